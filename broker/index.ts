@@ -6,6 +6,7 @@ import { rootBySecret } from "./control-login.ts";
 import { checkPortsAreFree, listenOn } from "./listening.ts";
 import { readBootId } from "./platform/boot-id.ts";
 import { systemClock } from "./platform/clock.ts";
+import { zlibCompression } from "./platform/compression.ts";
 import { FileDisk } from "./platform/disk.ts";
 import { lockDataFolder } from "./platform/folder-lock.ts";
 import type { Logger, Network, ObjectStore, Platform } from "./platform/interfaces.ts";
@@ -13,6 +14,7 @@ import { ScryptPasswords } from "./platform/passwords.ts";
 import { PeerNetwork } from "./platform/peers/peer-network.ts";
 import { systemRandom } from "./platform/random.ts";
 import { TlsFiles, type TlsParts } from "./platform/tls-files.ts";
+import { startConsolePort } from "./protocols/admin/index.ts";
 import { startGrpcPort } from "./protocols/grpc/index.ts";
 import { startClientPort } from "./protocols/memphis/index.ts";
 import { startMonitoringPort } from "./protocols/monitoring/index.ts";
@@ -91,6 +93,7 @@ export class BrokerProcess {
       disk: new FileDisk(data),
       objectStore: await this.#openObjectStore(),
       network: await this.#openNetwork(peer, peerTls),
+      compression: zlibCompression,
       passwords: new ScryptPasswords(),
       logger,
       halt,
@@ -119,6 +122,8 @@ export class BrokerProcess {
     }
     const rest = await listenOn(host, ports.rest, (at) => startRestGateway({ ...at, broker, logger, tls }));
     this.#closers.push(() => rest.close());
+    const web = await listenOn(host, ports.console, (at) => startConsolePort({ ...at, broker, logger, tls }));
+    this.#closers.push(() => web.close());
     const webSocketPort = ports.webSocket;
     const client = await listenOn(host, ports.client, (at) =>
       startClientPort({ ...at, webSocketPort, broker, logger, tls }),

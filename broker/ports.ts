@@ -7,12 +7,13 @@ export const BASE_PORTS = {
   monitoring: 7777,
   rest: 4444,
   webSocket: 7770,
+  console: 9000,
 } as const;
 
 export type Ports = Readonly<Record<keyof typeof BASE_PORTS, number>>;
 
-/** The largest offset that leaves every port of the product, the highest of which is 9000, a legal one. */
-export const PORT_OFFSET_MAX = 65_535 - 9000;
+/** The largest offset that leaves every port a legal one. */
+export const PORT_OFFSET_MAX = 65_535 - Math.max(...Object.values(BASE_PORTS));
 
 /** How far apart the offsets of several brokers on one machine are. */
 export const PORT_OFFSET_STEP = 100;

@@ -28,6 +28,7 @@ const compatibility = new EnumField("compatibility", {
 const userType = new EnumField("type", {
   application: v1.UserType.USER_TYPE_APPLICATION,
   management: v1.UserType.USER_TYPE_MANAGEMENT,
+  viewer: v1.UserType.USER_TYPE_VIEWER,
 });
 const role = new EnumField("role", {
   unknown: v1.ReplicaRole.REPLICA_ROLE_UNSPECIFIED,

@@ -207,7 +207,7 @@ export interface Permissions {
 
 export interface User {
   readonly name: string;
-  readonly type: "application" | "management";
+  readonly type: "application" | "management" | "viewer";
   /** Null allows every station. */
   readonly permissions: Permissions | null;
 }

@@ -2,7 +2,8 @@
 // where the state forbids it, nothing. Records are replaced and never changed, so a reader may keep one.
 
 import { BrokerError, type ErrorCode } from "../base/errors.ts";
-import type { Schema, Station, StationSettings, StoredUser, User } from "./model.ts";
+import { type AuditRecord, type Deed, withRecord } from "./audit.ts";
+import type { ManagedKind, Mark, Schema, Station, StationSettings, StoredUser, User } from "./model.ts";
 import { quoted } from "./names.ts";
 import { rebalanced, type Roster, withBroker, withoutBroker, withoutEmptied } from "./roster.ts";
 
@@ -26,6 +27,17 @@ export type CatalogChange =
   | { readonly op: "createStation"; readonly name: string; readonly settings: Partial<StationSettings> }
   | { readonly op: "updateStation"; readonly name: string; readonly settings: Partial<StationSettings> }
   | { readonly op: "removeStation"; readonly name: string }
+  /** Unless the station exists. The schema comes with it if there is none of that name. */
+  | {
+      readonly op: "restoreStation";
+      readonly name: string;
+      readonly settings: StationSettings;
+      readonly schema: Schema | null;
+      readonly from: string;
+    }
+  | ({ readonly op: "setManager" } & Mark)
+  /** Changes nothing, so that a deed done elsewhere gets its record. */
+  | { readonly op: "note" }
   /** The partition's Raft group has let its leaving brokers go. */
   | { readonly op: "releaseBrokers"; readonly name: string; readonly group: number; readonly epoch: number }
   /** The first one stands. */
@@ -40,6 +52,8 @@ export interface CatalogCommand {
   /** A command that is sent again has the same id, and gets its first outcome. */
   readonly id: string;
   readonly change: CatalogChange;
+  /** Recorded if the change is made. */
+  readonly deed?: Deed | undefined;
   /** The brokers that the catalog's leader could not hear. New partitions avoid them where they can. */
   readonly absent?: readonly number[];
 }
@@ -55,6 +69,8 @@ export interface CatalogSnapshot extends Roster {
   readonly stations: readonly Station[];
   readonly schemas: readonly Schema[];
   readonly users: readonly StoredUser[];
+  readonly audit?: readonly AuditRecord[];
+  readonly managed?: readonly Mark[];
   readonly outcomes: readonly (readonly [string, CatalogOutcome])[];
 }
 
@@ -70,6 +86,9 @@ export class Catalog implements Roster {
   stations = new Map<string, Station>();
   schemas = new Map<string, Schema>();
   users = new Map<string, StoredUser>();
+  /** Oldest first. */
+  audit: readonly AuditRecord[] = [];
+  managed = new Map<string, Mark>();
   #nextUser = 1;
   #outcomes = new Map<string, CatalogOutcome>();
 
@@ -89,12 +108,20 @@ export class Catalog implements Roster {
     return this.users.get(name) ?? missing("UserNotFound", "User", name);
   }
 
-  apply({ id, change, absent = [] }: CatalogCommand, timeMs: number): CatalogOutcome {
+  /** "" if it has none. */
+  managerOf(kind: ManagedKind, name: string): string {
+    return this.managed.get(markKey({ kind, name }))?.manager ?? "";
+  }
+
+  apply({ id, change, deed, absent = [] }: CatalogCommand, timeMs: number): CatalogOutcome {
     const earlier = this.#outcomes.get(id);
     if (earlier) return earlier;
     let outcome: CatalogOutcome;
     try {
-      outcome = { added: this.#change(change, { timeMs, absent }) };
+      const added = this.#change(change, { timeMs, absent });
+      const wasThere = !added && (change.op === "createStation" || change.op === "restoreStation");
+      if (deed && !wasThere) this.audit = withRecord(this.audit, deed, timeMs);
+      outcome = { added };
     } catch (error) {
       if (!(error instanceof BrokerError)) throw error;
       outcome = { code: error.code, message: error.message };
@@ -118,6 +145,8 @@ export class Catalog implements Roster {
       stations: [...this.stations.values()],
       schemas: [...this.schemas.values()],
       users: [...this.users.values()],
+      audit: this.audit,
+      managed: [...this.managed.values()],
       outcomes: [...this.#outcomes],
     };
   }
@@ -132,6 +161,8 @@ export class Catalog implements Roster {
     this.stations = byName(snapshot.stations);
     this.schemas = byName(snapshot.schemas);
     this.users = byName(snapshot.users);
+    this.audit = snapshot.audit ?? [];
+    this.managed = new Map(snapshot.managed?.map((mark) => [markKey(mark), mark]));
     this.#outcomes = new Map(snapshot.outcomes);
   }
 
@@ -158,6 +189,12 @@ export class Catalog implements Roster {
         return false;
       case "removeStation":
         this.#edit(occasion, (draft) => draft.remove(this.station(change.name)));
+        return this.#mark({ kind: "station", name: change.name, manager: "" });
+      case "restoreStation":
+        return !this.stations.has(change.name) && this.#restoreStation(change, occasion);
+      case "setManager":
+        return this.#mark({ kind: change.kind, name: this[change.kind](change.name).name, manager: change.manager });
+      case "note":
         return false;
       case "releaseBrokers":
         this.#edit(occasion, (draft) => draft.releaseBrokers(this.station(change.name), change.group, change.epoch));
@@ -174,12 +211,12 @@ export class Catalog implements Roster {
       }
       case "removeSchema":
         this.#removeSchema(this.schema(change.name));
-        return false;
+        return this.#mark({ kind: "schema", name: change.name, manager: "" });
       case "putUser":
         return this.#putUser(change.user, change.passwordHash);
       case "removeUser":
         this.users.delete(this.user(change.name).name);
-        return false;
+        return this.#mark({ kind: "user", name: change.name, manager: "" });
       default:
         // Skipping it would let this replica drift from those that know it.
         throw new Error("The catalog's log holds a command from a later release. Upgrade this broker.");
@@ -194,6 +231,27 @@ export class Catalog implements Roster {
     ({ members: this.members, leaving: this.leaving } = withoutEmptied(this, this.stations));
   }
 
+  #mark(mark: Mark): false {
+    if (mark.manager === "") this.managed.delete(markKey(mark));
+    else this.managed.set(markKey(mark), mark);
+    return false;
+  }
+
+  #restoreStation(
+    { name, settings, schema, from }: CatalogChange & { op: "restoreStation" },
+    occasion: Occasion,
+  ): true {
+    const added = schema && !this.schemas.has(schema.name) ? schema : undefined;
+    if (added) this.#keepSchema(added);
+    try {
+      this.#edit(occasion, (draft) => draft.create(name, settings, from));
+    } catch (error) {
+      if (added) this.schemas.delete(added.name);
+      throw error;
+    }
+    return true;
+  }
+
   #enrol(roster: Roster): void {
     this.stations = rebalanced(roster, this.stations);
     ({ members: this.members, leaving: this.leaving } = withoutEmptied(roster, this.stations));
@@ -201,8 +259,14 @@ export class Catalog implements Roster {
 
   #putSchema(name: string, request: SchemaChange): boolean {
     const before = this.schemas.get(name);
-    if (!before) checkRoom(this.schemas, SCHEMAS_MAX, "schemas");
     const after = withDefinition(name, before, request);
+    this.#keepSchema(after);
+    return after.versions.length !== before?.versions.length;
+  }
+
+  #keepSchema(after: Schema): void {
+    const before = this.schemas.get(after.name);
+    if (!before) checkRoom(this.schemas, SCHEMAS_MAX, "schemas");
     const all = [after, ...[...this.schemas.values()].filter((schema) => schema !== before)];
     const bytes = all
       .flatMap(({ versions }) => versions)
@@ -214,8 +278,7 @@ export class Catalog implements Roster {
       const problem = `All versions of all schemas may have ${DEFINITIONS_BYTES_MAX} bytes together.`;
       throw new BrokerError("LimitExceeded", `${problem} Remove a schema first.`);
     }
-    this.schemas.set(name, after);
-    return after.versions.length !== before?.versions.length;
+    this.schemas.set(after.name, after);
   }
 
   #removeSchema({ name }: Schema): void {
@@ -234,6 +297,10 @@ export class Catalog implements Roster {
     this.users.set(user.name, { ...user, id: before?.id ?? this.#nextUser++, passwordHash });
     return !before;
   }
+}
+
+function markKey({ kind, name }: Omit<Mark, "manager">): string {
+  return `${kind} ${name}`;
 }
 
 function missing(code: ErrorCode, kind: string, name: string): never {

@@ -2,6 +2,13 @@ export * from "./catalog.ts";
 export * from "./model.ts";
 export * from "./names.ts";
 export { activeVersionOf, type SchemaRequest } from "./schema-versions.ts";
-export { checkAnnotation, parseStationRequest, parseSubjects, type StationRequest } from "./station-settings.ts";
+export {
+  checkAnnotation,
+  defaultSettings,
+  parseStationRequest,
+  parseSubjects,
+  type StationRequest,
+} from "./station-settings.ts";
 export { generationAt } from "./placement.ts";
 export { brokersOf, stayingBrokersOf } from "./roster.ts";
+export { type Deed, describeChanges } from "./audit.ts";

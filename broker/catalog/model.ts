@@ -1,5 +1,9 @@
 // What the catalog holds. All of it is plain JSON, since commands and snapshots store it so.
 
+import type { ExportFormat } from "../base/tier-ref.ts";
+
+export type { ExportFormat };
+
 /** Limits on what each partition keeps locally. The first one reached applies; 0 means no limit. */
 export interface Retention {
   readonly maxAgeMs: number;
@@ -23,13 +27,23 @@ export interface StationSettings {
   readonly schema: string;
   readonly schemaMode: SchemaMode;
   readonly deadLetter: DeadLetterSettings;
-  readonly tiering: { readonly enabled: boolean };
+  readonly tiering: TieringSettings;
   /** NATS subjects, with wildcards, whose messages the station takes. No two stations' may overlap. */
   readonly subjects: readonly string[];
   /** What goes when `maxMessages` or `maxBytes` is reached: the oldest message, or the new one (`StationFull`). */
   readonly discard: "old" | "new";
   /** Up to 8 KiB that a protocol wants kept with the station. */
   readonly annotation: string;
+}
+
+export interface TieringSettings {
+  readonly enabled: boolean;
+  /** A message leaves the bucket at this age, if it is past local retention too. 0 keeps it. */
+  readonly maxAgeMs: number;
+  /** A message is uploaded at this age, even if it has not expired. 0 waits until it has. */
+  readonly uploadAfterMs: number;
+  /** The form in which uploaded messages are also written for other programs. */
+  readonly export: ExportFormat;
 }
 
 export interface DeadLetterSettings {
@@ -64,6 +78,8 @@ export interface Station {
   readonly name: string;
   readonly createdAtMs: number;
   readonly settings: StationSettings;
+  /** The archive in the bucket that its history came from, or "". */
+  readonly restoredFrom: string;
   /** Partition N is at place N - 1. */
   readonly placements: readonly Placement[];
 }
@@ -98,9 +114,21 @@ export interface Permissions {
   readonly write: readonly string[];
 }
 
+/** A viewer sees all that a management user does, messages too, but neither changes, produces nor consumes. */
+export const USER_TYPES = ["application", "management", "viewer"] as const;
+
+export const MANAGED_KINDS = ["station", "schema", "user"] as const;
+export type ManagedKind = (typeof MANAGED_KINDS)[number];
+
+export interface Mark {
+  readonly kind: ManagedKind;
+  readonly name: string;
+  readonly manager: string;
+}
+
 export interface User {
   readonly name: string;
-  readonly type: "application" | "management";
+  readonly type: (typeof USER_TYPES)[number];
   /** Null allows every station. */
   readonly permissions: Permissions | null;
 }

@@ -35,9 +35,9 @@ export class StationDraft {
     this.#occasion = occasion;
   }
 
-  create(name: string, changes: Partial<StationSettings>): void {
+  create(name: string, changes: Partial<StationSettings>, restoredFrom = ""): void {
     const settings = { ...defaultSettings(stayingBrokersOf(this.#catalog).length), ...changes };
-    this.#put({ name, createdAtMs: this.#occasion.timeMs, settings, placements: [] });
+    this.#put({ name, createdAtMs: this.#occasion.timeMs, settings, restoredFrom, placements: [] });
   }
 
   update(station: Station, changes: Partial<StationSettings>): void {

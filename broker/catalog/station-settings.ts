@@ -1,7 +1,14 @@
 import { checkChoice, checkInteger } from "../base/arguments.ts";
 import { BrokerError } from "../base/errors.ts";
 import { isSubjectPattern } from "../base/subjects.ts";
-import { type DeadLetterSettings, type Retention, SCHEMA_MODES, type StationSettings } from "./model.ts";
+import { EXPORT_FORMATS } from "../base/tier-ref.ts";
+import {
+  type DeadLetterSettings,
+  type Retention,
+  SCHEMA_MODES,
+  type StationSettings,
+  type TieringSettings,
+} from "./model.ts";
 import { parseName, quoted } from "./names.ts";
 
 const HOUR_MS = 3_600_000;
@@ -10,7 +17,9 @@ const SUBJECTS_MAX = 32;
 const ANNOTATION_BYTES_MAX = 8192;
 
 /** What is left out takes its default in a new station, and stays as it is in an existing one. */
-export interface StationRequest extends Partial<Omit<StationSettings, "retention" | "deadLetter">> {
+export interface StationRequest extends Partial<Omit<StationSettings, "retention" | "deadLetter" | "tiering">> {
+  /** Taken as a whole: what is left out is off. */
+  readonly tiering?: Partial<TieringSettings>;
   /** Taken as a whole: what is left out takes its default. */
   readonly deadLetter?: Partial<DeadLetterSettings>;
   /** Taken as a whole: a limit that is left out is off. */
@@ -28,7 +37,7 @@ export function defaultSettings(brokerCount: number): StationSettings {
     schema: "",
     schemaMode: "enforce",
     deadLetter: parseDeadLetter({}),
-    tiering: { enabled: false },
+    tiering: parseTiering({}),
     subjects: [],
     discard: "old",
     annotation: "",
@@ -55,7 +64,7 @@ export function parseStationRequest(request: StationRequest): Partial<StationSet
     ...(subjects && { subjects: parseSubjects(subjects) }),
     ...(discard !== undefined && { discard: checkChoice("discard", discard, ["old", "new"]) }),
     ...(annotation !== undefined && { annotation: checkAnnotation(annotation) }),
-    ...(tiering && { tiering: { enabled: tiering.enabled } }),
+    ...(tiering && { tiering: parseTiering(tiering) }),
   };
 }
 
@@ -70,6 +79,16 @@ function parseRetention({
     maxMessages: checkInteger("The retention's message count", maxMessages, 0),
     maxBytes: checkInteger("The retention's size in bytes", maxBytes, 0),
     untilAcked,
+  };
+}
+
+function parseTiering(request: Partial<TieringSettings>): TieringSettings {
+  const { enabled = false, maxAgeMs = 0, uploadAfterMs = 0, export: format = "none" } = request;
+  return {
+    enabled,
+    maxAgeMs: checkInteger("The tier's age in milliseconds", maxAgeMs, 0),
+    uploadAfterMs: checkInteger("The age to upload at in milliseconds", uploadAfterMs, 0),
+    export: checkChoice("tiering.export", format, EXPORT_FORMATS),
   };
 }
 

@@ -27,10 +27,15 @@ export function seal(magic: Magic, content: Buffer): Buffer {
   return bytes;
 }
 
+/** The size that the envelope at the start of `bytes` claims to have. */
+export function envelopeBytes(bytes: Buffer): number {
+  return ENVELOPE_BYTES + (bytes.length < ENVELOPE_BYTES ? 0 : bytes.readUInt32LE(12));
+}
+
 /** The content of the envelope that `bytes` begins with, or undefined if it is not intact. `name` is for the error. */
 export function unseal(magic: Magic, bytes: Buffer, name: string): Buffer | undefined {
   if (bytes.length < ENVELOPE_BYTES || bytes.toString("latin1", 0, 4) !== magic) return undefined;
-  const end = ENVELOPE_BYTES + bytes.readUInt32LE(12);
+  const end = envelopeBytes(bytes);
   if (end > bytes.length || crc32(bytes.subarray(8, end)) !== bytes.readUInt32LE(4)) return undefined;
   const version = bytes.readUInt32LE(8);
   if (version !== FORMAT_VERSION) {

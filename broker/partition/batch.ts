@@ -111,6 +111,12 @@ export function subjectAt(records: Buffer, at: number): string | undefined {
   return attributeAt(records, at, Attribute.subject)?.toString();
 }
 
+/** The version of the schema that the message passed when it was published. */
+export function schemaAt(records: Buffer, at: number): { name: string; version: number } | undefined {
+  const value = attributeAt(records, at, Attribute.schema);
+  return value && { name: value.toString("latin1", 4), version: value.readUInt32LE(0) };
+}
+
 export function expectationAt(records: Buffer, at: number): number | undefined {
   const value = attributeAt(records, at, Attribute.expectation);
   return value && readUint64(value, 0);

@@ -1,22 +1,13 @@
 // The commands in a partition's log, as they are stored.
 
 import { decodeTrustedJson, encodeJson } from "../base/bytes.ts";
+import type { TierRef } from "../base/tier-ref.ts";
 import type { GroupSettings, Tally } from "./group.ts";
 import type { Range } from "./range-set.ts";
+import type { Upload } from "./tier-state.ts";
 
 /** Where a new group begins: at a sequence, or with the last so many messages. */
 export type GroupStart = { readonly sequence: number } | { readonly last: number };
-
-/** A segment's messages in the bucket. */
-export interface TieredSegment {
-  readonly key: string;
-  readonly firstSequence: number;
-  /** One above its last. */
-  readonly endSequence: number;
-  readonly bytes: number;
-  /** Where in the object its table of blocks begins. */
-  readonly tablePosition: number;
-}
 
 /** One record among those that follow a command in its entry, with the time at which its message was first stored. */
 export type Enclosure = readonly [copyKey: number, timeMs: number];
@@ -44,6 +35,8 @@ export type GroupCommand =
   | { readonly op: "inherit"; readonly groups: readonly GroupDefinition[] }
   /** With a `revision`, only if the group has not been put since. */
   | ({ readonly op: "removeGroup"; readonly revision?: number | undefined } & OfGroup)
+  /** The group begins again from there under a new id, so that no late acknowledgement counts. */
+  | ({ readonly op: "resetGroup"; readonly start: GroupStart } & OfGroup)
   | ({ readonly op: "leave"; readonly member: string } & OfGroup)
   | ({ readonly op: "delivered"; readonly through: number; readonly counts: readonly Tally[] } & OfGroup)
   | ({ readonly op: "settle"; readonly acks: readonly Range[]; readonly delays: readonly Tally[] } & OfGroup);
@@ -53,9 +46,20 @@ export type RetentionCommand =
   | { readonly op: "expire"; readonly before: number }
   /** Nor can those that every group has acknowledged when this is applied. */
   | { readonly op: "expireAcknowledged" }
-  | { readonly op: "tiered"; readonly segment: TieredSegment }
+
   /** Copies out of old segments. Every message before `before` that only those segments held now has one. */
   | { readonly op: "carry"; readonly before: number; readonly enclosures: readonly Enclosure[] };
+
+export type TierCommand =
+  /** Only if no other is under way, and it begins with the oldest message that is not in the bucket. */
+  | { readonly op: "upload"; readonly upload: Upload }
+  /** That upload is done. */
+  | { readonly op: "tiered"; readonly ref: TierRef }
+  /** This page is in the bucket, and takes the place of the refs that it lists. */
+  | { readonly op: "folded"; readonly page: TierRef }
+  | { readonly op: "swept"; readonly before: number; readonly bytes: number }
+  /** The partition begins with this history, which ends at the entry's own sequence. Only the first counts. */
+  | { readonly op: "restored"; readonly refs: readonly TierRef[]; readonly gone: readonly Range[] };
 
 export type LetterCommand =
   /** Settles the messages, and makes a letter of each that has an enclosure. */
@@ -69,7 +73,7 @@ export type LetterCommand =
   | { readonly op: "violation"; readonly report: string; readonly reason: string; readonly forward: boolean }
   | { readonly op: "forwarded" | "dropLetters" | "resendLetters"; readonly numbers: readonly number[] };
 
-export type PartitionCommand = GroupCommand | RetentionCommand | LetterCommand;
+export type PartitionCommand = GroupCommand | RetentionCommand | TierCommand | LetterCommand;
 
 /** What the log knows of the entry that is being applied. */
 export interface Stamp {

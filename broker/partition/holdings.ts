@@ -1,8 +1,7 @@
 // Which of a partition's messages can still be read, and where those are that have left their own segment.
 
-import { lastWhere } from "../base/search.ts";
-import type { TieredSegment } from "./commands.ts";
 import { type Range, RangeSet } from "./range-set.ts";
+import { type TierSnapshot, TierState } from "./tier-state.ts";
 
 /** One record in the body of a later log entry. */
 export interface Copy {
@@ -17,7 +16,7 @@ export interface HoldingsSnapshot {
   readonly nextSequence: number;
   readonly nextOffset: number;
   readonly gone: readonly Range[];
-  readonly tiered: readonly TieredSegment[];
+  readonly tier?: TierSnapshot;
   readonly carriedBefore: number;
   readonly copies: readonly (readonly [key: number, copy: Copy])[];
 }
@@ -26,7 +25,7 @@ const EMPTY: HoldingsSnapshot = {
   nextSequence: 1,
   nextOffset: 0,
   gone: [[0, 1]],
-  tiered: [],
+
   carriedBefore: 0,
   copies: [],
 };
@@ -37,7 +36,7 @@ export class Holdings {
   nextOffset: number;
   /** What retention has taken. It always holds 0, and nothing from `nextSequence` on. */
   readonly gone: RangeSet;
-  tiered: TieredSegment[];
+  readonly tier: TierState;
   /** Every readable message before this one is in the bucket or has a copy. */
   carriedBefore: number;
   /** Of dead letters, and of messages that were carried out of a segment so that it could go. */
@@ -47,7 +46,7 @@ export class Holdings {
     this.nextSequence = snapshot.nextSequence;
     this.nextOffset = snapshot.nextOffset;
     this.gone = new RangeSet(snapshot.gone);
-    this.tiered = [...snapshot.tiered];
+    this.tier = new TierState(snapshot.tier);
     this.carriedBefore = snapshot.carriedBefore;
     this.copies = new Map(snapshot.copies);
   }
@@ -59,7 +58,13 @@ export class Holdings {
 
   /** The oldest readable message that only its own segment holds, or `nextSequence`. */
   get firstNeeded(): number {
-    return this.gone.firstAbsentFrom(Math.max(this.carriedBefore, this.tiered.at(-1)?.endSequence ?? 0));
+    return this.firstKept(Infinity);
+  }
+
+  /** The same, but for those from `cut` on, which stay on disk even if the bucket has them. */
+  firstKept(cut: number): number {
+    const { endSequence, restoredEnd } = this.tier;
+    return this.gone.firstAbsentFrom(Math.max(this.carriedBefore, restoredEnd, Math.min(cut, endSequence)));
   }
 
   get count(): number {
@@ -80,25 +85,14 @@ export class Holdings {
     return key > 0 && key < this.carriedBefore && !this.gone.has(key);
   }
 
-  tieredSegmentOf(sequence: number): TieredSegment | undefined {
-    const segment = lastWhere(this.tiered, ({ firstSequence }) => firstSequence <= sequence);
-    return segment && sequence < segment.endSequence ? segment : undefined;
-  }
-
   expire(ranges: readonly Range[]): void {
     for (const [from, to] of ranges) this.gone.add(from, Math.min(to, this.nextSequence));
-    const { firstSequence } = this;
-    this.tiered = this.tiered.filter(({ endSequence }) => endSequence > firstSequence);
-  }
-
-  addTiered(segment: TieredSegment): void {
-    const wanted = this.firstNeeded;
-    if (segment.firstSequence <= wanted && wanted < segment.endSequence) this.tiered.push(segment);
+    this.tier.expire(this.firstSequence);
   }
 
   snapshot(): HoldingsSnapshot {
     const { nextSequence, nextOffset, carriedBefore } = this;
-    const lists = { gone: [...this.gone.ranges], tiered: [...this.tiered], copies: [...this.copies] };
+    const lists = { gone: [...this.gone.ranges], tier: this.tier.snapshot(), copies: [...this.copies] };
     return { nextSequence, nextOffset, carriedBefore, ...lists };
   }
 }

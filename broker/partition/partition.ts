@@ -9,6 +9,7 @@ import { IdWindow, type RememberedId } from "./id-window.ts";
 import { applyLetterCommand, type Enclosed, locate, strike } from "./letter-rules.ts";
 import { keysIn, type Range, RangeSet } from "./range-set.ts";
 import { type BatchReceipt, Sessions, type SessionsSnapshot } from "./sessions.ts";
+import { applyTierCommand } from "./tier-rules.ts";
 
 const NOTHING_ENCLOSED: Enclosed = { body: Buffer.alloc(0), at: 0 };
 
@@ -43,6 +44,12 @@ export class Partition {
     return ranges;
   }
 
+  /** It may lie beyond the last message. */
+  sequenceAt(start: GroupStart): number {
+    const { holdings } = this;
+    return Math.max(holdings.firstSequence, "sequence" in start ? start.sequence : holdings.firstOfLast(start.last));
+  }
+
   applyBatch({ sequence, count, offset, timeMs }: Stamp, batch: Buffer): BatchReceipt {
     const header = decodeBatchHeader(batch);
     const receipt = { number: header.number, sequence, omitted: header.omitted };
@@ -72,6 +79,8 @@ export class Partition {
         return;
       case "removeGroup":
         return this.#removeGroup(this.group(command), command.revision);
+      case "resetGroup":
+        return this.#resetGroup(stamp, this.group(command), command.start);
       case "leave":
         return this.group(command)?.leave(command.member);
       case "delivered":
@@ -86,8 +95,12 @@ export class Partition {
         return this.#expire([[0, command.before]]);
       case "expireAcknowledged":
         return this.#expire(this.acknowledgedByAll());
+      case "upload":
       case "tiered":
-        return this.holdings.addTiered(command.segment);
+      case "folded":
+      case "swept":
+      case "restored":
+        return applyTierCommand(this.holdings, stamp, command);
       case "carry":
         this.holdings.carriedBefore = Math.max(this.holdings.carriedBefore, command.before);
         for (const [key, { copy }] of locate(stamp, command.enclosures, enclosed)) {
@@ -130,15 +143,24 @@ export class Partition {
     const existing = this.groups.get(name);
     if (existing) return existing;
     const { holdings } = this;
-    const start = Math.max(
-      holdings.firstSequence,
-      "sequence" in from ? from.sequence : holdings.firstOfLast(from.last),
-    );
+    const start = this.sequenceAt(from);
     const settled = new RangeSet(holdings.gone.ranges);
     settled.add(0, start);
     const group = Group.begin({ name, id: index, createdAtMs: timeMs, settings, start, settled: settled.ranges });
     this.groups.set(name, group);
     return group;
+  }
+
+  #resetGroup(stamp: Stamp, before: Group | undefined, start: GroupStart): void {
+    if (!before) return;
+    const { name, settings, createdAtMs, members } = before;
+    this.groups.delete(name);
+    this.#ensureGroup({ ...stamp, timeMs: createdAtMs }, { group: name, settings }, start).members = members;
+    for (const sequence of before.resent.keys()) {
+      const letter = this.letters.withCopyKey(sequence);
+      const groups = letter?.groups.map((failure) => (failure.name === name ? { ...failure, resent: false } : failure));
+      if (letter && groups) this.letters.put({ ...letter, groups });
+    }
   }
 
   #removeGroup(group: Group | undefined, revision: number | undefined): void {

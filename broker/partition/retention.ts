@@ -27,14 +27,13 @@ export interface RetentionView {
   readonly holdings: Holdings;
   /** The messages before this sequence are past retention. */
   readonly cut: number;
+  /** Whether expired messages stay readable, and so leave the disk only once they are in the bucket. */
   readonly tiering: boolean;
   readonly nowMs: number;
 }
 
 export type RetentionStep =
   | { readonly kind: "expire"; readonly before: number }
-  /** The entries from `firstIndex` up to but not including `endIndex`. */
-  | { readonly kind: "upload"; readonly firstIndex: number; readonly endIndex: number }
   /** Copies forward what is still wanted from the segments before the one that begins at this index and sequence. */
   | { readonly kind: "carry"; readonly firstIndex: number; readonly before: number }
   /** The segments before the one that begins at `firstIndex`. */
@@ -43,12 +42,13 @@ export type RetentionStep =
 
 export function planRetention(view: RetentionView): RetentionStep | undefined {
   if (!view.tiering && view.cut > view.holdings.firstSequence) return { kind: "expire", before: view.cut };
-  return planEviction(view) ?? (view.tiering ? planUpload(view) : planSeal(view));
+  return planEviction(view) ?? planSeal(view);
 }
 
 /** A segment goes only when the committed state says that all it holds is gone, in the bucket, or copied. */
-function planEviction({ segments, holdings, tiering }: RetentionView): RetentionStep | undefined {
-  const { firstNeeded, gone, copies } = holdings;
+function planEviction({ segments, holdings, cut, tiering }: RetentionView): RetentionStep | undefined {
+  const { gone, copies } = holdings;
+  const firstNeeded = holdings.firstKept(cut);
   // Only acknowledgement retention leaves gaps. Otherwise the oldest messages are the next to go anyway.
   const mayCarryMessages = !tiering && gone.ranges.length > 1;
   let copiedBytes: number[] | undefined;
@@ -82,24 +82,13 @@ function copiedBytesBySegment(segments: readonly SegmentOutline[], { copies }: H
   return sums;
 }
 
-function planUpload({ segments, holdings, cut, nowMs }: RetentionView): RetentionStep | undefined {
-  const place = lastPlaceWhere(segments, ({ first }) => first.sequence <= holdings.firstNeeded);
-  const [oldest, following] = [segments[place]?.first, segments[place + 1]?.first];
-  if (!oldest || cut <= holdings.firstNeeded) return undefined;
-  if (!following) return sealIfOld(nowMs - oldest.timeMs, cut >= holdings.nextSequence);
-  return following.sequence <= cut
-    ? { kind: "upload", firstIndex: oldest.index, endIndex: following.index }
-    : undefined;
-}
-
-function planSeal({ segments, holdings, nowMs }: RetentionView): RetentionStep | undefined {
+function planSeal({ segments, holdings, cut, nowMs }: RetentionView): RetentionStep | undefined {
   const [active, another] = segments;
   if (!active || another) return undefined;
   const stored = holdings.nextSequence - active.first.sequence;
-  const readable = sizeOf(holdings.gone.gaps(active.first.sequence, holdings.nextSequence));
-  return readable < stored ? sealIfOld(nowMs - active.first.timeMs, readable === 0) : undefined;
-}
-
-function sealIfOld(ageMs: number, allArePast: boolean): RetentionStep | undefined {
-  return ageMs >= (allArePast ? SEAL_QUIET_MS : SEAL_BUSY_MS) ? { kind: "seal" } : undefined;
+  const kept = sizeOf(
+    holdings.gone.gaps(Math.max(active.first.sequence, holdings.firstKept(cut)), holdings.nextSequence),
+  );
+  const isOld = nowMs - active.first.timeMs >= (kept === 0 ? SEAL_QUIET_MS : SEAL_BUSY_MS);
+  return kept < stored && isOld ? { kind: "seal" } : undefined;
 }

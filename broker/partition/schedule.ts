@@ -62,6 +62,11 @@ export class Schedule {
     return this.#next - 1;
   }
 
+  /** How many delivered messages are not due, and yet in no consumer's hands. */
+  get parked(): number {
+    return this.#parked.size;
+  }
+
   get redelivered(): number {
     return this.#deliveries.size;
   }

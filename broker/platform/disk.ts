@@ -42,9 +42,12 @@ export async function writeFully(file: Writer, buffers: readonly Buffer[], posit
 
 export class FileDisk implements Disk {
   readonly #root: string;
+  readonly #onSync: (tookMs: number) => void;
 
-  constructor(root: string) {
+  /** `onSync` hears how long each sync of a file has taken, with its wait for a thread. */
+  constructor(root: string, onSync: (tookMs: number) => void = () => undefined) {
     this.#root = root;
+    this.#onSync = onSync;
   }
 
   async list(directory: string): Promise<string[]> {
@@ -91,7 +94,7 @@ export class FileDisk implements Disk {
       write: (buffers, position) => writeFully(file, buffers, position),
       truncate: (size) => file.truncate(size),
       // fdatasync covers the size too, and skips only the timestamps.
-      sync: () => file.datasync(),
+      sync: () => this.#timed(() => file.datasync()),
       close: () => file.close(),
     };
   }
@@ -109,5 +112,11 @@ export class FileDisk implements Disk {
 
   remove(path: string): Promise<void> {
     return fs.rm(join(this.#root, path), { recursive: true, force: true });
+  }
+
+  async #timed(sync: () => Promise<void>): Promise<void> {
+    const beganMs = performance.now();
+    await sync();
+    this.#onSync(performance.now() - beganMs);
   }
 }

@@ -66,11 +66,22 @@ export interface Network {
 /** The largest frame that the broker sends, and so the largest that a network must carry. */
 export const FRAME_BYTES_MAX = 16 * 1024 * 1024;
 
-/** A bucket. Keys are relative to its configured prefix. Every call has a deadline, and a failure names the object. */
+/** A bucket. Keys are relative to its configured prefix. Every call has a deadline, and fails with a `StoreFailure`. */
 export interface ObjectStore {
   put(key: string, body: Buffer): Promise<void>;
   /** Undefined if there is no such object. */
-  get(key: string, position: number, length: number): Promise<Buffer | undefined>;
+  get(key: string, range?: { readonly position: number; readonly length: number }): Promise<Buffer | undefined>;
+  /** It is no error if the object is missing. */
+  remove(key: string): Promise<void>;
+  /** The keys under a folder, ascending, fetched a page at a time. With `folders`, its own folders, each with its `/`. */
+  list(folder: string, options?: { readonly after?: string; readonly folders?: boolean }): AsyncIterable<string>;
+}
+
+/** Raw DEFLATE, computed off the event loop. */
+export interface Compression {
+  deflate(bytes: Buffer): Promise<Buffer>;
+  /** Fails on bytes that are malformed, or that give more than `size`. */
+  inflate(bytes: Buffer, size: number): Promise<Buffer>;
 }
 
 /** Salted, slow hashes, computed where they cannot delay an fsync. */
@@ -98,6 +109,7 @@ export interface Platform {
   readonly network: Network;
   /** Undefined where no bucket is set. */
   readonly objectStore: ObjectStore | undefined;
+  readonly compression: Compression;
   readonly passwords: Passwords;
   readonly logger: Logger;
   /** Stops the process at once: a write failed or an invariant broke, and going on could lose data. */

@@ -1,10 +1,19 @@
-// A bucket behind the S3 API. The SDK is heavy, so import this file only where a bucket is set.
+// A bucket behind the S3 API, of which it uses only what every such store has: single puts, ranged gets, single deletes
+// and the first version of listing. The SDK is heavy, so import this file only where a bucket is set.
 
-import { GetObjectCommand, PutObjectCommand, S3Client, S3ServiceException } from "@aws-sdk/client-s3";
+import {
+  DeleteObjectCommand,
+  GetObjectCommand,
+  ListObjectsCommand,
+  PutObjectCommand,
+  S3Client,
+  S3ServiceException,
+} from "@aws-sdk/client-s3";
 import { createHash } from "node:crypto";
 import { setImmediate as yieldToEventLoop } from "node:timers/promises";
-import { BrokerError, messageOf } from "../base/errors.ts";
+import { messageOf } from "../base/errors.ts";
 import type { ObjectStore } from "./interfaces.ts";
+import { StoreFailure } from "./store-failure.ts";
 import { errorCodeOf } from "./system-error.ts";
 
 const CONNECT_TIMEOUT_MS = 5000;
@@ -24,14 +33,25 @@ export interface BucketOptions {
 }
 
 /** Left to itself the SDK hashes a body in one go, which for a segment would stall Raft's heartbeats. */
-async function sha256InSlices(body: Buffer): Promise<string> {
-  const hash = createHash("sha256");
+async function hashInSlices(body: Buffer): Promise<{ sha256: string; md5: string }> {
+  const hashes = [createHash("sha256"), createHash("md5")] as const;
   for (let start = 0; start < body.length; start += HASH_SLICE_BYTES) {
-    hash.update(body.subarray(start, start + HASH_SLICE_BYTES));
+    for (const hash of hashes) hash.update(body.subarray(start, start + HASH_SLICE_BYTES));
     await yieldToEventLoop();
   }
-  return hash.digest("hex");
+  return { sha256: hashes[0].digest("hex"), md5: hashes[1].digest("base64") };
 }
+
+class Overdue extends Error {}
+
+function reasonOf(error: unknown): StoreFailure["reason"] {
+  if (error instanceof Overdue || (error instanceof Error && error.name === "SlowDown")) return "slow";
+  if (error instanceof Error && error.name === "CredentialsProviderError") return "refused";
+  const status = error instanceof S3ServiceException ? error.$metadata.httpStatusCode : undefined;
+  return status === 429 ? "slow" : status !== undefined && status < 500 ? "refused" : "unreachable";
+}
+
+const isMissing = (error: unknown): boolean => error instanceof S3ServiceException && error.name === "NoSuchKey";
 
 function describe(error: unknown): string {
   if (error instanceof S3ServiceException) return `${error.name}: ${error.message}`;
@@ -65,11 +85,12 @@ export class S3ObjectStore implements ObjectStore {
 
   put(key: string, body: Buffer): Promise<void> {
     return this.#call("write", key, body.length, async (abortSignal) => {
-      const command = new PutObjectCommand({ Bucket: this.#bucket, Key: this.#prefix + key, Body: body });
-      const digest = await sha256InSlices(body);
+      const { sha256, md5: ContentMD5 } = await hashInSlices(body);
+      // Not every store compares the body with the hash that was signed, but all compare it with this one.
+      const command = new PutObjectCommand({ Bucket: this.#bucket, Key: this.#prefix + key, Body: body, ContentMD5 });
       command.middlewareStack.add(
         (next) => (args) => {
-          (args.request as { headers: Record<string, string> }).headers["x-amz-content-sha256"] = digest;
+          (args.request as { headers: Record<string, string> }).headers["x-amz-content-sha256"] = sha256;
           return next(args);
         },
         { step: "build" },
@@ -78,28 +99,60 @@ export class S3ObjectStore implements ObjectStore {
     });
   }
 
-  get(key: string, position: number, length: number): Promise<Buffer | undefined> {
-    return this.#call("read", key, length, async (abortSignal) => {
+  get(key: string, range?: { position: number; length: number }): Promise<Buffer | undefined> {
+    return this.#call("read", key, range?.length ?? 0, async (abortSignal) => {
       // HTTP has no empty range.
-      const Range = `bytes=${position}-${position + Math.max(length, 1) - 1}`;
+      const Range = range && `bytes=${range.position}-${range.position + Math.max(range.length, 1) - 1}`;
       try {
         const command = new GetObjectCommand({ Bucket: this.#bucket, Key: this.#prefix + key, Range });
         const { Body, ContentRange } = await this.#client.send(command, { abortSignal });
-        const bytes = (await Body?.transformToByteArray()) ?? new Uint8Array();
+        const chunks: Buffer[] = [];
+        for await (const chunk of Body as AsyncIterable<Buffer>) chunks.push(chunk);
         // A server may ignore the range and send everything.
-        const start = ContentRange === undefined ? position : 0;
-        return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).subarray(start, start + length);
+        const start = range && ContentRange === undefined ? range.position : 0;
+        return Buffer.concat(chunks).subarray(start, range && start + range.length);
       } catch (error) {
-        if (!(error instanceof S3ServiceException)) throw error;
-        if (error.name === "NoSuchKey") return undefined;
-        if (error.$metadata.httpStatusCode === 416) return Buffer.alloc(0);
+        if (isMissing(error)) return undefined;
+        if (error instanceof S3ServiceException && error.$metadata.httpStatusCode === 416) return Buffer.alloc(0);
         throw error;
       }
     });
   }
 
+  remove(key: string): Promise<void> {
+    return this.#call("delete", key, 0, async (abortSignal) => {
+      const command = new DeleteObjectCommand({ Bucket: this.#bucket, Key: this.#prefix + key });
+      // Google Cloud Storage reports a missing object, where the others say nothing.
+      await this.#client.send(command, { abortSignal }).catch((error: unknown) => {
+        if (!isMissing(error)) throw error;
+      });
+    });
+  }
+
+  async *list(folder: string, { after, folders }: { after?: string; folders?: boolean } = {}): AsyncGenerator<string> {
+    const query = { Bucket: this.#bucket, Prefix: this.#prefix + folder, Delimiter: folders ? "/" : undefined };
+    for (let Marker = after && this.#prefix + after; ;) {
+      const command = new ListObjectsCommand({ ...query, Marker });
+      const page = await this.#call("list", folder, 0, (abortSignal) => this.#client.send(command, { abortSignal }));
+      const keys = (page.Contents ?? []).flatMap(({ Key }) => Key ?? []);
+      const prefixes = (page.CommonPrefixes ?? []).flatMap(({ Prefix }) => Prefix ?? []);
+      // Some stores begin a page with the folder that ended the one before.
+      for (const name of folders ? prefixes : keys) if (name !== Marker) yield name.slice(this.#prefix.length);
+      if (!page.IsTruncated) return;
+      const next = page.NextMarker || [...keys, ...prefixes].sort().at(-1);
+      if (next === undefined || next === Marker) {
+        throw new StoreFailure("refused", `Cannot list ${this.#urlOf(folder)}: the store does not say how to go on.`);
+      }
+      Marker = next;
+    }
+  }
+
   close(): void {
     this.#client.destroy();
+  }
+
+  #urlOf(key: string): string {
+    return `s3://${this.#bucket}/${this.#prefix}${key}`;
   }
 
   async #call<Result>(
@@ -114,15 +167,14 @@ export class S3ObjectStore implements ObjectStore {
     // The SDK heeds the signal only during a request, and not while it looks for credentials.
     const deadline = new Promise<never>((_resolve, reject) => {
       timer = setTimeout(() => {
-        reject(new Error(`no answer in ${timeoutMs} ms`));
+        reject(new Overdue(`no answer in ${timeoutMs} ms`));
         controller.abort();
       }, timeoutMs);
     });
     try {
       return await Promise.race([work(controller.signal), deadline]);
     } catch (cause) {
-      const object = `s3://${this.#bucket}/${this.#prefix}${key}`;
-      throw new BrokerError("ObjectStoreFailed", `Cannot ${verb} ${object}: ${describe(cause)}`, { cause });
+      throw new StoreFailure(reasonOf(cause), `Cannot ${verb} ${this.#urlOf(key)}: ${describe(cause)}`, { cause });
     } finally {
       clearTimeout(timer);
     }

@@ -21,6 +21,8 @@ export interface Finding {
 /** A bad definition fails with `InvalidArgument`, and a syntax error names its line. */
 export interface Format {
   compile(definition: Definition): Validator;
+  /** A valid payload as text for people. Left out where payloads are text already. */
+  decode?(definition: Definition, payload: Buffer, contentType: string | undefined): string;
   /** None if a program that uses `reader` can read every message that is valid under `writer`. */
   findBreaks(reader: Definition, writer: Definition): Finding[];
   /** Protobuf only: a `FileDescriptorSet` whose first file has this name, and the message's name without its package. */

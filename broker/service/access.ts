@@ -1,10 +1,18 @@
 // Who may do what. Every answer comes from the catalog as it is now, by the identity that the connection logged in with.
 
 import { BrokerError } from "../base/errors.ts";
-import { type Catalog, matchesPattern, ROOT_USER, type StoredUser, type User } from "../catalog/index.ts";
+import {
+  type Catalog,
+  type Deed,
+  matchesPattern,
+  type Permissions,
+  ROOT_USER,
+  type StoredUser,
+  type User,
+} from "../catalog/index.ts";
 
-/** "use" is either of the other two. */
-export type Right = "read" | "write" | "use";
+/** To read is to consume, and to browse only to look at messages. To use is to see the station, by any other right. */
+export type Right = "read" | "write" | "browse" | "use";
 
 export interface Identity {
   readonly username: string;
@@ -15,6 +23,8 @@ export interface Identity {
 }
 
 const ROOT: User = { name: ROOT_USER, type: "management", permissions: null };
+
+const ONLY_LOOKS = "A viewer may only look.";
 
 export class Access {
   readonly username: string;
@@ -35,19 +45,31 @@ export class Access {
     return now?.id === then.id && (proof === "token" || now.passwordHash === then.passwordHash) ? now : undefined;
   }
 
+  /** Where it may produce and consume: null for everywhere, and undefined for a viewer or a user that has gone. */
+  get permissions(): Permissions | null | undefined {
+    const { user } = this;
+    return user?.type === "viewer" ? undefined : user?.permissions;
+  }
+
   may(right: Right, station: string): boolean {
-    const permissions = this.user?.permissions;
+    const permissions = right === "read" || right === "write" ? this.permissions : this.user?.permissions;
     if (!permissions) return permissions === null;
     const allows = (patterns: readonly string[]): boolean =>
       patterns.some((pattern) => matchesPattern(pattern, station));
-    return (right !== "write" && allows(permissions.read)) || (right !== "read" && allows(permissions.write));
+    return (
+      (right !== "write" && allows(permissions.read)) ||
+      ((right === "write" || right === "use") && allows(permissions.write))
+    );
   }
 
   refusal(right: Right, station: string): BrokerError | undefined {
     if (this.may(right, station)) return undefined;
-    return this.user
-      ? this.#denied(`${right} station "${station}"`, "Add the station to the user's permissions.")
-      : this.#revoked();
+    if (!this.user) return this.#revoked();
+    const remedy =
+      this.user.type === "viewer" && this.may("use", station) && right !== "browse"
+        ? ONLY_LOOKS
+        : "Add the station to the user's permissions.";
+    return this.#denied(`${right === "browse" ? "read" : right} station "${station}"`, remedy);
   }
 
   require(right: Right, station: string): void {
@@ -63,6 +85,20 @@ export class Access {
     this.requireUser();
     if (this.user?.type === "management" && this.identity.proof === "password") return;
     throw this.#denied(action, "Log in with the password of root or of a management user.");
+  }
+
+  /** A manager or a viewer. */
+  requireObserver(action: string): void {
+    if (this.user?.type !== "viewer") this.requireManager(action);
+  }
+
+  refuseViewer(action: string): void {
+    if (this.user?.type === "viewer") throw this.#denied(action, ONLY_LOOKS);
+  }
+
+  /** For the audit log. */
+  deed(action: string, kind: Deed["kind"], name: string, detail = ""): Deed {
+    return { user: this.username, action, kind, name, detail };
   }
 
   #denied(action: string, remedy: string): BrokerError {

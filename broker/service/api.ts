@@ -5,13 +5,26 @@
 import type { Station, StationSettings, User } from "../catalog/model.ts";
 import type { StationRequest } from "../catalog/station-settings.ts";
 import type { Cancel } from "../platform/interfaces.ts";
+import type { Archives } from "./archive-api.ts";
 import type { BusClient } from "./bus-api.ts";
 import type { Cluster } from "./cluster-api.ts";
-import type { DeadLetters, GroupInfo, Messages } from "./message-api.ts";
+import type {
+  Audit,
+  GroupReport,
+  Incident,
+  LedPartitionInfo,
+  Managers,
+  ReplicaLag,
+  StationClient,
+  TieringReport,
+} from "./insight-api.ts";
+import type { DeadLetters, Messages } from "./message-api.ts";
 import type { ActiveSchema, Schemas } from "./schema-api.ts";
 
 export type * from "../catalog/model.ts";
+export type * from "./archive-api.ts";
 export type * from "./bus-api.ts";
+export type * from "./insight-api.ts";
 export type * from "./cluster-api.ts";
 export type * from "./message-api.ts";
 export type * from "./schema-api.ts";
@@ -51,6 +64,10 @@ export interface Broker {
   readiness(): Readiness;
   /** This broker's own view, from memory. */
   status(): BrokerStatus;
+  /** The partitions that this broker leads, so each is reported by one broker. It asks no other. */
+  ledPartitions(): Promise<LedPartitionInfo[]>;
+  /** The whole cluster's incidents come to its first running broker, about once a second. Listen on every broker. */
+  onIncident(listener: (incident: Incident) => void): Cancel;
   /** Gives its leaderships to other brokers and takes no new ones. It goes on serving. Ends within a few seconds. */
   handOver(): Promise<void>;
   /** Lets publishes and acknowledgements in flight finish for a moment, then closes the files. */
@@ -122,6 +139,9 @@ export interface Session {
   readonly username: string;
   readonly userType: "root" | User["type"];
   readonly stations: Stations;
+  readonly archives: Archives;
+  readonly audit: Audit;
+  readonly managers: Managers;
   readonly schemas: Schemas;
   readonly users: Users;
   readonly messages: Messages;
@@ -138,7 +158,7 @@ export interface Session {
   may(right: "read" | "write", station: string): boolean;
   /** Calls back when the user's rights change, or with `revoked` once it is removed or its password is changed. */
   watchRights(listener: (change: "changed" | "revoked") => void): Cancel;
-  /** Root and management users only. */
+  /** Root, management users and viewers. */
   brokerStatus(): BrokerStatus;
 }
 
@@ -160,6 +180,8 @@ export interface Stations {
   list(): Promise<Station[]>;
   /** Asks the leader of each partition. */
   partitions(name: string): Promise<PartitionInfo[]>;
+  /** Its producers and consumers, on the brokers that answer. Root, management users and viewers. */
+  clients(name: string): Promise<StationClient[]>;
   /** The active version of the station's schema, if it has one. */
   activeSchema(name: string): Promise<ActiveSchema | undefined>;
   /** Reports changes to the stations that the user may read or write, as this broker learns of them. */
@@ -177,6 +199,8 @@ export interface PartitionInfo {
   readonly leader: number;
   /** The brokers whose replica votes and holds all that is committed. */
   readonly inSync: readonly number[];
+  /** Of every replica, the leader's too. */
+  readonly lag: readonly ReplicaLag[];
   /** The oldest message that can be read, from the bucket or not. One above `lastSequence` when there is none. */
   readonly firstSequence: number;
   /** The oldest message that is still on the brokers' disks. */
@@ -187,13 +211,14 @@ export interface PartitionInfo {
   readonly messageBytes: number;
   readonly localBytes: number;
   readonly tieredBytes: number;
+  readonly tiering: TieringReport;
   readonly deadLetters: number;
   /** How many dead letters the store's cap has pushed out, ever. */
   readonly deadLettersDiscarded: number;
-  readonly groups: readonly GroupInfo[];
+  readonly groups: readonly GroupReport[];
 }
 
-/** Root and management users only. */
+/** Root and management users only, but viewers may get and list. */
 export interface Users {
   /** Makes or replaces the user. Only an existing user's password may be left out, which keeps it. */
   put(user: User, password: string | undefined): Promise<User>;

@@ -1,14 +1,24 @@
 // Puts one broker together from its parts.
 
 import { CATALOG_GROUP } from "../catalog/index.ts";
-import type { Platform } from "../platform/interfaces.ts";
-import { guard, type GuardedPlatform, openVolume, type Parcel, Replicator, type Volume } from "../replication/index.ts";
-import { Tier } from "../tiering/index.ts";
-import type { Broker, BrokerOptions, BrokerStatus, Readiness, Session } from "./api.ts";
+import type { Cancel, Platform } from "../platform/interfaces.ts";
+import {
+  guard,
+  type GuardedPlatform,
+  openVolume,
+  type Parcel,
+  Replicator,
+  ticksIn,
+  type Volume,
+} from "../replication/index.ts";
+import { openTier } from "../tiering/index.ts";
+import type { Broker, BrokerOptions, BrokerStatus, Incident, LedPartitionInfo, Readiness, Session } from "./api.ts";
 import { Bus } from "./bus/index.ts";
 import { CatalogReplica } from "./catalog-replica.ts";
+import { Clients } from "./clients.ts";
 import type { Context } from "./context.ts";
 import { Credentials } from "./credentials.ts";
+import { Incidents } from "./incidents.ts";
 import { LoginThrottle } from "./login-throttle.ts";
 import { PartitionHost } from "./partition-host.ts";
 import { Presence, PRESENCE_GROUP } from "./presence.ts";
@@ -17,6 +27,7 @@ import { Rescue, RESCUE_GROUP } from "./rescue.ts";
 import { openSession, type SessionParts } from "./session.ts";
 import { StationIndex } from "./station-index.ts";
 import { readinessOf, statusOf } from "./status.ts";
+import { Survey, SURVEY_GROUP } from "./survey.ts";
 import { Tickets } from "./tickets.ts";
 
 const SEGMENT_BYTES = 32 * 1024 * 1024;
@@ -24,6 +35,8 @@ const SCRUB_INTERVAL_MS = 6 * 3_600_000;
 const HAND_OVER_MS = 5000;
 const DRAIN_MS = 2000;
 const POLL_MS = 10;
+const HOUSEKEEPING_TICKS = ticksIn(1000);
+const REST_TICKS = ticksIn(10_000);
 
 export class LocalBroker implements Broker {
   readonly id: number;
@@ -31,6 +44,7 @@ export class LocalBroker implements Broker {
   readonly host: PartitionHost;
   readonly #sessionParts: SessionParts;
   readonly #throttle: LoginThrottle;
+  #ticks = 0;
 
   /** Resolves once the data folder is open, without waiting for the other brokers. */
   static async open(bare: Platform, options: BrokerOptions): Promise<LocalBroker> {
@@ -59,6 +73,7 @@ export class LocalBroker implements Broker {
         catalog.tick();
         this.host.tick();
         this.#sessionParts.bus.mesh.tick();
+        this.#keepHouse();
       },
     });
     const catalog = new CatalogReplica(replicator);
@@ -76,12 +91,14 @@ export class LocalBroker implements Broker {
     this.id = options.id;
     this.#throttle = new LoginThrottle(platform);
     const publishing = new Publishing(() => this.context);
-    const shared = { tier: new Tier(platform.objectStore), publishing, presence: new Presence(replicator), counters };
+    const shared = { tier: openTier(platform), publishing, presence: new Presence(replicator), counters };
     const context = (this.context = {
       platform,
       replicator,
       catalog,
       ...shared,
+      clients: new Clients(() => this.context),
+      incidents: new Incidents(),
       abandonedPulls: new Map(),
       busy: new Set(),
     });
@@ -92,6 +109,7 @@ export class LocalBroker implements Broker {
       bus: new Bus(replicator, catalog.state),
       host: this.host,
       rescue: new Rescue(context, this.host),
+      survey: new Survey(context, this.host),
       credentials: new Credentials(context, options),
       tickets: new Tickets(context, options),
       stationIndex: new StationIndex(catalog),
@@ -121,6 +139,14 @@ export class LocalBroker implements Broker {
     return statusOf(this.context, this.host);
   }
 
+  ledPartitions(): Promise<LedPartitionInfo[]> {
+    return this.#sessionParts.survey.ledPartitions();
+  }
+
+  onIncident(listener: (incident: Incident) => void): Cancel {
+    return this.context.incidents.listen(listener);
+  }
+
   async handOver(): Promise<void> {
     const { replicator } = this.context;
     replicator.peers.retire();
@@ -133,8 +159,18 @@ export class LocalBroker implements Broker {
     await this.context.replicator.stop();
   }
 
+  #keepHouse(): void {
+    const { clients, incidents, tier, platform } = this.context;
+    if (++this.#ticks % HOUSEKEEPING_TICKS !== 0) return;
+    clients.tick();
+    if (this.#ticks % REST_TICKS === 0) tier.reader.rest();
+    const gathered = incidents.take();
+    if (gathered.length > 0) this.#sessionParts.survey.pass(gathered).catch(platform.halt);
+  }
+
   #serve(group: number, request: Parcel, signal: AbortSignal | undefined): Promise<Parcel> {
     if (group === CATALOG_GROUP) return this.context.catalog.serve(request);
+    if (group === SURVEY_GROUP) return this.#sessionParts.survey.serve(request);
     if (group === RESCUE_GROUP) return this.#sessionParts.rescue.serve(request);
     return group === PRESENCE_GROUP ? this.context.presence.serve(request) : this.host.serve(group, request, signal);
   }

@@ -3,7 +3,7 @@
 import { decodeTrustedJson, encodeJson } from "../base/bytes.ts";
 import { BrokerError } from "../base/errors.ts";
 import { brokersOf, Catalog, CATALOG_GROUP, type CatalogChange, type CatalogCommand } from "../catalog/index.ts";
-import type { CatalogOutcome, CatalogSnapshot } from "../catalog/index.ts";
+import type { CatalogOutcome, CatalogSnapshot, Deed } from "../catalog/index.ts";
 import { bodyOf, EntryKind } from "../log/index.ts";
 import type { Cancel } from "../platform/interfaces.ts";
 import {
@@ -76,11 +76,16 @@ export class CatalogReplica {
   }
 
   /** Resolves, once `state` shows the change, with whether it added something. */
-  async change(change: CatalogChange): Promise<boolean> {
-    const { index, outcome } = await this.#ask("change", { command: this.#command(change) });
+  async change(change: CatalogChange, deed?: Deed): Promise<boolean> {
+    const { index, outcome } = await this.#ask("change", { command: { ...this.#command(change), deed } });
     await this.#applied(index);
     if ("code" in outcome) throw new BrokerError(outcome.code, outcome.message);
     return outcome.added;
+  }
+
+  /** Records a deed that a partition is about to do. The record comes first, so that no deed can be without one. */
+  async note(deed: Deed): Promise<void> {
+    await this.change({ op: "note" }, deed);
   }
 
   /** Resolves once `state` shows every change that was made before the call. Callers share the round trips. */

@@ -1,7 +1,11 @@
 // The part of the service's API that looks after the cluster itself.
 
+import type { Overview } from "./insight-api.ts";
+
 /** Root and management users only. */
 export interface Cluster {
+  /** What each broker that answers sees now, and what needs attention. It needs no majority. Viewers may ask too. */
+  overview(): Promise<Overview>;
   /**
    * Brings back the Raft groups that can never elect a leader again, because a majority of their volumes is lost or
    * their files are damaged beyond mending, from the best replica that is left. What only the lost ones held is gone.

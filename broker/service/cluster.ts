@@ -6,14 +6,16 @@ import type { Cluster, StateHash } from "./api.ts";
 import type { Context } from "./context.ts";
 import type { PartitionHost } from "./partition-host.ts";
 import type { Rescue } from "./rescue.ts";
+import type { Survey } from "./survey.ts";
 
 export interface ClusterParts {
   readonly context: Context;
   readonly host: PartitionHost;
   readonly rescue: Rescue;
+  readonly survey: Survey;
 }
 
-export function clusterOf({ context, host, rescue }: ClusterParts, access: Access, username: string): Cluster {
+export function clusterOf({ context, host, rescue, survey }: ClusterParts, access: Access, username: string): Cluster {
   const { catalog, replicator } = context;
   async function manage(action: string): Promise<void> {
     await catalog.sync();
@@ -34,11 +36,15 @@ export function clusterOf({ context, host, rescue }: ClusterParts, access: Acces
         const remedy = `Start it with --id ${broker}, the cluster secret, and --peers that list it after the others.`;
         throw new BrokerError("Conflict", `Broker ${broker} cannot be heard. ${remedy}`);
       }
-      await catalog.change({ op: "addBroker", broker, member });
+      await catalog.change({ op: "addBroker", broker, member }, access.deed("add", "broker", String(broker)));
     },
     async removeBroker(broker) {
       await manage("remove brokers");
-      await catalog.change({ op: "removeBroker", broker });
+      await catalog.change({ op: "removeBroker", broker }, access.deed("remove", "broker", String(broker)));
+    },
+    async overview() {
+      access.requireObserver("see the cluster's state");
+      return survey.overview(access);
     },
     stateHashes() {
       access.requireManager("see the replicas' states");

@@ -6,6 +6,8 @@ import type { Tier } from "../tiering/index.ts";
 import type { Access, Right } from "./access.ts";
 import type { Counters } from "./api.ts";
 import type { CatalogReplica } from "./catalog-replica.ts";
+import type { Clients } from "./clients.ts";
+import type { Incidents } from "./incidents.ts";
 import type { Presence } from "./presence.ts";
 import type { Publishing } from "./publishing.ts";
 import { type PartitionRequests, PATIENCE_MS } from "./requests.ts";
@@ -18,6 +20,8 @@ export interface Context {
   readonly tier: Tier;
   readonly publishing: Publishing;
   readonly presence: Presence;
+  readonly clients: Clients;
+  readonly incidents: Incidents;
   /** By partition and group, what is left to do for pulls that ended before their leader answered. */
   readonly abandonedPulls: Map<string, Promise<unknown>>;
   readonly counters: Counters;

@@ -1,11 +1,15 @@
 import { checkInteger } from "../base/arguments.ts";
 import { BrokerError } from "../base/errors.ts";
-import { headersAt, type Letter, payloadAt } from "../partition/index.ts";
+import { headerFields } from "../base/header-block.ts";
+import { parseName } from "../catalog/index.ts";
+import { headersAt, type Letter, payloadAt, schemaAt } from "../partition/index.ts";
 import type { Access } from "./access.ts";
 import type { DeadLetters, DeadLetterSummary } from "./api.ts";
 import { type Context, currentPartitions, type PartitionAddress } from "./context.ts";
 
 const PAGE_MAX = 1000;
+/** The Memphis SDKs and the REST gateway put it on every message. */
+const PRODUCER_HEADER = "$memphis_producedBy";
 const REASON_CHARACTERS_MAX = 512;
 /** An id is the partition's Raft group times this, plus the letter's number there. */
 const NUMBERS_PER_GROUP = 2 ** 32;
@@ -16,7 +20,7 @@ export function clipReason(reason: string): string {
 
 export function deadLettersOf(context: Context, access: Access): DeadLetters {
   const partitionsOf = (station: string): Promise<PartitionAddress[]> =>
-    currentPartitions(context, access, "read", station);
+    currentPartitions(context, access, "browse", station);
 
   async function change(
     op: "dropLetters" | "resendLetters",
@@ -25,6 +29,9 @@ export function deadLettersOf(context: Context, access: Access): DeadLetters {
   ): Promise<number> {
     const addresses = await partitionsOf(station);
     access.requireManager("drop or resend dead letters");
+    const which = ids === "all" ? "all" : `${ids.length === 1 ? "id" : "ids"} ${ids.join(", ")}`;
+    const action = op === "dropLetters" ? "drop" : "resend";
+    await context.catalog.note(access.deed(action, "deadLetters", parseName("station", station), which));
     let total = 0;
     for (const address of addresses) {
       // "All" is those that there are now, so that a repeated request does not reach later ones.
@@ -60,7 +67,14 @@ export function deadLettersOf(context: Context, access: Access): DeadLetters {
         headers: record.subarray(headersAt(record, 0), payloadStart),
         payload: record.subarray(payloadStart),
       };
-      return { ...summarise(address, reply.value), ...message };
+      const producer = headerFields(message.headers).find(({ name }) => name === PRODUCER_HEADER)?.value ?? "";
+      return {
+        ...summarise(address, reply.value),
+        ...message,
+        producer,
+        storedAtMs: reply.value.storedAtMs,
+        schema: schemaAt(record, 0),
+      };
     },
     drop: (station, ids) => change("dropLetters", station, ids),
     resend: (station, ids) => change("resendLetters", station, ids),

@@ -5,7 +5,8 @@ import { BrokerError, toBrokerError } from "../base/errors.ts";
 import { type Group, type Range, Schedule, type Tally } from "../partition/index.ts";
 import type { Cancel, Clock } from "../platform/interfaces.ts";
 import { type Parcel, ticksIn } from "../replication/index.ts";
-import type { GroupInfo, PullRequest } from "./api.ts";
+import type { GroupInfo, GroupReport, PullRequest } from "./api.ts";
+import { GroupWatch } from "./group-watch.ts";
 import { commit, type LedPartition } from "./led-partition.ts";
 import { MessageReader } from "./message-reader.ts";
 import type { DeliveredRun, PullReply, Settlement } from "./requests.ts";
@@ -26,6 +27,7 @@ interface WaitingPull extends PullRequest {
 
 export class Dispatcher {
   readonly group: Group;
+  readonly watch: GroupWatch;
   readonly #led: LedPartition;
   readonly #clock: Clock;
   readonly #schedule: Schedule;
@@ -44,6 +46,7 @@ export class Dispatcher {
 
   constructor(led: LedPartition, group: Group, undertaker: Undertaker) {
     this.group = group;
+    this.watch = new GroupWatch(led, group);
     this.#led = led;
     this.#clock = led.context.platform.clock;
     this.#schedule = new Schedule(group, this.#clock.monotonic(), this.#clock.now());
@@ -58,6 +61,7 @@ export class Dispatcher {
       throw new BrokerError("LimitExceeded", `${problem} Use fewer consumers, or more partitions.`);
     }
     this.#idleTicks = 0;
+    this.watch.lastPulledAtMs = Math.floor(this.#clock.now());
     return new Promise((resolve, reject) => {
       let cancelTimer: Cancel | undefined;
       const giveUp = (): void => pull.answer([], []);
@@ -99,6 +103,7 @@ export class Dispatcher {
     const wallMs = this.#clock.now();
     const delays = nacks.map(([sequence, delayMs]): Tally => [sequence, Math.ceil(wallMs + delayMs)]);
     const commits: Promise<unknown>[] = [];
+    if (acks.length + settlement.terminations.length > 0) this.watch.lastAcknowledgedAtMs = Math.floor(wallMs);
     if (acks.length + delays.length > 0)
       commits.push(commit(this.#led, { op: "settle", group: group.name, id: group.id, acks, delays }));
 
@@ -132,6 +137,10 @@ export class Dispatcher {
       pending: this.#schedule.pending(this.#end),
       waitingPulls: this.#pulls.size,
     };
+  }
+
+  report(): GroupReport {
+    return this.watch.report(this.info(), this.#schedule.parked);
   }
 
   onApplied(): void {

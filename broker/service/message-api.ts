@@ -9,6 +9,38 @@ export interface PartitionRef {
   readonly partition: number;
 }
 
+/** A place in a partition: a sequence, the last so many messages, or the first that was stored at or after a time. */
+export type Position = { readonly sequence: number } | { readonly last: number } | { readonly timeMs: number };
+
+export interface BrowseRequest {
+  readonly from: Position;
+  /** From 1 to 1,000. A page of large messages has fewer. */
+  readonly limit: number;
+}
+
+export interface Page {
+  /** Oldest first. */
+  readonly messages: readonly StoredMessage[];
+  /** The sequence to go on from. */
+  readonly next: number;
+  /** Of the partition, as in `PartitionInfo`. */
+  readonly firstSequence: number;
+  readonly lastSequence: number;
+}
+
+export interface StoredMessage {
+  readonly sequence: number;
+  readonly timeMs: number;
+  /** Its idempotency key. */
+  readonly id: string | undefined;
+  readonly subject: string | undefined;
+  /** The version that it passed when it was published. */
+  readonly schema: { readonly name: string; readonly version: number } | undefined;
+  /** A NATS header block, or empty. */
+  readonly headers: Buffer;
+  readonly payload: Buffer;
+}
+
 export interface GroupRef extends PartitionRef {
   readonly group: string;
 }
@@ -18,7 +50,16 @@ export interface Messages {
   producer<Tag>(target: PartitionRef, receipts: Receipts<Tag>): Promise<Producer<Tag>>;
   /** Makes the group in every partition, or changes its settings and keeps its position. */
   ensureGroup(station: string, group: string, request: GroupRequest): Promise<void>;
+  /**
+   * Makes the group begin again from a position, earlier or later, in every partition or in one. It keeps its settings
+   * and its consumers; acknowledgements of what it had been given before no longer count.
+   */
+  resetGroup(station: string, group: string, to: Position, partition?: number): Promise<void>;
   removeGroup(station: string, group: string, partition?: number): Promise<void>;
+  /** Reads stored messages, from disk or bucket, and consumes none. To tail, ask again from the page's `next`. */
+  browse(target: PartitionRef, request: BrowseRequest): Promise<Page>;
+  /** Lists a producer among the station's clients, for as long as its connection lasts, or takes it off. */
+  nameProducer(station: string, producer: GroupMember, isPresent: boolean): void;
   /** Marks a client as connected to this broker, until cancelled. Several sockets may share one id. */
   connected(connectionId: string): Cancel;
   /**
@@ -87,7 +128,7 @@ export interface GroupRequest {
   /** Counts the first delivery; 0 means no limit. */
   readonly maxDeliveries: number;
   /** Where a new group begins in each partition. */
-  readonly start: { readonly sequence: number } | { readonly last: number };
+  readonly start: Position;
   /** Deliveries pause while this many await an answer; a delayed message does not count. 0, the default, is no limit. */
   readonly maxInFlight?: number;
   /** NATS subjects with wildcards. Messages that have a subject and match none are skipped. */
@@ -197,10 +238,11 @@ export interface FailedGroup {
   readonly resent: boolean;
 }
 
-export interface DeadLetter extends DeadLetterSummary {
-  /** A NATS header block, or empty. */
-  readonly headers: Buffer;
-  readonly payload: Buffer;
+export interface DeadLetter extends DeadLetterSummary, Pick<StoredMessage, "headers" | "payload" | "schema"> {
+  /** When the message was published. */
+  readonly storedAtMs: number;
+  /** The name that its producer gave itself, or "". */
+  readonly producer: string;
 }
 
 /** Listing and reading need the right to read the station; dropping and resending need a management user. */

@@ -2,7 +2,7 @@
 // copied into a later entry. It takes a message's sequence, or the key of a copy.
 
 import { lastWhere } from "../base/search.ts";
-import { bodyOf, damaged, type Entry } from "../log/index.ts";
+import { bodyOf, damaged, type Entry, EntryKind } from "../log/index.ts";
 import { firstRecordAt, recordEnd, skipRecords } from "../partition/index.ts";
 import type { LedPartition } from "./led-partition.ts";
 
@@ -19,13 +19,16 @@ export interface Stretch {
 
 export class MessageReader {
   readonly #led: LedPartition;
+  readonly #readsOn: boolean;
   /** What the last read from disk or bucket brought. */
   #window: readonly Entry[] = [];
   /** Where the last slice ended, since records can only be walked forwards. */
   #cursor: { readonly entry: Entry; readonly sequence: number; readonly at: number } | undefined;
 
-  constructor(led: LedPartition) {
+  /** `readsOn` says that the messages after each one that is asked for will be wanted too. */
+  constructor(led: LedPartition, readsOn = true) {
     this.#led = led;
+    this.#readsOn = readsOn;
   }
 
   /** A message and those that follow it in its entry, if they are in memory. */
@@ -34,7 +37,10 @@ export class MessageReader {
     const copy = state.holdings.copies.get(key);
     if (copy) {
       const near = lastWhere(this.#window, ({ index }) => index <= copy.index);
-      const entry = near?.index === copy.index ? near : replica.log.cached("index", copy.index, 0)?.[0];
+      const entry =
+        near?.index === copy.index && near.kind === EntryKind.commandWithCopies
+          ? near
+          : replica.log.cached("index", copy.index, 0)?.[0];
       return (
         entry && {
           entry,
@@ -47,7 +53,8 @@ export class MessageReader {
     }
     const near = lastWhere(this.#window, ({ sequence }) => sequence <= key);
     const entry = near && key < near.sequence + near.count ? near : replica.log.cached("sequence", key, 0)?.[0];
-    if (!entry) return undefined;
+    // An entry of another kind stands for restored messages, which are in the bucket.
+    if (entry?.kind !== EntryKind.messages) return undefined;
     const records = bodyOf(entry);
     const known = this.#cursor?.entry === entry && this.#cursor.sequence <= key ? this.#cursor : undefined;
     const at = skipRecords(records, known?.at ?? firstRecordAt(records), key - (known ?? entry).sequence);
@@ -67,10 +74,19 @@ export class MessageReader {
   async load(key: number): Promise<void> {
     const { replica, state, context, address } = this.#led;
     const { commitIndex } = replica.raft;
+    const { tier } = state.holdings;
     const copy = state.holdings.copies.get(key);
-    const local = await replica.log.read(copy ? "index" : "sequence", copy?.index ?? key, READ_AHEAD_BYTES);
-    const tiered = local.length === 0 && !copy ? state.holdings.tieredSegmentOf(key) : undefined;
-    this.#window = tiered ? await context.tier.read(tiered, key) : local.filter(({ index }) => index <= commitIndex);
+    const isLocal = copy !== undefined || key >= tier.restoredEnd;
+    const aheadBytes = this.#readsOn ? READ_AHEAD_BYTES : 0;
+    const local = isLocal ? await replica.log.read(copy ? "index" : "sequence", copy?.index ?? key, aheadBytes) : [];
+    this.#window = local.filter(({ index }) => index <= commitIndex);
+    if (local.length === 0 && !copy) {
+      this.#window = await context.tier.reader.read(tier.refs, key, this.#readsOn).catch((error: unknown) => {
+        // The message may have expired, and its object been deleted, while it was being fetched.
+        if (this.#exists(key)) throw error;
+        return [];
+      });
+    }
     if (this.#exists(key) && state.holdings.copies.get(key) === copy && !this.find(key)) {
       throw damaged(`The log of ${address.description}`, `message ${key} is neither on disk nor in the bucket`);
     }

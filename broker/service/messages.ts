@@ -1,12 +1,16 @@
+import { checkInteger } from "../base/arguments.ts";
 import { BrokerError } from "../base/errors.ts";
 import { parseName } from "../catalog/index.ts";
 import type { Access, Right } from "./access.ts";
 import type { GroupRef, Messages, PartitionRef, Settler } from "./api.ts";
+import { BROWSED_MAX, pageOf } from "./browsing.ts";
 import { type Context, PartitionAddress } from "./context.ts";
 import { groupsOf } from "./groups.ts";
 import { CheckedProducer, sizeRefusal } from "./producer.ts";
 import { parseGroupToken, pull } from "./pull.ts";
+import { BUCKET_HOLD_MS } from "./requests.ts";
 import { BatchingSettler } from "./settler.ts";
+import { parsePosition } from "./timeline.ts";
 
 /** A session's latest attempt to give a message up. Without a settler, it came too late for its group. */
 type Termination = GroupRef & ({ readonly settler: Settler; readonly sequence: number } | { settler?: undefined });
@@ -42,6 +46,10 @@ export function messagesOf(context: Context, access: Access): Messages {
     ...groupsOf(context, access),
     async producer(target, receipts) {
       return new CheckedProducer({ context, address: await addressOf("write", target), access, receipts });
+    },
+    async browse(target, { from, limit }) {
+      const request = { from: parsePosition(from), limit: checkInteger("The number to browse", limit, 1, BROWSED_MAX) };
+      return pageOf(await (await addressOf("browse", target)).ask("browse", () => request, { holdMs: BUCKET_HOLD_MS }));
     },
     async groupInfo(target) {
       const group = parseName("group", target.group);

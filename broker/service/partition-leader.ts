@@ -3,12 +3,18 @@
 import { BrokerError } from "../base/errors.ts";
 import { EntryKind } from "../log/index.ts";
 import { type ArrivingBatch, type BatchReceipt, type Conditions, Intake, type OfGroup } from "../partition/index.ts";
-import { brokerOf, notLeader, type Parcel, type Wish } from "../replication/index.ts";
+import { notLeader, type Parcel, type Wish } from "../replication/index.ts";
+import type { PartitionInfo } from "./api.ts";
+import { Restoration } from "./restoration.ts";
+import { browse } from "./browsing.ts";
 import { PartitionAddress } from "./context.ts";
 import { Dispatcher } from "./dispatcher.ts";
 import { Chore, commit, confirm, type LedPartition } from "./led-partition.ts";
+import { reportOn } from "./partition-report.ts";
 import type { PartitionRequests, RequestOf } from "./requests.ts";
 import { messageBytesOf, RetentionKeeper } from "./retention-keeper.ts";
+import { TierKeeper } from "./tier-keeper.ts";
+import { resolve } from "./timeline.ts";
 import { Undertaker } from "./undertaker.ts";
 
 const GROUPS_MAX = 1000;
@@ -19,6 +25,8 @@ export class PartitionLeader {
   readonly #led: LedPartition;
   readonly #intake: Intake;
   readonly #retention: RetentionKeeper;
+  readonly #tiering: TierKeeper;
+  readonly #restoration: Restoration;
   readonly #undertaker: Undertaker;
   readonly #chores: readonly Chore[];
   readonly #dispatchers = new Map<string, Dispatcher>();
@@ -30,6 +38,8 @@ export class PartitionLeader {
     this.#led = led;
     this.#intake = new Intake(led.state);
     this.#retention = new RetentionKeeper(led);
+    this.#restoration = new Restoration(led);
+    this.#tiering = new TierKeeper(led, this.#retention, this.#restoration);
     this.#undertaker = new Undertaker(led);
     this.#lettersDiscarded = led.state.letters.discarded;
     this.#chores = [
@@ -45,15 +55,25 @@ export class PartitionLeader {
   async serve({ value, bytes }: Parcel, signal: AbortSignal | undefined): Promise<Parcel> {
     const request = value as Request;
     const beside = bytes[0] ?? Buffer.alloc(0);
+    if (this.#restoration.isDue && request.method !== "describe") await this.#restoration.run();
     if (request.method === "publish") return { value: await this.#publish(request, beside), bytes: [] };
     if (this.#awaitsGroups) await this.#inherit();
     // A leader that has been replaced unawares would hand out what its successor has had acknowledged.
     if (request.method === "pull") return (await this.#confirmed(request.group)).pull(request, signal);
-    if (request.method !== "readLetter") return { value: (await this.#answer(request, beside)) ?? null, bytes: [] };
+    if (request.method !== "readLetter" && request.method !== "browse")
+      return { value: (await this.#answer(request, beside)) ?? null, bytes: [] };
     await confirm(this.#led);
+    if (request.method === "browse") return browse(this.#led, request);
     const letter = this.#led.state.letters.all.get(request.number);
-    const record = letter && (await this.#undertaker.read(letter));
-    return record ? { value: letter, bytes: [record] } : { value: null, bytes: [] };
+    const message = letter && (await this.#undertaker.read(letter));
+    return message
+      ? { value: { ...letter, storedAtMs: message.timeMs }, bytes: [message.record] }
+      : { value: null, bytes: [] };
+  }
+
+  report(): Promise<PartitionInfo> {
+    const dispatchers = [...this.#led.state.groups.keys()].flatMap((name) => this.#dispatcher(name) ?? []);
+    return reportOn(this.#led, dispatchers, () => this.#tiering.report());
   }
 
   onApplied(): void {
@@ -69,7 +89,8 @@ export class PartitionLeader {
     for (const dispatcher of this.#dispatchers.values()) dispatcher.tick();
     for (const chore of this.#chores) chore.tick();
     this.#undertaker.tick();
-    this.#retention.tick();
+    if (!this.#restoration.isDue) this.#retention.tick();
+    this.#tiering.tick();
   }
 
   end(): void {
@@ -79,7 +100,7 @@ export class PartitionLeader {
   }
 
   async #answer(
-    request: Exclude<Request, { method: "publish" | "pull" | "readLetter" }>,
+    request: Exclude<Request, { method: "publish" | "pull" | "readLetter" | "browse" }>,
     beside: Buffer,
   ): Promise<unknown> {
     const led = this.#led;
@@ -93,6 +114,13 @@ export class PartitionLeader {
       }
       case "putGroup":
         return this.#putGroup(request);
+      case "resetGroup":
+        return commit(led, {
+          op: "resetGroup",
+          group: request.group,
+          id: request.id,
+          start: await resolve(led, request.start),
+        });
       case "removeGroup":
         return commit(led, { op: "removeGroup", group: request.group, id: request.id, revision: request.revision });
       case "leave":
@@ -110,7 +138,7 @@ export class PartitionLeader {
         return commit(led, { op: "expire", before: request.before });
       case "describe":
         await confirm(led);
-        return this.#describe();
+        return this.report();
       case "violation":
         return this.#undertaker.keepViolation(request.report, request.reason, beside);
       case "listLetters":
@@ -164,7 +192,9 @@ export class PartitionLeader {
       const problem = `Station "${address.station}" has ${GROUPS_MAX} consumer groups, the most that it may have.`;
       throw new BrokerError("LimitExceeded", `${problem} Use an existing group.`);
     }
-    await commit(this.#led, { op: "putGroup", group, settings, start, member });
+    // A group that exists keeps its position, and should not wait for the bucket to look up another.
+    const from = "timeMs" in start && state.groups.has(group) ? { sequence: 1 } : await resolve(this.#led, start);
+    await commit(this.#led, { op: "putGroup", group, settings, start: from, member });
   }
 
   /** An added partition must know the station's groups first, or one that is offline would miss its messages. */
@@ -191,36 +221,14 @@ export class PartitionLeader {
     return checked.then(() => context.catalog.change({ op: "releaseBrokers", name, group, epoch }));
   }
 
-  #describe(): PartitionRequests["describe"]["reply"] {
-    const { state, replica, reign, context } = this.#led;
-    const { holdings, letters } = state;
-    return {
-      leader: context.replicator.broker,
-      inSync: reign
-        .inSync()
-        .map(brokerOf)
-        .sort((a, b) => a - b),
-      firstSequence: holdings.firstSequence,
-      firstLocalSequence:
-        holdings.tiered.length > 0
-          ? Math.max(holdings.firstSequence, replica.log.start.nextSequence)
-          : holdings.firstSequence,
-      lastSequence: holdings.nextSequence - 1,
-      messages: holdings.count,
-      messageBytes: messageBytesOf(this.#led),
-      localBytes: replica.log.bytes,
-      tieredBytes: holdings.tiered.reduce((sum, { bytes }) => sum + bytes, 0),
-      deadLetters: letters.all.size,
-      deadLettersDiscarded: letters.discarded,
-      groups: [...state.groups.keys()].flatMap((name) => this.#dispatcher(name)?.info() ?? []),
-    };
-  }
-
   #dispatcher(name: string): Dispatcher | undefined {
     const group = this.#led.state.groups.get(name);
     const existing = this.#dispatchers.get(name);
     if (existing?.group === group) return existing;
-    existing?.end(this.#groupNotFound(name));
+    // A group that has been reset is still there, and its pulls are made again.
+    existing?.end(
+      group ? new BrokerError("Unavailable", `Group "${name}" has been reset.`) : this.#groupNotFound(name),
+    );
     const dispatcher = group && new Dispatcher(this.#led, group, this.#undertaker);
     if (dispatcher) this.#dispatchers.set(name, dispatcher);
     else this.#dispatchers.delete(name);

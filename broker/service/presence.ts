@@ -29,18 +29,29 @@ export class Presence {
     };
   }
 
+  has(connectionId: string): boolean {
+    return this.#sockets.has(connectionId);
+  }
+
   /** True too if some broker does not answer. */
   async mayBeConnected(connectionIds: readonly string[]): Promise<boolean> {
-    const { peers, calls, broker: self } = this.#replicator;
-    if (connectionIds.length === 0) return false;
-    const request = { value: connectionIds, bytes: [] };
-    const ask = (broker: number): Promise<Parcel> =>
-      broker === self ? this.serve(request) : calls.send(broker, PRESENCE_GROUP, request, ANSWER_MS);
-    const answers = await Promise.allSettled(peers.brokers.map(ask));
-    return answers.some((answer) => answer.status === "rejected" || answer.value.value !== false);
+    return connectionIds.length > 0 && (await this.#askAll(connectionIds)).some((answer) => answer !== false);
+  }
+
+  async isKnownConnected(connectionIds: readonly string[]): Promise<boolean> {
+    return (await this.#askAll(connectionIds)).includes(true);
   }
 
   serve({ value }: Parcel): Promise<Parcel> {
     return Promise.resolve({ value: (value as string[]).some((id) => this.#sockets.has(id)), bytes: [] });
+  }
+
+  /** Each broker's answer, or undefined. */
+  #askAll(connectionIds: readonly string[]): Promise<unknown[]> {
+    const { peers, calls, broker: self } = this.#replicator;
+    const request = { value: connectionIds, bytes: [] };
+    const ask = (broker: number): Promise<Parcel> =>
+      broker === self ? this.serve(request) : calls.send(broker, PRESENCE_GROUP, request, ANSWER_MS);
+    return Promise.all(peers.brokers.map(async (broker) => (await ask(broker).catch(() => undefined))?.value));
   }
 }

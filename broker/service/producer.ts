@@ -6,6 +6,7 @@ import { activeVersionOf } from "../catalog/index.ts";
 import { expectationAttribute, ID_BYTES_MAX, SUBJECT_BYTES_MAX, subjectAttribute } from "../partition/index.ts";
 import type { Access } from "./access.ts";
 import { HEADER_BYTES_MAX, MESSAGE_BYTES_MAX, type MessageExtras, type Producer, type Receipts } from "./api.ts";
+import type { Traffic } from "./clients.ts";
 import type { Context, PartitionAddress } from "./context.ts";
 import type { Forwarder } from "./forwarder.ts";
 import type { SchemaCheck } from "./validators.ts";
@@ -32,6 +33,7 @@ interface Held<Tag> {
 export class CheckedProducer<Tag> implements Producer<Tag> {
   readonly #parts: ProducerParts<Tag>;
   readonly #forwarder: Forwarder;
+  readonly #traffic: Traffic;
   #last: { readonly subject?: string | undefined; readonly attribute?: Buffer | undefined } = {};
   /** The next four are as of this version of the catalog. */
   #catalogVersion = -1;
@@ -56,6 +58,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
   constructor(parts: ProducerParts<Tag>) {
     this.#parts = parts;
     this.#forwarder = parts.context.publishing.forwarderTo(parts.address);
+    this.#traffic = parts.context.clients.trafficOf(parts.address.station, parts.access.username);
   }
 
   get open(): boolean {
@@ -140,6 +143,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
       receipts.refused(tag, refusal);
       return;
     }
+    this.#traffic.messages++;
     const writer = this.#forwarder.admit(receipts, tag);
     const attributes = extras ? this.#attributesOf(extras, passed) : passed;
     writer.add(source, start, payloadStart, end, this.#remembersIds && id !== "" ? id : undefined, attributes);

@@ -35,8 +35,9 @@ export class Publishing {
 
   /** Makes a dead letter of a message that broke its schema, if the station says so. A failure is only counted. */
   async keepViolation(address: PartitionAddress, message: Buffer, payloadStart: number, reason: string): Promise<void> {
-    const { counters, platform, busy } = this.#context();
+    const { counters, platform, busy, incidents } = this.#context();
     const reports = this.#reports;
+    incidents.report("schemaViolation", address.station, clipReason(reason));
     if (!address.current?.settings.deadLetter.schemaViolations) return;
     if (reports.count >= REPORTS_MAX || reports.bytes >= REPORTS_BYTES_MAX) {
       counters.deadLettersDiscarded++;

@@ -1,12 +1,15 @@
 // What a broker may ask of a group's leader, and what it gets back. Each request is safe to repeat.
 
 import type { CatalogCommand, CatalogOutcome } from "../catalog/index.ts";
-import type { ArrivingBatch, BatchReceipt, GroupDefinition, GroupStart, Letter, OfGroup } from "../partition/index.ts";
+import type { ArrivingBatch, BatchReceipt, GroupDefinition, Letter, OfGroup } from "../partition/index.ts";
 import type { Range, Run, Tally } from "../partition/index.ts";
-import type { GroupInfo, PartitionInfo, PullRequest } from "./api.ts";
+import type { BrowseRequest, GroupInfo, Page, PartitionInfo, Position, PullRequest } from "./api.ts";
 
 /** How long a request is held while its group has no leader. */
 export const PATIENCE_MS = 20_000;
+
+/** How long a leader may take over a request that has it read from the bucket. */
+export const BUCKET_HOLD_MS = 10_000;
 
 export interface CatalogRequests {
   change: { request: { readonly command: CatalogCommand }; reply: { index: number; outcome: CatalogOutcome } };
@@ -40,9 +43,15 @@ export interface PartitionRequests {
   publish: { request: ArrivingBatch; reply: BatchReceipt };
   /** Removes the messages before a sequence. */
   purge: { request: { before: number }; reply: number };
-  describe: { request: object; reply: Omit<PartitionInfo, "partition"> };
+  describe: { request: object; reply: PartitionInfo };
+  /** The records travel beside the reply, end to end. */
+  browse: {
+    request: BrowseRequest;
+    reply: Omit<Page, "messages"> & { stamps: readonly (readonly [sequence: number, timeMs: number])[] };
+  };
 
-  putGroup: { request: GroupDefinition & { start: GroupStart; member: string | undefined }; reply: null };
+  putGroup: { request: GroupDefinition & { start: Position; member: string | undefined }; reply: null };
+  resetGroup: { request: OfGroup & { start: Position }; reply: null };
   removeGroup: { request: OfGroup & { revision?: number | undefined }; reply: null };
   groupInfo: { request: { group: string }; reply: { info: GroupInfo; id: number; revision: number } };
   groupDefinitions: { request: object; reply: readonly GroupDefinition[] };
@@ -56,7 +65,7 @@ export interface PartitionRequests {
   violation: { request: { report: string; reason: string }; reply: null };
   listLetters: { request: { after: number; limit: number }; reply: readonly Letter[] };
   /** The record travels beside the reply. */
-  readLetter: { request: { number: number }; reply: Letter | null };
+  readLetter: { request: { number: number }; reply: (Letter & { storedAtMs: number }) | null };
   changeLetters: { request: { op: "dropLetters" | "resendLetters"; numbers: readonly number[] }; reply: number };
 }
 

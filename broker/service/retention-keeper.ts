@@ -1,5 +1,5 @@
-// A leader's rounds over its partition's oldest messages: it finds how far retention has passed, and then expires,
-// or uploads and commits, and only then evicts.
+// A leader's rounds over its partition's oldest messages: it finds how far retention has passed, expires those
+// messages or waits until the bucket has them, and only then evicts.
 
 import type { StationSettings } from "../catalog/index.ts";
 import { bodyOf, EntryKind } from "../log/index.ts";
@@ -14,13 +14,16 @@ const CARRY_STEP_BYTES = 1024 * 1024;
 /** About how large the readable messages are. It is exact while none of those on disk has expired. */
 export function messageBytesOf({ state: { holdings }, replica }: LedPartition): number {
   const { start } = replica.log;
-  const since = start.nextSequence < holdings.nextSequence ? start : { nextSequence: 1, nextOffset: 0 };
+  const origin = { nextSequence: holdings.tier.restoredEnd || 1, nextOffset: 0 };
+  const since = start.nextSequence < holdings.nextSequence ? start : origin;
   return Math.round(
     (holdings.count * (holdings.nextOffset - since.nextOffset)) / (holdings.nextSequence - since.nextSequence || 1),
   );
 }
 
 export class RetentionKeeper {
+  /** The messages before this one were past retention at the last round. */
+  cut = 0;
   readonly #led: LedPartition;
   readonly #chore: Chore;
   /** The first message that was not too old when last looked for, which saves reading again until it is. */
@@ -41,9 +44,9 @@ export class RetentionKeeper {
     const { address, context, state, replica, reign } = this.#led;
     const settings = address.current?.settings;
     if (!settings) return;
-    const tiering = settings.tiering.enabled;
-    // Messages that should go to a bucket stay where they are for as long as there is none.
-    const cut = tiering && !context.platform.objectStore ? 0 : await this.#findCut(settings);
+    // While the bucket holds history, deleting what follows it would leave a hole, even with tiering off.
+    const tiering = settings.tiering.enabled || state.holdings.tier.refs.length > 0;
+    const cut = (this.cut = await this.#findCut(settings, tiering));
     const hasAcknowledged = settings.retention.untilAcked && !tiering && state.acknowledgedByAll().length > 0;
     if (!hasAcknowledged && !this.#plan(tiering, cut)) return;
     // This broker's catalog may be behind, and what it deletes by old settings cannot be brought back.
@@ -55,6 +58,8 @@ export class RetentionKeeper {
 
   #plan(tiering: boolean, cut: number): RetentionStep | undefined {
     const { replica, state, context } = this.#led;
+    // An upload that was under way when tiering was switched off has made history since the round began.
+    if (!tiering && state.holdings.tier.refs.length > 0) return undefined;
     const segments = replica.log.segments.filter(({ first }) => first.index <= replica.appliedIndex);
     return planRetention({ segments, holdings: state.holdings, cut, tiering, nowMs: context.platform.clock.now() });
   }
@@ -64,8 +69,6 @@ export class RetentionKeeper {
     switch (step.kind) {
       case "expire":
         return commit(this.#led, { op: "expire", before: step.before });
-      case "upload":
-        return this.#upload(step.firstIndex, step.endIndex);
       case "carry":
         return this.#carry(step.firstIndex, step.before);
       case "evict":
@@ -108,20 +111,8 @@ export class RetentionKeeper {
     await carry(messages, (next) => next ?? before);
   }
 
-  async #upload(firstIndex: number, endIndex: number): Promise<void> {
-    const { context, address, replica } = this.#led;
-    const { station, partition, group } = address;
-    const origin = { clusterId: context.replicator.clusterId, station, partition, group };
-    const segment = await context.tier.upload(origin, replica.log, firstIndex, endIndex).catch((error: unknown) => {
-      context.counters.uploadFailures++;
-      throw error;
-    });
-    context.counters.segmentsUploaded++;
-    await commit(this.#led, { op: "tiered", segment });
-  }
-
   /** The messages before the result are past retention. */
-  async #findCut({ retention, tiering, discard }: StationSettings): Promise<number> {
+  async #findCut({ retention, discard }: StationSettings, tiering: boolean): Promise<number> {
     const { maxAgeMs, maxMessages, maxBytes, untilAcked } = retention;
     const { state, context } = this.#led;
     const { holdings } = state;
@@ -130,8 +121,7 @@ export class RetentionKeeper {
     // Offsets count the messages in gaps too, so they are believed only once the rest alone is too large.
     const mayBeTooLarge = holdings.gone.ranges.length === 1 || messageBytesOf(this.#led) > maxBytes;
     // What is in the bucket can still be read, so there a stuck message need not hold back those after it.
-    const reached =
-      untilAcked && tiering.enabled ? [...state.groups.values()].map((group) => group.deliveredThrough + 1) : [];
+    const reached = untilAcked && tiering ? [...state.groups.values()].map((group) => group.deliveredThrough + 1) : [];
     const cuts = [
       maxAgeMs > 0 && context.platform.clock.trusted
         ? Math.max(await this.#firstNewerThan(oldestMs, end), this.#afterLastCarriedBy(oldestMs))
@@ -171,7 +161,7 @@ export class RetentionKeeper {
     if (offset === this.#bySize.offset) return this.#bySize.sequence;
     const [entry] = await replica.log.read("offset", offset, 0);
     let sequence = entry?.sequence ?? 0;
-    if (entry && entry.count > 0) {
+    if (entry?.kind === EntryKind.messages) {
       const batch = bodyOf(entry);
       for (let at = firstRecordAt(batch); at < batch.length && entry.offset + at < offset; at = recordEnd(batch, at))
         sequence++;

@@ -33,6 +33,15 @@ export interface PayloadTrial {
   readonly contentType?: string | undefined;
 }
 
+/** One of `text` and `problem` is undefined. */
+export interface DecodedPayload {
+  readonly version: number;
+  /** JSON, but for GraphQL. */
+  readonly text: string | undefined;
+  /** Why the payload cannot be read by this version. */
+  readonly problem: string | undefined;
+}
+
 /** A version that a schema does not have is `SchemaNotFound`. */
 export interface Schemas {
   /**
@@ -50,6 +59,8 @@ export interface Schemas {
   list(): Promise<Schema[]>;
   /** `from` counts as the older version. */
   diff(name: string, from: number, to: number): Promise<SchemaDiff>;
+  /** A payload as indented text for people, by one version. Stores nothing. */
+  decode(name: string, trial: PayloadTrial): Promise<DecodedPayload>;
   /** Stores nothing. `violation` is undefined if the payload is valid. */
   validate(name: string, trial: PayloadTrial): Promise<{ version: number; violation: string | undefined }>;
 }

@@ -3,6 +3,8 @@ import { BrokerError, hasCode } from "../base/errors.ts";
 import {
   activeVersionOf,
   COMPATIBILITIES,
+  type Deed,
+  describeChanges,
   parseName,
   type Schema,
   SCHEMA_TYPES,
@@ -21,7 +23,7 @@ import {
   unifiedDiff,
 } from "../schema/index.ts";
 import type { Access } from "./access.ts";
-import type { SchemaRequest, Schemas } from "./api.ts";
+import type { PayloadTrial, SchemaRequest, Schemas } from "./api.ts";
 import type { Context } from "./context.ts";
 import { sizeRefusal } from "./producer.ts";
 import { definitionOf } from "./validators.ts";
@@ -79,6 +81,30 @@ export function schemasOf(context: Context, access: Access): Schemas {
     };
   }
 
+  async function judge(text: string, { payload, version: number, contentType }: PayloadTrial) {
+    const tooLarge = sizeRefusal(payload.length);
+    if (tooLarge) throw tooLarge;
+    const schema = await get(text);
+    const version = versionOf(schema, number ?? schema.activeVersion);
+    const validate = await publishing.validators.checkFor(schema, version).compiled;
+    return { schema, version, violation: await publishing.pacer.run(() => validate(payload, () => contentType)) };
+  }
+
+  function deedOf(name: string, before: Schema | undefined, request: SchemaRequest): Deed | undefined {
+    const { version, compatibility } = planVersion(name, before, request);
+    const outline = (versions: number, activeVersion: number) => ({ type: request.type, versions, activeVersion });
+    const was = before && {
+      ...outline(before.versions.length, before.activeVersion),
+      compatibility: before.compatibility,
+    };
+    const active = before && !request.activate ? before.activeVersion : version.version;
+    const detail = describeChanges(was, {
+      ...outline(Math.max(was?.versions ?? 0, version.version), active),
+      compatibility,
+    });
+    return detail === "" ? undefined : access.deed(before ? "update" : "create", "schema", name, detail);
+  }
+
   return {
     get,
     async put(text, { type, definition: source, message: wanted, compatibility, activate }) {
@@ -86,14 +112,15 @@ export function schemasOf(context: Context, access: Access): Schemas {
       checkChoice("A schema's type", type, SCHEMA_TYPES);
       if (compatibility !== undefined) checkChoice("compatibility", compatibility, COMPATIBILITIES);
       await current();
-      // Any user may offer a schema or a version, as the Memphis SDKs do. What binds others' stations needs more.
+      access.refuseViewer("change schemas");
+      // Any other user may offer a schema or a version, as the Memphis SDKs do. What binds others' stations needs more.
       if (activate || compatibility !== undefined) access.requireManager("activate a schema or set its compatibility");
       const { text: definition, message } = readDefinition(type, source, wanted);
       for (let attempt = 1; ; attempt++) {
         const before = catalog.state.schemas.get(name);
         const request = await check(name, before, { type, definition, message, compatibility, activate });
         try {
-          const added = await catalog.change({ op: "putSchema", name, request });
+          const added = await catalog.change({ op: "putSchema", name, request }, deedOf(name, before, request));
           return { schema: catalog.state.schema(name), added };
         } catch (error) {
           const wasOvertaken = hasCode(error, "Conflict") && catalog.state.schemas.get(name) !== before;
@@ -104,14 +131,23 @@ export function schemasOf(context: Context, access: Access): Schemas {
     async activate(text, version) {
       const schema = await get(text);
       access.requireManager("activate a schema");
-      await catalog.change({ op: "activateSchema", name: schema.name, version: versionOf(schema, version).version });
+      const deed = access.deed(
+        "activate",
+        "schema",
+        schema.name,
+        `activeVersion: ${schema.activeVersion} → ${version}`,
+      );
+      await catalog.change(
+        { op: "activateSchema", name: schema.name, version: versionOf(schema, version).version },
+        deed,
+      );
       return catalog.state.schema(schema.name);
     },
     async remove(text) {
       const name = parseName("schema", text);
       await current();
       access.requireManager("remove schemas");
-      await catalog.change({ op: "removeSchema", name });
+      await catalog.change({ op: "removeSchema", name }, access.deed("remove", "schema", name));
     },
     async list() {
       await current();
@@ -129,16 +165,17 @@ export function schemasOf(context: Context, access: Access): Schemas {
         findings: await compare(await loadFormat(schema.type), "full", older, newer),
       };
     },
-    async validate(text, { payload, version: number, contentType }) {
-      const tooLarge = sizeRefusal(payload.length);
-      if (tooLarge) throw tooLarge;
-      const schema = await get(text);
-      const version = versionOf(schema, number ?? schema.activeVersion);
-      const validate = await publishing.validators.checkFor(schema, version).compiled;
-      return {
-        version: version.version,
-        violation: await publishing.pacer.run(() => validate(payload, () => contentType)),
-      };
+    async validate(text, trial) {
+      const { version, violation } = await judge(text, trial);
+      return { version: version.version, violation };
+    },
+    async decode(text, trial) {
+      const { schema, version, violation: problem } = await judge(text, trial);
+      if (problem !== undefined) return { version: version.version, text: undefined, problem };
+      const format = await loadFormat(schema.type);
+      const decode = () =>
+        format.decode?.(definitionOf(version), trial.payload, trial.contentType) ?? trial.payload.toString();
+      return { version: version.version, text: await publishing.pacer.run(decode), problem };
     },
   };
 }

@@ -1,10 +1,12 @@
 import { parseName, ROOT_USER } from "../catalog/index.ts";
 import { Access, type Identity } from "./access.ts";
 import type { BrokerStatus, Session } from "./api.ts";
+import { archivesOf } from "./archives.ts";
 import { type Bus, CheckedBusClient } from "./bus/index.ts";
 import { clusterOf, type ClusterParts } from "./cluster.ts";
 import type { Credentials } from "./credentials.ts";
 import { deadLettersOf } from "./dead-letters.ts";
+import { auditOf, managersOf } from "./governance.ts";
 import { messagesOf } from "./messages.ts";
 import { schemasOf } from "./schemas.ts";
 import type { StationIndex } from "./station-index.ts";
@@ -28,7 +30,10 @@ export function openSession(parts: SessionParts, identity: Identity): Session {
   return {
     username,
     userType: username === ROOT_USER ? "root" : context.catalog.state.user(username).type,
-    stations: stationsOf(context, access, parts.stationIndex),
+    stations: stationsOf(context, access, parts.stationIndex, parts.survey),
+    archives: archivesOf(context, access),
+    audit: auditOf(context, access),
+    managers: managersOf(context, access),
     schemas: schemasOf(context, access),
     users: usersOf(context, access, parts.credentials),
     messages: messagesOf(context, access),
@@ -57,7 +62,7 @@ export function openSession(parts: SessionParts, identity: Identity): Session {
       });
     },
     brokerStatus() {
-      access.requireManager("see the brokers' status");
+      access.requireObserver("see the brokers' status");
       return parts.status();
     },
   };

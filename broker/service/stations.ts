@@ -1,12 +1,20 @@
 import { BrokerError } from "../base/errors.ts";
-import { parseName, parseStationRequest, type Station, type StationSettings } from "../catalog/index.ts";
+import {
+  defaultSettings,
+  describeChanges,
+  parseName,
+  parseStationRequest,
+  type Station,
+  type StationSettings,
+} from "../catalog/index.ts";
 import type { Access, Right } from "./access.ts";
 import type { StationEvent, Stations } from "./api.ts";
 import { type Context, currentPartitions, PartitionAddress } from "./context.ts";
 import type { StationIndex } from "./station-index.ts";
+import type { Survey } from "./survey.ts";
 import { activeSchemaOf } from "./validators.ts";
 
-export function stationsOf(context: Context, access: Access, index: StationIndex): Stations {
+export function stationsOf(context: Context, access: Access, index: StationIndex, survey: Survey): Stations {
   const { catalog } = context;
 
   /** The station's name, once the catalog is current and the user has the right. */
@@ -45,29 +53,38 @@ export function stationsOf(context: Context, access: Access, index: StationIndex
       if (existing) return { station: existing, created: false };
       access.require("write", name);
       requireRightsFor(name, settings);
-      const created = await catalog.change({ op: "createStation", name, settings });
+      const created = await catalog.change(
+        { op: "createStation", name, settings },
+        access.deed("create", "station", name, describeChanges(defaultSettings(0), settings)),
+      );
       return { station: catalog.state.station(name), created };
     },
     async update(text, request) {
       const settings = parseStationRequest(request);
       const name = await authorised("write", text);
       requireRightsFor(name, settings);
-      await catalog.change({ op: "updateStation", name, settings });
+      const detail = describeChanges(catalog.state.station(name).settings, settings);
+      const deed = detail === "" ? undefined : access.deed("update", "station", name, detail);
+      await catalog.change({ op: "updateStation", name, settings }, deed);
       return catalog.state.station(name);
     },
     async remove(text) {
-      await catalog.change({ op: "removeStation", name: await authorised("write", text) });
+      const name = await authorised("write", text);
+      await catalog.change({ op: "removeStation", name }, access.deed("remove", "station", name));
     },
     async purge(text, partition) {
       const station = catalog.state.station(await authorised("write", text));
-      const purge = async (number: number): Promise<number> => {
-        const address = new PartitionAddress(context, station, number);
+      const purge = async (address: PartitionAddress): Promise<number> => {
         // A fixed sequence keeps a repeated request from taking later messages.
         const before = (await address.ask("describe", () => ({}))).value.lastSequence + 1;
         return (await address.ask("purge", () => ({ before }))).value;
       };
       const numbers = partition === undefined ? station.placements.map((_, place) => place + 1) : [partition];
-      return (await Promise.all(numbers.map(purge))).reduce((sum, count) => sum + count, 0);
+      const addresses = numbers.map((number) => new PartitionAddress(context, station, number));
+      await catalog.note(
+        access.deed("purge", "station", station.name, partition === undefined ? "" : `partition ${partition}`),
+      );
+      return (await Promise.all(addresses.map(purge))).reduce((sum, count) => sum + count, 0);
     },
     capturing: (subject) => index.capturing(subject),
     async list() {
@@ -76,11 +93,13 @@ export function stationsOf(context: Context, access: Access, index: StationIndex
       return [...catalog.state.stations.values()].filter(({ name }) => access.may("use", name));
     },
     async partitions(text) {
-      const describe = async (address: PartitionAddress) => ({
-        partition: address.partition,
-        ...(await address.ask("describe", () => ({}))).value,
-      });
+      const describe = async (address: PartitionAddress) => (await address.ask("describe", () => ({}))).value;
       return Promise.all((await currentPartitions(context, access, "use", text)).map(describe));
+    },
+    async clients(text) {
+      const { name } = await get(text);
+      access.requireObserver("see a station's clients");
+      return survey.clients(name);
     },
     async activeSchema(text) {
       return activeSchemaOf(catalog.state, await get(text));

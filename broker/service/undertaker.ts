@@ -61,11 +61,12 @@ export class Undertaker {
     const { state, context } = this.#led;
     if (state.letters.isBackedUp) throw new BrokerError("LimitExceeded", "Too many dead letters wait to be forwarded.");
     const forward = (this.#settings?.station ?? "") !== "";
-    await this.#counting(commit(this.#led, { op: "violation", report, reason, forward }, [record]), context.counters);
+    const made = await commit(this.#led, { op: "violation", report, reason, forward }, [record]);
+    context.counters.deadLettersStored += made ?? 0;
   }
 
-  async read(letter: Letter): Promise<Buffer | undefined> {
-    return (await new MessageReader(this.#led).fetch(copyKeyOf(letter)))?.record;
+  read(letter: Letter): ReturnType<MessageReader["fetch"]> {
+    return new MessageReader(this.#led, false).fetch(copyKeyOf(letter));
   }
 
   tick(): void {
@@ -79,11 +80,6 @@ export class Undertaker {
 
   get #settings(): DeadLetterSettings | undefined {
     return this.#led.address.current?.settings.deadLetter;
-  }
-
-  async #counting(applied: Promise<number | undefined>, counters: { deadLettersStored: number }): Promise<void> {
-    const made = await applied;
-    counters.deadLettersStored += made ?? 0;
   }
 
   #buryWaiting(): Promise<void> | undefined {
@@ -127,7 +123,11 @@ export class Undertaker {
       bytes += message.record.length;
     }
     const command = { group: group.name, id: group.id, burials, enclosures, forward: settings.station !== "" };
-    await this.#counting(commit(this.#led, { op: "bury", ...command }, records), this.#led.context.counters);
+    const made = (await commit(this.#led, { op: "bury", ...command }, records)) ?? 0;
+    const { context, address } = this.#led;
+    context.counters.deadLettersStored += made;
+    const example = `Group "${group.name}" gave up message ${burials[0]?.sequence}. ${burials[0]?.reason}`;
+    context.incidents.report("deadLetter", address.station, example.trim(), made);
     for (const { done } of cases.splice(0, burials.length)) done();
   }
 

@@ -1,6 +1,6 @@
 import { checkChoice, checkInteger } from "../base/arguments.ts";
 import { BrokerError } from "../base/errors.ts";
-import { parsePattern, parseUserName, ROOT_USER, type User } from "../catalog/index.ts";
+import { describeChanges, parsePattern, parseUserName, ROOT_USER, type User, USER_TYPES } from "../catalog/index.ts";
 import type { Access } from "./access.ts";
 import type { Users } from "./api.ts";
 import type { Context } from "./context.ts";
@@ -15,6 +15,11 @@ export function usersOf({ catalog, platform }: Context, access: Access, credenti
     access.requireManager("manage users");
   }
 
+  async function observe(): Promise<void> {
+    await catalog.sync();
+    access.requireObserver("manage users");
+  }
+
   return {
     async put(request, password) {
       await authorise();
@@ -26,19 +31,24 @@ export function usersOf({ catalog, platform }: Context, access: Access, credenti
       const isKept =
         password === undefined || (present !== undefined && (await credentials.matches(password, present)));
       const passwordHash = isKept ? null : await platform.passwords.hash(password);
-      await catalog.change({ op: "putUser", user, passwordHash });
+      const before = catalog.state.users.get(user.name);
+      const changes = describeChanges(before, { type: user.type, permissions: user.permissions });
+      const detail = [changes, before && !isKept ? "a new password" : ""].filter((part) => part !== "").join(", ");
+      const deed = detail === "" ? undefined : access.deed(before ? "update" : "create", "user", user.name, detail);
+      await catalog.change({ op: "putUser", user, passwordHash }, deed);
       return user;
     },
     async remove(text) {
       await authorise();
-      await catalog.change({ op: "removeUser", name: parseUserName(text) });
+      const name = parseUserName(text);
+      await catalog.change({ op: "removeUser", name }, access.deed("remove", "user", name));
     },
     async get(text) {
-      await authorise();
+      await observe();
       return withoutHash(catalog.state.user(parseUserName(text)));
     },
     async list() {
-      await authorise();
+      await observe();
       return [...catalog.state.users.values()].map(withoutHash);
     },
     async hasPassword(text, password) {
@@ -62,7 +72,7 @@ function parseUser({ name: text, type, permissions }: User): User {
   };
   return {
     name,
-    type: checkChoice("A user's type", type, ["application", "management"]),
+    type: checkChoice("A user's type", type, USER_TYPES),
     permissions: permissions && { read: parseList(permissions.read), write: parseList(permissions.write) },
   };
 }

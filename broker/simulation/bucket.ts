@@ -1,6 +1,9 @@
 import type { ObjectStore } from "../platform/interfaces.ts";
+import { StoreFailure } from "../platform/store-failure.ts";
 import type { Dice } from "./dice.ts";
 import type { Life } from "./world.ts";
+
+type Call = keyof ObjectStore;
 
 export class SimulatedBucket {
   readonly objects = new Map<string, Buffer>();
@@ -8,6 +11,10 @@ export class SimulatedBucket {
   down = false;
   /** The longest that each way takes. */
   latencyMs = 30;
+  /** Calls that it turns away, having done nothing. */
+  readonly refused = new Set<Call>();
+  /** Called once a call has taken effect, and before its answer arrives. */
+  onCall: (call: Call, key: string, caller: Life) => void = () => undefined;
   readonly #dice: Dice;
 
   constructor(dice: Dice) {
@@ -15,16 +22,29 @@ export class SimulatedBucket {
   }
 
   connect(life: Life): ObjectStore {
-    const roundTrip = async <Result>(action: () => Result): Promise<Result> => {
+    const roundTrip = async <Result>(call: Call, key: string, action: () => Result): Promise<Result> => {
       await life.sleep(this.#dice.between(this.latencyMs / 2, this.latencyMs));
+      if (this.refused.has(call)) throw new StoreFailure("refused", `Cannot ${call} ${key}: AccessDenied`);
       const result = this.down && this.#dice.chance(0.7) ? undefined : { value: action() };
+      if (result) this.onCall(call, key, life);
       await life.sleep(this.#dice.between(this.latencyMs / 2, this.latencyMs));
-      if (this.down || !result) throw new Error("The bucket is down.");
+      if (this.down || !result) throw new StoreFailure("unreachable", `Cannot ${call} ${key}: the bucket is down.`);
       return result.value;
     };
+    const namesIn = (folder: string, folders: boolean): string[] => {
+      const keys = [...this.objects.keys()].filter((key) => key.startsWith(folder)).sort();
+      return folders ? [...new Set(keys.map((key) => key.slice(0, key.indexOf("/", folder.length) + 1)))] : keys;
+    };
     return {
-      put: (key, body) => roundTrip(() => void this.objects.set(key, Buffer.from(body))),
-      get: (key, position, length) => roundTrip(() => this.objects.get(key)?.subarray(position, position + length)),
+      put: (key, body) => roundTrip("put", key, () => void this.objects.set(key, Buffer.from(body))),
+      remove: (key) => roundTrip("remove", key, () => void this.objects.delete(key)),
+      async *list(folder, { after = "", folders = false } = {}) {
+        yield* await roundTrip("list", folder, () => namesIn(folder, folders).filter((key) => key > after));
+      },
+      get: (key, range) =>
+        roundTrip("get", key, () =>
+          this.objects.get(key)?.subarray(range?.position, range && range.position + range.length),
+        ),
     };
   }
 }

@@ -1,7 +1,7 @@
 // Whole brokers, from the service down to the log, on simulated machines.
 
 import assert from "node:assert/strict";
-import { crc32 } from "node:zlib";
+import { crc32, deflateRawSync, inflateRawSync } from "node:zlib";
 import { messageOf } from "../base/errors.ts";
 import type { Logger, Platform } from "../platform/interfaces.ts";
 import type { Replica } from "../replication/index.ts";
@@ -217,6 +217,11 @@ export class SimulatedCluster {
       disk: machine.disk.mount(life),
       network: this.network.attach(machine.id, life),
       objectStore: this.#options.hasBucket === false ? undefined : this.bucket.connect(life),
+      // At once, since work on another thread would end at a moment that no seed decides.
+      compression: {
+        deflate: async (bytes) => deflateRawSync(bytes, { level: 1 }),
+        inflate: async (bytes, size) => inflateRawSync(bytes, { maxOutputLength: size }),
+      },
       passwords: {
         hash: (password) => Promise.resolve(`${dice.hex(2)}:${crc32(password)}`),
         verify: (password, hash) => Promise.resolve(hash.endsWith(`:${crc32(password)}`)),

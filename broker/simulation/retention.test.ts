@@ -152,7 +152,7 @@ describe("with tiering", () => {
 
   test.each([
     ["missing", (objects, key) => objects.delete(key)],
-    ["damaged", (objects, key) => objects.get(key).fill("?", 2000, 2001)],
+    ["damaged", (objects, key) => objects.get(key).fill("?", objects.get(key).length - 20)],
   ])("a %s object is an error that names it, not a gap", async (_, spoil) => {
     const { cluster, run, session } = await filled(tiered);
     await cluster.world.run(8000);

@@ -7,6 +7,7 @@ import { dirname, join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { FORMAT_VERSION } from "../../broker/log/envelope.ts";
 import { systemClock } from "../../broker/platform/clock.ts";
+import { zlibCompression } from "../../broker/platform/compression.ts";
 import { FileDisk } from "../../broker/platform/disk.ts";
 import { ScryptPasswords } from "../../broker/platform/passwords.ts";
 import { systemRandom } from "../../broker/platform/random.ts";
@@ -41,6 +42,7 @@ async function open(folder) {
     disk: new FileDisk(join(folder, "data")),
     network: { send() {}, onFrame() {} },
     objectStore,
+    compression: zlibCompression,
     passwords: new ScryptPasswords(),
     logger: { debug() {}, info() {}, warn() {}, error: complain },
     halt: (error) => complain(error, "halted"),

@@ -26,6 +26,7 @@ interface Request {
 }
 
 const stationShape = z.object({ station_name: z.string() });
+const producerShape = stationShape.extend({ name: z.string().catch(""), connection_id: z.string().max(128).catch("") });
 const attachmentShape = stationShape.extend({ name: z.string().min(1) });
 // The service says which types there are.
 const schemaType = z.custom<SchemaType>((type) => typeof type === "string");
@@ -49,7 +50,7 @@ const OPERATIONS = new Map<string, Operation>([
   ["$memphis_nacked_dls", { run: explainDeadLetter }],
   // A resent dead letter comes by an ordinary pull and has an ordinary acknowledgement, so this one settles nothing.
   ["$memphis_pm_acks", { run: accept }],
-  // Memphis passes these to Slack. Producers are told not to send them.
+  // Producers are told not to send these: the broker hears of a violation by the report above.
   ["$memphis_notifications", { run: accept }],
 ]);
 
@@ -103,9 +104,11 @@ async function unlessStationIsGone(removal: Promise<unknown>): Promise<void> {
 }
 
 async function createProducer(session: Session, body: string): Promise<object> {
-  const station = await stationOnFirstUse(session, parseBody(stationShape, body).station_name);
+  const { station_name, name, connection_id: connectionId } = parseBody(producerShape, body);
+  const station = await stationOnFirstUse(session, station_name);
   // Opening a producer checks the right to write, so that a user without it hears now and not at its first message.
   await session.messages.producer({ station: station.name, partition: 1 }, { stored() {}, refused() {} });
+  session.messages.nameProducer(station.name, { name, connectionId }, true);
   return {
     ...(await describe(session, station)),
     schemaverse_to_dls: station.settings.deadLetter.schemaViolations,
@@ -131,9 +134,9 @@ async function describe(session: Session, station: Station): Promise<object> {
   };
 }
 
-/** The broker keeps no record of producers. */
-async function destroyProducer(_session: Session, body: string): Promise<void> {
-  parseBody(stationShape, body);
+async function destroyProducer(session: Session, body: string): Promise<void> {
+  const { station_name: station, name, connection_id: connectionId } = parseBody(producerShape, body);
+  session.messages.nameProducer(station, { name, connectionId }, false);
 }
 
 async function destroyConsumer(session: Session, body: string): Promise<void> {

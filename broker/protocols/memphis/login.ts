@@ -18,8 +18,8 @@ export interface Login {
 export async function logIn(broker: Logins, hello: Hello, source: string): Promise<Login> {
   const sdk = sdkOf(hello);
   const session = await sessionOf(broker, hello, sdk?.username, source);
-  if (sdk !== undefined && session.userType === "management") {
-    const problem = `User "${session.username}" is a management user, and an SDK needs an application user or root.`;
+  if (sdk !== undefined && session.userType !== "root" && session.userType !== "application") {
+    const problem = `User "${session.username}" is a ${session.userType} user, and an SDK needs an application user or root.`;
     throw new BrokerError("Unauthenticated", problem);
   }
   return { session, connectionId: sdk?.connectionId };

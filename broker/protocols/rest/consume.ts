@@ -44,6 +44,7 @@ const fetchShape = z.strictObject({
   max_ack_time_ms: z.int().min(1).optional(),
   max_msg_deliveries: z.int().min(0).optional(),
   start_consume_from_sequence: z.int().min(1).optional(),
+  start_time: z.iso.datetime({ offset: true }).optional(),
   last_messages: z.int().min(0).optional(),
 });
 
@@ -86,15 +87,16 @@ export async function fetchMessages(caller: Caller, request: Request, signal: Ab
 
 function wishesOf(body: z.output<typeof fetchShape>): GroupWishes {
   const { max_ack_time_ms: ackWaitMs, max_msg_deliveries: maxDeliveries } = body;
-  const { start_consume_from_sequence: sequence, last_messages: last } = body;
-  if (sequence !== undefined && last !== undefined) {
-    throw invalid("Give either start_consume_from_sequence or last_messages.");
+  const { start_consume_from_sequence: sequence, last_messages: last, start_time: time } = body;
+  if ([sequence, last, time].filter((start) => start !== undefined).length > 1) {
+    throw invalid("Give only one of start_consume_from_sequence, start_time and last_messages.");
   }
   return {
     ...(ackWaitMs !== undefined && { ackWaitMs }),
     ...(maxDeliveries !== undefined && { maxDeliveries }),
     ...(sequence !== undefined && { start: { sequence } }),
     ...(last !== undefined && { start: { last } }),
+    ...(time !== undefined && { start: { timeMs: Math.max(0, Date.parse(time)) } }),
   };
 }
 

@@ -2,6 +2,7 @@
 
 import { isUtf8 } from "node:buffer";
 import { BrokerError } from "../../base/errors.ts";
+import { headerFields } from "../../base/header-block.ts";
 import { invalid } from "./failures.ts";
 
 const RESERVED_PREFIX = "$memphis";
@@ -58,11 +59,8 @@ function textOf(value: string): string {
 /** The values of a repeated name are joined by commas, as in HTTP. */
 export function readHeaderBlock(block: Buffer): Record<string, string> {
   const headers = new Map<string, string>();
-  for (const line of block.toString().split("\r\n").slice(1)) {
-    const colon = line.indexOf(":");
-    if (colon < 1 || line.startsWith(RESERVED_PREFIX)) continue;
-    const name = line.slice(0, colon);
-    const value = line.slice(colon + 1).trim();
+  for (const { name, value } of headerFields(block)) {
+    if (name.startsWith(RESERVED_PREFIX)) continue;
     headers.set(name, headers.has(name) ? `${headers.get(name)}, ${value}` : value);
   }
   return Object.fromEntries(headers);

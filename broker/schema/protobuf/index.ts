@@ -9,7 +9,7 @@ import { wireValidator } from "./wire.ts";
 
 const load = keepRecent(loadProto);
 
-export const format: Required<Format> = {
+export const format: Format & Required<Pick<Format, "describe">> = {
   compile: (definition) => wireValidator(load(definition)),
   findBreaks: (reader, writer) => findMessageBreaks(load(reader).root, load(writer).root),
   describe(definition, fileName) {

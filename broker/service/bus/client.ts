@@ -110,16 +110,14 @@ export class CheckedBusClient implements BusClient {
     if (invalid) throw invalid;
     if (isReserved(subject)) throw new BrokerError("PermissionDenied", `Only the server sends to ${quoted(subject)}.`);
     const mayWrite =
-      this.#access.user?.permissions === null ||
-      isInbox(subject) ||
-      this.#access.may("write", nameOf(station ?? subject));
+      this.#access.permissions === null || isInbox(subject) || this.#access.may("write", nameOf(station ?? subject));
     if (!mayWrite) throw this.#denied("write", subject);
     return { user: this.#access.username, subject };
   }
 
   #mayReadSome({ subject, station }: BusSubscription): boolean {
     const access = this.#access;
-    const permissions = access.user?.permissions;
+    const { permissions } = access;
     if (!permissions) return permissions === null;
     if (permissions.read.some((pattern) => mayOverlap(pattern, subject))) return true;
     if (station !== undefined && access.may("read", nameOf(station))) return true;

@@ -16,6 +16,7 @@ const consumerNotes = z.object({
   ack_policy: z.enum(["explicit", "all", "none"]).optional(),
   deliver_policy: z.string().optional(),
   opt_start_seq: z.int().optional(),
+  opt_start_time: z.string().optional(),
   /** The filters came as `filter_subjects`, and clients want them back so. */
   listsFilters: z.boolean().optional(),
 });

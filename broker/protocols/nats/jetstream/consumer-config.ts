@@ -27,7 +27,7 @@ const UNSUPPORTED = [
   "max_batch",
   "max_bytes",
   "max_expires",
-  "opt_start_time",
+
   "pause_until",
   "priority_groups",
   "priority_policy",
@@ -44,6 +44,7 @@ export const consumerConfigShape = z.looseObject({
   deliver_subject: z.string().optional(),
   deliver_policy: z.string().default("all"),
   opt_start_seq: z.int().default(0),
+  opt_start_time: z.iso.datetime({ offset: true }).nullish(),
   ack_policy: z.enum(["explicit", "all", "none"]).default("explicit"),
   ack_wait: limitShape,
   max_deliver: limitShape,
@@ -91,6 +92,7 @@ export function toGroupRequest(stream: Stream, name: string, config: ConsumerCon
       ack_policy,
       deliver_policy,
       opt_start_seq: config.opt_start_seq || undefined,
+      opt_start_time: config.opt_start_time ?? undefined,
       listsFilters: config.filter_subjects.length > 0,
     }),
   };
@@ -107,16 +109,23 @@ function filtersOf(stream: Stream, { filter_subject, filter_subjects }: Consumer
   throw new BrokerError("InvalidArgument", `No filter matches ${stream.subject}, the only subject of this stream.`);
 }
 
-function startOf({ deliver_policy, opt_start_seq }: ConsumerConfig, filters: string[]): GroupRequest["start"] {
+function startOf(
+  { deliver_policy, opt_start_seq, opt_start_time }: ConsumerConfig,
+  filters: string[],
+): GroupRequest["start"] {
+  if ((deliver_policy === "by_start_time") !== Boolean(opt_start_time)) {
+    throw new BrokerError("InvalidArgument", "opt_start_time and the deliver_policy by_start_time go together.");
+  }
   if (deliver_policy === "by_start_sequence") return { sequence: opt_start_seq };
   if (opt_start_seq !== 0) {
     throw new BrokerError("InvalidArgument", "opt_start_seq needs the deliver_policy by_start_sequence.");
   }
+  if (opt_start_time) return { timeMs: Math.max(0, Date.parse(opt_start_time)) };
   if (deliver_policy === "all") return { sequence: 1 };
   if (deliver_policy === "new") return { last: 0 };
   if (deliver_policy === "last" && filters.length === 0) return { last: 1 };
   const what = deliver_policy === "last" ? "last together with a filter" : JSON.stringify(deliver_policy);
-  throw unsupported(`The deliver_policy ${what}`, "Use all, new or by_start_sequence.");
+  throw unsupported(`The deliver_policy ${what}`, "Use all, new, by_start_sequence or by_start_time.");
 }
 
 export function consumerConfigOf(stream: Stream, name: string, group: GroupSettings): Record<string, unknown> {
@@ -129,6 +138,7 @@ export function consumerConfigOf(stream: Stream, name: string, group: GroupSetti
     metadata: notes.metadata,
     deliver_policy: notes.deliver_policy ?? "all",
     opt_start_seq: notes.opt_start_seq,
+    opt_start_time: notes.opt_start_time,
     ack_policy: (stream.plain ? notes.ack_policy : undefined) ?? "explicit",
     ack_wait: toNs(group.ackWaitMs),
     max_deliver: group.maxDeliveries || -1,

@@ -11,7 +11,7 @@ import { Refusal } from "./errors.ts";
 import { checkSameName, INFOS_PER_PAGE, NAMES_PER_PAGE, pageOf, pageShape, parseRequest } from "./requests.ts";
 import { describePartition, findStream } from "./streams.ts";
 
-const FIXED_SETTINGS = ["deliver_policy", "opt_start_seq", "ack_policy"] as const;
+const FIXED_SETTINGS = ["deliver_policy", "opt_start_seq", "opt_start_time", "ack_policy"] as const;
 
 const createShape = z.object({
   stream_name: z.string().optional(),

@@ -1,0 +1,49 @@
+// Says why a group is stuck, from what its leader knows.
+
+import type { GroupReport } from "./api.ts";
+
+/** A group may be silent for this long, or for its ack timeout, before that means anything. */
+const GRACE_MS = 30_000;
+
+export type GroupFacts = Omit<GroupReport, "state" | "diagnosis">;
+
+/** `watchedSinceMs` is when the leader began to see the group's pulls and acknowledgements. */
+export function diagnose(
+  group: GroupFacts,
+  watchedSinceMs: number,
+  nowMs: number,
+): Pick<GroupReport, "state" | "diagnosis"> {
+  const { pending, unacknowledged, delayed, redelivered, maxInFlight } = group;
+  if (pending + unacknowledged === 0) return { state: "idle", diagnosis: "" };
+  const waitedMs = nowMs - Math.max(watchedSinceMs, group.lastAcknowledgedAtMs, group.oldestUnacknowledgedAtMs);
+  const isAsking = group.waitingPulls > 0 || nowMs - group.lastPulledAtMs < GRACE_MS;
+  const isAtWork = unacknowledged > 0 && redelivered === 0 && nowMs - group.lastPulledAtMs < group.ackWaitMs;
+  const isPostponed = pending === 0 && delayed === unacknowledged;
+  if (waitedMs < GRACE_MS || isPostponed || (isAtWork && waitedMs < group.ackWaitMs))
+    return { state: "flowing", diagnosis: "" };
+  if (!isAsking) {
+    const remedy = "Start a consumer, or remove the group if it is no longer used.";
+    return {
+      state: "noConsumer",
+      diagnosis: `${messages(pending + unacknowledged)} waiting, and no consumer asks. ${remedy}`,
+    };
+  }
+  const skip = "or reset the group past them.";
+  if (maxInFlight > 0 && pending > 0 && unacknowledged - delayed >= maxInFlight) {
+    const problem = `${messages(maxInFlight)} in flight, which is the group's limit, so no more go out.`;
+    return { state: "blocked", diagnosis: `${problem} Make the consumer acknowledge them, ${skip}` };
+  }
+  if (redelivered > 0) {
+    const problem = `${messages(redelivered)} delivered again and again, from sequence ${group.ackFloor + 1}.`;
+    return { state: "failing", diagnosis: `${problem} Mend the consumer, lengthen its ack timeout, ${skip}` };
+  }
+  if (unacknowledged === 0) return { state: "flowing", diagnosis: "" };
+  return {
+    state: "silent",
+    diagnosis: `${messages(unacknowledged)} with consumers, who acknowledge none. Check that they call ack.`,
+  };
+}
+
+function messages(count: number): string {
+  return count === 1 ? "1 message is" : `${count.toLocaleString("en-US")} messages are`;
+}

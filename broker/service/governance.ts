@@ -1,0 +1,60 @@
+// The audit log, and the marks on what is managed from outside.
+
+import { checkChoice, checkInteger } from "../base/arguments.ts";
+import { BrokerError } from "../base/errors.ts";
+import { MANAGED_KINDS, type ManagedKind, parseName, parseUserName } from "../catalog/index.ts";
+import type { Access } from "./access.ts";
+import type { Audit, Managers } from "./api.ts";
+import type { Context } from "./context.ts";
+
+const PAGE_MAX = 1000;
+const MANAGER_LENGTH_MAX = 400;
+
+export function auditOf({ catalog }: Context, access: Access): Audit {
+  return {
+    async list({ before, limit }) {
+      checkInteger("The id to list before", before, 0);
+      checkInteger("The number to list", limit, 1, PAGE_MAX);
+      await catalog.sync();
+      access.requireObserver("read the audit log");
+      return catalog.state.audit
+        .filter(({ id }) => id < (before || Infinity))
+        .slice(-limit)
+        .reverse();
+    },
+  };
+}
+
+function nameOf(kind: ManagedKind, text: string): string {
+  checkChoice("The kind", kind, MANAGED_KINDS);
+  return kind === "user" ? parseUserName(text) : parseName(kind, text);
+}
+
+export function managersOf({ catalog }: Context, access: Access): Managers {
+  return {
+    async list() {
+      await catalog.sync();
+      access.requireObserver("see what is managed");
+      return [...catalog.state.managed.values()].filter(
+        ({ kind, name }) => kind !== "station" || access.may("use", name),
+      );
+    },
+    async set(kind, text, manager) {
+      const name = nameOf(kind, text);
+      checkInteger("A manager's length", manager.length, 0, MANAGER_LENGTH_MAX);
+      await catalog.sync();
+      access.requireManager("mark what is managed");
+      if (kind === "station") access.require("write", name);
+      if (catalog.state.managerOf(kind, name) !== manager)
+        await catalog.change({ op: "setManager", kind, name, manager });
+    },
+    async requireNone(kind, text) {
+      const name = nameOf(kind, text);
+      await catalog.sync();
+      access.requireObserver("see what is managed");
+      const manager = catalog.state.managerOf(kind, name);
+      if (manager === "" || (kind === "station" && !access.may("use", name))) return;
+      throw new BrokerError("Conflict", `The ${kind} "${name}" is managed by ${manager}. Make the change there.`);
+    },
+  };
+}

@@ -1,0 +1,51 @@
+// What a leader notices of one group beyond its state: when it last moved, and how old its oldest message is.
+
+import type { Group } from "../partition/index.ts";
+import type { GroupInfo, GroupReport } from "./api.ts";
+import { diagnose } from "./diagnosis.ts";
+import type { LedPartition } from "./led-partition.ts";
+import { MessageReader } from "./message-reader.ts";
+
+export class GroupWatch {
+  lastPulledAtMs = 0;
+  lastAcknowledgedAtMs = 0;
+  readonly #led: LedPartition;
+  readonly #group: Group;
+  readonly #sinceMs: number;
+  #oldest = { sequence: 0, timeMs: 0 };
+  #lookUp: Promise<void> | undefined;
+
+  constructor(led: LedPartition, group: Group) {
+    this.#led = led;
+    this.#group = group;
+    this.#sinceMs = led.context.platform.clock.now();
+  }
+
+  /** Undefined if the time of the oldest unsettled message is known. It never rejects. */
+  lookUpOldest(): Promise<void> | undefined {
+    const sequence = this.#group.firstUnsettled;
+    if (sequence >= this.#led.state.holdings.nextSequence) this.#oldest = { sequence: 0, timeMs: 0 };
+    else if (sequence !== this.#oldest.sequence) {
+      this.#lookUp ??= new MessageReader(this.#led, false)
+        .fetch(sequence)
+        .then((message) => void (this.#oldest = { sequence, timeMs: message?.timeMs ?? 0 }))
+        // A consumer that needs the message is told why it cannot be read.
+        .catch(() => undefined)
+        .finally(() => (this.#lookUp = undefined));
+      return this.#lookUp;
+    }
+    return undefined;
+  }
+
+  report(info: GroupInfo, delayed: number): GroupReport {
+    const { lastPulledAtMs, lastAcknowledgedAtMs } = this;
+    const facts = {
+      ...info,
+      delayed,
+      lastPulledAtMs,
+      lastAcknowledgedAtMs,
+      oldestUnacknowledgedAtMs: this.#oldest.timeMs,
+    };
+    return { ...facts, ...diagnose(facts, this.#sinceMs, this.#led.context.platform.clock.now()) };
+  }
+}

@@ -1,0 +1,151 @@
+// Asks every broker what it sees, and puts the answers together. It needs no majority, so it works when most is wrong.
+
+import { CATALOG_GROUP } from "../catalog/index.ts";
+import type { Parcel } from "../replication/index.ts";
+import type { Access } from "./access.ts";
+import type { BrokerReport, Incident, LedPartitionInfo, Overview, StationClient } from "./api.ts";
+import { concernsOf, type Findings } from "./concerns.ts";
+import type { Context } from "./context.ts";
+import type { PartitionHost } from "./partition-host.ts";
+import type { RequestOf } from "./requests.ts";
+import { readinessOf, statusOf } from "./status.ts";
+
+/** No Raft group has this number. A call to it is for the broker itself. */
+export const SURVEY_GROUP = 2 ** 32 - 4;
+
+const ANSWER_MS = 2000;
+
+interface Requests {
+  look: {
+    request: object;
+    reply: {
+      readonly report: BrokerReport;
+      readonly leadsCatalog: boolean;
+      readonly troubled: Findings["troubled"];
+      /** With the Raft group and term of each. */
+      readonly led: readonly (readonly [info: LedPartitionInfo, group: number, term: number])[];
+    };
+  };
+  clients: { request: { station: string }; reply: readonly StationClient[] };
+  incidents: { request: { incidents: readonly Incident[] }; reply: null };
+}
+
+export class Survey {
+  readonly #context: Context;
+  readonly #host: PartitionHost;
+  readonly #startedAtMs: number;
+
+  constructor(context: Context, host: PartitionHost) {
+    this.#context = context;
+    this.#host = host;
+    this.#startedAtMs = context.platform.clock.now();
+  }
+
+  async serve({ value }: Parcel): Promise<Parcel> {
+    const request = value as RequestOf<Requests>;
+    const { clients, incidents } = this.#context;
+    if (request.method === "look") return { value: await this.#look(), bytes: [] };
+    if (request.method === "clients") return { value: clients.of(request.station), bytes: [] };
+    incidents.announce(request.incidents);
+    return { value: null, bytes: [] };
+  }
+
+  async ledPartitions(): Promise<LedPartitionInfo[]> {
+    return (await this.#led()).map(([info]) => info);
+  }
+
+  async clients(station: string): Promise<StationClient[]> {
+    const answers = await Promise.all(this.#brokers.map((broker) => this.#ask(broker, "clients", { station })));
+    return answers.flatMap((answer) => answer ?? []);
+  }
+
+  /** One broker hears of them all, so that what happens everywhere is told once. */
+  async pass(incidents: readonly Incident[]): Promise<void> {
+    for (const broker of this.#brokers) if ((await this.#ask(broker, "incidents", { incidents })) === null) return;
+  }
+
+  async overview(access: Access): Promise<Overview> {
+    const { catalog, platform } = this.#context;
+    const { clusterId, hasObjectStore, brokers: peers } = statusOf(this.#context, this.#host);
+    const looks = await Promise.all(peers.map(({ id }) => this.#ask(id, "look", {})));
+    // A leader that has been replaced may not know it yet, so the latest term's word stands.
+    const led = looks.flatMap((look) => look?.led ?? []).sort((a, b) => a[2] - b[2]);
+    const byGroup = new Map(led.map(([{ station: _, ...info }, group]) => [group, info]));
+    const visible = [...catalog.state.stations.values()].filter(({ name }) => access.may("use", name));
+    const overview = {
+      clusterId,
+      takenAtMs: Math.floor(platform.clock.now()),
+      hasObjectStore,
+      catalogLeader: peers.find((_, place) => looks[place]?.leadsCatalog)?.id,
+      quorum: Math.floor(peers.length / 2) + 1,
+      brokers: peers.map(({ id, leaving }, place) => ({ id, leaving, report: looks[place]?.report })),
+      stations: visible.map(({ name, placements }) => ({
+        name,
+        partitions: placements.flatMap(({ id }) => byGroup.get(id) ?? []),
+        leaderless: placements.flatMap(({ id }, place) => (byGroup.has(id) ? [] : place + 1)),
+      })),
+    };
+    const troubled = looks.flatMap((look) => look?.troubled ?? []);
+    const concerns = concernsOf({
+      ...overview,
+      troubled: troubled.filter(({ station }) => station === "" || access.may("use", station)),
+      replicasOf: (name) => catalog.state.station(name).settings.replicas,
+    });
+    return { ...overview, concerns };
+  }
+
+  get #brokers(): readonly number[] {
+    return this.#context.replicator.peers.brokers;
+  }
+
+  /** Undefined if the broker does not answer. */
+  async #ask<Method extends keyof Requests>(
+    broker: number,
+    method: Method,
+    request: Requests[Method]["request"],
+  ): Promise<Requests[Method]["reply"] | undefined> {
+    const { replicator } = this.#context;
+    if (!replicator.isReachable(broker)) return undefined;
+    const parcel = { value: { method, ...request }, bytes: [] };
+    const reply =
+      broker === replicator.broker
+        ? this.serve(parcel)
+        : replicator.calls.send(broker, SURVEY_GROUP, parcel, ANSWER_MS);
+    return (await reply.catch(() => undefined))?.value as Requests[Method]["reply"] | undefined;
+  }
+
+  #led(): Promise<Requests["look"]["reply"]["led"]> {
+    const reports = [...this.#host.partitions.values()].flatMap(({ address: { station, group }, leader, replica }) => {
+      const term = replica?.raft.term ?? 0;
+      return leader?.report().then((info) => [{ ...info, station }, group, term] as const) ?? [];
+    });
+    return Promise.all(reports);
+  }
+
+  async #look(): Promise<Requests["look"]["reply"]> {
+    const { platform, replicator, counters } = this.#context;
+    const [led, usage] = await Promise.all([this.#led(), platform.disk.usage()]);
+    const readiness = readinessOf(this.#context, this.#host);
+    const troubled = statusOf(this.#context, this.#host).replicas.filter(({ problem }) => problem !== "");
+    return {
+      led,
+      leadsCatalog: replicator.replicaOf(CATALOG_GROUP)?.reign !== undefined,
+      troubled: troubled.map(({ station, partition, problem }) => ({
+        broker: replicator.broker,
+        station,
+        partition,
+        problem,
+      })),
+      report: {
+        startedAtMs: Math.floor(this.#startedAtMs),
+        notReady: readiness.ready ? "" : readiness.reason,
+        freeBytes: usage?.freeBytes ?? 0,
+        totalBytes: usage?.totalBytes ?? 0,
+        diskFull: platform.disk.space !== "ample",
+        replicas: this.#host.partitions.size,
+        leaders: led.length,
+        counters: { ...counters },
+      },
+    };
+  }
+}

@@ -1,0 +1,96 @@
+// How the bucket describes itself, so that a cluster which knows nothing can bring a station back from it.
+
+import { sortableName } from "../base/bytes.ts";
+import { BrokerError } from "../base/errors.ts";
+import type { TierRef } from "../base/tier-ref.ts";
+import type { ObjectStore } from "../platform/interfaces.ts";
+import { type Authorship, readEdition, writeEdition } from "./documents.ts";
+import { type ArchiveId, manifestFolder, messagesFolder, type Origin, settingsFolder } from "./keys.ts";
+import { spanOfKey, STATIONS_FOLDER } from "./keys.ts";
+import type { TierReader } from "./reader.ts";
+
+/** One partition's history in the bucket. */
+export interface Manifest {
+  readonly objects: readonly TierRef[];
+  /** Each sequence below this one is in an object, or in `gone`. */
+  readonly endSequence: number;
+  /** Ranges, ascending and without their ends, of the sequences that cannot be read, even where an object holds them. */
+  readonly gone: readonly (readonly [from: number, to: number])[];
+}
+
+const NO_HISTORY: Manifest = { objects: [], endSequence: 1, gone: [[0, 1]] };
+
+export class Archives {
+  readonly #store: ObjectStore;
+  readonly #reader: TierReader;
+
+  constructor(store: ObjectStore, reader: TierReader) {
+    this.#store = store;
+    this.#reader = reader;
+  }
+
+  /** Of every station, or of those with one name. */
+  async list(station?: string): Promise<ArchiveId[]> {
+    const found: ArchiveId[] = [];
+    for (const name of station === undefined ? await this.#foldersIn(STATIONS_FOLDER) : [station]) {
+      for (const id of await this.#foldersIn(`${STATIONS_FOLDER}${name}/`)) found.push({ station: name, id });
+    }
+    return found;
+  }
+
+  /** This and `writeManifest` return the keys of the editions that they have replaced. */
+  writeSettings(archive: ArchiveId, content: object, author: Authorship): Promise<string[]> {
+    return writeEdition(this.#store, settingsFolder(archive), content, author);
+  }
+
+  writeManifest(origin: Origin, manifest: Manifest, author: Authorship): Promise<string[]> {
+    return writeEdition(this.#store, manifestFolder(origin), manifest, author);
+  }
+
+  async readSettings<Content>(archive: ArchiveId): Promise<Content> {
+    const content = await readEdition<Content>(this.#store, settingsFolder(archive));
+    if (content === undefined) throw emptied(settingsFolder(archive));
+    return content;
+  }
+
+  /** The newest manifest, with the objects that were uploaded after it was written. */
+  async readHistory(origin: Origin): Promise<Manifest> {
+    const manifest = await readEdition<Manifest>(this.#store, manifestFolder(origin));
+    const { gone, objects: listed } = manifest ?? NO_HISTORY;
+    const objects = [...listed];
+    let { endSequence } = manifest ?? NO_HISTORY;
+    const folder = messagesFolder(origin);
+    for await (const key of this.#store.list(folder, {
+      after: folder + sortableName(listed.at(-1)?.endSequence ?? 0),
+    })) {
+      const span = spanOfKey(key);
+      if (!span || span.endSequence <= endSequence) continue;
+      if (!manifest) throw emptied(manifestFolder(origin));
+      const wanted = gone.find(([from, to]) => from <= endSequence && endSequence < to)?.[1] ?? endSequence;
+      if (span.firstSequence > wanted) {
+        const problem = `The object in ${folder} with messages ${wanted} to ${span.firstSequence - 1} is missing.`;
+        throw new BrokerError("DataDamaged", `${problem} Put it back, or move the later objects away.`);
+      }
+      objects.push((await this.#reader.head(key)).ref);
+      endSequence = span.endSequence;
+    }
+    return { objects, endSequence, gone };
+  }
+
+  /** Fails if one of the objects that the manifest itself names is missing or has a damaged head. */
+  async verify({ objects }: Manifest): Promise<void> {
+    const check = (ref: TierRef): Promise<unknown> =>
+      ref.level > 0 ? this.#reader.page(ref) : this.#reader.head(ref.key);
+    await Promise.all(objects.map(check));
+  }
+
+  async #foldersIn(folder: string): Promise<string[]> {
+    const names: string[] = [];
+    for await (const key of this.#store.list(folder, { folders: true })) names.push(key.slice(folder.length, -1));
+    return names;
+  }
+}
+
+function emptied(folder: string): BrokerError {
+  return new BrokerError("DataDamaged", `The object in ${folder} is missing from the bucket. Put it back.`);
+}

@@ -1,0 +1,75 @@
+// The bucket's small objects: JSON with a format version and a checksum. A folder of editions holds one that changes.
+
+import { crc32 } from "node:zlib";
+import { sortableName } from "../base/bytes.ts";
+import { BrokerError } from "../base/errors.ts";
+import { damaged } from "../log/index.ts";
+import type { ObjectStore } from "../platform/interfaces.ts";
+
+const FORMAT = 1;
+const EDITION = /\/\d{16}-\d{16}\.json$/;
+/** A writer may replace the newest edition between its listing and its reading. */
+const READ_ATTEMPTS = 3;
+
+/** The right to write a folder's next edition. */
+export interface Authorship {
+  /** Editions sort by these two, so one that a deposed leader's request delivers late is never the newest. */
+  readonly term: number;
+  readonly count: number;
+  /** Resolves if the writer still leads. */
+  confirm(): Promise<void>;
+}
+
+export function encodeDocument(content: unknown): Buffer {
+  return Buffer.from(`${JSON.stringify({ format: FORMAT, crc32: crc32(JSON.stringify(content)), content })}\n`);
+}
+
+export function decodeDocument<Content>(key: string, bytes: Buffer): Content {
+  const { format, crc32: checksum, content } = parse(bytes);
+  if (typeof format === "number" && format > FORMAT) {
+    const problem = `The object ${key} has format version ${format}, and this release reads version ${FORMAT}.`;
+    throw new BrokerError("Unsupported", `${problem} Run the release that wrote it, or a later one.`);
+  }
+  if (format === FORMAT && checksum === crc32(JSON.stringify(content ?? null))) return content as Content;
+  throw damaged(`The object ${key}`, "it is not JSON with a matching checksum");
+}
+
+function parse(bytes: Buffer): { format?: unknown; crc32?: unknown; content?: unknown } {
+  try {
+    return { ...(JSON.parse(bytes.toString()) as object) };
+  } catch {
+    return {};
+  }
+}
+
+/** Returns the editions that the new one replaces, for the caller to delete. */
+export async function writeEdition(
+  store: ObjectStore,
+  folder: string,
+  content: unknown,
+  author: Authorship,
+): Promise<string[]> {
+  const earlier = await editionsIn(store, folder);
+  // So all that was listed is older, even if it sorts later, as it may after a recovery from lost volumes.
+  await author.confirm();
+  const key = `${folder}${sortableName(author.term)}-${sortableName(author.count)}.json`;
+  await store.put(key, encodeDocument(content));
+  return earlier.filter((other) => other !== key);
+}
+
+/** The newest edition, or undefined if the folder has none. */
+export async function readEdition<Content>(store: ObjectStore, folder: string): Promise<Content | undefined> {
+  for (let attempt = 1; ; attempt++) {
+    const key = (await editionsIn(store, folder)).at(-1);
+    if (key === undefined) return undefined;
+    const bytes = await store.get(key);
+    if (bytes) return decodeDocument<Content>(key, bytes);
+    if (attempt === READ_ATTEMPTS) throw new BrokerError("DataDamaged", `The object ${key} is listed, but missing.`);
+  }
+}
+
+async function editionsIn(store: ObjectStore, folder: string): Promise<string[]> {
+  const keys: string[] = [];
+  for await (const key of store.list(folder)) if (EDITION.test(key)) keys.push(key);
+  return keys.sort();
+}

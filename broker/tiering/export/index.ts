@@ -1,0 +1,20 @@
+// Copies of messages for other programs to read. The same messages always give the same keys, so an export that is
+// made again replaces itself, and each message is there once.
+
+import type { ExportFormat } from "../../base/tier-ref.ts";
+import type { Origin } from "../keys.ts";
+import { memphisObjects } from "./memphis.ts";
+import type { ExportedMessage, ExportedObject } from "./pieces.ts";
+
+export type { ExportedMessage };
+
+/** `pause` is awaited between short stretches of work, so that the broker goes on serving. */
+export async function* exportObjects(
+  format: ExportFormat,
+  origin: Origin,
+  messages: Iterable<ExportedMessage>,
+  pause: () => Promise<void>,
+): AsyncGenerator<ExportedObject> {
+  if (format === "memphis") yield* memphisObjects(origin, messages);
+  if (format === "parquet") yield* (await import("./parquet.ts")).parquetObjects(origin, messages, pause);
+}

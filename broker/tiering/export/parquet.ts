@@ -1,0 +1,79 @@
+// Parquet files in Hive's folders by date, with only such types as Spark, DuckDB and Iceberg share.
+// The library is heavy, so import this file only when a station asks for it.
+
+import { ByteWriter, ParquetWriter, type SchemaElement } from "hyparquet-writer";
+import { headerFields } from "../../base/header-block.ts";
+import { type Origin, parquetKey } from "../keys.ts";
+import { type ExportedMessage, type ExportedObject, inPieces, type Piece } from "./pieces.ts";
+
+const REQUIRED = { repetition_type: "REQUIRED" } as const;
+const TEXT = { type: "BYTE_ARRAY", converted_type: "UTF8", logical_type: { type: "STRING" } } as const;
+
+const SCHEMA: SchemaElement[] = [
+  { name: "message", num_children: 6 },
+  { name: "partition", type: "INT32", ...REQUIRED },
+  { name: "sequence", type: "INT64", ...REQUIRED },
+  {
+    name: "time",
+    type: "INT64",
+    converted_type: "TIMESTAMP_MICROS",
+    logical_type: { type: "TIMESTAMP", isAdjustedToUTC: true, unit: "MICROS" },
+    ...REQUIRED,
+  },
+  { name: "subject", ...TEXT, repetition_type: "OPTIONAL" },
+  // A list and not a map, since a name may be repeated.
+  { name: "headers", converted_type: "LIST", logical_type: { type: "LIST" }, num_children: 1, ...REQUIRED },
+  { name: "list", repetition_type: "REPEATED", num_children: 1 },
+  { name: "element", num_children: 2, ...REQUIRED },
+  { name: "name", ...TEXT, ...REQUIRED },
+  { name: "value", ...TEXT, ...REQUIRED },
+  { name: "payload", type: "BYTE_ARRAY", ...REQUIRED },
+];
+
+export async function* parquetObjects(
+  origin: Origin,
+  messages: Iterable<ExportedMessage>,
+  pause: () => Promise<void>,
+): AsyncGenerator<ExportedObject> {
+  let file: DayFile | undefined;
+  for (const piece of inPieces(messages)) {
+    if (file && file.date !== piece.date) yield await file.finish();
+    if (file?.date !== piece.date) file = new DayFile(origin, piece);
+    await file.add(piece);
+    await pause();
+  }
+  if (file) yield await file.finish();
+}
+
+/** One file, with a row group for each piece. */
+class DayFile {
+  readonly date: string;
+  readonly #origin: Origin;
+  readonly #span: { readonly firstSequence: number; endSequence: number };
+  readonly #bytes = new ByteWriter();
+  readonly #writer = new ParquetWriter({ writer: this.#bytes, schema: SCHEMA, createdBy: "railhead" });
+
+  constructor(origin: Origin, { date, firstSequence, endSequence }: Piece) {
+    this.date = date;
+    this.#origin = origin;
+    this.#span = { firstSequence, endSequence };
+  }
+
+  async add({ messages, endSequence }: Piece): Promise<void> {
+    this.#span.endSequence = endSequence;
+    const columnData = [
+      { name: "partition", data: messages.map(() => this.#origin.partition) },
+      { name: "sequence", data: messages.map(({ sequence }) => BigInt(sequence)), encoding: "PLAIN" as const },
+      { name: "time", data: messages.map(({ timeMs }) => BigInt(timeMs) * 1000n) },
+      { name: "subject", data: messages.map(({ subject }) => subject ?? null) },
+      { name: "headers", data: messages.map(({ headers }) => headerFields(headers)), statistics: false },
+      { name: "payload", data: messages.map(({ payload }) => payload), encoding: "PLAIN" as const, statistics: false },
+    ];
+    await this.#writer.write({ columnData, rowGroupSize: messages.length });
+  }
+
+  async finish(): Promise<ExportedObject> {
+    await this.#writer.finish();
+    return { key: parquetKey(this.#origin, this.date, this.#span), body: Buffer.from(this.#bytes.getBuffer()) };
+  }
+}

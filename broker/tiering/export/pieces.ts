@@ -1,0 +1,48 @@
+import type { Span } from "../keys.ts";
+
+export interface ExportedMessage {
+  readonly sequence: number;
+  readonly timeMs: number;
+  readonly subject: string | undefined;
+  /** A NATS header block, or empty. */
+  readonly headers: Buffer;
+  readonly payload: Buffer;
+}
+
+export interface ExportedObject {
+  readonly key: string;
+  readonly body: Buffer;
+}
+
+/** Consecutive messages of one day, few enough to be encoded without holding up the broker. */
+export interface Piece extends Span {
+  /** `YYYY-MM-DD`, in UTC. */
+  readonly date: string;
+  readonly messages: readonly ExportedMessage[];
+}
+
+// Memphis's keys depend on these, so an export that another release repeats must find them the same.
+const PIECE_BYTES = 2 * 1024 * 1024;
+const PIECE_MESSAGES = 10_000;
+const DAY_MS = 24 * 3_600_000;
+
+export function* inPieces(all: Iterable<ExportedMessage>): Generator<Piece> {
+  let messages: ExportedMessage[] = [];
+  let bytes = 0;
+  const dayOf = ({ timeMs }: ExportedMessage): number => Math.floor(timeMs / DAY_MS);
+  for (const message of all) {
+    const [first] = messages;
+    if (first && (bytes >= PIECE_BYTES || messages.length === PIECE_MESSAGES || dayOf(first) !== dayOf(message))) {
+      yield pieceOf(first, messages);
+      [messages, bytes] = [[], 0];
+    }
+    messages.push(message);
+    bytes += message.headers.length + message.payload.length;
+  }
+  if (messages[0]) yield pieceOf(messages[0], messages);
+}
+
+function pieceOf({ sequence, timeMs }: ExportedMessage, messages: readonly ExportedMessage[]): Piece {
+  const date = new Date(timeMs).toISOString().slice(0, "YYYY-MM-DD".length);
+  return { firstSequence: sequence, endSequence: sequence + messages.length, date, messages };
+}

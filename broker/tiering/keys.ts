@@ -1,0 +1,47 @@
+// Where each thing lies in the bucket. docs/tiering.md gives the layout.
+
+import { sortableName } from "../base/bytes.ts";
+
+/** All that the bucket holds of one station, which no other station or cluster writes to. */
+export interface ArchiveId {
+  readonly station: string;
+  /** The cluster's id, and a number that the cluster never uses again. */
+  readonly id: string;
+}
+
+export interface Origin extends ArchiveId {
+  readonly partition: number;
+}
+
+export interface Span {
+  readonly firstSequence: number;
+  /** One above its last. */
+  readonly endSequence: number;
+}
+
+export const STATIONS_FOLDER = "stations/";
+
+export const archiveFolder = ({ station, id }: ArchiveId): string => `${STATIONS_FOLDER}${station}/${id}/`;
+export const settingsFolder = (archive: ArchiveId): string => `${archiveFolder(archive)}settings/`;
+export const manifestFolder = (origin: Origin): string => `${archiveFolder(origin)}${origin.partition}/manifest/`;
+export const messagesFolder = (origin: Origin): string => `${archiveFolder(origin)}${origin.partition}/messages/`;
+export const indexFolder = (origin: Origin): string => `${archiveFolder(origin)}${origin.partition}/index/`;
+
+const spanName = (span: Span): string => `${sortableName(span.firstSequence)}-${sortableName(span.endSequence - 1)}`;
+
+export const messagesKey = (origin: Origin, span: Span): string => `${messagesFolder(origin)}${spanName(span)}.tier`;
+export const pageKey = (origin: Origin, span: Span): string => `${indexFolder(origin)}${spanName(span)}.json`;
+
+export function parquetKey({ station, id, partition }: Origin, date: string, span: Span): string {
+  return `parquet/${station}/${id}/date=${date}/${partition}-${spanName(span)}.parquet`;
+}
+
+export function memphisKey({ station, id, partition }: Origin, { firstSequence, endSequence }: Span): string {
+  return `memphis/global/${station}$${partition}/${id}-${sortableName(firstSequence)}(${endSequence - firstSequence}).json`;
+}
+
+/** Undefined for a key that is not one of ours. */
+export function spanOfKey(key: string): Span | undefined {
+  const [, first, last] = /\/(\d{16})-(\d{16})\.(?:tier|json)$/.exec(key) ?? [];
+  return last === undefined ? undefined : { firstSequence: Number(first), endSequence: Number(last) + 1 };
+}

@@ -1,0 +1,154 @@
+// Reads tiered messages by range, a block at a time and a few ahead, through bounded caches. Every entry is checked.
+
+import { Budget } from "../base/budget.ts";
+import { BrokerError } from "../base/errors.ts";
+import { lastPlaceWhere } from "../base/search.ts";
+import type { TierRef } from "../base/tier-ref.ts";
+import { damaged, type Entry, envelopeBytes } from "../log/index.ts";
+import type { Compression, ObjectStore } from "../platform/interfaces.ts";
+import { FetchCache } from "./cache.ts";
+import { decodeDocument } from "./documents.ts";
+import { type Span, spanOfKey } from "./keys.ts";
+import { type Block, decodeBlock, decodeHead, type Head, HEAD_GUESS_BYTES } from "./object-format.ts";
+
+const BLOCK_CACHE_BYTES = 32 * 1024 * 1024;
+const HEADS_MAX = 256;
+const PAGES_MAX = 64;
+const BLOCKS_AHEAD = 4;
+const REQUESTS_AT_ONCE = 16;
+/** The thread pool also does the syncs that publishes wait for. */
+const INFLATIONS_AT_ONCE = 1;
+
+interface Place {
+  readonly head: Head;
+  readonly block: Block;
+}
+
+/** The first item that ends after a sequence or time. All are in order, so a search will do. */
+type Goal = (item: Span & { readonly lastTimeMs: number }) => boolean;
+const firstWhere = <Item extends Parameters<Goal>[0]>(items: readonly Item[], reaches: Goal): Item | undefined =>
+  items[lastPlaceWhere(items, (item) => !reaches(item)) + 1];
+
+export class TierReader {
+  readonly #store: ObjectStore;
+  readonly #compression: Compression;
+  readonly #blocks = new FetchCache<Entry[]>(BLOCK_CACHE_BYTES);
+  readonly #heads = new FetchCache<Head>(HEADS_MAX);
+  readonly #pages = new FetchCache<TierRef[]>(PAGES_MAX);
+  readonly #requests = new Budget(REQUESTS_AT_ONCE);
+  readonly #inflations = new Budget(INFLATIONS_AT_ONCE);
+  #wasUsed = false;
+
+  constructor(store: ObjectStore, compression: Compression) {
+    this.#store = store;
+    this.#compression = compression;
+  }
+
+  get cachedBytes(): number {
+    return this.#blocks.cost;
+  }
+
+  /** The entries of the block that holds a message; none if `refs` hold no such message. */
+  async read(refs: readonly TierRef[], sequence: number, readsOn: boolean): Promise<Entry[]> {
+    const place = await this.#locate(refs, (item) => item.endSequence > sequence, sequence);
+    if (!place || place.block.firstSequence > sequence) return [];
+    const entries = this.#entriesAt(place);
+    // A failure there is met again, and reported, by the read that needs that block.
+    if (readsOn) this.#readAhead(refs, place).catch(() => undefined);
+    return entries;
+  }
+
+  /** The first entry from `firstSequence` on that was stored at or after a time. */
+  async firstSince(refs: readonly TierRef[], firstSequence: number, timeMs: number): Promise<Entry | undefined> {
+    const reaches: Goal = (item) => item.endSequence > firstSequence && item.lastTimeMs >= timeMs;
+    const place = await this.#locate(refs, reaches);
+    return (place && (await this.#entriesAt(place)))?.find(({ sequence, count, timeMs: lastTimeMs }) =>
+      reaches({ firstSequence: sequence, endSequence: sequence + count, lastTimeMs }),
+    );
+  }
+
+  /** What the objects under `ref` that end by this sequence take in the bucket. */
+  async bytesBefore(ref: TierRef, sequence: number): Promise<number> {
+    if (ref.endSequence <= sequence) return ref.bytes;
+    if (ref.level === 0 || ref.firstSequence >= sequence) return 0;
+    let bytes = 0;
+    for (const child of await this.page(ref)) bytes += await this.bytesBefore(child, sequence);
+    return bytes;
+  }
+
+  page({ key }: TierRef): Promise<TierRef[]> {
+    return this.#pages.get(key, 1, async () => decodeDocument<TierRef[]>(key, await this.#get(key)));
+  }
+
+  head(key: string): Promise<Head> {
+    return this.#heads.get(key, 1, async () => {
+      let bytes = await this.#get(key, 0, HEAD_GUESS_BYTES);
+      if (envelopeBytes(bytes) > bytes.length && bytes.length === HEAD_GUESS_BYTES) {
+        bytes = await this.#get(key, 0, Math.min(envelopeBytes(bytes), BLOCK_CACHE_BYTES));
+      }
+      const head = decodeHead(key, bytes);
+      if (!head) throw damaged(`The object ${key}`, "its head fails its checksum");
+      const named = spanOfKey(key);
+      if (named?.firstSequence === head.ref.firstSequence && named.endSequence === head.ref.endSequence) return head;
+      throw damaged(`The object ${key}`, "it holds other messages than its name says");
+    });
+  }
+
+  /** Gives back the memory of the blocks, if none has been read since the last call. */
+  rest(): void {
+    if (!this.#wasUsed) this.#blocks.clear();
+    this.#wasUsed = false;
+  }
+
+  /** It fetches nothing that begins after `latestStart`. */
+  async #locate(refs: readonly TierRef[], reaches: Goal, latestStart = Infinity): Promise<Place | undefined> {
+    const ref = firstWhere(refs, reaches);
+    if (!ref || ref.firstSequence > latestStart) return undefined;
+    if (ref.level > 0) return this.#locate(await this.page(ref), reaches, latestStart);
+    const head = await this.head(ref.key);
+    const block = firstWhere(head.blocks, reaches);
+    return block && { head, block };
+  }
+
+  async #readAhead(refs: readonly TierRef[], from: Place): Promise<void> {
+    let place: Place | undefined = from;
+    for (let ahead = 0; place && ahead < BLOCKS_AHEAD; ahead++) {
+      const next: number = place.block.endSequence;
+      place = await this.#locate(refs, (item) => item.endSequence > next);
+      if (place) this.#entriesAt(place).catch(() => undefined);
+    }
+  }
+
+  #entriesAt({ head: { ref }, block }: Place): Promise<Entry[]> {
+    this.#wasUsed = true;
+    return this.#blocks.get(`${ref.key} ${block.firstSequence}`, block.plainBytes, async () => {
+      const entries = await this.#fetch(ref.key, block);
+      if (entries) return entries;
+      // A repeated upload by another release may have compressed the same blocks to other sizes.
+      this.#heads.drop(ref.key);
+      const moved = (await this.head(ref.key)).blocks.find((one) => one.firstSequence === block.firstSequence);
+      const again = moved && (await this.#fetch(ref.key, moved));
+      if (again) return again;
+      const messages = `messages ${block.firstSequence} to ${block.endSequence - 1}`;
+      throw damaged(`The object ${ref.key}`, `the block with ${messages} fails its checksum`);
+    });
+  }
+
+  async #fetch(key: string, block: Block): Promise<Entry[] | undefined> {
+    const bytes = await this.#get(key, block.position, block.bytes);
+    return this.#inflations.run(1, () => decodeBlock(key, block, bytes, this.#compression));
+  }
+
+  async #get(key: string, position?: number, length = 0): Promise<Buffer> {
+    const range = position === undefined ? undefined : { position, length };
+    const bytes = await this.#requests.run(1, () => this.#store.get(key, range));
+    if (bytes) return bytes;
+    throw missingObject(key);
+  }
+}
+
+export function missingObject(key: string): BrokerError {
+  const span = spanOfKey(key);
+  const messages = span ? `, for messages ${span.firstSequence} to ${span.endSequence - 1},` : "";
+  return new BrokerError("DataDamaged", `The object ${key}${messages} is missing from the bucket. Put it back.`);
+}

@@ -1,0 +1,105 @@
+// Puts messages, their exports and their index pages in the bucket, and deletes them. Every call can be repeated, by
+// any leader, and then writes the same keys. Deciding what to do, and committing it, is the caller's part.
+
+import { Budget } from "../base/budget.ts";
+import { BrokerError } from "../base/errors.ts";
+import type { ExportFormat, TierRef } from "../base/tier-ref.ts";
+import { type Entry, EntryKind, type LogView } from "../log/index.ts";
+import type { ObjectStore, Platform } from "../platform/interfaces.ts";
+import { encodeDocument } from "./documents.ts";
+import { type ExportedMessage, exportObjects } from "./export/index.ts";
+import { indexFolder, messagesFolder, messagesKey, type Origin, pageKey, spanOfKey } from "./keys.ts";
+import { encodeObject, spanOf } from "./object-format.ts";
+
+const READ_BYTES = 1024 * 1024;
+/** An upload holds its messages in memory. It counts as no less than this, which bounds how many run at once. */
+const UPLOADING_BYTES_MAX = 48 * 1024 * 1024;
+const UPLOAD_BYTES_MIN = 4 * 1024 * 1024;
+/** A sweep ends after this many objects, so that a long one does not keep uploads waiting. */
+const DELETIONS_MAX = 200;
+const DELETIONS_AT_ONCE = 8;
+
+export interface UploadJob {
+  readonly log: LogView;
+  /** The committed entries from the first up to but not including the second, and about how large they are. */
+  readonly firstIndex: number;
+  readonly endIndex: number;
+  readonly bytes: number;
+  readonly export: ExportFormat;
+  /** Those to export, of these entries. */
+  messagesOf(entries: readonly Entry[]): Iterable<ExportedMessage>;
+}
+
+type Tools = Pick<Platform, "compression" | "clock">;
+
+export class TierWriter {
+  readonly #store: ObjectStore;
+  readonly #tools: Tools;
+  readonly #memory = new Budget(UPLOADING_BYTES_MAX);
+
+  constructor(store: ObjectStore, tools: Tools) {
+    this.#store = store;
+    this.#tools = tools;
+  }
+
+  upload(origin: Origin, job: UploadJob): Promise<TierRef> {
+    return this.#memory.run(Math.max(job.bytes, UPLOAD_BYTES_MIN), async () => {
+      const entries = await readMessages(job);
+      const pause = (): Promise<void> => new Promise((resolve) => this.#tools.clock.defer(resolve));
+      // The export goes first, so that a restore which finds the messages need not wonder about it.
+      for await (const { key, body } of exportObjects(job.export, origin, job.messagesOf(entries), pause)) {
+        await this.#store.put(key, body);
+      }
+      const { ref, body } = await encodeObject(messagesKey(origin, spanOf(entries)), entries, this.#tools.compression);
+      await this.#store.put(ref.key, body);
+      return ref;
+    });
+  }
+
+  /** `listed` are consecutive and of one level, and there is at least one. */
+  async writePage(origin: Origin, listed: readonly TierRef[]): Promise<TierRef> {
+    const page = listed.reduce((sum, { endSequence, lastTimeMs, bytes }) => ({
+      ...sum,
+      endSequence,
+      lastTimeMs,
+      bytes: sum.bytes + bytes,
+    }));
+    const key = pageKey(origin, page);
+    await this.#store.put(key, encodeDocument(listed));
+    return { ...page, key, level: page.level + 1 };
+  }
+
+  /**
+   * Deletes the partition's objects that end by this sequence, and resolves with whether none is left. It goes by a
+   * listing, and so also finds what a leader had uploaded when it died.
+   */
+  async sweep(origin: Origin, before: number): Promise<boolean> {
+    const keys: string[] = [];
+    for (const folder of [messagesFolder(origin), indexFolder(origin)]) {
+      for await (const key of this.#store.list(folder)) {
+        const span = spanOfKey(key);
+        if (keys.length === DELETIONS_MAX || (span && span.firstSequence >= before)) break;
+        if (span && span.endSequence <= before) keys.push(key);
+      }
+    }
+    await this.remove(keys);
+    return keys.length < DELETIONS_MAX;
+  }
+
+  async remove(keys: readonly string[]): Promise<void> {
+    for (let done = 0; done < keys.length; done += DELETIONS_AT_ONCE) {
+      await Promise.all(keys.slice(done, done + DELETIONS_AT_ONCE).map((key) => this.#store.remove(key)));
+    }
+  }
+}
+
+async function readMessages({ log, firstIndex, endIndex }: UploadJob): Promise<Entry[]> {
+  const messages: Entry[] = [];
+  for (let index = firstIndex; index < endIndex;) {
+    const entries = (await log.read("index", index, READ_BYTES)).filter((entry) => entry.index < endIndex);
+    if (entries[0]?.index !== index) throw new BrokerError("Unavailable", "The messages went before they were read.");
+    for (const entry of entries) if (entry.kind === EntryKind.messages && entry.count > 0) messages.push(entry);
+    index += entries.length;
+  }
+  return messages;
+}
