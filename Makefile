@@ -58,8 +58,10 @@ chaos: build
 mutants: build
 	node e2e/chaos/mutants.js $(ARGS)
 
+# Railhead beside NATS JetStream: `make bench ARGS=--help`. Needs Linux and Go.
 bench: build
-	node dist/bench/publish.js $(ARGS)
+	RIG_BIN=$(TOOLS) e2e/rig/tools.sh nats-server nats versitygw
+	RIG_BIN=$(TOOLS) node dist/bench/main.js $(ARGS)
 
 clean:
 	rm -rf dist proto/generated

@@ -1,0 +1,157 @@
+// The table: which figures each row shows, what they are held against, and their targets.
+
+import type { System } from "./systems/cluster.ts";
+import type { Work } from "./trial.ts";
+import { endToEnd, FIXED_RATE, oneAtATime } from "./work/latencies.ts";
+import * as rates from "./work/rates.ts";
+import { coldReplay } from "./work/replay.ts";
+import * as scale from "./work/scale.ts";
+import { memphisSdk, natsCommand } from "./work/tools.ts";
+
+export interface Figure {
+  readonly work: Work;
+  readonly system: System;
+  readonly metric: string;
+}
+
+/** It bounds the ratio of the medians where the line has a baseline, and otherwise the median. */
+export type Target = { readonly atLeast: number } | { readonly atMost: number } | { readonly under: number };
+
+export interface Line {
+  readonly label: string;
+  readonly unit: "msg/s" | "ms" | "s" | "MB" | "%" | "×" | "";
+  readonly figure: Figure;
+  readonly baseline?: Figure & { readonly label: string };
+  readonly target?: Target | undefined;
+  /** Its samples are a course over time, and are also listed in order. */
+  readonly series?: boolean;
+}
+
+export const SYSTEM_LABELS: Readonly<Record<System, string>> = {
+  railhead: "Railhead",
+  nats: "NATS",
+  "nats-sync": "NATS, syncing",
+};
+
+const of = (work: Work, metric = "rate", system: System = "railhead"): Figure => ({ work, system, metric });
+
+function alone(label: string, unit: Line["unit"], figure: Figure, target?: Target): Line {
+  return { label, unit, figure, target };
+}
+
+/** Against the same figure of another system. */
+function versus(system: System, line: Line): Line {
+  return { ...line, baseline: { ...line.figure, system, label: SYSTEM_LABELS[system] } };
+}
+
+/** Against another figure of Railhead's. */
+function against(label: string, baseline: Figure, line: Line): Line {
+  return { ...line, baseline: { ...baseline, label } };
+}
+
+function rate(label: string, figure: Figure, atLeast?: number): Line {
+  return alone(label, "msg/s", figure, atLeast === undefined ? undefined : { atLeast });
+}
+
+function publishLines(label: string, work: Work, overDefault: number, overSyncing: number): Line[] {
+  return [versus("nats", rate(label, of(work), overDefault)), versus("nats-sync", rate(label, of(work), overSyncing))];
+}
+
+/** How much of the plain rate is kept, and then how NATS does at the same work. */
+function variantLines(label: string, work: Work, plainLabel: string, plain: Work, share?: number): Line[] {
+  return [against(plainLabel, of(plain), rate(label, of(work), share)), versus("nats", rate(label, of(work)))];
+}
+
+function percentileLines(label: string, work: Work, syncingTarget?: Target): Line[] {
+  return ["p50", "p99"].flatMap((metric) => [
+    versus("nats-sync", alone(`${label}, ${metric}`, "ms", of(work, metric), syncingTarget)),
+    versus("nats", alone(`${label}, ${metric}`, "ms", of(work, metric))),
+  ]);
+}
+
+function idleLines(what: string, unit: Line["unit"], metric: string, target: Target): Line[] {
+  const line = alone(`1,000 idle partitions, ${what}`, unit, of(scale.idlePartitions, metric));
+  return [{ ...line, target }, versus("nats", line)];
+}
+
+function storedLine(metric: string, unit: Line["unit"], target: Target): Line {
+  const line = alone(`10 million stored, ${metric}`, unit, of(scale.storedMessages, `${metric} 10M`), target);
+  return against("1 million stored", of(scale.storedMessages, `${metric} 1M`), line);
+}
+
+function unsettledLines(kind: string, work: Work): Line[] {
+  return [against(`100 ${kind}`, of(work, "few"), rate(`Consume past 1 million ${kind}`, of(work, "many"), 0.8))];
+}
+
+const fixedRate = `${FIXED_RATE.toLocaleString("en")} a second`;
+
+export const ROWS: Readonly<Record<string, readonly Line[]>> = {
+  "publish-128": publishLines("Publish, 128 B", rates.publishSmall, 2, 3),
+  "publish-1k": publishLines("Publish, 1 KiB", rates.publishLarge, 1.3, 2.5),
+  "consume-128": [versus("nats", rate("Consume, 128 B", of(rates.consumeSmall), 2))],
+  "consume-1k": [versus("nats", rate("Consume, 1 KiB", of(rates.consumeLarge), 2))],
+  "one-at-a-time": percentileLines("One publish at a time", oneAtATime, { atMost: 1 }),
+  follower: variantLines("Through a follower", rates.throughFollower, "The leader", rates.publishSmall, 0.7),
+  partitions: variantLines("100 busy partitions", rates.busyPartitions, "One partition", rates.publishSmall, 0.5),
+  connections: variantLines("100 connections", rates.manyConnections, "One connection", rates.publishSmall, 0.7),
+  idle: [
+    ...idleLines("share of a core", "%", "cpu", { under: 5 }),
+    ...idleLines("memory", "MB", "memory", { under: 300 }),
+    ...idleLines("elections", "", "elections", { atMost: 0 }),
+  ],
+  stored: [
+    storedLine("publish", "msg/s", { atLeast: 0.8 }),
+    storedLine("consume", "msg/s", { atLeast: 0.8 }),
+    storedLine("memory", "MB", { atMost: 1.2 }),
+    alone("1 million stored, restart", "s", of(scale.storedMessages, "restart 1M"), { under: 3 }),
+    alone("10 million stored, restart", "s", of(scale.storedMessages, "restart 10M"), { under: 3 }),
+  ],
+  delayed: unsettledLines("delayed", scale.delayedMessages),
+  unacked: unsettledLines("unacknowledged", scale.unacknowledgedMessages),
+  schema: [
+    against("Unchecked", of(rates.uncheckedOrders), rate("1 KiB of JSON, with a schema", of(rates.checkedOrders), 0.5)),
+  ],
+  "cold-replay": [
+    against("From disk", of(coldReplay, "local"), rate("Replay from the bucket", of(coldReplay, "cold"), 0.5)),
+    against(
+      "No replay",
+      of(coldReplay, "live alone"),
+      alone(`Publish at ${fixedRate} beside a replay, p99`, "ms", of(coldReplay, "live beside")),
+    ),
+  ],
+  tls: [
+    ...variantLines("Publish with TLS, 128 B", rates.publishSmallTls, "No TLS", rates.publishSmall),
+    ...variantLines("Publish with TLS, 1 KiB", rates.publishLargeTls, "No TLS", rates.publishLarge),
+  ],
+  "end-to-end": percentileLines(`Publish to consume at ${fixedRate}`, endToEnd),
+  "memphis-sdk": ["publish", "consume"].map((metric) => rate(`memphis-dev, ${metric}`, of(memphisSdk, metric))),
+  "nats-bench": ["publish", "consume"].map((metric) =>
+    versus("nats", rate(`nats bench js, ${metric}`, of(natsCommand, metric))),
+  ),
+  soak: [
+    against("Peak", of(scale.soak, "peak"), rate("Soak, rate", of(scale.soak))),
+    { ...alone("Soak, memory", "MB", of(scale.soak, "memory")), series: true },
+    alone("Soak, most memory", "MB", of(scale.soak, "peak memory"), { under: 400 }),
+    alone("Soak, memory in the last third over the first", "×", of(scale.soak, "memory drift"), { atMost: 1.2 }),
+    { ...alone("Soak, p99", "ms", of(scale.soak, "p99")), series: true },
+    alone("Soak, p99 in the last third over the first", "×", of(scale.soak, "p99 drift"), { atMost: 1.2 }),
+  ],
+};
+
+export interface Planned {
+  readonly work: Work;
+  readonly system: System;
+  readonly run: number;
+}
+
+/** The trials that these lines need. All take turns, so that a machine whose speed drifts affects them alike. */
+export function plan(lines: readonly Line[], systems: readonly System[], runs: number): Planned[] {
+  const figures = lines.flatMap(({ figure, baseline }) => (baseline === undefined ? [figure] : [figure, baseline]));
+  const works = [...new Set(figures.map(({ work }) => work))];
+  const round = (run: number, once: boolean): Planned[] =>
+    works
+      .filter((work) => (work.once ?? false) === once)
+      .flatMap((work) => (run % 2 === 1 ? systems : systems.toReversed()).map((system) => ({ work, system, run })))
+      .filter(({ work, system }) => figures.some((figure) => figure.work === work && figure.system === system));
+  return [...Array.from({ length: runs }, (_, place) => round(place + 1, false)).flat(), ...round(1, true)];
+}
