@@ -1,7 +1,7 @@
 // One connection to a NATS port: the handshake, requests, and one stream of messages for a load.
 
 import { randomBytes } from "node:crypto";
-import { connect, type OnReadOpts, type Socket } from "node:net";
+import { connect, type Socket } from "node:net";
 import { connect as connectTls } from "node:tls";
 import { Parser, textOf, type Message } from "./parser.ts";
 
@@ -39,23 +39,10 @@ export class Connection {
   #failure: Error | undefined;
   #onPong: (() => void) | undefined;
 
-  readonly #onread: OnReadOpts = {
-    buffer: () => this.#parser.room(),
-    callback: (byteCount) => {
-      this.#reads++;
-      try {
-        this.#parser.advance(byteCount);
-        this.load?.flush();
-      } catch (error) {
-        this.#fail(error instanceof Error ? error : new Error(String(error)));
-      }
-      return true;
-    },
-  };
-
   private constructor(endpoint: Endpoint) {
     this.#endpoint = endpoint;
-    this.#socket = this.#watch(connect({ host: HOST, port: endpoint.port, noDelay: true, onread: this.#onread }));
+    const onread = { buffer: () => this.#parser.room(), callback: (byteCount: number) => this.#read(byteCount) };
+    this.#socket = this.#watch(connect({ host: HOST, port: endpoint.port, noDelay: true, onread }));
   }
 
   static async open(endpoint: Endpoint): Promise<Connection> {
@@ -76,7 +63,7 @@ export class Connection {
       if (reads === this.#reads) this.#fail(new Error(`The server said nothing for ${SILENCE_MS_MAX / 1000} s.`));
       reads = this.#reads;
     }, SILENCE_MS_MAX);
-    let fail = (_: Error): void => {};
+    let fail: (error: Error) => void = () => {};
     try {
       return await new Promise<T>((resolve, reject) => {
         this.#waiting.add((fail = reject));
@@ -120,6 +107,19 @@ export class Connection {
     for (const reject of this.#waiting) reject(this.#failure);
   }
 
+  /** Takes a chunk, or the number of bytes that the socket has put into the parser's room. */
+  #read(input: Buffer | number): true {
+    this.#reads++;
+    try {
+      if (typeof input === "number") this.#parser.advance(input);
+      else this.#parser.feed(input);
+      this.load?.flush();
+    } catch (error) {
+      this.#fail(error instanceof Error ? error : new Error(String(error)));
+    }
+    return true;
+  }
+
   #receive(message: Message): void {
     if (message.sid === LOAD_SID) this.load?.receive(message);
     else this.#requests.get(message.sid)?.(textOf(message));
@@ -140,8 +140,9 @@ export class Connection {
     if (ca === undefined) return logIn();
     // The socket cannot change hands inside its own read.
     setImmediate(() => {
-      const options = { socket: this.#socket, host: HOST, ca, onread: this.#onread };
-      this.#socket = this.#watch(connectTls(options, logIn));
+      this.#socket = this.#watch(connectTls({ socket: this.#socket, host: HOST, ca }, logIn));
+      // Node.js ignores `onread` for TLS over a socket that is already open.
+      this.#socket.on("data", (chunk: Buffer) => this.#read(chunk));
     });
   }
 }

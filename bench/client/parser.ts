@@ -64,6 +64,15 @@ export class Parser {
     this.#filled = filled - start;
   }
 
+  /** Takes bytes that were read to somewhere else. */
+  feed(chunk: Buffer): void {
+    for (let start = 0; start < chunk.length;) {
+      const copied = chunk.copy(this.#message.source, this.#filled, start);
+      this.advance(copied);
+      start += copied;
+    }
+  }
+
   /** Gives the position after the operation, or `start` if it is not all there. */
   #operation(start: number, filled: number): number {
     const message = this.#message;

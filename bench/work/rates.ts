@@ -2,7 +2,6 @@
 
 import { ReadBack, randomPayloads } from "../client/payloads.ts";
 import { Publisher } from "../client/publisher.ts";
-import { messageOf } from "../../broker/base/errors.ts";
 import { SERVERS } from "../systems/cluster.ts";
 import type { Trial, Work } from "../trial.ts";
 import { Feed, IN_FLIGHT, LARGE_BYTES, SMALL_BYTES } from "./feed.ts";
@@ -99,7 +98,10 @@ export const manyConnections: Work = {
     await measurePublishers(trial, publishers);
     const totals = publishers.map((publisher) => publisher.total());
     await feed.checkStored(sum(totals));
-    const readBack = new ReadBack(feed.payloads, new Array<number>(CONNECTIONS).fill(0));
+    const readBack = new ReadBack(
+      feed.payloads,
+      totals.map(() => 0),
+    );
     await (await feed.consumer(0, readBack)).run(sum(totals));
     readBack.finish(totals);
   },
@@ -127,7 +129,7 @@ export const checkedOrders: Work = {
     const { stream, payloads } = await publishOrders(trial, "order");
     // A rate means nothing unless the schema was in force.
     const bad = String(payloads.bodies[0]).replace(/"quantity":\d/, '"quantity":0');
-    const answer = await trial.cluster.control.request(stream.subject, bad).catch(messageOf);
+    const answer = await trial.cluster.control.request(stream.subject, bad);
     if (!answer.includes("/lines/0/quantity")) throw new Error(`A bad order was not refused by the schema: ${answer}`);
   },
 };

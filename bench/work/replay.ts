@@ -73,7 +73,8 @@ export const coldReplay: Work = {
         await trial.rate(metric, () => consumer.run(messages));
         await feed.checkStored();
       }
-      await measureLive(trial, live, await cold.consumer(), messages);
+      await restart();
+      await measureLive(trial, live, await warmed(cold), messages);
     }
   },
 };

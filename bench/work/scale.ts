@@ -83,11 +83,11 @@ function unsettled(name: string, answer: Answer): Work {
       const messages = trial.messagesAt(100_000);
       const phases = Object.entries({ few: FEW, many: trial.scaled(MILLION) - FEW });
       const feed = await Feed.create(trial, SMALL_BYTES);
-      await feed.fill(trial.scaled(MILLION) + phases.length * (runs + 1) * messages);
+      await feed.fill(trial.scaled(MILLION) + phases.length * (runs + 2) * messages);
       const consumer = await feed.consumer();
       for (const [metric, count] of phases) {
         await consumer.run(count, answer);
-        await consumer.run(messages);
+        await consumer.run(2 * messages);
         for (let run = 0; run < runs; run++) await trial.rate(metric, () => consumer.run(messages));
       }
       await feed.checkStored();
