@@ -62,7 +62,7 @@ export class Trial {
   }
 
   get warmUpSeconds(): number {
-    return Math.min(2, this.settings.seconds / 2);
+    return this.settings.seconds / 2;
   }
 
   scaled(size: number): number {
