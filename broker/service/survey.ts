@@ -3,7 +3,7 @@
 import { CATALOG_GROUP } from "../catalog/index.ts";
 import type { Parcel } from "../replication/index.ts";
 import type { Access } from "./access.ts";
-import type { BrokerReport, Incident, LedPartitionInfo, Overview, StationClient } from "./api.ts";
+import type { BrokerReport, Incident, LedPartitionInfo, Overview, PartitionInfo, StationClient } from "./api.ts";
 import { concernsOf, type Findings } from "./concerns.ts";
 import type { Context } from "./context.ts";
 import type { PartitionHost } from "./partition-host.ts";
@@ -23,7 +23,7 @@ interface Requests {
       readonly leadsCatalog: boolean;
       readonly troubled: Findings["troubled"];
       /** With the Raft group and term of each. */
-      readonly led: readonly (readonly [info: LedPartitionInfo, group: number, term: number])[];
+      readonly led: readonly (readonly [info: PartitionInfo, group: number, term: number, station: string])[];
     };
   };
   clients: { request: { station: string }; reply: readonly StationClient[] };
@@ -51,7 +51,7 @@ export class Survey {
   }
 
   async ledPartitions(): Promise<LedPartitionInfo[]> {
-    return (await this.#led()).map(([info]) => info);
+    return (await this.#led()).map(([info, , , station]) => ({ ...info, station }));
   }
 
   async clients(station: string): Promise<StationClient[]> {
@@ -70,7 +70,7 @@ export class Survey {
     const looks = await Promise.all(peers.map(({ id }) => this.#ask(id, "look", {})));
     // A leader that has been replaced may not know it yet, so the latest term's word stands.
     const led = looks.flatMap((look) => look?.led ?? []).sort((a, b) => a[2] - b[2]);
-    const byGroup = new Map(led.map(([{ station: _, ...info }, group]) => [group, info]));
+    const byGroup = new Map(led.map(([info, group]) => [group, info]));
     const visible = [...catalog.state.stations.values()].filter(({ name }) => access.may("use", name));
     const overview = {
       clusterId,
@@ -117,7 +117,7 @@ export class Survey {
   #led(): Promise<Requests["look"]["reply"]["led"]> {
     const reports = [...this.#host.partitions.values()].flatMap(({ address: { station, group }, leader, replica }) => {
       const term = replica?.raft.term ?? 0;
-      return leader?.report().then((info) => [{ ...info, station }, group, term] as const) ?? [];
+      return leader?.report().then((info) => [info, group, term, station] as const) ?? [];
     });
     return Promise.all(reports);
   }
