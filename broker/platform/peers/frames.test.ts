@@ -1,62 +1,41 @@
 import fc from "fast-check";
 import { randomBytes } from "node:crypto";
 import { expect, test } from "vitest";
-import { railhead } from "../../../proto/generated/peer.js";
 import { FRAME_BYTES_MAX } from "../interfaces.ts";
-import { FrameQueue, FrameReader, PACK_BYTES_MAX, QUEUE_BYTES_MAX } from "./frames.ts";
+import { FrameReader, packFrame } from "./frames.ts";
 
-const noise = randomBytes(3 * PACK_BYTES_MAX);
+const noise = randomBytes(400_000);
 
-function takePack(queue: FrameQueue): Buffer {
-  return Buffer.from(railhead.peer.v1.PeerMessage.decode(queue.takeMessage()).frames ?? []);
-}
-
-test("frames share a message, each after its length", () => {
-  const queue = new FrameQueue();
-  queue.add([Buffer.from("a"), Buffer.from("b")]);
-  queue.add([]);
-  expect(queue.takeMessage().toString("hex")).toBe("220a" + "000000026162" + "00000000");
-  expect(queue.takeMessage().toString("hex")).toBe("2200");
+test("a frame follows its length, and its large parts are not copied", () => {
+  expect(packFrame([Buffer.from("a"), Buffer.from("b")]).map((part) => part.toString("hex"))).toEqual(["000000026162"]);
+  expect(Buffer.concat(packFrame([])).toString("hex")).toBe("00000000");
+  expect(packFrame([Buffer.from("a"), noise, Buffer.from("b")])[1]).toBe(noise);
 });
 
-test("frames of any size and in any parts come out whole and in order", () => {
-  const nearPacks = (count: number) => fc.integer({ min: -9, max: 5 }).map((off) => count * PACK_BYTES_MAX + off);
-  const size = fc.oneof(fc.nat(200), fc.nat(PACK_BYTES_MAX), nearPacks(1), nearPacks(2));
-  const step = fc.record({ size, cut: fc.nat(), takesMessage: fc.boolean() });
+test("frames of any size and in any parts come out whole and in order, however they are read", () => {
+  const size = fc.oneof(fc.nat(6), fc.nat(9000), fc.integer({ min: 65_520, max: 65_545 }), fc.nat(300_000));
+  const frames = fc.array(fc.array(size, { maxLength: 4 }), { maxLength: 6 });
+  const reads = fc.array(size, { minLength: 1, maxLength: 6 });
   fc.assert(
-    fc.property(fc.array(step, { maxLength: 8 }), (steps) => {
-      const queue = new FrameQueue();
-      const reader = new FrameReader();
-      const sent: Buffer[] = [];
+    fc.property(frames, reads, fc.boolean(), (sizes, readSizes, readsInPlace) => {
+      const sent = sizes.map((parts, place) => parts.map((bytes) => noise.subarray(place, place + bytes)));
+      const wire = Buffer.concat(sent.flatMap(packFrame));
       const received: Buffer[] = [];
-      const carry = () => {
-        const pack = takePack(queue);
-        expect(pack.length).toBeLessThanOrEqual(PACK_BYTES_MAX);
-        received.push(...reader.read(pack));
-      };
-      for (const [place, { size, cut, takesMessage }] of steps.entries()) {
-        const frame = noise.subarray(place, place + size);
-        sent.push(frame);
-        queue.add([frame.subarray(0, cut % (size + 1)), frame.subarray(cut % (size + 1))]);
-        if (takesMessage) carry();
+      const reader = new FrameReader(FRAME_BYTES_MAX, (frame) => received.push(frame));
+      for (let at = 0, turn = 0; at < wire.length; turn++) {
+        const chunk = wire.subarray(at, at + 1 + (readSizes[turn % readSizes.length] ?? 0) + (turn >> 4));
+        const taken = readsInPlace ? chunk.copy(reader.space()) : chunk.length;
+        if (readsInPlace) reader.filled(taken);
+        else reader.push(chunk);
+        at += taken;
       }
-      while (!queue.empty) carry();
-      expect(received.map((frame, place) => sent[place]?.equals(frame))).toEqual(sent.map(() => true));
+      const matches = received.map((frame, place) => Buffer.concat(sent[place] ?? []).equals(frame));
+      expect(matches).toEqual(sent.map(() => true));
     }),
   );
 });
 
-test("a full queue drops frames until some have gone", () => {
-  const queue = new FrameQueue();
-  const frame = [noise.subarray(0, 512 * 1024)];
-  let takenCount = 0;
-  while (queue.add(frame)) takenCount++;
-  expect(takenCount).toBe(QUEUE_BYTES_MAX / (512 * 1024));
-  queue.takeMessage();
-  expect(queue.add(frame)).toBe(true);
-});
-
 test("a frame over the limit is refused on both sides, before memory is set aside for it", () => {
-  expect(() => new FrameQueue().add([Buffer.alloc(FRAME_BYTES_MAX + 1)])).toThrow("over the limit");
-  expect(() => new FrameReader().read(Buffer.from("ffffffff", "hex"))).toThrow("over the limit");
+  expect(() => packFrame([Buffer.alloc(FRAME_BYTES_MAX + 1)])).toThrow("over the limit");
+  expect(() => new FrameReader(1024, () => {}).push(Buffer.from("00000401", "hex"))).toThrow("1025 bytes");
 });

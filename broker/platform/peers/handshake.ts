@@ -34,7 +34,7 @@ export const wrongSecret = (): Refusal =>
 
 function send(stream: PeerStream, message: railhead.peer.v1.IPeerMessage): Buffer {
   const bytes = Buffer.from(PeerMessage.encode(message).finish());
-  stream.duplex.write(bytes);
+  stream.write([bytes]);
   return bytes;
 }
 
@@ -45,7 +45,9 @@ function mac(secret: string, side: "caller" | "callee", transcript: readonly Buf
 }
 
 async function expectProof(stream: PeerStream, expected: Buffer): Promise<void> {
-  const given = PeerMessage.decode(await stream.next()).proof?.mac;
+  const { proof, refusal } = PeerMessage.decode(await stream.next());
+  if (refusal?.membership) throw new Refusal("membership", refusal.membership);
+  const given = proof?.mac;
   if (given?.length !== expected.length || !timingSafeEqual(given, expected)) throw wrongSecret();
 }
 
@@ -85,4 +87,10 @@ export async function answer(stream: PeerStream, self: Identity): Promise<Proven
   }
   send(stream, { proof: { mac: mac(self.secret, "callee", transcript) } });
   return { id: hello.caller, incarnation: hello.incarnation };
+}
+
+/** Tells the caller why, and hangs up. */
+export function refuse(stream: PeerStream, { kind, message }: Refusal): void {
+  send(stream, { refusal: { membership: kind === "membership" ? message : "" } });
+  stream.socket.pause().end(() => stream.close(new Error("It was refused.")));
 }

@@ -163,7 +163,7 @@ test("a wrong secret lets no frame through, and is logged once for each directio
     a.network.send(1, [Buffer.from("a")]);
     b.network.send(0, [Buffer.from("b")]);
     return (
-      [a, b].every((node) => node.logged("error").length >= 2) && cables.every((each) => each.connectionCount >= 6)
+      [a, b].every((node) => node.logged("error").length >= 2) && cables.every((each) => each.connectionCount >= 3)
     );
   });
   for (const node of [a, b]) {

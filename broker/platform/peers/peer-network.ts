@@ -1,4 +1,4 @@
-// The Network between real brokers, over gRPC streams. It keeps calling every peer, answers their calls, and sends
+// The Network between real brokers, over framed sockets. It keeps calling every peer, answers their calls, and sends
 // each frame on the best stream that there is. One stream is enough, so a broker that comes back at a new address is
 // heard as soon as it calls, however stale the others' DNS is.
 
@@ -10,12 +10,12 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../base/errors.ts";
 import { formatAddress } from "../../ports.ts";
 import type { Logger, Network } from "../interfaces.ts";
-import { dial, firstReachable } from "./dial.ts";
+import { dial } from "./dial.ts";
 import { Refusal, type Identity, type ProvenPeer } from "./handshake.ts";
 import { Link } from "./link.ts";
 import { PeerServer } from "./peer-server.ts";
 import type { PeerStream } from "./peer-stream.ts";
-import { securityFor, type PeerTls } from "./peer-tls.ts";
+import type { PeerTls } from "./peer-tls.ts";
 
 const REDIAL_MS = 200;
 const REDIAL_AFTER_REFUSAL_MS = 1000;
@@ -34,7 +34,7 @@ export interface PeerNetworkOptions {
   readonly secret: string;
   readonly tls?: PeerTls | undefined;
   readonly logger: Logger;
-  /** Called with what the receiver throws, which grpc-js would swallow. */
+  /** Called with what the receiver throws. */
   readonly halt: (error: unknown) => void;
   /** Replaces the system's name look-up. */
   readonly resolve?: (host: string) => Promise<LookupAddress[]>;
@@ -101,8 +101,8 @@ export class PeerNetwork implements Network {
     while (!signal.aborted) {
       let pauseMs = REDIAL_MS;
       try {
-        const target = await firstReachable(await resolve(host), port);
-        const call = await dial(target, securityFor(host, this.#options.tls), this.#self, peer, signal);
+        const callee = { id: peer, host, addresses: await resolve(host), port };
+        const call = await dial(callee, this.#options.tls, this.#self, signal);
         this.#adopt(call.stream, call.peer, "dialled");
         await call.stream.ended;
       } catch (error) {

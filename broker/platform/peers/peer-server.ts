@@ -1,11 +1,9 @@
-// The peer port. It owns its sockets, which grpc-js would not let it close one by one, and so can cut off a
-// connection that has not proved the cluster secret in time.
+// The peer port. It cuts off a connection that has not proved the cluster secret in time.
 
-import { Server, ServerCredentials, status, type ServerDuplexStream } from "@grpc/grpc-js";
 import { once } from "node:events";
 import { createServer, type Socket } from "node:net";
-import { answer, Refusal, type Identity, type ProvenPeer } from "./handshake.ts";
-import { COMMON_OPTIONS, EXCHANGE, HANDSHAKE_TIMEOUT_MS, PeerStream } from "./peer-stream.ts";
+import { answer, Refusal, refuse, type Identity, type ProvenPeer } from "./handshake.ts";
+import { HANDSHAKE_TIMEOUT_MS, PeerStream } from "./peer-stream.ts";
 import { acceptTls, type PeerTls, type TlsAcceptor } from "./peer-tls.ts";
 
 /** Beyond this the oldest is closed, so that idle strangers cannot keep a peer out. */
@@ -21,10 +19,8 @@ export class PeerServer {
   readonly #self: Identity;
   readonly #events: PeerServerEvents;
   readonly #tls: TlsAcceptor | undefined;
-  readonly #grpc = new Server({ ...COMMON_OPTIONS, "grpc.max_concurrent_streams": 1 });
-  readonly #injector = this.#grpc.createConnectionInjector(ServerCredentials.createInsecure());
   readonly #listener = createServer((socket) => this.#admit(socket));
-  /** By remote address and port, which is how a call names its connection. */
+  /** By remote address and port, which is all that ties a secured socket to the one beneath it. */
   readonly #sockets = new Map<string, Socket>();
   /** With their deadlines, oldest first. */
   readonly #unproven = new Map<Socket, NodeJS.Timeout>();
@@ -36,13 +32,9 @@ export class PeerServer {
       tls &&
       acceptTls(
         tls,
-        (socket) => this.#injector.injectConnection(socket),
+        (socket) => void this.#answer(socket),
         (address, refusal) => events.refused(address, refusal),
       );
-    this.#grpc.addService(
-      { exchange: EXCHANGE },
-      { exchange: (call: ServerDuplexStream<Buffer, Buffer>) => void this.#answer(call) },
-    );
   }
 
   /** Rejects with Node's listen error. */
@@ -56,12 +48,11 @@ export class PeerServer {
     const closed = new Promise((resolve) => this.#listener.close(resolve));
     for (const socket of this.#sockets.values()) socket.destroy();
     this.#tls?.close();
-    this.#grpc.forceShutdown();
     await closed;
   }
 
   #admit(socket: Socket): void {
-    const name = `${socket.remoteAddress}:${socket.remotePort}`;
+    const name = nameOf(socket);
     const [oldest] = this.#unproven.keys();
     if (oldest !== undefined && this.#unproven.size >= UNPROVEN_MAX) {
       this.#clearDeadline(oldest);
@@ -76,7 +67,7 @@ export class PeerServer {
       if (this.#sockets.get(name) === socket) this.#sockets.delete(name);
       this.#clearDeadline(socket);
     });
-    if (this.#tls === undefined) this.#injector.injectConnection(socket);
+    if (this.#tls === undefined) void this.#answer(socket);
     else this.#tls.accept(socket);
   }
 
@@ -85,23 +76,22 @@ export class PeerServer {
     this.#unproven.delete(socket);
   }
 
-  async #answer(call: ServerDuplexStream<Buffer, Buffer>): Promise<void> {
-    const socket = this.#sockets.get(call.getPeer());
-    if (socket === undefined) return;
-    const stream = new PeerStream(call, () => socket.destroy());
-    const hangUp = (): void => stream.close(new Error("It closed the connection."));
-    call.on("cancelled", hangUp).on("end", hangUp);
+  async #answer(connection: Socket): Promise<void> {
+    const stream = new PeerStream(connection);
+    const socket = this.#sockets.get(nameOf(connection));
+    if (socket === undefined) return stream.close(new Error("It has gone."));
     try {
       const peer = await answer(stream, this.#self);
       this.#clearDeadline(socket);
       this.#events.accepted(stream, peer);
-    } catch (error) {
-      if (!(error instanceof Refusal)) return hangUp();
-      this.#events.refused(socket.remoteAddress, error);
-      // The socket must stay open to carry the status. The caller closes it, or else the deadline does.
-      const code = error.kind === "secret" ? status.UNAUTHENTICATED : status.FAILED_PRECONDITION;
-      stream.detach();
-      call.emit("error", { code, details: error.message });
+    } catch (cause) {
+      if (!(cause instanceof Refusal)) return stream.close(new Error("The handshake failed.", { cause }));
+      this.#events.refused(socket.remoteAddress, cause);
+      refuse(stream, cause);
     }
   }
+}
+
+function nameOf({ remoteAddress, remotePort }: Socket): string {
+  return `${remoteAddress}:${remotePort}`;
 }

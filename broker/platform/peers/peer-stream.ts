@@ -1,51 +1,48 @@
-// One Exchange call, as either of its ends sees it.
+// One connection between two brokers, as either of its ends sees it.
 
-import type { ChannelOptions, MethodDefinition } from "@grpc/grpc-js";
-import type { Readable, Writable } from "node:stream";
-import { PACK_BYTES_MAX } from "./frames.ts";
-
-const unchanged = (bytes: Buffer): Buffer => bytes;
-
-/** Messages pass through grpc-js as bytes, since the handshake signs them and frames are packed by hand. */
-export const EXCHANGE: MethodDefinition<Buffer, Buffer> = {
-  path: "/railhead.peer.v1.Peer/Exchange",
-  requestStream: true,
-  responseStream: true,
-  requestSerialize: unchanged,
-  requestDeserialize: unchanged,
-  responseSerialize: unchanged,
-  responseDeserialize: unchanged,
-};
-
-export const COMMON_OPTIONS: ChannelOptions = {
-  "grpc.max_receive_message_length": PACK_BYTES_MAX + 1024,
-  // In megabytes. Our own queues are the bound; reaching this one would reset the stream.
-  "grpc-node.max_session_memory": 1024,
-  "grpc.enable_channelz": 0,
-};
+import type { OnReadOpts, Socket } from "node:net";
+import { messageOf } from "../../base/errors.ts";
+import { FRAME_BYTES_MAX } from "../interfaces.ts";
+import { FrameReader, packFrame } from "./frames.ts";
 
 /** How long a connection may take to prove the cluster secret. */
 export const HANDSHAKE_TIMEOUT_MS = 3000;
-
-type Duplex = Readable & Pick<Writable, "write">;
+/** All that a stranger can make this broker set aside. */
+const HANDSHAKE_FRAME_BYTES_MAX = 1024;
 
 export class PeerStream {
-  readonly duplex: Duplex;
   /** Resolves with the cause, whichever side ends it. */
   readonly ended: Promise<Error>;
+  readonly socket: Socket;
+  /** Whether any byte has arrived since this was last cleared. */
+  hasHeard = false;
+  readonly #reader: FrameReader;
+  /** The frames that came before there was a receiver. */
+  readonly #early: Buffer[] = [];
+  #receiver: ((frame: Buffer) => void) | undefined;
   #end: ((cause: Error) => void) | undefined;
 
-  /** `release` frees the connection, and is called once. */
-  constructor(duplex: Duplex, release: () => void) {
-    this.duplex = duplex;
+  /** Node.js lets only a socket that it dials read into given memory, so one that was accepted copies every byte. */
+  constructor(source: Socket | ((onread: OnReadOpts) => Socket)) {
+    const isDialled = typeof source === "function";
+    // The callee's first frames may come right behind its proof.
+    const reader = (this.#reader = new FrameReader(isDialled ? FRAME_BYTES_MAX : HANDSHAKE_FRAME_BYTES_MAX, (frame) =>
+      this.#receiver ? this.#receiver(frame) : this.#early.push(frame),
+    ));
+    const socket = (this.socket = isDialled
+      ? source({ buffer: () => reader.space(), callback: (count) => this.#read(() => reader.filled(count)) })
+      : source.on("data", (chunk: Buffer) => this.#read(() => reader.push(chunk))));
     this.ended = new Promise((resolve) => {
       this.#end = (cause) => {
         this.#end = undefined;
+        this.#receiver = () => {};
         resolve(cause);
-        release();
+        socket.destroy();
       };
     });
-    duplex.on("error", (error) => this.close(error));
+    socket.setNoDelay(true);
+    socket.on("error", (error) => this.close(error));
+    socket.on("close", () => this.close(new Error("It closed the connection.")));
   }
 
   get open(): boolean {
@@ -56,20 +53,50 @@ export class PeerStream {
     this.#end?.(cause);
   }
 
-  /** Leaves the connection to the caller: nothing that happens from now on releases it. */
-  detach(): void {
-    this.#end = undefined;
+  write(parts: readonly Buffer[]): void {
+    const { socket } = this;
+    const writes = packFrame(parts);
+    socket.cork();
+    for (const bytes of writes) socket.write(bytes);
+    socket.uncork();
   }
 
-  /** The next message. Later ones wait until the stream is read again. */
-  next(): Promise<Buffer> {
+  /** Fails if the stream ends first. */
+  until(event: "connect" | "secureConnect"): Promise<void> {
     return new Promise((resolve, reject) => {
-      this.duplex.once("data", (message: Buffer) => {
-        this.duplex.pause();
-        resolve(message);
-      });
-      this.duplex.resume();
+      this.socket.once(event, resolve);
       void this.ended.then(reject);
     });
+  }
+
+  /** The next frame of the handshake. */
+  next(): Promise<Buffer> {
+    const early = this.#early.shift();
+    if (early) return Promise.resolve(early);
+    return new Promise((resolve, reject) => {
+      this.#receiver = (frame) => {
+        this.#receiver = undefined;
+        resolve(frame);
+      };
+      void this.ended.then(reject);
+    });
+  }
+
+  /** For a peer that has proved itself. */
+  receiveAll(receiver: (frame: Buffer) => void): void {
+    if (!this.open) return;
+    this.#reader.frameBytesMax = FRAME_BYTES_MAX;
+    this.#receiver = receiver;
+    for (const frame of this.#early.splice(0)) receiver(frame);
+  }
+
+  #read(take: () => void): boolean {
+    this.hasHeard = true;
+    try {
+      take();
+    } catch (cause) {
+      this.close(new Error(`It does not speak the peers' protocol. ${messageOf(cause)}`, { cause }));
+    }
+    return true;
   }
 }
