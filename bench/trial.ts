@@ -62,7 +62,7 @@ export class Trial {
   }
 
   get warmUpSeconds(): number {
-    return this.settings.seconds / 2;
+    return this.settings.seconds;
   }
 
   scaled(size: number): number {

@@ -43,6 +43,8 @@ async function serve(flags: Flags): Promise<void> {
   const config = await loadConfig(flags, process.env);
   const { createLogger } = await import("../broker/platform/logger.ts");
   const { BrokerProcess } = await import("../broker/index.ts");
+  const { keepHeapHeadroom } = await import("../broker/platform/heap.ts");
+  keepHeapHeadroom();
 
   const logger = createLogger(config.logLevel, { broker: config.id });
   const halt = (err: unknown): never => {

@@ -170,7 +170,8 @@ export class LogWriter {
   async #syncActive(): Promise<void> {
     const index = this.#unsyncedIndex;
     if (index === undefined) return;
-    await this.#active?.file.sync();
+    // The other logs' writes are durable by themselves.
+    if (this.#lazy) await this.#active?.file.sync();
     this.#unsyncedIndex = undefined;
     this.#mark.set(index).catch((error: unknown) => this.#events.failed(error));
   }
@@ -184,7 +185,7 @@ export class LogWriter {
   async #fileOf(segment: number): Promise<WritableFile> {
     if (this.#active?.segment !== segment) {
       await this.#closeActive();
-      this.#active = { segment, file: await this.#disk.open(this.#layout.segment(segment)) };
+      this.#active = { segment, file: await this.#disk.open(this.#layout.segment(segment), { durable: !this.#lazy }) };
     }
     return this.#active.file;
   }

@@ -17,6 +17,8 @@ import { StoredLog } from "./stored-log.ts";
 import { TailCache } from "./tail-cache.ts";
 
 const CACHE_ENTRIES_MAX = 4096;
+/** A small entry keeps alive the pool that it shares with other buffers. */
+const BYTES_HELD_BY_SMALL_ENTRY = 2048;
 
 export interface LogOptions<Content> {
   readonly disk: Disk;
@@ -216,6 +218,11 @@ export class SegmentLog<Ballot, Content> {
   /** Makes the sync mark itself durable. The sooner that happens, the more damage a power cut cannot disguise. */
   syncMark(): void {
     this.#writer.syncMark();
+  }
+
+  /** Keeps no more than this much in memory, unless it is not yet on disk or lies beyond `lastIndex`. */
+  trimCache(bytes: number, lastIndex: number): void {
+    this.#cache.shrinkTo(bytes, bytes / BYTES_HELD_BY_SMALL_ENTRY, lastIndex);
   }
 
   /** Gives back the memory that an idle log does not need. */

@@ -48,9 +48,10 @@ export class TailCache {
     }
   }
 
-  /** Drops the oldest entries that are on disk until it is within the limits. */
-  shrinkTo(bytes: number, count: number): void {
+  /** Drops the oldest entries that are on disk until it is within the limits, but none beyond `lastIndex`. */
+  shrinkTo(bytes: number, count: number, lastIndex = Infinity): void {
     while (this.#entries.length > this.#unsynced && (this.#bytes > bytes || this.#entries.length > count)) {
+      if ((this.first?.index ?? 0) > lastIndex) return;
       this.#bytes -= this.#entries.shift()?.bytes.length ?? 0;
     }
   }

@@ -3,6 +3,7 @@ import { expect, test } from "vitest";
 import * as batch from "./batch.ts";
 import { Intake } from "./intake.ts";
 import { Partition } from "./partition.ts";
+import { RecordReader, RecordWriter } from "./records.ts";
 
 const bytes = fc.uint8Array({ maxLength: 300, size: "max" }).map((array) => Buffer.from(array));
 const optional = (arbitrary) => fc.option(arbitrary, { nil: undefined });
@@ -16,7 +17,7 @@ const message = fc.record({
 });
 
 function write(messages, expectedBytes) {
-  const writer = new batch.RecordWriter(expectedBytes);
+  const writer = new RecordWriter(expectedBytes);
   for (const { headers, payload, id, subject, schema } of messages) {
     const source = Buffer.concat([Buffer.from("before"), headers, payload, Buffer.from("after")]);
     const attributes = Buffer.concat([
@@ -69,4 +70,25 @@ test("leaving duplicates out keeps every other message whole and in order", () =
     expect([admitted.count, read(Buffer.concat(admitted.body))]).toEqual([firsts.length, firsts.map(visible)]);
   });
   fc.assert(property, { numRuns: 500 });
+});
+
+test("a reader gives each record its own subject, whichever came before it", () => {
+  const alike = fc.record({
+    headers: bytes,
+    payload: bytes,
+    id: fc.constantFrom(undefined, undefined, "a"),
+    subject: fc.constantFrom(undefined, "", "orders.eu", "orders.us"),
+    schema: fc.boolean(),
+  });
+  const property = fc.property(fc.array(alike, { size: "medium" }), (messages) => {
+    const reader = new RecordReader();
+    reader.begin(write(messages, 0).records);
+    for (const { headers, payload, subject } of messages) {
+      reader.next();
+      const { records, start, payloadStart, end } = reader;
+      const found = [records.subarray(start, payloadStart), records.subarray(payloadStart, end), reader.subject];
+      expect(found).toEqual([headers, payload, subject]);
+    }
+  });
+  fc.assert(property);
 });

@@ -4,11 +4,11 @@ import { readUint64, writeUint64 } from "../base/bytes.ts";
 
 const BATCH_HEADER_BYTES = 36;
 const OMISSION_BYTES = 12;
-const RECORD_HEADER_BYTES = 10;
-const ATTRIBUTE_HEADER_BYTES = 3;
+export const RECORD_HEADER_BYTES = 10;
+export const ATTRIBUTE_HEADER_BYTES = 3;
 
 /** A reader skips the attributes that it does not know. */
-const Attribute = { id: 1, schema: 2, subject: 3, expectation: 4 } as const;
+export const Attribute = { id: 1, schema: 2, subject: 3, expectation: 4 } as const;
 
 export const ID_BYTES_MAX = 256;
 export const SUBJECT_BYTES_MAX = 4096;
@@ -147,47 +147,4 @@ export function expectationAttribute(lastSequence: number): Buffer {
   const bytes = attribute(Attribute.expectation, 8);
   writeUint64(bytes, lastSequence, ATTRIBUTE_HEADER_BYTES);
   return bytes;
-}
-
-/** Lays messages end to end, copying each once. */
-export class RecordWriter {
-  count = 0;
-  length = 0;
-  hasIds = false;
-  hasExpectations = false;
-  #bytes: Buffer;
-
-  constructor(expectedBytes: number) {
-    this.#bytes = Buffer.allocUnsafe(expectedBytes);
-  }
-
-  get records(): Buffer {
-    return this.#bytes.subarray(0, this.length);
-  }
-
-  /** The headers lie in `source` from `start` to `payloadStart`, and the payload from there to `end`. */
-  add(source: Buffer, start: number, payloadStart: number, end: number, id?: string, attributes?: Buffer): void {
-    const idBytes = id === undefined ? 0 : ATTRIBUTE_HEADER_BYTES + Buffer.byteLength(id);
-    const attributeBytes = idBytes + (attributes?.length ?? 0);
-    let at = this.length;
-    this.length += RECORD_HEADER_BYTES + attributeBytes + end - start;
-    if (this.length > this.#bytes.length) {
-      const grown = Buffer.allocUnsafe(Math.max(this.length, 2 * this.#bytes.length));
-      this.#bytes.copy(grown, 0, 0, at);
-      this.#bytes = grown;
-    }
-    const bytes = this.#bytes;
-    at = bytes.writeUInt32LE(payloadStart - start, at);
-    at = bytes.writeUInt32LE(end - payloadStart, at);
-    at = bytes.writeUInt16LE(attributeBytes, at);
-    if (id !== undefined) {
-      bytes[at] = Attribute.id;
-      at = bytes.writeUInt16LE(idBytes - ATTRIBUTE_HEADER_BYTES, at + 1);
-      at += bytes.write(id, at);
-      this.hasIds = true;
-    }
-    if (attributes) at += attributes.copy(bytes, at);
-    source.copy(bytes, at, start, end);
-    this.count++;
-  }
 }

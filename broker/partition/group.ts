@@ -10,6 +10,8 @@ export interface GroupSettings {
   readonly maxInFlight: number;
   readonly filters: readonly string[];
   readonly annotation: string;
+  /** The user who made the group. */
+  readonly owner?: string | undefined;
 }
 
 /** A sequence, and a number that goes with it. */

@@ -1,6 +1,6 @@
 // The data folder on a real file system. It adds no caching and no retries: a failure reaches the caller as it is.
 
-import { constants } from "node:fs";
+import { constants, writev } from "node:fs";
 import * as fs from "node:fs/promises";
 import { join } from "node:path";
 import type { Disk, WritableFile } from "./interfaces.ts";
@@ -88,10 +88,25 @@ export class FileDisk implements Disk {
     return (await ignoring("ENOENT", fs.stat(join(this.#root, path))))?.size;
   }
 
-  async open(path: string): Promise<WritableFile> {
-    const file = await fs.open(join(this.#root, path), constants.O_WRONLY | constants.O_CREAT);
+  async open(path: string, { durable = false } = {}): Promise<WritableFile> {
+    // Elsewhere the flag may leave the bytes in the drive's cache, which a sync does not.
+    const flag = durable && process.platform === "linux" ? constants.O_DSYNC : 0;
+    const file = await fs.open(join(this.#root, path), constants.O_WRONLY | constants.O_CREAT | flag);
+    const writer: Writer = {
+      writev: (buffers, position) =>
+        new Promise((resolve, reject) =>
+          writev(file.fd, buffers, position, (error, bytesWritten) =>
+            error ? reject(error) : resolve({ bytesWritten }),
+          ),
+        ),
+    };
+    const writeDurably = async (buffers: readonly Buffer[], position: number): Promise<void> => {
+      await writeFully(writer, buffers, position);
+      if (flag === 0) await file.datasync();
+    };
     return {
-      write: (buffers, position) => writeFully(file, buffers, position),
+      write: (buffers, position) =>
+        durable ? this.#timed(() => writeDurably(buffers, position)) : writeFully(writer, buffers, position),
       truncate: (size) => file.truncate(size),
       // fdatasync covers the size too, and skips only the timestamps.
       sync: () => this.#timed(() => file.datasync()),

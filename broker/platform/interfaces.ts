@@ -34,8 +34,11 @@ export interface Disk {
   read(path: string, position: number, length: number): Promise<Buffer | undefined>;
   /** Undefined if the file is missing. */
   size(path: string): Promise<number | undefined>;
-  /** Opens for writing at any position. Makes the file if it is missing, and keeps its content if not. */
-  open(path: string): Promise<WritableFile>;
+  /**
+   * Opens for writing at any position. Makes the file if it is missing, and keeps its content if not. With `durable`,
+   * a write ends only once its bytes, and the size that covers them, are synced.
+   */
+  open(path: string, options?: { readonly durable?: boolean }): Promise<WritableFile>;
   rename(from: string, to: string): Promise<void>;
   /** Removes a file, or a folder with all in it. It is no error if it is missing. */
   remove(path: string): Promise<void>;

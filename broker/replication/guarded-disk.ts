@@ -1,6 +1,6 @@
 // The data folder, kept from filling up. It watches the free space, so that publishes are refused while there is still
 // room for all else, and keeps a reserve file, which it gives up if something other than the broker takes that room.
-// A write that finds no room waits for some. A failed sync is never tried again.
+// A write that finds no room waits for some, and is then made again whole. A failed sync is never tried again.
 
 import { totalLength } from "../base/bytes.ts";
 import type { Cancel, Disk, Platform, WritableFile } from "../platform/interfaces.ts";
@@ -76,8 +76,8 @@ export class GuardedDisk implements Disk {
     return this.#withRoom(() => this.#disk.rename(from, to));
   }
 
-  async open(path: string): Promise<WritableFile> {
-    const file = await this.#withRoom(() => this.#disk.open(path));
+  async open(path: string, options?: { readonly durable?: boolean }): Promise<WritableFile> {
+    const file = await this.#withRoom(() => this.#disk.open(path, options));
     return {
       write: (buffers, position) => {
         if ((this.#allowanceBytes -= totalLength(buffers)) < 0) this.watch();

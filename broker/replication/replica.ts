@@ -65,6 +65,8 @@ export interface ReplicaHost {
   readonly segmentBytes: number;
   readonly witnesses: Witnesses;
   readonly catchUp: CatchUpTurns;
+  /** How much of its newest entries each leader may keep in memory for its consumers. */
+  readonly leaderCacheBytes: number;
   onLeaderChanged(group: number): void;
   onMended(group: number, deed: string): void;
 }
@@ -166,6 +168,11 @@ export class Replica {
     return this.#serving ? this.#reign : undefined;
   }
 
+  /** Whether it leads, and has had something to append lately. */
+  get isBusyLeader(): boolean {
+    return this.#reign !== undefined && this.#ticks - this.#lastAppendTick < REST_TICKS;
+  }
+
   /** Has every replica delete the segments before the one that begins at `firstIndex`. */
   async compact(firstIndex: number): Promise<void> {
     if (!this.reign) throw notLeader();
@@ -260,6 +267,7 @@ export class Replica {
         this.#applyCommitted();
         this.#reign?.advance();
       } while (this.#carryOutEffects());
+      this.#log.trimCache(this.#reign ? this.#host.leaderCacheBytes : 0, this.appliedIndex);
       this.#advancing = false;
     } catch (error) {
       this.#host.platform.halt(error);

@@ -19,6 +19,9 @@ import { TICK_MS } from "./timing.ts";
 import { type Founding, mendVolume, type Volume } from "./volume.ts";
 import { WITNESS_GROUP, Witnesses } from "./witnesses.ts";
 
+/** The busy leaders share it equally. */
+const LEADERS_CACHE_BYTES = 32 * 1024 * 1024;
+
 export interface ReplicatorOptions {
   readonly platform: GuardedPlatform;
   readonly scrubRestMs: number;
@@ -52,6 +55,7 @@ export class Replicator {
   readonly holdings = new Map<number, Holding>();
   /** How often damaged files have been mended since this process started. */
   repairs = 0;
+  leaderCacheBytes = LEADERS_CACHE_BYTES;
   readonly #onTick: () => void;
   #cancelTick: Cancel;
   stopped = false;
@@ -193,7 +197,12 @@ export class Replicator {
     this.#cancelTick = this.platform.clock.after(TICK_MS, () => this.#tick());
     try {
       this.peers.tick();
-      for (const { replica } of this.holdings.values()) replica?.tick();
+      let busyLeaders = 0;
+      for (const { replica } of this.holdings.values()) {
+        replica?.tick();
+        if (replica?.isBusyLeader) busyLeaders++;
+      }
+      this.leaderCacheBytes = Math.floor(LEADERS_CACHE_BYTES / Math.max(1, busyLeaders));
       this.router.tick();
       this.calls.cancelThoseOf((member) => this.peers.memberAt(brokerOf(member)) !== member);
       this.#onTick();

@@ -4,17 +4,18 @@
 import { BrokerError, toBrokerError } from "../base/errors.ts";
 import { type BatchReceipt, OmissionCause, RecordWriter } from "../partition/index.ts";
 import type { Receipts } from "./api.ts";
+import { BATCH_BYTES, type BatchBuffers } from "./batch-buffers.ts";
 import type { Context, PartitionAddress } from "./context.ts";
 import { PATIENCE_MS } from "./requests.ts";
 
 const BATCHES_IN_FLIGHT = 2;
-const BATCH_BYTES = 1024 * 1024;
 /** With more than this many batches waiting, producers are told to pause. */
 const QUEUED_BATCHES = 4;
 const FIRST_BUFFER_BYTES = 512;
 
 interface Batch {
   readonly writer: RecordWriter;
+  readonly borrowed: Buffer | undefined;
   /** For each message, who hears of its fate and by what tag. */
   readonly receipts: Receipts<unknown>[];
   readonly tags: unknown[];
@@ -24,6 +25,7 @@ interface Batch {
 export class Forwarder {
   readonly #context: Context;
   readonly #address: PartitionAddress;
+  readonly #buffers: BatchBuffers;
   readonly #session: number;
   readonly #queue: Batch[] = [];
   /** The numbers of the batches that await their answers, ascending. */
@@ -33,7 +35,8 @@ export class Forwarder {
   #sendPending = false;
   #drainWaiters: (() => void)[] = [];
 
-  constructor(context: Context, address: PartitionAddress) {
+  constructor(context: Context, address: PartitionAddress, buffers: BatchBuffers) {
+    this.#buffers = buffers;
     this.#context = context;
     this.#address = address;
     this.#session = Number.parseInt(context.platform.random.hex(6), 16);
@@ -45,7 +48,7 @@ export class Forwarder {
 
   /** Takes one more message, which the caller then adds to the writer. */
   admit<Tag>(receipts: Receipts<Tag>, tag: Tag): RecordWriter {
-    let batch = this.#queue.at(-1);
+    let batch = this.#queue.length > 0 ? this.#queue[this.#queue.length - 1] : undefined;
     if (!batch || batch.writer.length >= BATCH_BYTES) batch = this.#beginBatch();
     batch.receipts.push(receipts);
     batch.tags.push(tag);
@@ -57,8 +60,10 @@ export class Forwarder {
   }
 
   #beginBatch(): Batch {
-    const writer = new RecordWriter(Math.max(FIRST_BUFFER_BYTES, this.#lastBytes));
-    const batch = { writer, receipts: [], tags: [], deadline: this.#context.platform.clock.monotonic() + PATIENCE_MS };
+    const borrowed = this.#buffers.borrow();
+    const writer = new RecordWriter(borrowed ?? Math.max(FIRST_BUFFER_BYTES, this.#lastBytes));
+    const deadline = this.#context.platform.clock.monotonic() + PATIENCE_MS;
+    const batch = { writer, borrowed, receipts: [], tags: [], deadline };
     this.#queue.push(batch);
     this.#context.busy.add(this);
     this.#sendSoon();
@@ -80,6 +85,7 @@ export class Forwarder {
       if (!batch) break;
       // It is refused before it is ever sent, so the refusal is final.
       const full = diskFullRefusal(this.#context, this.#address);
+      if (full && batch.borrowed) this.#buffers.giveBack(batch.borrowed, false);
       if (full) this.#refuse(batch, full);
       else this.#send(batch, this.#nextNumber++).catch(this.#context.platform.halt);
     }
@@ -93,24 +99,23 @@ export class Forwarder {
     const idWindowMs = this.#address.current?.settings.idempotencyWindowMs ?? 0;
     this.#lastBytes = records.length;
     this.#inFlight.push(number);
-    const request = () => ({
-      session: this.#session,
-      number,
-      floor: this.#inFlight[0] ?? number,
-      idWindowMs,
-      hasIds,
-      hasExpectations,
-      count,
-    });
+    let unanswered = 0;
+    const request = () => {
+      unanswered++;
+      const floor = this.#inFlight[0] ?? number;
+      return { session: this.#session, number, floor, idWindowMs, hasIds, hasExpectations, count };
+    };
     const options = { bytes: [records], patienceMs: batch.deadline - platform.clock.monotonic() };
     await this.#address.ask("publish", request, options).then(
       ({ value }) => {
+        unanswered--;
         counters.messagesPublished += count - value.omitted.length;
         counters.messagesRefused += value.omitted.filter(([, , cause]) => cause !== OmissionCause.duplicate).length;
         acknowledge(batch, value);
       },
       (cause: unknown) => this.#refuse(batch, toBrokerError(cause)),
     );
+    if (batch.borrowed) this.#buffers.giveBack(batch.borrowed, unanswered > 0);
     this.#inFlight = this.#inFlight.filter((other) => other !== number);
     this.#sendQueued();
   }

@@ -34,7 +34,12 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
   readonly #parts: ProducerParts<Tag>;
   readonly #forwarder: Forwarder;
   readonly #traffic: Traffic;
-  #last: { readonly subject?: string | undefined; readonly attribute?: Buffer | undefined } = {};
+  /** The last message's subject and schema, and both as its attributes. */
+  #last: { subject: string | undefined; schema: Buffer | undefined; attribute: Buffer | undefined } = {
+    subject: undefined,
+    schema: undefined,
+    attribute: undefined,
+  };
   /** The next four are as of this version of the catalog. */
   #catalogVersion = -1;
   #refusal: BrokerError | undefined;
@@ -166,11 +171,14 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
   }
 
   #attributesOf({ subject, expectedLastSequence }: MessageExtras, schema: Buffer | undefined): Buffer | undefined {
-    if (subject !== this.#last.subject)
-      this.#last = { subject, attribute: subject === undefined ? undefined : subjectAttribute(subject) };
-    if (!schema && expectedLastSequence === undefined) return this.#last.attribute;
-    const expectation = expectedLastSequence === undefined ? undefined : expectationAttribute(expectedLastSequence);
-    return Buffer.concat([schema, this.#last.attribute, expectation].filter((part) => part !== undefined));
+    if (subject !== this.#last.subject || schema !== this.#last.schema) {
+      const attribute =
+        subject === undefined ? schema : Buffer.concat([schema ?? [], subjectAttribute(subject)].flat());
+      this.#last = { subject, schema, attribute };
+    }
+    const { attribute } = this.#last;
+    if (expectedLastSequence === undefined) return attribute;
+    return Buffer.concat([attribute ?? [], expectationAttribute(expectedLastSequence)].flat());
   }
 
   /** Why the message breaks the schema, if it does. It then becomes a dead letter. */
@@ -210,7 +218,8 @@ function argumentRefusal(id: string | undefined, extras: MessageExtras | undefin
   }
   if (!extras) return undefined;
   const { subject = "", expectedLastSequence = 0 } = extras;
-  if (Buffer.byteLength(subject) > SUBJECT_BYTES_MAX) {
+  // A character has at most three bytes.
+  if (3 * subject.length > SUBJECT_BYTES_MAX && Buffer.byteLength(subject) > SUBJECT_BYTES_MAX) {
     return new BrokerError("InvalidArgument", `A subject may have ${SUBJECT_BYTES_MAX} bytes. Use a shorter one.`);
   }
   if (Number.isSafeInteger(expectedLastSequence) && expectedLastSequence >= 0) return undefined;

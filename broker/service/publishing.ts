@@ -2,6 +2,7 @@
 
 import { messageOf } from "../base/errors.ts";
 import { RecordWriter } from "../partition/index.ts";
+import { BatchBuffers } from "./batch-buffers.ts";
 import type { Context, PartitionAddress } from "./context.ts";
 import { clipReason } from "./dead-letters.ts";
 import { Forwarder } from "./forwarder.ts";
@@ -17,6 +18,7 @@ export class Publishing {
   readonly validators = new Validators(this.pacer);
   readonly #context: () => Context;
   readonly #lines = new Map<number, { readonly address: PartitionAddress; readonly forwarder: Forwarder }>();
+  readonly #buffers = new BatchBuffers();
   readonly #reports = { count: 0, bytes: 0 };
 
   constructor(context: () => Context) {
@@ -24,7 +26,10 @@ export class Publishing {
   }
 
   forwarderTo(address: PartitionAddress): Forwarder {
-    const line = this.#lines.get(address.group) ?? { address, forwarder: new Forwarder(this.#context(), address) };
+    const line = this.#lines.get(address.group) ?? {
+      address,
+      forwarder: new Forwarder(this.#context(), address, this.#buffers),
+    };
     this.#lines.set(address.group, line);
     return line.forwarder;
   }

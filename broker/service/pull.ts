@@ -3,7 +3,7 @@
 import { checkInteger } from "../base/arguments.ts";
 import { BrokerError, hasCode } from "../base/errors.ts";
 import { quoted } from "../catalog/index.ts";
-import { headersAt, payloadAt, recordEnd, subjectAt } from "../partition/index.ts";
+import { RecordReader } from "../partition/index.ts";
 import type { Parcel } from "../replication/index.ts";
 import type { Access } from "./access.ts";
 import type { DeliveryVisitor, Pulled, PullRequest } from "./api.ts";
@@ -127,25 +127,16 @@ async function fetchFrom(
 
 function pulledFrom({ value: { runs, pending }, bytes }: Parcel<PullReply>, groupToken: string): Pulled {
   function forEach(visit: DeliveryVisitor): void {
+    const record = new RecordReader();
     let part = 0;
-    let at = 0;
     for (const { sequence, count, timeMs, deliveries } of runs) {
       // Each run lies within one part.
-      if (at === bytes[part]?.length) [part, at] = [part + 1, 0];
-      const records = bytes[part] ?? Buffer.alloc(0);
+      if (record.end === record.records.length) record.begin(bytes[part++] ?? Buffer.alloc(0));
+      const { records } = record;
       for (let place = 0; place < count; place++) {
-        const end = recordEnd(records, at);
-        visit(
-          records,
-          headersAt(records, at),
-          payloadAt(records, at),
-          end,
-          sequence + place,
-          timeMs,
-          deliveries,
-          subjectAt(records, at),
-        );
-        at = end;
+        record.next();
+        const { start, payloadStart, end, subject } = record;
+        visit(records, start, payloadStart, end, sequence + place, timeMs, deliveries, subject);
       }
     }
   }

@@ -31,6 +31,7 @@ class Gathering {
   readonly terminations = new Map<number, string>();
   readonly waiters: (() => void)[] = [];
   readonly spans = new Set<Span>();
+  lastSpan: Span | undefined;
   /** The newest acknowledgements, which mostly come in order. */
   runFrom = 0;
   runTo = 0;
@@ -62,6 +63,11 @@ export class BatchingSettler implements Settler {
   }
 
   ack(sequence: number): void {
+    const open = this.#gathering;
+    if (open?.runTo === sequence && sequence > 0 && open.lastSpan === this.#span && !this.#currentRefusal()) {
+      open.runTo++;
+      return;
+    }
     const gathering = this.#gatheringFor(sequence);
     if (!gathering) return;
     if (sequence !== gathering.runTo) {
@@ -122,7 +128,7 @@ export class BatchingSettler implements Settler {
       this.#context.busy.add(this);
       if (!this.#inFlight) this.#context.platform.clock.defer(() => this.#sendGathered());
     }
-    this.#gathering.spans.add(this.#span);
+    this.#gathering.spans.add((this.#gathering.lastSpan = this.#span));
     return this.#gathering;
   }
 

@@ -18,6 +18,13 @@ class File {
     bytes.copy(this.content, position);
   }
 
+  /** Other bytes that have not been synced stay so. */
+  syncRange(bytes: Buffer, position: number): void {
+    const synced = Buffer.concat([this.synced], Math.max(this.synced.length, position + bytes.length));
+    bytes.copy(synced, position);
+    this.synced = synced.equals(this.content) ? this.content : synced;
+  }
+
   resize(size: number): void {
     this.content = Buffer.concat([this.content], size);
   }
@@ -136,7 +143,7 @@ export class SimulatedDisk {
         const totalBytes = this.capacityBytes;
         return totalBytes ? soon(() => ({ totalBytes, freeBytes: this.freeBytes })) : Promise.resolve(undefined);
       },
-      open: (path) => soon(() => this.#handle(life, this.#fileAt(path))),
+      open: (path, options) => soon(() => this.#handle(life, this.#fileAt(path), options?.durable ?? false)),
       makeDirectory: (path) => soon(() => (this.#find(path) ? undefined : void this.#link(path, new Folder()))),
       remove: (path) => soon(() => (this.#find(path) ? this.#unlink(path) : undefined)),
       rename: (from, to) =>
@@ -159,7 +166,7 @@ export class SimulatedDisk {
     };
   }
 
-  #handle(life: Life, file: File): WritableFile {
+  #handle(life: Life, file: File, durable: boolean): WritableFile {
     const change = (size: number, action: () => void): Promise<void> =>
       this.#later(life, 0.3, () => {
         if (this.broken) throw new Error("EIO: i/o error, write");
@@ -175,6 +182,7 @@ export class SimulatedDisk {
         const pages = Math.floor(this.#dice.between(position, position + bytes.length) / 4096) * 4096 - position;
         if (pages > 0) await change(position + pages, () => file.write(bytes.subarray(0, pages), position));
         await change(position + bytes.length, () => file.write(bytes, position));
+        if (durable) await this.#sync(life, () => file.syncRange(bytes, position));
       },
       truncate: (size) => change(size, () => file.resize(size)),
       sync: () => {

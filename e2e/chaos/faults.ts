@@ -35,7 +35,9 @@ const outage =
     blow.victim.start();
   };
 
-const slowSyncs = (victim: Machine, delayMs: number) => victim.inject(SYNCS, `delay_enter=${delayMs * 1000}`);
+/** A write to a segment is its own sync. */
+const slowSyncs = (victim: Machine, delayMs: number) =>
+  victim.inject(`${SYNCS},${WRITES}`, `delay_enter=${delayMs * 1000}`);
 
 /** Kills the victim as soon as it makes a file or folder of such a name. Its syncs are slowed, so that it gets no further. */
 async function killOnMaking({ victim, dice }: Blow, name: RegExp, provoke?: () => void): Promise<void> {

@@ -14,8 +14,8 @@ const MUTANTS = [
   {
     name: "fsync-before-ack",
     file: "broker/log/log-writer.js",
-    pattern: "if (!this.#lazy || entries.some(",
-    replacement: "if (entries.some(",
+    pattern: "{ durable: !this.#lazy }",
+    replacement: "{ durable: false }",
     // The bare Raft core has no files.
     hunters: [clusterSimulation(), harness("power loss on all")],
   },

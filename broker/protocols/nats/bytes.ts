@@ -1,5 +1,7 @@
 // Reads ranges of a buffer in place. Ranges include their start and exclude their end.
 
+import { keep, Words } from "../../base/words.ts";
+
 export const LF = 0x0a;
 export const CR = 0x0d;
 export const TAB = 0x09;
@@ -11,6 +13,11 @@ export const NO_BYTES: Buffer = Buffer.alloc(0);
 /** Subjects are bytes, and this encoding gives each one back as it came. */
 export function bytesOf(text: string): Buffer {
   return Buffer.from(text, "latin1");
+}
+
+/** The same, for what is written or compared often. */
+export function wordsFrom(text: string): Words {
+  return new Words(bytesOf(text));
 }
 
 export function startsWith(source: Buffer, start: number, end: number, prefix: Buffer): boolean {
@@ -45,22 +52,34 @@ export function readInteger(source: Buffer, start: number, end: number): number 
 const CACHE_ENTRIES_MAX = 16_384;
 const CACHE_COLLISIONS_MAX = 8;
 
+interface Cached<Value> {
+  readonly key: Words;
+  value: Value;
+}
+
 /** A bounded cache that is looked up by a range of bytes, so that no string is made. */
 export class ByteKeyCache<Value> {
-  readonly #buckets = new Map<number, { readonly key: Buffer; value: Value }[]>();
-  #latest: { readonly key: Buffer; value: Value } | undefined;
+  readonly #buckets = new Map<number, Cached<Value>[]>();
+  #latest: Cached<Value> | undefined;
   #size = 0;
 
-  get(source: Buffer, start: number, end: number): Value | undefined {
-    if (this.#latest !== undefined && equals(source, start, end, this.#latest.key)) return this.#latest.value;
+  get(source: Words, start: number, end: number): Value | undefined {
+    const latest = this.#latest;
+    if (latest?.key.length === end - start && source.startsWith(start, end, latest.key)) return latest.value;
     this.#latest = undefined;
-    for (const entry of this.#buckets.get(hash(source, start, end)) ?? []) {
-      if (equals(source, start, end, entry.key)) this.#latest = entry;
+    for (const entry of this.#buckets.get(hash(source.bytes, start, end)) ?? []) {
+      if (entry.key.length === end - start && source.startsWith(start, end, entry.key)) this.#latest = entry;
     }
     return this.#latest?.value;
   }
 
-  set(source: Buffer, start: number, end: number, value: Value): void {
+  /** The length of the key that was found last, if the range begins with it, and otherwise 0. */
+  latestPrefix(source: Words, start: number, end: number): number {
+    const key = this.#latest?.key;
+    return key !== undefined && source.startsWith(start, end, key) ? key.length : 0;
+  }
+
+  set(source: Words, start: number, end: number, value: Value): void {
     if (this.get(source, start, end) !== undefined && this.#latest !== undefined) {
       this.#latest.value = value;
       return;
@@ -69,9 +88,9 @@ export class ByteKeyCache<Value> {
       this.#buckets.clear();
       this.#size = 1;
     }
-    const code = hash(source, start, end);
+    const code = hash(source.bytes, start, end);
     const others = this.#buckets.get(code)?.slice(1 - CACHE_COLLISIONS_MAX) ?? [];
-    this.#buckets.set(code, [...others, { key: Buffer.from(source.subarray(start, end)), value }]);
+    this.#buckets.set(code, [...others, { key: keep(source.bytes, start, end), value }]);
   }
 }
 

@@ -124,16 +124,16 @@ export class Core {
     const hasHeaders = headerBytes > 0 && outbox.headers;
     const start = hasHeaders ? 0 : headerBytes;
     const address = Buffer.from(subject);
-    if (!outbox.begin(subscription, hasHeaders ? HMSG : MSG, address, 0, address.length)) return;
+    if (!outbox.begin(subscription, hasHeaders ? HMSG : MSG, address)) return;
     if (reply !== undefined) output.bytes(Buffer.from(`${reply} `));
     if (hasHeaders) {
       output.integer(headerBytes);
       output.byte(SPACE);
     }
     output.integer(content.length - start);
-    output.bytes(CRLF);
+    output.words(CRLF);
     output.range(content, start, content.length);
-    output.bytes(CRLF);
+    output.words(CRLF);
     // One message can fit thousands of a connection's subscriptions, and the limit is checked at a flush.
     if (output.unsentBytes > limits.outputCloseBytes) output.flush();
   }

@@ -1,12 +1,13 @@
 // Frames the server's messages for one connection's own subscriptions.
 
-import { bytesOf, SPACE } from "./bytes.ts";
+import type { Words } from "../../base/words.ts";
+import { bytesOf, SPACE, wordsFrom } from "./bytes.ts";
 import type { Output } from "./output.ts";
 import type { Subscription, Subscriptions } from "./subscriptions.ts";
 
-export const MSG = bytesOf("MSG ");
-export const HMSG = bytesOf("HMSG ");
-export const CRLF = bytesOf("\r\n");
+export const MSG = wordsFrom("MSG ");
+export const HMSG = wordsFrom("HMSG ");
+export const CRLF = wordsFrom("\r\n");
 
 const NO_RESPONDERS = bytesOf("NATS/1.0 503\r\n\r\n");
 const TEXT_LENGTH_MAX = 600;
@@ -67,11 +68,11 @@ export class Outbox {
   }
 
   /** Writes a message's first line as far as the space after the subscription's id. False if that has ended. */
-  begin(subscription: Subscription, verb: Buffer, subject: Buffer, start: number, end: number): boolean {
+  begin(subscription: Subscription, verb: Words, subject: Buffer): boolean {
     if (!this.subscriptions.take(subscription)) return false;
-    this.output.bytes(verb);
-    this.output.range(subject, start, end);
-    this.output.bytes(subscription.spacedId);
+    this.output.words(verb);
+    this.output.bytes(subject);
+    this.output.words(subscription.spacedId);
     return true;
   }
 
@@ -80,15 +81,15 @@ export class Outbox {
     const { output } = this;
     const address = bytesOf(subject);
     for (const subscription of this.subscriptions.match(address, 0, address.length)) {
-      if (!this.begin(subscription, isHeaderBlock ? HMSG : MSG, address, 0, address.length)) continue;
+      if (!this.begin(subscription, isHeaderBlock ? HMSG : MSG, address)) continue;
       if (isHeaderBlock) {
         output.integer(content.length);
         output.byte(SPACE);
       }
       output.integer(content.length);
-      output.bytes(CRLF);
+      output.words(CRLF);
       output.bytes(content);
-      output.bytes(CRLF);
+      output.words(CRLF);
     }
   }
 }

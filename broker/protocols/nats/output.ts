@@ -1,13 +1,16 @@
 // Gathers all that one connection sends in a turn of the event loop, and hands it to the socket in one write.
 
 import type { Writable } from "node:stream";
-import { NO_BYTES, ZERO } from "./bytes.ts";
+import { NO_WORDS, Words, wordsOf } from "../../base/words.ts";
+import { ZERO } from "./bytes.ts";
 
 const SLAB_BYTES_MIN = 2048;
 const SLAB_BYTES_MAX = 128 * 1024;
-/** Below this, a loop is quicker than a call into the runtime. */
-const LOOP_BYTES_MAX = 64;
+const SPARE_SLABS_MAX = 32;
 const BILLION = 1_000_000_000;
+
+/** Of the largest size, shared by all connections. */
+const spareSlabs: Words[] = [];
 
 export function digitCount(value: number): number {
   let count = 1;
@@ -20,12 +23,16 @@ export class Output {
   readonly #afterFlush: () => void;
   readonly #flushLater = (): void => this.flush();
   /** Bytes before `#start` belong to the socket, and those from there to `#end` wait for the flush. */
-  #slab = NO_BYTES;
+  #slab = NO_WORDS;
   #start = 0;
   #end = 0;
+  /** The slab's end, or -1 while no flush is scheduled. */
+  #limit = -1;
   #filled: Buffer[] = [];
   #filledBytes = 0;
-  #scheduled = false;
+  /** The slabs that are spare once `#filled` has been written. */
+  #retired: Words[] = [];
+  #source = NO_WORDS;
 
   /** The socket must be done with a buffer once it has finished writing it. */
   constructor(socket: Writable, afterFlush: () => void) {
@@ -39,21 +46,27 @@ export class Output {
   }
 
   byte(byte: number): void {
-    this.#reserve(1);
-    this.#slab[this.#end++] = byte;
+    if (this.#end >= this.#limit) this.#makeRoom(1);
+    this.#slab.view.setUint8(this.#end++, byte);
   }
 
   bytes(source: Buffer): void {
-    this.range(source, 0, source.length);
+    if (this.#end + source.length > this.#limit) this.#makeRoom(source.length);
+    this.#slab.bytes.set(source, this.#end);
+    this.#end += source.length;
   }
 
+  /** For what is written often. */
+  words(source: Words, length = source.length): void {
+    if (this.#end + length > this.#limit) this.#makeRoom(length);
+    this.#end = source.copy(0, length, this.#slab, this.#end);
+  }
+
+  /** It is quickest where one call after another names the same source. */
   range(source: Buffer, start: number, end: number): void {
-    this.#reserve(end - start);
-    const slab = this.#slab;
-    let to = this.#end;
-    this.#end += end - start;
-    if (end - start > LOOP_BYTES_MAX) source.copy(slab, to, start, end);
-    else for (let from = start; from < end; from++) slab[to++] = source[from] ?? 0;
+    if (this.#end + end - start > this.#limit) this.#makeRoom(end - start);
+    this.#source = wordsOf(source, this.#source);
+    this.#end = this.#source.copy(start, end, this.#slab, this.#end);
   }
 
   /** A whole number that is not negative, in decimal. */
@@ -64,49 +77,58 @@ export class Output {
   }
 
   flush(): void {
-    this.#scheduled = false;
+    this.#limit = -1;
+    this.#source = NO_WORDS;
     this.#seal();
     const parts = this.#filled;
+    const retired = this.#retired;
+    if (parts.length === 0) return;
     this.#filled = [];
+    this.#retired = [];
     this.#filledBytes = 0;
-    if (parts.length === 0 || !this.#socket.writable) return;
+    if (!this.#socket.writable) return;
+    const recycle = (error: unknown): void => {
+      if (!error) spareSlabs.push(...retired.slice(0, SPARE_SLABS_MAX - spareSlabs.length));
+    };
     this.#socket.cork();
-    for (const part of parts) this.#socket.write(part);
+    for (const part of parts)
+      this.#socket.write(part, part === parts.at(-1) && retired.length > 0 ? recycle : undefined);
     this.#socket.uncork();
-    // Mostly the kernel takes it all at once. Reusing the slab then spares the full collections that buffers bring on.
+    // Mostly the kernel takes it all at once. Reusing slabs spares the collections that buffers bring on.
     if (this.#socket.writableLength === 0) this.#start = this.#end = 0;
     this.#afterFlush();
   }
 
   #digits(value: number, count: number): void {
-    this.#reserve(count);
-    const slab = this.#slab;
+    if (this.#end + count > this.#limit) this.#makeRoom(count);
+    const { view } = this.#slab;
     const start = this.#end;
     this.#end += count;
     let rest = value | 0;
     for (let at = start + count - 1; at >= start; at--) {
       const tens = (rest / 10) | 0;
-      slab[at] = ZERO + rest - tens * 10;
+      view.setUint8(at, ZERO + rest - tens * 10);
       rest = tens;
     }
   }
 
-  #reserve(bytes: number): void {
-    if (!this.#scheduled) {
-      this.#scheduled = true;
-      setImmediate(this.#flushLater);
+  #makeRoom(bytes: number): void {
+    if (this.#limit < 0) setImmediate(this.#flushLater);
+    const full = this.#slab;
+    if (this.#end + bytes > full.length) {
+      this.#seal();
+      if (full.length === SLAB_BYTES_MAX) this.#retired.push(full);
+      // Slabs grow with use, so that a quiet connection holds little.
+      const size = Math.max(Math.min(Math.max(2 * full.length, SLAB_BYTES_MIN), SLAB_BYTES_MAX), bytes);
+      this.#slab = (size === SLAB_BYTES_MAX ? spareSlabs.pop() : undefined) ?? new Words(Buffer.allocUnsafeSlow(size));
+      this.#start = this.#end = 0;
     }
-    if (this.#end + bytes <= this.#slab.length) return;
-    this.#seal();
-    // Slabs grow with use, so that a quiet connection holds little.
-    const usual = Math.min(Math.max(2 * this.#slab.length, SLAB_BYTES_MIN), SLAB_BYTES_MAX);
-    this.#slab = Buffer.allocUnsafeSlow(Math.max(usual, bytes));
-    this.#start = this.#end = 0;
+    this.#limit = this.#slab.length;
   }
 
   #seal(): void {
     if (this.#end === this.#start) return;
-    this.#filled.push(this.#slab.subarray(this.#start, this.#end));
+    this.#filled.push(this.#slab.bytes.subarray(this.#start, this.#end));
     this.#filledBytes += this.#end - this.#start;
     this.#start = this.#end;
   }

@@ -1,6 +1,7 @@
 // Parses what a NATS client sends. It accepts any chunking, checks a length before allocating for it, and can be
 // paused between any two frames. A frame that lies within one chunk is not copied.
 
+import { NO_WORDS, wordsOf } from "../../base/words.ts";
 import { CR, LF, NO_BYTES, readInteger, SPACE, TAB } from "./bytes.ts";
 import type { Limits } from "./limits.ts";
 
@@ -15,6 +16,10 @@ export class ProtocolError extends Error {
  */
 export class Publish {
   source = NO_BYTES;
+  /** Of `source`. */
+  words = NO_WORDS;
+  /** Counts the chunks of input from 1. The frame had arrived whole with this one. */
+  arrival = 0;
   subjectStart = 0;
   subjectEnd = 0;
   /** An empty range where there is no reply subject. */
@@ -79,6 +84,7 @@ export class Parser {
     const unread = this.#position < this.#chunk.length;
     this.#chunk = unread ? Buffer.concat([this.#chunk.subarray(this.#position), chunk]) : chunk;
     this.#position = 0;
+    this.#publish.arrival++;
     this.#run();
   }
 
@@ -144,8 +150,10 @@ export class Parser {
     const limit = Math.min(source.length, start + this.#limits.lineBytes);
     let count = 0;
     let wordStart = start;
+    const { view } = (this.#publish.words = wordsOf(source, this.#publish.words));
     for (let at = start; at < limit; at++) {
-      const byte = source[at] ?? 0;
+      while (at + 4 < limit && !mayEndWord(view.getInt32(at, true))) at += 4;
+      const byte = view.getUint8(at);
       if (byte > SPACE || (byte !== SPACE && byte !== CR && byte !== LF && byte !== TAB)) continue;
       if (at > wordStart && count++ < WORDS_MAX) {
         words[2 * count - 2] = wordStart;
@@ -246,6 +254,11 @@ export class Parser {
     if (value < 0) throw malformed("a size or count of 1 to 15 digits");
     return value;
   }
+}
+
+/** Whether any of four bytes is a space or below. */
+function mayEndWord(bytes: number): boolean {
+  return ((bytes - 0x21212121) & ~bytes & 0x80808080) !== 0;
 }
 
 function malformed(expected: string): ProtocolError {

@@ -1,6 +1,7 @@
 // The subscriptions of one connection, where the server's own answers and pushes to it find their way.
 
-import { bytesOf, DOT, find } from "./bytes.ts";
+import type { Words } from "../../base/words.ts";
+import { bytesOf, DOT, find, wordsFrom } from "./bytes.ts";
 import type { Limits } from "./limits.ts";
 
 const ANY_TOKEN = 0x2a;
@@ -9,7 +10,7 @@ const ANY_TAIL = 0x3e;
 export interface Subscription {
   readonly id: string;
   /** The id with a space on each side, as it stands in a message's first line. */
-  readonly spacedId: Buffer;
+  readonly spacedId: Words;
   readonly subject: string;
   /** Set where the subject has wildcards. */
   readonly pattern: Buffer | undefined;
@@ -55,7 +56,7 @@ export class Subscriptions {
     }
     const subscription = {
       id,
-      spacedId: bytesOf(` ${id} `),
+      spacedId: wordsFrom(` ${id} `),
       subject,
       pattern,
       queue,

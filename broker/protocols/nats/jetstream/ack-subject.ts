@@ -6,7 +6,8 @@
 // prefix, say all that is needed to settle the message, through any broker. A `+` after the group token marks
 // a consumer whose acknowledgements cover all earlier messages.
 
-import { bytesOf, DOT, find, readInteger } from "../bytes.ts";
+import { NO_WORDS, type Words } from "../../../base/words.ts";
+import { bytesOf, DOT, find, readInteger, wordsFrom } from "../bytes.ts";
 import { digitCount, type Output } from "../output.ts";
 
 export const ACK_SUBJECTS = bytesOf("$JS.ACK.");
@@ -15,7 +16,6 @@ const PREFIX_TOKENS = 6;
 const CUMULATIVE = "+";
 /** With a group token and counters that are longer than most. */
 const LENGTH_BESIDE_NAMES = 80;
-const MS_TO_NS = bytesOf("000000.");
 
 export interface AckAddress {
   readonly groupToken: string;
@@ -24,38 +24,43 @@ export interface AckAddress {
   readonly cumulative: boolean;
 }
 
-export function ackPrefix({ groupToken, stream, consumer, cumulative }: AckAddress): Buffer {
-  return bytesOf(`$JS.ACK._.${groupToken}${cumulative ? CUMULATIVE : ""}.${stream}.${consumer}.`);
-}
-
 export function parseAckPrefix(subject: string): AckAddress {
   const [, , , token = "", stream = "", consumer = ""] = subject.split(".");
   const cumulative = token.endsWith(CUMULATIVE);
   return { groupToken: cumulative ? token.slice(0, -1) : token, stream, consumer, cumulative };
 }
 
-/** Writes what follows the prefix. A group has no count of its own deliveries, so the sequence stands for it. */
-export function writeAckTail(
-  output: Output,
-  deliveries: number,
-  sequence: number,
-  timeMs: number,
-  pending: number,
-): void {
-  output.integer(deliveries);
-  output.byte(DOT);
-  output.integer(sequence);
-  output.byte(DOT);
-  output.integer(sequence);
-  output.byte(DOT);
-  output.integer(Math.floor(timeMs));
-  output.bytes(MS_TO_NS);
-  output.integer(pending);
-}
+/** The subjects of one pull's messages. A group has no count of its own deliveries, so the sequence stands for it. */
+export class AckSubjects {
+  readonly #prefix: Words;
+  #timeMs = -1;
+  #time = NO_WORDS;
 
-export function ackTailLength(deliveries: number, sequence: number, timeMs: number, pending: number): number {
-  const digits = digitCount(deliveries) + 2 * digitCount(sequence) + digitCount(timeMs) + digitCount(pending);
-  return digits + 3 + MS_TO_NS.length;
+  constructor({ groupToken, stream, consumer, cumulative }: AckAddress) {
+    this.#prefix = wordsFrom(`$JS.ACK._.${groupToken}${cumulative ? CUMULATIVE : ""}.${stream}.${consumer}.`);
+  }
+
+  write(output: Output, deliveries: number, sequence: number, timeMs: number, pending: number): void {
+    output.words(this.#prefix);
+    output.integer(deliveries);
+    output.byte(DOT);
+    output.integer(sequence);
+    output.byte(DOT);
+    output.integer(sequence);
+    output.words(this.#timeOf(timeMs));
+    output.integer(pending);
+  }
+
+  lengthOf(deliveries: number, sequence: number, timeMs: number, pending: number): number {
+    const digits = digitCount(deliveries) + 2 * digitCount(sequence) + digitCount(pending);
+    return this.#prefix.length + digits + 2 + this.#timeOf(timeMs).length;
+  }
+
+  /** In nanoseconds, between its dots. */
+  #timeOf(timeMs: number): Words {
+    if (timeMs !== this.#timeMs) this.#time = wordsFrom(`.${Math.floor((this.#timeMs = timeMs))}000000.`);
+    return this.#time;
+  }
 }
 
 export function ackSubjectLengthAbout(stream: string, consumer: string): number {

@@ -41,14 +41,15 @@ export class Acks {
   }
 
   receive(frame: Publish): void {
-    const { source, subjectStart, subjectEnd } = frame;
-    const prefixEnd = findAckPrefixEnd(source, subjectStart, subjectEnd);
+    const { source, words, subjectStart, subjectEnd } = frame;
+    const known = this.#settlers.latestPrefix(words, subjectStart, subjectEnd);
+    const prefixEnd = known > 0 ? subjectStart + known : findAckPrefixEnd(source, subjectStart, subjectEnd);
     const sequence = readAckSequence(source, prefixEnd, subjectEnd);
     if (sequence < 1) {
       const error = new BrokerError("InvalidArgument", "This is not the reply subject of a delivered message.");
       return this.#refuse(frame.subject(), frame.reply(), error);
     }
-    const settler = this.#settlers.get(source, subjectStart, prefixEnd);
+    const settler = this.#settlers.get(words, subjectStart, prefixEnd);
     if (settler?.open === true) this.#settle(settler, sequence, frame);
     else this.#context.connection.holdUntil(this.#openAndSettle(frame, prefixEnd, sequence));
   }
@@ -64,7 +65,7 @@ export class Acks {
     } catch (error) {
       return this.#refuse(frame.subject(), frame.reply(), error);
     }
-    this.#settlers.set(frame.source, frame.subjectStart, prefixEnd, settler);
+    this.#settlers.set(frame.words, frame.subjectStart, prefixEnd, settler);
     this.#settle(settler, sequence, frame);
   }
 

@@ -1,14 +1,17 @@
-// Writes pulled messages to an inbox, straight from the service's buffers. Nothing is allocated for a message.
+// Writes pulled messages to an inbox, straight from the service's buffers. What a run of messages has in common is laid
+// out once, and nothing is allocated for a message.
 
+import { NO_WORDS, Words } from "../../../base/words.ts";
 import type { Pulled } from "../../../service/api.ts";
-import { bytesOf, NO_BYTES, SPACE } from "../bytes.ts";
+import { SPACE } from "../bytes.ts";
 import { EMPTY_HEADER_BLOCK } from "../headers.ts";
 import { CRLF, HMSG, MSG, type Outbox } from "../outbox.ts";
-import { ackPrefix, ackSubjectLengthAbout, ackTailLength, writeAckTail, type AckAddress } from "./ack-subject.ts";
+import { ackSubjectLengthAbout, AckSubjects, type AckAddress } from "./ack-subject.ts";
 import type { Stream } from "./context.ts";
 
+const STAND_IN = new Words(EMPTY_HEADER_BLOCK);
 /** Longer than any subject that the service stores. */
-const storedSubject = Buffer.alloc(16 * 1024);
+const storedSubject = new Words(Buffer.alloc(16 * 1024));
 
 /** At most about how much a client counts for a message, beyond what is stored. */
 export function overheadBytes(stream: Stream, consumer: string): number {
@@ -28,8 +31,9 @@ export function deliver(outbox: Outbox, to: Destination, pulled: Pulled): { last
   const { output, headers } = outbox;
   const { plain } = stream;
   const subscriptions = outbox.subscriptions.match(inbox, 0, inbox.length);
-  const ownSubject = bytesOf(stream.subject);
-  const prefix = ackPrefix(address);
+  const replies = new AckSubjects(address);
+  let subject: string | undefined;
+  let subjectBytes = storedSubject.bytes.write(stream.subject, "latin1");
   let pending = pulled.pending + pulled.count;
   let lastSequence = 0;
   let bytes = 0;
@@ -38,29 +42,30 @@ export function deliver(outbox: Outbox, to: Destination, pulled: Pulled): { last
     lastSequence = sequence;
     const from = headers ? start : payloadStart;
     // The Memphis SDK for JavaScript throws on reading the headers of a message that has no header block.
-    const standIn = headers && start === payloadStart && !plain ? EMPTY_HEADER_BLOCK : NO_BYTES;
+    const standIn = headers && start === payloadStart && !plain ? STAND_IN : NO_WORDS;
     const headerBytes = standIn.length + payloadStart - from;
-    const showsStored = plain && stored !== undefined;
-    const subject = showsStored ? storedSubject : ownSubject;
-    const subjectBytes = showsStored ? storedSubject.write(stored) : ownSubject.length;
-    if (countsBytes) {
-      bytes += subjectBytes + prefix.length + ackTailLength(deliveries, sequence, timeMs, pending);
-      bytes += standIn.length + end - from;
+    const totalBytes = standIn.length + end - from;
+    if (plain && stored !== subject) {
+      subject = stored;
+      subjectBytes = storedSubject.bytes.write(stored ?? stream.subject, stored === undefined ? "latin1" : "utf8");
     }
+    if (countsBytes) bytes += subjectBytes + replies.lengthOf(deliveries, sequence, timeMs, pending) + totalBytes;
     for (const subscription of subscriptions) {
-      if (!outbox.begin(subscription, headerBytes > 0 ? HMSG : MSG, subject, 0, subjectBytes)) continue;
-      output.bytes(prefix);
-      writeAckTail(output, deliveries, sequence, timeMs, pending);
+      if (!outbox.subscriptions.take(subscription)) continue;
+      output.words(headerBytes > 0 ? HMSG : MSG);
+      output.words(storedSubject, subjectBytes);
+      output.words(subscription.spacedId);
+      replies.write(output, deliveries, sequence, timeMs, pending);
       output.byte(SPACE);
       if (headerBytes > 0) {
         output.integer(headerBytes);
         output.byte(SPACE);
       }
-      output.integer(standIn.length + end - from);
-      output.bytes(CRLF);
-      output.bytes(standIn);
+      output.integer(totalBytes);
+      output.words(CRLF);
+      if (standIn.length > 0) output.words(standIn);
       output.range(source, from, end);
-      output.bytes(CRLF);
+      output.words(CRLF);
     }
   });
   return { lastSequence, bytes };

@@ -1,16 +1,18 @@
 // Answers publishes. A PubAck allocates nothing.
 
 import type { BrokerError } from "../../../base/errors.ts";
+import { NO_WORDS, Words } from "../../../base/words.ts";
 import type { Receipts } from "../../../service/api.ts";
-import { bytesOf, NO_BYTES } from "../bytes.ts";
+import { NO_BYTES, wordsFrom } from "../bytes.ts";
 import { MSG, type Outbox } from "../outbox.ts";
 import { digitCount } from "../output.ts";
 import type { Publish } from "../parser.ts";
+import type { Subscription } from "../subscriptions.ts";
 import type { Stream } from "./context.ts";
 import { isMissingStream, toApiError } from "./errors.ts";
 
-const STORED_TAIL = bytesOf("}\r\n");
-const DUPLICATE_TAIL = bytesOf(',"duplicate":true}\r\n');
+const STORED_TAIL = wordsFrom("}\r\n");
+const DUPLICATE_TAIL = wordsFrom(',"duplicate":true}\r\n');
 
 /** The reply subjects of the publishes in flight, each where it lies in its input chunk. A slot is a message's tag. */
 export class ReplySlots {
@@ -44,6 +46,8 @@ export class PubAcks implements Receipts<number> {
   readonly #subject: string;
   /** The end of the first line, and the body up to the sequence. */
   readonly #head: Buffer;
+  /** All between the reply subject and the sequence, for the last subscription and size of body. */
+  #middle = { subscription: undefined as Subscription | undefined, bodyBytes: 0, words: NO_WORDS };
 
   constructor(outbox: Outbox, slots: ReplySlots, stream: Stream, subject: string) {
     this.#outbox = outbox;
@@ -62,12 +66,13 @@ export class PubAcks implements Receipts<number> {
     const { output } = outbox;
     const tail = duplicate ? DUPLICATE_TAIL : STORED_TAIL;
     for (const subscription of outbox.subscriptions.match(source, start, end)) {
-      if (!outbox.begin(subscription, MSG, source, start, end)) continue;
+      if (!outbox.subscriptions.take(subscription)) continue;
+      output.words(MSG);
+      output.range(source, start, end);
       // The head and the tail each hold a line end that is not part of the body.
-      output.integer(this.#head.length + digitCount(sequence) + tail.length - 4);
-      output.bytes(this.#head);
+      output.words(this.#middleFor(subscription, this.#head.length + digitCount(sequence) + tail.length - 4));
       output.integer(sequence);
-      output.bytes(tail);
+      output.words(tail);
     }
   }
 
@@ -76,6 +81,14 @@ export class PubAcks implements Receipts<number> {
     const reply = sources[slot]?.toString("latin1", starts[slot], ends[slot]) || undefined;
     this.#slots.release(slot);
     refuse(this.#outbox, this.#subject, reply, error);
+  }
+
+  #middleFor(subscription: Subscription, bodyBytes: number): Words {
+    if (subscription !== this.#middle.subscription || bodyBytes !== this.#middle.bodyBytes) {
+      const bytes = Buffer.concat([subscription.spacedId.bytes, Buffer.from(`${bodyBytes}`), this.#head]);
+      this.#middle = { subscription, bodyBytes, words: new Words(bytes) };
+    }
+    return this.#middle.words;
   }
 }
 

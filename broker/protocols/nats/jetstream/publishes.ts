@@ -42,6 +42,8 @@ export class Publishes {
   /** By station, for those that take subjects. */
   readonly #lanes = new Map<string, Lane>();
   #stationChanges = 0;
+  /** All of this input had been sent by a time at which the lease held. */
+  #leasedArrival = 0;
   #stopWatching: (() => void) | undefined;
 
   constructor(context: Context, uncaptured: ((frame: Publish) => void) | undefined) {
@@ -55,8 +57,8 @@ export class Publishes {
   }
 
   publish(frame: Publish): void {
-    const route = this.#routes.get(frame.source, frame.subjectStart, frame.subjectEnd);
-    if (route !== undefined && this.#isCurrent(route)) this.#send(route, frame);
+    const route = this.#routes.get(frame.words, frame.subjectStart, frame.subjectEnd);
+    if (route !== undefined && this.#isCurrent(route, frame)) this.#send(route, frame);
     else this.#findRoute(frame);
   }
 
@@ -66,8 +68,12 @@ export class Publishes {
     this.#stopWatching = () => {};
   }
 
-  #isCurrent({ lane, extras }: Route): boolean {
-    return !lane.stale && lane.producer.open && (extras === undefined || this.#lease.holds());
+  #isCurrent({ lane, extras }: Route, { arrival }: Publish): boolean {
+    if (lane.stale || !lane.producer.open) return false;
+    if (extras === undefined || arrival === this.#leasedArrival) return true;
+    if (!this.#lease.holds()) return false;
+    this.#leasedArrival = arrival;
+    return true;
   }
 
   #findRoute(frame: Publish): void {
@@ -131,7 +137,7 @@ export class Publishes {
   }
 
   #sendFirst(route: Route, frame: Publish): void {
-    this.#routes.set(frame.source, frame.subjectStart, frame.subjectEnd, route);
+    this.#routes.set(frame.words, frame.subjectStart, frame.subjectEnd, route);
     this.#send(route, frame);
   }
 
