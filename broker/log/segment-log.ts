@@ -44,6 +44,8 @@ export type LogView = Pick<SegmentLog<never, never>, "start" | "end" | "segments
 /** `Ballot` and a snapshot's `Content` are any JSON. */
 export class SegmentLog<Ballot, Content> {
   readonly stored: StoredLog;
+  /** Of the last snapshot that was saved since it was opened. */
+  snapshotBytes = 0;
   readonly #disk: Disk;
   readonly #table: SegmentTable;
   readonly #writer: LogWriter;
@@ -148,7 +150,9 @@ export class SegmentLog<Ballot, Content> {
       index ? [{ segment: first.index, encoded: index.encode(through) }] : [],
     );
     const file: SnapshotFile<Content> = { start: this.start, ...this.#table.settle(through), content };
-    this.#writer.saveSnapshot({ encoded: encodeDocument(Magic.snapshot, file), indexes, obsolete: this.#obsolete });
+    const encoded = encodeDocument(Magic.snapshot, file);
+    this.snapshotBytes = encoded.length;
+    this.#writer.saveSnapshot({ encoded, indexes, obsolete: this.#obsolete });
     this.#obsolete = [];
     this.afterSync(() => {
       for (const sealed of covered.slice(0, -1)) sealed.index = undefined;

@@ -1,4 +1,4 @@
-import { deleteRange, keysIn, type Range, RangeSet } from "./range-set.ts";
+import { deleteRange, keysIn, type Range, RangeSet, SequenceMap } from "./range-set.ts";
 
 const MEMBERS_MAX = 1000;
 
@@ -53,11 +53,11 @@ export class Group {
   /** Every message up to and including this one has been delivered or is settled. */
   deliveredThrough: number;
   /** How often each unsettled message has been delivered, where that is not once. */
-  readonly deliveries: Map<number, number>;
+  readonly deliveries: SequenceMap<number>;
   /** The time before which each delayed message must not come again. */
-  readonly delays: Map<number, number>;
+  readonly delays: SequenceMap<number>;
   /** Dead letters that are owed to it again, each with the index of the entry that said so. */
-  readonly resent: Map<number, number>;
+  readonly resent: SequenceMap<number>;
   /** Rises whenever `resent` changes. It is not part of the state. */
   resentVersion = 0;
 
@@ -84,9 +84,9 @@ export class Group {
     this.members = snapshot.members;
     this.settled = new RangeSet(snapshot.settled);
     this.deliveredThrough = snapshot.deliveredThrough;
-    this.deliveries = new Map(snapshot.deliveries);
-    this.delays = new Map(snapshot.delays);
-    this.resent = new Map(snapshot.resent);
+    this.deliveries = SequenceMap.of(snapshot.deliveries);
+    this.delays = SequenceMap.of(snapshot.delays);
+    this.resent = SequenceMap.of(snapshot.resent);
   }
 
   get firstUnsettled(): number {

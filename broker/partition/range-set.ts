@@ -94,20 +94,38 @@ export function sizeOf(ranges: readonly Range[]): number {
   return ranges.reduce((sum, [from, to]) => sum + to - from, 0);
 }
 
+/** A map by sequence that knows how far its keys reach, so that a million old ones cost newer messages nothing. */
+export class SequenceMap<Value> extends Map<number, Value> {
+  /** No key is this high. */
+  end = 0;
+
+  static of<Value>(entries: Iterable<readonly [number, Value]>): SequenceMap<Value> {
+    const map = new SequenceMap<Value>();
+    for (const [key, value] of entries) map.set(key, value);
+    return map;
+  }
+
+  override set(key: number, value: Value): this {
+    this.end = Math.max(this.end, key + 1);
+    return super.set(key, value);
+  }
+}
+
 /** The map's keys in a range, at the cost of the range or the map, whichever is smaller. */
-export function keysIn(map: ReadonlyMap<number, unknown>, from: number, to: number): number[] {
+export function keysIn(map: SequenceMap<unknown>, from: number, to: number): number[] {
   const keys: number[] = [];
-  if (to - from > map.size) {
-    for (const key of map.keys()) if (key >= from && key < to) keys.push(key);
+  const end = Math.min(to, map.end);
+  if (end - from > map.size) {
+    for (const key of map.keys()) if (key >= from && key < end) keys.push(key);
   } else {
-    for (let key = from; key < to; key++) if (map.has(key)) keys.push(key);
+    for (let key = from; key < end; key++) if (map.has(key)) keys.push(key);
   }
   return keys;
 }
 
 /** Returns how many keys went. */
-export function deleteRange(map: Map<number, unknown>, from: number, to: number): number {
-  if (map.size === 0) return 0;
+export function deleteRange(map: SequenceMap<unknown>, from: number, to: number): number {
+  if (map.size === 0 || from >= map.end) return 0;
   const keys = keysIn(map, from, to);
   for (const key of keys) map.delete(key);
   return keys.length;

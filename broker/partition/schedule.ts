@@ -3,7 +3,7 @@
 
 import { Heap } from "../base/heap.ts";
 import type { Group, Tally } from "./group.ts";
-import { deleteRange, RangeSet, sizeOf } from "./range-set.ts";
+import { deleteRange, RangeSet, SequenceMap, sizeOf } from "./range-set.ts";
 
 /** A group gets no new messages while this many are delivered and unsettled, since each can be part of the state. */
 const UNSETTLED_MAX = 2_000_000;
@@ -32,12 +32,12 @@ export class Schedule {
   readonly #due = new RangeSet();
   readonly #timers = new Heap<Timer>();
   /** A first delivery shares one timer with its run. A message that is touched again gets one that overrides it. */
-  readonly #ownTimers = new Map<number, Timer>();
+  readonly #ownTimers = new SequenceMap<Timer>();
   /** Unsettled messages that are neither due nor in a consumer's hands. */
-  readonly #parked = new Map<number, true>();
-  readonly #deliveries: Map<number, number>;
+  readonly #parked = new SequenceMap<true>();
+  readonly #deliveries: SequenceMap<number>;
   #exhausted: number[] = [];
-  #unrecorded = new Map<number, number>();
+  #unrecorded = new SequenceMap<number>();
   #recordedNext: number;
   /** The first message that has never been delivered. */
   #next: number;
@@ -46,7 +46,7 @@ export class Schedule {
   constructor(group: Group, now: number, wallMs: number) {
     this.group = group;
     this.#settled = new RangeSet(group.settled.ranges);
-    this.#deliveries = new Map(group.deliveries);
+    this.#deliveries = SequenceMap.of(group.deliveries);
     this.#next = 0;
     this.#reach((this.#recordedNext = group.deliveredThrough + 1), now);
     for (const [sequence, untilMs] of group.delays) this.delay(sequence, now, untilMs - wallMs);
@@ -179,7 +179,7 @@ export class Schedule {
   takeUnrecorded(): { through: number; counts: Tally[] } | undefined {
     if (this.#recordedNext === this.#next && this.#unrecorded.size === 0) return undefined;
     const counts = [...this.#unrecorded];
-    this.#unrecorded = new Map();
+    this.#unrecorded = new SequenceMap();
     this.#recordedNext = this.#next;
     return { through: this.deliveredThrough, counts };
   }

@@ -4,7 +4,7 @@
 import { constants, type NodeGCPerformanceDetail, PerformanceObserver } from "node:perf_hooks";
 import { getHeapStatistics, setFlagsFromString } from "node:v8";
 
-const HEADROOM_BYTES = 128 * 1024 * 1024;
+const HEADROOM_BYTES = 96 * 1024 * 1024;
 
 /** How far the heap may grow before the next full collection. 0 leaves it to V8, which is generous to a large heap. */
 export function growthPercent(liveBytes: number): number {

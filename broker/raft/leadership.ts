@@ -52,6 +52,15 @@ export class Leadership<Entry extends RaftEntry, Snapshot> {
     return majorityValue(this.#voters, (voter) => this.followers.get(voter)?.round ?? this.#round);
   }
 
+  /** Whether every follower answers, holds the whole log and has been told that it is committed. */
+  get isSettled(): boolean {
+    const { log, settings } = this.#seat;
+    for (const { mode, toldCommit, silentTicks } of this.followers.values()) {
+      if (mode !== "streaming" || toldCommit < log.lastIndex || silentTicks >= settings.electionTicks) return false;
+    }
+    return this.established && !this.#transfer;
+  }
+
   beginRound(): number {
     this.#round++;
     for (const [to, progress] of this.followers) this.#heartbeat(to, progress);

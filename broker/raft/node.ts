@@ -111,6 +111,11 @@ export class RaftNode<Entry extends RaftEntry, Snapshot extends RaftSnapshot> {
     }
   }
 
+  /** For a driver that has held back ticks, since it knew by other means that the leader was there until then. */
+  heardLeaderAgo(ticks: number): void {
+    if (this.#role === "follower" && this.#leader !== undefined) this.#silentTicks = ticks;
+  }
+
   /** Asks first whether it could win, so that a node which cannot never raises the term and unseats a leader. */
   campaign(): void {
     if (this.#role !== "leader" && this.#mayCampaign) this.#stand("preCandidate", false);

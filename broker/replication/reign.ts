@@ -5,7 +5,7 @@ import { encodeJson } from "../base/bytes.ts";
 import { BrokerError } from "../base/errors.ts";
 import { encodeEntry, EntryKind } from "../log/index.ts";
 
-import { type Leadership, membersOf } from "../raft/index.ts";
+import { type Leadership, type Membership, membersOf } from "../raft/index.ts";
 import { brokerOf, type Member } from "./member.ts";
 import { planMembership } from "./membership-plan.ts";
 
@@ -93,6 +93,14 @@ export class Reign {
     );
   }
 
+  /** Whether its ticks would bring nothing but heartbeats. */
+  get isCalm(): boolean {
+    const { raft } = this.#realm;
+    if (this.#proposals.size + this.#confirmations.length > 0 || !this.leadership.isSettled) return false;
+    const isInPlace = (this.#realm.preferredLeader() ?? raft.id) === raft.id && this.#hasSpace(raft.id);
+    return isInPlace && this.#nextMembership() === undefined;
+  }
+
   /** The voter best placed to take over. */
   heir(): Member | undefined {
     const { peers, group } = this.#realm;
@@ -154,14 +162,17 @@ export class Reign {
     return progress.match >= Math.min(this.#recentCommit, this.#realm.raft.commitIndex);
   }
 
-  #steerMembership(): void {
-    const { raft, logger, group } = this.#realm;
-    if (!raft.mayChangeMembership || !this.#mayPropose) return;
+  #nextMembership(): Membership | undefined {
+    const { raft } = this.#realm;
     const { members: wanted, epoch } = this.#realm.wanted();
-    const view = { present: raft.membership, wanted, epoch, leader: raft.id };
     const isCaughtUp = (member: Member): boolean =>
       this.#keepsUp(member) && (this.leadership.followers.get(member)?.match ?? 0) >= raft.log.latestMembership.index;
-    const membership = planMembership({ ...view, isCaughtUp });
+    return planMembership({ present: raft.membership, wanted, epoch, leader: raft.id, isCaughtUp });
+  }
+
+  #steerMembership(): void {
+    const { raft, logger, group } = this.#realm;
+    const membership = raft.mayChangeMembership && this.#mayPropose && this.#nextMembership();
     if (!membership) return;
     logger.info({ group, ...membership }, "Changing a group's members");
     this.#append(EntryKind.membership, [encodeJson(membership)], 0, false);

@@ -8,8 +8,9 @@ import { bodyOf, encodeEntry, type Entry, EntryKind, type LogView } from "../log
 import { type Effect, RaftNode } from "../raft/index.ts";
 import { Caretaker } from "./caretaker.ts";
 import type { CatchUpTurns } from "./catch-up-turns.ts";
+import type { Calm, Dormitory } from "./dormitory.ts";
 import type { GuardedPlatform } from "./guarded-platform.ts";
-import { type Member, seatOf } from "./member.ts";
+import { brokerOf, type Member, seatOf } from "./member.ts";
 import type { Peers } from "./peers.ts";
 import type { Post } from "./post.ts";
 import { encodeRaftMessage, type RaftMessage, type Replicated, replicated, type Snapshot } from "./raft-codec.ts";
@@ -27,8 +28,9 @@ import type { Witnesses } from "./witnesses.ts";
 
 const IN_FLIGHT_BYTES_MAX = 8 * 1024 * 1024;
 const APPLY_BYTES = 1024 * 1024;
-/** A start reads at most about this much of each log. */
+/** A start reads at most about this much of each log, or this many times the size of its snapshot. */
 const SNAPSHOT_BYTES = 32 * 1024 * 1024;
+const LOG_PER_SNAPSHOT = 16;
 const SNAPSHOT_ENTRIES = 20_000;
 const SYNC_MARK_TICKS = ticksIn(1000);
 const REST_TICKS = ticksIn(3000);
@@ -65,6 +67,7 @@ export interface ReplicaHost {
   readonly segmentBytes: number;
   readonly witnesses: Witnesses;
   readonly catchUp: CatchUpTurns;
+  readonly dormitory: Dormitory;
   /** How much of its newest entries each leader may keep in memory for its consumers. */
   readonly leaderCacheBytes: number;
   onLeaderChanged(group: number): void;
@@ -76,6 +79,7 @@ export class Replica {
   readonly raft: RaftNode<Replicated, Snapshot>;
   /** It lies beyond the log's end while the log is being refilled after a snapshot. */
   appliedIndex: number;
+  isDozing = false;
   readonly #host: ReplicaHost;
   readonly #options: ReplicaOptions;
   readonly #log: ReplicaLog;
@@ -95,6 +99,7 @@ export class Replica {
     const onSynced = (entry: Entry): void => replica.#onSynced(entry);
     const stored = await openReplicaStore({ platform: host.platform, ...options, onSynced });
     const replica: Replica = new Replica(host, options, stored);
+    host.dormitory.add(replica);
     return replica;
   }
 
@@ -173,6 +178,15 @@ export class Replica {
     return this.#reign !== undefined && this.#ticks - this.#lastAppendTick < REST_TICKS;
   }
 
+  get calm(): Calm | undefined {
+    const { raft } = this;
+    const { leader, term, commitIndex: index } = raft;
+    if (this.#ticks - this.#lastAppendTick < REST_TICKS || leader === undefined) return undefined;
+    if (index !== raft.log.lastIndex || index !== this.appliedIndex || raft.ballot.forgetful) return undefined;
+    if (raft.retiring || this.#mustRetire || this.#reign?.isCalm === false) return undefined;
+    return { term, index, counterparts: [...(raft.leadership?.followers.keys() ?? [leader])].map(brokerOf) };
+  }
+
   /** Has every replica delete the segments before the one that begins at `firstIndex`. */
   async compact(firstIndex: number): Promise<void> {
     if (!this.reign) throw notLeader();
@@ -219,7 +233,8 @@ export class Replica {
 
   tick(): void {
     const { raft } = this;
-    raft.retiring = this.#host.peers.retiring || this.#host.peers.isWrittenOff || !this.#host.platform.clock.informed;
+    this.isDozing = false;
+    raft.retiring = this.#mustRetire;
     // A new group, or one with a single voter, has no leader to wait for.
     const isNew = raft.term === 0 && (this.#options.preferredLeader() ?? this.#options.founders[0]) === raft.id;
     if (isNew || (raft.role === "follower" && raft.membership.voters.length === 1)) raft.campaign();
@@ -230,16 +245,19 @@ export class Replica {
 
     if (++this.#ticks % SYNC_MARK_TICKS === 0) this.#log.syncMark();
     if (this.#ticks - this.#lastAppendTick === REST_TICKS) this.#log.rest();
-    const since = this.#sinceSnapshot;
-    const entries = this.#settledIndex - since.through;
-    if (entries <= 0) return;
-    const overdue = ++since.ticks >= ticksIn(this.#options.snapshotDelayMs);
-    if (overdue || entries >= SNAPSHOT_ENTRIES || since.bytes >= SNAPSHOT_BYTES) this.#saveSnapshot();
+    this.#snapshotIfDue(1);
+  }
+
+  dozed(ticks: number, silentTicks: number): void {
+    this.isDozing = true;
+    this.raft.heardLeaderAgo(silentTicks);
+    this.#snapshotIfDue(ticks);
   }
 
   async close(): Promise<void> {
     if (this.#settledIndex > this.#sinceSnapshot.through) this.#saveSnapshot();
     this.#closed = true;
+    this.#host.dormitory.remove(this);
     this.#endReign();
     const ballot: StoredBallot = this.raft.ballot;
     if (this.#options.lazy) this.#log.saveBallot({ ...ballot, bootId: undefined });
@@ -251,6 +269,21 @@ export class Replica {
     return Math.min(this.appliedIndex, this.raft.commitIndex);
   }
 
+  get #mustRetire(): boolean {
+    const { peers, platform } = this.#host;
+    return peers.retiring || peers.isWrittenOff || !platform.clock.informed;
+  }
+
+  #snapshotIfDue(ticks: number): void {
+    const since = this.#sinceSnapshot;
+    const entries = this.#settledIndex - since.through;
+    if (entries <= 0) return;
+    const overdue = (since.ticks += ticks) >= ticksIn(this.#options.snapshotDelayMs);
+    // However large the state is, a busy log's snapshots cost only a share of what its entries do.
+    const isLong = entries >= SNAPSHOT_ENTRIES || since.bytes >= SNAPSHOT_BYTES;
+    if (overdue || (isLong && since.bytes >= LOG_PER_SNAPSHOT * this.#log.snapshotBytes)) this.#saveSnapshot();
+  }
+
   #onSynced(entry: Entry): void {
     this.raft.leadership?.synced(entry);
     this.#advance();
@@ -258,6 +291,8 @@ export class Replica {
 
   #advance(): void {
     if (this.#advancing || this.#closed) return;
+    if (this.isDozing) this.#host.dormitory.wake(this.group);
+    this.isDozing = false;
     this.#advancing = true;
     try {
       do {

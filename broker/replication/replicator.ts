@@ -4,7 +4,7 @@ import { GROUPS_DIRECTORY, Layout, StoredLog } from "../log/index.ts";
 import type { Cancel } from "../platform/interfaces.ts";
 import { type CallHandler, Calls } from "./calls.ts";
 import { CatchUpTurns } from "./catch-up-turns.ts";
-
+import { Dormitory } from "./dormitory.ts";
 import { type FrameHeader, type Packet, PacketType } from "./frame.ts";
 import type { GuardedPlatform } from "./guarded-platform.ts";
 import { Holding } from "./holding.ts";
@@ -51,6 +51,7 @@ export class Replicator {
   readonly calls: Calls;
   readonly witnesses = new Witnesses(this);
   readonly catchUp = new CatchUpTurns();
+  readonly dormitory: Dormitory;
   readonly scrubber: Scrubber;
   readonly holdings = new Map<number, Holding>();
   /** How often damaged files have been mended since this process started. */
@@ -68,6 +69,7 @@ export class Replicator {
     this.segmentBytes = segmentBytes;
     this.#onTick = onTick;
     this.post = new Post(platform, this);
+    this.dormitory = new Dormitory(this.post);
     const latestStampMs = (): number => Math.max(0, ...this.#replicas.map(({ log }) => log.end.timeMs));
     this.peers = new Peers({ platform, post: this.post, volume, founderCount, latestStampMs, onFounded });
     this.calls = new Calls(platform, this.post, (group, request, signal) =>
@@ -184,6 +186,7 @@ export class Replicator {
   #dispatch(sender: FrameHeader, packet: Packet): void {
     if (packet.type === PacketType.hello) return this.peers.receive(sender, packet);
     if (sender.clusterId !== this.clusterId) return;
+    if (packet.type === PacketType.pulse) return this.dormitory.receive(brokerOf(sender.from), packet.body);
     if (packet.type === PacketType.notice) return this.notices.get(packet.a)?.(brokerOf(sender.from), packet.body);
     if (packet.type === PacketType.request || packet.type === PacketType.reply || packet.type === PacketType.cancel) {
       return this.calls.receive(sender.from, packet);
@@ -198,10 +201,8 @@ export class Replicator {
     try {
       this.peers.tick();
       let busyLeaders = 0;
-      for (const { replica } of this.holdings.values()) {
-        replica?.tick();
-        if (replica?.isBusyLeader) busyLeaders++;
-      }
+      if (this.peers.retiring) this.dormitory.wakeAll();
+      this.dormitory.tick((group) => (busyLeaders += Number(this.replicaOf(group)?.isBusyLeader === true)));
       this.leaderCacheBytes = Math.floor(LEADERS_CACHE_BYTES / Math.max(1, busyLeaders));
       this.router.tick();
       this.calls.cancelThoseOf((member) => this.peers.memberAt(brokerOf(member)) !== member);

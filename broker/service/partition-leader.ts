@@ -3,7 +3,7 @@
 import { BrokerError } from "../base/errors.ts";
 import { EntryKind } from "../log/index.ts";
 import { type ArrivingBatch, type BatchReceipt, type Conditions, Intake, type OfGroup } from "../partition/index.ts";
-import { notLeader, type Parcel, type Wish } from "../replication/index.ts";
+import { notLeader, type Parcel, ticksIn, type Wish } from "../replication/index.ts";
 import type { PartitionInfo } from "./api.ts";
 import { Restoration } from "./restoration.ts";
 import { browse } from "./browsing.ts";
@@ -18,6 +18,8 @@ import { resolve } from "./timeline.ts";
 import { Undertaker } from "./undertaker.ts";
 
 const GROUPS_MAX = 1000;
+/** While a partition is idle its chores get their ticks this many at a time, which is quicker. */
+const DOZING_TICKS = ticksIn(500);
 
 type Request = RequestOf<PartitionRequests>;
 
@@ -33,6 +35,7 @@ export class PartitionLeader {
   /** The batches that are proposed and not yet applied, for a sender that asks again. */
   readonly #proposed = new Map<string, Promise<BatchReceipt>>();
   #lettersDiscarded: number;
+  #choreTicksOwed = 0;
 
   constructor(led: LedPartition, wish: () => Wish) {
     this.#led = led;
@@ -87,10 +90,13 @@ export class PartitionLeader {
 
   tick(): void {
     for (const dispatcher of this.#dispatchers.values()) dispatcher.tick();
-    for (const chore of this.#chores) chore.tick();
-    this.#undertaker.tick();
-    if (!this.#restoration.isDue) this.#retention.tick();
-    this.#tiering.tick();
+    if (++this.#choreTicksOwed < DOZING_TICKS && this.#led.replica.isDozing) return;
+    for (; this.#choreTicksOwed > 0; this.#choreTicksOwed--) {
+      for (const chore of this.#chores) chore.tick();
+      this.#undertaker.tick();
+      if (!this.#restoration.isDue) this.#retention.tick();
+      this.#tiering.tick();
+    }
   }
 
   end(): void {
