@@ -13,8 +13,11 @@ Secrets are variables, each also as NAME_FILE:
   RAILHEAD_ROOT_PASSWORD     without it, the first start prints one and keeps it in the data folder
   RAILHEAD_CLUSTER_SECRET    required with --peers, and the same on every broker
   RAILHEAD_CONNECTION_TOKEN  turns logins by connection token on
+  RAILHEAD_SLACK_WEBHOOK_URL turns notifications to that Slack incoming webhook on
 
-The bucket: RAILHEAD_S3_BUCKET, RAILHEAD_S3_ENDPOINT, RAILHEAD_S3_REGION, RAILHEAD_S3_PREFIX, RAILHEAD_S3_PATH_STYLE`;
+The bucket: RAILHEAD_S3_BUCKET, RAILHEAD_S3_ENDPOINT, RAILHEAD_S3_REGION, RAILHEAD_S3_PREFIX, RAILHEAD_S3_PATH_STYLE
+Slack: RAILHEAD_SLACK_EVENTS, RAILHEAD_SLACK_INTERVAL, RAILHEAD_SLACK_TITLE
+Metrics: RAILHEAD_METRICS_MAX_STATIONS, RAILHEAD_METRICS_MAX_GROUPS`;
 
 export function registerServe(program: Command): void {
   addBrokerOptions(program.command("serve").description("run one broker"))

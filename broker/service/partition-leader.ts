@@ -89,6 +89,9 @@ export class PartitionLeader {
   }
 
   tick(): void {
+    const { groups } = this.#led.state;
+    // A new group is watched from its start, whether or not anyone asks about it.
+    if (this.#dispatchers.size < groups.size) for (const name of groups.keys()) this.#dispatcher(name);
     for (const dispatcher of this.#dispatchers.values()) dispatcher.tick();
     if (++this.#choreTicksOwed < DOZING_TICKS && this.#led.replica.isDozing) return;
     for (; this.#choreTicksOwed > 0; this.#choreTicksOwed--) {

@@ -1,0 +1,110 @@
+// No client asks anything while these faults strike, so only the pulses can wake a replica.
+
+import { expect, test } from "vitest";
+import { drain, publish } from "./client.ts";
+import { CALM } from "./network.ts";
+import { GROUP, ORDERS, stage, texts } from "./stage.ts";
+
+const PARTITIONS = 6;
+
+const replicasAt = (cluster, ids) =>
+  ids.flatMap((id) => [...cluster.broker(id).host.partitions.values()].map(({ replica }) => replica));
+const leadersAt = (cluster, ids) => replicasAt(cluster, ids).filter((replica) => replica?.reign);
+const termsOf = (cluster) => replicasAt(cluster, [0, 1, 2]).map(({ raft }) => raft.term);
+
+async function untilAllDoze(cluster) {
+  const allDoze = () => cluster.isConverged && replicasAt(cluster, [0, 1, 2]).every(({ isDozing }) => isDozing);
+  expect(await cluster.world.runUntil(allDoze, 60_000)).toBe(true);
+}
+
+async function dozingStage(seed = 1) {
+  const staged = await stage({ partitions: PARTITIONS }, { seed });
+  await untilAllDoze(staged.cluster);
+  return staged;
+}
+
+test("idle partitions exchange no Raft messages, keep their leaders, and still take their snapshots", async () => {
+  const { cluster, run, session } = await dozingStage();
+  const terms = termsOf(cluster);
+  let steps = 0;
+  for (const { raft } of replicasAt(cluster, [0, 1, 2])) {
+    const step = raft.step.bind(raft);
+    raft.step = (from, message) => (steps++, step(from, message));
+  }
+  await cluster.world.run(70_000);
+  expect([steps, termsOf(cluster)]).toEqual([0, terms]);
+  expect(cluster.machine(2).disk.list("groups/1")).toContain("snapshot");
+  await run(publish(session, ORDERS, ["a"]));
+  expect(texts(await run(drain(session, GROUP)))).toEqual(["a"]);
+  expect(steps).toBeGreaterThan(0);
+});
+
+const FAULTS = {
+  "is killed": (cluster) => cluster.kill(0),
+  "is cut off": (cluster) => cluster.network.isolate(0),
+  "is paused": (cluster) => cluster.pause(0, 5000),
+  "cannot be heard": (cluster) => [1, 2].forEach((other) => cluster.network.cut(0, other)),
+};
+
+test.each(Object.entries(FAULTS))("a dozing leader that %s is replaced as soon as a busy one", async (_, strike) => {
+  const { cluster } = await dozingStage();
+  strike(cluster);
+  expect(await cluster.world.runUntil(() => leadersAt(cluster, [1, 2]).length === PARTITIONS, 1300)).toBe(true);
+});
+
+test("a dozing leader that can hear nobody steps down", async () => {
+  const { cluster } = await dozingStage();
+  for (const other of [1, 2]) cluster.network.cut(other, 0);
+  expect(await cluster.world.runUntil(() => leadersAt(cluster, [1, 2]).length === PARTITIONS, 4000)).toBe(true);
+  expect(leadersAt(cluster, [0])).toEqual([]);
+});
+
+test("a broker that is back before its silence is noticed does not leave its followers dozing", async () => {
+  const { cluster } = await dozingStage();
+  cluster.kill(0);
+  cluster.start(0);
+  await cluster.world.run(1500);
+  expect(leadersAt(cluster, [0, 1, 2])).toHaveLength(PARTITIONS);
+});
+
+test("dozing leaders are handed over by a broker that stops, and go back to it", async () => {
+  const { cluster } = await dozingStage();
+  await cluster.world.finish(cluster.terminate(0), 300);
+  await cluster.world.run(50);
+  expect(leadersAt(cluster, [1, 2])).toHaveLength(PARTITIONS);
+  cluster.start(0);
+  await untilAllDoze(cluster);
+  expect(leadersAt(cluster, [0])).toHaveLength(PARTITIONS / 3);
+});
+
+test("lost, repeated and late pulses cause no election", async () => {
+  const { cluster } = await dozingStage();
+  const terms = termsOf(cluster);
+  cluster.network.weather = { latencyMs: 20, loss: 0.05, repetition: 0.1, lateness: 0.05 };
+  await cluster.world.run(60_000);
+  expect(termsOf(cluster)).toEqual(terms);
+});
+
+test.each([1, 2, 3, 4])("after any run of faults every partition is whole and dozes again (%i)", async (seed) => {
+  const { cluster, run, session } = await dozingStage(seed);
+  const { dice } = cluster.world;
+  await run(publish(session, ORDERS, ["a"]));
+  for (let round = 0; round < 6; round++) {
+    await untilAllDoze(cluster);
+    const victim = dice.integer(0, 2);
+    cluster.network.weather = { latencyMs: 5, loss: dice.pick([0, 0.2]), repetition: 0.1, lateness: 0.1 };
+    dice.pick([
+      () => cluster.cutPower(victim),
+      () => cluster.wipe(victim),
+      () => cluster.network.cut(victim, (victim + 1) % 3),
+      () => cluster.pause(victim, dice.between(100, 3000)),
+    ])();
+    await cluster.world.run(dice.pick([50, 600, 5000]));
+    cluster.network.mend();
+    cluster.network.weather = CALM;
+    cluster.start(victim);
+    await cluster.world.run(3000);
+  }
+  await untilAllDoze(cluster);
+  expect(texts(await run(drain(await cluster.login(0), GROUP)))).toEqual(["a"]);
+});
