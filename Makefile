@@ -4,7 +4,7 @@ export AWS_EC2_METADATA_DISABLED := true
 TOOLS ?= $(HOME)/.cache/railhead/bin
 VITEST := node_modules/.bin/vitest run
 
-.PHONY: build run check test e2e e2e-s3 e2e-clients e2e-chaos e2e-terraform e2e-kubernetes simulate chaos mutants bench clean
+.PHONY: build run check test e2e e2e-s3 e2e-monitoring e2e-clients e2e-chaos e2e-terraform e2e-kubernetes simulate chaos mutants bench clean
 # Several targets start clusters, and they must take turns.
 .NOTPARALLEL:
 
@@ -23,17 +23,20 @@ test: check build
 	$(VITEST) --project unit --project simulation
 	$(VITEST) --project process
 
-e2e: e2e-s3 e2e-clients e2e-chaos e2e-terraform e2e-kubernetes
+e2e: e2e-s3 e2e-monitoring e2e-clients e2e-chaos e2e-terraform e2e-kubernetes
 
 # The Python and Go SDKs, nats.go and the nats command. Needs Python 3 and Go.
 e2e-clients: build
 	RIG_BIN=$(TOOLS) e2e/rig/tools.sh nats
 	RIG_BIN=$(TOOLS) $(VITEST) --project clients
 
-# The failover and tiering test again, against an S3 server that checks signatures.
+# Tiering against an S3 server that checks signatures.
 e2e-s3: build
-	RIG_BIN=$(TOOLS) e2e/rig/tools.sh versitygw
-	RIG_BIN=$(TOOLS) E2E_S3=versitygw $(VITEST) --project process failover-and-tiering
+	RIG_BIN=$(TOOLS) e2e/s3/run.sh
+
+# The metrics, alert rules and dashboard, against a real Prometheus.
+e2e-monitoring: build
+	RIG_BIN=$(TOOLS) e2e/monitoring/run.sh
 
 # Each kind of failure staged against real processes, and a short run of `chaos`. Needs Linux, and root or sudo.
 e2e-chaos: build

@@ -18,6 +18,8 @@ export default defineConfig({
       },
       { test: { name: "simulation", env, include: ["broker/simulation/**/*.test.ts"], testTimeout: 300_000 } },
       { test: { name: "process", include: ["e2e/process/**/*.test.ts"], ...oneAtATime } },
+      { test: { name: "s3", include: ["e2e/s3/**/*.test.ts"], ...oneAtATime } },
+      { test: { name: "monitoring", include: ["e2e/monitoring/**/*.test.ts"], ...oneAtATime } },
       { test: { name: "clients", include: ["e2e/clients/**/*.test.ts"], ...oneAtATime } },
       { test: { name: "chaos", include: ["e2e/chaos/{staged,random}.test.ts"], ...oneAtATime } },
       { test: { name: "kubernetes", include: ["e2e/kubernetes/**/*.test.ts"], ...oneAtATime, testTimeout: 900_000 } },
