@@ -3,7 +3,11 @@ import { Holdings } from "./holdings.ts";
 import { planRetention } from "./retention.ts";
 
 const segment = (index, sequence) => ({ first: { index, sequence, timeMs: 0 }, bytes: 5e6 });
-const lone = { segments: [segment(1, 1)], tiering: true };
+const uploadedBefore = (endSequence) => ({
+  tiering: true,
+  tier: { ...new Holdings().tier.snapshot(), refs: [{ endSequence }] },
+});
+const lone = { segments: [segment(1, 1)], ...uploadedBefore(80) };
 const copyOf = (bytes) => [[-1, { index: 5, bytes }]];
 const evict = { kind: "evict", firstIndex: 10 };
 const carry = { kind: "carry", firstIndex: 10, before: 50 };
@@ -46,12 +50,14 @@ test.each([
   ],
   ["a dead letter is carried out of it", { gone: [[0, 50]], copies: copyOf(1000) }, carry],
   ["unless that would free little", { gone: [[0, 50]], copies: copyOf(4e6) }, undefined],
-  ["with tiering it is uploaded first", { cut: 60, tiering: true }, { kind: "upload", firstIndex: 1, endIndex: 10 }],
-  ["it is not uploaded while partly current", { cut: 49, tiering: true }, undefined],
-  ["it goes once its upload is committed", { cut: 60, tiering: true, tiered: [{ endSequence: 50 }] }, evict],
+  ["with tiering it waits for the bucket", { cut: 60, tiering: true }, undefined],
+  ["for all of its messages", { cut: 60, ...uploadedBefore(49) }, undefined],
+  ["it goes once their upload is committed", { cut: 60, ...uploadedBefore(50) }, evict],
+  ["but not while local retention keeps one", { cut: 49, ...uploadedBefore(80) }, undefined],
   ["a segment without messages just goes", { segments: [segment(1, 1), segment(10, 1)] }, evict],
   ["a quiet station's active segment is sealed", { ...lone, cut: 80 }, { kind: "seal" }],
-  ["without tiering too", { ...lone, tiering: false, gone: [[0, 80]] }, { kind: "seal" }],
+  ["once the bucket has its messages", { segments: lone.segments, tiering: true, cut: 80 }, undefined],
+  ["without tiering too", { segments: lone.segments, gone: [[0, 80]] }, { kind: "seal" }],
   ["a busy station's is given longer", { ...lone, cut: 60 }, undefined],
   ["but is sealed too", { ...lone, cut: 60, nowMs: 30_000 }, { kind: "seal" }],
   ["an empty one is never sealed", { ...lone, nextSequence: 1, nowMs: 1e9 }, undefined],

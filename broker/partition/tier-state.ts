@@ -62,6 +62,14 @@ export class TierState implements TierSnapshot {
     return first < 0 ? undefined : refs.slice(first, first + PAGE_REFS);
   }
 
+  /**
+   * Whether messages past local retention stay until the bucket has them. While it holds history, deleting what
+   * follows would leave a hole, even with tiering off.
+   */
+  holdsBack(isEnabled: boolean): boolean {
+    return isEnabled || this.refs.length > 0;
+  }
+
   needsSweep(firstSequence: number): boolean {
     return this.swept.before < Math.min(firstSequence, this.horizon);
   }

@@ -36,21 +36,21 @@ test("an object is stored under the prefix and read back in ranges", async () =>
   const body = randomBytes(3_000_000);
   await store.put("orders/1.segment", body);
   expect(await s3.keys()).toContain("team/a/orders/1.segment");
-  expect((await store.get("orders/1.segment", 0, body.length))?.equals(body)).toBe(true);
-  expect(await store.get("orders/1.segment", 1000, 50)).toEqual(body.subarray(1000, 1050));
-  expect(await store.get("orders/1.segment", body.length - 10, 50)).toEqual(body.subarray(-10));
-  expect(await store.get("orders/1.segment", body.length + 10, 50)).toHaveLength(0);
-  expect(await store.get("orders/1.segment", 5, 0)).toHaveLength(0);
+  expect((await store.get("orders/1.segment", { position: 0, length: body.length }))?.equals(body)).toBe(true);
+  expect(await store.get("orders/1.segment", { position: 1000, length: 50 })).toEqual(body.subarray(1000, 1050));
+  expect(await store.get("orders/1.segment", { position: body.length - 10, length: 50 })).toEqual(body.subarray(-10));
+  expect(await store.get("orders/1.segment", { position: body.length + 10, length: 50 })).toHaveLength(0);
+  expect(await store.get("orders/1.segment", { position: 5, length: 0 })).toHaveLength(0);
 });
 
 test("missing objects read as undefined, and use up no connections", async () => {
   const store = open();
   // The SDK keeps at most 50 connections.
-  for (let count = 0; count < 60; count++) expect(await store.get("none", 0, 1)).toBeUndefined();
+  for (let count = 0; count < 60; count++) expect(await store.get("none", { position: 0, length: 1 })).toBeUndefined();
 });
 
 test("a missing bucket is an error, and not a missing object", async () => {
-  await expect(open({ bucket: "absent" }).get("key", 0, 1)).rejects.toMatchObject({
+  await expect(open({ bucket: "absent" }).get("key", { position: 0, length: 1 })).rejects.toMatchObject({
     code: "ObjectStoreFailed",
     message: expect.stringMatching(/^Cannot read s3:\/\/absent\/key: NoSuchBucket/),
   });
@@ -71,11 +71,13 @@ test.each<[string, RequestListener]>([
     request.socket.on("close", () => openCount--);
     listener(request, response);
   });
-  await expect(open({ endpoint, timeoutMs: 500 }).get("key", 0, 10)).rejects.toThrow("no answer in 500 ms");
+  await expect(open({ endpoint, timeoutMs: 500 }).get("key", { position: 0, length: 10 })).rejects.toThrow(
+    "no answer in 500 ms",
+  );
   await expect.poll(() => openCount, { timeout: 10_000 }).toBe(0);
 });
 
 test("the right bytes come from a server that ignores ranges", async () => {
   const endpoint = await endpointThat((_, response) => response.end("0123456789"));
-  expect(await open({ endpoint }).get("key", 2, 3)).toEqual(Buffer.from("234"));
+  expect(await open({ endpoint }).get("key", { position: 2, length: 3 })).toEqual(Buffer.from("234"));
 });

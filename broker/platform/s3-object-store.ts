@@ -20,6 +20,8 @@ const CONNECT_TIMEOUT_MS = 5000;
 const CALL_TIMEOUT_MS = 30_000;
 /** A call's deadline grows with its size, as if it moved at this rate (about 1 MB a second). */
 const BYTES_PER_MS_MIN = 1000;
+/** The SDK repeats a request that fails, but not one whose answer breaks off. */
+const BODY_ATTEMPTS = 3;
 const HASH_SLICE_BYTES = 512 * 1024;
 
 export interface BucketOptions {
@@ -44,17 +46,24 @@ async function hashInSlices(body: Buffer): Promise<{ sha256: string; md5: string
 
 class Overdue extends Error {}
 
+/** The SDK adds this to any error, also where the answer is a proxy's page that it cannot parse. */
+function statusOf(error: unknown): number | undefined {
+  return (error as Partial<S3ServiceException> | undefined)?.$metadata?.httpStatusCode;
+}
+
 function reasonOf(error: unknown): StoreFailure["reason"] {
   if (error instanceof Overdue || (error instanceof Error && error.name === "SlowDown")) return "slow";
   if (error instanceof Error && error.name === "CredentialsProviderError") return "refused";
-  const status = error instanceof S3ServiceException ? error.$metadata.httpStatusCode : undefined;
-  return status === 429 ? "slow" : status !== undefined && status < 500 ? "refused" : "unreachable";
+  const status = statusOf(error) ?? 0;
+  return status === 429 ? "slow" : status >= 300 && status < 500 ? "refused" : "unreachable";
 }
 
 const isMissing = (error: unknown): boolean => error instanceof S3ServiceException && error.name === "NoSuchKey";
 
 function describe(error: unknown): string {
-  if (error instanceof S3ServiceException) return `${error.name}: ${error.message}`;
+  const status = statusOf(error) ?? 0;
+  if (error instanceof S3ServiceException) return `${error.name}: ${error.message} (HTTP ${status})`;
+  if (status >= 300) return `HTTP ${status}, with an answer that is not S3's`;
   // A connection that failed at several addresses has a code and no message.
   return messageOf(error) || String(errorCodeOf(error));
 }
@@ -81,6 +90,14 @@ export class S3ObjectStore implements ObjectStore {
       responseChecksumValidation: "WHEN_REQUIRED",
       requestHandler: { connectionTimeout: CONNECT_TIMEOUT_MS },
     });
+    this.#client.middlewareStack.add(
+      (next) => (args) => {
+        // It only names the call, and some stores refuse a parameter that they do not know.
+        delete (args.request as { query: Record<string, string> }).query["x-id"];
+        return next(args);
+      },
+      { step: "build" },
+    );
   }
 
   put(key: string, body: Buffer): Promise<void> {
@@ -105,15 +122,13 @@ export class S3ObjectStore implements ObjectStore {
       const Range = range && `bytes=${range.position}-${range.position + Math.max(range.length, 1) - 1}`;
       try {
         const command = new GetObjectCommand({ Bucket: this.#bucket, Key: this.#prefix + key, Range });
-        const { Body, ContentRange } = await this.#client.send(command, { abortSignal });
-        const chunks: Buffer[] = [];
-        for await (const chunk of Body as AsyncIterable<Buffer>) chunks.push(chunk);
+        const { bytes, isPart } = await this.#download(command, abortSignal);
         // A server may ignore the range and send everything.
-        const start = range && ContentRange === undefined ? range.position : 0;
-        return Buffer.concat(chunks).subarray(start, range && start + range.length);
+        if (range && !isPart) return Buffer.from(bytes.subarray(range.position, range.position + range.length));
+        return bytes.subarray(0, range?.length);
       } catch (error) {
         if (isMissing(error)) return undefined;
-        if (error instanceof S3ServiceException && error.$metadata.httpStatusCode === 416) return Buffer.alloc(0);
+        if (statusOf(error) === 416) return Buffer.alloc(0);
         throw error;
       }
     });
@@ -149,6 +164,19 @@ export class S3ObjectStore implements ObjectStore {
 
   close(): void {
     this.#client.destroy();
+  }
+
+  async #download(command: GetObjectCommand, abortSignal: AbortSignal): Promise<{ bytes: Buffer; isPart: boolean }> {
+    for (let attempt = 1; ; attempt++) {
+      const { Body, ContentRange } = await this.#client.send(command, { abortSignal });
+      try {
+        const chunks: Buffer[] = [];
+        for await (const chunk of Body as AsyncIterable<Buffer>) chunks.push(chunk);
+        return { bytes: Buffer.concat(chunks), isPart: ContentRange !== undefined };
+      } catch (cause) {
+        if (attempt === BODY_ATTEMPTS || abortSignal.aborted) throw new Error("the answer broke off", { cause });
+      }
+    }
   }
 
   #urlOf(key: string): string {

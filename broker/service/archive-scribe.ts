@@ -1,6 +1,7 @@
 // Keeps the bucket's description of one partition current and, for the first partition, that of the station.
 // It writes only what is committed.
 
+import { BrokerError } from "../base/errors.ts";
 import { RangeSet } from "../partition/index.ts";
 import type { Authorship, Manifest, Origin } from "../tiering/index.ts";
 import type { ArchivedStation } from "./archives.ts";
@@ -13,12 +14,15 @@ export class ArchiveScribe {
   #settingsOf: readonly unknown[] = [];
   readonly #replaced = new Set<string>();
   #count = 0;
+  #isOwn = false;
 
   constructor(led: LedPartition) {
     this.#led = led;
   }
 
+  /** Nothing else may be written to the archive, or deleted there, until this has succeeded. */
   async describe(origin: Origin): Promise<void> {
+    if (!this.#isOwn) await this.#checkOwn(origin);
     const { context, address, state } = this.#led;
     const { archives } = context.tier;
     const station = address.current;
@@ -41,6 +45,23 @@ export class ArchiveScribe {
     const keys = [...this.#replaced];
     await this.#led.context.tier.writer.remove(keys);
     for (const key of keys) this.#replaced.delete(key);
+  }
+
+  /**
+   * Each upload is committed before it is made, so an object that the state does not know of means that the state has
+   * gone back, with lost volumes or lost memory. The bucket then has the only copy of messages whose sequences are in
+   * use again.
+   */
+  async #checkOwn(origin: Origin): Promise<void> {
+    const { context, state } = this.#led;
+    for await (const { key, firstSequence } of context.tier.archives.objectsFrom(origin, state.holdings.tier.horizon)) {
+      // Or a successor has uploaded it.
+      await confirm(this.#led);
+      const problem = `The bucket holds messages from ${firstSequence} on that the brokers have lost, and they are left untouched.`;
+      const remedy = `Remove the station and restore it, or move ${key} and the later objects out of their folder.`;
+      throw new BrokerError("DataDamaged", `${problem} ${remedy}`);
+    }
+    this.#isOwn = true;
   }
 
   #manifest(): Manifest {

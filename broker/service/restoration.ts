@@ -9,13 +9,11 @@ const SKIP_MAX = 2 ** 32 - 1;
 
 export class Restoration {
   readonly #led: LedPartition;
-  readonly #archive: string;
+  #source: string | undefined;
   #running: Promise<void> | undefined;
 
   constructor(led: LedPartition) {
-    const { address } = led;
     this.#led = led;
-    this.#archive = address.placement?.added ? "" : (address.current?.restoredFrom ?? "");
   }
 
   get isDue(): boolean {
@@ -24,6 +22,15 @@ export class Restoration {
 
   run(): Promise<void> {
     return (this.#running ??= this.#takeOver().finally(() => (this.#running = undefined)));
+  }
+
+  /** It is not known for good until this broker's catalog has the station. */
+  get #archive(): string {
+    if (this.#source === undefined) {
+      const { placement, current } = this.#led.address;
+      this.#source = placement?.added ? "" : current?.restoredFrom;
+    }
+    return this.#source ?? "";
   }
 
   async #takeOver(): Promise<void> {

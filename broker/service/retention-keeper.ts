@@ -44,8 +44,7 @@ export class RetentionKeeper {
     const { address, context, state, replica, reign } = this.#led;
     const settings = address.current?.settings;
     if (!settings) return;
-    // While the bucket holds history, deleting what follows it would leave a hole, even with tiering off.
-    const tiering = settings.tiering.enabled || state.holdings.tier.refs.length > 0;
+    const tiering = state.holdings.tier.holdsBack(settings.tiering.enabled);
     const cut = (this.cut = await this.#findCut(settings, tiering));
     const hasAcknowledged = settings.retention.untilAcked && !tiering && state.acknowledgedByAll().length > 0;
     if (!hasAcknowledged && !this.#plan(tiering, cut)) return;

@@ -14,35 +14,37 @@ import { originOf } from "./archives.ts";
 import { Chore, commit, type LedPartition } from "./led-partition.ts";
 import type { Restoration } from "./restoration.ts";
 import type { RetentionKeeper } from "./retention-keeper.ts";
+import { TierExpiry } from "./tier-expiry.ts";
 
 const ROUND_MS = 500;
 const OBJECT_BYTES_MAX = 32 * 1024 * 1024;
 /** An upload that has taken this long is reported, though it may yet succeed. */
 const SLOW_MS = 30_000;
-/** Finding what is too old costs a read from the bucket, so it is done at most this many times in one `maxAge`. */
-const EXPIRIES_PER_AGE = 100;
 const HEALTHY = { reason: "", problem: "" } as const;
 
 export class TierKeeper {
   readonly #led: LedPartition;
   readonly #retention: Pick<RetentionKeeper, "cut">;
   readonly #scribe: ArchiveScribe;
+  readonly #expiry: TierExpiry;
   readonly #chore: Chore;
   #failure: unknown;
   #uploadingSinceMs: number | undefined;
   /** The entry with the oldest message that is not in the bucket, without its bytes. */
   #oldest: (Pick<Entry, "index" | "offset" | "timeMs"> & { readonly of: number }) | undefined;
-  #nextExpiry = { maxAgeMs: 0, atMs: 0 };
 
   constructor(led: LedPartition, retention: Pick<RetentionKeeper, "cut">, restoration: Restoration) {
     this.#led = led;
     this.#retention = retention;
     this.#scribe = new ArchiveScribe(led);
+    this.#expiry = new TierExpiry(led, retention);
     this.#chore = new Chore(led, ROUND_MS, "Tiering is held up, and the messages stay on disk", () => {
       if (restoration.isDue)
         return restoration.run().catch((error: unknown) => Promise.reject((this.#failure = error)));
       const station = led.address.current;
-      return station && this.#isInUse(station) ? this.#round(station) : void (this.#failure = undefined);
+      if (station && this.#isInUse(station)) return this.#round(station);
+      this.#failure = this.#uploadingSinceMs = undefined;
+      return undefined;
     });
   }
 
@@ -53,7 +55,7 @@ export class TierKeeper {
   report(): TieringReport {
     const { holdings } = this.#led.state;
     const station = this.#led.address.current;
-    const waits = station && (station.settings.tiering.enabled || holdings.tier.refs.length > 0);
+    const waits = station && holdings.tier.holdsBack(station.settings.tiering.enabled);
     const waiting = waits ? Math.max(0, this.#retention.cut - holdings.firstNeeded) : 0;
     const uploadedSequence = Math.max(0, holdings.tier.endSequence - 1);
     return { uploadedSequence, waiting, ...(station ? this.#trouble(station, waiting) : HEALTHY) };
@@ -61,7 +63,8 @@ export class TierKeeper {
 
   #trouble(station: Station, waiting: number): Pick<TieringReport, "reason" | "problem"> {
     const { platform } = this.#led.context;
-    const failure = this.#isInUse(station) && !platform.objectStore ? noBucket() : this.#failure;
+    const needsBucket = this.#led.state.holdings.tier.holdsBack(station.settings.tiering.enabled);
+    const failure = needsBucket && !platform.objectStore ? noBucket() : this.#failure;
     if (failure instanceof StoreFailure) return { reason: failure.reason, problem: failure.message };
     if (failure) return { reason: hasCode(failure, "DataDamaged") ? "damaged" : "failed", problem: messageOf(failure) };
     if (platform.clock.monotonic() - (this.#uploadingSinceMs ?? Infinity) > SLOW_MS) {
@@ -71,37 +74,42 @@ export class TierKeeper {
     const problem = "Tiering is off while the bucket holds history, so later messages stay on disk to leave no hole.";
     return {
       reason: "paused",
-      problem: `${problem} Switch it on, or let the history go by tiering.maxAge or a purge.`,
+      problem: `${problem} Switch it on, or set tiering.maxAge to let the history go.`,
     };
   }
 
   #isInUse({ settings }: Station): boolean {
     const { tier, firstSequence } = this.#led.state.holdings;
-    return settings.tiering.enabled || tier.refs.length > 0 || tier.needsSweep(firstSequence);
+    return tier.holdsBack(settings.tiering.enabled) || tier.needsSweep(firstSequence);
   }
 
-  /** One duty that fails does not hold up the others, so a bucket that refuses deletions still gets its uploads. */
+  /** A duty that fails does not hold up the others, so a bucket that refuses deletions still gets its uploads. */
   async #round(station: Station): Promise<void> {
-    if (!this.#led.context.platform.objectStore) return;
-    const origin = originOf(this.#led.context, station, this.#led.address.partition);
-    const { tiering } = station.settings;
-    let failure: unknown;
-    const attempt = async (duty: () => Promise<unknown>): Promise<unknown> =>
-      duty().catch((error: unknown) => {
-        failure ??= error;
-        if (!hasCode(error, "NotLeader") && !hasCode(error, "Unavailable")) this.#failure = error;
-      });
-    for (let more = true; more && failure === undefined && this.#lasts(station);) {
-      await attempt(() => this.#scribe.describe(origin));
-      more = (await attempt(() => this.#upload(origin, tiering))) === true;
-      await attempt(() => this.#fold(origin));
-      await attempt(() => this.#expire(station));
-      more = (await attempt(() => this.#sweep(origin))) === true || more;
-      // Uploads go on at full pace as long as they themselves succeed.
-      if (more && this.#uploadingSinceMs === undefined) [this.#failure, failure] = [failure, undefined];
+    const { context, address } = this.#led;
+    if (!context.platform.objectStore) return;
+    const origin = originOf(context, station, address.partition);
+    const failures: unknown[] = [];
+    const note = (error: unknown): false => {
+      failures.push(error);
+      if (!hasCode(error, "NotLeader") && !hasCode(error, "Unavailable")) this.#failure = error;
+      return false;
+    };
+    const countAndNote = (error: unknown): false => {
+      if (error instanceof StoreFailure) context.counters.uploadFailures++;
+      return note(error);
+    };
+    for (let more = true; more && this.#lasts(station);) {
+      failures.length = 0;
+      // Without its description, an upload could not be restored.
+      await this.#scribe.describe(origin).catch(countAndNote);
+      if (failures.length > 0) break;
+      const hasUploaded = await this.#upload(origin, station.settings.tiering).catch(countAndNote);
+      await this.#fold(origin).catch(note);
+      await this.#expiry.run(station.settings, () => this.#lasts(station)).catch(note);
+      more = (await this.#sweep(origin).catch(note)) || hasUploaded;
+      if (failures.length === 0) this.#failure = undefined;
     }
-    if (failure !== undefined) throw failure;
-    this.#failure = undefined;
+    if (failures.length > 0) throw failures[0];
   }
 
   #lasts(station: Station): boolean {
@@ -120,10 +128,7 @@ export class TierKeeper {
     this.#uploadingSinceMs = upload && (this.#uploadingSinceMs ?? context.platform.clock.monotonic());
     if (!upload) return false;
     const job = { ...upload, log: replica.log, messagesOf: (all: readonly Entry[]) => messagesIn(all, upload) };
-    const ref = await context.tier.writer.upload(origin, job).catch((error: unknown) => {
-      context.counters.uploadFailures++;
-      throw error;
-    });
+    const ref = await context.tier.writer.upload(origin, job);
     this.#uploadingSinceMs = undefined;
     context.counters.segmentsUploaded++;
     await commit(this.#led, { op: "tiered", ref });
@@ -158,28 +163,6 @@ export class TierKeeper {
     const { context, state } = this.#led;
     const listed = state.holdings.tier.foldable;
     if (listed) await commit(this.#led, { op: "folded", page: await context.tier.writer.writePage(origin, listed) });
-  }
-
-  async #expire(station: Station): Promise<void> {
-    const { context, state, replica } = this.#led;
-    const { clock } = context.platform;
-    const { maxAgeMs } = station.settings.tiering;
-    const { holdings } = state;
-    const { refs, endSequence, restoredEnd } = holdings.tier;
-    const keptSinceMs = clock.now() - maxAgeMs;
-    // The bucket's limit takes nothing that local retention still keeps.
-    const bound = Math.min(endSequence, Math.max(this.#retention.cut, replica.log.start.nextSequence, restoredEnd));
-    if (maxAgeMs === 0 || !clock.trusted || bound <= holdings.firstSequence) return;
-    if ((refs[0]?.firstTimeMs ?? Infinity) >= keptSinceMs) return;
-    if (this.#nextExpiry.maxAgeMs === maxAgeMs && clock.now() < this.#nextExpiry.atMs) return;
-    const kept = await context.tier.reader.firstSince(refs, holdings.firstSequence, keptSinceMs);
-    const before = Math.min(bound, kept?.sequence ?? endSequence);
-    // This broker's catalog may be behind, and what it deletes by old settings cannot be brought back.
-    await context.catalog.sync();
-    if (!this.#lasts(station)) return;
-    if (before > holdings.firstSequence) await commit(this.#led, { op: "expire", before });
-    const dueMs = kept && before === kept.sequence ? kept.timeMs + maxAgeMs : 0;
-    this.#nextExpiry = { maxAgeMs, atMs: Math.max(dueMs, clock.now() + maxAgeMs / EXPIRIES_PER_AGE) };
   }
 
   /** Resolves with whether more is left to delete. */

@@ -21,17 +21,29 @@ export function describePosition(position: Position): string {
 }
 
 /** The first message that was stored at or after a time; the next to come, if there is none. */
-async function firstSequenceSince({ context, state, replica }: LedPartition, timeMs: number): Promise<number> {
+async function firstSequenceSince(led: LedPartition, timeMs: number): Promise<number> {
+  const { context, state, replica } = led;
   const [earlier] = await replica.log.read("timeMs", timeMs - 1, 0);
   const { holdings } = state;
-  if (earlier) return Math.min(earlier.sequence + earlier.count, holdings.nextSequence);
   // Read together, since an upload and an eviction may both happen while the bucket answers.
-  const { refs, restoredEnd } = holdings.tier;
-  let first = Math.max(replica.log.start.nextSequence, restoredEnd);
+  const { firstSequence, tier } = holdings;
+  const { refs, restoredEnd } = tier;
+  if (earlier && earlier.sequence >= restoredEnd)
+    return Math.min(earlier.sequence + earlier.count, holdings.nextSequence);
+  const firstLocal = Math.max(replica.log.start.nextSequence, restoredEnd);
+  let first = firstLocal;
   for (const [key, copy] of holdings.copies)
     if (holdings.isCarried(key) && copy.timeMs >= timeMs) first = Math.min(first, key);
-  const tiered = await context.tier.reader.firstSince(refs, holdings.firstSequence, timeMs);
-  return Math.min(first, tiered?.sequence ?? Infinity);
+  // The bucket is asked only where it alone has the answer.
+  if (firstSequence >= firstLocal) return first;
+  if (refs[0] && refs[0].firstTimeMs >= timeMs) return Math.min(first, refs[0].firstSequence);
+  try {
+    return Math.min(first, (await context.tier.reader.firstSince(refs, firstSequence, timeMs))?.sequence ?? Infinity);
+  } catch (error) {
+    // The object may have expired, and been deleted, while it was being fetched.
+    if (holdings.firstSequence === firstSequence) throw error;
+    return firstSequenceSince(led, timeMs);
+  }
 }
 
 /** A position in the form that the log holds, in which no replica needs to read anything to follow it. */

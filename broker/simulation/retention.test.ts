@@ -156,7 +156,7 @@ describe("with tiering", () => {
   ])("a %s object is an error that names it, not a gap", async (_, spoil) => {
     const { cluster, run, session } = await filled(tiered);
     await cluster.world.run(8000);
-    const [, key] = cluster.bucket.objects.keys();
+    const [, key] = [...cluster.bucket.objects.keys()].filter((one) => one.endsWith(".tier"));
     spoil(cluster.bucket.objects, key);
     await expect(run(drain(session, GROUP))).rejects.toMatchObject({
       code: "DataDamaged",

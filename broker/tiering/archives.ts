@@ -6,7 +6,7 @@ import type { TierRef } from "../base/tier-ref.ts";
 import type { ObjectStore } from "../platform/interfaces.ts";
 import { type Authorship, readEdition, writeEdition } from "./documents.ts";
 import { type ArchiveId, manifestFolder, messagesFolder, type Origin, settingsFolder } from "./keys.ts";
-import { spanOfKey, STATIONS_FOLDER } from "./keys.ts";
+import { type Span, spanOfKey, STATIONS_FOLDER } from "./keys.ts";
 import type { TierReader } from "./reader.ts";
 
 /** One partition's history in the bucket. */
@@ -60,11 +60,8 @@ export class Archives {
     const objects = [...listed];
     let { endSequence } = manifest ?? NO_HISTORY;
     const folder = messagesFolder(origin);
-    for await (const key of this.#store.list(folder, {
-      after: folder + sortableName(listed.at(-1)?.endSequence ?? 0),
-    })) {
-      const span = spanOfKey(key);
-      if (!span || span.endSequence <= endSequence) continue;
+    for await (const { key, ...span } of this.objectsFrom(origin, listed.at(-1)?.endSequence ?? 0)) {
+      if (span.endSequence <= endSequence) continue;
       if (!manifest) throw emptied(manifestFolder(origin));
       const wanted = gone.find(([from, to]) => from <= endSequence && endSequence < to)?.[1] ?? endSequence;
       if (span.firstSequence > wanted) {
@@ -75,6 +72,15 @@ export class Archives {
       endSequence = span.endSequence;
     }
     return { objects, endSequence, gone };
+  }
+
+  /** The partition's own objects of messages that begin at this sequence or later. */
+  async *objectsFrom(origin: Origin, sequence: number): AsyncGenerator<Span & { readonly key: string }> {
+    const folder = messagesFolder(origin);
+    for await (const key of this.#store.list(folder, { after: folder + sortableName(sequence) })) {
+      const span = spanOfKey(key);
+      if (span) yield { key, ...span };
+    }
   }
 
   /** Fails if one of the objects that the manifest itself names is missing or has a damaged head. */

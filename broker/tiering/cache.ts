@@ -1,6 +1,7 @@
 interface Slot<Value> {
   readonly value: Promise<Value>;
   readonly cost: number;
+  isIdle: boolean;
 }
 
 /** Keeps what was fetched last, up to a total cost. Those who ask at once share one fetch, and no failure is kept. */
@@ -18,11 +19,21 @@ export class FetchCache<Value> {
     return this.#cost;
   }
 
+  has(name: string): boolean {
+    return this.#slots.has(name);
+  }
+
+  /** Whether it would take this much more without dropping anything. */
+  hasRoom(cost: number): boolean {
+    return this.#cost + cost <= this.#limit;
+  }
+
   get(name: string, cost: number, fetch: () => Promise<Value>): Promise<Value> {
     const known = this.#slots.get(name);
-    const slot = known ?? { value: fetch(), cost };
-    if (!known) slot.value.catch(() => this.#slots.get(name) === slot && this.drop(name));
+    const slot = known ?? { value: fetch(), cost, isIdle: false };
+    if (!known) slot.value.catch(() => void (this.#slots.get(name) === slot && this.drop(name)));
     this.drop(name);
+    slot.isIdle = false;
     this.#slots.set(name, slot);
     this.#cost += slot.cost;
     for (const oldest of this.#slots.keys()) {
@@ -32,13 +43,23 @@ export class FetchCache<Value> {
     return slot.value;
   }
 
+  /** Hands something over, and forgets it. */
+  take(name: string): Promise<Value> | undefined {
+    const value = this.#slots.get(name)?.value;
+    this.drop(name);
+    return value;
+  }
+
   drop(name: string): void {
     this.#cost -= this.#slots.get(name)?.cost ?? 0;
     this.#slots.delete(name);
   }
 
-  clear(): void {
-    this.#slots.clear();
-    this.#cost = 0;
+  /** Drops what nobody has asked for since the last call. */
+  dropIdle(): void {
+    for (const [name, slot] of this.#slots) {
+      if (slot.isIdle) this.drop(name);
+      slot.isIdle = true;
+    }
   }
 }

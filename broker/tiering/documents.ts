@@ -10,6 +10,8 @@ const FORMAT = 1;
 const EDITION = /\/\d{16}-\d{16}\.json$/;
 /** A writer may replace the newest edition between its listing and its reading. */
 const READ_ATTEMPTS = 3;
+/** Editions pile up in a bucket that refuses deletions, and a writer does not list them all each time. */
+const REPLACED_MAX = 100;
 
 /** The right to write a folder's next edition. */
 export interface Authorship {
@@ -49,7 +51,7 @@ export async function writeEdition(
   content: unknown,
   author: Authorship,
 ): Promise<string[]> {
-  const earlier = await editionsIn(store, folder);
+  const earlier = await editionsIn(store, folder, REPLACED_MAX);
   // So all that was listed is older, even if it sorts later, as it may after a recovery from lost volumes.
   await author.confirm();
   const key = `${folder}${sortableName(author.term)}-${sortableName(author.count)}.json`;
@@ -68,8 +70,8 @@ export async function readEdition<Content>(store: ObjectStore, folder: string): 
   }
 }
 
-async function editionsIn(store: ObjectStore, folder: string): Promise<string[]> {
+async function editionsIn(store: ObjectStore, folder: string, limit = Infinity): Promise<string[]> {
   const keys: string[] = [];
-  for await (const key of store.list(folder)) if (EDITION.test(key)) keys.push(key);
+  for await (const key of store.list(folder)) if (EDITION.test(key) && keys.push(key) === limit) break;
   return keys.sort();
 }

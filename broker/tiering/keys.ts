@@ -32,8 +32,9 @@ const spanName = (span: Span): string => `${sortableName(span.firstSequence)}-${
 export const messagesKey = (origin: Origin, span: Span): string => `${messagesFolder(origin)}${spanName(span)}.tier`;
 export const pageKey = (origin: Origin, span: Span): string => `${indexFolder(origin)}${spanName(span)}.json`;
 
+/** Every folder below the station's is a Hive partition, so that its archives read as one table. */
 export function parquetKey({ station, id, partition }: Origin, date: string, span: Span): string {
-  return `parquet/${station}/${id}/date=${date}/${partition}-${spanName(span)}.parquet`;
+  return `parquet/${station}/archive=${id}/date=${date}/${partition}-${spanName(span)}.parquet`;
 }
 
 export function memphisKey({ station, id, partition }: Origin, { firstSequence, endSequence }: Span): string {

@@ -11,7 +11,9 @@ import { decodeDocument } from "./documents.ts";
 import { type Span, spanOfKey } from "./keys.ts";
 import { type Block, decodeBlock, decodeHead, type Head, HEAD_GUESS_BYTES } from "./object-format.ts";
 
-const BLOCK_CACHE_BYTES = 32 * 1024 * 1024;
+const RECENT_BYTES_MAX = 12 * 1024 * 1024;
+const AHEAD_BYTES_MAX = 20 * 1024 * 1024;
+const HEAD_BYTES_MAX = 1024 * 1024;
 const HEADS_MAX = 256;
 const PAGES_MAX = 64;
 const BLOCKS_AHEAD = 4;
@@ -24,6 +26,8 @@ interface Place {
   readonly block: Block;
 }
 
+const nameOf = ({ head, block }: Place): string => `${head.ref.key} ${block.firstSequence}`;
+
 /** The first item that ends after a sequence or time. All are in order, so a search will do. */
 type Goal = (item: Span & { readonly lastTimeMs: number }) => boolean;
 const firstWhere = <Item extends Parameters<Goal>[0]>(items: readonly Item[], reaches: Goal): Item | undefined =>
@@ -32,12 +36,13 @@ const firstWhere = <Item extends Parameters<Goal>[0]>(items: readonly Item[], re
 export class TierReader {
   readonly #store: ObjectStore;
   readonly #compression: Compression;
-  readonly #blocks = new FetchCache<Entry[]>(BLOCK_CACHE_BYTES);
+  readonly #recent = new FetchCache<Entry[]>(RECENT_BYTES_MAX);
+  /** Blocks that nobody has read yet. None pushes another out, or many readers would fetch each several times. */
+  readonly #ahead = new FetchCache<Entry[]>(AHEAD_BYTES_MAX);
   readonly #heads = new FetchCache<Head>(HEADS_MAX);
   readonly #pages = new FetchCache<TierRef[]>(PAGES_MAX);
   readonly #requests = new Budget(REQUESTS_AT_ONCE);
   readonly #inflations = new Budget(INFLATIONS_AT_ONCE);
-  #wasUsed = false;
 
   constructor(store: ObjectStore, compression: Compression) {
     this.#store = store;
@@ -45,7 +50,7 @@ export class TierReader {
   }
 
   get cachedBytes(): number {
-    return this.#blocks.cost;
+    return this.#recent.cost + this.#ahead.cost;
   }
 
   /** The entries of the block that holds a message; none if `refs` hold no such message. */
@@ -84,7 +89,7 @@ export class TierReader {
     return this.#heads.get(key, 1, async () => {
       let bytes = await this.#get(key, 0, HEAD_GUESS_BYTES);
       if (envelopeBytes(bytes) > bytes.length && bytes.length === HEAD_GUESS_BYTES) {
-        bytes = await this.#get(key, 0, Math.min(envelopeBytes(bytes), BLOCK_CACHE_BYTES));
+        bytes = await this.#get(key, 0, Math.min(envelopeBytes(bytes), HEAD_BYTES_MAX));
       }
       const head = decodeHead(key, bytes);
       if (!head) throw damaged(`The object ${key}`, "its head fails its checksum");
@@ -94,10 +99,10 @@ export class TierReader {
     });
   }
 
-  /** Gives back the memory of the blocks, if none has been read since the last call. */
+  /** Gives back the memory of the blocks that have not been wanted since the last call. */
   rest(): void {
-    if (!this.#wasUsed) this.#blocks.clear();
-    this.#wasUsed = false;
+    this.#recent.dropIdle();
+    this.#ahead.dropIdle();
   }
 
   /** It fetches nothing that begins after `latestStart`. */
@@ -115,23 +120,31 @@ export class TierReader {
     for (let ahead = 0; place && ahead < BLOCKS_AHEAD; ahead++) {
       const next: number = place.block.endSequence;
       place = await this.#locate(refs, (item) => item.endSequence > next);
-      if (place) this.#entriesAt(place).catch(() => undefined);
+      if (place) this.#fetchEarly(place);
     }
   }
 
-  #entriesAt({ head: { ref }, block }: Place): Promise<Entry[]> {
-    this.#wasUsed = true;
-    return this.#blocks.get(`${ref.key} ${block.firstSequence}`, block.plainBytes, async () => {
-      const entries = await this.#fetch(ref.key, block);
-      if (entries) return entries;
-      // A repeated upload by another release may have compressed the same blocks to other sizes.
-      this.#heads.drop(ref.key);
-      const moved = (await this.head(ref.key)).blocks.find((one) => one.firstSequence === block.firstSequence);
-      const again = moved && (await this.#fetch(ref.key, moved));
-      if (again) return again;
-      const messages = `messages ${block.firstSequence} to ${block.endSequence - 1}`;
-      throw damaged(`The object ${ref.key}`, `the block with ${messages} fails its checksum`);
-    });
+  #fetchEarly(place: Place): void {
+    const [name, cost] = [nameOf(place), place.block.plainBytes];
+    if (this.#recent.has(name) || !(this.#ahead.has(name) || this.#ahead.hasRoom(cost))) return;
+    void this.#ahead.get(name, cost, () => this.#load(place));
+  }
+
+  #entriesAt(place: Place): Promise<Entry[]> {
+    const name = nameOf(place);
+    return this.#recent.get(name, place.block.plainBytes, () => this.#ahead.take(name) ?? this.#load(place));
+  }
+
+  async #load({ head: { ref }, block }: Place): Promise<Entry[]> {
+    const entries = await this.#fetch(ref.key, block);
+    if (entries) return entries;
+    // A repeated upload by another release may have compressed the same blocks to other sizes.
+    this.#heads.drop(ref.key);
+    const moved = (await this.head(ref.key)).blocks.find((one) => one.firstSequence === block.firstSequence);
+    const again = moved && (await this.#fetch(ref.key, moved));
+    if (again) return again;
+    const messages = `messages ${block.firstSequence} to ${block.endSequence - 1}`;
+    throw damaged(`The object ${ref.key}`, `the block with ${messages} fails its checksum`);
   }
 
   async #fetch(key: string, block: Block): Promise<Entry[] | undefined> {
@@ -147,7 +160,7 @@ export class TierReader {
   }
 }
 
-export function missingObject(key: string): BrokerError {
+function missingObject(key: string): BrokerError {
   const span = spanOfKey(key);
   const messages = span ? `, for messages ${span.firstSequence} to ${span.endSequence - 1},` : "";
   return new BrokerError("DataDamaged", `The object ${key}${messages} is missing from the bucket. Put it back.`);

@@ -18,6 +18,8 @@ const UPLOAD_BYTES_MIN = 4 * 1024 * 1024;
 /** A sweep ends after this many objects, so that a long one does not keep uploads waiting. */
 const DELETIONS_MAX = 200;
 const DELETIONS_AT_ONCE = 8;
+/** The thread pool also does the syncs that publishes wait for. */
+const ENCODINGS_AT_ONCE = 1;
 
 export interface UploadJob {
   readonly log: LogView;
@@ -36,6 +38,7 @@ export class TierWriter {
   readonly #store: ObjectStore;
   readonly #tools: Tools;
   readonly #memory = new Budget(UPLOADING_BYTES_MAX);
+  readonly #encodings = new Budget(ENCODINGS_AT_ONCE);
 
   constructor(store: ObjectStore, tools: Tools) {
     this.#store = store;
@@ -47,10 +50,11 @@ export class TierWriter {
       const entries = await readMessages(job);
       const pause = (): Promise<void> => new Promise((resolve) => this.#tools.clock.defer(resolve));
       // The export goes first, so that a restore which finds the messages need not wonder about it.
-      for await (const { key, body } of exportObjects(job.export, origin, job.messagesOf(entries), pause)) {
-        await this.#store.put(key, body);
+      for await (const copy of exportObjects(job.export, origin, job.messagesOf(entries), pause)) {
+        await this.#store.put(copy.key, copy.body);
       }
-      const { ref, body } = await encodeObject(messagesKey(origin, spanOf(entries)), entries, this.#tools.compression);
+      const key = messagesKey(origin, spanOf(entries));
+      const { ref, body } = await this.#encodings.run(1, () => encodeObject(key, entries, this.#tools.compression));
       await this.#store.put(ref.key, body);
       return ref;
     });
