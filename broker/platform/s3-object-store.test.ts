@@ -1,9 +1,13 @@
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
+import { writeFile } from "node:fs/promises";
 import { createServer, type RequestListener } from "node:http";
 import type { AddressInfo } from "node:net";
+import { join } from "node:path";
+import { text } from "node:stream/consumers";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { freePort } from "../../e2e/support/free-ports.ts";
+import { testDirectory } from "../../e2e/support/fixtures.ts";
 import { startS3, type S3Server } from "../../e2e/support/s3.ts";
 import { S3ObjectStore, type BucketOptions } from "./s3-object-store.ts";
 
@@ -80,4 +84,104 @@ test.each<[string, RequestListener]>([
 test("the right bytes come from a server that ignores ranges", async () => {
   const endpoint = await endpointThat((_, response) => response.end("0123456789"));
   expect(await open({ endpoint }).get("key", { position: 2, length: 3 })).toEqual(Buffer.from("234"));
+});
+
+async function listed(names) {
+  const all = [];
+  for await (const name of names) all.push(name);
+  return all;
+}
+
+test("keys and folders are listed below the prefix, and removing is no error twice", async () => {
+  const store = open({ prefix: "listed" });
+  for (const key of ["a/1/x", "a/1/y", "a/2/x", "ab/1/x"]) await store.put(key, Buffer.from("x"));
+  expect(await listed(store.list("a/", { folders: true }))).toEqual(["a/1/", "a/2/"]);
+  expect(await listed(store.list("a/", { after: "a/1/x" }))).toEqual(["a/1/y", "a/2/x"]);
+  for (const key of ["a/1/x", "a/1/x"]) await store.remove(key);
+  expect(await listed(store.list("a/1/"))).toEqual(["a/1/y"]);
+});
+
+test("a listing goes on without a NextMarker, and ends with an error where it would go round", async () => {
+  const pageOf = (key, more) =>
+    `<ListBucketResult><IsTruncated>${more}</IsTruncated><Contents><Key>${key}</Key></Contents></ListBucketResult>`;
+  const paged = await endpointThat(({ url }, response) =>
+    response.end(url.includes("marker=a%2F1") ? pageOf("a/2", false) : pageOf("a/1", true)),
+  );
+  expect(await listed(open({ endpoint: paged }).list("a/"))).toEqual(["a/1", "a/2"]);
+  const stuck = await endpointThat((_, response) => response.end(pageOf("a/1", true)));
+  await expect(listed(open({ endpoint: stuck }).list("a/"))).rejects.toThrow("does not say how to go on");
+});
+
+test.each([
+  [403, "<Error><Code>AccessDenied</Code><Message>No.</Message></Error>", "refused", "AccessDenied: No."],
+  [403, "<html><body>Blocked<br></body>", "refused", "HTTP 403"],
+  [404, "No such route", "refused", "HTTP 404"],
+  [429, "", "slow", "HTTP 429"],
+  [503, "<Error><Code>SlowDown</Code></Error>", "slow", "SlowDown"],
+  [502, "<html>Bad gateway</html>", "unreachable", "HTTP 502"],
+])("status %i with %j is reported as %s", async (status, body, reason, words) => {
+  const endpoint = await endpointThat((_, response) => response.writeHead(status).end(body));
+  await expect(open({ endpoint }).get("key")).rejects.toMatchObject({
+    reason,
+    message: expect.stringContaining(words),
+  });
+});
+
+test("an answer that breaks off is fetched again, and never taken for the whole", async () => {
+  let cuts = 2;
+  const endpoint = await endpointThat(({ socket }, response) => {
+    response.writeHead(200, { "content-length": 10 });
+    if (cuts-- > 0) response.write("01234", () => socket.end());
+    else response.end("0123456789");
+  });
+  expect(String(await open({ endpoint }).get("key"))).toBe("0123456789");
+  cuts = Infinity;
+  await expect(open({ endpoint }).get("key")).rejects.toMatchObject({ reason: "unreachable" });
+});
+
+test("requests hold nothing that only AWS knows", async () => {
+  const seen = [];
+  const endpoint = await endpointThat(({ method, url, headers }, response) => {
+    seen.push([method, url, ...Object.keys(headers).filter((name) => /checksum|trailer|encoding|md5/.test(name))]);
+    response.end();
+  });
+  const store = open({ endpoint, bucket: "b" });
+  await store.put("key", Buffer.from("x"));
+  await store.get("key");
+  await store.remove("key");
+  expect(seen).toEqual([
+    ["PUT", "/b/key", "content-md5"],
+    ["GET", "/b/key"],
+    ["DELETE", "/b/key"],
+  ]);
+});
+
+test("a workload identity's token is exchanged for the credentials that sign", async () => {
+  const seen = [];
+  const endpoint = await endpointThat(async (request, response) => {
+    if (request.method !== "POST") return response.end(request.headers.authorization);
+    seen.push(new URLSearchParams(await text(request)).get("WebIdentityToken"));
+    const keys = "<AccessKeyId>LENT</AccessKeyId><SecretAccessKey>s</SecretAccessKey><SessionToken>t</SessionToken>";
+    const result = `<Credentials>${keys}<Expiration>2099-01-01T00:00:00Z</Expiration></Credentials>`;
+    const name = "AssumeRoleWithWebIdentity";
+    return response.end(`<${name}Response><${name}Result>${result}</${name}Result></${name}Response>`);
+  });
+  const directory = await testDirectory();
+  await writeFile(join(directory, "token"), "the pod's token");
+  const env = {
+    AWS_ACCESS_KEY_ID: undefined,
+    AWS_SECRET_ACCESS_KEY: undefined,
+    AWS_CONFIG_FILE: join(directory, "none"),
+    AWS_SHARED_CREDENTIALS_FILE: join(directory, "none"),
+    AWS_ROLE_ARN: "arn:aws:iam::123456789012:role/railhead",
+    AWS_WEB_IDENTITY_TOKEN_FILE: join(directory, "token"),
+    AWS_ENDPOINT_URL_STS: endpoint,
+  };
+  for (const [name, value] of Object.entries(env)) {
+    const before = process.env[name];
+    onTestFinished(() => void vi.stubEnv(name, before));
+    vi.stubEnv(name, value);
+  }
+  expect(String(await open({ endpoint }).get("key"))).toContain("Credential=LENT/");
+  expect(seen).toEqual(["the pod's token"]);
 });

@@ -4,12 +4,12 @@
 import { BrokerError, hasCode, messageOf } from "../base/errors.ts";
 import { parseName, parseStationRequest, quoted, type Schema, type Station } from "../catalog/index.ts";
 import { type StationSettings, stayingBrokersOf } from "../catalog/index.ts";
-
 import { RangeSet, sizeOf } from "../partition/index.ts";
 import type { ArchiveId, Manifest, Origin } from "../tiering/index.ts";
 import type { Access } from "./access.ts";
 import type { Archive, Archives } from "./api.ts";
-import type { Context } from "./context.ts";
+import { type Context, PartitionAddress } from "./context.ts";
+import { BUCKET_HOLD_MS } from "./requests.ts";
 
 const PARTITIONS_AT_ONCE = 16;
 
@@ -89,9 +89,18 @@ export function archivesOf(context: Context, access: Access): Archives {
       const change = { op: "restoreStation", name, settings, schema, from: summary.archive } as const;
       const deed = access.deed("restore", "station", name, `From ${summary.archive}.`);
       if (!(await catalog.change(change, deed))) throw exists(name);
-      return { station: catalog.state.station(name), archive: summary };
+      const restored = catalog.state.station(name);
+      await takenOver(context, restored);
+      return { station: restored, archive: summary };
     },
   };
+}
+
+/** So that the caller finds the messages counted. A partition that fails goes on trying, and its report says why. */
+async function takenOver(context: Context, station: Station): Promise<void> {
+  const addresses = station.placements.map((_, place) => new PartitionAddress(context, station, place + 1));
+  // A leader answers this, as any request but for a report, only once it has its history.
+  await Promise.allSettled(addresses.map((one) => one.ask("groupDefinitions", () => ({}), { holdMs: BUCKET_HOLD_MS })));
 }
 
 function exists(name: string): BrokerError {

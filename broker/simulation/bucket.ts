@@ -6,7 +6,8 @@ import type { Life } from "./world.ts";
 type Call = keyof ObjectStore;
 
 export class SimulatedBucket {
-  readonly objects = new Map<string, Buffer>();
+  /** Give two clusters the same map, and they share a bucket. */
+  objects = new Map<string, Buffer>();
   /** While it is down every call fails, though a put may have been stored all the same. */
   down = false;
   /** The longest that each way takes. */

@@ -3,11 +3,12 @@
 import assert from "node:assert/strict";
 import { BrokerError, type ErrorCode } from "../base/errors.ts";
 import type { Broker, Session } from "../service/api.ts";
-import { CALLBACK_RECEIPTS, drain, type Fate, publish, readAll, unpack } from "./client.ts";
+import { CALLBACK_RECEIPTS, drain, type Fate, publish, readAll, type Received, unpack } from "./client.ts";
 import { ROOT_PASSWORD, type SimulatedCluster } from "./cluster.ts";
 import type { Dice } from "./dice.ts";
 import { Ledger } from "./ledger.ts";
 import { QUEUE, QueueWorkload } from "./queue-workload.ts";
+import { TierWorkload } from "./tier-workload.ts";
 import type { Life } from "./world.ts";
 
 /** Its messages move to the bucket within seconds, and all of them must be readable at the end. */
@@ -31,6 +32,7 @@ export class Workload {
   readonly #dice: Dice;
   readonly #options: WorkloadOptions;
   readonly #queue: QueueWorkload;
+  readonly #tier: TierWorkload;
   /** How many clients of each process are at work. */
   readonly #steps = new Map<Life, number>();
   #running = false;
@@ -39,6 +41,7 @@ export class Workload {
   constructor(cluster: SimulatedCluster, options: WorkloadOptions) {
     this.#options = options;
     this.#queue = new QueueWorkload(cluster.world.dice);
+    this.#tier = new TierWorkload(cluster, STATION);
     this.#cluster = cluster;
     this.#dice = cluster.world.dice;
   }
@@ -48,7 +51,8 @@ export class Workload {
     const session = await cluster.login(0);
     const { stations, messages } = session;
     await cluster.world.finish(this.#queue.setUp(session));
-    const settings = { partitions: this.ledgers.length, retention: { maxAgeMs: 1000 }, tiering: { enabled: true } };
+    await cluster.world.finish(this.#tier.setUp(session));
+    const settings = { partitions: this.ledgers.length, retention: { maxAgeMs: 1000 }, tiering: this.#tier.drawKept() };
     const replicas = cluster.founderCount === 5 ? this.#dice.pick([3, 5]) : cluster.founderCount;
     await cluster.world.finish(
       stations.ensure(STATION, {
@@ -82,6 +86,7 @@ export class Workload {
     await world.run(2 * ACK_WAIT_MS + 2000);
     const session = await this.#cluster.login(this.#dice.pick(members).id);
     await world.finish(this.#queue.verify(session));
+    const contents: Received[][] = [];
     for (const [place, ledger] of this.ledgers.entries()) {
       const target = { station: STATION, partition: place + 1 };
       const [fate] = await world.finish(publish(session, target, ["the last"]));
@@ -89,8 +94,11 @@ export class Workload {
       ledger.stored(fate.sequence, "the last");
       const got = ledger.beginPull();
       for (const { sequence } of await world.finish(drain(session, { ...target, group: GROUP }))) got(sequence);
-      ledger.checkComplete(await world.finish(readAll(session, target, `auditor-${place}`)));
+      const content = await world.finish(readAll(session, target, `auditor-${place}`));
+      ledger.checkComplete(content);
+      contents.push(content);
     }
+    await this.#tier.verify(session, contents);
   }
 
   async #connect(broker: Broker, life: Life): Promise<void> {
@@ -105,6 +113,8 @@ export class Workload {
     loops.push(this.#repeat(life, 200 * slowness, [], () => this.#queue.produce(session)));
     loops.push(this.#repeat(life, 100 * slowness, ["DataDamaged"], () => this.#queue.consume(session)));
     loops.push(this.#repeat(life, 6000, [], () => this.#queue.resend(session)));
+    loops.push(this.#repeat(life, 3000, ["DiskFull"], () => this.#tier.change(session)));
+    loops.push(this.#repeat(life, 1500, [], () => this.#tier.produce(session)));
     if (this.#options.resizes) loops.push(this.#repeat(life, 12_000, ["Conflict"], () => this.#resize(session)));
     await Promise.all([...loops, this.#repeat(life, 3000, ["StationNotFound"], () => this.#churn(session))]);
   }

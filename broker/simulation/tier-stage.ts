@@ -1,0 +1,47 @@
+// The common setting of the scenarios with a bucket.
+
+import type { PartitionInfo, StationRequest } from "../service/api.ts";
+import { publish, readAll } from "./client.ts";
+import type { ClusterOptions } from "./cluster.ts";
+import { numbered, ORDERS, type Stage, stage, texts } from "./stage.ts";
+
+export const MESSAGES = numbered(30, 1000);
+export const TIERED = { retention: { maxAgeMs: 3000 }, tiering: { enabled: true } };
+
+export interface TierStage extends Stage {
+  /** One after the other, so that each is an entry of its own. */
+  send(messages: readonly string[], gapMs?: number): Promise<void>;
+  info(): Promise<PartitionInfo | undefined>;
+  /** All that a new group can read. */
+  all(station?: string): Promise<string[]>;
+}
+
+/** A segment takes about seven of `MESSAGES`. */
+export async function tierStage(
+  settings: StationRequest = TIERED,
+  options: Partial<ClusterOptions> = {},
+): Promise<TierStage> {
+  const staged = await stage(settings, { segmentBytes: 8000, ...options });
+  const { cluster, run, session } = staged;
+  let groups = 0;
+  return {
+    ...staged,
+    async send(messages, gapMs = 0) {
+      for (const message of messages) {
+        await run(publish(session, ORDERS, [message]));
+        await cluster.world.run(gapMs);
+      }
+    },
+    info: async () => (await run(session.stations.partitions(ORDERS.station)))[0],
+    all: async (station = ORDERS.station) =>
+      texts(await run(readAll(session, { station, partition: 1 }, `reader-${++groups}`))),
+  };
+}
+
+/** `MESSAGES` have been sent, and eight seconds have passed. */
+export async function tiered(settings?: StationRequest, options?: Partial<ClusterOptions>): Promise<TierStage> {
+  const staged = await tierStage(settings, options);
+  await staged.send(MESSAGES);
+  await staged.cluster.world.run(8000);
+  return staged;
+}

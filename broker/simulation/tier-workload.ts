@@ -1,0 +1,92 @@
+// Changes tiering while faults strike, and checks afterwards that the bucket holds all that it should and no more.
+
+import assert from "node:assert/strict";
+import type { TieringSettings } from "../catalog/index.ts";
+import type { Session } from "../service/api.ts";
+import { discrepancies, exportedTexts } from "./bucket-audit.ts";
+import { publish, readAll, type Received } from "./client.ts";
+import type { SimulatedCluster } from "./cluster.ts";
+
+/** Its tiering is switched at any moment, and its history expires or is purged. */
+const FLEETING = { station: "fleeting", partition: 1 };
+const COPY = "restored";
+const CATCH_UP_MS = 30_000;
+
+export class TierWorkload {
+  readonly #cluster: SimulatedCluster;
+  readonly #kept: string;
+  readonly #stored = new Map<number, string>();
+  #nextText = 0;
+
+  /** `kept` is a station that must never lose a message. */
+  constructor(cluster: SimulatedCluster, kept: string) {
+    this.#cluster = cluster;
+    this.#kept = kept;
+  }
+
+  drawKept(): Partial<TieringSettings> {
+    return { enabled: true, export: "memphis", uploadAfterMs: this.#cluster.world.dice.pick([0, 0, 300]) };
+  }
+
+  async setUp({ stations }: Session): Promise<void> {
+    await stations.ensure(FLEETING.station, { retention: { maxMessages: 3 }, tiering: this.#drawFleeting() });
+  }
+
+  async produce(session: Session): Promise<void> {
+    const texts = Array.from({ length: 4 }, () => `${this.#nextText++}`.padEnd(400, "f"));
+    for (const [place, fate] of (await publish(session, FLEETING, texts)).entries()) {
+      if ("sequence" in fate) this.#stored.set(fate.sequence, texts[place] ?? "");
+    }
+  }
+
+  async change({ stations }: Session): Promise<void> {
+    const { dice } = this.#cluster.world;
+    if (dice.chance(0.1)) return void (await stations.purge(FLEETING.station));
+    if (dice.chance(0.6)) return void (await stations.update(FLEETING.station, { tiering: this.#drawFleeting() }));
+    // Without history in the bucket, switching off would rightly let retention delete.
+    const hasHistory = (await stations.partitions(this.#kept)).every(({ tiering }) => tiering.uploadedSequence > 0);
+    await stations.update(this.#kept, { tiering: { ...this.drawKept(), enabled: !hasHistory || dice.chance(0.5) } });
+  }
+
+  /** On a healed cluster. `contents` are all the messages of each partition of the kept station. */
+  async verify(session: Session, contents: readonly Received[][]): Promise<void> {
+    const { world } = this.#cluster;
+    const tiering = { enabled: true, uploadAfterMs: 1 };
+    await world.finish(session.stations.update(this.#kept, { tiering: { ...tiering, export: "memphis" } }));
+    await world.finish(session.stations.update(FLEETING.station, { tiering }));
+    await world.finish(this.produce(session));
+    await this.#untilInOrder(session, FLEETING.station);
+    const left = await world.finish(readAll(session, FLEETING, "auditor"));
+    assert.equal(left.at(-1)?.sequence, Math.max(...this.#stored.keys()), "the newest message is not there");
+    for (const [place, { sequence, text }] of left.entries()) {
+      assert.equal(sequence, (left[0]?.sequence ?? 0) + place, "tiering has left a hole");
+      assert.equal(text, this.#stored.get(sequence) ?? text);
+    }
+
+    await this.#untilInOrder(session, this.#kept);
+    await world.finish(session.archives.restore(COPY, { from: this.#kept, settings: { replicas: 1 } }));
+    for (const [place, content] of contents.entries()) {
+      const texts = content.map(({ text }) => text);
+      assert.deepEqual(exportedTexts(this.#cluster, this.#kept, place + 1), texts, "the export differs");
+      const restored = await world.finish(readAll(session, { station: COPY, partition: place + 1 }, "auditor"));
+      assert.deepEqual(restored, content, "the restored messages differ");
+    }
+  }
+
+  #drawFleeting(): Partial<TieringSettings> {
+    const { dice } = this.#cluster.world;
+    return { enabled: dice.chance(0.7), maxAgeMs: dice.pick([0, 500, 2000]), uploadAfterMs: dice.pick([0, 100]) };
+  }
+
+  async #untilInOrder({ stations }: Session, station: string): Promise<void> {
+    const { world } = this.#cluster;
+    let faults: string[] = [];
+    for (const deadline = world.nowMs + CATCH_UP_MS; world.nowMs < deadline; await world.run(300)) {
+      const partitions = await world.finish(stations.partitions(station));
+      const behind = partitions.filter(({ tiering, lastSequence }) => tiering.uploadedSequence < lastSequence);
+      faults = [...behind.map((one) => JSON.stringify(one)), ...discrepancies(this.#cluster, station)];
+      if (faults.length === 0) return;
+    }
+    assert.fail(`the bucket did not come into order: ${faults.join(", ")}`);
+  }
+}

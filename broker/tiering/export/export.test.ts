@@ -1,0 +1,39 @@
+import { expect, test } from "vitest";
+import { exportObjects } from "./index.ts";
+
+const ORIGIN = { station: "shop.orders", id: "c-1", partition: 2 };
+const MIDNIGHT_MS = Date.UTC(2030, 0, 2);
+const message = (sequence, more) => ({
+  sequence,
+  timeMs: MIDNIGHT_MS,
+  headers: Buffer.alloc(0),
+  payload: Buffer.from("hi"),
+  ...more,
+});
+
+async function objectsOf(format, messages) {
+  const objects = [];
+  for await (const object of exportObjects(format, ORIGIN, messages, async () => undefined)) objects.push(object);
+  return objects;
+}
+
+test("memphis objects have hex payloads, and headers mangled as their readers expect", async () => {
+  const lines = ["$memphis_producedBy: P1", "Url: HTTP://x", "Nats-Msg-Id: 1", "via: gnats", "__proto__: a"];
+  const headers = Buffer.from(`NATS/1.0\r\n${lines.join("\r\n")}\r\n\r\n`);
+  const [{ key, body }] = await objectsOf("memphis", [message(7, { headers }), message(8)]);
+  expect(key).toBe("memphis/global/shop.orders$2/c-1-0000000000000007(2).json");
+  expect(String(body)).toBe(
+    '[{"payload":"6869","headers":{"$memphis_producedby":"p1","url":"http","__proto__":"a"}},' +
+      '{"payload":"6869","headers":{}}]\n',
+  );
+});
+
+test("Parquet files end at midnight in UTC, and the same messages give the same files", async () => {
+  const messages = [message(1, { timeMs: MIDNIGHT_MS - 1 }), message(2), message(3)];
+  const objects = await objectsOf("parquet", messages);
+  expect(objects.map(({ key }) => key)).toEqual([
+    "parquet/shop.orders/archive=c-1/date=2030-01-01/2-0000000000000001-0000000000000001.parquet",
+    "parquet/shop.orders/archive=c-1/date=2030-01-02/2-0000000000000002-0000000000000003.parquet",
+  ]);
+  expect(await objectsOf("parquet", messages)).toEqual(objects);
+});
