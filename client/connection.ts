@@ -90,13 +90,15 @@ export class Connection {
     });
   }
 
+  /** `waitMs` is how long the request itself asks the broker to wait, which the time limit does not count. */
   async call<Request, Response>(
     method: Method<Request, Response>,
     request: Request,
-    options: CallOptions = {},
+    { signal, timeoutMs = this.#timeoutMs }: CallOptions = {},
+    waitMs = 0,
   ): Promise<Response> {
     const bytes = translate("InvalidArgument", () => method.request.encode(request));
-    const answer = await this.#exchange(method.path, bytes, options);
+    const answer = await this.#exchange(method.path, bytes, signal, timeoutMs + waitMs);
     return translate("Unsupported", () => method.response.decode(answer));
   }
 
@@ -106,7 +108,7 @@ export class Connection {
     this.#client.close();
   }
 
-  #exchange(path: string, request: Buffer, { signal, timeoutMs = this.#timeoutMs }: CallOptions): Promise<Buffer> {
+  #exchange(path: string, request: Buffer, signal: AbortSignal | undefined, timeoutMs: number): Promise<Buffer> {
     const interrupted = (): boolean => this.#closed || signal?.aborted === true;
     const cancelled = (): RailheadError =>
       this.#closed

@@ -13,6 +13,11 @@ const schemaMode = new EnumField("schemaMode", {
   enforce: v1.SchemaMode.SCHEMA_MODE_ENFORCE,
   observe: v1.SchemaMode.SCHEMA_MODE_OBSERVE,
 });
+const exportFormat = new EnumField("tiering.export", {
+  none: v1.ExportFormat.EXPORT_FORMAT_NONE,
+  parquet: v1.ExportFormat.EXPORT_FORMAT_PARQUET,
+  memphis: v1.ExportFormat.EXPORT_FORMAT_MEMPHIS,
+});
 const schemaType = new EnumField("type", {
   json: v1.SchemaType.SCHEMA_TYPE_JSON,
   protobuf: v1.SchemaType.SCHEMA_TYPE_PROTOBUF,
@@ -40,7 +45,7 @@ const role = new EnumField("role", {
 });
 
 export function writeSettings(settings: plain.StationRequest): railhead.v1.IStationSettings {
-  const { retention, deadLetter, subjects } = settings;
+  const { retention, deadLetter, tiering, subjects } = settings;
   return {
     ...settings,
     partitions: uint32(settings.partitions, "partitions"),
@@ -54,13 +59,19 @@ export function writeSettings(settings: plain.StationRequest): railhead.v1.IStat
     },
     idempotencyWindowMs: uint64(settings.idempotencyWindowMs, "idempotencyWindowMs"),
     deadLetter: deadLetter && { ...deadLetter, maxAgeMs: uint64(deadLetter.maxAgeMs, "deadLetter.maxAgeMs") },
+    tiering: tiering && {
+      enabled: tiering.enabled,
+      maxAgeMs: uint64(tiering.maxAgeMs, "tiering.maxAgeMs"),
+      uploadAfterMs: uint64(tiering.uploadAfterMs, "tiering.uploadAfterMs"),
+      exportFormat: exportFormat.code(tiering.export),
+    },
     subjects: subjects && { patterns: [...subjects] },
     discard: discard.code(settings.discard),
     schemaMode: schemaMode.code(settings.schemaMode),
   };
 }
 
-type GivenSettings = plain.StationRequest & { readonly retention?: plain.Retention };
+type GivenSettings = plain.StationRequest & Partial<Pick<plain.StationSettings, "retention" | "tiering">>;
 
 /** A setting that was left out has no key, so the result can be spread over other settings. */
 export function readSettings(settings: railhead.v1.IStationSettings | null | undefined): GivenSettings {
@@ -92,7 +103,14 @@ export function readSettings(settings: railhead.v1.IStationSettings | null | und
         maxAgeMs: Number(deadLetter.maxAgeMs),
       },
     }),
-    ...(tiering && { tiering: { enabled: tiering.enabled } }),
+    ...(tiering && {
+      tiering: {
+        enabled: tiering.enabled,
+        maxAgeMs: Number(tiering.maxAgeMs),
+        uploadAfterMs: Number(tiering.uploadAfterMs),
+        export: exportFormat.optional(tiering.exportFormat) ?? "none",
+      },
+    }),
     ...(subjects && { subjects: subjects.patterns }),
     ...(discardName !== undefined && { discard: discardName }),
   };
@@ -131,43 +149,8 @@ export function readStation(message: railhead.v1.Station | null): plain.Station 
       subjects: required(settings.subjects, "subjects"),
       discard: required(settings.discard, "discard"),
     },
+    restoredFrom: station.restoredFrom,
     placements: station.placements.map(({ brokers }) => ({ brokers })),
-  };
-}
-
-export function writePartition(partition: plain.PartitionInfo): railhead.v1.IPartitionInfo {
-  const groups = partition.groups.map((group) => ({ ...group, filters: [...group.filters] }));
-  return { ...partition, inSync: [...partition.inSync], groups };
-}
-
-export function readPartition(partition: railhead.v1.PartitionInfo): plain.PartitionInfo {
-  return {
-    partition: partition.partition,
-    leader: partition.leader,
-    inSync: partition.inSync,
-    firstSequence: Number(partition.firstSequence),
-    firstLocalSequence: Number(partition.firstLocalSequence),
-    lastSequence: Number(partition.lastSequence),
-    messages: Number(partition.messages),
-    messageBytes: Number(partition.messageBytes),
-    localBytes: Number(partition.localBytes),
-    tieredBytes: Number(partition.tieredBytes),
-    deadLetters: Number(partition.deadLetters),
-    deadLettersDiscarded: Number(partition.deadLettersDiscarded),
-    groups: partition.groups.map((group) => ({
-      name: group.name,
-      createdAtMs: Number(group.createdAtMs),
-      ackWaitMs: Number(group.ackWaitMs),
-      maxDeliveries: Number(group.maxDeliveries),
-      maxInFlight: Number(group.maxInFlight),
-      filters: group.filters,
-      ackFloor: Number(group.ackFloor),
-      deliveredSequence: Number(group.deliveredSequence),
-      unacknowledged: Number(group.unacknowledged),
-      redelivered: Number(group.redelivered),
-      pending: Number(group.pending),
-      waitingPulls: group.waitingPulls,
-    })),
   };
 }
 
@@ -246,7 +229,6 @@ export function writeStatus(status: plain.BrokerStatus): railhead.v1.IBrokerStat
 
 export function readStatus(message: railhead.v1.BrokerStatus | null): plain.BrokerStatus {
   const status = required(message, "status");
-  const counters = required(status.counters, "counters");
   return {
     id: status.id,
     clusterId: status.clusterId,
@@ -268,16 +250,21 @@ export function readStatus(message: railhead.v1.BrokerStatus | null): plain.Brok
       voters: replica.voters,
       inSync: replica.inSync,
     })),
-    counters: {
-      messagesPublished: Number(counters.messagesPublished),
-      messagesRefused: Number(counters.messagesRefused),
-      messagesDelivered: Number(counters.messagesDelivered),
-      messagesAcknowledged: Number(counters.messagesAcknowledged),
-      segmentsUploaded: Number(counters.segmentsUploaded),
-      uploadFailures: Number(counters.uploadFailures),
-      deadLettersStored: Number(counters.deadLettersStored),
-      deadLettersDiscarded: Number(counters.deadLettersDiscarded),
-      schemaViolationsObserved: Number(counters.schemaViolationsObserved),
-    },
+    counters: readCounters(status.counters),
+  };
+}
+
+export function readCounters(message: railhead.v1.Counters | null): plain.Counters {
+  const counters = required(message, "counters");
+  return {
+    messagesPublished: Number(counters.messagesPublished),
+    messagesRefused: Number(counters.messagesRefused),
+    messagesDelivered: Number(counters.messagesDelivered),
+    messagesAcknowledged: Number(counters.messagesAcknowledged),
+    segmentsUploaded: Number(counters.segmentsUploaded),
+    uploadFailures: Number(counters.uploadFailures),
+    deadLettersStored: Number(counters.deadLettersStored),
+    deadLettersDiscarded: Number(counters.deadLettersDiscarded),
+    schemaViolationsObserved: Number(counters.schemaViolationsObserved),
   };
 }

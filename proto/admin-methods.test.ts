@@ -27,7 +27,7 @@ test.each<StationRequest>([
   {},
   { schema: "", idempotencyWindowMs: 0, partitions: 0 },
   {
-    tiering: { enabled: false },
+    tiering: { enabled: false, maxAgeMs: 0, uploadAfterMs: 0, export: "none" },
     deadLetter: { undelivered: false, schemaViolations: false, station: "", maxAgeMs: 0 },
   },
   { subjects: [], discard: "old", deadLetter: { station: "failed", maxAgeMs: BIG } },
@@ -40,6 +40,8 @@ test.each<[object, string]>([
   [{ replicas: 2 ** 32 + 3 }, '"replicas" must be a whole number'],
   [{ retention: { maxAgeMs: 1.5 } }, '"retention.maxAgeMs" must be a whole number'],
   [{ deadLetter: { maxAgeMs: -1 } }, '"deadLetter.maxAgeMs" must be a whole number'],
+  [{ tiering: { uploadAfterMs: -1 } }, '"tiering.uploadAfterMs" must be a whole number'],
+  [{ tiering: { export: "csv" } }, '"tiering.export" must be one of none, parquet, memphis'],
   [{ discard: "both" }, '"discard" must be one of old, new'],
   [{ storage: "tape" }, '"storage" must be one of disk, memory, and is "tape"'],
 ])("%j is refused rather than changed", (settings, message) => {
@@ -59,10 +61,11 @@ test("stations, partitions and status come back as plain values", () => {
       schema: "",
       schemaMode: "observe",
       deadLetter: { undelivered: true, schemaViolations: false, station: "failed", maxAgeMs: 7 },
-      tiering: { enabled: false },
+      tiering: { enabled: true, maxAgeMs: BIG, uploadAfterMs: 8, export: "parquet" },
       subjects: ["orders.>"],
       discard: "new",
     },
+    restoredFrom: "orders/a-1",
     placements: [{ brokers: [0, 1, 2] }, { brokers: [1, 2, 0] }],
   };
   const group = { name: "g", createdAtMs: 1, ackWaitMs: 2, maxDeliveries: 3, ackFloor: 4, deliveredSequence: 5 };
@@ -75,12 +78,28 @@ test("stations, partitions and status come back as plain values", () => {
     lastSequence: BIG,
     localBytes: 5,
     tieredBytes: 6,
+    lag: [{ broker: 0, entries: BIG }],
+    tiering: { uploadedSequence: 2, waiting: 1, reason: "slow", problem: "Why." },
     messages: 7,
     messageBytes: 8,
     deadLetters: 9,
     deadLettersDiscarded: 10,
     groups: [
-      { ...group, unacknowledged: 6, pending: 7, waitingPulls: 8, maxInFlight: 9, redelivered: 1, filters: ["a.*"] },
+      {
+        ...group,
+        unacknowledged: 6,
+        pending: 7,
+        waitingPulls: 8,
+        maxInFlight: 9,
+        redelivered: 1,
+        filters: ["a.*"],
+        oldestUnacknowledgedAtMs: 10,
+        delayed: 11,
+        lastPulledAtMs: 12,
+        lastAcknowledgedAtMs: 13,
+        state: "blocked",
+        diagnosis: "Why.",
+      },
     ],
   };
   const replica = { station: "", partition: 0, term: 1, lastIndex: 4, commitIndex: 3, appliedIndex: 2, localBytes: 5 };
@@ -121,6 +140,9 @@ test("a dead letter comes back whole, with Buffers even where it is empty", () =
     bytes: 2,
     violation: "",
     groups: [{ name: "g", reason: "Why.", deliveries: 5, resent: true }],
+    storedAtMs: 6,
+    producer: "till",
+    schema: { name: "order", version: 7 },
     headers: Buffer.alloc(0),
     payload: Buffer.from([0, 255]),
   };

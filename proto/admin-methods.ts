@@ -2,11 +2,15 @@
 
 import * as messages from "./admin-messages.ts";
 import type * as plain from "./admin-types.ts";
+import { archiveMethods } from "./archive-methods.ts";
 import { clusterMethods } from "./cluster-methods.ts";
 import { deadLetterMethods } from "./dead-letter-methods.ts";
 import { uint32 } from "./fields.ts";
 import { railhead } from "./generated/admin.js";
-import { aCount, aName, codec, method, nothing, type Codec } from "./method.ts";
+import { insightMethods } from "./insight-methods.ts";
+import { messageMethods } from "./message-methods.ts";
+import { aCount, aName, aStationName, codec, method, nothing, type Codec } from "./method.ts";
+import { readPartition, writePartition } from "./partition-messages.ts";
 import { schemaMethods } from "./schema-methods.ts";
 
 const v1 = railhead.v1;
@@ -64,15 +68,11 @@ export const adminMethods = {
   ),
   listPartitions: method(
     "ListPartitions",
-    codec(
-      v1.ListPartitionsRequest,
-      (station: string) => ({ station }),
-      ({ station }) => station,
-    ),
+    aStationName(v1.ListPartitionsRequest),
     codec(
       v1.ListPartitionsResponse,
-      (partitions: plain.PartitionInfo[]) => ({ partitions: partitions.map(messages.writePartition) }),
-      ({ partitions }) => partitions.map(messages.readPartition),
+      (partitions: plain.PartitionInfo[]) => ({ partitions: partitions.map(writePartition) }),
+      ({ partitions }) => partitions.map(readPartition),
     ),
   ),
   purgeStation: method(
@@ -87,15 +87,8 @@ export const adminMethods = {
     ),
     aCount(v1.PurgeStationResponse),
   ),
-  removeGroup: method(
-    "RemoveGroup",
-    codec(
-      v1.RemoveGroupRequest,
-      (request: { station: string; group: string }) => request,
-      ({ station, group }) => ({ station, group }),
-    ),
-    nothing(v1.RemoveGroupResponse),
-  ),
+
+  ...messageMethods,
 
   ...deadLetterMethods,
 
@@ -139,4 +132,8 @@ export const adminMethods = {
   ),
 
   ...clusterMethods,
+
+  ...insightMethods,
+
+  ...archiveMethods,
 };

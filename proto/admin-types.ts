@@ -1,5 +1,12 @@
 // The messages of admin.proto as plain objects, with numbers for every integer and strings for every enum.
 
+import type { GroupReport, ReplicaLag, TieringReport } from "./insight-types.ts";
+import type { StoredMessage } from "./message-types.ts";
+
+export type * from "./archive-types.ts";
+export type * from "./insight-types.ts";
+export type * from "./message-types.ts";
+
 /** Limits on what each partition keeps on the brokers' disks. The first one reached applies; 0 means no limit. */
 export interface Retention {
   readonly maxAgeMs: number;
@@ -20,6 +27,18 @@ export interface DeadLetterSettings {
   readonly maxAgeMs: number;
 }
 
+export type ExportFormat = "none" | "parquet" | "memphis";
+
+export interface TieringSettings {
+  readonly enabled: boolean;
+  /** A message leaves the bucket at this age, if it is past local retention too. 0 keeps it. */
+  readonly maxAgeMs: number;
+  /** A message is uploaded at this age, even if it has not expired. 0 waits until it has. */
+  readonly uploadAfterMs: number;
+  /** The form in which uploaded messages are also written for other programs. */
+  readonly export: ExportFormat;
+}
+
 export interface StationSettings {
   readonly partitions: number;
   readonly replicas: number;
@@ -31,7 +50,7 @@ export interface StationSettings {
   /** Whether a message that breaks the schema is refused, or stored and counted. */
   readonly schemaMode: "enforce" | "observe";
   readonly deadLetter: DeadLetterSettings;
-  readonly tiering: { readonly enabled: boolean };
+  readonly tiering: TieringSettings;
   /** NATS subjects, with wildcards, whose messages the station takes. No two stations' may overlap. */
   readonly subjects: readonly string[];
   /** What goes when `maxMessages` or `maxBytes` is reached: the oldest message, or the new one (`StationFull`). */
@@ -39,7 +58,9 @@ export interface StationSettings {
 }
 
 /** What is left out takes its default in a new station, and stays as it is in an existing one. */
-export interface StationRequest extends Partial<Omit<StationSettings, "retention" | "deadLetter">> {
+export interface StationRequest extends Partial<Omit<StationSettings, "retention" | "deadLetter" | "tiering">> {
+  /** Taken as a whole: what is left out is off. */
+  readonly tiering?: Partial<TieringSettings>;
   /** Taken as a whole: what is left out takes its default. */
   readonly deadLetter?: Partial<DeadLetterSettings>;
   /** Taken as a whole: a limit that is left out is off. */
@@ -50,6 +71,8 @@ export interface Station {
   readonly name: string;
   readonly createdAtMs: number;
   readonly settings: StationSettings;
+  /** The archive in the bucket that its history came from, as `<station>/<id>`, or "". */
+  readonly restoredFrom: string;
   /** The brokers that should hold each partition, its preferred leader first. Partition N is at place N - 1. */
   readonly placements: readonly { readonly brokers: readonly number[] }[];
 }
@@ -59,6 +82,8 @@ export interface PartitionInfo {
   readonly leader: number;
   /** The brokers whose replica votes and holds all that is committed. */
   readonly inSync: readonly number[];
+  /** Of every replica, the leader's too. */
+  readonly lag: readonly ReplicaLag[];
   /** The oldest message that can be read, from the bucket or not. One above `lastSequence` when there is none. */
   readonly firstSequence: number;
   /** The oldest message that is still on the brokers' disks. */
@@ -69,10 +94,11 @@ export interface PartitionInfo {
   readonly messageBytes: number;
   readonly localBytes: number;
   readonly tieredBytes: number;
+  readonly tiering: TieringReport;
   readonly deadLetters: number;
   /** How many dead letters the store's cap has pushed out, ever. */
   readonly deadLettersDiscarded: number;
-  readonly groups: readonly GroupInfo[];
+  readonly groups: readonly GroupReport[];
 }
 
 export interface GroupInfo {
@@ -122,10 +148,11 @@ export interface FailedGroup {
   readonly resent: boolean;
 }
 
-export interface DeadLetter extends DeadLetterSummary {
-  /** A NATS header block, or empty. */
-  readonly headers: Buffer;
-  readonly payload: Buffer;
+export interface DeadLetter extends DeadLetterSummary, Pick<StoredMessage, "headers" | "payload" | "schema"> {
+  /** When the message was published. */
+  readonly storedAtMs: number;
+  /** The name that its producer gave itself, or "". */
+  readonly producer: string;
 }
 
 export interface DeadLetterPage {
@@ -199,6 +226,15 @@ export interface PayloadVerdict {
   readonly violation: string | undefined;
 }
 
+/** One of `text` and `problem` is undefined. */
+export interface DecodedPayload {
+  readonly version: number;
+  /** JSON, but for GraphQL. */
+  readonly text: string | undefined;
+  /** Why the payload cannot be read by this version. */
+  readonly problem: string | undefined;
+}
+
 /** Station names, in which `*` stands for any run of characters. */
 export interface Permissions {
   readonly read: readonly string[];
@@ -207,6 +243,7 @@ export interface Permissions {
 
 export interface User {
   readonly name: string;
+  /** A viewer sees all that a management user does, messages too, but neither changes, produces nor consumes. */
   readonly type: "application" | "management" | "viewer";
   /** Null allows every station. */
   readonly permissions: Permissions | null;

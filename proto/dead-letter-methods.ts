@@ -3,6 +3,7 @@
 import type * as plain from "./admin-types.ts";
 import { asBuffer, required, uint32, uint64 } from "./fields.ts";
 import { railhead } from "./generated/admin.js";
+import { readStamp } from "./message-methods.ts";
 import { aCount, codec, method } from "./method.ts";
 
 const v1 = railhead.v1;
@@ -66,11 +67,14 @@ export const deadLetterMethods = {
     ),
     codec(
       v1.GetDeadLetterResponse,
-      ({ headers, payload, ...summary }: plain.DeadLetter) => ({ summary: writeSummary(summary), headers, payload }),
-      ({ summary, headers, payload }) => ({
+      (letter: plain.DeadLetter) => ({ ...letter, summary: writeSummary(letter) }),
+      ({ summary, headers, payload, storedAtMs, producer, schema }) => ({
         ...readSummary(required(summary, "summary")),
         headers: asBuffer(headers),
         payload: asBuffer(payload),
+        storedAtMs: Number(storedAtMs),
+        producer,
+        schema: readStamp(schema),
       }),
     ),
   ),

@@ -2,6 +2,7 @@
 
 export { adminMethods } from "./admin-methods.ts";
 export type * from "./admin-types.ts";
+export { BATCH_ITEMS_MAX } from "./message-methods.ts";
 export * from "./metadata.ts";
 export type { Method } from "./method.ts";
 export { secureChannel } from "./secure-channel.ts";

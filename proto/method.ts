@@ -60,3 +60,10 @@ export const aName = (generated: Generated<{ name?: string }, { name: string }>)
     (name: string) => ({ name }),
     ({ name }) => name,
   );
+
+export const aStationName = (generated: Generated<{ station?: string }, { station: string }>): Codec<string> =>
+  codec(
+    generated,
+    (station: string) => ({ station }),
+    ({ station }) => station,
+  );

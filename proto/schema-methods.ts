@@ -20,6 +20,20 @@ const aSchema = (generated: typeof v1.GetSchemaResponse) =>
     ({ schema }) => messages.readSchema(schema),
   );
 
+const aTrial = (generated: typeof v1.ValidatePayloadRequest) =>
+  codec(
+    generated,
+    ({ name, trial }: { name: string; trial: plain.PayloadTrial }) => ({
+      ...trial,
+      name,
+      version: uint32(trial.version, "version"),
+    }),
+    ({ name, payload, version, contentType }) => ({
+      name,
+      trial: { payload: asBuffer(payload), version: version ?? undefined, contentType: contentType ?? undefined },
+    }),
+  );
+
 export const schemaMethods = {
   putSchema: method(
     "PutSchema",
@@ -90,22 +104,20 @@ export const schemaMethods = {
   ),
   validatePayload: method(
     "ValidatePayload",
-    codec(
-      v1.ValidatePayloadRequest,
-      ({ name, trial }: { name: string; trial: plain.PayloadTrial }) => ({
-        ...trial,
-        name,
-        version: uint32(trial.version, "version"),
-      }),
-      ({ name, payload, version, contentType }) => ({
-        name,
-        trial: { payload: asBuffer(payload), version: version ?? undefined, contentType: contentType ?? undefined },
-      }),
-    ),
+    aTrial(v1.ValidatePayloadRequest),
     codec(
       v1.ValidatePayloadResponse,
       (verdict: plain.PayloadVerdict) => verdict,
       ({ version, violation }) => ({ version, violation: violation ?? undefined }),
+    ),
+  ),
+  decodePayload: method(
+    "DecodePayload",
+    aTrial(v1.DecodePayloadRequest),
+    codec(
+      v1.DecodePayloadResponse,
+      (decoded: plain.DecodedPayload) => decoded,
+      ({ version, text, problem }) => ({ version, text: text ?? undefined, problem: problem ?? undefined }),
     ),
   ),
 };

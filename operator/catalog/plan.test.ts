@@ -15,7 +15,7 @@ describe("a station", () => {
     schema: "",
     schemaMode: "enforce",
     deadLetter: { undelivered: true, schemaViolations: true, station: "", maxAgeMs: 0 },
-    tiering: { enabled: false },
+    tiering: { enabled: false, maxAgeMs: 0, uploadAfterMs: 0, export: "none" },
     subjects: [],
     discard: "old",
   };

@@ -54,7 +54,7 @@ function wantedSettings(spec: StationSpec): Partial<StationSettings> {
       station: deadLetter.station ?? "",
       maxAgeMs: durationMs(deadLetter.maxAge ?? "0s"),
     },
-    tiering,
+    tiering: { ...tiering, maxAgeMs: 0, uploadAfterMs: 0, export: "none" },
     idempotencyWindowMs: durationMs(spec.idempotencyWindow),
     schema: spec.schema ?? "",
     schemaMode: spec.schemaMode,

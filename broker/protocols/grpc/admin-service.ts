@@ -11,6 +11,7 @@ import {
 } from "../../../proto/index.ts";
 import { BrokerError, messageOf, toBrokerError } from "../../base/errors.ts";
 import type { Broker, Logger, Session } from "../../service/api.ts";
+import { ensureGroup, produceBatch, pullBatch, settleBatch, wireCodeOf } from "./batches.ts";
 
 /** The text travels in a header, and clients drop a call whose headers are too large. It may quote the request. */
 const DETAILS_LENGTH_MAX = 800;
@@ -36,7 +37,7 @@ function decode<Request>(method: Method<Request, unknown>, bytes: Buffer): Reque
 }
 
 function toStatus(error: BrokerError): { code: status; details: string; metadata: Metadata } {
-  const code = error.code === "NotLeader" ? "Unavailable" : error.code;
+  const code = wireCodeOf(error);
   const metadata = new Metadata();
   metadata.set(ERROR_CODE_KEY, code);
   // The round trip through UTF-8 mends a character that was cut in half, which grpc-js could not encode.
@@ -47,12 +48,14 @@ function toStatus(error: BrokerError): { code: status; details: string; metadata
 export function addAdminService(server: Server, broker: Pick<Broker, "login">, logger: Logger): void {
   function serve<Request, Response>(
     method: Method<Request, Response>,
-    handle: (session: Session, request: Request) => NoInfer<Response> | Promise<NoInfer<Response>>,
+    handle: (session: Session, request: Request, signal: AbortSignal) => NoInfer<Response> | Promise<NoInfer<Response>>,
   ): void {
     async function answer(call: ServerUnaryCall<Buffer, Buffer>, reply: sendUnaryData<Buffer>): Promise<void> {
+      const cancelled = new AbortController();
+      call.once("cancelled", () => cancelled.abort());
       try {
         const session = await login(broker, call);
-        reply(null, method.response.encode(await handle(session, decode(method, call.request))));
+        reply(null, method.response.encode(await handle(session, decode(method, call.request), cancelled.signal)));
       } catch (thrown) {
         const error = toBrokerError(thrown);
         if (error.code === "Internal") logger.error({ err: thrown, method: method.path }, "An admin call failed.");
@@ -71,7 +74,18 @@ export function addAdminService(server: Server, broker: Pick<Broker, "login">, l
   serve(methods.listStations, ({ stations }) => stations.list());
   serve(methods.listPartitions, ({ stations }, name) => stations.partitions(name));
   serve(methods.purgeStation, ({ stations }, { name, partition }) => stations.purge(name, partition));
-  serve(methods.removeGroup, ({ messages }, { station, group }) => messages.removeGroup(station, group));
+
+  serve(methods.removeGroup, ({ messages }, { station, group, partition }) =>
+    messages.removeGroup(station, group, partition),
+  );
+  serve(methods.ensureGroup, (session, { station, group, request }) => ensureGroup(session, station, group, request));
+  serve(methods.resetGroup, ({ messages }, { station, group, to, partition }) =>
+    messages.resetGroup(station, group, to, partition),
+  );
+  serve(methods.produceBatch, ({ messages }, { target, batch }) => produceBatch(messages, target, batch));
+  serve(methods.pullBatch, ({ messages }, { target, request }, signal) => pullBatch(messages, target, request, signal));
+  serve(methods.settleBatch, ({ messages }, { target, settlement }) => settleBatch(messages, target, settlement));
+  serve(methods.browseMessages, ({ messages }, { target, request }) => messages.browse(target, request));
 
   serve(methods.listDeadLetters, ({ deadLetters }, { station, page }) => deadLetters.list(station, page));
   serve(methods.getDeadLetter, ({ deadLetters }, { station, id }) => deadLetters.get(station, id));
@@ -85,6 +99,7 @@ export function addAdminService(server: Server, broker: Pick<Broker, "login">, l
   serve(methods.activateSchema, ({ schemas }, { name, version }) => schemas.activate(name, version));
   serve(methods.diffSchema, ({ schemas }, { name, from, to }) => schemas.diff(name, from, to));
   serve(methods.validatePayload, ({ schemas }, { name, trial }) => schemas.validate(name, trial));
+  serve(methods.decodePayload, ({ schemas }, { name, trial }) => schemas.decode(name, trial));
 
   serve(methods.putUser, ({ users }, { user, password }) => users.put(user, password));
   serve(methods.removeUser, ({ users }, name) => users.remove(name));
@@ -97,4 +112,13 @@ export function addAdminService(server: Server, broker: Pick<Broker, "login">, l
   serve(methods.addBroker, ({ cluster }, id) => cluster.addBroker(id));
   serve(methods.removeBroker, ({ cluster }, id) => cluster.removeBroker(id));
   serve(methods.listStateHashes, ({ cluster }) => cluster.stateHashes());
+
+  serve(methods.getOverview, ({ cluster }) => cluster.overview());
+  serve(methods.listClients, ({ stations }, name) => stations.clients(name));
+  serve(methods.listAuditRecords, ({ audit }, page) => audit.list(page));
+  serve(methods.listManaged, ({ managers }) => managers.list());
+  serve(methods.setManager, ({ managers }, { kind, name, manager }) => managers.set(kind, name, manager));
+
+  serve(methods.listArchives, ({ archives }, station) => archives.list(station));
+  serve(methods.restoreStation, ({ archives }, { name, request }) => archives.restore(name, request));
 }

@@ -1,0 +1,180 @@
+// The calls of an `AdminClient`, by subject.
+
+import type {
+  Archive,
+  AuditPage,
+  AuditRecord,
+  BrowseRequest,
+  DeadLetter,
+  DeadLetterPage,
+  DeadLetterSelection,
+  DeadLetterSummary,
+  DecodedPayload,
+  GroupRef,
+  GroupRequest,
+  Managed,
+  ManagedKind,
+  NewMessage,
+  Overview,
+  Page,
+  PartitionInfo,
+  PartitionRef,
+  PayloadTrial,
+  PayloadVerdict,
+  Position,
+  Pulled,
+  PullRequest,
+  Receipt,
+  RecoveryStep,
+  RestoreRequest,
+  Schema,
+  SchemaDiff,
+  SchemaRequest,
+  Settlement,
+  StateHash,
+  Station,
+  StationClient,
+  StationRequest,
+  User,
+} from "../proto/index.ts";
+import type { CallOptions } from "./connection.ts";
+
+export interface Stations {
+  /** Makes the station unless it exists, in which case the settings are ignored. */
+  ensure(name: string, settings: StationRequest, call?: CallOptions): Promise<{ station: Station; created: boolean }>;
+  /**
+   * Partitions cannot be removed, nor `storage` changed (`Conflict`). `{ schema: "" }` detaches the schema. A new
+   * replica count takes effect in the background: see `inSync` in `partitions`.
+   */
+  update(name: string, settings: StationRequest, call?: CallOptions): Promise<Station>;
+  /** Removes the station with its messages and groups. */
+  remove(name: string, call?: CallOptions): Promise<void>;
+  get(name: string, call?: CallOptions): Promise<Station>;
+  /** Those that the user may read or write. */
+  list(call?: CallOptions): Promise<Station[]>;
+  /** The state of each partition, as its leader has it. */
+  partitions(name: string, call?: CallOptions): Promise<PartitionInfo[]>;
+  /** Removes every message, and resolves with how many there were. Sequences, groups and dead letters stay. */
+  purge(name: string, partition?: number, call?: CallOptions): Promise<number>;
+  /** Its producers and consumers, on the brokers that answer. For root, management users and viewers. */
+  clients(name: string, call?: CallOptions): Promise<StationClient[]>;
+}
+
+/** One batch a call: for tools and scripts, rather than for an application's traffic. */
+export interface Messages {
+  /**
+   * Stores up to 10,000 messages and 4 MiB in order, and resolves with a receipt for each. One that is refused does not
+   * hold up the others.
+   */
+  produceBatch(target: PartitionRef, batch: readonly NewMessage[], call?: CallOptions): Promise<Receipt[]>;
+  /** Answers as soon as there is a message, redeliveries first. The call's time limit begins after `waitMs`. */
+  pullBatch(target: GroupRef, request: PullRequest, call?: CallOptions): Promise<Pulled>;
+  /** Resolves once it has committed. Repeating it does no harm. */
+  settleBatch(target: GroupRef, settlement: Settlement, call?: CallOptions): Promise<void>;
+  /** Reads stored messages, from disk or bucket, and consumes none. To tail, ask again from the page's `next`. */
+  browse(target: PartitionRef, request: BrowseRequest, call?: CallOptions): Promise<Page>;
+}
+
+/** Consumer groups. `Stations.partitions` lists them. */
+export interface Groups {
+  /** Makes the group in each partition that lacks it. Where it exists, it keeps its position and settings. */
+  ensure(station: string, group: string, request: GroupRequest, call?: CallOptions): Promise<{ created: boolean }>;
+  /**
+   * Makes the group begin again from a position, earlier or later, in every partition or in one. It keeps its settings
+   * and its consumers; acknowledgements of what it had been given before no longer count.
+   */
+  reset(station: string, group: string, to: Position, partition?: number, call?: CallOptions): Promise<void>;
+  /** Removes the group, with its position, from every partition. */
+  remove(station: string, group: string, call?: CallOptions): Promise<void>;
+  /** Removes it from one partition only. */
+  removeFrom(target: GroupRef, call?: CallOptions): Promise<void>;
+}
+
+/** Listing and reading need the right to read the station; dropping and resending need root or a management user. */
+export interface DeadLetters {
+  /** In order of id: partition by partition, oldest first. */
+  list(station: string, page: DeadLetterPage, call?: CallOptions): Promise<DeadLetterSummary[]>;
+  /** `DeadLetterNotFound` if there is none with this id. */
+  get(station: string, id: number, call?: CallOptions): Promise<DeadLetter>;
+  /** Resolves with how many there were. Unknown ids are passed over. */
+  drop(station: string, ids: DeadLetterSelection, call?: CallOptions): Promise<number>;
+  /**
+   * Delivers each again to the groups that failed it, and resolves with how many were resent. A letter stays until all
+   * those groups have acknowledged it. Schema violations are passed over.
+   */
+  resend(station: string, ids: DeadLetterSelection, call?: CallOptions): Promise<number>;
+}
+
+export interface Schemas {
+  /**
+   * Makes the schema or its next version, which must be compatible with the active one (`Conflict`). A definition that
+   * some version has already makes none (`added` is false) and is not checked, so `activate` can always go back to it.
+   */
+  put(name: string, schema: SchemaRequest, call?: CallOptions): Promise<{ schema: Schema; added: boolean }>;
+  /** `Conflict` while a station uses it. */
+  remove(name: string, call?: CallOptions): Promise<void>;
+  /** With all its versions. */
+  get(name: string, call?: CallOptions): Promise<Schema>;
+  list(call?: CallOptions): Promise<Schema[]>;
+  /** Any version, earlier or later, whatever the compatibility. For root and management users. */
+  activate(name: string, version: number, call?: CallOptions): Promise<Schema>;
+  /** `from` counts as the older version. */
+  diff(name: string, from: number, to: number, call?: CallOptions): Promise<SchemaDiff>;
+  /** Checks a payload, and stores nothing. */
+  validate(name: string, trial: PayloadTrial, call?: CallOptions): Promise<PayloadVerdict>;
+  /** A payload as indented text for people, by one version. */
+  decode(name: string, trial: PayloadTrial, call?: CallOptions): Promise<DecodedPayload>;
+}
+
+/** For root and management users. */
+export interface Cluster {
+  /** What each broker that answers sees now, and what needs attention. It needs no majority. Viewers may ask too. */
+  overview(call?: CallOptions): Promise<Overview>;
+  /**
+   * Brings back the Raft groups that can never elect a leader again, from the best replica that is left. What only the
+   * lost ones held is gone. Every broker must be running. Unless `apply` is set it only says what it would do. Root only.
+   */
+  recover(options: { readonly apply: boolean }, call?: CallOptions): Promise<RecoveryStep[]>;
+  /** Takes in a running broker that has been started with the cluster's secret, and gives it its share of replicas. */
+  addBroker(id: number, call?: CallOptions): Promise<void>;
+  /** Begins to move a broker's replicas to the others. It must run until another's `brokerStatus` omits it. */
+  removeBroker(id: number, call?: CallOptions): Promise<void>;
+  /** Of the replicas on the broker that answers, all taken at one moment. Equal indexes must have equal hashes. */
+  stateHashes(call?: CallOptions): Promise<StateHash[]>;
+}
+
+/** For root and management users, but viewers may get and list. */
+export interface Users {
+  /** Makes or replaces the user. Only an existing user's password may be left out, which keeps it. */
+  put(user: User, password: string | undefined, call?: CallOptions): Promise<User>;
+  remove(name: string, call?: CallOptions): Promise<void>;
+  get(name: string, call?: CallOptions): Promise<User>;
+  list(call?: CallOptions): Promise<User[]>;
+  hasPassword(name: string, password: string, call?: CallOptions): Promise<boolean>;
+}
+
+/** For root, management users and viewers. */
+export interface Audit {
+  /** Newest first. */
+  list(page: AuditPage, call?: CallOptions): Promise<AuditRecord[]>;
+}
+
+/** What something outside the broker keeps in order, and would change back. The mark goes when the thing is removed. */
+export interface Managers {
+  /** For root, management users and viewers. */
+  list(call?: CallOptions): Promise<Managed[]>;
+  /** "" takes the mark away. For root and management users. */
+  set(kind: ManagedKind, name: string, manager: string, call?: CallOptions): Promise<void>;
+}
+
+/** What the bucket holds of stations, of this cluster or another, removed or not. */
+export interface Archives {
+  /** Of every station that the user may read, or of those with one name. For root, management users and viewers. */
+  list(station?: string, call?: CallOptions): Promise<Archive[]>;
+  /**
+   * Makes a station with an archive's messages, sequences and settings, and its schema if the cluster has none of that
+   * name. `StationNotFound` if there is no such archive; `Conflict` if the station exists, or the name fits several.
+   * For root and management users.
+   */
+  restore(name: string, request: RestoreRequest, call?: CallOptions): Promise<{ station: Station; archive: Archive }>;
+}

@@ -1,0 +1,31 @@
+// The messages of admin.proto that concern archives, as plain objects.
+
+import type { StationRequest } from "./admin-types.ts";
+
+/** What the bucket holds of one station, of this cluster or another, removed or not. */
+export interface Archive {
+  /** `<station>/<id>`, which tells it from others of that station's name. */
+  readonly archive: string;
+  readonly station: string;
+  readonly createdAtMs: number;
+  readonly partitions: readonly ArchivedPartition[];
+  /** Why it cannot be read, or "". It then has no partitions. */
+  readonly problem: string;
+}
+
+export interface ArchivedPartition {
+  readonly partition: number;
+  /** One above `lastSequence` when there is no message. */
+  readonly firstSequence: number;
+  readonly lastSequence: number;
+  readonly messages: number;
+  /** When the last was stored, or 0. */
+  readonly lastTimeMs: number;
+}
+
+export interface RestoreRequest {
+  /** A station's name, if the bucket has one archive of it, or `<station>/<id>`. Left out: the new station's name. */
+  readonly from?: string | undefined;
+  /** These take the place of the archived ones. */
+  readonly settings?: StationRequest | undefined;
+}

@@ -1,0 +1,148 @@
+// The messages of admin.proto that show what the cluster is doing and what was done to it, as plain objects.
+
+import type { Counters, GroupInfo, PartitionInfo } from "./admin-types.ts";
+
+/** A group in one partition, with all that tells why it is stuck. */
+export interface GroupReport extends GroupInfo {
+  /** When the oldest message that it has not settled was stored, delivered or not. 0 if there is none or it is unknown. */
+  readonly oldestUnacknowledgedAtMs: number;
+  /** Those of the unacknowledged messages that a consumer has asked to have later. */
+  readonly delayed: number;
+  /** 0 if it has not happened under the partition's present leader. */
+  readonly lastPulledAtMs: number;
+  readonly lastAcknowledgedAtMs: number;
+  /**
+   * - `idle`: it has settled every message.
+   * - `flowing`: it has acknowledged something lately, or has not had to.
+   * - `noConsumer`: messages wait, and nobody asks for them.
+   * - `blocked`: as many as it may have in flight are unacknowledged, so no more go out.
+   * - `failing`: messages are delivered again and again, and none is acknowledged.
+   * - `silent`: consumers take messages, and acknowledge none.
+   * - `unknown`: the broker is older than this client and does not say, or newer and has another state.
+   */
+  readonly state: "idle" | "flowing" | "noConsumer" | "blocked" | "failing" | "silent" | "unknown";
+  /** For people: the cause and the remedy. "" while it is idle or flowing. */
+  readonly diagnosis: string;
+}
+
+export interface ReplicaLag {
+  readonly broker: number;
+  /** How many committed log entries it lacks. An entry is a batch of messages, or a command. */
+  readonly entries: number;
+}
+
+export interface TieringReport {
+  /** The newest message in the bucket, or 0. */
+  readonly uploadedSequence: number;
+  /** How many messages are past local retention and not yet in the bucket. They stay on disk until they are. */
+  readonly waiting: number;
+  /** "" while all is well. A reason that only a newer broker has is given as "failed". */
+  readonly reason: "" | "noBucket" | "unreachable" | "slow" | "refused" | "damaged" | "failed" | "paused";
+  /** For people; "" while all is well. */
+  readonly problem: string;
+}
+
+export interface BrokerSummary {
+  readonly id: number;
+  readonly leaving: boolean;
+  /** Undefined if the broker did not answer. */
+  readonly report: BrokerReport | undefined;
+}
+
+export interface BrokerReport {
+  readonly startedAtMs: number;
+  /** Why it is not ready, or "". */
+  readonly notReady: string;
+  /** Both are 0 where the file system does not say. */
+  readonly freeBytes: number;
+  readonly totalBytes: number;
+  readonly diskFull: boolean;
+  /** How many partitions it holds, and leads. */
+  readonly replicas: number;
+  readonly leaders: number;
+  /** Each broker counts its own clients' traffic, so the cluster's is the sum. */
+  readonly counters: Counters;
+}
+
+export interface StationSummary {
+  readonly name: string;
+  /** Those whose leader answered. */
+  readonly partitions: readonly PartitionInfo[];
+  /** The numbers of the others. */
+  readonly leaderless: readonly number[];
+}
+
+export interface Concern {
+  /** What is critical refuses or endangers messages now. */
+  readonly severity: "critical" | "warning";
+  /** For programs; codes may be added. */
+  readonly code: string;
+  /** For people: what is wrong, and what to do. */
+  readonly message: string;
+  /** What it is about. The names are "" where they do not apply. */
+  readonly station: string;
+  readonly group: string;
+  readonly broker: number | undefined;
+}
+
+export interface Overview {
+  readonly clusterId: string;
+  /** By the cluster's clock, as are all times here. */
+  readonly takenAtMs: number;
+  readonly hasObjectStore: boolean;
+  /** Undefined while no majority has a leader for stations, schemas and users. */
+  readonly catalogLeader: number | undefined;
+  /** How many brokers are a majority. */
+  readonly quorum: number;
+  readonly brokers: readonly BrokerSummary[];
+  /** Those that the user may see. */
+  readonly stations: readonly StationSummary[];
+  /** The most urgent first. */
+  readonly concerns: readonly Concern[];
+}
+
+/** A client that has given its name, as the Memphis SDKs do, or all of one user's publishing through one broker. */
+export interface StationClient {
+  readonly role: "producer" | "consumer";
+  /** "" for a user's publishing. */
+  readonly name: string;
+  readonly user: string;
+  /** A consumer's, or "". */
+  readonly group: string;
+  readonly broker: number;
+  /** When it gave its name; for a user's publishing, when that last happened. */
+  readonly seenAtMs: number;
+  /** For a user's publishing, since that broker started. Else 0. */
+  readonly messages: number;
+}
+
+export type ManagedKind = "station" | "schema" | "user";
+
+export interface Managed {
+  readonly kind: ManagedKind;
+  readonly name: string;
+  /** For people, such as `Station shop/orders`. */
+  readonly manager: string;
+}
+
+export interface AuditPage {
+  /** Only records with a lower id are listed: 0 for the newest, and then the last id of the page before. */
+  readonly before: number;
+  /** From 1 to 1,000. */
+  readonly limit: number;
+}
+
+export interface AuditRecord {
+  /** Counted from 1. */
+  readonly id: number;
+  readonly timeMs: number;
+  readonly user: string;
+  /** A verb, such as `create`, `update`, `remove`, `purge` or `reset`. */
+  readonly action: string;
+  /** `station`, `group`, `deadLetters`, `schema`, `user` or `broker`. Kinds may be added. */
+  readonly kind: string;
+  /** Of the station, for a group or dead letters. */
+  readonly name: string;
+  /** For people. It never holds a password. */
+  readonly detail: string;
+}
