@@ -28,6 +28,6 @@ COPY examples examples
 COPY --from=build /app/dist dist
 # By number, so that Kubernetes can tell that it is not root.
 USER 1000:1000
-EXPOSE 4444 7770 6666 6700 6222 7777
+EXPOSE 4444 7770 6666 6700 9000 6222 7777
 ENTRYPOINT ["railhead"]
 CMD ["serve"]

@@ -8,10 +8,12 @@ data:
       ClusterNotFound = true,
       ClusterNotReady = true,
       ClusterUnavailable = true,
+      DeadLetterStationNotFound = true,
       Reconciling = true,
       ReplacingVolumes = true,
       ResizingVolumes = true,
       Restarting = true,
+      Restoring = true,
       Scaling = true,
       SchemaNotFound = true,
     }

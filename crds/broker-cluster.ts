@@ -56,6 +56,11 @@ const spec = z.strictObject({
       "A Secret in this namespace with what brokers prove to each other, which cannot change while they run. " +
         "Left out: the operator makes one.",
     ),
+  slackWebhookSecret: secretKey("url")
+    .optional()
+    .describe(
+      "A Secret in this namespace with the URL of a Slack incoming webhook, for notifications. Left out: none are sent.",
+    ),
   ...podFields,
   ...networkFields,
 });

@@ -62,20 +62,28 @@ const service = z
     ],
   });
 
+const differ = (a: string, b: string): string => `(!has(self.${a}) || !has(self.${b}) || self.${a} != self.${b})`;
+
 const ingress = z
   .strictObject({
     restHost: hostName.optional().describe("The host name that leads to the REST gateway."),
     websocketHost: hostName.optional().describe("The host name that leads to NATS over WebSocket."),
+    consoleHost: hostName.optional().describe("The host name that leads to the web console."),
     className: objectName(253).optional().describe("The IngressClass. Left out: the default one."),
     annotations: stringMap.optional().describe("The Ingress's annotations."),
     tlsSecretName: secretName.optional().describe("A Secret with the certificate that the Ingress shows."),
   })
   .meta({
-    description: "An Ingress for the two ports that speak HTTP.",
+    description: "An Ingress for the ports that speak HTTP.",
     "x-kubernetes-validations": [
       {
-        rule: "has(self.restHost) ? !has(self.websocketHost) || self.restHost != self.websocketHost : has(self.websocketHost)",
-        message: "give restHost, websocketHost, or a different name for each",
+        rule: [
+          "(has(self.restHost) || has(self.websocketHost) || has(self.consoleHost))",
+          differ("restHost", "websocketHost"),
+          differ("restHost", "consoleHost"),
+          differ("websocketHost", "consoleHost"),
+        ].join(" && "),
+        message: "give restHost, websocketHost or consoleHost, with a different name for each",
       },
     ],
   });
@@ -88,7 +96,9 @@ const networkPolicy = z
     enabled: z.boolean().default(false).describe("Makes the NetworkPolicy."),
     clients: peers
       .optional()
-      .describe("Who may reach the clients' ports, as in a NetworkPolicy's from. Left out: this namespace's pods."),
+      .describe(
+        "Who may reach the clients' ports and the console, as in a NetworkPolicy's from. Left out: this namespace's pods.",
+      ),
     monitoring: peers.optional().describe("Who may read the metrics, likewise. Left out: this namespace's pods."),
   })
   .describe("A NetworkPolicy for traffic to the brokers. Traffic from them is not limited.");

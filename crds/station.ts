@@ -2,6 +2,7 @@ import { z } from "zod";
 import {
   brokerSideName,
   CLUSTER_COLUMN,
+  conditionColumn,
   contentStatus,
   IDENTITY_IS_FIXED,
   identityFields,
@@ -18,6 +19,7 @@ import { duration, durationMs, size } from "./units.ts";
 
 export const STATION_NAME_LENGTH_MAX = 128;
 const PARTITIONS_MAX = 1000;
+const SUBJECTS_MAX = 32;
 const REPLICA_COUNTS = [1, 3, 5];
 
 const retention = z.strictObject({
@@ -26,6 +28,33 @@ const retention = z.strictObject({
   maxBytes: size.optional().describe("The most bytes that each partition keeps, such as 5Gi."),
   untilAcked: z.boolean().optional().describe("A message also expires once every group has acknowledged it."),
 });
+
+const tiering = z.strictObject({
+  enabled: z
+    .boolean()
+    .default(false)
+    .describe("Moves expired messages to the cluster's bucket. Without a bucket they stay on the brokers."),
+  maxAge: duration
+    .optional()
+    .describe(
+      "A message is deleted from the bucket at this age, if it has expired on the brokers too. Left out: never.",
+    ),
+  uploadAfter: duration
+    .optional()
+    .describe(
+      "A message is uploaded at this age even if it has not expired, which bounds what a restore lacks. " +
+        "Left out: when it expires.",
+    ),
+  export: z
+    .enum(["none", "parquet", "memphis"])
+    .optional()
+    .describe("Also writes uploaded messages for other programs: as Parquet, or as Memphis's JSON. Left out: none."),
+});
+
+const archive = z
+  .string({ error: "expected a station's name in lower case, or NAME/ID as `railhead restore --list` shows it" })
+  .max(2 * STATION_NAME_LENGTH_MAX)
+  .regex(/^[a-z0-9]([a-z0-9_.-]*[a-z0-9])?(\/[A-Za-z0-9_-]+)?$/);
 
 const spec = z
   .strictObject({
@@ -56,6 +85,21 @@ const spec = z
         "When messages expire. The first limit reached applies, and one that is left out is off. " +
           "Without this field a new station takes the broker's default, and an existing one keeps its limits.",
       ),
+    discard: z
+      .enum(["old", "new"])
+      .optional()
+      .describe(
+        "At retention's maxMessages or maxBytes, whether the oldest message goes or the new one is refused. " +
+          "Left out: old for a new station, and an existing one keeps its choice.",
+      ),
+    subjects: z
+      .array(z.string().min(1).max(1024))
+      .max(SUBJECTS_MAX)
+      .optional()
+      .describe(
+        "NATS subjects, with wildcards, whose messages the station takes. No two stations' may overlap. " +
+          "Left out: a new station has none, and an existing one keeps its own.",
+      ),
     idempotencyWindow: duration
       .default("2m")
       .describe("How long a message id is remembered, to drop duplicates. At most 24h."),
@@ -79,15 +123,13 @@ const spec = z
       })
       .prefault({})
       .describe("Which messages are kept as dead letters, and what becomes of those."),
-    tiering: z
-      .strictObject({
-        enabled: z
-          .boolean()
-          .default(false)
-          .describe("Moves expired messages to the cluster's bucket. Without a bucket they stay on the brokers."),
-      })
-      .prefault({})
-      .describe("Keeps expired messages readable."),
+    tiering: tiering.prefault({}).describe("Keeps expired messages readable."),
+    restoreFrom: archive
+      .optional()
+      .describe(
+        "If the station is missing, it is made from this archive in the cluster's bucket, and never empty: " +
+          "a station's name, or NAME/ID where the bucket has several of that name.",
+      ),
     deletionPolicy: z
       .enum(["Retain", "Delete"])
       .default("Retain")
@@ -134,6 +176,7 @@ export const STATION: KindDefinition<StationSpec> = {
     partitions: z.int().optional().describe("The number of partitions that it has."),
     replicas: z.int().optional().describe("The number of brokers that hold each partition."),
     storage: z.string().optional().describe("The storage that it has."),
+    restoredFrom: z.string().optional().describe("The archive that its history came from, as NAME/ID."),
   }),
   rules,
   columns: [
@@ -141,6 +184,7 @@ export const STATION: KindDefinition<StationSpec> = {
     { name: "Partitions", type: "integer", jsonPath: ".status.partitions" },
     { name: "Replicas", type: "integer", jsonPath: ".status.replicas" },
     { name: "Schema", type: "string", jsonPath: ".spec.schema" },
+    conditionColumn("Tiering", "Tiering", "reason"),
     { name: "Storage", type: "string", jsonPath: ".status.storage", priority: 1 },
     { name: "Max-age", type: "string", jsonPath: ".spec.retention.maxAge", priority: 1 },
     { name: "On-delete", type: "string", jsonPath: ".spec.deletionPolicy", priority: 1 },

@@ -30,9 +30,12 @@ const spec = z
   .strictObject({
     ...identityFields(NAME_LENGTH_MAX),
     type: z
-      .enum(["application", "management"])
+      .enum(["application", "management", "viewer"])
       .default("application")
-      .describe("An application user produces and consumes; a management user administers the cluster."),
+      .describe(
+        "An application user produces and consumes; a management user administers the cluster; " +
+          "a viewer sees all that one does, and changes nothing.",
+      ),
     permissions: z
       .strictObject({
         read: stationPatterns.describe("The stations that it may consume from."),

@@ -24,10 +24,12 @@ export const PASSING_REASONS: readonly string[] = [
   "ClusterNotFound",
   "ClusterNotReady",
   "ClusterUnavailable",
+  "DeadLetterStationNotFound",
   "Reconciling",
   "ReplacingVolumes",
   "ResizingVolumes",
   "Restarting",
+  "Restoring",
   "Scaling",
   "SchemaNotFound",
 ];

@@ -44,7 +44,8 @@ const ROOTS: Root[] = [
       "aws_iam_role_policy.bucket": {
         policy: expect.toSatisfy(
           (policy: string) =>
-            String(policy.match(/(?<="Resource":")[^"]+/g)) === `arn:aws:s3:::${bucket}/*,arn:aws:s3:::${bucket}`,
+            String(policy.match(/(?<="Resource":")[^"]+/g)) === `arn:aws:s3:::${bucket}/*,arn:aws:s3:::${bucket}` &&
+            String(policy.match(/(?<="s3:)\w+/g)) === "GetObject,PutObject,DeleteObject,ListBucket",
         ),
       },
       [CLASS]: { parameters: { type: "gp3", encrypted: "true" } },

@@ -1,12 +1,12 @@
 // One reading of a cluster's schemas, stations and users, kept current with the changes made through it.
 // Both the operator and `railhead apply` carry out their plans here, so it knows nothing of Kubernetes.
 
-import { RailheadError, type AdminClient, type Schema, type Station, type User } from "../../client/index.ts";
+import { hasCode, RailheadError, type AdminClient, type Schema, type Station, type User } from "../../client/index.ts";
 import type { SchemaSpec, StationSpec, UserSpec } from "../../crds/index.ts";
-import { fails, type Verdict } from "../verdict.ts";
-import { planSchema, planStation, planUser, type Plan } from "./plan.ts";
+import { Blocked, fails, type Verdict } from "../verdict.ts";
+import { IN_SYNC, planSchema, planStation, planUser, type Plan, type StationChange } from "./plan.ts";
 
-export type Admin = Pick<AdminClient, "schemas" | "stations" | "users" | "brokerStatus">;
+export type Admin = Pick<AdminClient, "schemas" | "stations" | "users" | "archives" | "brokerStatus">;
 
 export type CatalogPart = "stations" | "users";
 
@@ -28,8 +28,9 @@ export function isRefusal(error: unknown): error is RailheadError {
   return error instanceof RailheadError && !error.retryable && !["Cancelled", "Unauthenticated"].includes(error.code);
 }
 
-// A second change is needed when a client made the station between our reading and our request.
+// A second change is needed when a client made the station between our reading and our request, or after a restore.
 const CHANGES_MAX = 2;
+const RESTORES_AT_ONCE = 25;
 
 async function converge<Live, Change>(
   known: Map<string, Live>,
@@ -49,6 +50,7 @@ async function converge<Live, Change>(
     try {
       known.set(name, await perform(next.change));
     } catch (error) {
+      if (error instanceof Blocked) return outcome(error.verdict);
       if (isRefusal(error)) return outcome(fails(error.code, error.message));
       throw error;
     }
@@ -68,6 +70,8 @@ interface Reading {
 export class LiveCatalog {
   readonly #admin: Admin;
   readonly #reading: Reading;
+  /** What came of `restoreMissing`, by station. */
+  readonly #restores = new Map<string, Outcome<Station>>();
 
   private constructor(admin: Admin, reading: Reading) {
     this.#admin = admin;
@@ -104,15 +108,28 @@ export class LiveCatalog {
     );
   }
 
-  applyStation(name: string, spec: StationSpec): Promise<Outcome<Station>> {
-    const { stations } = this.#admin;
-    return converge(
-      this.#reading.stations,
-      name,
-      (live) => planStation(spec, live, this.#reading),
-      async ({ kind, settings }) =>
-        kind === "create" ? (await stations.ensure(name, settings)).station : stations.update(name, settings),
-    );
+  /**
+   * To be given every station, by name, before anything else is applied. An archive's schema then keeps the version
+   * numbers that its messages name, and no station that forwards dead letters makes an empty one in an archive's place.
+   */
+  async restoreMissing(specs: ReadonlyMap<string, StationSpec>): Promise<void> {
+    const due = [...specs].filter(([name, spec]) => spec.restoreFrom !== undefined && !this.station(name));
+    while (due.length > 0) {
+      const restores = due.splice(0, RESTORES_AT_ONCE).map(async ([name, spec]) => {
+        const plan = (live: Station | undefined): Plan<StationChange> =>
+          live ? { ready: IN_SYNC } : this.#planStation(spec, live);
+        this.#restores.set(name, await this.#convergeStation(name, plan));
+      });
+      await Promise.all(restores);
+    }
+  }
+
+  async applyStation(name: string, spec: StationSpec): Promise<Outcome<Station>> {
+    const restore = this.#restores.get(name);
+    // Of the causes of a failed restore, only a missing schema may have been mended since.
+    if (restore && !restore.live && restore.ready.reason !== "SchemaNotFound") return restore;
+    const outcome = await this.#convergeStation(name, (live) => this.#planStation(spec, live));
+    return restore?.live ? { ...outcome, effect: "created" } : outcome;
   }
 
   async applyUser(name: string, spec: UserSpec, { value, verified }: WantedPassword): Promise<Outcome<User>> {
@@ -139,5 +156,37 @@ export class LiveCatalog {
   async removeUser(name: string): Promise<void> {
     if (this.hasUser(name)) await this.#admin.users.remove(name);
     this.#reading.users.delete(name);
+  }
+
+  #planStation(spec: StationSpec, live: Station | undefined): Plan<StationChange> {
+    const awaited = { has: (name: string) => this.#restores.has(name) && !this.station(name) };
+    return planStation(spec, live, { ...this.#reading, awaited });
+  }
+
+  #convergeStation(name: string, plan: (live: Station | undefined) => Plan<StationChange>): Promise<Outcome<Station>> {
+    const { stations } = this.#admin;
+    return converge(this.#reading.stations, name, plan, async (change) => {
+      if (change.kind === "restore") return this.#restore(name, change);
+      const { kind, settings } = change;
+      return kind === "create" ? (await stations.ensure(name, settings)).station : stations.update(name, settings);
+    });
+  }
+
+  async #restore(name: string, { from, settings }: StationChange & { kind: "restore" }): Promise<Station> {
+    try {
+      const { station } = await this.#admin.archives.restore(name, { from, settings });
+      const { schemas } = this.#reading;
+      const { schema } = station.settings;
+      if (schema !== "" && !schemas.has(schema)) schemas.set(schema, await this.#admin.schemas.get(schema));
+      return station;
+    } catch (error) {
+      if (hasCode(error, "StationNotFound")) throw new Blocked("ArchiveNotFound", error.message);
+      // A slow bucket says nothing of the brokers, and must not hold up the other stations.
+      if (!hasCode(error, "DeadlineExceeded")) throw error;
+      throw new Blocked(
+        "Restoring",
+        `The broker is still reading the archive "${from}", or its bucket does not answer.`,
+      );
+    }
   }
 }

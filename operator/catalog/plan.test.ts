@@ -23,11 +23,13 @@ describe("a station", () => {
     name: "orders",
     createdAtMs: 0,
     placements: [],
+    restoredFrom: "",
     settings: { ...settings, ...changes },
   });
   const plan = (spec: object, station: Station | undefined, hasObjectStore = false) =>
     planStation(STATION.spec.parse({ partitions: 2, ...spec }), station, {
       schemas: new Set(["order"]),
+      awaited: new Set(["awaited"]),
       hasObjectStore,
     });
 
@@ -52,6 +54,19 @@ describe("a station", () => {
     ["loses a schema that the spec does not name", {}, { schema: "order" }, { schema: "" }],
     ["loses a limit that is left out", { retention: { maxMessages: 5 } }, {}, { retention: { maxAgeMs: 0 } }],
     ["only observes its schema", { schemaMode: "observe" }, {}, { schemaMode: "observe" }],
+    [
+      "takes the tier's settings",
+      { tiering: { enabled: true, maxAge: "1d", uploadAfter: "5m", export: "parquet" } },
+      {},
+      { tiering: { enabled: true, maxAgeMs: 86_400_000, uploadAfterMs: 300_000, export: "parquet" } },
+    ],
+    [
+      "keeps tiered messages unless the spec says otherwise",
+      {},
+      { tiering: { ...settings.tiering, maxAgeMs: 1 } },
+      { tiering: { maxAgeMs: 0 } },
+    ],
+    ["takes subjects", { subjects: ["a.>"], discard: "new" }, {}, { subjects: ["a.>"], discard: "new" }],
     ["takes a new replica count", { replicas: 1 }, {}, { replicas: 1 }],
     [
       "forwards and expires dead letters",
@@ -84,8 +99,35 @@ describe("a station", () => {
 
   test("with tiering and no bucket is Ready, and says so", () => {
     const tiered = { tiering: { enabled: true } };
-    expect(plan(tiered, live(tiered))).toMatchObject({ ready: { status: "True", reason: "NoObjectStore" } });
-    expect(plan(tiered, live(tiered), true)).toMatchObject(inSync);
+    const station = live({ tiering: { ...settings.tiering, enabled: true } });
+    expect(plan(tiered, station)).toMatchObject({ ready: { status: "True", reason: "NoObjectStore" } });
+    expect(plan(tiered, station, true)).toMatchObject(inSync);
+  });
+
+  test("with restoreFrom is restored and never made, before its schema and without its dead-letter station", () => {
+    const spec = { restoreFrom: "old", schema: "other", deadLetter: { station: "awaited", maxAge: "1s" } };
+    const given = { partitions: 2, schema: "other", deadLetter: { station: "", maxAgeMs: 1000 } };
+    expect(plan(spec, undefined, true)).toMatchObject({ change: { kind: "restore", from: "old", settings: given } });
+    expect(plan(spec, undefined)).toMatchObject({ ready: { status: "False", reason: "NoObjectStore" } });
+  });
+
+  test.each([
+    ["old", "old/a-1", true],
+    ["old/a-1", "old/a-1", true],
+    ["old", "", false],
+    ["old", "older/a-1", false],
+    ["old/a-1", "old/a-12", false],
+  ])("that is to come from %j and came from %j is managed: %s", (restoreFrom, restoredFrom, isManaged) => {
+    expect(plan({ restoreFrom, partitions: 3 }, { ...live(), restoredFrom })).toMatchObject(
+      isManaged ? { change: { kind: "update" } } : { ready: { status: "False", reason: "NotRestored" } },
+    );
+  });
+
+  test("does not forward dead letters to a station that has yet to be restored", () => {
+    for (const station of [undefined, live()]) {
+      const planned = plan({ deadLetter: { station: "awaited" } }, station);
+      expect(planned).toMatchObject({ ready: { status: "False", reason: "DeadLetterStationNotFound" } });
+    }
   });
 });
 

@@ -16,7 +16,7 @@ import { fails, holds, type Verdict } from "../verdict.ts";
 
 export type Plan<Change> = { readonly change: Change } | { readonly ready: Verdict };
 
-const IN_SYNC = holds("InSync", "The broker matches the spec.");
+export const IN_SYNC = holds("InSync", "The broker matches the spec.");
 
 /** The broker keeps a definition without byte-order marks, and with LF. */
 function isKeptAs(kept: SchemaVersion | undefined, { definition, message }: SchemaSpec): boolean {
@@ -33,18 +33,19 @@ export function planSchema(spec: SchemaSpec, live: Schema | undefined): Plan<Sch
   return { change: { type, compatibility, definition, message, activate: true } };
 }
 
-export interface StationChange {
-  readonly kind: "create" | "update";
-  readonly settings: StationRequest;
-}
+export type StationChange =
+  | { readonly kind: "create" | "update"; readonly settings: StationRequest }
+  | { readonly kind: "restore"; readonly settings: StationRequest; readonly from: string };
 
 export interface StationSurroundings {
   readonly schemas: Pick<ReadonlySet<string>, "has">;
+  /** The stations that are missing, and are to be restored. */
+  readonly awaited: Pick<ReadonlySet<string>, "has">;
   readonly hasObjectStore: boolean;
 }
 
 function wantedSettings(spec: StationSpec): Partial<StationSettings> {
-  const { partitions, replicas, storage, retention, deadLetter, tiering } = spec;
+  const { partitions, replicas, storage, retention, deadLetter, tiering, subjects, discard } = spec;
   return {
     partitions,
     storage,
@@ -54,11 +55,18 @@ function wantedSettings(spec: StationSpec): Partial<StationSettings> {
       station: deadLetter.station ?? "",
       maxAgeMs: durationMs(deadLetter.maxAge ?? "0s"),
     },
-    tiering: { ...tiering, maxAgeMs: 0, uploadAfterMs: 0, export: "none" },
+    tiering: {
+      enabled: tiering.enabled,
+      maxAgeMs: durationMs(tiering.maxAge ?? "0s"),
+      uploadAfterMs: durationMs(tiering.uploadAfter ?? "0s"),
+      export: tiering.export ?? "none",
+    },
     idempotencyWindowMs: durationMs(spec.idempotencyWindow),
     schema: spec.schema ?? "",
     schemaMode: spec.schemaMode,
     ...(replicas !== undefined && { replicas }),
+    ...(subjects !== undefined && { subjects }),
+    ...(discard !== undefined && { discard }),
     ...(retention !== undefined && {
       retention: {
         maxAgeMs: durationMs(retention.maxAge ?? "0s"),
@@ -70,18 +78,47 @@ function wantedSettings(spec: StationSpec): Partial<StationSettings> {
   };
 }
 
+/** Undefined if the station has come from that archive. */
+function planRestore(
+  from: string,
+  wanted: Partial<StationSettings>,
+  live: Station | undefined,
+  hasObjectStore: boolean,
+): Plan<StationChange> | undefined {
+  if (live === undefined) {
+    if (!hasObjectStore) {
+      return { ready: fails("NoObjectStore", `The cluster has no bucket to restore "${from}" from. Give it one.`) };
+    }
+    // The broker would make a missing dead-letter station, so forwarding is left to the update that follows.
+    const settings = { ...wanted, deadLetter: { ...wanted.deadLetter, station: "" } };
+    return { change: { kind: "restore", from, settings } };
+  }
+  if (live.restoredFrom === from || live.restoredFrom.startsWith(`${from}/`)) return undefined;
+  const origin = live.restoredFrom === "" ? "was not restored" : `was restored from "${live.restoredFrom}", not`;
+  const remedy = "Leave out spec.restoreFrom to keep it as it is, or remove the station to have it restored.";
+  return { ready: fails("NotRestored", `The station exists, and ${origin} from "${from}". ${remedy}`) };
+}
+
 export function planStation(
   spec: StationSpec,
   live: Station | undefined,
   surroundings: StationSurroundings,
 ): Plan<StationChange> {
+  const wanted = wantedSettings(spec);
+  // This comes first, since an archive brings its schema along.
+  const restore = spec.restoreFrom && planRestore(spec.restoreFrom, wanted, live, surroundings.hasObjectStore);
+  if (restore) return restore;
   // Made without its schema, the station would take messages unchecked.
   if (spec.schema !== undefined && !surroundings.schemas.has(spec.schema)) {
     return {
       ready: fails("SchemaNotFound", `The broker has no schema "${spec.schema}". Apply a Schema of that name.`),
     };
   }
-  const wanted = wantedSettings(spec);
+  const target = spec.deadLetter.station;
+  if (target !== undefined && surroundings.awaited.has(target)) {
+    const message = `The station "${target}" for its dead letters has yet to be restored, and would be made empty.`;
+    return { ready: fails("DeadLetterStationNotFound", message) };
+  }
   if (live === undefined) return { change: { kind: "create", settings: wanted } };
 
   if (live.settings.partitions > spec.partitions) {

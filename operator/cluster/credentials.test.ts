@@ -41,14 +41,20 @@ test("given secrets are used without their last line break, and a change of one 
     rootPasswordSecret: { name: "a" },
     clusterSecret: { name: "a" },
     connectionTokenSecret: { name: "a" },
+    slackWebhookSecret: { name: "a" },
   };
-  const a = { password: "p\n", secret: "s\r\n", token: "t" };
+  const a = { password: "p\n", secret: "s\r\n", token: "t", url: "v" };
   const first = await plan(spec, { a });
   expect(first.values).toMatchObject({ "main-root": { password: "p" }, "main-peers": { secret: "s" } });
-  const digests = [{}, { password: "q" }, { token: "u" }].map((edit) =>
+  const digests = [{}, { password: "q" }, { token: "u" }, { url: "w" }].map((edit) =>
     plan(spec, { ...first.values, a: { ...a, ...edit } }, true),
   );
-  expect((await Promise.all(digests)).map(({ digest }) => digest === first.digest)).toEqual([true, false, false]);
+  expect((await Promise.all(digests)).map(({ digest }) => digest === first.digest)).toEqual([
+    true,
+    false,
+    false,
+    false,
+  ]);
 });
 
 test("the cluster secret is not replaced while a broker may hold it", async () => {
@@ -66,6 +72,7 @@ test.each([
     '"a" with AWS_SECRET_ACCESS_KEY',
   ],
   [{ connectionTokenSecret: { name: "a", key: "other" } }, "TokenNotFound", '"a" with other'],
+  [{ slackWebhookSecret: { name: "a" } }, "WebhookNotFound", '"a" with url'],
   [{ rootPasswordSecret: { name: "b" } }, "PasswordNotFound", '"b" with password'],
   [{ tls: { enabled: true, secretName: "a" } }, "CertificateNotFound", "with tls.crt and tls.key"],
   [{ tls: { enabled: true, clientCaSecret: { name: "a" } } }, "CertificateNotFound", "with ca.crt"],

@@ -60,6 +60,7 @@ async function readGiven(spec: BrokerClusterSpec, sources: SecretSources) {
     storeKeys: await many("CredentialsNotFound", "objectStore.credentialsSecret", store, CREDENTIAL_KEYS),
     certificate: await many("CertificateNotFound", "tls.secretName", tls?.secretName, [CERTIFICATE_KEY, PRIVATE_KEY]),
     token: await one("TokenNotFound", "connectionTokenSecret", spec.connectionTokenSecret),
+    webhook: await one("WebhookNotFound", "slackWebhookSecret", spec.slackWebhookSecret),
     rootPassword: await one("PasswordNotFound", "rootPasswordSecret", spec.rootPasswordSecret),
     clusterSecret: await one("ClusterSecretNotFound", "clusterSecret", spec.clusterSecret),
   };
@@ -128,7 +129,12 @@ export async function planCredentials(
   const password = given.rootPassword ?? keptPassword ?? generatePassword();
   const authority = given.certificate ? secretValue(given.certificate.secret, CA_KEY) : certificates.trusted;
   const login = { username: ROOT_USER, password, authority: spec.tls?.enabled ? authority : undefined };
-  const readAtStart = JSON.stringify([password, given.token, given.storeKeys?.values]);
+  const readAtStart = JSON.stringify([
+    password,
+    given.token,
+    given.storeKeys?.values,
+    ...(given.webhook ? [given.webhook] : []),
+  ]);
   return {
     secrets: likeVolumes(spec, [
       holding(names, names.peerSecret, { [PEER_SECRET_KEY]: clusterSecret }),

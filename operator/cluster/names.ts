@@ -7,11 +7,12 @@ export const PORTS = {
   websocket: 7770,
   rest: 4444,
   grpc: 6700,
+  console: 9000,
   control: 6701,
   peer: 6222,
   metrics: 7777,
 } as const;
-export const CLIENT_PORTS = ["client", "websocket", "rest", "grpc"] as const;
+export const CLIENT_PORTS = ["client", "websocket", "rest", "grpc", "console"] as const;
 /** The name of the claim template, and so the beginning of each claim's. */
 export const VOLUME = "data";
 

@@ -30,7 +30,8 @@ export function services(names: ClusterNames, { service: given }: BrokerClusterS
 
 export function ingress(names: ClusterNames, { ingress: given }: BrokerClusterSpec): Wanted | undefined {
   if (given === undefined) return undefined;
-  const rules = Object.entries({ rest: given.restHost, websocket: given.websocketHost }).flatMap(([port, host]) => {
+  const hosts = { rest: given.restHost, websocket: given.websocketHost, console: given.consoleHost };
+  const rules = Object.entries(hosts).flatMap(([port, host]) => {
     const backend = { service: { name: names.clientService, port: { name: port } } };
     return host === undefined ? [] : { host, http: { paths: [{ path: "/", pathType: "Prefix", backend }] } };
   });

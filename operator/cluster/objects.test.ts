@@ -48,6 +48,7 @@ test("a broker can read the variables that its pod is given", async () => {
 test.each([
   [{}, "RAILHEAD_CONNECTION_TOKEN_FILE", undefined],
   [{ connectionTokenSecret: { name: "login" } }, "RAILHEAD_CONNECTION_TOKEN_FILE", "login/token"],
+  [{ slackWebhookSecret: { name: "slack" } }, "RAILHEAD_SLACK_WEBHOOK_URL_FILE", "slack/url"],
   [{}, "RAILHEAD_PEER_TLS_KEY", "main-internal-tls/tls.key"],
   [{ tls: {} }, "RAILHEAD_TLS_CERT", undefined],
   [{ tls: { enabled: true } }, "RAILHEAD_TLS_CERT", "main-internal-tls/tls.crt"],
@@ -84,7 +85,9 @@ test("a node affinity keeps the spreading, and a spread constraint counts this c
 });
 
 test("the clients' Service has the ports that clients use, and no other", () => {
-  const ports = [BASE_PORTS.client, BASE_PORTS.webSocket, BASE_PORTS.rest, BASE_PORTS.grpc].map((port) => ({ port }));
+  const ports = [BASE_PORTS.client, BASE_PORTS.webSocket, BASE_PORTS.rest, BASE_PORTS.grpc, BASE_PORTS.console].map(
+    (port) => ({ port }),
+  );
   expect(services(names, parse({ service: { type: "NodePort", annotations: { a: "b" } } }))[0]).toMatchObject({
     name: "main",
     annotations: { a: "b" },
@@ -99,6 +102,7 @@ test("the NetworkPolicy names who may reach each port", () => {
   expect(new Set(admitted.map(([port]) => port))).toEqual(new Set(Object.values(PORTS)));
   expect(Object.fromEntries(admitted)).toMatchObject({
     6666: clients,
+    9000: clients,
     6222: [{ podSelector: { matchLabels: names.brokerLabels } }],
     7777: [{ podSelector: {} }],
   });
@@ -106,4 +110,13 @@ test("the NetworkPolicy names who may reach each port", () => {
     undefined,
     undefined,
   ]);
+});
+
+test("an Ingress leads to the console only if the spec gives it a host", () => {
+  const backends = (hosts: object) =>
+    ingress(names, parse({ ingress: hosts })).content.spec.rules.map(
+      ({ http }) => http.paths[0].backend.service.port.name,
+    );
+  expect(backends({ restHost: "rest.example.com" })).toEqual(["rest"]);
+  expect(backends({ consoleHost: "console.example.com" })).toEqual(["console"]);
 });

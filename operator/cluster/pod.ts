@@ -48,6 +48,7 @@ function secretFiles(names: ClusterNames, spec: BrokerClusterSpec): [string, { n
     RAILHEAD_ROOT_PASSWORD_FILE: from(names.rootSecret, PASSWORD_KEY),
     RAILHEAD_CLUSTER_SECRET_FILE: from(names.peerSecret, PEER_SECRET_KEY),
     RAILHEAD_CONNECTION_TOKEN_FILE: spec.connectionTokenSecret,
+    RAILHEAD_SLACK_WEBHOOK_URL_FILE: spec.slackWebhookSecret,
     RAILHEAD_PEER_TLS_CERT: from(own, CERTIFICATE_KEY),
     RAILHEAD_PEER_TLS_KEY: from(own, PRIVATE_KEY),
     RAILHEAD_PEER_TLS_CA: from(own, CA_KEY),

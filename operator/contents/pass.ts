@@ -1,6 +1,6 @@
 // One visit to some of a cluster's resources, over one reading of the broker. It turns what goes wrong into conditions.
 
-import { RailheadError } from "../../client/index.ts";
+import { RailheadError, type AdminClient } from "../../client/index.ts";
 import { nameInBroker } from "../../crds/index.ts";
 import { isRefusal, LiveCatalog, type CatalogPart, type Outcome } from "../catalog/index.ts";
 import { accessTo } from "../cluster/access.ts";
@@ -12,11 +12,19 @@ import type { Report } from "../kubernetes/status.ts";
 import { Blocked, fails, unknown, type Verdict } from "../verdict.ts";
 import { batchesOf } from "./batches.ts";
 import { holders, isTerminating } from "./binding.ts";
+import { Marks } from "./marks.ts";
 
 const CALL_TIMEOUT_MS = 15_000;
 
 export type Attempt<Value> = { readonly value: Value } | { readonly obstacle: Verdict };
-export type Applied = Outcome<unknown> & Pick<Report, "fields">;
+export type Applied = Outcome<unknown> &
+  Pick<Report, "fields"> & { readonly conditions?: Partial<Report["conditions"]> };
+
+interface Broker {
+  readonly admin: AdminClient;
+  readonly catalog: LiveCatalog;
+  readonly marks: Marks;
+}
 
 export interface Visit {
   readonly type: CustomType;
@@ -36,7 +44,7 @@ export interface Visit {
 export class Pass {
   readonly #context: Context;
   readonly #cluster: CustomResource;
-  #broker: Attempt<LiveCatalog> = { obstacle: fails("ClusterNotReady", "The cluster has no broker that is ready.") };
+  #broker: Attempt<Broker> = { obstacle: fails("ClusterNotReady", "The cluster has no broker that is ready.") };
   /** What went wrong that may go right when tried again. */
   readonly #errors: unknown[] = [];
 
@@ -58,7 +66,11 @@ export class Pass {
       await work();
     } else {
       await this.#context.withAdmin({ ...access, timeoutMs: CALL_TIMEOUT_MS }, async (admin) => {
-        this.#broker = await this.attempt(() => LiveCatalog.observe(admin, part));
+        this.#broker = await this.attempt(async () => ({
+          admin,
+          catalog: await LiveCatalog.observe(admin, part),
+          marks: await Marks.observe(admin.managers),
+        }));
         await work();
       });
     }
@@ -68,6 +80,7 @@ export class Pass {
   async visit(visit: Visit): Promise<void> {
     const { type, stages, record } = visit;
     const named = holders(stages.flat());
+    await this.withBroker((_, { marks }) => marks.release(type.kind, named));
     const staying = stages.map((stage) => stage.filter((resource) => !isTerminating(resource)));
     for (const batch of staying.flatMap((stage) => batchesOf(stage, visit.batchSize))) {
       const results = new Map<CustomResource, Attempt<Applied>>();
@@ -87,9 +100,9 @@ export class Pass {
     }
   }
 
-  async withBroker<Value>(work: (catalog: LiveCatalog) => Promise<Value>): Promise<Attempt<Value>> {
+  async withBroker<Value>(work: (catalog: LiveCatalog, broker: Broker) => Promise<Value>): Promise<Attempt<Value>> {
     const broker = this.#broker;
-    return "obstacle" in broker ? broker : this.attempt(() => work(broker.value));
+    return "obstacle" in broker ? broker : this.attempt(() => work(broker.value.catalog, broker.value));
   }
 
   async attempt<Value>(work: () => Promise<Value>): Promise<Attempt<Value>> {
@@ -123,14 +136,22 @@ export class Pass {
       const message = `The older ${type.kind} "${holder.metadata.name}" stands for "${name}" already. Delete one of them.`;
       return { obstacle: fails("NameConflict", message) };
     }
-    return after !== undefined && "obstacle" in after ? after : this.withBroker((catalog) => apply(catalog, resource));
+    if (after !== undefined && "obstacle" in after) return after;
+    return this.withBroker(async (catalog, { marks }) => {
+      const applied = await apply(catalog, resource);
+      await marks.claim(type.kind, resource, applied);
+      return applied;
+    });
   }
 
   #report(type: CustomType, resource: CustomResource, result: Attempt<Applied>): Promise<void> {
-    const { ready, effect, fields } =
-      "obstacle" in result ? { ready: result.obstacle, effect: "unchanged", fields: {} } : result.value;
+    const { ready, effect, fields, conditions }: Applied =
+      "obstacle" in result ? { ready: result.obstacle, effect: "unchanged", live: undefined } : result.value;
     if (effect !== "unchanged") this.#context.log.info({ ...logFields(type, resource), effect }, "Changed the broker.");
     const cluster = this.#cluster.metadata.name;
-    return report(this.#context, type, resource, { conditions: { Ready: ready }, fields: { cluster, ...fields } });
+    return report(this.#context, type, resource, {
+      conditions: { Ready: ready, ...conditions },
+      fields: { cluster, ...fields },
+    });
   }
 }

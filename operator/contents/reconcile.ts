@@ -3,7 +3,7 @@
 // new password or a removal never waits behind hundreds of stations.
 
 import { z } from "zod";
-import { nameInBroker } from "../../crds/index.ts";
+import { nameInBroker, type StationSpec } from "../../crds/index.ts";
 import { report, specOf, type Context } from "../context.ts";
 import type { Store } from "../kubernetes/informer.ts";
 import { SCHEMAS, STATIONS, USERS, type CustomResource } from "../kubernetes/resources.ts";
@@ -12,6 +12,7 @@ import { bind, holders, isTerminating } from "./binding.ts";
 import { deletesData, type Departures } from "./departures.ts";
 import { Pass } from "./pass.ts";
 import { StationLedger } from "./station-ledger.ts";
+import { overviewIfAny, tieringJudge } from "./tiering.ts";
 import { applyUser, connectionSecretName, settleLedger, type VerifiedPasswords } from "./users.ts";
 
 /** The broker commits a batch of stations together, but compiles each schema and hashes each password by itself. */
@@ -26,6 +27,15 @@ function membersOf({ stores }: Context, cluster: CustomResource, store: Store<Cu
 /** Such a station comes last, since the broker would make its missing dead-letter station with the defaults. */
 const forwards = ({ spec }: CustomResource): boolean => forwarding.safeParse(spec).success;
 const forwarding = z.object({ deadLetter: z.object({ station: z.string() }) });
+
+/** By the name in the broker. A spec that cannot be read is reported when its Station is visited. */
+function specsOf(stations: readonly CustomResource[]): Map<string, StationSpec> {
+  const specs = [...holders(stations)].flatMap(([name, { spec }]) => {
+    const parsed = STATIONS.spec.safeParse(spec);
+    return parsed.success ? [[name, parsed.data] as const] : [];
+  });
+  return new Map(specs);
+}
 
 /** Reports on the resources that have no cluster. Resolves to whether the namespace has any resource. */
 export async function reconcileUnbound(context: Context, namespace: string): Promise<boolean> {
@@ -57,7 +67,13 @@ export async function reconcileStations(
 
   await pass.run("stations", async () => {
     // A Station that follows a deleted one of its name must not adopt the messages that are about to go.
-    const after = "obstacle" in reviewed ? reviewed : await pass.withBroker((catalog) => ledger.carryOut(catalog));
+    const cleared = "obstacle" in reviewed ? reviewed : await pass.withBroker((catalog) => ledger.carryOut(catalog));
+    const after =
+      "obstacle" in cleared ? cleared : await pass.withBroker((catalog) => catalog.restoreMissing(specsOf(stations)));
+    const seen = await pass.withBroker(async (_, { admin }) =>
+      stations.length > 0 ? overviewIfAny(admin.cluster) : undefined,
+    );
+    const tieringOf = tieringJudge("value" in seen ? seen.value : undefined);
     await pass.visit({
       type: SCHEMAS,
       stages: [schemas],
@@ -75,7 +91,9 @@ export async function reconcileStations(
       async apply(catalog, station) {
         const outcome = await catalog.applyStation(nameInBroker(station), specOf(STATIONS, station));
         const { partitions, replicas, storage } = outcome.live?.settings ?? {};
-        return { ...outcome, fields: { partitions, replicas, storage } };
+        const restoredFrom = outcome.live?.restoredFrom || undefined;
+        const conditions = { Tiering: outcome.live && tieringOf(outcome.live) };
+        return { ...outcome, conditions, fields: { partitions, replicas, storage, restoredFrom } };
       },
       record: { concerns: deletesData, write: (catalog, inEffect) => ledger.enter(catalog, inEffect) },
     });

@@ -28,3 +28,11 @@ test("a new generation is recorded, and the time of transition moves only with t
     conditions: [{ status: "False", lastTransitionTime: "2030-01-02T00:00:00Z" }],
   });
 });
+
+test("a condition that no longer applies is taken away, once", () => {
+  const withTiering = (Tiering: unknown) => ({ ...inSync, conditions: { ...inSync.conditions, Tiering } });
+  const troubled = planStatus(station(1, written), withTiering(fails("Paused", "Why.")), LATER);
+  expect(troubled).toMatchObject({ conditions: [{ type: "Ready" }, { type: "Tiering" }] });
+  expect(planStatus(station(1, troubled), withTiering(undefined), LATER)).toEqual(written);
+  expect(planStatus(station(1, written), withTiering(undefined), LATER)).toBeUndefined();
+});

@@ -6,7 +6,8 @@ import type { CustomResource } from "./resources.ts";
 const MESSAGE_LENGTH_MAX = 2000;
 
 export interface Report {
-  readonly conditions: { readonly Ready: Verdict } & Readonly<Record<string, Verdict>>;
+  /** One that is undefined is taken away. */
+  readonly conditions: { readonly Ready: Verdict } & Readonly<Record<string, Verdict | undefined>>;
   /** The other fields of the status. */
   readonly fields?: Readonly<Record<string, string | number | undefined>>;
 }
@@ -14,7 +15,9 @@ export interface Report {
 /** The status to write, or undefined if the resource has it already. */
 export function planStatus(resource: CustomResource, report: Report, now: Date): object | undefined {
   const observedGeneration = resource.metadata.generation;
-  const conditions = Object.entries(report.conditions).map(([type, { status, reason, message }]): Condition => {
+  const conditions = Object.entries(report.conditions).flatMap(([type, verdict]): Condition | [] => {
+    if (verdict === undefined) return [];
+    const { status, reason, message } = verdict;
     const before = resource.status.conditions.find((condition) => condition.type === type);
     const lastTransitionTime =
       before?.status === status ? before.lastTransitionTime : now.toISOString().replace(/\.\d+Z$/, "Z");
@@ -24,6 +27,8 @@ export function planStatus(resource: CustomResource, report: Report, now: Date):
   const fields = Object.fromEntries(Object.entries(report.fields ?? {}).filter(([, value]) => value !== undefined));
   const status = { ...fields, observedGeneration, conditions };
   // Conditions that other controllers have added are theirs to keep.
-  const ours = conditions.map(({ type }) => resource.status.conditions.find((condition) => condition.type === type));
+  const ours = Object.keys(report.conditions).flatMap((type) =>
+    resource.status.conditions.filter((condition) => condition.type === type),
+  );
   return isDeepStrictEqual(status, { ...resource.status, conditions: ours }) ? undefined : status;
 }

@@ -5,7 +5,7 @@ resource "aws_s3_bucket" "this" {
   #checkov:skip=CKV_AWS_18:Access logs need a second bucket, and are the account's choice.
   #checkov:skip=CKV_AWS_145:A KMS key would be destroyed while a full bucket stays.
   #checkov:skip=CKV_AWS_144:The deployment has one region.
-  #checkov:skip=CKV_AWS_21:Brokers write an object once and never delete it.
+  #checkov:skip=CKV_AWS_21:Versions would keep, and charge for, the messages that tiering.maxAge deletes.
   bucket        = local.unique_name
   force_destroy = false
 }
@@ -24,8 +24,8 @@ resource "aws_iam_role_policy" "bucket" {
   policy = jsonencode({
     Version = "2012-10-17"
     Statement = [
-      { Effect = "Allow", Action = ["s3:GetObject", "s3:PutObject"], Resource = "${aws_s3_bucket.this.arn}/*" },
-      # Without it S3 answers a read of a missing object with AccessDenied.
+      { Effect = "Allow", Action = ["s3:GetObject", "s3:PutObject", "s3:DeleteObject"], Resource = "${aws_s3_bucket.this.arn}/*" },
+      # Brokers list objects to find archives, and to delete what has expired or was left by a failed upload.
       { Effect = "Allow", Action = ["s3:ListBucket"], Resource = aws_s3_bucket.this.arn },
     ]
   })

@@ -14,7 +14,7 @@ resource "digitalocean_spaces_key" "terraform" {
 }
 
 resource "digitalocean_spaces_bucket" "this" {
-  #checkov:skip=CKV_DIO_1:Brokers write an object once and never delete it.
+  #checkov:skip=CKV_DIO_1:Versions would keep, and charge for, the messages that tiering.maxAge deletes.
   provider = digitalocean.spaces
 
   name          = local.unique_name

@@ -1,6 +1,6 @@
 resource "google_storage_bucket" "this" {
   #checkov:skip=CKV_GCP_62:Access logs need a second bucket, and are the account's choice.
-  #checkov:skip=CKV_GCP_78:Brokers write an object once and never delete it.
+  #checkov:skip=CKV_GCP_78:Versions would keep, and charge for, the messages that tiering.maxAge deletes.
   name                        = local.unique_name
   location                    = upper(var.region)
   uniform_bucket_level_access = true
@@ -17,7 +17,7 @@ resource "google_service_account" "bucket" {
   depends_on = [google_project_service.this]
 }
 
-# A retried upload overwrites its object, which takes the right to delete. objectCreator lacks that.
+# Brokers read, write, list and delete objects. This role gives no right on the bucket itself.
 resource "google_storage_bucket_iam_member" "brokers" {
   bucket = google_storage_bucket.this.name
   role   = "roles/storage.objectUser"

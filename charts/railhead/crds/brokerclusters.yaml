@@ -184,6 +184,23 @@ spec:
                       minLength: 1
                   required:
                     - name
+                slackWebhookSecret:
+                  description: "A Secret in this namespace with the URL of a Slack incoming webhook, for notifications. Left out: none are
+                    sent."
+                  type: object
+                  properties:
+                    name:
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
+                      description: The Secret's name.
+                    key:
+                      default: url
+                      description: The key that holds the value.
+                      type: string
+                      minLength: 1
+                  required:
+                    - name
                 image:
                   description: "The brokers' container image. Left out: the operator's own."
                   type: string
@@ -387,6 +404,11 @@ spec:
                       type: string
                       maxLength: 253
                       pattern: ^(\*\.)?[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
+                    consoleHost:
+                      description: The host name that leads to the web console.
+                      type: string
+                      maxLength: 253
+                      pattern: ^(\*\.)?[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
                     className:
                       description: "The IngressClass. Left out: the default one."
                       type: string
@@ -402,10 +424,13 @@ spec:
                       type: string
                       maxLength: 253
                       pattern: ^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
-                  description: An Ingress for the two ports that speak HTTP.
+                  description: An Ingress for the ports that speak HTTP.
                   x-kubernetes-validations:
-                    - rule: "has(self.restHost) ? !has(self.websocketHost) || self.restHost != self.websocketHost : has(self.websocketHost)"
-                      message: give restHost, websocketHost, or a different name for each
+                    - rule: (has(self.restHost) || has(self.websocketHost) || has(self.consoleHost)) && (!has(self.restHost) ||
+                        !has(self.websocketHost) || self.restHost != self.websocketHost) && (!has(self.restHost) ||
+                        !has(self.consoleHost) || self.restHost != self.consoleHost) && (!has(self.websocketHost) ||
+                        !has(self.consoleHost) || self.websocketHost != self.consoleHost)
+                      message: give restHost, websocketHost or consoleHost, with a different name for each
                 networkPolicy:
                   type: object
                   properties:
@@ -414,7 +439,8 @@ spec:
                       description: Makes the NetworkPolicy.
                       type: boolean
                     clients:
-                      description: "Who may reach the clients' ports, as in a NetworkPolicy's from. Left out: this namespace's pods."
+                      description: "Who may reach the clients' ports and the console, as in a NetworkPolicy's from. Left out: this namespace's
+                        pods."
                       minItems: 1
                       type: array
                       items:

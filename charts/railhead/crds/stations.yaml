@@ -40,6 +40,9 @@ spec:
         - name: Schema
           type: string
           jsonPath: .spec.schema
+        - name: Tiering
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Tiering")].reason
         - name: Storage
           type: string
           jsonPath: .status.storage
@@ -136,6 +139,22 @@ spec:
                     untilAcked:
                       description: A message also expires once every group has acknowledged it.
                       type: boolean
+                discard:
+                  description: "At retention's maxMessages or maxBytes, whether the oldest message goes or the new one is refused. Left
+                    out: old for a new station, and an existing one keeps its choice."
+                  type: string
+                  enum:
+                    - old
+                    - new
+                subjects:
+                  description: "NATS subjects, with wildcards, whose messages the station takes. No two stations' may overlap. Left out: a
+                    new station has none, and an existing one keeps its own."
+                  maxItems: 32
+                  type: array
+                  items:
+                    type: string
+                    minLength: 1
+                    maxLength: 1024
                 idempotencyWindow:
                   default: 2m
                   description: How long a message id is remembered, to drop duplicates. At most 24h.
@@ -186,6 +205,30 @@ spec:
                       default: false
                       description: Moves expired messages to the cluster's bucket. Without a bucket they stay on the brokers.
                       type: boolean
+                    maxAge:
+                      description: "A message is deleted from the bucket at this age, if it has expired on the brokers too. Left out: never."
+                      type: string
+                      maxLength: 40
+                      pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d))+$
+                    uploadAfter:
+                      description: "A message is uploaded at this age even if it has not expired, which bounds what a restore lacks. Left out:
+                        when it expires."
+                      type: string
+                      maxLength: 40
+                      pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d))+$
+                    export:
+                      description: "Also writes uploaded messages for other programs: as Parquet, or as Memphis's JSON. Left out: none."
+                      type: string
+                      enum:
+                        - none
+                        - parquet
+                        - memphis
+                restoreFrom:
+                  description: "If the station is missing, it is made from this archive in the cluster's bucket, and never empty: a
+                    station's name, or NAME/ID where the bucket has several of that name."
+                  type: string
+                  maxLength: 256
+                  pattern: ^[a-z0-9]([a-z0-9_.-]*[a-z0-9])?(\/[A-Za-z0-9_-]+)?$
                 deletionPolicy:
                   default: Retain
                   description: Whether deleting this resource keeps the station and its messages, or deletes them.
@@ -257,6 +300,9 @@ spec:
                   type: integer
                 storage:
                   description: The storage that it has.
+                  type: string
+                restoredFrom:
+                  description: The archive that its history came from, as NAME/ID.
                   type: string
           description: A partitioned, replicated log of messages.
           x-kubernetes-validations:

@@ -82,11 +82,13 @@ spec:
                   pattern: ^[a-z0-9]([a-z0-9_.-]*[a-z0-9])?$
                 type:
                   default: application
-                  description: An application user produces and consumes; a management user administers the cluster.
+                  description: An application user produces and consumes; a management user administers the cluster; a viewer sees all
+                    that one does, and changes nothing.
                   type: string
                   enum:
                     - application
                     - management
+                    - viewer
                 permissions:
                   description: "Station names, in which * stands for any run of characters. Left out: every station."
                   type: object
