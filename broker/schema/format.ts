@@ -21,7 +21,7 @@ export interface Finding {
 /** A bad definition fails with `InvalidArgument`, and a syntax error names its line. */
 export interface Format {
   compile(definition: Definition): Validator;
-  /** A valid payload as text for people. Left out where payloads are text already. */
+  /** A valid payload as indented JSON, or `LimitExceeded` if that is too large. GraphQL has none. */
   decode?(definition: Definition, payload: Buffer, contentType: string | undefined): string;
   /** None if a program that uses `reader` can read every message that is valid under `writer`. */
   findBreaks(reader: Definition, writer: Definition): Finding[];

@@ -38,7 +38,7 @@ export interface DecodedPayload {
   readonly version: number;
   /** JSON, but for GraphQL. */
   readonly text: string | undefined;
-  /** Why the payload cannot be read by this version. */
+  /** Why the payload cannot be read by this version, or is too large to show. */
   readonly problem: string | undefined;
 }
 

@@ -175,7 +175,12 @@ export function schemasOf(context: Context, access: Access): Schemas {
       const format = await loadFormat(schema.type);
       const decode = () =>
         format.decode?.(definitionOf(version), trial.payload, trial.contentType) ?? trial.payload.toString();
-      return { version: version.version, text: await publishing.pacer.run(decode), problem };
+      try {
+        return { version: version.version, text: await publishing.pacer.run(decode), problem };
+      } catch (error) {
+        if (!hasCode(error, "LimitExceeded")) throw error;
+        return { version: version.version, text: undefined, problem: error.message };
+      }
     },
   };
 }

@@ -1,10 +1,12 @@
 // Avro schemas. A payload is JSON, as the Memphis SDKs send it, unless its content type says that it is binary.
 
+import { Display } from "../display.ts";
 import { Fault } from "../fault.ts";
 import type { Definition, Format } from "../format.ts";
 import { keepRecent } from "../recent.ts";
 import { checkBinary } from "./binary.ts";
 import { findTypeBreaks } from "./compatibility.ts";
+import { decodeBinary } from "./decode.ts";
 import { JsonCheck } from "./json-values.ts";
 import { Steps } from "./steps.ts";
 import { parseMessageText, parseSchemaText } from "./text.ts";
@@ -18,6 +20,8 @@ export const format: Format = {
     return (payload, contentType) =>
       (isBinary(contentType?.()) ? checkBinary(type, payload) : checkJson(type, payload))?.toString();
   },
+  decode: (definition, payload, contentType) =>
+    isBinary(contentType) ? decodeBinary(load(definition), payload) : new Display().ofJsonText(payload.toString()),
   findBreaks: (reader, writer) => findTypeBreaks(load(reader), load(writer)),
 };
 

@@ -1,6 +1,7 @@
 // JSON Schema, in drafts 4, 6, 7, 2019-09 and 2020-12.
 
 import { BrokerError, messageOf } from "../../base/errors.ts";
+import { Display } from "../display.ts";
 import type { Format } from "../format.ts";
 import { findSyntaxError } from "../json-syntax.ts";
 import { parseJson } from "../json-text.ts";
@@ -11,7 +12,7 @@ import { readDocument } from "./document.ts";
 import { Evaluator } from "./evaluate.ts";
 import { explain } from "./explain.ts";
 import { BadKeyword, isKeyword } from "./keywords.ts";
-import { parsePayload } from "./payload.ts";
+import { parsePayload, textOf } from "./payload.ts";
 import { closureOf, hasOwnLimits, innerRules, inPlaceRules, type Rule } from "./rule.ts";
 import { isObject } from "./values.ts";
 import { TooCostly, Work } from "./work.ts";
@@ -25,6 +26,7 @@ const load = keepRecent(({ text }) => readSchema(text));
 
 export const format: Format = {
   compile: (definition) => validatorOf(load(definition)),
+  decode: (_definition, payload) => new Display().ofJsonText(textOf(payload)),
   findBreaks: (reader, writer) => findBreaks(load(reader), load(writer)),
 };
 

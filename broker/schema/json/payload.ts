@@ -27,7 +27,7 @@ export function parsePayload(bytes: Buffer): unknown {
 }
 
 /** Python also reads a byte-order mark and UTF-16. */
-function textOf(bytes: Buffer): string {
+export function textOf(bytes: Buffer): string {
   const encoding = encodingOf(bytes);
   return encoding === "utf-8" && bytes[0] !== 0xef ? bytes.toString() : new TextDecoder(encoding).decode(bytes);
 }
