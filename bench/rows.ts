@@ -62,6 +62,14 @@ function variantLines(label: string, work: Work, plainLabel: string, plain: Work
   return [against(plainLabel, of(plain), rate(label, of(work), share)), versus("nats", rate(label, of(work)))];
 }
 
+function partitionLines(label: string, work: Work): Line[] {
+  return variantLines(label, work, "One partition", rates.publishSmall, 0.5);
+}
+
+function connectionLines(label: string, work: Work): Line[] {
+  return variantLines(label, work, "One connection", rates.publishSmall, 0.7);
+}
+
 function percentileLines(label: string, work: Work, syncingTarget?: Target): Line[] {
   return ["p50", "p99"].flatMap((metric) => [
     versus("nats-sync", alone(`${label}, ${metric}`, "ms", of(work, metric), syncingTarget)),
@@ -80,7 +88,7 @@ function storedLine(metric: string, unit: Line["unit"], target: Target): Line {
 }
 
 function unsettledLines(kind: string, work: Work): Line[] {
-  return [against(`100 ${kind}`, of(work, "few"), rate(`Consume past 1 million ${kind}`, of(work, "many"), 0.8))];
+  return [against("Past 100", of(work, "few"), rate(`Consume past 1 million ${kind}`, of(work, "many"), 0.8))];
 }
 
 const fixedRate = `${FIXED_RATE.toLocaleString("en")} a second`;
@@ -92,8 +100,14 @@ export const ROWS: Readonly<Record<string, readonly Line[]>> = {
   "consume-1k": [versus("nats", rate("Consume, 1 KiB", of(rates.consumeLarge), 2))],
   "one-at-a-time": percentileLines("One publish at a time", oneAtATime, { atMost: 1 }),
   follower: variantLines("Through a follower", rates.throughFollower, "The leader", rates.publishSmall, 0.7),
-  partitions: variantLines("100 busy partitions", rates.busyPartitions, "One partition", rates.publishSmall, 0.5),
-  connections: variantLines("100 connections", rates.manyConnections, "One connection", rates.publishSmall, 0.7),
+  partitions: [
+    ...partitionLines("100 partitions, 1,000 in flight to each", rates.busyPartitions),
+    ...partitionLines("100 partitions, 10 in flight to each", rates.thinPartitions),
+  ],
+  connections: [
+    ...connectionLines("100 connections, 1,000 in flight on each", rates.busyConnections),
+    ...connectionLines("100 connections, 10 in flight on each", rates.thinConnections),
+  ],
   idle: [
     ...idleLines("share of a core", "%", "cpu", { under: 5 }),
     ...idleLines("memory", "MB", "memory", { under: 300 }),
@@ -108,6 +122,7 @@ export const ROWS: Readonly<Record<string, readonly Line[]>> = {
   ],
   delayed: unsettledLines("delayed", scale.delayedMessages),
   unacked: unsettledLines("unacknowledged", scale.unacknowledgedMessages),
+  scattered: unsettledLines("unacknowledged, each between acknowledged ones", scale.scatteredMessages),
   schema: [
     against("Unchecked", of(rates.uncheckedOrders), rate("1 KiB of JSON, with a schema", of(rates.checkedOrders), 0.5)),
   ],

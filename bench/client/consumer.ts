@@ -13,8 +13,11 @@ const OUTPUT_BYTES = 512 * 1024;
 const HOUR_NS = 3600e9;
 const PUB = Buffer.from("PUB ").readInt32LE();
 
-/** The body of each answer. A message that is delayed or ignored stays unsettled for an hour. */
-const ANSWERS = { ack: "+ACK", delay: `-NAK {"delay":${HOUR_NS}}`, ignore: undefined };
+/**
+ * The body of each answer. A message that is delayed or ignored stays unsettled for an hour. `alternate` ignores
+ * every other one, which leaves the most ranges to keep track of.
+ */
+const ANSWERS = { ack: "+ACK", delay: `-NAK {"delay":${HOUR_NS}}`, ignore: undefined, alternate: "+ACK" };
 export type Answer = keyof typeof ANSWERS;
 
 export interface Consuming {
@@ -55,6 +58,7 @@ export class Consumer implements Load {
   #received = 0;
   #wanted = 0;
   #unsettled = 0;
+  #alternates = false;
   #lastReply = "";
   #onDone: (() => void) | undefined;
 
@@ -71,7 +75,8 @@ export class Consumer implements Load {
     this.#tail = viewOf(Buffer.from(tail.padEnd(tail.length + 3)));
     this.#tailBytes = tail.length;
     this.#wanted += messages;
-    if (answer !== "ack") this.#unsettled += messages;
+    this.#alternates = answer === "alternate";
+    if (answer !== "ack") this.#unsettled += this.#alternates ? Math.floor(messages / 2) : messages;
     await this.#connection.wait<void>((resolve) => {
       this.#onDone = resolve;
       this.flush();
@@ -91,7 +96,7 @@ export class Consumer implements Load {
     if (++this.#received === this.#wanted) {
       // The last answer is sent as a request.
       this.#lastReply = source.toString("latin1", replyStart, replyEnd);
-    } else if (this.#tailBytes > 0) {
+    } else if (this.#tailBytes > 0 && !(this.#alternates && (this.#wanted - this.#received) % 2 === 1)) {
       const output = this.#output;
       output.setInt32(this.#outputBytes, PUB, true);
       const at = copy((this.#input ??= viewOf(source)), replyStart, replyEnd, output, this.#outputBytes + 4);

@@ -1,4 +1,4 @@
-// Three Railhead brokers, with their defaults.
+// Three Railhead brokers, with their defaults and as many threads for the disk as the image gives them.
 
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -39,7 +39,12 @@ function serverOf(setup: Setup, { env, profileFolder }: RailheadOptions, base: n
   return {
     command: process.execPath,
     args: [...profiling, MAIN_PATH, "serve", ...Object.entries(flags).map(([name, value]) => `--${name}=${value}`)],
-    env: { RAILHEAD_ROOT_PASSWORD: password, RAILHEAD_CLUSTER_SECRET: `cluster-${password}`, ...env },
+    env: {
+      UV_THREADPOOL_SIZE: "16",
+      RAILHEAD_ROOT_PASSWORD: password,
+      RAILHEAD_CLUSTER_SECRET: `cluster-${password}`,
+      ...env,
+    },
     clientPort: portsOf(base, broker).client,
     monitoringPort: portsOf(base, broker).monitoring,
   };

@@ -12,6 +12,8 @@ export const IN_FLIGHT = 1000;
 export const PACED_IN_FLIGHT = 32_000;
 export const SMALL_BYTES = 128;
 export const LARGE_BYTES = 1024;
+/** A partition's preferred leader takes the lead back once it has been up for 5 s. */
+export const LEADERS_SETTLE_MS = 7000;
 const TAIL_MESSAGES = 50_000;
 
 let consumersMade = 0;

@@ -1,10 +1,11 @@
 // Work that goes as fast as the servers let it.
 
+import { setTimeout as sleep } from "node:timers/promises";
 import { ReadBack, randomPayloads } from "../client/payloads.ts";
 import { Publisher } from "../client/publisher.ts";
 import { SERVERS } from "../systems/cluster.ts";
 import type { Trial, Work } from "../trial.ts";
-import { Feed, IN_FLIGHT, LARGE_BYTES, SMALL_BYTES } from "./feed.ts";
+import { Feed, IN_FLIGHT, LARGE_BYTES, LEADERS_SETTLE_MS, SMALL_BYTES } from "./feed.ts";
 import { ORDER_SCHEMA, orderPayloads } from "./order.ts";
 
 const BUSY_PARTITIONS = 100;
@@ -35,7 +36,7 @@ function consuming(name: string, payloadBytes: number, usualRate: number): Work 
     name,
     async run(trial) {
       const messages = trial.messagesAt(usualRate);
-      const warmUp = Math.ceil(messages / 3);
+      const warmUp = Math.ceil(messages / 2);
       const feed = await Feed.create(trial, payloadBytes);
       await feed.fill(warmUp + messages);
       await feed.checkStored();
@@ -52,16 +53,18 @@ export const publishLarge = publishing("publish-1k", LARGE_BYTES);
 export const throughFollower = publishing("follower", SMALL_BYTES, 1);
 export const publishSmallTls = { ...publishing("tls-128", SMALL_BYTES), tls: true };
 export const publishLargeTls = { ...publishing("tls-1k", LARGE_BYTES), tls: true };
-export const consumeSmall = consuming("consume-128", SMALL_BYTES, 150_000);
-export const consumeLarge = consuming("consume-1k", LARGE_BYTES, 80_000);
+export const consumeSmall = consuming("consume-128", SMALL_BYTES, 250_000);
+export const consumeLarge = consuming("consume-1k", LARGE_BYTES, 120_000);
 
-/** One connection to each server, for the partitions that it leads, with their share of the messages in flight. */
-export const busyPartitions: Work = {
-  name: "partitions",
+/** One connection to each server, for the partitions that it leads. */
+const partitioned = (name: string, inFlightEach: number): Work => ({
+  name,
   async run(trial) {
     const { cluster } = trial;
     const payloads = randomPayloads(SMALL_BYTES);
     const streams = await cluster.createPartitions("bench", BUSY_PARTITIONS);
+    for (const stream of streams) await cluster.leaderOf(stream);
+    await sleep(LEADERS_SETTLE_MS);
     const feeds = await Promise.all(streams.map((stream) => Feed.of(trial, stream, payloads)));
     trial.leader = undefined;
     const groups = SERVERS.map((server) => feeds.filter(({ leader }) => leader === server));
@@ -70,7 +73,7 @@ export const busyPartitions: Work = {
         .filter((led) => led.length > 0)
         .map(async (led) => {
           const subjects = led.map(({ stream }) => stream.subject);
-          const inFlight = (IN_FLIGHT / BUSY_PARTITIONS) * led.length;
+          const inFlight = inFlightEach * led.length;
           const connection = await cluster.connect(led[0]!.leader);
           return { led, publisher: new Publisher(connection, { subjects, payloads, inFlight }) };
         }),
@@ -84,13 +87,16 @@ export const busyPartitions: Work = {
       await led[0]!.verify(publisher.total(0), Infinity);
     }
   },
-};
+});
 
-export const manyConnections: Work = {
-  name: "connections",
+export const busyPartitions = partitioned("partitions", IN_FLIGHT);
+export const thinPartitions = partitioned("thin-partitions", IN_FLIGHT / BUSY_PARTITIONS);
+
+const connected = (name: string, inFlight: number): Work => ({
+  name,
   async run(trial) {
     const feed = await Feed.create(trial, SMALL_BYTES);
-    const shared = { subjects: [feed.stream.subject], payloads: feed.payloads, inFlight: IN_FLIGHT / CONNECTIONS };
+    const shared = { subjects: [feed.stream.subject], payloads: feed.payloads, inFlight };
     const publishers: Publisher[] = [];
     for (let lane = 0; lane < CONNECTIONS; lane++) {
       publishers.push(new Publisher(await trial.cluster.connect(feed.leader), { ...shared, lane }));
@@ -105,7 +111,10 @@ export const manyConnections: Work = {
     await (await feed.consumer(0, readBack)).run(sum(totals));
     readBack.finish(totals);
   },
-};
+});
+
+export const busyConnections = connected("connections", IN_FLIGHT);
+export const thinConnections = connected("thin-connections", IN_FLIGHT / CONNECTIONS);
 
 async function publishOrders(trial: Trial, schema: string): Promise<Feed> {
   const feed = await Feed.of(trial, await trial.railhead.createStation("bench", { schema }), orderPayloads());

@@ -6,10 +6,9 @@ import type { Consumer } from "../client/consumer.ts";
 import { randomPayloads } from "../client/payloads.ts";
 import { until } from "../client/until.ts";
 import type { Trial, Work } from "../trial.ts";
-import { Feed, PACED_IN_FLIGHT, SMALL_BYTES } from "./feed.ts";
+import { Feed, LEADERS_SETTLE_MS, PACED_IN_FLIGHT, SMALL_BYTES } from "./feed.ts";
 import { FIXED_RATE } from "./latencies.ts";
 import { orderPayloads } from "./order.ts";
-import { LEADERS_SETTLE_MS } from "./scale.ts";
 
 const TIERED = { tiering: { enabled: true }, retention: { maxAgeMs: 1000 } };
 

@@ -7,14 +7,12 @@ import { streamInfo } from "../client/jetstream.ts";
 import { largestMb } from "../meter.ts";
 import { driftOf } from "../statistics.ts";
 import type { Trial, Work } from "../trial.ts";
-import { Feed, PACED_IN_FLIGHT, SMALL_BYTES } from "./feed.ts";
+import { Feed, LEADERS_SETTLE_MS, PACED_IN_FLIGHT, SMALL_BYTES } from "./feed.ts";
 
 const IDLE_PARTITIONS = 1000;
 const MILLION = 1_000_000;
 const FEW = 100;
 const SOAK_RETENTION_SECONDS = 20;
-/** A partition's preferred leader takes the lead back once it has been up for 5 s. */
-export const LEADERS_SETTLE_MS = 7000;
 
 export const idlePartitions: Work = {
   name: "idle",
@@ -80,13 +78,14 @@ function unsettled(name: string, answer: Answer): Work {
     once: true,
     async run(trial) {
       const { runs } = trial.settings;
-      const messages = trial.messagesAt(100_000);
+      const messages = trial.messagesAt(200_000);
       const phases = Object.entries({ few: FEW, many: trial.scaled(MILLION) - FEW });
+      const stride = answer === "alternate" ? 2 : 1;
       const feed = await Feed.create(trial, SMALL_BYTES);
-      await feed.fill(trial.scaled(MILLION) + phases.length * (runs + 2) * messages);
+      await feed.fill(stride * trial.scaled(MILLION) + phases.length * (runs + 2) * messages);
       const consumer = await feed.consumer();
       for (const [metric, count] of phases) {
-        await consumer.run(count, answer);
+        await consumer.run(stride * count, answer);
         await consumer.run(2 * messages);
         for (let run = 0; run < runs; run++) await trial.rate(metric, () => consumer.run(messages));
       }
@@ -97,6 +96,7 @@ function unsettled(name: string, answer: Answer): Work {
 
 export const delayedMessages = unsettled("delayed", "delay");
 export const unacknowledgedMessages = unsettled("unacked", "ignore");
+export const scatteredMessages = unsettled("scattered", "alternate");
 
 export const soak: Work = {
   name: "soak",

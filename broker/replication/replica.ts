@@ -88,6 +88,7 @@ export class Replica {
   #reign: Reign | undefined;
   #serving = false;
   #knownLeader: Member | undefined;
+  #hasKnownLeader = false;
   #advancing = false;
   #readingToApply = false;
   #closed = false;
@@ -235,9 +236,7 @@ export class Replica {
     const { raft } = this;
     this.isDozing = false;
     raft.retiring = this.#mustRetire;
-    // A new group, or one with a single voter, has no leader to wait for.
-    const isNew = raft.term === 0 && (this.#options.preferredLeader() ?? this.#options.founders[0]) === raft.id;
-    if (isNew || (raft.role === "follower" && raft.membership.voters.length === 1)) raft.campaign();
+    if (this.#campaignsEarly) raft.campaign();
     raft.tick();
     this.#advance();
     this.#reign?.tick();
@@ -267,6 +266,17 @@ export class Replica {
   /** The last entry that is in the log, committed and reflected in the state. */
   get #settledIndex(): number {
     return Math.min(this.appliedIndex, this.raft.commitIndex);
+  }
+
+  /**
+   * A new group, or one with a single voter, has no leader to wait for. Nor may one that has just been opened: if it
+   * has, the others ignore the question.
+   */
+  get #campaignsEarly(): boolean {
+    const { raft } = this;
+    if (raft.role === "follower" && raft.membership.voters.length === 1) return true;
+    const isFresh = this.#ticks < 2 * ELECTION_TICKS && !this.#hasKnownLeader && raft.role !== "candidate";
+    return (raft.term === 0 || isFresh) && (this.#options.preferredLeader() ?? this.#options.founders[0]) === raft.id;
   }
 
   get #mustRetire(): boolean {
@@ -359,6 +369,7 @@ export class Replica {
     }
     if (leader === this.#knownLeader) return;
     this.#knownLeader = leader;
+    this.#hasKnownLeader = true;
     this.#host.onLeaderChanged(this.#options.group);
   }
 

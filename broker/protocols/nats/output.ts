@@ -87,16 +87,20 @@ export class Output {
     this.#retired = [];
     this.#filledBytes = 0;
     if (!this.#socket.writable) return;
+    if (parts.length === 1 && retired.length === 0) this.#socket.write(parts[0]);
+    else this.#writeAll(parts, retired);
+    // Mostly the kernel takes it all at once. Reusing slabs spares the collections that buffers bring on.
+    if (this.#socket.writableLength === 0) this.#start = this.#end = 0;
+    this.#afterFlush();
+  }
+
+  #writeAll(parts: readonly Buffer[], retired: readonly Words[]): void {
     const recycle = (error: unknown): void => {
       if (!error) spareSlabs.push(...retired.slice(0, SPARE_SLABS_MAX - spareSlabs.length));
     };
     this.#socket.cork();
-    for (const part of parts)
-      this.#socket.write(part, part === parts.at(-1) && retired.length > 0 ? recycle : undefined);
+    for (const part of parts) this.#socket.write(part, part === parts.at(-1) ? recycle : undefined);
     this.#socket.uncork();
-    // Mostly the kernel takes it all at once. Reusing slabs spares the collections that buffers bring on.
-    if (this.#socket.writableLength === 0) this.#start = this.#end = 0;
-    this.#afterFlush();
   }
 
   #digits(value: number, count: number): void {
