@@ -23,6 +23,8 @@ export class Core {
   readonly #onBus = new Map<Subscription, { readonly request: BusSubscription; cancel(): void }>();
   /** Whether subscribers have been shown the frame at hand, as one that a station takes. */
   #mirrored = false;
+  /** The cluster had no subscriber at some time after this input had been sent. */
+  #unheardArrival = 0;
 
   constructor(connection: Connection, session: Session, hello: Hello, stationOf: StationOfSubject) {
     this.#connection = connection;
@@ -34,6 +36,7 @@ export class Core {
 
   /** One that is refused still takes the server's answers to this connection's own requests. */
   subscribe(subscription: Subscription): void {
+    this.#unheardArrival = 0;
     const subject = Buffer.from(subscription.subject, "latin1").toString();
     const request = { subject, queue: subscription.queue, station: this.#stationOf(subject, true) };
     try {
@@ -71,7 +74,9 @@ export class Core {
   /** Comes first for every frame that JetStream is offered, and shows subscribers those that a station takes. */
   mirror(frame: Publish): void {
     this.#mirrored = false;
-    if (!this.#bus.hasSubscribers || startsWith(frame.source, frame.subjectStart, frame.subjectEnd, JETSTREAM)) return;
+    if (frame.arrival === this.#unheardArrival) return;
+    if (!this.#bus.hasSubscribers) return void (this.#unheardArrival = frame.arrival);
+    if (startsWith(frame.source, frame.subjectStart, frame.subjectEnd, JETSTREAM)) return;
     const subject = frame.source.toString("utf8", frame.subjectStart, frame.subjectEnd);
     const station = this.#stationTaking(subject);
     if (station === undefined || framingRefusal(frame.source, frame.start, frame.payloadStart)) return;

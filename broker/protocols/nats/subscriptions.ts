@@ -1,7 +1,7 @@
 // The subscriptions of one connection, where the server's own answers and pushes to it find their way.
 
 import type { Words } from "../../base/words.ts";
-import { bytesOf, DOT, find, wordsFrom } from "./bytes.ts";
+import { bytesOf, DOT, equals, find, wordsFrom } from "./bytes.ts";
 import type { Limits } from "./limits.ts";
 
 const ANY_TOKEN = 0x2a;
@@ -29,6 +29,8 @@ export class Subscriptions {
   readonly #literalLengths = new Map<number, number>();
   #wildcards: Subscription[] = [];
   #matched: Subscription[] = [];
+  /** The last subject that had a subscription of its own, until any begins or ends. */
+  #lastLiteral: { readonly subject: Buffer; readonly matched: Subscription[] } | undefined;
 
   constructor(
     limits: Pick<Limits, "subscriptions" | "wildcardSubscriptions">,
@@ -64,6 +66,7 @@ export class Subscriptions {
       receivedMax: Infinity,
     };
     this.#byId.set(id, subscription);
+    this.#lastLiteral = undefined;
     if (pattern) this.#wildcards.push(subscription);
     else this.#setLiterals(subject, [...(this.#literals.get(subject) ?? []), subscription]);
     return undefined;
@@ -86,6 +89,8 @@ export class Subscriptions {
 
   /** Those that a message to this subject goes to: one of each queue group, and all others. */
   match(source: Buffer, start: number, end: number): readonly Subscription[] {
+    const last = this.#lastLiteral;
+    if (last !== undefined && equals(source, start, end, last.subject)) return last.matched;
     let only: Subscription | undefined;
     let count = 0;
     for (const subscription of this.#wildcards) {
@@ -100,7 +105,9 @@ export class Subscriptions {
       if (this.#matched[0] !== only) this.#matched = [only];
       return this.#matched;
     }
-    return onePerQueue([...this.#matchWildcards(source, start, end), ...(literals ?? [])]);
+    const matched = onePerQueue([...this.#matchWildcards(source, start, end), ...(literals ?? [])]);
+    if (literals?.[0]) this.#lastLiteral = { subject: bytesOf(literals[0].subject), matched };
+    return matched;
   }
 
   /** Apart from `match`, where a closure over the arguments would cost an allocation on every call. */
@@ -112,6 +119,7 @@ export class Subscriptions {
     const { id, subject, pattern } = subscription;
     const isOther = (other: Subscription): boolean => other !== subscription;
     this.#byId.delete(id);
+    this.#lastLiteral = undefined;
     if (pattern) this.#wildcards = this.#wildcards.filter(isOther);
     else this.#setLiterals(subject, this.#literals.get(subject)?.filter(isOther) ?? []);
     this.#onEnded(subscription);
