@@ -15,7 +15,7 @@ export function rootBySecret(broker: Broker, rootPassword: string, clusterSecret
       if (username !== ROOT_USER || !timingSafeEqual(digestOf(password), digestOf(clusterSecret))) {
         throw new BrokerError("Unauthenticated", "The control port takes only root, with the cluster secret.");
       }
-      return broker.login(ROOT_USER, rootPassword, source);
+      return broker.login(ROOT_USER, rootPassword, source, "operator");
     },
   };
 }

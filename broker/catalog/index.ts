@@ -11,4 +11,4 @@ export {
 } from "./station-settings.ts";
 export { generationAt } from "./placement.ts";
 export { brokersOf, stayingBrokersOf } from "./roster.ts";
-export { type Deed, describeChanges } from "./audit.ts";
+export { type Deed, describeChanges, isOfStation } from "./audit.ts";

@@ -20,6 +20,8 @@ export interface Identity {
   readonly user: StoredUser | undefined;
   /** Whoever has the connection token can give any name, so such a login never manages. */
   readonly proof: "password" | "token";
+  /** The program that acts under this name, such as the operator. */
+  readonly agent?: string | undefined;
 }
 
 const ROOT: User = { name: ROOT_USER, type: "management", permissions: null };
@@ -83,13 +85,27 @@ export class Access {
 
   requireManager(action: string): void {
     this.requireUser();
-    if (this.user?.type === "management" && this.identity.proof === "password") return;
+    if (this.#hasProved("management")) return;
     throw this.#denied(action, "Log in with the password of root or of a management user.");
   }
 
   /** A manager or a viewer. */
   requireObserver(action: string): void {
-    if (this.user?.type !== "viewer") this.requireManager(action);
+    if (!this.#hasProved("viewer")) this.requireManager(action);
+  }
+
+  /**
+   * Whether it may reset or remove a group of a station that it reads. Readers share groups, but one that may neither
+   * write the station nor manage must not cost another user its position. A group without an owner is everyone's.
+   */
+  governsGroup(station: string, owner: string | undefined): boolean {
+    return (owner ?? this.username) === this.username || this.may("write", station) || this.#hasProved("management");
+  }
+
+  requireGroup(action: string, station: string, { name, owner }: { name: string; owner?: string | undefined }): void {
+    if (this.governsGroup(station, owner)) return;
+    const remedy = `Log in as that user, or as one that may also write station "${station}".`;
+    throw this.#denied(`${action} group "${name}", which user "${owner}" made`, remedy);
   }
 
   refuseViewer(action: string): void {
@@ -98,7 +114,12 @@ export class Access {
 
   /** For the audit log. */
   deed(action: string, kind: Deed["kind"], name: string, detail = ""): Deed {
-    return { user: this.username, action, kind, name, detail };
+    const { proof, agent = proof === "token" ? proof : undefined } = this.identity;
+    return { user: agent ? `${this.username} (${agent})` : this.username, action, kind, name, detail };
+  }
+
+  #hasProved(type: User["type"]): boolean {
+    return this.user?.type === type && this.identity.proof === "password";
   }
 
   #denied(action: string, remedy: string): BrokerError {

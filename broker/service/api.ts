@@ -54,9 +54,9 @@ export interface Broker {
   readonly id: number;
   /**
    * Fails with `Unauthenticated`, and does not say whether the name or the password was wrong. `source` is the
-   * client's address, by which failed logins are limited.
+   * client's address, by which failed logins are limited. `agent` is what the audit log says beside the user's name.
    */
-  login(username: string, password: string, source?: string): Promise<Session>;
+  login(username: string, password: string, source?: string, agent?: string): Promise<Session>;
   /** By the cluster's connection token. Such a session may never manage, even under root's name. */
   loginWithToken(username: string, connectionToken: string, source?: string): Promise<Session>;
   /** By a ticket from `Session.issueTicket` that has this purpose and has not expired. */
@@ -158,7 +158,7 @@ export interface Session {
   may(right: "read" | "write", station: string): boolean;
   /** Calls back when the user's rights change, or with `revoked` once it is removed or its password is changed. */
   watchRights(listener: (change: "changed" | "revoked") => void): Cancel;
-  /** Root, management users and viewers. */
+  /** Root, management users, and viewers, who get the replicas of their own stations. */
   brokerStatus(): BrokerStatus;
 }
 

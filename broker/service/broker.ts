@@ -97,7 +97,10 @@ export class LocalBroker implements Broker {
       replicator,
       catalog,
       ...shared,
-      clients: new Clients(() => this.context),
+      clients: new Clients(
+        () => this.context,
+        (connection, named) => this.#sessionParts.survey.handOver(connection, named),
+      ),
       incidents: new Incidents(),
       abandonedPulls: new Map(),
       busy: new Set(),
@@ -115,11 +118,15 @@ export class LocalBroker implements Broker {
       stationIndex: new StationIndex(catalog),
       status: () => this.status(),
     };
+    this.#sessionParts.stationIndex.listeners.add(({ kind, station }) => {
+      if (kind === "removed") context.clients.forget(station);
+    });
   }
 
-  async login(username: string, password: string, source = ""): Promise<Session> {
+  async login(username: string, password: string, source = "", agent?: string): Promise<Session> {
     const check = () => this.#sessionParts.credentials.byPassword(username, password);
-    return openSession(this.#sessionParts, await this.#throttle.attempt(source, username, password, check));
+    const identity = await this.#throttle.attempt(source, username, password, check);
+    return openSession(this.#sessionParts, { ...identity, agent });
   }
 
   async loginWithToken(username: string, connectionToken: string, source = ""): Promise<Session> {

@@ -16,7 +16,7 @@ type Reply = Parcel<PartitionRequests["browse"]["reply"]>;
 
 /** The leader's side. */
 export async function browse(led: LedPartition, { from, limit }: BrowseRequest): Promise<Reply> {
-  const reader = new MessageReader(led, false);
+  const reader = new MessageReader(led, limit > 1);
   const stamps: [sequence: number, timeMs: number][] = [];
   const records: Buffer[] = [];
   const start = await resolve(led, from);

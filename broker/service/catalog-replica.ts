@@ -149,6 +149,12 @@ export class CatalogReplica {
         await propose(reign, this.#command({ op: "setMember", broker, member }));
       };
     }
+    // It is made at once, so that people can still sign in when there is no majority to make it.
+    if (this.state.ticketKey === "") {
+      return async () => {
+        await propose(reign, this.#command({ op: "setTicketKey", key: this.#replicator.platform.random.hex(32) }));
+      };
+    }
     // The snapshot holds all that the catalog's old entries say. One full segment stays for followers that lag.
     const kept = replica.log.segments.slice(1).at(-2);
     return kept && kept.first.index <= replica.appliedIndex ? () => replica.compact(kept.first.index) : undefined;

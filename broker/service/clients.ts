@@ -1,5 +1,6 @@
 // Who produces to and consumes from each station through this broker. It is kept in memory, for people to look at.
 
+import type { Cancel } from "../platform/interfaces.ts";
 import type { StationClient } from "./api.ts";
 import type { Context } from "./context.ts";
 
@@ -20,18 +21,25 @@ export interface Traffic {
   seen: { readonly messages: number; readonly atMs: number };
 }
 
+type HandOver = (connection: string, clients: readonly Named[]) => Promise<boolean>;
+
 const keyOf = ({ station, role, name }: Pick<Named, "station" | "role" | "name">): string =>
   `${station} ${role} ${name}`;
 
 export class Clients {
   readonly #context: () => Context;
+  readonly #handOver: HandOver;
   /** By connection. */
   readonly #named = new Map<string, Map<string, Named & { readonly seenAtMs: number }>>();
+  /** By connection, the wait for one that has ended. */
+  readonly #waits = new Map<string, Cancel>();
   /** By station, and then by user. */
   readonly #traffic = new Map<string, Map<string, Traffic>>();
 
-  constructor(context: () => Context) {
+  /** `handOver` gives a connection's clients to the broker that has it now, and says whether there is one. */
+  constructor(context: () => Context, handOver: HandOver) {
     this.#context = context;
+    this.#handOver = handOver;
   }
 
   trafficOf(station: string, user: string): Traffic {
@@ -49,6 +57,12 @@ export class Clients {
     this.#named.set(connection, named.set(keyOf(client), { ...client, seenAtMs: Math.floor(platform.clock.now()) }));
   }
 
+  /** SDKs do not give their names again when they reconnect. False unless the connection is open here. */
+  takeOver(connection: string, clients: readonly Named[]): boolean {
+    for (const client of clients) this.add(connection, client);
+    return this.#context().presence.has(connection);
+  }
+
   remove(connection: string, client: Pick<Named, "station" | "role" | "name">): void {
     this.#named.get(connection)?.delete(keyOf(client));
   }
@@ -56,7 +70,17 @@ export class Clients {
   onDisconnected(connection: string): void {
     const { platform } = this.#context();
     if (!this.#named.has(connection)) return;
-    platform.clock.after(RETURN_MS, () => void this.#giveUpOn(connection).catch(platform.halt));
+    this.#waits.get(connection)?.();
+    const giveUp = (): void => void this.#giveUpOn(connection).catch(platform.halt);
+    this.#waits.set(connection, platform.clock.after(RETURN_MS, giveUp));
+  }
+
+  /** A later station of the same name begins with no clients. */
+  forget(station: string): void {
+    this.#traffic.delete(station);
+    for (const named of this.#named.values()) {
+      for (const [key, client] of named) if (client.station === station) named.delete(key);
+    }
   }
 
   of(station: string): StationClient[] {
@@ -76,9 +100,8 @@ export class Clients {
   }
 
   tick(): void {
-    const { catalog, platform } = this.#context();
-    for (const [station, users] of this.#traffic) {
-      if (!catalog.state.stations.has(station)) this.#traffic.delete(station);
+    const { platform } = this.#context();
+    for (const users of this.#traffic.values()) {
       for (const traffic of users.values()) {
         const { messages, seen } = traffic;
         if (messages !== seen.messages) traffic.seen = { messages, atMs: Math.floor(platform.clock.now()) };
@@ -89,9 +112,10 @@ export class Clients {
   async #giveUpOn(connection: string): Promise<void> {
     const { presence, incidents, catalog, replicator } = this.#context();
     const named = this.#named.get(connection);
+    this.#waits.delete(connection);
     if (!named || presence.has(connection) || replicator.stopped) return;
     this.#named.delete(connection);
-    if (named.size === 0 || (await presence.isKnownConnected([connection]))) return;
+    if (named.size === 0 || (await this.#handOver(connection, [...named.values()]))) return;
     for (const { station, role, name, user } of named.values()) {
       if (catalog.state.stations.has(station))
         incidents.report("clientLost", station, `The ${role} "${name}" of user "${user}"`);

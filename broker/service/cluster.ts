@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { BrokerError } from "../base/errors.ts";
-import { ROOT_USER } from "../catalog/index.ts";
+import { ROOT_USER, stayingBrokersOf } from "../catalog/index.ts";
 import type { Access } from "./access.ts";
 import type { Cluster, StateHash } from "./api.ts";
 import type { Context } from "./context.ts";
@@ -17,6 +17,8 @@ export interface ClusterParts {
 
 export function clusterOf({ context, host, rescue, survey }: ClusterParts, access: Access, username: string): Cluster {
   const { catalog, replicator } = context;
+  const stays = (broker: number): boolean => stayingBrokersOf(catalog.state).includes(broker);
+
   async function manage(action: string): Promise<void> {
     await catalog.sync();
     access.requireManager(action);
@@ -27,7 +29,16 @@ export function clusterOf({ context, host, rescue, survey }: ClusterParts, acces
       // Without a catalog leader nobody can tell whether another user still has its rights.
       if (username !== ROOT_USER) throw new BrokerError("PermissionDenied", "Only root may recover a cluster.");
       access.requireManager("recover a cluster");
-      return rescue.recover(apply);
+      const steps = await rescue.recover(apply);
+      // The record comes last, since the catalog may have had no leader before.
+      const done = apply ? steps.filter(({ action }) => action !== "none") : [];
+      if (done.length > 0 && !steps.some(({ station, action }) => station === "" && action === "none")) {
+        const said = done.map(({ action, station, partition }) => {
+          return `${action} ${station === "" ? "the catalog" : `partition ${partition} of ${station}`}`;
+        });
+        await catalog.note(access.deed("recover", "broker", String(replicator.broker), said.join(", ")));
+      }
+      return steps;
     },
     async addBroker(broker) {
       await manage("add brokers");
@@ -36,11 +47,13 @@ export function clusterOf({ context, host, rescue, survey }: ClusterParts, acces
         const remedy = `Start it with --id ${broker}, the cluster secret, and --peers that list it after the others.`;
         throw new BrokerError("Conflict", `Broker ${broker} cannot be heard. ${remedy}`);
       }
-      await catalog.change({ op: "addBroker", broker, member }, access.deed("add", "broker", String(broker)));
+      const deed = stays(broker) ? undefined : access.deed("add", "broker", String(broker));
+      await catalog.change({ op: "addBroker", broker, member }, deed);
     },
     async removeBroker(broker) {
       await manage("remove brokers");
-      await catalog.change({ op: "removeBroker", broker }, access.deed("remove", "broker", String(broker)));
+      const deed = stays(broker) ? access.deed("remove", "broker", String(broker)) : undefined;
+      await catalog.change({ op: "removeBroker", broker }, deed);
     },
     async overview() {
       access.requireObserver("see the cluster's state");

@@ -5,6 +5,8 @@ import type { Concern, Overview, ReplicaStatus, StationSummary } from "./api.ts"
 const CONCERNS_MAX = 200;
 /** A disk is mentioned once less than this share of it is free. */
 const DISK_FREE_SHARE = 0.15;
+/** A new station has this long to open its replicas and elect leaders. */
+const SETTLING_MS = 5000;
 
 export interface Findings extends Omit<Overview, "concerns"> {
   /** The replicas that have a problem, with the broker of each. */
@@ -12,6 +14,7 @@ export interface Findings extends Omit<Overview, "concerns"> {
     readonly broker: number;
   })[];
   replicasOf(station: string): number;
+  createdAtMs(station: string): number;
 }
 
 const concern = (
@@ -65,13 +68,14 @@ function* ofBrokers({ brokers, catalogLeader, quorum, troubled }: Findings): Gen
 
 function* ofStation(findings: Findings, { name: station, partitions, leaderless }: StationSummary): Generator<Concern> {
   const { brokers, catalogLeader } = findings;
-  if (leaderless.length > 0 && catalogLeader !== undefined) {
+  const isSettled = findings.takenAtMs - findings.createdAtMs(station) >= SETTLING_MS;
+  if (leaderless.length > 0 && isSettled && catalogLeader !== undefined) {
     const problem = `Station "${station}" has no leader for ${numbered(leaderless)}, so clients wait.`;
     yield concern("critical", "NoLeader", `${problem} If that lasts, start a majority of its brokers.`, { station });
   }
   const short = partitions.filter(({ inSync }) => inSync.length < findings.replicasOf(station));
   // A broker that is down is said once, and not for each of its stations.
-  if (short.length > 0 && brokers.every(({ report }) => report)) {
+  if (short.length > 0 && isSettled && brokers.every(({ report }) => report)) {
     const problem = `Station "${station}" has a replica that is behind in ${numbered(short.map((one) => one.partition))}.`;
     yield concern("warning", "UnderReplicated", `${problem} If it does not catch up, look at that broker's disk.`, {
       station,

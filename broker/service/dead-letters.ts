@@ -29,16 +29,19 @@ export function deadLettersOf(context: Context, access: Access): DeadLetters {
   ): Promise<number> {
     const addresses = await partitionsOf(station);
     access.requireManager("drop or resend dead letters");
+    // They are chosen once, so that a repeated request does not reach later ones.
+    const chosen: { address: PartitionAddress; numbers: number[] }[] = [];
+    for (const address of addresses) {
+      const numbers = await numbersOf(address, ids);
+      if (numbers.length > 0) chosen.push({ address, numbers });
+    }
+    if (chosen.length === 0) return 0;
     const which = ids === "all" ? "all" : `${ids.length === 1 ? "id" : "ids"} ${ids.join(", ")}`;
     const action = op === "dropLetters" ? "drop" : "resend";
     await context.catalog.note(access.deed(action, "deadLetters", parseName("station", station), which));
     let total = 0;
-    for (const address of addresses) {
-      // "All" is those that there are now, so that a repeated request does not reach later ones.
-      const numbers =
-        ids === "all" ? await allNumbers(address) : ids.map((id) => numberIn(address, id)).filter(isLetterNumber);
-      if (numbers.length > 0) total += (await address.ask("changeLetters", () => ({ op, numbers }))).value;
-    }
+    for (const { address, numbers } of chosen)
+      total += (await address.ask("changeLetters", () => ({ op, numbers }))).value;
     return total;
   }
 
@@ -89,9 +92,15 @@ function isLetterNumber(number: number): boolean {
   return Number.isInteger(number) && number > 0 && number < NUMBERS_PER_GROUP;
 }
 
-async function allNumbers(address: PartitionAddress): Promise<number[]> {
-  const { value } = await address.ask("listLetters", () => ({ after: 0, limit: NUMBERS_PER_GROUP }));
-  return value.map(({ number }) => number);
+/** Of those letters that the partition has now. */
+async function numbersOf(address: PartitionAddress, ids: readonly number[] | "all"): Promise<number[]> {
+  const wanted = ids === "all" ? undefined : ids.map((id) => numberIn(address, id)).filter(isLetterNumber);
+  if (wanted?.length === 0) return [];
+  wanted?.sort((a, b) => a - b);
+  const after = (wanted?.[0] ?? 1) - 1;
+  const limit = (wanted?.at(-1) ?? NUMBERS_PER_GROUP) - after;
+  const present = new Set((await address.ask("listLetters", () => ({ after, limit }))).value.map((one) => one.number));
+  return wanted ? [...new Set(wanted)].filter((number) => present.has(number)) : [...present];
 }
 
 function summarise({ group, partition }: PartitionAddress, letter: Letter): DeadLetterSummary {

@@ -3,24 +3,31 @@
 import type { GroupReport } from "./api.ts";
 
 /** A group may be silent for this long, or for its ack timeout, before that means anything. */
-const GRACE_MS = 30_000;
+export const GRACE_MS = 30_000;
 
 export type GroupFacts = Omit<GroupReport, "state" | "diagnosis">;
 
-/** `watchedSinceMs` is when the leader began to see the group's pulls and acknowledgements. */
+export interface WatchTimes {
+  /** When the leader began to see the group's pulls and acknowledgements. */
+  readonly watchedSinceMs: number;
+  /** When its consumers last began to ask after a pause. */
+  readonly resumedAtMs: number;
+}
+
 export function diagnose(
   group: GroupFacts,
-  watchedSinceMs: number,
+  { watchedSinceMs, resumedAtMs }: WatchTimes,
   nowMs: number,
 ): Pick<GroupReport, "state" | "diagnosis"> {
   const { pending, unacknowledged, delayed, redelivered, maxInFlight } = group;
   if (pending + unacknowledged === 0) return { state: "idle", diagnosis: "" };
   const waitedMs = nowMs - Math.max(watchedSinceMs, group.lastAcknowledgedAtMs, group.oldestUnacknowledgedAtMs);
   const isAsking = group.waitingPulls > 0 || nowMs - group.lastPulledAtMs < GRACE_MS;
-  const isAtWork = unacknowledged > 0 && redelivered === 0 && nowMs - group.lastPulledAtMs < group.ackWaitMs;
+  // Consumers that come back to an old backlog get their ack timeout too.
+  const heldMs = Math.min(waitedMs, nowMs - resumedAtMs);
+  const isAtWork = unacknowledged > 0 && redelivered === 0 && heldMs < group.ackWaitMs;
   const isPostponed = pending === 0 && delayed === unacknowledged;
-  if (waitedMs < GRACE_MS || isPostponed || (isAtWork && waitedMs < group.ackWaitMs))
-    return { state: "flowing", diagnosis: "" };
+  if (waitedMs < GRACE_MS || isPostponed || isAtWork) return { state: "flowing", diagnosis: "" };
   if (!isAsking) {
     const remedy = "Start a consumer, or remove the group if it is no longer used.";
     return {

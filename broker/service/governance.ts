@@ -2,7 +2,7 @@
 
 import { checkChoice, checkInteger } from "../base/arguments.ts";
 import { BrokerError } from "../base/errors.ts";
-import { MANAGED_KINDS, type ManagedKind, parseName, parseUserName } from "../catalog/index.ts";
+import { isOfStation, MANAGED_KINDS, type ManagedKind, parseName, parseUserName } from "../catalog/index.ts";
 import type { Access } from "./access.ts";
 import type { Audit, Managers } from "./api.ts";
 import type { Context } from "./context.ts";
@@ -18,7 +18,9 @@ export function auditOf({ catalog }: Context, access: Access): Audit {
       await catalog.sync();
       access.requireObserver("read the audit log");
       return catalog.state.audit
-        .filter(({ id }) => id < (before || Infinity))
+        .filter(
+          (record) => record.id < (before || Infinity) && (!isOfStation(record) || access.may("use", record.name)),
+        )
         .slice(-limit)
         .reverse();
     },
@@ -45,8 +47,10 @@ export function managersOf({ catalog }: Context, access: Access): Managers {
       await catalog.sync();
       access.requireManager("mark what is managed");
       if (kind === "station") access.require("write", name);
-      if (catalog.state.managerOf(kind, name) !== manager)
-        await catalog.change({ op: "setManager", kind, name, manager });
+      const before = catalog.state.managerOf(kind, name);
+      if (before === manager) return;
+      const deed = access.deed(manager === "" ? "release" : "manage", kind, name, manager || before);
+      await catalog.change({ op: "setManager", kind, name, manager }, deed);
     },
     async requireNone(kind, text) {
       const name = nameOf(kind, text);

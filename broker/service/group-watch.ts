@@ -2,16 +2,17 @@
 
 import type { Group } from "../partition/index.ts";
 import type { GroupInfo, GroupReport } from "./api.ts";
-import { diagnose } from "./diagnosis.ts";
+import { diagnose, GRACE_MS } from "./diagnosis.ts";
 import type { LedPartition } from "./led-partition.ts";
 import { MessageReader } from "./message-reader.ts";
 
 export class GroupWatch {
-  lastPulledAtMs = 0;
   lastAcknowledgedAtMs = 0;
   readonly #led: LedPartition;
   readonly #group: Group;
   readonly #sinceMs: number;
+  #pulledAtMs = 0;
+  #resumedAtMs = 0;
   #oldest = { sequence: 0, timeMs: 0 };
   #lookUp: Promise<void> | undefined;
 
@@ -19,6 +20,15 @@ export class GroupWatch {
     this.#led = led;
     this.#group = group;
     this.#sinceMs = led.context.platform.clock.now();
+  }
+
+  get lastPulledAtMs(): number {
+    return this.#pulledAtMs;
+  }
+
+  set lastPulledAtMs(atMs: number) {
+    if (atMs - this.#pulledAtMs >= GRACE_MS) this.#resumedAtMs = atMs;
+    this.#pulledAtMs = atMs;
   }
 
   /** Undefined if the time of the oldest unsettled message is known. It never rejects. */
@@ -46,6 +56,7 @@ export class GroupWatch {
       lastAcknowledgedAtMs,
       oldestUnacknowledgedAtMs: this.#oldest.timeMs,
     };
-    return { ...facts, ...diagnose(facts, this.#sinceMs, this.#led.context.platform.clock.now()) };
+    const times = { watchedSinceMs: this.#sinceMs, resumedAtMs: this.#resumedAtMs };
+    return { ...facts, ...diagnose(facts, times, this.#led.context.platform.clock.now()) };
   }
 }

@@ -2,9 +2,9 @@
 
 import { checkInteger } from "../base/arguments.ts";
 import { hasCode } from "../base/errors.ts";
-import { checkAnnotation, parseName, parseSubjects } from "../catalog/index.ts";
+import { checkAnnotation, describeChanges, parseName, parseSubjects } from "../catalog/index.ts";
 import type { Access } from "./access.ts";
-import type { GroupMember, GroupRequest, Messages } from "./api.ts";
+import type { GroupMember, GroupRequest, Messages, Position } from "./api.ts";
 import type { Named } from "./clients.ts";
 import { type Context, currentPartitions, PartitionAddress } from "./context.ts";
 import { BUCKET_HOLD_MS, type PartitionRequests } from "./requests.ts";
@@ -33,8 +33,21 @@ export function groupsOf(
       : [new PartitionAddress(context, context.catalog.state.station(parseName("station", station)), only)];
   }
 
-  /** Those that have the group, which is `GroupNotFound` if none does. */
+  function note(action: string, station: string, group: string, ...remarks: string[]): Promise<void> {
+    const rest = remarks.filter((remark) => remark !== "").join(", ");
+    const detail = rest === "" ? group : `${group}: ${rest}`;
+    return context.catalog.note(access.deed(action, "group", parseName("station", station), detail));
+  }
+
+  /** "" unless the station has other partitions. */
+  function where(station: string, only: number | undefined): string {
+    const count = context.catalog.state.stations.get(parseName("station", station))?.placements.length;
+    return only === undefined || count === 1 ? "" : `in partition ${only}`;
+  }
+
+  /** Those that have the group, which is `GroupNotFound` if none does, once the user may do this to it. */
   async function partitionsWith(
+    action: "reset" | "remove",
     station: string,
     name: string,
     only: number | undefined,
@@ -44,6 +57,7 @@ export function groupsOf(
     const found = await findEverywhere(addresses, group);
     // This says in the leader's own words that there is no such group.
     if (found.length === 0) await addresses[0]?.ask("groupInfo", () => ({ group }));
+    for (const { address, info } of found) access.requireGroup(action, address.station, info);
     return found;
   }
 
@@ -54,7 +68,9 @@ export function groupsOf(
     if (first?.address.partition !== 1) return;
     const { value: others } = await first.address.ask("leave", () => ({ group, id: first.id, member }));
     const connections = others?.map((other) => other.slice(other.indexOf(" ") + 1));
+    if (!found.every(({ address, info }) => access.governsGroup(address.station, info.owner))) return;
     if (!connections || (await context.presence.mayBeConnected(connections))) return;
+    await note("remove", first.address.station, group, "its last consumer was destroyed");
     await Promise.all(
       found.map(({ address, id, revision }) => address.ask("removeGroup", () => ({ group, id, revision }))),
     );
@@ -81,35 +97,45 @@ export function groupsOf(
         context.clients.add(key, { ...client, user: access.username, group: "" });
     },
     async resetGroup(station, name, position, partition) {
-      const start = parsePosition(position);
-      const found = await partitionsWith(station, name, partition);
+      const to = parsePosition(position);
       const group = parseName("group", name);
-      const where = partition === undefined ? "" : `, in partition ${partition}`;
-      await context.catalog.note(
-        access.deed("reset", "group", parseName("station", station), `${group}: to ${describePosition(start)}${where}`),
-      );
-      // Naming the group by its id keeps a repeated request from taking it back a second time.
-      await Promise.all(
-        found.map(({ address, id }) =>
-          address.ask("resetGroup", () => ({ group, id, start }), { holdMs: BUCKET_HOLD_MS }),
-        ),
-      );
+      const found = await partitionsWith("reset", station, group, partition);
+      await note("reset", station, group, `to ${describePosition(to)}`, where(station, partition));
+      const reset = async ({ address, id }: (typeof found)[number]): Promise<void> => {
+        const start = await notBeyondTheEnd(address, to);
+        // Naming the group by its id keeps a repeated request from taking it back a second time.
+        await address.ask("resetGroup", () => ({ group, id, start }), { holdMs: BUCKET_HOLD_MS });
+      };
+      await Promise.all(found.map(reset));
     },
     async ensureGroup(station, name, request) {
-      const put = { group: parseName("group", name), ...parseGroupRequest(request) };
+      const group = parseName("group", name);
+      const { settings: wished, start } = parseGroupRequest(request);
       const member = request.member && memberKey(request.member);
-      const [first, ...rest] = await partitionsOf(station, request.partition);
-      const slow = { holdMs: "timeMs" in put.start ? BUCKET_HOLD_MS : 0 };
-      await first?.ask("putGroup", () => ({ ...put, member }), slow);
-      await Promise.all(rest.map((address) => address.ask("putGroup", () => ({ ...put, member: undefined }), slow)));
+      const addresses = await partitionsOf(station, request.partition);
+      const found = await findEverywhere(addresses, group);
+      const changes = found.map(({ info }) => describeChanges(info, wished)).find((text) => text !== "");
+      const place = where(station, request.partition);
+      if (found.length < addresses.length)
+        await note("create", station, group, `from ${describePosition(start)}`, place);
+      else if (changes) await note("update", station, group, changes, place);
+      const put = (address: PartitionAddress, joining: string | undefined): Promise<unknown> => {
+        const existing = found.find((one) => one.address === address) ?? found[0];
+        const settings = { ...wished, owner: existing ? existing.info.owner : access.username };
+        const slow = { holdMs: "timeMs" in start ? BUCKET_HOLD_MS : 0 };
+        return address.ask("putGroup", () => ({ group, settings, start, member: joining }), slow);
+      };
+      const [first, ...rest] = addresses;
+      if (first) await put(first, member);
+      await Promise.all(rest.map((address) => put(address, undefined)));
       if (!request.member) return;
-      const client = { ...consumerOf(station, request.member), user: access.username, group: put.group };
+      const client = { ...consumerOf(station, request.member), user: access.username, group };
       context.clients.add(connectionKey(request.member.connectionId), client);
     },
     async removeGroup(station, name, partition) {
       const group = parseName("group", name);
-      const found = await partitionsWith(station, group, partition);
-      await context.catalog.note(access.deed("remove", "group", parseName("station", station), group));
+      const found = await partitionsWith("remove", station, group, partition);
+      await note("remove", station, group, where(station, partition));
       // Naming the group by its id keeps a repeated request from removing a later one of the same name.
       await Promise.all(found.map(({ address, id }) => address.ask("removeGroup", () => ({ group, id }))));
     },
@@ -135,6 +161,13 @@ async function findEverywhere(addresses: readonly PartitionAddress[], group: str
     }
   };
   return (await Promise.all(addresses.map(find))).flat();
+}
+
+/** A group that began beyond the end would skip messages that have yet to come. */
+async function notBeyondTheEnd(address: PartitionAddress, position: Position): Promise<Position> {
+  if (!("sequence" in position)) return position;
+  const { lastSequence } = (await address.ask("describe", () => ({}))).value;
+  return { sequence: Math.min(position.sequence, lastSequence + 1) };
 }
 
 function parseGroupRequest(

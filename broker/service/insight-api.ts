@@ -48,6 +48,8 @@ export interface TieringReport {
 
 export interface LedPartitionInfo extends PartitionInfo {
   readonly station: string;
+  /** By the cluster's clock, which also stamps the messages. */
+  readonly takenAtMs: number;
 }
 
 export interface BrokerSummary {
@@ -150,7 +152,7 @@ export interface Managers {
   requireNone(kind: ManagedKind, name: string): Promise<void>;
 }
 
-/** Root, management users and viewers. */
+/** Root, management users and viewers. Records about a station need a right to it. */
 export interface Audit {
   /** Newest first: those with an id below `before`, or the newest if that is 0. At most 1,000 a call. */
   list(page: { readonly before: number; readonly limit: number }): Promise<AuditRecord[]>;

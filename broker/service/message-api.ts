@@ -52,7 +52,8 @@ export interface Messages {
   ensureGroup(station: string, group: string, request: GroupRequest): Promise<void>;
   /**
    * Makes the group begin again from a position, earlier or later, in every partition or in one. It keeps its settings
-   * and its consumers; acknowledgements of what it had been given before no longer count.
+   * and its consumers; acknowledgements of what it had been given before no longer count. A sequence beyond the last means
+   * the end. For this and for removal, a group that another user made needs the right to write too, or to manage.
    */
   resetGroup(station: string, group: string, to: Position, partition?: number): Promise<void>;
   removeGroup(station: string, group: string, partition?: number): Promise<void>;
@@ -64,7 +65,8 @@ export interface Messages {
   connected(connectionId: string): Cancel;
   /**
    * Strikes a member from its group. If that was the last that is connected anywhere, the group is removed with its
-   * position; if some broker cannot be asked, it stays. Resolves with whether there was such a member.
+   * position; if some broker cannot be asked, or the user may not remove it, it stays. Resolves with whether there was
+   * such a member.
    */
   leave(station: string, member: GroupMember): Promise<boolean>;
   /**
@@ -149,6 +151,8 @@ export interface GroupInfo {
   readonly maxInFlight: number;
   readonly filters: readonly string[];
   readonly annotation: string;
+  /** The user who made it, if that is known. */
+  readonly owner?: string | undefined;
   /** Every message up to and including this one is settled. */
   readonly ackFloor: number;
   /** The highest sequence that has been delivered. */

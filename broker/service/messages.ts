@@ -53,7 +53,7 @@ export function messagesOf(context: Context, access: Access): Messages {
     },
     async groupInfo(target) {
       const group = parseName("group", target.group);
-      return (await (await addressOf("read", target)).ask("groupInfo", () => ({ group }))).value.info;
+      return (await (await addressOf("browse", target)).ask("groupInfo", () => ({ group }))).value.info;
     },
     async pull(target, request, signal) {
       const group = parseName("group", target.group);

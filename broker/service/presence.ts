@@ -38,10 +38,6 @@ export class Presence {
     return connectionIds.length > 0 && (await this.#askAll(connectionIds)).some((answer) => answer !== false);
   }
 
-  async isKnownConnected(connectionIds: readonly string[]): Promise<boolean> {
-    return (await this.#askAll(connectionIds)).includes(true);
-  }
-
   serve({ value }: Parcel): Promise<Parcel> {
     return Promise.resolve({ value: (value as string[]).some((id) => this.#sockets.has(id)), bytes: [] });
   }

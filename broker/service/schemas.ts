@@ -139,7 +139,7 @@ export function schemasOf(context: Context, access: Access): Schemas {
       );
       await catalog.change(
         { op: "activateSchema", name: schema.name, version: versionOf(schema, version).version },
-        deed,
+        version === schema.activeVersion ? undefined : deed,
       );
       return catalog.state.schema(schema.name);
     },

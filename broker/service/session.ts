@@ -63,7 +63,10 @@ export function openSession(parts: SessionParts, identity: Identity): Session {
     },
     brokerStatus() {
       access.requireObserver("see the brokers' status");
-      return parts.status();
+      const status = parts.status();
+      if (access.user?.type !== "viewer") return status;
+      const replicas = status.replicas.filter(({ station }) => station === "" || access.may("use", station));
+      return { ...status, replicas };
     },
   };
 }

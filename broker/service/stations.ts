@@ -42,6 +42,7 @@ export function stationsOf(context: Context, access: Access, index: StationIndex
     }
   }
 
+  const describe = async (address: PartitionAddress) => (await address.ask("describe", () => ({}))).value;
   const get = async (text: string): Promise<Station> => catalog.state.station(await authorised("use", text));
 
   return {
@@ -74,17 +75,18 @@ export function stationsOf(context: Context, access: Access, index: StationIndex
     },
     async purge(text, partition) {
       const station = catalog.state.station(await authorised("write", text));
-      const purge = async (address: PartitionAddress): Promise<number> => {
-        // A fixed sequence keeps a repeated request from taking later messages.
-        const before = (await address.ask("describe", () => ({}))).value.lastSequence + 1;
-        return (await address.ask("purge", () => ({ before }))).value;
-      };
       const numbers = partition === undefined ? station.placements.map((_, place) => place + 1) : [partition];
       const addresses = numbers.map((number) => new PartitionAddress(context, station, number));
+      const found = await Promise.all(addresses.map(async (address) => ({ address, ...(await describe(address)) })));
+      if (found.every(({ messages }) => messages === 0)) return 0;
       await catalog.note(
         access.deed("purge", "station", station.name, partition === undefined ? "" : `partition ${partition}`),
       );
-      return (await Promise.all(addresses.map(purge))).reduce((sum, count) => sum + count, 0);
+      // A fixed sequence keeps a repeated request from taking later messages.
+      const purged = await Promise.all(
+        found.map(({ address, lastSequence }) => address.ask("purge", () => ({ before: lastSequence + 1 }))),
+      );
+      return purged.reduce((sum, { value }) => sum + value, 0);
     },
     capturing: (subject) => index.capturing(subject),
     async list() {
@@ -93,7 +95,6 @@ export function stationsOf(context: Context, access: Access, index: StationIndex
       return [...catalog.state.stations.values()].filter(({ name }) => access.may("use", name));
     },
     async partitions(text) {
-      const describe = async (address: PartitionAddress) => (await address.ask("describe", () => ({}))).value;
       return Promise.all((await currentPartitions(context, access, "use", text)).map(describe));
     },
     async clients(text) {

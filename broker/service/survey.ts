@@ -4,6 +4,7 @@ import { CATALOG_GROUP } from "../catalog/index.ts";
 import type { Parcel } from "../replication/index.ts";
 import type { Access } from "./access.ts";
 import type { BrokerReport, Incident, LedPartitionInfo, Overview, PartitionInfo, StationClient } from "./api.ts";
+import type { Named } from "./clients.ts";
 import { concernsOf, type Findings } from "./concerns.ts";
 import type { Context } from "./context.ts";
 import type { PartitionHost } from "./partition-host.ts";
@@ -27,6 +28,7 @@ interface Requests {
     };
   };
   clients: { request: { station: string }; reply: readonly StationClient[] };
+  takeOver: { request: { connection: string; named: readonly Named[] }; reply: boolean };
   incidents: { request: { incidents: readonly Incident[] }; reply: null };
 }
 
@@ -46,17 +48,26 @@ export class Survey {
     const { clients, incidents } = this.#context;
     if (request.method === "look") return { value: await this.#look(), bytes: [] };
     if (request.method === "clients") return { value: clients.of(request.station), bytes: [] };
+    if (request.method === "takeOver") return { value: clients.takeOver(request.connection, request.named), bytes: [] };
     incidents.announce(request.incidents);
     return { value: null, bytes: [] };
   }
 
   async ledPartitions(): Promise<LedPartitionInfo[]> {
-    return (await this.#led()).map(([info, , , station]) => ({ ...info, station }));
+    const led = await this.#led();
+    const takenAtMs = Math.floor(this.#context.platform.clock.now());
+    return led.map(([info, , , station]) => ({ ...info, station, takenAtMs }));
   }
 
   async clients(station: string): Promise<StationClient[]> {
     const answers = await Promise.all(this.#brokers.map((broker) => this.#ask(broker, "clients", { station })));
     return answers.flatMap((answer) => answer ?? []);
+  }
+
+  /** Resolves with whether some broker has the connection, and so has taken its clients. */
+  async handOver(connection: string, named: readonly Named[]): Promise<boolean> {
+    const ask = (broker: number) => this.#ask(broker, "takeOver", { connection, named });
+    return (await Promise.all(this.#brokers.map(ask))).includes(true);
   }
 
   /** One broker hears of them all, so that what happens everywhere is told once. */
@@ -90,6 +101,7 @@ export class Survey {
       ...overview,
       troubled: troubled.filter(({ station }) => station === "" || access.may("use", station)),
       replicasOf: (name) => catalog.state.station(name).settings.replicas,
+      createdAtMs: (name) => catalog.state.station(name).createdAtMs,
     });
     return { ...overview, concerns };
   }

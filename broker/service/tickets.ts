@@ -3,7 +3,7 @@
 import { createHmac } from "node:crypto";
 import { checkInteger } from "../base/arguments.ts";
 import { BrokerError } from "../base/errors.ts";
-import { ROOT_USER } from "../catalog/index.ts";
+import { type Catalog, ROOT_USER } from "../catalog/index.ts";
 import type { Identity } from "./access.ts";
 import type { Context } from "./context.ts";
 import type { Secrets } from "./credentials.ts";
@@ -35,15 +35,14 @@ export class Tickets {
   async redeem(ticket: string, purpose: string): Promise<Identity> {
     const { catalog, platform } = this.#context;
     const invalid = new BrokerError("Unauthenticated", "The token is not valid, or has expired. Log in again.");
-    await catalog.lookUp(({ ticketKey }) => {
-      if (ticketKey === "") throw invalid;
-    });
+    if (catalog.state.ticketKey === "") await catalog.sync();
+    if (catalog.state.ticketKey === "") throw invalid;
     const { jwtVerify } = await import("jose");
     const expected = { algorithms: [ALGORITHM], audience: purpose, currentDate: new Date(platform.clock.now()) };
     const { payload } = await jwtVerify(ticket, this.#derive(["signature", purpose]), expected).catch(() => {
       throw invalid;
     });
-    return catalog.lookUp(({ users }) => {
+    const identify = ({ users }: Catalog): Identity => {
       const username = payload.sub ?? "";
       const identity: Identity = {
         username,
@@ -52,7 +51,9 @@ export class Tickets {
       };
       if ((!identity.user && username !== ROOT_USER) || payload["seal"] !== this.#sealOf(identity)) throw invalid;
       return identity;
-    });
+    };
+    // Root's password is this broker's own setting, so root's ticket needs no majority.
+    return payload.sub === ROOT_USER ? identify(catalog.state) : catalog.lookUp(identify);
   }
 
   /** Changes with the user and with the secret that it logged in by, and tells nothing of that secret. */

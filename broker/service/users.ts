@@ -33,7 +33,7 @@ export function usersOf({ catalog, platform }: Context, access: Access, credenti
       const passwordHash = isKept ? null : await platform.passwords.hash(password);
       const before = catalog.state.users.get(user.name);
       const changes = describeChanges(before, { type: user.type, permissions: user.permissions });
-      const detail = [changes, before && !isKept ? "a new password" : ""].filter((part) => part !== "").join(", ");
+      const detail = [before && !isKept ? "a new password" : "", changes].filter((part) => part !== "").join(", ");
       const deed = detail === "" ? undefined : access.deed(before ? "update" : "create", "user", user.name, detail);
       await catalog.change({ op: "putUser", user, passwordHash }, deed);
       return user;

@@ -160,6 +160,59 @@ test("consumers start where they are told to, and see only what they filter for"
   expect(await Promise.all(consumers.map(async (each) => (await each.next())?.seq))).toEqual([2, 3, 4, 5]);
 });
 
+test("a consumer starts at the first message stored at or after a time", async () => {
+  const { js, manager, consumer } = await withStream("timed");
+  const all = await consumer({}, "all");
+  const times = [];
+  for (const _ of numbers(3)) {
+    await js.publish("timed.n");
+    const storedAtMs = (await all.next()).time.getTime();
+    times.push(storedAtMs);
+    await expect.poll(() => Date.now()).toBeGreaterThan(storedAtMs + 50);
+  }
+  const at = (timeMs) => new Date(timeMs).toISOString();
+  const starts = [
+    at(0),
+    at(times[1]),
+    at(times[1] + 1),
+    at(times[1]).replace("Z", "000001Z"),
+    "2999-01-01T00:00:00+02:00",
+  ];
+  const consumers = await Promise.all(
+    starts.map((opt_start_time, place) => consumer({ deliver_policy: "by_start_time", opt_start_time }, `c${place}`)),
+  );
+  await js.publish("timed.n");
+  expect(await Promise.all(consumers.map(async (each) => (await each.next())?.seq))).toEqual([1, 2, 3, 3, 4]);
+  expect((await consumers[1].info()).config).toMatchObject({ opt_start_time: starts[1] });
+  await expect(manager.consumers.update("timed", "c1", { opt_start_time: at(0) })).rejects.toThrow("cannot be changed");
+  await expect(consumer({ deliver_policy: "by_start_time" }, "none")).rejects.toThrow("go together");
+});
+
+test("a reader deletes its own consumer and not another's, and a viewer only looks", async () => {
+  const { fill, consumer } = await withStream("owned");
+  await fill(1);
+  await consumer({}, "roots");
+  const logIn = async (name, type, permissions) => {
+    await cluster().admin().users.put({ name, type, permissions }, "a password");
+    return open(cluster().broker(2), { user: name, password: "a password" });
+  };
+  const reader = await logIn("own-reader", "application", { read: ["owned"], write: [] });
+  const settings = { durable_name: "mine", ack_policy: "explicit" };
+  await reader.manager.consumers.add("owned", settings);
+  await expect(reader.manager.consumers.delete("owned", "roots")).rejects.toThrow('which user "root" made');
+  expect(await reader.manager.consumers.delete("owned", "mine")).toBe(true);
+
+  const viewer = await logIn("own-viewer", "viewer", null);
+  const seen = await viewer.js.consumers.get("owned", "roots");
+  await expect(viewer.manager.consumers.add("owned", settings)).rejects.toThrow("only look");
+  await expect(viewer.manager.consumers.delete("owned", "roots")).rejects.toThrow("only look");
+  await expect(viewer.manager.streams.purge("owned")).rejects.toThrow("only look");
+  await expect(viewer.manager.streams.delete("owned")).rejects.toThrow("only look");
+  await expect(viewer.js.publish("owned.n")).rejects.toThrow(/only look/i);
+  expect(await seen.next({ expires: 1000 }).catch(() => null)).toBeNull();
+  expect(await seen.info()).toMatchObject({ num_pending: 1, delivered: { stream_seq: 0 } });
+});
+
 test("a nak brings a message back, a term makes a dead letter, and max_ack_pending holds others back", async () => {
   const { fill, consumer } = await withStream("settled");
   await fill(3);

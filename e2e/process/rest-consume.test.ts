@@ -42,7 +42,9 @@ test.each([
   ["batch", { consumer_name: "c", consumer_group: "a b" }, "group name"],
   ["fetch", {}, "consumer_group"],
   ["fetch", { consumer_group: "g", batchsize: 1 }, "batchsize"],
-  ["fetch", { consumer_group: "g", last_messages: 1, start_consume_from_sequence: 2 }, "either"],
+  ["fetch", { consumer_group: "g", last_messages: 1, start_consume_from_sequence: 2 }, "only one"],
+  ["fetch", { consumer_group: "g", last_messages: 1, start_time: "2030-01-01T00:00:00Z" }, "only one"],
+  ["fetch", { consumer_group: "g", start_time: "2030-01-01 00:00" }, "start_time"],
   ["settle", { action: "forget", receipts: [] }, "action"],
   ["settle", { action: "delay", receipts: [] }, "delay_ms"],
   ["settle", { action: "ack", receipts: ["nonsense"] }, "Receipt 1"],
@@ -142,6 +144,27 @@ test("a fetch shares an SDK's group and leaves its settings, and a new group sta
   expect(await groupsOf("shared")).toMatchObject([{ ackWaitMs: 77_000, maxDeliveries: 4 }]);
   expect(await sequences({ consumer_group: "last", last_messages: 1 })).toEqual([5]);
   expect(await sequences({ consumer_group: "from", start_consume_from_sequence: 4 })).toEqual([4, 5]);
+});
+
+test("a new group starts at a time, in each partition, and an existing one keeps its position", async () => {
+  await cluster().admin().stations.ensure("timed", { partitions: 2 });
+  const produceToBoth = async (text: string) => {
+    for (const partition of [1, 2]) succeeded(await root.produce("timed", text, `?partition_number=${partition}`));
+  };
+  await produceToBoth("early");
+  const sinceMs = 1 + Math.max(...(await root.fetchExactly("timed", 2)).map(({ time }) => Date.parse(time)));
+  await waitFor("the clock to move on", async () => Date.now() > sinceMs + 50);
+  await produceToBoth("late");
+  const from = async (consumer_group: string, start_time: string, count: number) =>
+    payloadsOf(await root.fetchExactly("timed", count, { consumer_group, start_time })).sort();
+  const inAnotherZone = new Date(sinceMs + 2 * 3_600_000).toISOString().replace("Z", "+02:00");
+  expect(await from("since", inAnotherZone, 2)).toEqual(["late", "late"]);
+  expect(await from("all", "1960-01-01T00:00:00Z", 4)).toEqual(["early", "early", "late", "late"]);
+  expect(await root.fetch("timed", { consumer_group: "next", start_time: "2999-01-01T00:00:00Z", ...NO_WAIT })).toEqual(
+    [],
+  );
+  await produceToBoth("next");
+  for (const group of ["since", "next"]) expect(await from(group, "1960-01-01T00:00:00Z", 2)).toEqual(["next", "next"]);
 });
 
 test("a receipt settles nothing in a later group or another station", async () => {

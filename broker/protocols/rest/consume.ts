@@ -2,6 +2,7 @@
 
 import { z } from "zod";
 import type { Settler } from "../../service/api.ts";
+import { positionAt } from "../start-time.ts";
 import type { Caller } from "./callers.ts";
 import { invalid } from "./failures.ts";
 import { gather, type Portion } from "./gather.ts";
@@ -96,7 +97,7 @@ function wishesOf(body: z.output<typeof fetchShape>): GroupWishes {
     ...(maxDeliveries !== undefined && { maxDeliveries }),
     ...(sequence !== undefined && { start: { sequence } }),
     ...(last !== undefined && { start: { last } }),
-    ...(time !== undefined && { start: { timeMs: Math.max(0, Date.parse(time)) } }),
+    ...(time !== undefined && { start: positionAt(time) }),
   };
 }
 

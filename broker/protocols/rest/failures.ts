@@ -42,7 +42,7 @@ export function failureHandler(
   return (thrown, request, reply) => {
     const error = translate(thrown, request);
     const status = STATUSES[error.code] ?? 500;
-    if (status === 500) logger.error({ err: error, route: request.routeOptions.url }, "A REST request failed");
+    if (status === 500) logger.error({ err: error, route: request.routeOptions.url }, "An HTTP request failed");
     if (status === 503) reply.header("Retry-After", "1");
     // Closing on a client that is still sending would reset the connection before it has read the answer. Node
     // discards the rest of the body, for as long as a request may take.

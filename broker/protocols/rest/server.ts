@@ -62,7 +62,7 @@ export class HttpPort {
       this.#stopReloading?.();
       throw error;
     }
-    this.server.on("error", (error) => this.#logger.warn({ err: error }, "The REST port cannot accept a connection"));
+    this.server.on("error", (error) => this.#logger.warn({ err: error }, "The HTTP port cannot accept a connection"));
   }
 
   /** Counts these bytes as the request's until it ends. Returns false if there is no room for them. */
@@ -124,7 +124,7 @@ export class HttpPort {
     });
     server.on("tlsClientError", (error, socket) => {
       const reason = String(socket.authorizationError ?? error.message);
-      this.#logger.info({ reason }, "A REST client's TLS handshake failed");
+      this.#logger.info({ reason }, "An HTTP client's TLS handshake failed");
     });
     this.#stopReloading = tls.onReload(() => server.setSecureContext(tls.options));
     return server;

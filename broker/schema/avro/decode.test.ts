@@ -97,7 +97,11 @@ describe("what avsc encodes", () => {
       ratio: Math.fround(ratio),
       next: next && { Node: restored(next) },
     });
-    fc.assert(fc.property(node, (value) => void expect(restored(shown(schema, value))).toEqual(value)));
+    fc.assert(
+      fc.property(node, (value) => {
+        expect(restored(shown(schema, value))).toEqual(value);
+      }),
+    );
   });
 });
 

@@ -142,6 +142,6 @@ function hasSubscribers({ view }: Peer): boolean {
 }
 
 function mayRead(access: Access, { subject, station }: Label): boolean {
-  if (access.user?.permissions === null) return true;
+  if (access.permissions === null) return true;
   return isInbox(subject) ? access.user !== undefined : access.may("read", station ?? nameOf(subject));
 }

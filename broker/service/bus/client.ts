@@ -100,6 +100,7 @@ export class CheckedBusClient implements BusClient {
   /** Where a message to the subject goes. It throws unless the user may send one. */
   #writable(subject: string, station?: string): Inbox {
     this.#access.requireUser();
+    this.#access.refuseViewer("publish");
     if (isReplyAddress(subject)) {
       const inbox = inboxAt(this.#bus.mesh.secrets, subject);
       if (inbox) return inbox;

@@ -4,6 +4,7 @@ import { z } from "zod";
 import { BrokerError } from "../../../base/errors.ts";
 import { subjectMatches } from "../../../base/subjects.ts";
 import type { GroupInfo, GroupRequest } from "../../../service/api.ts";
+import { positionAt } from "../../start-time.ts";
 import { notesOfGroup, toAnnotation } from "./annotations.ts";
 import type { Stream } from "./context.ts";
 import { unsupported } from "./errors.ts";
@@ -27,7 +28,6 @@ const UNSUPPORTED = [
   "max_batch",
   "max_bytes",
   "max_expires",
-
   "pause_until",
   "priority_groups",
   "priority_policy",
@@ -120,7 +120,7 @@ function startOf(
   if (opt_start_seq !== 0) {
     throw new BrokerError("InvalidArgument", "opt_start_seq needs the deliver_policy by_start_sequence.");
   }
-  if (opt_start_time) return { timeMs: Math.max(0, Date.parse(opt_start_time)) };
+  if (opt_start_time) return positionAt(opt_start_time);
   if (deliver_policy === "all") return { sequence: 1 };
   if (deliver_policy === "new") return { last: 0 };
   if (deliver_policy === "last" && filters.length === 0) return { last: 1 };

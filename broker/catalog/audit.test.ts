@@ -1,0 +1,30 @@
+import { expect, test } from "vitest";
+import { AUDIT_RECORDS_MAX, describeChanges, withRecord } from "./audit.ts";
+
+const deed = (user, action, kind, detail = "") => ({ user, action, kind, name: "orders", detail });
+const CREATION = deed("app", "create", "group", "g: from sequence 1");
+
+test("a flood of one user's records of one kind pushes out only its own", () => {
+  const kept = [deed("root", "remove", "user"), deed("app", "purge", "station"), deed("root", "remove", "group")];
+  const flood = Array(AUDIT_RECORDS_MAX - kept.length).fill(deed("app", "remove", "group"));
+  const full = [...kept, ...flood].map((one, place) => ({ ...one, id: place + 1, timeMs: 0 }));
+  const after = withRecord(withRecord(full, CREATION, 0), deed("root", "update", "schema"), 0);
+  expect(after).toHaveLength(AUDIT_RECORDS_MAX);
+  expect([...after.slice(0, 4), after.at(-1)].map(({ id }) => id)).toEqual([1, 2, 3, 6, AUDIT_RECORDS_MAX + 2]);
+});
+
+test.each([
+  ["at once", [], 0, false],
+  ["after another group's", [deed("app", "remove", "group", "g2")], 0, false],
+  ["after the group's removal", [deed("root", "remove", "group", "g")], 0, true],
+  ["after the station's removal", [deed("root", "remove", "station")], 0, true],
+  ["much later", [], 60_000, true],
+])("a group's creation that is said again %s", (_, between, timeMs, isRecorded) => {
+  const records = [CREATION, ...between].reduce((all, one) => withRecord(all, one, 0), []);
+  expect(withRecord(records, CREATION, timeMs).length - records.length).toBe(Number(isRecorded));
+});
+
+test("a long value hides no other change, and is cut between characters", () => {
+  const detail = describeChanges({ a: "", b: { c: 1 } }, { a: "😀".repeat(4000), b: { c: 2 } });
+  expect(detail).toBe(`a: "" → "${"😀".repeat(49)}…, b.c: 1 → 2`);
+});

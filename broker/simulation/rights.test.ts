@@ -1,0 +1,275 @@
+// Every call of the service's API, by every kind of user. A call that has no row here fails the first test.
+
+import { isDeepStrictEqual } from "node:util";
+import { beforeAll, expect, test } from "vitest";
+import { CALLBACK_RECEIPTS, FROM_THE_START, publish } from "./client.ts";
+import { CONNECTION_TOKEN } from "./cluster.ts";
+import { GROUP, ORDERS, stage } from "./stage.ts";
+
+const only = (read, write) => ({ read, write });
+const USERS = {
+  manager: ["management", null],
+  viewer: ["viewer", null],
+  /** A viewer of another station. */
+  neighbour: ["viewer", only(["other"], ["other"])],
+  both: ["application", only(["orders*"], ["orders*"])],
+  reader: ["application", only(["orders*"], [])],
+  writer: ["application", only([], ["orders*"])],
+  stranger: ["application", only(["other"], ["other"])],
+  /** It is removed after its login. */
+  gone: ["management", null],
+};
+
+// `token` is root by the connection token.
+const MANAGERS = ["root", "manager"];
+const OBSERVERS = [...MANAGERS, "viewer", "neighbour"];
+const OWNERS = [...MANAGERS, "token", "both"];
+const READERS = [...OWNERS, "reader"];
+const WRITERS = [...OWNERS, "writer"];
+const BROWSERS = [...READERS, "viewer"];
+const ACQUAINTED = [...BROWSERS, "writer"];
+const LOGGED_IN = [...ACQUAINTED, "neighbour", "stranger"];
+const NO_VIEWERS = [...READERS, "writer", "stranger"];
+/** It answers from memory and cannot refuse. What it shows is tested below. */
+const UNCHECKED = [...LOGGED_IN, "gone"];
+
+const PAGE = { after: 0, limit: 10 };
+const TRIAL = { payload: Buffer.from("{}") };
+const SCHEMA = { type: "json", definition: "{}", activate: false };
+const MEMBER = { connectionId: "c", name: "member" };
+const EMPTY = Buffer.alloc(0);
+const news = (subject) => ({ subject, reply: undefined, content: EMPTY, headerBytes: 0 });
+const bus = (session) => session.joinBus({ echo: true });
+
+/** Who may, and the arguments, or a function that gives them from a fresh name. */
+const CALLS = [
+  ["stations.ensure", WRITERS, (fresh) => [`orders-${fresh}`, { replicas: 1 }]],
+  ["stations.ensure", ACQUAINTED, ["orders", {}]],
+  ["stations.update", WRITERS, ["orders", { idempotencyWindowMs: 1000 }]],
+  ["stations.remove", WRITERS, (fresh) => [`orders-${fresh}`]],
+  ["stations.purge", WRITERS, ["orders"]],
+  ["stations.get", ACQUAINTED, ["orders"]],
+  ["stations.list", LOGGED_IN, []],
+  ["stations.partitions", ACQUAINTED, ["orders"]],
+  ["stations.clients", [...MANAGERS, "viewer"], ["orders"]],
+  ["stations.activeSchema", ACQUAINTED, ["orders"]],
+  ["stations.capturing", UNCHECKED, ["a.b"]],
+  ["stations.watch", UNCHECKED, [() => {}]],
+  ["messages.producer", WRITERS, [ORDERS, CALLBACK_RECEIPTS]],
+  ["messages.reportViolation", WRITERS, ["orders", { headers: EMPTY, payload: EMPTY, reason: "" }]],
+  ["messages.ensureGroup", READERS, (fresh) => ["orders", fresh, FROM_THE_START]],
+  ["messages.ensureGroup", READERS, ["orders", GROUP.group, FROM_THE_START]],
+  ["messages.resetGroup", OWNERS, ["orders", GROUP.group, { last: 0 }]],
+  ["messages.removeGroup", OWNERS, ["orders", GROUP.group]],
+  ["messages.groupInfo", BROWSERS, [GROUP]],
+  ["messages.browse", BROWSERS, [ORDERS, { from: { last: 1 }, limit: 1 }]],
+  ["messages.pull", READERS, [GROUP, { maxMessages: 1, waitMs: 0 }]],
+  ["messages.settler", READERS, [GROUP, "1-1"]],
+  ["messages.deadLetter", READERS, [GROUP, 1, "no good"]],
+  ["messages.leave", READERS, ["orders", MEMBER]],
+  ["messages.connected", UNCHECKED, ["c"]],
+  ["messages.nameProducer", UNCHECKED, ["orders", MEMBER, true]],
+  ["deadLetters.list", BROWSERS, ["orders", PAGE]],
+  ["deadLetters.get", BROWSERS, ["orders", 1]],
+  ["deadLetters.resend", MANAGERS, ["orders", "all"]],
+  ["deadLetters.drop", MANAGERS, ["orders", "all"]],
+  ["schemas.put", NO_VIEWERS, (fresh) => [fresh, SCHEMA]],
+  ["schemas.put", MANAGERS, ["order", { ...SCHEMA, activate: true }]],
+  ["schemas.put", MANAGERS, ["order", { ...SCHEMA, compatibility: "full" }]],
+  ["schemas.activate", MANAGERS, ["order", 1]],
+  ["schemas.remove", MANAGERS, (fresh) => [fresh]],
+  ["schemas.get", LOGGED_IN, ["order"]],
+  ["schemas.list", LOGGED_IN, []],
+  ["schemas.diff", LOGGED_IN, ["order", 1, 1]],
+  ["schemas.decode", LOGGED_IN, ["order", TRIAL]],
+  ["schemas.validate", LOGGED_IN, ["order", TRIAL]],
+  ["users.put", MANAGERS, (fresh) => [{ name: fresh, type: "management", permissions: null }, "a password"]],
+  ["users.remove", MANAGERS, (fresh) => [fresh]],
+  ["users.hasPassword", MANAGERS, ["viewer", "a guess"]],
+  ["users.get", OBSERVERS, ["viewer"]],
+  ["users.list", OBSERVERS, []],
+  ["audit.list", OBSERVERS, [{ before: 0, limit: 10 }]],
+  ["managers.list", OBSERVERS, []],
+  ["managers.requireNone", OBSERVERS, ["schema", "order"]],
+  ["managers.set", MANAGERS, ["station", "orders", "Station shop/orders"]],
+  ["archives.list", OBSERVERS, []],
+  ["archives.restore", MANAGERS, ["orders-restored", {}]],
+  ["cluster.overview", OBSERVERS, []],
+  ["cluster.stateHashes", MANAGERS, []],
+  ["cluster.addBroker", MANAGERS, [0]],
+  ["cluster.removeBroker", MANAGERS, [9]],
+  ["cluster.recover", ["root"], [{ apply: true }]],
+  ["brokerStatus", OBSERVERS, []],
+  ["issueTicket", LOGGED_IN, ["test", 1000]],
+  ["may", UNCHECKED, ["read", "orders"]],
+  ["watchRights", UNCHECKED, [() => {}]],
+  ["joinBus", UNCHECKED, [{ echo: true }]],
+  ["bus.publish", WRITERS, [news("orders.new")]],
+  ["bus.publish", NO_VIEWERS, [news("_INBOX.mine")]],
+  ["bus.subscribe", READERS, [{ subject: "orders.new" }, () => {}]],
+  ["bus.refusal", UNCHECKED, [{ subject: "orders.new" }]],
+  ["bus.mirror", UNCHECKED, ["orders", news("orders.new")]],
+  ["bus.announced", UNCHECKED, []],
+];
+
+async function withUsers(settings = {}) {
+  const { cluster, run, session } = await stage(settings);
+  const sessions = { root: session, token: await run(cluster.broker(2).loginWithToken("root", CONNECTION_TOKEN)) };
+  for (const [name, [type, permissions]] of Object.entries(USERS)) {
+    await run(session.users.put({ name, type, permissions }, name));
+    sessions[name] = await cluster.login(2, name, name);
+  }
+  await run(session.users.remove("gone"));
+  await run(session.schemas.put("order", SCHEMA));
+  await cluster.startAll();
+  return { cluster, run, ...sessions, sessions };
+}
+
+let shared;
+beforeAll(async () => {
+  shared = await withUsers();
+});
+
+test("every call of a session has a row", () => {
+  const client = bus(shared.root);
+  const namesIn = (part, prefix) =>
+    [part, Object.getPrototypeOf(part)]
+      .flatMap((owner) => (owner === Object.prototype ? [] : Object.getOwnPropertyNames(owner)))
+      .filter((key) => key !== "constructor")
+      .flatMap((key) => {
+        if (typeof part[key] === "function") return prefix + key;
+        return typeof part[key] === "object" ? namesIn(part[key], `${prefix}${key}.`) : [];
+      });
+  const names = [...namesIn(shared.root, ""), ...namesIn(client, "bus.")];
+  expect(new Set(names)).toEqual(new Set(CALLS.map(([path]) => path)));
+});
+
+test.each(CALLS)("%s is open to %j, and changes nothing for another or for a viewer", async (path, allowed, given) => {
+  const { cluster, run, root, sessions } = shared;
+  const [name, part] = path.split(".").reverse();
+  const [passed, meddlers] = [[], []];
+  for (const [user, session] of Object.entries(sessions)) {
+    await run(root.messages.ensureGroup("orders", GROUP.group, FROM_THE_START));
+    await run(publish(root, ORDERS, ["a"]));
+    await cluster.world.run(300);
+    await cluster.startAll();
+    const before = root.cluster.stateHashes();
+    const target = part === "bus" ? bus(session) : part ? session[part] : session;
+    const call = async () => target[name](...(Array.isArray(given) ? given : given(`by-${user}`)));
+    // A ticket is signed on another thread, which simulated time does not wait for.
+    const code = await (path === "issueTicket" ? call() : run(call())).then(
+      () => "",
+      (error) => error.code ?? Promise.reject(error),
+    );
+    if (code !== "PermissionDenied") passed.push(user);
+    await cluster.world.run(300);
+    const mayChange = code !== "PermissionDenied" && USERS[user]?.[0] !== "viewer";
+    if (!mayChange && !isDeepStrictEqual(root.cluster.stateHashes(), before)) meddlers.push(user);
+  }
+  expect(meddlers).toEqual([]);
+  expect(new Set(passed)).toEqual(new Set(allowed));
+});
+
+test("a user is shown nothing of a station that it has no right to", async () => {
+  const { cluster, run, root, viewer, neighbour, stranger } = await withUsers();
+  const events = [];
+  for (const { stations } of [neighbour, stranger]) stations.watch((event) => events.push(event));
+  await run(root.stations.ensure("other", {}));
+  await run(root.stations.update("orders", { tiering: { enabled: true, uploadAfterMs: 1000 } }));
+  await run(root.managers.set("station", "orders", "Station shop/orders"));
+  await run(publish(root, ORDERS, ["a"]));
+  await run(root.messages.deadLetter(GROUP, 1, "no good"));
+  await cluster.world.run(20_000);
+  const views = {
+    stations: (session) => session.stations.list(),
+    overview: async (session) => (await session.cluster.overview()).stations,
+    concerns: async (session) => (await session.cluster.overview()).concerns,
+    archives: (session) => session.archives.list(),
+    audit: (session) => session.audit.list({ before: 0, limit: 100 }),
+    managed: (session) => session.managers.list(),
+    status: async (session) => session.brokerStatus(),
+  };
+  const naming = async (session) => {
+    const names = [];
+    for (const [name, view] of Object.entries(views)) {
+      if (JSON.stringify(await run(view(session))).includes('"orders"')) names.push(name);
+    }
+    return names;
+  };
+  expect([await naming(viewer), await naming(neighbour)]).toEqual([Object.keys(views), []]);
+  expect(await run(views.stations(stranger))).toMatchObject([{ name: "other" }]);
+  expect(events.map(({ station }) => station)).toEqual(["other", "other"]);
+});
+
+test("only a user that may write a station is listed as its producer, or has its messages mirrored", async () => {
+  const { cluster, run, root, sessions } = await withUsers();
+  const mirrored = [];
+  const listener = bus(root);
+  listener.subscribe({ subject: "by.*" }, ({ subject }) => mirrored.push(subject.slice(3)));
+  await run(Promise.resolve(listener.announced()));
+  for (const [name, session] of Object.entries(sessions)) {
+    session.messages.connected(name);
+    session.messages.nameProducer("orders", { connectionId: name, name }, true);
+    void bus(session).mirror("orders", news(`by.${name}`));
+  }
+  await cluster.world.run(500);
+  expect((await run(root.stations.clients("orders"))).map(({ name }) => name).sort()).toEqual(WRITERS.toSorted());
+  expect(new Set(mirrored)).toEqual(new Set(WRITERS));
+});
+
+test("a user that is made a viewer loses what it had open, and gains nothing by the connection token", async () => {
+  const { cluster, run, session: root } = await stage();
+  const user = { name: "app", type: "application", permissions: null };
+  await run(root.users.put(user, "app"));
+  const [app, byToken] = [
+    await cluster.login(1, "app", "app"),
+    await run(cluster.broker(1).loginWithToken("app", CONNECTION_TOKEN)),
+  ];
+  await run(publish(app, ORDERS, ["a"]));
+  const producer = await run(app.messages.producer(ORDERS, CALLBACK_RECEIPTS));
+  const { groupToken } = await run(app.messages.pull(GROUP, { maxMessages: 1, waitMs: 0 }));
+  const settler = await run(app.messages.settler(GROUP, groupToken));
+  const heard = [];
+  bus(app).subscribe({ subject: "news.*" }, ({ subject }) => heard.push(subject));
+  await run(Promise.resolve(bus(root).publish(news("news.before"))));
+  await run(root.users.put({ ...user, type: "viewer" }, undefined));
+  await run(Promise.resolve(bus(root).publish(news("news.after"))));
+  expect(heard).toEqual(["news.before"]);
+  const fate = new Promise((tell) => producer.send(EMPTY, 0, 0, 0, undefined, tell));
+  expect(await run(fate)).toMatchObject({ error: { code: "PermissionDenied" } });
+  settler.ack(1);
+  await expect(run(settler.confirmed())).rejects.toMatchObject({ code: "PermissionDenied" });
+  await expect(run(byToken.audit.list({ before: 0, limit: 1 }))).rejects.toMatchObject({ code: "PermissionDenied" });
+});
+
+test("a reader shares another's group, and can reset or remove only its own", async () => {
+  const { cluster, run, root, reader, both } = await withUsers();
+  const groups = async () =>
+    (await run(root.stations.partitions("orders"))).map((one) => one.groups.map(({ name }) => name));
+  for (const group of ["workers", "own"]) {
+    await run(reader.messages.ensureGroup("orders", group, { ...FROM_THE_START, ackWaitMs: 1000, member: MEMBER }));
+  }
+  await run(root.stations.update("orders", { partitions: 2 }));
+  await run(root.messages.resetGroup("orders", "workers", { sequence: 1 }));
+  await run(both.messages.ensureGroup("orders", "own", FROM_THE_START));
+  cluster.cutPower(0);
+  await expect(run(reader.messages.removeGroup("orders", "workers", 2))).rejects.toThrow(
+    'User "reader" may not remove group "workers", which user "root" made.',
+  );
+  await cluster.startAll();
+  await run(reader.messages.resetGroup("orders", "own", { last: 0 }));
+  expect(await run(reader.messages.leave("orders", MEMBER))).toBe(true);
+  expect(await groups()).toEqual([["workers"], ["workers"]]);
+});
+
+test("root signs in by ticket, and sees the overview, on a lone broker that has just started", async () => {
+  const { cluster, run } = await stage();
+  await cluster.world.run(2000);
+  for (const { id } of cluster.machines) cluster.cutPower(id);
+  cluster.start(1);
+  await cluster.world.run(3000);
+  // No simulated time passes during these two calls, so neither can have waited for another broker.
+  const ticket = await (await cluster.login(1)).issueTicket("console", 60_000);
+  const session = await cluster.broker(1).loginWithTicket(ticket, "console");
+  expect((await run(session.cluster.overview())).concerns[0]).toMatchObject({ code: "NoQuorum" });
+});
