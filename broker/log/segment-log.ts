@@ -17,6 +17,8 @@ import { StoredLog } from "./stored-log.ts";
 import { TailCache } from "./tail-cache.ts";
 
 const CACHE_ENTRIES_MAX = 4096;
+/** A small entry keeps alive the pool that it shares with other buffers. */
+const BYTES_HELD_BY_SMALL_ENTRY = 2048;
 
 export interface LogOptions<Content> {
   readonly disk: Disk;
@@ -42,6 +44,8 @@ export type LogView = Pick<SegmentLog<never, never>, "start" | "end" | "segments
 /** `Ballot` and a snapshot's `Content` are any JSON. */
 export class SegmentLog<Ballot, Content> {
   readonly stored: StoredLog;
+  /** Of the last snapshot that was saved since it was opened. */
+  snapshotBytes = 0;
   readonly #disk: Disk;
   readonly #table: SegmentTable;
   readonly #writer: LogWriter;
@@ -146,7 +150,9 @@ export class SegmentLog<Ballot, Content> {
       index ? [{ segment: first.index, encoded: index.encode(through) }] : [],
     );
     const file: SnapshotFile<Content> = { start: this.start, ...this.#table.settle(through), content };
-    this.#writer.saveSnapshot({ encoded: encodeDocument(Magic.snapshot, file), indexes, obsolete: this.#obsolete });
+    const encoded = encodeDocument(Magic.snapshot, file);
+    this.snapshotBytes = encoded.length;
+    this.#writer.saveSnapshot({ encoded, indexes, obsolete: this.#obsolete });
     this.#obsolete = [];
     this.afterSync(() => {
       for (const sealed of covered.slice(0, -1)) sealed.index = undefined;
@@ -216,6 +222,11 @@ export class SegmentLog<Ballot, Content> {
   /** Makes the sync mark itself durable. The sooner that happens, the more damage a power cut cannot disguise. */
   syncMark(): void {
     this.#writer.syncMark();
+  }
+
+  /** Keeps no more than this much in memory, unless it is not yet on disk or lies beyond `lastIndex`. */
+  trimCache(bytes: number, lastIndex: number): void {
+    this.#cache.shrinkTo(bytes, bytes / BYTES_HELD_BY_SMALL_ENTRY, lastIndex);
   }
 
   /** Gives back the memory that an idle log does not need. */
