@@ -149,6 +149,13 @@ describe("a group", () => {
     expect(await concernsOf(scene)).toEqual(diagnosis ? ["warning GroupStuck"] : []);
   });
 
+  test("that nobody has ever read is stuck at the first look", async () => {
+    const scene = await stage();
+    await scene.run(publish(scene.session, ORDERS, ["a"]));
+    await scene.cluster.world.run(40_000);
+    expect(await concernsOf(scene)).toEqual(["warning GroupStuck"]);
+  });
+
   test("that nobody reads is named, with its oldest message, under a new leader too, until a consumer comes", async () => {
     const scene = await stage();
     const { cluster, run, session } = scene;

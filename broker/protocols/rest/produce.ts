@@ -2,12 +2,13 @@
 
 import type { FastifyReply } from "fastify";
 import { BrokerError } from "../../base/errors.ts";
+import { partitionOfKey } from "../../base/partition-key.ts";
 import type { Producer, Receipts } from "../../service/api.ts";
 import type { Caller } from "./callers.ts";
 import { asResult, type FailureBody, invalid } from "./failures.ts";
 import { type MessageHeaders, readRequestHeaders } from "./headers.ts";
 import { splitBatch } from "./json-batch.ts";
-import { choosePartition, type PartitionChoice, partitionOfKey } from "./partitions.ts";
+import { choosePartition, type PartitionChoice } from "./partitions.ts";
 import { bytesOf, queryOf, type Request } from "./requests.ts";
 
 export const SUCCESS = { success: true, error: null } as const;

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { partitionOfKey } from "./partitions.ts";
+import { partitionOfKey } from "./partition-key.ts";
 
 test.each([
   ["a", 3387765255, 1],
