@@ -95,7 +95,7 @@ test("acknowledged messages survive the leader's death and everyone's, then come
     return true;
   };
   await waitFor("the segments to leave all three disks", areGone, { timeoutMs: 90_000, intervalMs: 250 });
-  expect((await s3.keys()).length).toBeGreaterThan(1);
+  expect((await s3.keys()).filter((key) => key.endsWith(".tier")).length).toBeGreaterThan(1);
   expect(await admin.stations.partitions(STATION)).toMatchObject([
     { firstSequence: 1, firstLocalSequence: MESSAGE_COUNT + 1, lastSequence: MESSAGE_COUNT },
   ]);

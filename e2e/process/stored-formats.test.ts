@@ -3,7 +3,8 @@
 
 import { cp, mkdir, mkdtemp, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
+import { dirname, join, relative } from "node:path";
+import { setImmediate as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
 import { FORMAT_VERSION } from "../../broker/log/envelope.ts";
 import { systemClock } from "../../broker/platform/clock.ts";
@@ -12,7 +13,9 @@ import { FileDisk } from "../../broker/platform/disk.ts";
 import { ScryptPasswords } from "../../broker/platform/passwords.ts";
 import { systemRandom } from "../../broker/platform/random.ts";
 import { openBroker } from "../../broker/service/index.ts";
+import { SimulatedBucket } from "../../broker/simulation/bucket.ts";
 import { CALLBACK_RECEIPTS, drain, FROM_THE_START, publish, readAll, unpack } from "../../broker/simulation/client.ts";
+import { Dice } from "../../broker/simulation/dice.ts";
 import { numbered, texts } from "../../broker/simulation/stage.ts";
 import { waitFor } from "../support/wait.ts";
 
@@ -23,17 +26,28 @@ const ORDER = { type: "json", definition: '{"type":"object","required":["id"]}',
 const at = (station, partition = 1) => ({ station, partition });
 const workersOf = (station) => ({ ...at(station), group: "workers" });
 
-async function open(folder) {
+/** Each fills a segment, and so makes an object. There are enough for an index page. */
+const HISTORY = numbered(66, 2000);
+
+async function bucketIn(folder) {
+  const bucket = new SimulatedBucket(new Dice(1));
+  const entries = await readdir(join(folder, "bucket"), { recursive: true, withFileTypes: true });
+  for (const path of entries.filter((one) => one.isFile()).map(({ parentPath, name }) => join(parentPath, name))) {
+    bucket.objects.set(relative(join(folder, "bucket"), path), await readFile(path));
+  }
+  return bucket;
+}
+
+async function keep(bucket, folder) {
+  for (const [key, body] of new Map(bucket.objects)) {
+    await mkdir(dirname(join(folder, "bucket", key)), { recursive: true });
+    await writeFile(join(folder, "bucket", key), body);
+  }
+}
+
+async function open(folder, bucket) {
   const complaints = [];
   const complain = (fields, message) => complaints.push([message, fields]);
-  const objectStore = {
-    async put(key, body) {
-      await mkdir(dirname(join(folder, "bucket", key)), { recursive: true });
-      await writeFile(join(folder, "bucket", key), body);
-    },
-    get: async (key, position, length) =>
-      (await readFile(join(folder, "bucket", key))).subarray(position, position + length),
-  };
   await mkdir(join(folder, "data"), { recursive: true });
   const platform = {
     bootId: systemRandom.hex(8),
@@ -41,7 +55,7 @@ async function open(folder) {
     random: systemRandom,
     disk: new FileDisk(join(folder, "data")),
     network: { send() {}, onFrame() {} },
-    objectStore,
+    objectStore: bucket.connect({ sleep }),
     compression: zlibCompression,
     passwords: new ScryptPasswords(),
     logger: { debug() {}, info() {}, warn() {}, error: complain },
@@ -60,8 +74,8 @@ async function send(session, target, payload, id, extras) {
   );
 }
 
-async function fill(folder) {
-  const first = await open(folder);
+async function fill(folder, bucket) {
+  const first = await open(folder, bucket);
   const { stations, schemas, users, messages } = first.root;
   await users.put({ name: "app", type: "application", permissions: { read: ["plain"], write: [] } }, "app's password");
   await schemas.put("order", { ...ORDER, definition: '{"type":"object"}' });
@@ -76,6 +90,9 @@ async function fill(folder) {
   await stations.ensure("checked", { schema: "order", deadLetter: { maxAgeMs: 0 } });
   await stations.ensure("queue", { retention: { untilAcked: true }, deadLetter: { maxAgeMs: 0 } });
   await stations.ensure("tiered", { retention: { maxMessages: 2 }, tiering: { enabled: true } });
+  await stations.ensure("history", { retention: { maxAgeMs: 1 }, tiering: { enabled: true } });
+  for (const text of HISTORY) await publish(first.root, at("history"), [text]);
+  await stations.update("history", { schema: "order" });
   await messages.ensureGroup("queue", "workers", FROM_THE_START);
   await messages.ensureGroup("plain", "workers", FROM_THE_START);
   for (const station of ["plain", "memory", "queue", "tiered"]) {
@@ -90,14 +107,28 @@ async function fill(folder) {
   settler.nack(3, YEARS_MS);
   for (const { sequence } of unpack(pulled)) if (sequence > 3) settler.ack(sequence);
   await settler.confirmed();
-  await waitFor("uploads and carried messages", async () => {
-    const [[tiered], [queue]] = await Promise.all(["tiered", "queue"].map((name) => stations.partitions(name)));
-    return tiered.tieredBytes > 0 && queue.messages === 2;
-  });
+  await waitFor(
+    "uploads and carried messages",
+    async () => {
+      const [[tiered], [queue], [history]] = await Promise.all(
+        ["tiered", "queue", "history"].map((name) => stations.partitions(name)),
+      );
+      return (
+        tiered.tiering.waiting === 0 &&
+        tiered.tieredBytes > 0 &&
+        queue.messages === 2 &&
+        history.firstLocalSequence > HISTORY.length
+      );
+    },
+    { timeoutMs: 90_000 },
+  );
+  expect([...bucket.objects.keys()].filter((key) => key.includes("/index/"))).toHaveLength(1);
   await first.broker.stop();
 
   // What follows is in no snapshot.
-  const { broker, root } = await open(folder);
+  const { broker, root } = await open(folder, bucket);
+  await root.archives.restore("copy", { from: "history", settings: { retention: {}, schema: "" } });
+  await publish(root, at("copy"), ["after"]);
   await send(root, at("plain", 2), "with a subject", undefined, { subject: "news.today" });
   const some = await root.messages.pull(workersOf("plain"), { maxMessages: 5, waitMs: 0 });
   const acks = await root.messages.settler(workersOf("plain"), some.groupToken);
@@ -108,8 +139,8 @@ async function fill(folder) {
 
 async function contentOf(fixture) {
   const folder = await scratch();
-  await cp(fixture, folder, { recursive: true });
-  const { broker, root, complaints } = await open(folder);
+  await cp(join(fixture, "data"), join(folder, "data"), { recursive: true });
+  const { broker, root, complaints } = await open(folder, await bucketIn(fixture));
   try {
     const all = async (target) => texts(await readAll(root, target, "auditor"));
     const letter = async (station) => {
@@ -128,6 +159,7 @@ async function contentOf(fixture) {
       unacknowledged: texts(await drain(root, workersOf("plain"))),
       notDelayed: texts(await drain(root, workersOf("queue"))),
       stored: await Promise.all(["plain", "memory", "tiered", "queue", "checked"].map((name) => all(at(name)))),
+      history: [await all(at("history")), await all(at("copy"))],
       letters: [await letter("queue"), await letter("checked")],
       delivered,
       next: [await send(root, at("tiered"), "new"), await send(root, at("checked"), "{}")],
@@ -138,6 +170,32 @@ async function contentOf(fixture) {
   }
 }
 
+/** What an empty cluster makes of the bucket alone. */
+async function restoredFrom(fixture) {
+  const { broker, root, complaints } = await open(await scratch(), await bucketIn(fixture));
+  try {
+    const { settings } = (await root.archives.restore("history", {})).station;
+    const stored = texts(await readAll(root, at("history"), "auditor"));
+    const next = [await send(root, at("history"), '{"id":1}'), await send(root, at("history"), "{}")];
+    return { retention: settings.retention.maxAgeMs, stored, next, complaints };
+  } finally {
+    await broker.stop();
+  }
+}
+
+const VIOLATION = { error: expect.objectContaining({ code: "SchemaViolation" }) };
+const RESTORED = {
+  retention: 1,
+  stored: HISTORY,
+  next: [{ sequence: 67, duplicate: false }, VIOLATION],
+  complaints: [],
+};
+
+async function expectWhole(fixture) {
+  expect(await contentOf(fixture)).toEqual(CONTENT);
+  expect(await restoredFrom(fixture)).toEqual(RESTORED);
+}
+
 const MESSAGES = numbered(12, 400);
 const CONTENT = {
   rights: [true, false],
@@ -145,12 +203,13 @@ const CONTENT = {
   unacknowledged: MESSAGES.slice(4),
   notDelayed: [MESSAGES[0]],
   stored: [MESSAGES, MESSAGES, MESSAGES, [MESSAGES[0], MESSAGES[2]], ['{"id":1}']],
+  history: [HISTORY, [...HISTORY, "after"]],
   letters: [
     [MESSAGES[1], "no good"],
     ["{}", expect.stringContaining("/id is required")],
   ],
   delivered: [`${HEADERS}with a subject`, "news.today"],
-  next: [{ sequence: 13, duplicate: false }, { error: expect.objectContaining({ code: "SchemaViolation" }) }],
+  next: [{ sequence: 13, duplicate: false }, VIOLATION],
   complaints: [],
 };
 
@@ -164,14 +223,16 @@ test("what this build stores opens whole", async () => {
   const folder = await scratch();
   const { KEEP_FIXTURE } = process.env;
   const copy = KEEP_FIXTURE ? join(FIXTURES, KEEP_FIXTURE) : await scratch();
-  const broker = await fill(folder);
+  const bucket = new SimulatedBucket(new Dice(1));
+  const broker = await fill(folder, bucket);
   await cp(folder, copy, { recursive: true, filter: (path) => !/reserve$|\.new$/.test(path) });
+  await keep(bucket, copy);
   await broker.stop();
-  expect(await contentOf(copy)).toEqual(CONTENT);
+  await expectWhole(copy);
 });
 
 test("so does what every format version stored", async () => {
   const names = await readdir(FIXTURES);
   expect(names).toContain(`format-${FORMAT_VERSION}`);
-  for (const name of names) expect(await contentOf(join(FIXTURES, name))).toEqual(CONTENT);
+  for (const name of names) await expectWhole(join(FIXTURES, name));
 });

@@ -1,6 +1,7 @@
 // An S3 server on loopback with one empty bucket: s3rver, or with E2E_S3=versitygw one that checks signatures.
 
-import { CreateBucketCommand, paginateListObjectsV2, S3Client } from "@aws-sdk/client-s3";
+import { CreateBucketCommand, DeleteObjectCommand, GetObjectCommand } from "@aws-sdk/client-s3";
+import { paginateListObjectsV2, S3Client } from "@aws-sdk/client-s3";
 import { existsSync } from "node:fs";
 import { mkdtemp, rm } from "node:fs/promises";
 import { createRequire } from "node:module";
@@ -36,6 +37,8 @@ export interface S3Server {
   readonly env: Readonly<Record<string, string>>;
   /** The key of every object in the bucket. */
   keys(): Promise<string[]>;
+  read(key: string): Promise<Buffer>;
+  remove(key: string): Promise<void>;
   /** Ends the server and removes its data. */
   stop(): Promise<void>;
 }
@@ -84,6 +87,11 @@ export async function startS3(): Promise<S3Server> {
       }
       return keys;
     },
+    async read(Key) {
+      const { Body } = await client.send(new GetObjectCommand({ Bucket: BUCKET, Key }));
+      return Buffer.from((await Body?.transformToByteArray()) ?? []);
+    },
+    remove: async (Key) => void (await client.send(new DeleteObjectCommand({ Bucket: BUCKET, Key }))),
     stop,
   };
 }
