@@ -10,19 +10,20 @@ const BUCKET = "events";
 const S3_PORT = 7070;
 const S3_KEYS = { AWS_ACCESS_KEY_ID: "test-access", AWS_SECRET_ACCESS_KEY: "test-secret" };
 
+export const OBJECT_STORE = {
+  bucket: BUCKET,
+  endpoint: `http://s3.${NAMESPACE}.svc:${S3_PORT}`,
+  pathStyle: true,
+  credentialsSecret: { name: "s3" },
+};
+
 export async function helmRelease(action: "install" | "upgrade"): Promise<void> {
   const [repository, tag] = fromRunScript("E2E_IMAGE").split(":");
-  const objectStore = {
-    bucket: BUCKET,
-    endpoint: `http://s3.${NAMESPACE}.svc:${S3_PORT}`,
-    pathStyle: true,
-    credentialsSecret: { name: "s3" },
-  };
   // Three brokers must fit on a node with two cores.
   const resources = { requests: { cpu: "100m", memory: "256Mi" }, limits: { memory: "1Gi" } };
   const values = {
     image: { repository, tag },
-    "cluster.spec.objectStore": objectStore,
+    "cluster.spec.objectStore": OBJECT_STORE,
     "cluster.spec.resources": resources,
   };
   const flags = Object.entries(values).flatMap(([name, value]) => ["--set-json", `${name}=${JSON.stringify(value)}`]);
@@ -44,6 +45,8 @@ async function startS3(): Promise<void> {
     ],
   });
 }
+
+export const makeBucket = (name: string) => kubectl("exec", "s3", "--", "mkdir", `/tmp/s3/${name}`);
 
 export async function objectsInBucket(): Promise<string[]> {
   const files = await kubectl("exec", "s3", "--", "find", `/tmp/s3/${BUCKET}`, "-type", "f");

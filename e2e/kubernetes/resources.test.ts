@@ -50,6 +50,8 @@ test.each([
   ["a long window in days", resource("Station", "bad", { idempotencyWindow: "1.5d" }), /at most 24h/],
   ["a loop of dead letters", resource("Station", "bad", { deadLetter: { station: "bad" } }), /own dead letters/],
   ["one by spec.name", resource("Station", "bad", { name: "b", deadLetter: { station: "b" } }), /own dead letters/],
+  ["an unknown export", resource("Station", "bad", { tiering: { export: "csv" } }), /spec.tiering.export/],
+  ["a URL for an archive", resource("Station", "bad", { restoreFrom: "s3://events/a" }), /spec.restoreFrom/],
   ["a message in JSON", resource("Schema", "bad", { type: "json", definition, message: "A" }), /only a protobuf/],
   ["a User named root", resource("User", "root"), /the name root/],
   ["one by spec.name", resource("User", "bad", { name: "root" }), /the name root/],

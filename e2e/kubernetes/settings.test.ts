@@ -22,6 +22,7 @@ test.each([
   [{ service: { loadBalancerSourceRanges: ["10.0.0.0/8"] } }, "need type: LoadBalancer"],
   [{ service: { externalTrafficPolicy: "Local" } }, "needs type: NodePort or LoadBalancer"],
   [{ ingress: {} }, "give restHost, websocketHost"],
+  [{ ingress: { restHost: "a.example.com", consoleHost: "a.example.com" } }, "a different name for each"],
   [{ networkPolicy: { enabled: true, clients: [] } }, "spec.networkPolicy.clients"],
 ])("the API server refuses %j", async (spec, message) => {
   await expect(apply(resource("BrokerCluster", "bad", spec))).rejects.toThrow(message);

@@ -57,7 +57,11 @@ export async function resultOf(child: Child): Promise<unknown> {
 export const application = (...args: Parameters<typeof startApplication>) => resultOf(startApplication(...args));
 
 /** Calls the admin API as root. */
-export function admin(area: "stations" | "schemas" | "users", method: string, ...args: unknown[]): Promise<unknown> {
+export function admin(
+  area: "stations" | "schemas" | "users" | "managers",
+  method: string,
+  ...args: unknown[]
+): Promise<unknown> {
   return application("root", "admin", { area, method, args });
 }
 

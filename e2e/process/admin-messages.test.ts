@@ -39,7 +39,18 @@ test("dead letters are listed in pages, read, forwarded, resent and dropped", as
   expect(letters).toMatchObject([1, 2, 3].map((sequence) => ({ partition: 1, sequence, violation: "", groups })));
   const [first = 0, second = 0] = letters.map(({ id }) => id);
   expect(await deadLetters.list("payments", { after: first, limit: 1 })).toEqual([letters[1]]);
-  const { headers, payload, ...summary } = await deadLetters.get("payments", first);
+  const {
+    headers,
+    payload,
+    storedAtMs,
+    producer: producedBy,
+    schema,
+    ...summary
+  } = await deadLetters.get("payments", first);
+  const { messages } = await cluster()
+    .admin()
+    .messages.browse({ station: "payments", partition: 1 }, { from: { sequence: 1 }, limit: 1 });
+  expect([storedAtMs, producedBy, schema]).toEqual([messages[0]?.timeMs, "producer", undefined]);
   expect({ summary, payload }).toEqual({ summary: letters[0], payload: Buffer.from("m0") });
   expect(headers.toString()).toMatch(/^NATS\/1.0\r\n.*producer/s);
 
