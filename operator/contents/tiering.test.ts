@@ -2,13 +2,13 @@ import { expect, test } from "vitest";
 import { RailheadError } from "../../client/index.ts";
 import { overviewIfAny, tieringJudge } from "./tiering.ts";
 
-function judge(enabled: boolean, reasons: string[] | undefined, tieredBytes = 0) {
+function judge(enabled: boolean, reasons: string[] | undefined, tieredBytes = 0, hasObjectStore = true) {
   const partitions = reasons?.map((reason, place) => ({
     partition: place + 1,
     tieredBytes,
     tiering: { reason, problem: reason && `It is ${reason}.` },
   }));
-  const overview = partitions && { stations: [{ name: "orders", partitions }] };
+  const overview = partitions && { hasObjectStore, stations: [{ name: "orders", partitions }] };
   return tieringJudge(overview)({ name: "orders", settings: { partitions: 2, tiering: { enabled } } });
 }
 
@@ -27,6 +27,11 @@ test.each([
 test("with tiering off there is a condition only while the bucket holds messages", () => {
   expect(judge(false, ["", ""])).toBeUndefined();
   expect(judge(false, ["", ""], 10)).toMatchObject({ status: "True" });
+});
+
+test("the lack of a bucket is told before any partition has noticed it", () => {
+  expect(judge(true, [], 0, false)).toMatchObject({ status: "False", reason: "NoObjectStore" });
+  expect(judge(false, [], 0, false)).toBeUndefined();
 });
 
 test("a broker that has no overview holds nothing up", async () => {

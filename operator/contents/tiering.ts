@@ -27,7 +27,7 @@ export async function overviewIfAny(cluster: Pick<Cluster, "overview">): Promise
 
 /** The verdict is undefined for a station that neither uses the bucket nor has messages there. */
 export function tieringJudge(
-  overview: Pick<Overview, "stations"> | undefined,
+  overview: Pick<Overview, "stations" | "hasObjectStore"> | undefined,
 ): (station: Pick<Station, "name" | "settings">) => Verdict | undefined {
   const partitionsOf = new Map(overview?.stations.map(({ name, partitions }) => [name, partitions]));
   return ({ name, settings }) => {
@@ -35,6 +35,10 @@ export function tieringJudge(
     for (const [trouble, reason] of Object.entries(REASONS)) {
       const troubled = partitions.find(({ tiering }) => tiering.reason === trouble);
       if (troubled) return fails(reason, `Partition ${troubled.partition}: ${troubled.tiering.problem}`);
+    }
+    // The overview may be from before tiering was switched on.
+    if (settings.tiering.enabled && overview?.hasObjectStore === false) {
+      return fails(REASONS.noBucket, "The cluster has no bucket. Set the BrokerCluster's spec.objectStore.");
     }
     if (!settings.tiering.enabled && partitions.every(({ tieredBytes }) => tieredBytes === 0)) return undefined;
     if (partitions.length < settings.partitions) return unknown("NotReported", "Not every partition has reported yet.");

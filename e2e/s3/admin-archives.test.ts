@@ -1,9 +1,12 @@
 // Restores through the admin API, and through the plans that the operator and `railhead apply` share.
 
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { SCHEMA, STATION } from "../../crds/index.ts";
 import { LiveCatalog } from "../../operator/catalog/index.ts";
 import { testCluster, testS3 } from "../support/fixtures.ts";
+
+// s3rver lists no folder whose objects are all in subfolders, so it shows no archive.
+vi.stubEnv("E2E_S3", "versitygw");
 
 const PATIENCE = { timeout: 90_000 };
 const tiering = { enabled: true, maxAgeMs: 2 ** 40, uploadAfterMs: 1, export: "memphis" } as const;
