@@ -1,35 +1,57 @@
 import { Option, type Command } from "commander";
 import type { AdminClient } from "../client/index.ts";
-import { addConnectionOptions, withClient, type ConnectionOptions } from "./connect.ts";
+import { clientCommand, withClient, type ClientOptions } from "./connect.ts";
+import type { Applied } from "./manifests/application.ts";
+import { collect, examples } from "./options.ts";
+import { answer, remark, say } from "./output.ts";
 
 const HELP = `
 Nothing is applied unless every manifest is valid, and nothing is ever deleted. A BrokerCluster and kinds of other
 products are skipped. A User takes its password from a Secret among the manifests. Without one, an existing user
 keeps its password, and a new one's is generated and printed once.
-
-Examples:
-  railhead apply -f examples/
-  kubectl get stations -o yaml | railhead apply -f - --server 127.0.0.1:6700`;
+${examples(
+  "railhead apply -f examples/ --dry-run",
+  "kubectl get stations -o yaml | railhead apply -f - --server 127.0.0.1:6700",
+)}`;
 
 export function registerApply(program: Command): void {
   const file = new Option(
     "-f, --file <path>",
     "a file, a folder of .yaml, .yml and .json files, or - for standard input",
   )
-    .argParser((path, earlier: string[] | undefined) => [...(earlier ?? []), path])
+    .argParser(collect)
     .makeOptionMandatory();
-  const command = program.command("apply").description("apply Schema, Station and User manifests, without Kubernetes");
-  addConnectionOptions(command.addOption(file)).addHelpText("after", HELP).action(apply);
+  clientCommand(program, "apply", "apply Schema, Station and User manifests, without Kubernetes")
+    .addOption(file)
+    .option("--dry-run", "only say what would change")
+    .addHelpText("after", HELP)
+    .action(apply);
 }
 
-async function apply(options: ConnectionOptions & { readonly file: readonly string[] }): Promise<void> {
-  const { loadManifests, applyLoaded } = await import("./manifests/index.ts");
-  const manifests = await loadManifests(options.file);
-  await withClient(options, (client) => applyLoaded(client, manifests, (line) => console.log(line)));
+async function apply(options: ClientOptions & { readonly file: string[]; readonly dryRun?: true }): Promise<void> {
+  const { file, dryRun = false, output } = options;
+  const manifests = await (await import("./manifests/index.ts")).loadManifests(file);
+  const { applyLoaded, describeApplied } = await import("./manifests/application.ts");
+  const results: Applied[] = [];
+  const report = (applied: Applied): void => {
+    results.push(applied);
+    const line = describeApplied(applied, dryRun);
+    if (output !== "json" && line !== undefined) say(line);
+  };
+  try {
+    await withClient(options, (client) => applyLoaded(client, manifests, report, dryRun));
+  } finally {
+    // A generated password must be shown even if a later manifest fails.
+    if (results.length > 0) answer(options, results, () => dryRun && remark("This was a dry run. Nothing was changed."));
+  }
 }
 
 /** Reports a line for each manifest. Fails before any change if one is invalid, and at the end if one was refused. */
 export async function applyManifests(client: AdminClient, path: string, report: (line: string) => void): Promise<void> {
-  const { loadManifests, applyLoaded } = await import("./manifests/index.ts");
-  await applyLoaded(client, await loadManifests([path]), report);
+  const manifests = await (await import("./manifests/index.ts")).loadManifests([path]);
+  const { applyLoaded, describeApplied } = await import("./manifests/application.ts");
+  await applyLoaded(client, manifests, (applied) => {
+    const line = describeApplied(applied, false);
+    if (line !== undefined) report(line);
+  });
 }

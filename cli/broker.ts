@@ -2,9 +2,9 @@
 
 import type { Command } from "commander";
 import type { BrokerStatus, PeerStatus } from "../client/index.ts";
-import { addConnectionOptions, withClient, type ConnectionOptions } from "./connect.ts";
+import { addConnectionOptions, clientCommand, withClient, type ClientOptions, type ConnectionOptions } from "./connect.ts";
 import { parseWholeNumber } from "./options.ts";
-import { nameRaftGroup, printTable } from "./output.ts";
+import { answer, nameRaftGroup, printTable, say } from "./output.ts";
 
 const ADD_HELP = `
 Start the broker first, with the cluster's secrets and --peers that list it after the others:
@@ -19,7 +19,7 @@ export function registerBroker(program: Command): void {
   const command = (name: string, description: string) =>
     addConnectionOptions(broker.command(name).description(description));
 
-  command("list", "show the brokers, and the problems of the replicas on those that are asked")
+  clientCommand(broker, "list", "show the brokers, and the problems of the replicas on those that are asked")
     .argument("[host:port...]", "the gRPC ports of brokers to ask besides --server")
     .action(list);
   command("add", "take in a running broker, and give it its share of replicas")
@@ -53,7 +53,7 @@ function rowOf({ id, reachable, leaving, diskFull }: PeerStatus, own: BrokerStat
 }
 
 /** A broker knows its own replicas only. */
-async function list(others: readonly string[], options: ConnectionOptions): Promise<void> {
+async function list(others: readonly string[], options: ClientOptions): Promise<void> {
   const ask = (server: string) => withClient({ ...options, server }, (client) => client.brokerStatus());
   const first = await ask(options.server);
   const statuses = new Map([[first.id, first]]);
@@ -71,7 +71,6 @@ async function list(others: readonly string[], options: ConnectionOptions): Prom
   }
 
   const rows = first.brokers.map((peer) => rowOf(peer, statuses.get(peer.id)));
-  printTable(["BROKER", "STATE", "REACHABLE", "DISK", "REPLICAS", "LEADS", "PROBLEMS"], rows);
   const notes = [...statuses.values()].flatMap(({ id, replicas }) =>
     replicas.flatMap((replica) =>
       replica.problem ? `Broker ${id}, ${nameRaftGroup(replica)}: ${replica.problem}` : [],
@@ -81,6 +80,9 @@ async function list(others: readonly string[], options: ConnectionOptions): Prom
   if (others.length === 0 && first.brokers.some(({ id }) => id !== first.id)) {
     notes.push(`Only broker ${first.id} was asked about its replicas. To ask others, add their HOST:PORT.`);
   }
-  if (notes.length > 0) console.log(`\n${notes.join("\n")}`);
+  answer(options, [...statuses.values()], () => {
+    printTable(["BROKER", "STATE", "REACHABLE", "DISK", "REPLICAS", "LEADS", "PROBLEMS"], rows);
+    if (notes.length > 0) say(`\n${notes.join("\n")}`);
+  });
   if (failures.length > 0) throw failures[0];
 }

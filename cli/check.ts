@@ -2,6 +2,7 @@
 
 import { InvalidArgumentError, type Command } from "commander";
 import { flag, parseWholeNumber } from "./options.ts";
+import { say } from "./output.ts";
 
 interface CheckFlags {
   readonly tls?: true;
@@ -31,6 +32,6 @@ export function registerCheck(program: Command): void {
     .action(async (directory: string, { tls, handshakeOnly, timeout }: CheckFlags) => {
       const { checkHandshake, checkRoundTrip, readTarget } = await import("./check/index.ts");
       const target = await readTarget(directory, { demandsTls: tls ?? false, timeoutMs: timeout * 1000 });
-      await (handshakeOnly ? checkHandshake : checkRoundTrip)(target, (line) => console.log(line));
+      await (handshakeOnly ? checkHandshake : checkRoundTrip)(target, say);
     });
 }

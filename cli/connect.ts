@@ -4,7 +4,8 @@ import type { Command } from "commander";
 import { BASE_PORTS, parseAddress } from "../broker/ports.ts";
 import { readKeptSecret, ROOT_PASSWORD_FILE, secretFromEnvironment } from "../broker/secrets.ts";
 import type { AdminClient, TlsOptions } from "../client/index.ts";
-import { dataFlag, flag, switchFlag } from "./options.ts";
+import { dataFlag, flag, outputOption, switchFlag } from "./options.ts";
+import type { OutputOptions } from "./output.ts";
 
 export interface ConnectionOptions {
   readonly server: string;
@@ -19,6 +20,7 @@ export interface ConnectionOptions {
 
 export function addConnectionOptions(command: Command): Command {
   return command
+    .optionsGroup("Connection:")
     .addOption(flag("--server <host:port>", "the gRPC port of any broker").default(`127.0.0.1:${BASE_PORTS.grpc}`))
     .addOption(flag("--user <name>", "the user, whose password is in RAILHEAD_PASSWORD").default("root"))
     .addOption(dataFlag("a broker's data folder, in which to find root's password"))
@@ -26,7 +28,25 @@ export function addConnectionOptions(command: Command): Command {
     .addOption(flag("--server-ca <file>", "the PEM authorities to trust, if not the usual public ones"))
     .addOption(flag("--server-name <name>", "the name in the broker's certificate, if not the host of --server"))
     .addOption(flag("--client-cert <file>", "a PEM certificate chain to show"))
-    .addOption(flag("--client-key <file>", "its PEM private key"));
+    .addOption(flag("--client-key <file>", "its PEM private key"))
+    .optionsGroup("Options:");
+}
+
+export type ClientOptions = ConnectionOptions & OutputOptions;
+
+/** A command that asks a broker, and answers in one of the formats. */
+export function clientCommand(parent: Command, usage: string, description: string, formats?: string[]): Command {
+  return addConnectionOptions(parent.command(usage).description(description).addOption(outputOption(formats)));
+}
+
+/** Loads the action only when it runs, and gives it a client, the command's arguments and its options. */
+export function lazily<Args extends unknown[]>(
+  load: () => Promise<(client: AdminClient, ...args: Args) => Promise<void>>,
+): (this: Command, ...args: Args) => Promise<void> {
+  return async function (...args) {
+    const action = await load();
+    await withClient(this.opts<ConnectionOptions>(), (client) => action(client, ...args));
+  };
 }
 
 async function loadTls(options: ConnectionOptions): Promise<TlsOptions | undefined> {

@@ -1,6 +1,6 @@
 // `railhead dev`: three broker processes under one data folder, which also keeps their secrets.
 
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { messageOf } from "../broker/base/errors.ts";
@@ -12,6 +12,7 @@ import { CLUSTER_SECRET_FILE, keepSecret, makeSecret, readKeptSecret, ROOT_PASSW
 import { AdminClient } from "../client/index.ts";
 import { applyManifests } from "./apply.ts";
 import { DevBroker } from "./dev-broker.ts";
+import { DATA_DEFAULT } from "./options.ts";
 
 const HOST = "127.0.0.1";
 const BROKER_COUNT = 3;
@@ -77,6 +78,13 @@ async function applyExamples(config: BrokerConfig, password: string, signal: Abo
   }
 }
 
+/** What another command needs to reach this cluster. */
+function flagsFor({ portOffset, ports, data }: BrokerConfig): string {
+  const server = portOffset === 0 ? "" : ` --server ${HOST}:${ports.grpc}`;
+  const folder = /^[\w./-]+$/.test(data) ? data : `'${data.replaceAll("'", `'\\''`)}'`;
+  return resolve(data) === resolve(DATA_DEFAULT) ? server : `${server} --data ${folder}`;
+}
+
 function welcome(brokers: DevBroker[], config: BrokerConfig, password: string): string {
   const row = (...cells: string[]): string =>
     `  ${cells
@@ -90,6 +98,7 @@ function welcome(brokers: DevBroker[], config: BrokerConfig, password: string): 
     "Railhead is running.",
     "",
     row("", ...brokers.map(({ id }) => `broker ${id}`)),
+    addresses("Console", "console", "http://"),
     addresses("Memphis and NATS", "client"),
     addresses("NATS over WebSocket", "webSocket", "ws://"),
     addresses("REST gateway", "rest", "http://"),
@@ -101,6 +110,7 @@ function welcome(brokers: DevBroker[], config: BrokerConfig, password: string): 
     row("Password", config.rootPassword === undefined ? password : "the one that you set"),
     row("Data", config.data),
     "",
+    `From this folder, try: railhead status${flagsFor(config)}`,
     "Any broker serves any client. Press Ctrl-C to stop.",
   ].join("\n");
 }

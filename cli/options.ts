@@ -2,6 +2,8 @@
 
 import { InvalidArgumentError, Option, type Command } from "commander";
 
+export const DATA_DEFAULT = ".railhead";
+
 /** An option that also reads its variable: `--port-offset` reads `RAILHEAD_PORT_OFFSET`. */
 export function flag(flags: string, description: string): Option {
   const option = new Option(flags, description);
@@ -19,8 +21,52 @@ export function parseWholeNumber(text: string): number {
   return Number(text);
 }
 
+/** For a sequence, an id or a count. */
+export function parseLargeNumber(text: string): number {
+  if (/^\d+$/.test(text) && Number.isSafeInteger(Number(text))) return Number(text);
+  throw new InvalidArgumentError("It must be a whole number.");
+}
+
+export function parsePositiveNumber(text: string): number {
+  if (parseLargeNumber(text) === 0) throw new InvalidArgumentError("It must be 1 or more.");
+  return Number(text);
+}
+
+/** For an option that may be given several times. */
+export function collect(text: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, text];
+}
+
+/** As `collect`, for values that may also be joined by commas. "" gives an empty list. */
+export function collectList(text: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, ...text.split(",").flatMap((item) => item.trim() || [])];
+}
+
+/** The first format is the default. */
+export function outputOption(formats: readonly string[] = ["table", "json"]): Option {
+  return new Option("-o, --output <format>", "how to print the answer").choices(formats).default(formats[0]);
+}
+
+export const yesOption = (): Option => new Option("-y, --yes", "do not ask first");
+
+export function partitionOption(description: string): Option {
+  return new Option("-p, --partition <n>", description).argParser(parsePositiveNumber);
+}
+
+/** At most one of the options may be given. */
+export function addAlternatives(command: Command, options: readonly Option[]): Command {
+  const names = options.map((option) => option.attributeName());
+  for (const option of options) {
+    command.addOption(option.conflicts(names.filter((name) => name !== option.attributeName())));
+  }
+  return command;
+}
+
+export const examples = (...lines: readonly string[]): string =>
+  `\nExample${lines.length > 1 ? "s" : ""}:\n${lines.map((line) => `  ${line}`).join("\n")}`;
+
 export function dataFlag(description: string): Option {
-  return flag("--data <dir>", description).default(".railhead");
+  return flag("--data <dir>", description).default(DATA_DEFAULT);
 }
 
 /** The options of every command that runs brokers. Their values are checked, and defaulted, by broker/config.ts. */

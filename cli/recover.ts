@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import type { RecoveryStep } from "../client/index.ts";
 import { addConnectionOptions, withClient, type ConnectionOptions } from "./connect.ts";
-import { EXIT_BAD_NEWS, nameRaftGroup } from "./output.ts";
+import { EXIT_BAD_NEWS, nameRaftGroup, say } from "./output.ts";
 
 /** One call goes through every partition of the cluster. */
 const TIMEOUT_MS = 30 * 60_000;
@@ -41,15 +41,15 @@ async function recover(options: ConnectionOptions & { readonly yes?: true }): Pr
   const apply = options.yes === true;
   const all = await withClient(options, ({ cluster }) => cluster.recover({ apply }, { timeoutMs: TIMEOUT_MS }));
   const steps = apply ? all : foreseeable(all);
-  if (steps.length === 0) return console.log("Nothing needs recovering.");
-  for (const step of steps) console.log(describe(step, apply));
+  if (steps.length === 0) return say("Nothing needs recovering.");
+  for (const step of steps) say(describe(step, apply));
   const isLeft = steps.some(({ action }) => action === "none");
   if (isLeft) process.exitCode = EXIT_BAD_NEWS;
   if (!apply) {
-    console.log(
+    say(
       "\nPartitions that the survivor's catalog has not opened, and what follows a cut, show only in the real run.",
     );
-    console.log("Nothing was changed. To carry this out, run it again with --yes.");
-  } else if (isLeft) console.log("\nNot everything could be mended.");
-  else console.log("\nRecovered. The other replicas are being filled. Never bring a lost volume back.");
+    say("Nothing was changed. To carry this out, run it again with --yes.");
+  } else if (isLeft) say("\nNot everything could be mended.");
+  else say("\nRecovered. The other replicas are being filled. Never bring a lost volume back.");
 }

@@ -2,7 +2,9 @@
 
 import { z } from "zod";
 import * as crds from "../../crds/index.ts";
+import { didYouMean } from "../nearest.ts";
 import { problemAt, type Located } from "./documents.ts";
+import { describeUnknownField } from "./unknown-field.ts";
 
 export interface Resource<Spec> {
   readonly kind: string;
@@ -53,10 +55,14 @@ const secret = z.object({
 });
 type Secret = z.output<typeof secret>;
 
+function describeChoice(given: unknown, choices: readonly string[]): string {
+  const hint = typeof given === "string" ? didYouMean(given, choices) : "";
+  return `expected ${choices.length > 1 ? `one of ${choices.join(", ")}` : `"${choices.join()}"`}${hint && `.${hint}`}`;
+}
+
 function wording(issue: z.core.$ZodRawIssue): string | undefined {
   if (issue.input === undefined) return "is required";
-  if (issue.code !== "unrecognized_keys" || !(issue.inst instanceof z.ZodObject)) return undefined;
-  return `unknown field; those allowed here are ${Object.keys(issue.inst.shape).join(", ")}`;
+  return issue.code === "invalid_value" ? describeChoice(issue.input, issue.values.map(String)) : undefined;
 }
 
 class Checker {
@@ -65,9 +71,12 @@ class Checker {
   parse<Value>(shape: z.ZodType<Value>, document: Located): Value | undefined {
     const result = shape.safeParse(document.value, { error: wording });
     for (const issue of result.error?.issues ?? []) {
-      const paths = issue.code === "unrecognized_keys" ? issue.keys.map((key) => [...issue.path, key]) : [issue.path];
-      const message = issue.message.replace(/^Invalid (input|option): /, "");
-      for (const path of paths) this.problems.push(problemAt(document, path, message));
+      const { path, message } = issue;
+      if (issue.code === "unrecognized_keys") {
+        for (const key of issue.keys) {
+          this.problems.push(problemAt(document, [...path, key], describeUnknownField(shape, path, key)));
+        }
+      } else this.problems.push(problemAt(document, path, message.replace(/^Invalid (input|option): /, "")));
     }
     return result.data;
   }
@@ -145,8 +154,8 @@ export function checkManifests(documents: readonly Located[]): { manifests: Mani
     else {
       if (kind === crds.BROKER_CLUSTER.kind) check.resource(crds.BROKER_CLUSTER, document);
       else if (apiVersion.toLowerCase().startsWith(crds.GROUP)) {
-        const kinds = crds.KINDS.map((known) => known.kind).join(", ");
-        check.problems.push(problemAt(document, ["kind"], `expected one of ${kinds}`));
+        const kinds = crds.KINDS.map((known) => known.kind);
+        check.problems.push(problemAt(document, ["kind"], describeChoice(kind, kinds)));
       }
       const name = head.metadata?.name;
       skipped.push(typeof name === "string" ? `${kind.toLowerCase()}/${name}` : kind.toLowerCase());

@@ -1,12 +1,11 @@
-// `railhead apply`: reads and checks manifests, then carries them out with the operator's own plans.
+// Reads manifests, and checks them all before any is used.
 
-import { nameInBroker, type Identity } from "../../crds/index.ts";
-import { generatePassword, isRemarkable, LiveCatalog, type Admin, type Outcome } from "../../operator/catalog/index.ts";
-import { checkManifests, type Manifests, type Resource } from "./check.ts";
+import { escapeLine } from "../escape.ts";
+import { checkManifests, type Manifests } from "./check.ts";
 import { parseDocuments } from "./documents.ts";
 import { readSources, type Source } from "./sources.ts";
 
-const indented = (lines: readonly string[]): string => lines.map((line) => `\n  ${line}`).join("");
+export const indented = (lines: readonly string[]): string => lines.map((line) => `\n  ${escapeLine(line)}`).join("");
 
 /** Fails with every problem that it finds, one to a line. */
 export function parseManifests(sources: readonly Source[]): Manifests {
@@ -23,34 +22,4 @@ export async function loadManifests(paths: readonly string[]): Promise<Manifests
   const sources: Source[] = [];
   for (const path of paths) sources.push(...(await readSources(path)));
   return parseManifests(sources);
-}
-
-/** What the broker refuses does not stop the rest. It is thrown at the end. */
-export async function applyLoaded(admin: Admin, manifests: Manifests, report: (line: string) => void): Promise<void> {
-  const catalog = await LiveCatalog.observe(admin);
-  const refusals: string[] = [];
-  const settle = (resource: Resource<Identity>, { ready, effect }: Outcome<unknown>, remark?: string): void => {
-    const label = `${resource.kind.toLowerCase()}/${resource.metadata.name}`;
-    const note = isRemarkable(ready) ? ready.message : remark;
-    if (ready.status === "True") report(note === undefined ? `${label} ${effect}` : `${label} ${effect}. ${note}`);
-    else refusals.push(`${resource.document.place([])}: ${label}: ${ready.message}`);
-  };
-
-  for (const label of manifests.skipped) report(`${label} skipped. Only Kubernetes acts on it.`);
-  for (const schema of manifests.schemas) settle(schema, await catalog.applySchema(nameInBroker(schema), schema.spec));
-  for (const station of manifests.stations) {
-    settle(station, await catalog.applyStation(nameInBroker(station), station.spec));
-  }
-  for (const user of manifests.users) {
-    const name = nameInBroker(user);
-    const generated = user.password === undefined && !catalog.hasUser(name) ? generatePassword() : undefined;
-    const absentSecret = user.password === undefined ? user.spec.passwordSecret?.name : undefined;
-    const remarks = [
-      ...(absentSecret === undefined ? [] : [`The Secret "${absentSecret}" is not among the manifests.`]),
-      ...(generated === undefined ? [] : [`Its generated password, shown only now: ${generated}`]),
-    ];
-    const outcome = await catalog.applyUser(name, user.spec, { value: user.password ?? generated });
-    settle(user, outcome, remarks.join(" ") || undefined);
-  }
-  if (refusals.length > 0) throw new Error(`These were refused, and the rest was applied.${indented(refusals)}`);
 }

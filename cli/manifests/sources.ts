@@ -10,7 +10,7 @@ export interface Source {
   readonly bytes: Uint8Array;
 }
 
-async function reading<Value>(path: string, work: Promise<Value>): Promise<Value> {
+export async function reading<Value>(path: string, work: Promise<Value>): Promise<Value> {
   try {
     return await work;
   } catch (cause) {

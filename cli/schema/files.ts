@@ -1,11 +1,11 @@
 // The schema commands that read files: `create`, and `check`, which needs no broker.
 
 import { extname } from "node:path";
-import { messageOf } from "../broker/base/errors.ts";
-import { checkChange, describeFinding, readDefinition } from "../broker/schema/index.ts";
-import type { AdminClient, Compatibility, SchemaType } from "../client/index.ts";
-import { readSource } from "./manifests/sources.ts";
-import { EXIT_BAD_NEWS } from "./output.ts";
+import { messageOf } from "../../broker/base/errors.ts";
+import { checkChange, describeFinding, readDefinition } from "../../broker/schema/index.ts";
+import type { AdminClient, Compatibility, SchemaType } from "../../client/index.ts";
+import { readSource } from "../manifests/sources.ts";
+import { answer, EXIT_BAD_NEWS, say, type OutputOptions } from "../output.ts";
 
 const TYPE_OF_EXTENSION = new Map<string, SchemaType>([
   [".json", "json"],
@@ -33,7 +33,7 @@ function typeByExtension(...paths: string[]): SchemaType {
 export async function check(
   oldPath: string,
   newPath: string,
-  options: FileOptions & { readonly compatibility: Compatibility },
+  options: FileOptions & OutputOptions & { readonly compatibility: Compatibility },
 ): Promise<void> {
   const { compatibility, message, type = typeByExtension(oldPath, newPath) } = options;
   if (oldPath === "-" && newPath === "-") throw new Error("Only one of the two can be standard input.");
@@ -42,26 +42,31 @@ export async function check(
     return { name, content: bytes, message };
   };
   const findings = await checkChange(type, compatibility, await read(oldPath), await read(newPath));
-  if (compatibility === "none") return console.log("Both are valid schemas. They were not compared.");
-  if (findings.length === 0) return console.log(`The change keeps ${compatibility} compatibility.`);
-  const verdict = findings.every(({ undecided }) => undecided) ? "cannot be shown to keep" : "breaks";
-  console.log(`The change ${verdict} ${compatibility} compatibility:`);
-  for (const finding of findings) console.log(`  ${describeFinding(finding)}`);
-  process.exitCode = EXIT_BAD_NEWS;
+  answer(options, { compatibility, compatible: findings.length === 0, findings }, () => {
+    if (compatibility === "none") return say("Both are valid schemas. They were not compared.");
+    if (findings.length === 0) return say(`The change keeps ${compatibility} compatibility.`);
+    const verdict = findings.every(({ undecided }) => undecided) ? "cannot be shown to keep" : "breaks";
+    say(`The change ${verdict} ${compatibility} compatibility:`);
+    for (const finding of findings) say(`  ${describeFinding(finding)}`);
+  });
+  if (findings.length > 0) process.exitCode = EXIT_BAD_NEWS;
 }
 
 export async function create(
-  { schemas }: AdminClient,
+  client: AdminClient,
   name: string,
   path: string,
-  options: FileOptions & { readonly activate?: true },
+  options: FileOptions & OutputOptions & { readonly activate?: true },
 ): Promise<void> {
-  const { hasCode } = await import("../client/index.ts");
+  const { hasCode } = await import("../../client/index.ts");
+  const { requireUnmanaged } = await import("../managed.ts");
+  const { schemas } = client;
   const source = await readSource(path);
   const before = await schemas.get(name).catch((error: unknown) => {
     if (hasCode(error, "SchemaNotFound")) return undefined;
     throw error;
   });
+  await requireUnmanaged(client, "schema", name);
   // Avro is often kept in .json files, so that ending does not contradict the type that the schema has.
   const knownType = (hintOf(path) ?? "json") === "json" ? before?.type : undefined;
   const {
@@ -75,7 +80,8 @@ export async function create(
     const { schema, added } = await schemas.put(name, { type, definition, message, compatibility, activate });
     const version = schema.versions.find((each) => each.definition === definition && (each.message ?? "") === message);
     const deed = added ? `Made version ${version?.version} of` : `This is already version ${version?.version} of`;
-    console.log(`${deed} schema ${schema.name}. Version ${schema.activeVersion} is active.`);
+    const result = { name: schema.name, version: version?.version, activeVersion: schema.activeVersion, added };
+    answer(options, result, `${deed} schema ${schema.name}. Version ${schema.activeVersion} is active.`);
   } catch (cause) {
     throw new Error(`${source.name}: ${messageOf(cause)}`, { cause });
   }

@@ -1,0 +1,30 @@
+// Keys fall where the Memphis SDKs for Go and Python put them.
+
+const SEED = 31;
+
+export function partitionOfKey(key: string, partitions: number): number {
+  return (murmur3(Buffer.from(key)) % partitions) + 1;
+}
+
+/** MurmurHash3, x86, 32 bits. */
+function murmur3(bytes: Buffer): number {
+  const rest = bytes.length % 4;
+  const whole = bytes.length - rest;
+  let hash = SEED;
+  for (let at = 0; at < whole; at += 4) {
+    hash = (Math.imul(rotate(hash ^ scramble(bytes.readInt32LE(at)), 13), 5) + 0xe6546b64) | 0;
+  }
+  if (rest > 0) hash ^= scramble(bytes.readUIntLE(whole, rest));
+  hash ^= bytes.length;
+  hash = Math.imul(hash ^ (hash >>> 16), 0x85ebca6b);
+  hash = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35);
+  return (hash ^ (hash >>> 16)) >>> 0;
+}
+
+function scramble(word: number): number {
+  return Math.imul(rotate(Math.imul(word, 0xcc9e2d51), 15), 0x1b873593);
+}
+
+function rotate(word: number, bits: number): number {
+  return (word << bits) | (word >>> (32 - bits));
+}

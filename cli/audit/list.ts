@@ -1,0 +1,34 @@
+import type { AdminClient, AuditRecord } from "../../client/index.ts";
+import { formatTime } from "../format.ts";
+import { answer, printTable, remark, type OutputOptions } from "../output.ts";
+import { parseTime } from "../values.ts";
+
+const PAGE_MAX = 1000;
+
+interface Options extends OutputOptions {
+  readonly kind?: string;
+  readonly by?: string;
+  readonly since?: string;
+  readonly limit: number;
+}
+
+export async function list({ audit }: AdminClient, name: string | undefined, options: Options): Promise<void> {
+  const sinceMs = options.since === undefined ? 0 : parseTime("--since", options.since, Date.now());
+  const limit = options.limit || Infinity;
+  const isWanted = (record: AuditRecord): boolean =>
+    record.timeMs >= sinceMs &&
+    record.kind === (options.kind ?? record.kind) &&
+    record.name === (name?.toLowerCase() ?? record.name) &&
+    record.user === (options.by?.toLowerCase() ?? record.user);
+  const found: AuditRecord[] = [];
+  for (let before: number | undefined = 0; before !== undefined && found.length <= limit;) {
+    const page: AuditRecord[] = await audit.list({ before, limit: PAGE_MAX });
+    found.push(...page.filter(isWanted));
+    before = page.at(-1)?.id;
+  }
+  const records = found.slice(0, limit);
+  const rows = records.map((one) => [formatTime(one.timeMs), one.user, one.action, one.kind, one.name, one.detail]);
+  const header = ["TIME", "USER", "ACTION", "KIND", "NAME", "DETAIL"];
+  answer(options, records, () => printTable(header, rows, "The audit log has no such change."));
+  if (found.length > limit) remark("There are older ones. Add --limit 0 for all.");
+}

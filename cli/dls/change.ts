@@ -1,0 +1,53 @@
+// The `railhead dls` commands that change something.
+
+import type { AdminClient, DeadLetterSelection } from "../../client/index.ts";
+import { counted, sumOf } from "../format.ts";
+import { findStation } from "../lookup.ts";
+import { answer, EXIT_BAD_NEWS, remark, type OutputOptions } from "../output.ts";
+import { confirm, withProgress } from "../terminal.ts";
+
+type Options = OutputOptions & { readonly all?: true; readonly yes?: true };
+
+/** One call goes through every partition. */
+const CALL = { timeoutMs: 10 * 60_000 };
+
+interface Choice {
+  readonly station: string;
+  readonly selection: DeadLetterSelection;
+  readonly count: number;
+}
+
+async function choose(client: AdminClient, text: string, ids: readonly number[], { all }: Options): Promise<Choice> {
+  if (ids.length > 0 === Boolean(all)) throw new Error("Give either the ids of dead letters, or --all.");
+  const { name: station } = await findStation(client, text);
+  const selection = [...new Set(ids)];
+  if (!all) return { station, selection, count: selection.length };
+  const count = sumOf(await client.stations.partitions(station), ({ deadLetters }) => deadLetters);
+  return { station, selection: "all", count };
+}
+
+function reportRest({ selection, count }: Choice, done: number, cause: string): void {
+  if (done >= count) return;
+  remark(`Passed over ${counted(count - done, "letter")}: ${cause}.`);
+  if (selection !== "all") process.exitCode = EXIT_BAD_NEWS;
+}
+
+export async function resend(client: AdminClient, text: string, ids: number[], options: Options): Promise<void> {
+  const choice = await choose(client, text, ids, options);
+  const { station, selection, count } = choice;
+  const work = client.deadLetters.resend(station, selection, CALL);
+  const resent = await withProgress(() => `Resending ${counted(count, "dead letter")}`, work);
+  const rest = resent > 0 ? " Each stays listed until its groups have acknowledged it." : "";
+  answer(options, { station, resent }, `Resent ${counted(resent, "dead letter")}.${rest}`);
+  reportRest(choice, resent, "not there, or refused by a schema and so never in the station");
+}
+
+export async function drop(client: AdminClient, text: string, ids: number[], options: Options): Promise<void> {
+  const choice = await choose(client, text, ids, options);
+  const { station, selection, count } = choice;
+  const letters = counted(count, "dead letter");
+  await confirm(options, `This deletes ${letters} of station ${station} for good.`);
+  const dropped = await withProgress(() => `Dropping ${letters}`, client.deadLetters.drop(station, selection, CALL));
+  answer(options, { station, dropped }, `Dropped ${counted(dropped, "dead letter")}.`);
+  reportRest(choice, dropped, "not there");
+}

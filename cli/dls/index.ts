@@ -1,0 +1,46 @@
+// `railhead dls`: a station's dead letters.
+
+import type { Command } from "commander";
+import { clientCommand, lazily } from "../connect.ts";
+import { examples, parseLargeNumber, parsePositiveNumber, yesOption } from "../options.ts";
+import { EXIT_BAD_NEWS } from "../output.ts";
+
+const show = () => import("./show.ts");
+const change = () => import("./change.ts");
+
+const collectIds = (text: string, earlier: readonly number[] = []): number[] => [...earlier, parseLargeNumber(text)];
+
+const RESEND_HELP = `
+A letter stays until the groups that failed it have acknowledged it. One that a schema refused was never in the station,
+and cannot be resent. Exits with ${EXIT_BAD_NEWS} if a letter that was named is not resent.
+${examples("railhead dls resend orders 4294967297 4294967298", "railhead dls resend orders --all")}`;
+
+export function registerDeadLetters(program: Command): void {
+  const dls = program.command("dls").description("list, show, resend and drop dead letters");
+  const changing = (name: string, description: string): Command =>
+    clientCommand(dls, `${name} <station>`, description)
+      .argument("[id...]", "the letters' ids", collectIds)
+      .option("--all", "every dead letter of the station")
+      .addOption(yesOption());
+
+  clientCommand(dls, "list [station]", "show a station's dead letters, or which stations have some")
+    .option("-g, --group <name>", "only those that this group failed")
+    .option("--after <id>", "only those with a higher id", parseLargeNumber, 0)
+    .option("-n, --limit <n>", "at most this many; 0 for all", parseLargeNumber, 100)
+    .addHelpText("after", examples("railhead dls list", "railhead dls list orders --group billing --limit 0 -o json"))
+    .action(lazily(async () => (await show()).list));
+  clientCommand(dls, "show <station>", "show one, with its journey and its message", ["text", "json", "raw"])
+    .argument("<id>", "the letter's id", parsePositiveNumber)
+    .addHelpText(
+      "after",
+      examples("railhead dls show orders 4294967297", "railhead dls show orders 4294967297 -o raw > payload"),
+    )
+    .action(lazily(async () => (await show()).show));
+  changing("resend", "deliver them again to the groups that failed them")
+    .addHelpText("after", RESEND_HELP)
+    .action(lazily(async () => (await change()).resend));
+  changing("drop", "delete them for good")
+    .addHelpText("after", `\nExits with ${EXIT_BAD_NEWS} if a letter that was named does not exist.`)
+    .addHelpText("after", examples("railhead dls drop orders 4294967297", "railhead dls drop orders --all --yes"))
+    .action(lazily(async () => (await change()).drop));
+}

@@ -1,0 +1,99 @@
+// The `railhead dls` commands that only look.
+
+import type { AdminClient, DeadLetter, DeadLetterSummary } from "../../client/index.ts";
+import { clip, counted, formatAge, formatBytes, formatCount, formatTime, sumOf } from "../format.ts";
+import { describeLeaderless, findStation, surveyStations } from "../lookup.ts";
+import { contentOf, describeContent, MessageDecoder } from "../messages/view.ts";
+import { alignColumns, answer, printFields, printTable, rawBytes, remark, say, write, type OutputOptions } from "../output.ts";
+import { withProgress } from "../terminal.ts";
+
+const PAGE_MAX = 1000;
+const REASON_SHOWN_MAX = 80;
+
+interface ListOptions extends OutputOptions {
+  readonly group?: string;
+  readonly after: number;
+  readonly limit: number;
+}
+
+async function listStations(client: AdminClient, options: ListOptions): Promise<void> {
+  if (options.group !== undefined || options.after !== 0) throw new Error("--group and --after need a station.");
+  const survey = await surveyStations(client);
+  const stations = survey.stations
+    .map(({ name, partitions }) => ({ station: name, deadLetters: sumOf(partitions, (one) => one.deadLetters) }))
+    .filter(({ deadLetters }) => deadLetters > 0);
+  const rows = stations.map(({ station, deadLetters }) => [station, formatCount(deadLetters)]);
+  answer(options, stations, () => printTable(["STATION", "DEAD-LETTERS"], rows, "No station has dead letters."));
+  const lacking = describeLeaderless(survey);
+  if (lacking !== undefined) remark(lacking);
+}
+
+function rowOf({ id, partition, sequence, createdAtMs, bytes, violation, groups }: DeadLetterSummary) {
+  const reason = violation === "" ? (groups[0]?.reason ?? "") : `Schema: ${violation}`;
+  const names = groups.map(({ name, resent }) => (resent ? `${name}(resent)` : name)).join(",");
+  const age = formatAge(createdAtMs, Date.now());
+  return [id, partition, sequence || "-", age, formatBytes(bytes), names || "-", clip(reason, REASON_SHOWN_MAX)];
+}
+
+export async function list(client: AdminClient, text: string | undefined, options: ListOptions): Promise<void> {
+  if (text === undefined) return listStations(client, options);
+  const { name } = await findStation(client, text);
+  const group = options.group?.toLowerCase();
+  const limit = options.limit || Infinity;
+  const found: DeadLetterSummary[] = [];
+  const read = async (): Promise<void> => {
+    for (let after: number | undefined = options.after; after !== undefined && found.length <= limit;) {
+      const page: DeadLetterSummary[] = await client.deadLetters.list(name, { after, limit: PAGE_MAX });
+      found.push(...page.filter(({ groups }) => group === undefined || groups.some((one) => one.name === group)));
+      after = page.at(-1)?.id;
+    }
+  };
+  await withProgress(() => `Found ${counted(found.length, "dead letter")}`, read());
+  const letters = found.slice(0, limit);
+  const header = ["ID", "PARTITION", "SEQUENCE", "AGE", "SIZE", "GROUPS", "REASON"];
+  const none = `Station ${name} has no ${group === undefined && options.after === 0 ? "" : "such "}dead letters.`;
+  answer(options, letters, () => printTable(header, letters.map(rowOf), none));
+  if (found.length > limit) remark(`There are more. Add --after ${letters.at(-1)?.id}, or --limit 0 for all.`);
+}
+
+export function describeJourney(letter: DeadLetter): string[] {
+  const { producer, partition, sequence, violation, groups } = letter;
+  const by = producer === "" ? "" : ` by ${producer}`;
+  const steps =
+    violation === ""
+      ? [
+          [
+            formatTime(letter.storedAtMs),
+            `Published${by}, and stored in partition ${partition} as sequence ${sequence}.`,
+          ],
+        ]
+      : [[formatTime(letter.createdAtMs), `Published${by}, and refused by the schema: ${violation}`]];
+  for (const { name, deliveries, reason } of groups) {
+    steps.push([
+      "",
+      `Group ${name} gave it up after ${deliveries} ${deliveries === 1 ? "delivery" : "deliveries"}: ${reason}`,
+    ]);
+  }
+  steps.push([formatTime(letter.createdAtMs), "Kept as a dead letter."]);
+  for (const { name, resent } of groups)
+    if (resent) steps.push(["", `Resent; group ${name} has yet to acknowledge it.`]);
+  return alignColumns(steps).map((line) => `  ${line}`);
+}
+
+export async function show(client: AdminClient, text: string, id: number, options: OutputOptions): Promise<void> {
+  const station = await findStation(client, text);
+  const letter = await client.deadLetters.get(station.name, id);
+  if (options.output === "raw") return void (await write(rawBytes(letter.payload)));
+  const message = await new MessageDecoder(client, station).decode(letter);
+  answer(options, { station: station.name, ...letter, ...contentOf(message) }, () => {
+    const schema = letter.schema ? `${letter.schema.name}, version ${letter.schema.version}` : "";
+    printFields({
+      "Dead letter": `${id}, of station ${station.name}`,
+      Size: formatBytes(letter.bytes),
+      Schema: schema,
+    });
+    say(`\nJourney:\n${describeJourney(letter).join("\n")}\n\nMessage:\n${describeContent(message)}\n`);
+    if (letter.violation === "") say(`To deliver it again: railhead dls resend ${station.name} ${id}`);
+    say(`To delete it: railhead dls drop ${station.name} ${id}`);
+  });
+}

@@ -1,0 +1,79 @@
+// The `railhead group` commands that change something.
+
+import { RailheadError, type AdminClient, type Position } from "../../client/index.ts";
+import { counted, formatTime, sumOf } from "../format.ts";
+import { choosePartitions, findStation, requireOnePartition } from "../lookup.ts";
+import { answer, type OutputOptions } from "../output.ts";
+import { confirm, withProgress } from "../terminal.ts";
+import { parseTime } from "../values.ts";
+import { findGroup, type GroupPart } from "./summary.ts";
+
+type Options = OutputOptions & { readonly yes?: true };
+
+interface ResetOptions extends Options {
+  readonly toSequence?: number;
+  readonly toTime?: string;
+  readonly toStart?: true;
+  readonly toEnd?: true;
+  readonly partition?: number;
+}
+
+function targetOf({ toSequence, toTime, toStart, toEnd }: ResetOptions): { to: Position; words: string } {
+  if (toSequence !== undefined) return { to: { sequence: toSequence }, words: `sequence ${toSequence}` };
+  if (toStart) return { to: { sequence: 1 }, words: "the start" };
+  if (toEnd) return { to: { last: 0 }, words: "the end" };
+  if (toTime === undefined) throw new Error("Say where to: --to-sequence, --to-time, --to-start or --to-end.");
+  const timeMs = parseTime("--to-time", toTime, Date.now());
+  return { to: { timeMs }, words: timeMs === 0 ? "the start" : formatTime(timeMs) };
+}
+
+/** At most: a message above the floor may be acknowledged already, and retention may have left gaps. */
+export function describeMove(moves: readonly { part: GroupPart; next: number }[]): string {
+  const skipped = sumOf(moves, ({ part, next }) => Math.max(0, next - Math.max(part.ackFloor + 1, part.firstSequence)));
+  const repeated = sumOf(moves, ({ part, next }) => Math.max(0, part.deliveredSequence + 1 - next));
+  const effects = [
+    skipped > 0 && `skips up to ${counted(skipped, "message")}`,
+    repeated > 0 && `is given up to ${counted(repeated, "message")} again`,
+  ];
+  return `It ${effects.filter(Boolean).join(", and ") || "neither skips nor repeats a message"}.`;
+}
+
+export async function reset(client: AdminClient, text: string, name: string, options: ResetOptions): Promise<void> {
+  const { to, words } = targetOf(options);
+  const { partition, toSequence } = options;
+  const found = await findStation(client, text);
+  const station = found.name;
+  const chosen = choosePartitions(found, partition);
+  const group = findGroup(station, await client.stations.partitions(station), name);
+  const parts = group.partitions.filter((part) => chosen.includes(part.partition));
+  const [first] = parts;
+  if (!first) throw new RailheadError("GroupNotFound", `Group "${group.name}" is not in partition ${partition}.`);
+  requireOnePartition("--to-sequence", toSequence, parts);
+  if (toSequence !== undefined && toSequence > first.lastSequence + 1) {
+    throw new Error(`The last sequence is ${first.lastSequence}. To skip all that is stored, use --to-end.`);
+  }
+
+  const where = `${partition === undefined ? "" : `partition ${partition} of `}station ${station}`;
+  if (!options.yes) {
+    const move = async (part: GroupPart) => {
+      const page = await client.messages.browse({ station, partition: part.partition }, { from: to, limit: 1 });
+      return { part, next: page.messages[0]?.sequence ?? page.lastSequence + 1 };
+    };
+    const moves = [];
+    for (const part of parts) moves.push(await move(part));
+    await confirm(options, `This moves group ${group.name} to ${words} in ${where}. ${describeMove(moves)}`);
+  }
+  await withProgress(() => "Resetting", client.groups.reset(station, group.name, to, partition));
+  const after = findGroup(station, await client.stations.partitions(station), group.name);
+  const lag = counted(after.lag, "message");
+  answer(options, after, `Moved group ${group.name} to ${words} in ${where}. Its lag is ${lag}.`);
+}
+
+export async function remove(client: AdminClient, text: string, name: string, options: Options): Promise<void> {
+  const { name: station } = await findStation(client, text);
+  const group = findGroup(station, await client.stations.partitions(station), name);
+  const loss = `its position, with ${counted(group.lag, "message")} still to settle`;
+  await confirm(options, `This deletes group ${group.name} of station ${station} and ${loss}.`);
+  await client.groups.remove(station, group.name);
+  answer(options, { station, deleted: group.name }, `Deleted group ${group.name} of station ${station}.`);
+}

@@ -1,0 +1,97 @@
+// The `railhead group` commands that only look.
+
+import { RailheadError, type AdminClient, type Station } from "../../client/index.ts";
+import { durationText } from "../../crds/export.ts";
+import { counted, formatAge, formatCount } from "../format.ts";
+import { describeLeaderless, findStation, surveyStation, surveyStations } from "../lookup.ts";
+import { describeMessage, MessageDecoder, type ShownMessage } from "../messages/view.ts";
+import { answer, EXIT_BAD_NEWS, printFields, printTable, remark, say, type OutputOptions } from "../output.ts";
+import { describeState, findGroup, groupsOf, lagOf, printGroups, type GroupPart } from "./summary.ts";
+
+const STUCK_PARTITIONS_SHOWN_MAX = 3;
+const PAYLOAD_SHOWN_MAX = 1000;
+const EXTRA = { timeoutMs: 5000 };
+
+export async function list(client: AdminClient, station: string | undefined, options: OutputOptions): Promise<void> {
+  const survey = await (station === undefined ? surveyStations(client) : surveyStation(client, station));
+  const groups = survey.stations
+    .flatMap(({ name, partitions }) => groupsOf(name, partitions))
+    .sort((a, b) => Number(b.stuck) - Number(a.stuck));
+  answer(options, groups, () => {
+    printGroups(groups, survey.nowMs);
+    const [first] = groups;
+    if (first?.stuck) say(`\nTo see why: railhead group show ${first.station} ${first.name}`);
+  });
+  const lacking = describeLeaderless(survey);
+  if (lacking !== undefined) remark(lacking);
+}
+
+/** The diagnosis matters most, and is not held back for what this user may not see or the broker cannot read. */
+function optional<Value>(work: Promise<Value>): Promise<Value | undefined> {
+  return work.catch((error: unknown) => {
+    if (error instanceof RailheadError) return undefined;
+    throw error;
+  });
+}
+
+async function oldestOf(client: AdminClient, station: Station, part: GroupPart): Promise<ShownMessage | undefined> {
+  const target = { station: station.name, partition: part.partition };
+  const page = await client.messages.browse(target, { from: { sequence: part.ackFloor + 1 }, limit: 1 }, EXTRA);
+  const [message] = page.messages;
+  return message && new MessageDecoder(client, station).decode({ partition: part.partition, ...message });
+}
+
+function explain(station: string, part: GroupPart, oldest: ShownMessage | undefined): void {
+  const { name, partition, state, diagnosis } = part;
+  say(`\nPartition ${partition}: ${diagnosis}`);
+  if (state === "noConsumer") return say(`If it is no longer used: railhead group delete ${station} ${name}`);
+  if (oldest === undefined) return;
+  say(`\nIts oldest unacknowledged message:\n${describeMessage(oldest, PAYLOAD_SHOWN_MAX)}`);
+  const flags = `--partition ${partition} --to-sequence ${oldest.sequence + 1}`;
+  say(`\nTo skip it: railhead group reset ${station} ${name} ${flags}`);
+}
+
+export async function show(client: AdminClient, text: string, name: string, options: OutputOptions): Promise<void> {
+  const station = await findStation(client, text);
+  const [partitions, clients] = await Promise.all([
+    client.stations.partitions(station.name),
+    optional(client.stations.clients(station.name, EXTRA)),
+  ]);
+  const group = findGroup(station.name, partitions, name);
+  const consumers = clients?.filter((one) => one.role === "consumer" && one.group === group.name);
+  const stuck = group.partitions.filter(({ diagnosis }) => diagnosis !== "");
+  const shown = stuck.slice(0, STUCK_PARTITIONS_SHOWN_MAX);
+  const oldest = await Promise.all(shown.map((part) => optional(oldestOf(client, station, part))));
+  const nowMs = Date.now();
+
+  answer(options, { ...group, consumers }, () => {
+    const { ackWaitMs = 0, maxDeliveries = 0, maxInFlight = 0, filters = [] } = group.partitions[0] ?? {};
+    printFields({
+      Group: `${group.name}, of station ${station.name}`,
+      State: group.stuck ? `STUCK: ${describeState(group.state)}` : group.state,
+      Lag: counted(group.lag, "message"),
+      "Ack timeout": durationText(ackWaitMs),
+      Deliveries: maxDeliveries === 0 ? "no limit" : `at most ${maxDeliveries}`,
+      "In flight": maxInFlight === 0 ? "no limit" : `at most ${formatCount(maxInFlight)}`,
+      Filters: filters.join(" "),
+      Consumers: consumers?.map((one) => `${one.name} (${one.user}, broker ${one.broker})`).join(", ") ?? "",
+    });
+    say();
+    const header = "PARTITION STATE LAG UNACKED REDELIVERED DELAYED ACKED-TO LAST OLDEST-UNACKED LAST-PULL LAST-ACK";
+    const rows = group.partitions.map((part) => [
+      part.partition,
+      describeState(part.state),
+      ...[lagOf(part), part.unacknowledged, part.redelivered, part.delayed].map(formatCount),
+      part.ackFloor,
+      part.lastSequence,
+      formatAge(part.oldestUnacknowledgedAtMs, nowMs),
+      part.waitingPulls > 0 ? "waiting" : formatAge(part.lastPulledAtMs, nowMs),
+      formatAge(part.lastAcknowledgedAtMs, nowMs),
+    ]);
+    printTable(header.split(" "), rows);
+    shown.forEach((part, place) => explain(station.name, part, oldest[place]));
+    const hidden = stuck.length - shown.length;
+    if (hidden > 0) say(`\nIt is stuck in ${counted(hidden, "more partition")}; -o json has each diagnosis.`);
+  });
+  if (group.stuck) process.exitCode = EXIT_BAD_NEWS;
+}

@@ -1,0 +1,73 @@
+// A group lives in each partition of its station. This puts its parts together.
+
+import { RailheadError, type GroupReport, type PartitionInfo } from "../../client/index.ts";
+import { byName, formatAge, formatCount, sumOf } from "../format.ts";
+import { didYouMean } from "../nearest.ts";
+import { printTable } from "../output.ts";
+
+export type GroupPart = GroupReport & Pick<PartitionInfo, "partition" | "firstSequence" | "lastSequence">;
+
+export interface GroupSummary {
+  readonly station: string;
+  readonly name: string;
+  /** That of a partition in which it is stuck, if there is one. */
+  readonly state: GroupReport["state"];
+  readonly stuck: boolean;
+  /** The messages that it has not settled, delivered or not. */
+  readonly lag: number;
+  readonly unacknowledged: number;
+  /** 0 if there is none. */
+  readonly oldestUnacknowledgedAtMs: number;
+  readonly partitions: readonly GroupPart[];
+}
+
+export const lagOf = ({ pending, unacknowledged }: GroupReport): number => pending + unacknowledged;
+
+export const describeState = (state: string): string => (state === "noConsumer" ? "no consumer" : state);
+
+function summarise(station: string, name: string, partitions: readonly GroupPart[]): GroupSummary {
+  const stuck = partitions.find(({ diagnosis }) => diagnosis !== "");
+  const times = partitions.flatMap(({ oldestUnacknowledgedAtMs }) => oldestUnacknowledgedAtMs || []);
+  return {
+    station,
+    name,
+    state: (stuck ?? partitions.find(({ state }) => state !== "idle"))?.state ?? "idle",
+    stuck: stuck !== undefined,
+    lag: sumOf(partitions, lagOf),
+    unacknowledged: sumOf(partitions, (part) => part.unacknowledged),
+    oldestUnacknowledgedAtMs: times.length === 0 ? 0 : Math.min(...times),
+    partitions,
+  };
+}
+
+export function groupsOf(station: string, partitions: readonly PartitionInfo[]): GroupSummary[] {
+  const parts = new Map<string, GroupPart[]>();
+  for (const { partition, firstSequence, lastSequence, groups } of partitions) {
+    for (const group of groups) {
+      const part = { partition, firstSequence, lastSequence, ...group };
+      parts.set(group.name, [...(parts.get(group.name) ?? []), part]);
+    }
+  }
+  return [...parts].map(([name, each]) => summarise(station, name, each)).sort(byName);
+}
+
+export function findGroup(station: string, partitions: readonly PartitionInfo[], name: string): GroupSummary {
+  const groups = groupsOf(station, partitions);
+  const found = groups.find((group) => group.name === name.toLowerCase());
+  if (found !== undefined) return found;
+  const names = groups.map((group) => group.name);
+  const hint = didYouMean(name, names) || ` See: railhead group list ${station}`;
+  throw new RailheadError("GroupNotFound", `Station "${station}" has no group "${name}".${hint}`);
+}
+
+export function printGroups(groups: readonly GroupSummary[], nowMs: number): void {
+  const rows = groups.map((group) => [
+    group.station,
+    group.name,
+    group.stuck ? `STUCK: ${describeState(group.state)}` : group.state,
+    formatCount(group.lag),
+    formatCount(group.unacknowledged),
+    formatAge(group.oldestUnacknowledgedAtMs, nowMs),
+  ]);
+  printTable(["STATION", "GROUP", "STATE", "LAG", "UNACKED", "OLDEST-UNACKED"], rows, "No consumer groups.");
+}

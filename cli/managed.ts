@@ -1,0 +1,49 @@
+// What a Kubernetes resource manages is changed there, since the operator would undo a change made here.
+
+import { hasCode, RailheadError, type AdminClient, type Managed } from "../client/index.ts";
+import { answer, type OutputOptions } from "./output.ts";
+import { confirm } from "./terminal.ts";
+
+type Kind = Managed["kind"];
+
+/** An application user may not see the marks, and an older broker keeps none. */
+export function marksOf({ managers }: AdminClient): Promise<Managed[]> {
+  return managers.list().catch((error: unknown) => {
+    if (hasCode(error, "PermissionDenied") || hasCode(error, "Unsupported")) return [];
+    throw error;
+  });
+}
+
+function managerIn(marks: readonly Managed[], kind: Kind, name: string): string {
+  return marks.find((mark) => mark.kind === kind && mark.name === name.toLowerCase())?.manager ?? "";
+}
+
+export function refuseIfManaged(marks: readonly Managed[], kind: Kind, name: string): void {
+  const manager = managerIn(marks, kind, name);
+  if (manager === "") return;
+  const remedy = `Make the change in that Kubernetes resource. If it is gone: railhead release ${kind} ${name}`;
+  throw new RailheadError("Conflict", `The ${kind} "${name}" is managed by ${manager}. ${remedy}`);
+}
+
+export async function requireUnmanaged(client: AdminClient, kind: Kind, name: string): Promise<void> {
+  refuseIfManaged(await marksOf(client), kind, name);
+}
+
+/** Gives the manager of each name, or "". */
+export async function managersOf(client: AdminClient, kind: Kind): Promise<(name: string) => string> {
+  const marks = await marksOf(client);
+  return (name) => managerIn(marks, kind, name);
+}
+
+export async function release(
+  { managers }: AdminClient,
+  kind: Kind,
+  name: string,
+  options: OutputOptions & { readonly yes?: true },
+): Promise<void> {
+  const manager = managerIn(await managers.list(), kind, name);
+  if (manager === "") throw new Error(`Nothing manages a ${kind} named "${name}".`);
+  await confirm(options, `If ${manager} still exists, the operator will undo changes to ${kind} ${name}.`);
+  await managers.set(kind, name, "");
+  answer(options, { kind, name, manager }, `Released ${kind} ${name} from ${manager}.`);
+}

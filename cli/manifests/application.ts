@@ -1,0 +1,87 @@
+// Carries checked manifests out with the operator's own plans, or says what that would change.
+
+import { describeChanges } from "../../broker/catalog/audit.ts";
+import type { AdminClient } from "../../client/index.ts";
+import { nameInBroker, type Identity } from "../../crds/index.ts";
+import { generatePassword, isRemarkable, LiveCatalog, type Outcome } from "../../operator/catalog/index.ts";
+import { escapeLine } from "../escape.ts";
+import { marksOf } from "../managed.ts";
+import { describeEdits } from "../station/settings.ts";
+import type { Manifests, Resource } from "./check.ts";
+import { indented } from "./index.ts";
+import { rehearsing, sparingManaged } from "./stand-ins.ts";
+
+export interface Applied {
+  /** `kind/name`. */
+  readonly resource: string;
+  readonly effect: Outcome<unknown>["effect"] | "skipped" | "refused";
+  readonly note?: string | undefined;
+  /** In a dry run: what would change in a thing that exists. */
+  readonly changes?: readonly string[] | undefined;
+  /** A new user's, if it was generated. */
+  readonly password?: string | undefined;
+}
+
+/** Undefined for a refusal, which the closing error lists. */
+export function describeApplied(applied: Applied, isDryRun: boolean): string | undefined {
+  const { resource, effect, note, changes = [], password } = applied;
+  if (effect === "refused") return undefined;
+  const deed = isDryRun && (effect === "created" || effect === "configured") ? `would be ${effect}` : effect;
+  const notes = [note, password && `Its generated password, shown only now: ${password}`].filter(Boolean).join(" ");
+  return `${escapeLine(`${resource} ${deed}${notes && `. ${notes}`}`)}${indented(changes)}`;
+}
+
+const changesOf = (before: object, after: object): string[] => [describeChanges(before, after)].filter(Boolean);
+
+/** What the broker refuses does not stop the rest. It is thrown at the end. */
+export async function applyLoaded(
+  client: AdminClient,
+  manifests: Manifests,
+  report: (applied: Applied) => void,
+  isDryRun = false,
+): Promise<void> {
+  const admin = sparingManaged(isDryRun ? rehearsing(client) : client, await marksOf(client));
+  const catalog = await LiveCatalog.observe(admin);
+  const earlier = isDryRun ? { schemas: await admin.schemas.list(), users: await admin.users.list() } : undefined;
+  const refusals: string[] = [];
+  const settle = (from: Resource<Identity>, { ready, effect }: Outcome<unknown>, more: Partial<Applied>): void => {
+    const resource = `${from.kind.toLowerCase()}/${from.metadata.name}`;
+    if (ready.status === "True") {
+      const changes = isDryRun && effect === "configured" ? more.changes : undefined;
+      return report({ resource, effect, ...more, changes, note: isRemarkable(ready) ? ready.message : more.note });
+    }
+    refusals.push(`${from.document.place([])}: ${resource}: ${ready.message}`);
+    report({ resource, effect: "refused", note: ready.message });
+  };
+
+  for (const resource of manifests.skipped) report({ resource, effect: "skipped", note: "Only Kubernetes acts on it." });
+  await catalog.restoreMissing(new Map(manifests.stations.map((station) => [nameInBroker(station), station.spec])));
+  for (const schema of manifests.schemas) {
+    const name = nameInBroker(schema);
+    const before = earlier?.schemas.find((one) => one.name === name);
+    const outcome = await catalog.applySchema(name, schema.spec);
+    const { compatibility, activeVersion } = outcome.live ?? {};
+    settle(schema, outcome, { changes: before && changesOf(before, { compatibility, activeVersion }) });
+  }
+  for (const station of manifests.stations) {
+    const name = nameInBroker(station);
+    const before = catalog.station(name)?.settings;
+    const outcome = await catalog.applyStation(name, station.spec);
+    settle(station, outcome, { changes: before && outcome.live && describeEdits(before, outcome.live.settings) });
+  }
+  for (const user of manifests.users) {
+    const name = nameInBroker(user);
+    const before = earlier?.users.find((one) => one.name === name);
+    const generated = user.password === undefined && !catalog.hasUser(name) ? generatePassword() : undefined;
+    const absentSecret = user.password === undefined ? user.spec.passwordSecret?.name : undefined;
+    const outcome = await catalog.applyUser(name, user.spec, { value: user.password ?? generated });
+    const isRekeyed = before && user.password !== undefined && !(await client.users.hasPassword(name, user.password));
+    settle(user, outcome, {
+      note: absentSecret && `The Secret "${absentSecret}" is not among the manifests.`,
+      changes: before && [...changesOf(before, outcome.live ?? {}), ...(isRekeyed ? ["a new password"] : [])],
+      password: isDryRun ? undefined : generated,
+    });
+  }
+  const verdict = isDryRun ? "These would be refused." : "These were refused, and the rest was applied.";
+  if (refusals.length > 0) throw new Error(`${verdict}${indented(refusals)}`);
+}

@@ -1,0 +1,114 @@
+// What `railhead apply` hands to the operator's plans in place of the client: one that leaves managed things alone,
+// and one that only works out what each change would give.
+
+import { isErrorCode, messageOf } from "../../broker/base/errors.ts";
+import { findVersion, planVersion } from "../../broker/catalog/schema-versions.ts";
+import { defaultSettings, parseStationRequest } from "../../broker/catalog/station-settings.ts";
+import { hasCode, RailheadError, type AdminClient, type Managed, type Schema } from "../../client/index.ts";
+import type { SchemaRequest, Station, StationRequest } from "../../client/index.ts";
+import type { Admin } from "../../operator/catalog/index.ts";
+import { refuseIfManaged } from "../managed.ts";
+
+/** What a manifest leaves as it is may be managed. */
+export function sparingManaged(admin: Admin, marks: readonly Managed[]): Admin {
+  const guarded =
+    <Args extends unknown[], Result>(kind: Managed["kind"], call: (name: string, ...args: Args) => Promise<Result>) =>
+    async (name: string, ...args: Args): Promise<Result> => {
+      refuseIfManaged(marks, kind, name);
+      return call(name, ...args);
+    };
+  const { schemas, stations, users, archives } = admin;
+  return {
+    archives,
+    brokerStatus: (call) => admin.brokerStatus(call),
+    schemas: { ...schemas, put: guarded("schema", schemas.put.bind(schemas)) },
+    stations: { ...stations, update: guarded("station", stations.update.bind(stations)) },
+    users: {
+      ...users,
+      async put(user, ...rest) {
+        refuseIfManaged(marks, "user", user.name);
+        return users.put(user, ...rest);
+      },
+    },
+  };
+}
+
+/** The broker's own rules fail here as they would over the wire. */
+async function asBroker<Value>(work: () => Value | Promise<Value>): Promise<Value> {
+  try {
+    return await work();
+  } catch (cause) {
+    const isRefusal = cause instanceof Error && "code" in cause && isErrorCode(cause.code);
+    throw isRefusal ? new RailheadError("InvalidArgument", messageOf(cause), { cause }) : cause;
+  }
+}
+
+async function withVersion(name: string, before: Schema | undefined, wish: SchemaRequest): Promise<Schema> {
+  const { checkChange, describeFinding, readDefinition } = await import("../../broker/schema/index.ts");
+  const { text: definition, message } = readDefinition(wish.type, wish.definition, wish.message);
+  const request = { ...wish, definition, message };
+  const { version, compatibility } = planVersion(name, before, request);
+  const kept = { name, type: wish.type, compatibility, activeVersion: version.version };
+  if (before && findVersion(before, request)) return { ...kept, versions: before.versions };
+  const fileOf = (one = version) => ({ name: "spec.definition", content: one.definition, message: one.message });
+  const active = before?.versions[before.activeVersion - 1];
+  const findings = await checkChange(wish.type, active ? compatibility : "none", fileOf(active), fileOf());
+  if (findings.length === 0) return { ...kept, versions: [...(before?.versions ?? []), version] };
+  const problem = `The change does not keep ${compatibility} compatibility with version ${active?.version}`;
+  throw new RailheadError("Conflict", `${problem}: ${findings.map(describeFinding).join("; ")}.`);
+}
+
+/** Only the calls that are named here reach the broker, and all of them only read. */
+export function rehearsing(client: AdminClient): Admin {
+  const only = <Calls extends object>(all: Calls, allowed: Partial<Calls>): Calls => {
+    const refuse = (name: string) => () => Promise.reject(new Error(`A dry run cannot call "${name}".`));
+    return { ...Object.fromEntries(Object.keys(all).map((name) => [name, refuse(name)])), ...allowed } as Calls;
+  };
+  const imagined = new Map<string, Station>();
+  const imagine = async (name: string, before: Station | undefined, request: StationRequest): Promise<Station> => {
+    const base = before?.settings ?? defaultSettings((await client.brokerStatus()).brokers.length);
+    const settings = { ...base, ...(await asBroker(() => parseStationRequest(request))) };
+    const station = { name, createdAtMs: 0, restoredFrom: "", placements: [], ...before, settings };
+    imagined.set(name, station);
+    return station;
+  };
+  const findSchema = (name: string): Promise<Schema | undefined> =>
+    client.schemas.get(name).catch((error: unknown) => {
+      if (hasCode(error, "SchemaNotFound")) return undefined;
+      throw error;
+    });
+
+  return {
+    brokerStatus: () => client.brokerStatus(),
+    schemas: only(client.schemas, {
+      list: () => client.schemas.list(),
+      // It is asked for only after a restore, which would have brought it along.
+      get: async (name) => ({ name, type: "json", compatibility: "none", versions: [], activeVersion: 0 }),
+      async put(name, request) {
+        const before = await findSchema(name);
+        const schema = await asBroker(() => withVersion(name, before, request));
+        return { schema, added: schema.versions.length !== before?.versions.length };
+      },
+    }),
+    stations: only(client.stations, {
+      list: () => client.stations.list(),
+      ensure: async (name, request) => ({ station: await imagine(name, undefined, request), created: true }),
+      update: async (name, request) => imagine(name, imagined.get(name) ?? (await client.stations.get(name)), request),
+    }),
+    users: only(client.users, {
+      list: () => client.users.list(),
+      hasPassword: (name, password) => client.users.hasPassword(name, password),
+      put: async (user) => user,
+    }),
+    archives: only(client.archives, {
+      async restore(name, { from = name, settings = {} }) {
+        const found = await client.archives.list(from.split("/")[0]);
+        const archive = found.find((one) => one.archive === from || one.station === from);
+        if (!archive) throw new RailheadError("StationNotFound", `The bucket holds no archive "${from}".`);
+        const station = { ...(await imagine(name, undefined, settings)), restoredFrom: archive.archive };
+        imagined.set(name, station);
+        return { station, archive };
+      },
+    }),
+  };
+}

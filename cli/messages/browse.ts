@@ -1,0 +1,126 @@
+// Shows stored messages without a group: `railhead station browse` and `tail`.
+
+import type { AdminClient, Position, Station } from "../../client/index.ts";
+import { choosePartitions, findStation, requireOnePartition } from "../lookup.ts";
+import { remark, type OutputOptions } from "../output.ts";
+import { interruption } from "../terminal.ts";
+import { startOf, type StartOptions } from "../values.ts";
+import { follow } from "./following.ts";
+import { LAST_BY_DEFAULT } from "./index.ts";
+import { printerFor, type PlacedMessage, type Printer } from "./view.ts";
+
+/** All partitions together hold about this many in memory. */
+const HELD_MAX = 1000;
+const ASKED_AT_ONCE = 32;
+
+interface Options extends OutputOptions, StartOptions {
+  readonly partition?: number;
+  readonly limit?: number;
+}
+
+interface Cursor {
+  readonly partition: number;
+  from: Position;
+  /** Read, and not yet printed. */
+  readonly held: PlacedMessage[];
+  /** The last sequence to print in this pass; undefined until its first page has said. */
+  end: number | undefined;
+}
+
+const hasMore = ({ from, end }: Cursor): boolean => end === undefined || ("sequence" in from && from.sequence <= end);
+
+class Browser {
+  /** How many messages have been printed. */
+  count = 0;
+  readonly #client: AdminClient;
+  readonly #station: string;
+  readonly #print: Printer;
+  readonly #limit: number;
+  readonly #cursors: Cursor[] = [];
+
+  constructor(client: AdminClient, station: Station, options: Options) {
+    const partitions = choosePartitions(station, options.partition);
+    requireOnePartition("--from-sequence", options.fromSequence, partitions);
+    this.#client = client;
+    this.#station = station.name;
+    this.#print = printerFor(client, station, options.output);
+    this.#limit = options.limit ?? Infinity;
+    this.add(partitions, startOf(options) ?? { last: LAST_BY_DEFAULT });
+  }
+
+  /** Those that it reads already stay where they are. */
+  add(partitions: readonly number[], from: Position): void {
+    const known = new Set(this.#cursors.map(({ partition }) => partition));
+    for (const partition of partitions) {
+      if (!known.has(partition)) this.#cursors.push({ partition, from, held: [], end: undefined });
+    }
+  }
+
+  /** Prints what is stored now, merged by time. False once the limit is reached or the output's reader has gone. */
+  async pass(signal?: AbortSignal): Promise<boolean> {
+    for (const cursor of this.#cursors) cursor.end = undefined;
+    for (;;) {
+      const spent = this.#cursors.filter((cursor) => cursor.held.length === 0 && hasMore(cursor));
+      while (spent.length > 0) {
+        // Every call is over before a failure is passed on, so that none moves a cursor during the next pass.
+        const reads = spent.splice(0, ASKED_AT_ONCE).map((cursor) => this.#read(cursor, signal));
+        await Promise.allSettled(reads);
+        await Promise.all(reads);
+      }
+      const batch = this.#takeOldest();
+      if (batch.length === 0 && !this.#cursors.some(hasMore)) return true;
+      this.count += batch.length;
+      if (!(await this.#print(batch)) || this.count >= this.#limit) return false;
+    }
+  }
+
+  async #read(cursor: Cursor, signal: AbortSignal | undefined): Promise<void> {
+    const { partition, from } = cursor;
+    const limit = Math.min(Math.ceil(HELD_MAX / this.#cursors.length), this.#limit - this.count);
+    const page = await this.#client.messages.browse({ station: this.#station, partition }, { from, limit }, { signal });
+    if ("sequence" in from && from.sequence > 1 && from.sequence < page.firstSequence) {
+      remark(`Sequences ${from.sequence} to ${page.firstSequence - 1} of partition ${partition} are no longer kept.`);
+    }
+    cursor.end ??= page.lastSequence;
+    cursor.from = { sequence: Math.max(page.next, "sequence" in from ? from.sequence : 1) };
+    cursor.held.push(...page.messages.map((message) => ({ partition, ...message })));
+  }
+
+  /** Stops where a partition must be read again before it is known which message is next. */
+  #takeOldest(): PlacedMessage[] {
+    const batch: PlacedMessage[] = [];
+    while (this.count + batch.length < this.#limit) {
+      let oldest: Cursor | undefined;
+      for (const cursor of this.#cursors) {
+        const [first] = cursor.held;
+        if (first === undefined && hasMore(cursor)) return batch;
+        if (first !== undefined && first.timeMs < (oldest?.held[0]?.timeMs ?? Infinity)) oldest = cursor;
+      }
+      if (oldest === undefined) break;
+      batch.push(...oldest.held.splice(0, 1));
+    }
+    return batch;
+  }
+}
+
+export async function browse(client: AdminClient, name: string, options: Options): Promise<void> {
+  const station = await findStation(client, name);
+  const browser = new Browser(client, station, options);
+  await browser.pass();
+  if (browser.count === 0) remark(`Station ${station.name} has no messages there.`);
+}
+
+export async function tail(client: AdminClient, name: string, options: Options): Promise<void> {
+  const station = await findStation(client, name);
+  const browser = new Browser(client, station, options);
+  const signal = interruption();
+  if (process.stderr.isTTY) remark(`Watching station ${station.name}. Press Ctrl-C to stop.`);
+  await follow(signal, async () => {
+    const before = browser.count;
+    if (!(await browser.pass(signal))) return "done";
+    const now = await client.stations.get(name, { signal });
+    if (now.createdAtMs !== station.createdAtMs) throw new Error(`Station "${name}" was deleted and made again.`);
+    browser.add(choosePartitions(now, options.partition), { sequence: 1 });
+    return browser.count > before ? "busy" : "idle";
+  });
+}

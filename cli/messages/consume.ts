@@ -1,0 +1,134 @@
+// `railhead consume`. A message is acknowledged only after standard output has taken it.
+
+import { fstatSync } from "node:fs";
+import { hasCode, RailheadError, type AdminClient, type GroupRef, type Station } from "../../client/index.ts";
+import { counted, sumOf } from "../format.ts";
+import { groupsOf, type GroupPart } from "../group/summary.ts";
+import { choosePartitions, findStation, requireOnePartition } from "../lookup.ts";
+import { EXIT_BAD_NEWS, remark, type OutputOptions } from "../output.ts";
+import { interruption, withProgress } from "../terminal.ts";
+import { startOf, type StartOptions } from "../values.ts";
+import { follow, type Round } from "./following.ts";
+import { printerFor, type Printer } from "./view.ts";
+
+const PULLED_MAX = 500;
+const WAIT_MS = 2000;
+const NEW_GROUP = { ackWaitMs: 30_000, maxDeliveries: 0 };
+
+interface Options extends OutputOptions, StartOptions {
+  readonly group: string;
+  readonly partition?: number;
+  readonly limit?: number;
+  readonly follow?: true;
+}
+
+class Consumer {
+  /** How many messages have been printed and acknowledged. */
+  count = 0;
+  readonly #client: AdminClient;
+  readonly #station: Station;
+  readonly #options: Options;
+  readonly #print: Printer;
+  readonly #signal = interruption();
+
+  constructor(client: AdminClient, station: Station, options: Options) {
+    this.#client = client;
+    this.#station = station;
+    this.#options = options;
+    this.#print = printerFor(client, station, options.output);
+  }
+
+  /** Makes the group where it is missing. */
+  async join(): Promise<void> {
+    const { group, partition, fromSequence } = this.#options;
+    const { name } = this.#station;
+    const start = startOf(this.#options);
+    requireOnePartition("--from-sequence", fromSequence, choosePartitions(this.#station, partition));
+    if ((await this.#parts()).length === 0) {
+      await this.#client.groups.ensure(name, group, { ...NEW_GROUP, start: start ?? { sequence: 1 }, partition });
+      remark(`Made group ${group}. When it is no longer needed: railhead group delete ${name} ${group}`);
+    } else if (start !== undefined) {
+      const remedy = `Leave the start out, or move it: railhead group reset ${name} ${group}`;
+      throw new RailheadError("Conflict", `Group "${group}" exists, and goes on from where it is. ${remedy}`);
+    }
+  }
+
+  follow(): Promise<void> {
+    let parts: GroupPart[] = [];
+    let outcome: Round = "idle";
+    return follow(this.#signal, async () => {
+      // Partitions may have been added.
+      if (outcome === "idle") parts = await this.#parts();
+      if (parts.length === 0) throw new RailheadError("GroupNotFound", `Group "${this.#options.group}" was deleted.`);
+      return (outcome = await this.#round(parts, parts.length === 1 ? WAIT_MS : 0));
+    });
+  }
+
+  /** An empty answer may only mean that a leader was missing, so the leaders are asked what is left. */
+  async catchUp(): Promise<void> {
+    let parts = await this.#parts();
+    for (let isLastTry = false; parts.length > 0; ) {
+      const outcome = await this.#round(parts, isLastTry ? WAIT_MS : 0);
+      if (outcome === "done") return;
+      if (outcome === "idle") parts = (await this.#parts()).filter(({ pending }) => pending > 0);
+      if (outcome === "idle" && isLastTry) break;
+      isLastTry = outcome === "idle";
+    }
+    if (parts.length === 0) return;
+    const left = counted(
+      sumOf(parts, ({ pending }) => pending),
+      "message",
+    );
+    remark(`The group holds back ${left}. See: railhead group show ${this.#station.name} ${this.#options.group}`);
+    process.exitCode = EXIT_BAD_NEWS;
+  }
+
+  async #parts(): Promise<GroupPart[]> {
+    const { name } = this.#station;
+    const { group, partition } = this.#options;
+    const groups = groupsOf(name, await this.#client.stations.partitions(name, { signal: this.#signal }));
+    const parts = groups.find((one) => one.name === group.toLowerCase())?.partitions ?? [];
+    return parts.filter((part) => part.partition === (partition ?? part.partition));
+  }
+
+  async #round(parts: readonly GroupPart[], waitMs: number): Promise<Round> {
+    const before = this.count;
+    for (const { partition, name: group } of parts) {
+      if (!(await this.#take({ station: this.#station.name, partition, group }, waitMs))) return "done";
+    }
+    return this.count > before ? "busy" : "idle";
+  }
+
+  /** False once there is to be no more. */
+  async #take(target: GroupRef, waitMs: number): Promise<boolean> {
+    const { messages: calls } = this.#client;
+    const { limit = Infinity } = this.#options;
+    const request = { maxMessages: Math.min(PULLED_MAX, limit - this.count), waitMs };
+    const { messages, groupToken } = await calls.pullBatch(target, request, { signal: this.#signal });
+    if (messages.length === 0) return true;
+    const sequences = messages.map(({ sequence }) => sequence);
+    let isWritten = false;
+    try {
+      isWritten = await this.#print(messages.map((message) => ({ partition: target.partition, ...message })));
+    } finally {
+      const verdict = isWritten ? { acks: sequences } : { nacks: sequences.map((sequence) => ({ sequence, delayMs: 0 })) };
+      await calls.settleBatch(target, { groupToken, ...verdict });
+    }
+    if (isWritten) this.count += messages.length;
+    return isWritten && this.count < limit && !this.#signal.aborted;
+  }
+}
+
+export async function consume(client: AdminClient, name: string, options: Options): Promise<void> {
+  const consumer = new Consumer(client, await findStation(client, name), options);
+  const describe = (): string => `Consumed ${counted(consumer.count, "message")}`;
+  try {
+    await consumer.join();
+    const work = options.follow ? consumer.follow() : consumer.catchUp();
+    // Progress would be drawn among the messages, also where a pipe leads them to the terminal.
+    await (fstatSync(process.stdout.fd).isFile() ? withProgress(describe, work) : work);
+  } catch (error) {
+    if (!hasCode(error, "Cancelled")) throw error;
+  }
+  if (process.stderr.isTTY) remark(`${describe()}.`);
+}

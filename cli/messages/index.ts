@@ -1,0 +1,84 @@
+// `railhead produce` and `consume`, and the `station` commands that show messages.
+
+import { Option, type Command } from "commander";
+import { clientCommand, lazily } from "../connect.ts";
+import {
+  addAlternatives,
+  collect,
+  examples,
+  parseLargeNumber,
+  parsePositiveNumber,
+  partitionOption,
+} from "../options.ts";
+import { EXIT_BAD_NEWS } from "../output.ts";
+
+const FORMATS_HELP = `
+-o json prints one object a line. -o raw prints only each payload and a line feed, unchanged unless on a terminal.`;
+
+const PRODUCE_HELP = `
+With no message and no file, each line of standard input is a message. Empty lines are skipped. Messages go to the
+partitions in turn unless --partition or --key names one. Exits with ${EXIT_BAD_NEWS} if some were refused; the others are stored.
+${examples(
+  `railhead produce orders '{"id": 1}' --header Trace-Id=abc --id order-1`,
+  "railhead produce images --file logo.png",
+  "railhead produce orders --id import-7 < orders.jsonl    # run again soon, it stores nothing twice",
+)}`;
+
+const CONSUME_HELP = `
+A message is acknowledged once it is written, even into a pipe that nobody reads to its end: use --limit, not head.
+To look without taking messages from the group's consumers, use railhead station browse or tail.
+A new group begins at the oldest message, or where a flag says. An existing one goes on from where it is.${FORMATS_HELP}
+${examples(
+  "railhead consume orders --group export -o raw > orders.jsonl",
+  "railhead consume orders --group audit --from-time 2h --follow",
+)}`;
+
+function readingCommand(parent: Command, name: string, description: string, lastByDefault?: number): Command {
+  const last = `begin with the last n of each partition${lastByDefault ? `; without a start, ${lastByDefault}` : ""}`;
+  return addAlternatives(clientCommand(parent, `${name} <station>`, description, ["text", "json", "raw"]), [
+    new Option("--from-sequence <n>", "begin at this sequence").argParser(parsePositiveNumber),
+    new Option("--from-time <time>", "begin at a time, or so long ago, such as 15m"),
+    new Option("--last <n>", last).argParser(parseLargeNumber),
+  ])
+    .addOption(partitionOption("only this partition"))
+    .option("-n, --limit <n>", "end after this many messages", parsePositiveNumber);
+}
+
+export const LAST_BY_DEFAULT = 10;
+
+export function registerBrowsing(station: Command): void {
+  const browsing = () => import("./browse.ts");
+  readingCommand(station, "browse", "show stored messages, decoded by their schema, and consume none", LAST_BY_DEFAULT)
+    .addHelpText("after", FORMATS_HELP)
+    .addHelpText(
+      "after",
+      examples(
+        "railhead station browse orders --partition 2 --from-sequence 1042 --limit 1",
+        "railhead station browse orders --from-time 1h -o json | jq .decoded",
+      ),
+    )
+    .action(lazily(async () => (await browsing()).browse));
+  readingCommand(station, "tail", "as browse, and then show new messages until Ctrl-C", LAST_BY_DEFAULT)
+    .addHelpText("after", FORMATS_HELP)
+    .addHelpText("after", examples("railhead station tail orders --last 0"))
+    .action(lazily(async () => (await browsing()).tail));
+}
+
+export function registerMessages(program: Command): void {
+  const produce = clientCommand(program, "produce <station> [message...]", "publish arguments, files or lines")
+    .option("-f, --file <path>", "a file that is one message, byte for byte; - for standard input", collect)
+    .option("--lines", "each line of the files is a message")
+    .option("-H, --header <name=value>", "a header for every message", collect)
+    .option("--id <id>", "the idempotency key; lines and several messages get ID-1, ID-2 and so on");
+  addAlternatives(produce, [
+    partitionOption("the partition for every message"),
+    new Option("--key <key>", "choose that partition by a key, as the Memphis SDKs for Go and Python do"),
+  ])
+    .addHelpText("after", PRODUCE_HELP)
+    .action(lazily(async () => (await import("./produce.ts")).produce));
+  readingCommand(program, "consume", "print and acknowledge messages as a group, until it has caught up")
+    .requiredOption("-g, --group <name>", "the consumer group, which is made if it is missing")
+    .option("--follow", "wait for new messages until Ctrl-C")
+    .addHelpText("after", CONSUME_HELP)
+    .action(lazily(async () => (await import("./consume.ts")).consume));
+}

@@ -1,0 +1,167 @@
+// `railhead produce`. Each batch is confirmed before the next leaves, so a partition gets its messages in order.
+
+import { randomInt } from "node:crypto";
+import { access, constants } from "node:fs/promises";
+import { messageOf } from "../../broker/base/errors.ts";
+import { partitionOfKey } from "../../broker/base/partition-key.ts";
+import { MESSAGE_BYTES_MAX } from "../../broker/service/api.ts";
+import { RailheadError, type AdminClient, type Header, type NewMessage, type Station } from "../../client/index.ts";
+import { counted, formatBytes, formatCount, sumOf } from "../format.ts";
+import { choosePartitions, findStation } from "../lookup.ts";
+import { reading } from "../manifests/sources.ts";
+import { answer, EXIT_BAD_NEWS, remark, type OutputOptions } from "../output.ts";
+import { withProgress } from "../terminal.ts";
+import { argumentsOf, chunksOf, linesOf, nameOf, wholeOf, type Input } from "./input.ts";
+
+/** With one more message of the largest size, a call stays within the broker's limits. */
+const BATCH = { messages: 5000, bytes: 2 * 1024 * 1024 };
+const REFUSALS_LISTED_MAX = 100;
+/** These would meet every later message too. */
+const FATAL_CODES = new Set(["Unavailable", "PermissionDenied", "StationNotFound", "DiskFull"]);
+
+interface Options extends OutputOptions {
+  readonly file?: readonly string[];
+  readonly lines?: true;
+  readonly header?: readonly string[];
+  readonly id?: string;
+  readonly partition?: number;
+  readonly key?: string;
+}
+
+type Outgoing = NewMessage & { readonly place: string };
+
+/** `NAME=VALUE`, or `NAME: VALUE` as for curl. */
+export function parseHeader(text: string): Header {
+  const [, name, value = ""] = /^([^\s:=]+)[:=] *([^\r\n]*)$/.exec(text) ?? [];
+  if (name === undefined) throw new Error(`--header must be NAME=VALUE on one line, and is ${JSON.stringify(text)}.`);
+  return { name, value };
+}
+
+class Sender {
+  stored = 0;
+  duplicates = 0;
+  refused = 0;
+  readonly refusals: { place: string; code: string; message: string }[] = [];
+  /** Where the latest message is that was stored, or was a duplicate. */
+  last: { partition: number; sequence: number } | undefined;
+  readonly #client: AdminClient;
+  readonly #station: Station;
+  readonly #options: Options;
+  readonly #headers: readonly Header[];
+  readonly #isSingle: boolean;
+  readonly #firstTurn: number;
+  #number = 0;
+
+  constructor(client: AdminClient, station: Station, options: Options, isSingle: boolean) {
+    this.#client = client;
+    this.#station = station;
+    this.#options = options;
+    this.#headers = (options.header ?? []).map(parseHeader);
+    this.#isSingle = isSingle;
+    this.#firstTurn = randomInt(station.settings.partitions);
+  }
+
+  async send(inputs: readonly Input[]): Promise<void> {
+    const { id: base } = this.#options;
+    const overhead = sumOf(this.#headers, ({ name, value }) => Buffer.byteLength(name + value) + 8);
+    const batches = new Map<number, Outgoing[]>();
+    let [count, bytes] = [0, 0];
+    for (const { place, payload } of inputs) {
+      this.#number++;
+      if (payload === undefined) {
+        this.#refuse(place, "MessageTooLarge", `A message holds at most ${formatBytes(MESSAGE_BYTES_MAX)}.`);
+        continue;
+      }
+      const id = base === undefined || this.#isSingle ? base : `${base}-${this.#number}`;
+      const partition = this.#partitionOf(id);
+      const batch = batches.get(partition) ?? [];
+      batches.set(partition, batch);
+      batch.push({ place, payload, id, headers: this.#headers });
+      bytes += payload.length + overhead + Buffer.byteLength(id ?? "");
+      if (++count < BATCH.messages && bytes < BATCH.bytes) continue;
+      await this.#flush(batches);
+      [count, bytes] = [0, 0];
+    }
+    await this.#flush(batches);
+  }
+
+  /** A partition knows only its own ids, so a message with an id must always go to the same one. */
+  #partitionOf(id: string | undefined): number {
+    const { partitions } = this.#station.settings;
+    const { partition, key = id ?? this.#headers.find(({ name }) => /^(nats-)?msg-id$/i.test(name))?.value } = this.#options;
+    if (partition !== undefined) return partition;
+    return key === undefined ? ((this.#firstTurn + this.#number) % partitions) + 1 : partitionOfKey(key, partitions);
+  }
+
+  /** Every answer is counted before a failure is passed on. */
+  async #flush(batches: Map<number, Outgoing[]>): Promise<void> {
+    const calls = [...batches].map(([partition, batch]) => this.#store(partition, batch));
+    batches.clear();
+    await Promise.allSettled(calls);
+    await Promise.all(calls);
+  }
+
+  async #store(partition: number, batch: readonly Outgoing[]): Promise<void> {
+    const receipts = await this.#client.messages.produceBatch({ station: this.#station.name, partition }, batch);
+    let failure: RailheadError | undefined;
+    for (const [at, receipt] of receipts.entries()) {
+      const place = batch[at]?.place ?? "";
+      if (receipt.stored) {
+        this[receipt.duplicate ? "duplicates" : "stored"]++;
+        this.last = { partition, sequence: receipt.sequence };
+      } else if (FATAL_CODES.has(receipt.code)) failure ??= new RailheadError(receipt.code, `${place}: ${receipt.message}`);
+      else this.#refuse(place, receipt.code, receipt.message);
+    }
+    if (failure) throw failure;
+  }
+
+  #refuse(place: string, code: string, message: string): void {
+    if (this.refused++ < REFUSALS_LISTED_MAX) this.refusals.push({ place, code, message });
+  }
+}
+
+function describe({ stored, duplicates, refused, last }: Sender, station: string): string {
+  if (last && stored + duplicates + refused === 1) {
+    const where = `partition ${last.partition} of ${station}, as sequence ${last.sequence}`;
+    return stored === 1 ? `Stored in ${where}.` : `Not stored again: a message with this id is in ${where}.`;
+  }
+  const known = duplicates > 0 ? ` Left out as duplicates: ${formatCount(duplicates)}.` : "";
+  const bad = refused > 0 ? ` Refused: ${formatCount(refused)}.` : "";
+  return `Stored ${counted(stored, "message")} in ${station}.${known}${bad}`;
+}
+
+export async function produce(client: AdminClient, name: string, texts: string[], options: Options): Promise<void> {
+  const readsStdin = texts.length === 0 && options.file === undefined;
+  const { file: paths = readsStdin ? ["-"] : [], lines = readsStdin } = options;
+  if (lines && paths.length === 0) throw new Error("--lines applies to --file and standard input, not to arguments.");
+  // An unset variable in a script would otherwise turn these off.
+  for (const flag of ["id", "key"] as const) if (options[flag] === "") throw new Error(`--${flag} is empty.`);
+  const given = argumentsOf(texts);
+  for (const path of paths) if (path !== "-") await reading(path, access(path, constants.R_OK));
+  const station = await findStation(client, name);
+  choosePartitions(station, options.partition);
+  const sender = new Sender(client, station, options, !lines && texts.length + paths.length === 1);
+
+  async function sendAll(): Promise<void> {
+    await sender.send(given);
+    for (const path of paths) {
+      if (lines) for await (const inputs of linesOf(nameOf(path), chunksOf(path))) await sender.send(inputs);
+      else await sender.send([await wholeOf(nameOf(path), chunksOf(path))]);
+    }
+  }
+
+  const isTyped = paths.includes("-") && process.stdin.isTTY;
+  if (isTyped) remark(`Type ${lines ? "one message a line" : "the message"}, and end with Ctrl-D.`);
+  try {
+    await (isTyped ? sendAll() : withProgress(() => `Stored ${counted(sender.stored, "message")}`, sendAll()));
+  } catch (cause) {
+    const doubt = cause instanceof RailheadError && cause.retryable ? ", and more may have been" : "";
+    throw new Error(`${messageOf(cause)} Stopped with ${counted(sender.stored, "message")} stored${doubt}.`, { cause });
+  } finally {
+    for (const { place, message } of sender.refusals) remark(`${place}: ${message}`);
+    if (sender.refused > REFUSALS_LISTED_MAX) remark(`And ${formatCount(sender.refused - REFUSALS_LISTED_MAX)} more.`);
+  }
+  const { stored, duplicates, refused, refusals, last } = sender;
+  answer(options, { station: station.name, stored, duplicates, refused, refusals, last }, describe(sender, station.name));
+  if (refused > 0) process.exitCode = EXIT_BAD_NEWS;
+}

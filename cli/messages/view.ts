@@ -1,0 +1,120 @@
+// A message as it is printed: decoded by its schema, and with nothing in it that a terminal would act on.
+
+import { isUtf8 } from "node:buffer";
+import { headerFields } from "../../broker/base/header-block.ts";
+import { RailheadError, type AdminClient, type Station, type StoredMessage } from "../../client/index.ts";
+import { escapeLine, escapeText, toJson } from "../escape.ts";
+import { clip, counted, formatTime } from "../format.ts";
+import { rawBytes, write } from "../output.ts";
+
+const DECODED_AT_ONCE = 32;
+const LINE_FEED = Buffer.from("\n");
+
+type Content = Pick<StoredMessage, "headers" | "payload"> & Partial<Pick<StoredMessage, "schema">>;
+
+export interface Decoding {
+  /** JSON, for a payload in a binary format. */
+  readonly decoded?: string | undefined;
+  /** Why the schema cannot read it. */
+  readonly problem?: string | undefined;
+}
+
+export type PlacedMessage = Content &
+  Pick<StoredMessage, "sequence" | "timeMs" | "subject"> & {
+    readonly partition: number;
+    readonly id?: string | undefined;
+    readonly deliveryCount?: number;
+  };
+
+export type ShownMessage = PlacedMessage & Decoding;
+
+export class MessageDecoder {
+  readonly #client: AdminClient;
+  readonly #stationSchema: string;
+  readonly #isBinary = new Map<string, Promise<boolean>>();
+
+  constructor(client: AdminClient, { settings }: Station) {
+    this.#client = client;
+    this.#stationSchema = settings.schema;
+  }
+
+  /** By the version that it passed, or else by the station's active one. JSON and GraphQL are shown as they were sent. */
+  async decode<Message extends Content>(message: Message): Promise<Message & Decoding> {
+    const { schemas } = this.#client;
+    const { name, version } = message.schema ?? { name: this.#stationSchema, version: undefined };
+    if (name === "") return message;
+    try {
+      const isBinary =
+        this.#isBinary.get(name) ?? schemas.get(name).then(({ type }) => type === "protobuf" || type === "avro");
+      this.#isBinary.set(name, isBinary);
+      if (!(await isBinary)) return message;
+      const contentType = headerFields(message.headers).find((field) => /^content-type$/i.test(field.name))?.value;
+      const { text, problem } = await schemas.decode(name, { payload: message.payload, version, contentType });
+      return { ...message, decoded: text, problem };
+    } catch (error) {
+      if (!(error instanceof RailheadError)) throw error;
+      if (error.retryable) this.#isBinary.delete(name);
+      return { ...message, problem: error.message };
+    }
+  }
+}
+
+/** The fields for `-o json`. `payload` always gives back the very bytes. */
+export function contentOf({ headers, payload, decoded, problem }: Content & Decoding): Record<string, unknown> {
+  const encoding = isUtf8(payload) ? "utf8" : "base64";
+  return { headers: headerFields(headers), encoding, payload: payload.toString(encoding), decoded, problem };
+}
+
+function readable(payload: Buffer): string {
+  if (payload.length === 0) return "(empty)";
+  if (isUtf8(payload)) return payload.toString();
+  return `(${counted(payload.length, "byte")}, in base64) ${payload.toString("base64")}`;
+}
+
+/** Every line is indented, so that a payload cannot pass for the heading of another message. */
+export function describeContent(message: Content & Decoding, lengthMax = Infinity): string {
+  const { headers, payload, decoded, problem } = message;
+  const body = escapeText(clip(decoded ?? readable(payload), lengthMax).replace(/\r?\n$/, "")).split("\n");
+  const lines = [
+    ...headerFields(headers).map(({ name, value }) => escapeLine(`${name}: ${value}`)),
+    ...(problem === undefined ? [] : [escapeLine(`(not decoded: ${problem})`)]),
+    ...body,
+  ];
+  return lines.map((line) => `  ${line}`).join("\n");
+}
+
+export function describeMessage(message: ShownMessage, lengthMax?: number): string {
+  const { partition, sequence, timeMs, id, subject, schema, deliveryCount = 1 } = message;
+  const heading = [
+    `partition ${partition}`,
+    `sequence ${sequence}`,
+    formatTime(timeMs),
+    id !== undefined && `id ${id}`,
+    subject !== undefined && `subject ${subject}`,
+    schema && `schema ${schema.name} v${schema.version}`,
+    deliveryCount > 1 && `delivery ${deliveryCount}`,
+  ];
+  return `${escapeLine(heading.filter(Boolean).join("  "))}\n${describeContent(message, lengthMax)}`;
+}
+
+function asJson(station: string, message: ShownMessage): string {
+  const { partition, sequence, timeMs, id, subject, schema, deliveryCount } = message;
+  return toJson({ station, partition, sequence, timeMs, id, subject, schema, deliveryCount, ...contentOf(message) });
+}
+
+/** Resolves with false once the output's reader has gone. */
+export type Printer = (messages: readonly PlacedMessage[]) => Promise<boolean>;
+
+export function printerFor(client: AdminClient, station: Station, format: string): Printer {
+  const decoder = new MessageDecoder(client, station);
+  return async (messages) => {
+    if (format === "raw") return write(Buffer.concat(messages.flatMap((one) => [rawBytes(one.payload), LINE_FEED])));
+    let text = "";
+    for (let at = 0; at < messages.length; at += DECODED_AT_ONCE) {
+      for (const one of await Promise.all(messages.slice(at, at + DECODED_AT_ONCE).map((m) => decoder.decode(m)))) {
+        text += `${format === "json" ? asJson(station.name, one) : describeMessage(one)}\n`;
+      }
+    }
+    return write(text);
+  };
+}

@@ -1,0 +1,17 @@
+import { Argument, type Command } from "commander";
+import { MANAGED_KINDS } from "../broker/catalog/model.ts";
+import { clientCommand, lazily } from "./connect.ts";
+import { examples, yesOption } from "./options.ts";
+
+const HELP = `
+For when the operator has been uninstalled. While its resource exists, the operator marks the thing again.
+${examples("railhead release station orders")}`;
+
+export function registerRelease(program: Command): void {
+  clientCommand(program, "release", "forget that a Kubernetes resource manages a station, schema or user")
+    .addArgument(new Argument("<kind>", "what it is").choices(MANAGED_KINDS))
+    .argument("<name>", "its name in the broker")
+    .addOption(yesOption())
+    .addHelpText("after", HELP)
+    .action(lazily(async () => (await import("./managed.ts")).release));
+}

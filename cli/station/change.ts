@@ -1,0 +1,89 @@
+// The `railhead station` commands that change something.
+
+import { isDeepStrictEqual } from "node:util";
+import { RailheadError, type AdminClient, type Station } from "../../client/index.ts";
+import { counted, sumOf } from "../format.ts";
+import { choosePartitions, findStation } from "../lookup.ts";
+import { requireUnmanaged } from "../managed.ts";
+import { answer, remark, type OutputOptions } from "../output.ts";
+import { confirm, withProgress } from "../terminal.ts";
+import { describeEdits, mayLoseMessages, requestOf, type SettingsFlags } from "./settings.ts";
+
+type Options = OutputOptions & { readonly yes?: true };
+
+/** A station whose leaders are lost can still be deleted, so a question does not wait long for its numbers. */
+const COUNT_TIMEOUT_MS = 5000;
+
+async function warnOfMissingBucket(client: AdminClient, { settings }: Station): Promise<void> {
+  if (!settings.tiering.enabled) return;
+  // An application user may not ask.
+  const status = await client.brokerStatus().catch(() => undefined);
+  if (status?.hasObjectStore === false) remark("The cluster has no bucket, so expired messages stay on its disks.");
+}
+
+export async function create(client: AdminClient, name: string, options: Options & SettingsFlags): Promise<void> {
+  const { station, created } = await client.stations.ensure(name, requestOf(options));
+  if (!created) {
+    const remedy = `To change it: railhead station edit ${station.name}`;
+    throw new RailheadError("Conflict", `Station "${station.name}" exists. ${remedy}`);
+  }
+  const { partitions, replicas } = station.settings;
+  const shape = `${counted(partitions, "partition")} of ${counted(replicas, "replica")}`;
+  answer(options, station, `Made station ${station.name}, with ${shape}.`);
+  await warnOfMissingBucket(client, station);
+}
+
+export async function edit(client: AdminClient, text: string, options: Options & SettingsFlags): Promise<void> {
+  if (Object.keys(requestOf(options)).length === 0) {
+    throw new Error("Give a setting to change, such as --max-age 7d. --help lists them.");
+  }
+  const { name, settings: before } = await findStation(client, text);
+  await requireUnmanaged(client, "station", name);
+  const request = requestOf(options, before);
+  if (mayLoseMessages(before, request)) {
+    await confirm(options, `What station ${name} holds beyond the new limits will be deleted for good.`);
+  }
+  const station = await client.stations.update(name, request);
+  const edits = describeEdits(before, station.settings).map((line) => `\n  ${line}`);
+  const isSame = isDeepStrictEqual(before, station.settings);
+  answer(options, station, isSame ? `Station ${name} is unchanged.` : `Changed station ${name}.${edits.join("")}`);
+  await warnOfMissingBucket(client, station);
+}
+
+async function describeMessages({ stations }: AdminClient, name: string, only?: number): Promise<string> {
+  try {
+    const partitions = await stations.partitions(name, { timeoutMs: COUNT_TIMEOUT_MS });
+    const count = sumOf(partitions, ({ partition, messages }) => ((only ?? partition) === partition ? messages : 0));
+    return counted(count, "message");
+  } catch (error) {
+    if (error instanceof RailheadError && error.retryable) return "messages";
+    throw error;
+  }
+}
+
+export async function purge(
+  client: AdminClient,
+  text: string,
+  options: Options & { readonly partition?: number },
+): Promise<void> {
+  const station = await findStation(client, text);
+  const { partition } = options;
+  choosePartitions(station, partition);
+  const where = `${partition === undefined ? "" : `partition ${partition} of `}station ${station.name}`;
+  if (!options.yes) {
+    await confirm(options, `This empties ${where} of its ${await describeMessages(client, station.name, partition)}.`);
+  }
+  const purged = await withProgress(() => `Purging ${where}`, client.stations.purge(station.name, partition));
+  answer(options, { station: station.name, partition, purged }, `Removed ${counted(purged, "message")} from ${where}.`);
+}
+
+export async function remove(client: AdminClient, text: string, options: Options): Promise<void> {
+  const { name } = await findStation(client, text);
+  await requireUnmanaged(client, "station", name);
+  if (!options.yes) {
+    const contents = `its ${await describeMessages(client, name)}, its groups and its dead letters`;
+    await confirm(options, `This deletes station ${name} with ${contents}.`);
+  }
+  await client.stations.remove(name);
+  answer(options, { deleted: name }, `Deleted station ${name}.`);
+}

@@ -1,0 +1,129 @@
+// A station's settings, from flags and for people.
+
+import type { StationRequest, StationSettings } from "../../client/index.ts";
+import { durationText } from "../../crds/export.ts";
+import { counted, formatBytes } from "../format.ts";
+import type { Cell } from "../output.ts";
+import { parseDuration, parseSize } from "../values.ts";
+
+type Switch = "true" | "false";
+
+export interface SettingsFlags extends Partial<
+  Pick<StationSettings, "partitions" | "replicas" | "storage" | "discard" | "subjects" | "schema" | "schemaMode">
+> {
+  readonly maxAge?: string;
+  readonly maxMessages?: number;
+  readonly maxBytes?: string;
+  readonly untilAcked?: Switch;
+  readonly idempotencyWindow?: string;
+  readonly dlsUndelivered?: Switch;
+  readonly dlsViolations?: Switch;
+  readonly dlsStation?: string;
+  readonly dlsMaxAge?: string;
+  readonly tiering?: Switch;
+  readonly tierMaxAge?: string;
+  readonly tierUploadAfter?: string;
+  readonly tierExport?: StationSettings["tiering"]["export"];
+}
+
+const given = <Fields extends object>(fields: Fields): Partial<Fields> =>
+  Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as Partial<Fields>;
+
+/** The broker takes `retention`, `deadLetter` and `tiering` each as a whole, so what no flag names comes from `base`. */
+export function requestOf(flags: SettingsFlags, base?: StationSettings): StationRequest {
+  const duration = (flag: string, text?: string) => (text === undefined ? undefined : parseDuration(flag, text));
+  const isOn = (text?: Switch) => (text === undefined ? undefined : text === "true");
+  const whole = <Part extends object>(before: Part | undefined, changes: Partial<Part>): Partial<Part> | undefined =>
+    Object.keys(given(changes)).length === 0 ? undefined : { ...before, ...given(changes) };
+  const { partitions, replicas, storage, discard, subjects, schema, schemaMode } = flags;
+  return given({
+    partitions,
+    replicas,
+    storage,
+    discard,
+    subjects,
+    schema,
+    schemaMode,
+    idempotencyWindowMs: duration("--idempotency-window", flags.idempotencyWindow),
+    retention: whole(base?.retention, {
+      maxAgeMs: duration("--max-age", flags.maxAge),
+      maxMessages: flags.maxMessages,
+      maxBytes: flags.maxBytes === undefined ? undefined : parseSize("--max-bytes", flags.maxBytes),
+      untilAcked: isOn(flags.untilAcked),
+    }),
+    deadLetter: whole(base?.deadLetter, {
+      undelivered: isOn(flags.dlsUndelivered),
+      schemaViolations: isOn(flags.dlsViolations),
+      station: flags.dlsStation,
+      maxAgeMs: duration("--dls-max-age", flags.dlsMaxAge),
+    }),
+    tiering: whole(base?.tiering, {
+      enabled: isOn(flags.tiering),
+      maxAgeMs: duration("--tier-max-age", flags.tierMaxAge),
+      uploadAfterMs: duration("--tier-upload-after", flags.tierUploadAfter),
+      export: flags.tierExport,
+    }),
+  });
+}
+
+/** Whether what is stored now may be lost by the change. What expires with tiering on only moves to the bucket. */
+export function mayLoseMessages(before: StationSettings, request: StationRequest): boolean {
+  const isTighter = (old: number, limit = old): boolean => limit !== 0 && (old === 0 || limit < old);
+  const { retention, tiering, deadLetter, discard } = request;
+  const expiresSooner =
+    isTighter(before.retention.maxAgeMs, retention?.maxAgeMs) ||
+    isTighter(before.retention.maxMessages, retention?.maxMessages) ||
+    isTighter(before.retention.maxBytes, retention?.maxBytes) ||
+    (retention?.untilAcked === true && !before.retention.untilAcked) ||
+    (discard === "old" && before.discard === "new");
+  const { enabled, maxAgeMs } = { ...before.tiering, ...tiering };
+  return (
+    (expiresSooner && !(enabled && maxAgeMs === 0)) ||
+    (before.tiering.enabled && (!enabled || isTighter(before.tiering.maxAgeMs, maxAgeMs))) ||
+    isTighter(before.deadLetter.maxAgeMs, deadLetter?.maxAgeMs)
+  );
+}
+
+const listed = (...parts: (string | false)[]): string => parts.filter(Boolean).join(", ");
+
+export function describeSettings(settings: StationSettings): Record<string, Cell> {
+  const { retention, deadLetter, tiering, schema } = settings;
+  const kept = listed(deadLetter.undelivered && "undelivered messages", deadLetter.schemaViolations && "violations");
+  return {
+    Partitions: settings.partitions,
+    Replicas: settings.replicas,
+    Storage: settings.storage,
+    Retention:
+      listed(
+        retention.maxAgeMs > 0 && durationText(retention.maxAgeMs),
+        retention.maxMessages > 0 && `${counted(retention.maxMessages, "message")} a partition`,
+        retention.maxBytes > 0 && `${formatBytes(retention.maxBytes)} a partition`,
+        retention.untilAcked && "until acknowledged",
+        settings.discard === "new" && "refuses messages when full",
+      ) || "for ever",
+    Tiering: tiering.enabled
+      ? listed(
+          "on",
+          tiering.maxAgeMs > 0 && `kept for ${durationText(tiering.maxAgeMs)}`,
+          tiering.uploadAfterMs > 0 && `uploaded after ${durationText(tiering.uploadAfterMs)}`,
+          tiering.export !== "none" && `exported as ${tiering.export}`,
+        )
+      : "off",
+    Schema: schema === "" ? "none" : `${schema} (${settings.schemaMode})`,
+    Subjects: settings.subjects.join(" "),
+    "Idempotency window": durationText(settings.idempotencyWindowMs),
+    "Dead letters": listed(
+      kept || "none are kept",
+      deadLetter.maxAgeMs > 0 && `for ${durationText(deadLetter.maxAgeMs)}`,
+      deadLetter.station !== "" && `copied to ${deadLetter.station}`,
+    ),
+  };
+}
+
+/** Such as `Retention: 7d → 30d`, for each that differs. */
+export function describeEdits(before: StationSettings, after: StationSettings): string[] {
+  const old = describeSettings(before);
+  return Object.entries(describeSettings(after))
+    .filter(([name, value]) => value !== old[name])
+    .map(([name, value]) => `${name}: ${old[name] || "none"} → ${value || "none"}`);
+}

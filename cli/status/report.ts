@@ -1,0 +1,75 @@
+// `railhead status`. The broker judges what is wrong; this adds the command with which to look closer.
+
+import type { AdminClient, BrokerSummary, Concern, Overview } from "../../client/index.ts";
+import { escapeLine } from "../escape.ts";
+import { counted, formatAge, formatBytes, sumOf } from "../format.ts";
+import { alignColumns, answer, EXIT_BAD_NEWS, EXIT_CRITICAL, say, type Cell, type OutputOptions } from "../output.ts";
+
+const CONCERNS_SHOWN_MAX = 20;
+const EXIT_CODES = { healthy: 0, warning: EXIT_BAD_NEWS, critical: EXIT_CRITICAL };
+
+export function healthOf({ concerns }: Overview): keyof typeof EXIT_CODES {
+  if (concerns.some(({ severity }) => severity === "critical")) return "critical";
+  return concerns.length > 0 ? "warning" : "healthy";
+}
+
+function nextCommand({ code, station, group }: Concern): string | undefined {
+  if (group !== "") return `group show ${station} ${group}`;
+  if (code === "DeadLetters") return `dls list ${station}`;
+  if (code === "DiskFull" || code === "DiskFilling") return "station list";
+  return code === "UnderReplicated" || code === "TieringHeldUp" ? `station show ${station}` : undefined;
+}
+
+function rowOf({ id, leaving, report }: BrokerSummary, nowMs: number): Cell[] {
+  if (report === undefined) return [id, leaving ? "down, leaving" : "down", "-", "-", "-", "-", "-"];
+  const { notReady, freeBytes, totalBytes, diskFull } = report;
+  const state = [notReady ? "not ready" : "ready", leaving && "leaving", diskFull && "disk full"];
+  const disk =
+    totalBytes === 0 ? ["-", "-"] : [`${Math.round(100 - (100 * freeBytes) / totalBytes)}%`, formatBytes(freeBytes)];
+  const uptime = formatAge(report.startedAtMs, nowMs);
+  return [id, state.filter(Boolean).join(", "), uptime, ...disk, report.replicas, report.leaders];
+}
+
+export function describeStatus(overview: Overview): string[] {
+  const { brokers, concerns, quorum, catalogLeader, stations } = overview;
+  const lines = [concerns.length === 0 ? "Healthy. Nothing needs attention." : "Needs attention:"];
+  for (const concern of concerns.slice(0, CONCERNS_SHOWN_MAX)) {
+    const next = nextCommand(concern);
+    lines.push(`  ${concern.severity.toUpperCase().padEnd(8)}  ${escapeLine(concern.message)}`);
+    if (next !== undefined) lines.push(`            See: railhead ${escapeLine(next)}`);
+  }
+  const hidden = concerns.length - CONCERNS_SHOWN_MAX;
+  if (hidden > 0) lines.push(`  And ${hidden} more, which -o json lists.`);
+
+  const header = ["BROKER", "STATE", "UP", "DISK-USED", "DISK-FREE", "REPLICAS", "LEADS"];
+  lines.push("", ...alignColumns([header, ...brokers.map((broker) => rowOf(broker, overview.takenAtMs))]), "");
+
+  const answering = `${brokers.filter(({ report }) => report).length} of ${brokers.length} brokers answer`;
+  const leader = catalogLeader === undefined ? "there is no leader" : `broker ${catalogLeader} leads`;
+  const partitions = stations.flatMap((station) => station.partitions);
+  const leaderless = sumOf(stations, (station) => station.leaderless.length);
+  const holdings = [
+    counted(stations.length, "station"),
+    counted(partitions.length + leaderless, "partition") + (leaderless > 0 ? ` (${leaderless} without a leader)` : ""),
+    counted(
+      sumOf(partitions, ({ messages }) => messages),
+      "message",
+    ),
+  ];
+  const tiered = `${formatBytes(sumOf(partitions, ({ tieredBytes }) => tieredBytes))} tiered`;
+  return lines.concat(
+    alignColumns([
+      ["Cluster:", overview.clusterId || "not founded yet"],
+      ["Quorum:", `${answering}, ${quorum} must; ${leader}`],
+      ["Holds:", holdings.join(", ")],
+      ["Bucket:", overview.hasObjectStore ? tiered : "none"],
+    ]),
+  );
+}
+
+export async function status({ cluster }: AdminClient, options: OutputOptions): Promise<void> {
+  const overview = await cluster.overview();
+  const health = healthOf(overview);
+  answer(options, { health, ...overview }, () => say(describeStatus(overview).join("\n")));
+  process.exitCode = EXIT_CODES[health];
+}

@@ -1,0 +1,101 @@
+import { decodeSavedText } from "../../broker/schema/saved-text.ts";
+import { RailheadError, type AdminClient, type Permissions, type User } from "../../client/index.ts";
+import { generatePassword } from "../../operator/password.ts";
+import { byName } from "../format.ts";
+import { managersOf, requireUnmanaged } from "../managed.ts";
+import { readSource } from "../manifests/sources.ts";
+import { answer, printTable, type OutputOptions } from "../output.ts";
+import { ask, confirm, hasTerminal } from "../terminal.ts";
+
+interface Options extends OutputOptions, Partial<Permissions> {
+  readonly type?: User["type"];
+  readonly allStations?: true;
+  readonly passwordStdin?: true;
+  readonly generate?: true;
+  readonly yes?: true;
+}
+
+const EVERYWHERE: Permissions = { read: ["*"], write: ["*"] };
+const NOWHERE: Permissions = { read: [], write: [] };
+
+/** A list that is not given comes from `base`. */
+function permissionsOf({ read, write }: Options, base: Permissions): Permissions | undefined {
+  return (read ?? write) && { read: read ?? base.read, write: write ?? base.write };
+}
+
+function printUsers(users: readonly (User & { readonly manager: string })[]): void {
+  const rows = users.map(({ name, type, permissions, manager }) => {
+    const { read, write } = permissions ?? EVERYWHERE;
+    return [name, type, read.join(",") || "-", (type !== "viewer" && write.join(",")) || "-", manager || "-"];
+  });
+  printTable(["NAME", "TYPE", "READ", "WRITE", "MANAGED-BY"], rows, "There is only root. See: railhead user create -h");
+}
+
+async function readPassword(): Promise<string> {
+  if (hasTerminal()) {
+    const password = await ask("New password: ", { isSecret: true });
+    if (password === (await ask("Again: ", { isSecret: true }))) return password;
+    throw new Error("The two passwords differ. Nothing was changed.");
+  }
+  const decoded = decodeSavedText((await readSource("-")).bytes);
+  if ("badLine" in decoded) throw new Error("The password on standard input is not UTF-8 or UTF-16 text.");
+  const password = decoded.text.replace(/\n+$/, "");
+  if (password === "" || password.includes("\n")) throw new Error("Standard input must hold one line: the password.");
+  return password;
+}
+
+const shownOnce = (password: string | undefined): string =>
+  password === undefined ? "" : ` Its generated password, shown only now: ${password}`;
+
+export async function list(client: AdminClient, options: OutputOptions): Promise<void> {
+  const found = await client.users.list();
+  const managerOf = await managersOf(client, "user");
+  const users = found.map((user) => ({ ...user, manager: managerOf(user.name) })).sort(byName);
+  answer(options, users, () => printUsers(users));
+}
+
+export async function create({ users }: AdminClient, name: string, options: Options): Promise<void> {
+  if ((await users.list()).some((user) => user.name === name.toLowerCase())) {
+    throw new RailheadError("Conflict", `User "${name}" exists. See: railhead user rights, or railhead user password`);
+  }
+  const generated = options.passwordStdin ? undefined : generatePassword();
+  const wanted = { name, type: options.type ?? "application", permissions: permissionsOf(options, NOWHERE) ?? null };
+  const user = await users.put(wanted, generated ?? (await readPassword()));
+  answer(options, { ...user, password: generated }, `Made ${user.type} user ${user.name}.${shownOnce(generated)}`);
+}
+
+export async function rights(client: AdminClient, name: string, options: Options): Promise<void> {
+  let user = await client.users.get(name);
+  const permissions = options.allStations ? null : permissionsOf(options, user.permissions ?? EVERYWHERE);
+  if (permissions !== undefined || options.type !== undefined) {
+    await requireUnmanaged(client, "user", name);
+    const wanted = { ...user, type: options.type ?? user.type, ...(permissions !== undefined && { permissions }) };
+    user = await client.users.put(wanted, undefined);
+  }
+  const shown = { ...user, manager: (await managersOf(client, "user"))(name) };
+  answer(options, shown, () => printUsers([shown]));
+}
+
+export async function setPassword(client: AdminClient, name: string, options: Options): Promise<void> {
+  if (!options.generate && !options.passwordStdin && !hasTerminal()) {
+    throw new Error("There is no terminal to ask on. Add --password-stdin or --generate.");
+  }
+  if (name.toLowerCase() === "root") {
+    throw new Error("Root's password is configuration: restart the brokers with another RAILHEAD_ROOT_PASSWORD.");
+  }
+  await client.users.get(name);
+  await requireUnmanaged(client, "user", name);
+  const generated = options.generate && generatePassword();
+  const password = generated ?? (await readPassword());
+  // Its rights may have changed while the question waited.
+  const user = await client.users.put(await client.users.get(name), password);
+  answer(options, { ...user, password: generated }, `Set the password of ${user.name}.${shownOnce(generated)}`);
+}
+
+export async function remove(client: AdminClient, text: string, options: Options): Promise<void> {
+  const { name } = await client.users.get(text);
+  await requireUnmanaged(client, "user", name);
+  await confirm(options, `This deletes user ${name}, and ends its connections.`);
+  await client.users.remove(name);
+  answer(options, { deleted: name }, `Deleted user ${name}.`);
+}

@@ -1,0 +1,60 @@
+// `railhead user`. A password is never a flag, which other processes and the shell's history would see.
+
+import { Option, type Command } from "commander";
+import { USER_TYPES } from "../../broker/catalog/model.ts";
+import { clientCommand, lazily } from "../connect.ts";
+import { addAlternatives, collectList, examples, yesOption } from "../options.ts";
+
+const actions = () => import("./actions.ts");
+
+const CREATE_HELP = `
+An application user produces and consumes, a management user also administers, and a viewer sees all and changes nothing.
+Without --read and --write it may use every station. Without --password-stdin a password is generated, and printed once.
+${examples(
+  "railhead user create shop --write orders --read 'orders,stock-*'",
+  "railhead user create support --type viewer --password-stdin < password.txt",
+)}`;
+
+const RIGHTS_HELP = `
+A list that is given replaces the one that the user has. Open connections feel the change at once.
+${examples("railhead user rights shop", "railhead user rights shop --read 'orders,refunds' --write ''")}`;
+
+function addRightsOptions(command: Command): Command {
+  return command
+    .addOption(new Option("--type <type>", "what kind of user it is").choices(USER_TYPES))
+    .option(
+      "--read <stations>",
+      'the stations that it may consume from, with * for any characters; "" for none',
+      collectList,
+    )
+    .option("--write <stations>", "the stations that it may produce to", collectList);
+}
+
+const stdinOption = () => new Option("--password-stdin", "read the password from standard input");
+
+export function registerUser(program: Command): void {
+  const user = program.command("user").description("manage users, their rights and their passwords");
+
+  clientCommand(user, "list", "show every user but root, with its rights")
+    .addHelpText("after", examples("railhead user list"))
+    .action(lazily(async () => (await actions()).list));
+  addRightsOptions(clientCommand(user, "create <name>", "make a user"))
+    .addOption(stdinOption())
+    .addHelpText("after", CREATE_HELP)
+    .action(lazily(async () => (await actions()).create));
+  addRightsOptions(clientCommand(user, "rights <name>", "show or change its type and its stations"))
+    .addOption(new Option("--all-stations", "let it use every station").conflicts(["read", "write"]))
+    .addHelpText("after", RIGHTS_HELP)
+    .action(lazily(async () => (await actions()).rights));
+  addAlternatives(clientCommand(user, "password <name>", "change its password, which ends its connections"), [
+    stdinOption(),
+    new Option("--generate", "generate one, and print it once"),
+  ])
+    .addHelpText("after", "\nWith neither flag it asks on the terminal.")
+    .addHelpText("after", examples("railhead user password shop --generate"))
+    .action(lazily(async () => (await actions()).setPassword));
+  clientCommand(user, "delete <name>", "delete it, which ends its connections")
+    .addOption(yesOption())
+    .addHelpText("after", examples("railhead user delete shop"))
+    .action(lazily(async () => (await actions()).remove));
+}

@@ -1,0 +1,42 @@
+// Durations, sizes and times in flags. They are spelled as in manifests.
+
+import { z } from "zod";
+import type { Position } from "../client/index.ts";
+import { duration, durationMs, quantityValue, size } from "../crds/units.ts";
+
+/** "0" needs no unit. */
+export function parseDuration(flag: string, text: string): number {
+  if (text === "0" || duration.safeParse(text).success) return durationMs(text);
+  throw new Error(`${flag} must be a duration with a unit, such as 90s, 1h30m or 7d, and is "${text}".`);
+}
+
+export function parseSize(flag: string, text: string): number {
+  if (size.safeParse(text).success) return Math.ceil(quantityValue(text));
+  throw new Error(`${flag} must be a size, such as 512Mi or 20Gi, and is "${text}".`);
+}
+
+/** A time with its zone, or a duration, which means that long ago. A zone is never guessed. */
+export function parseTime(flag: string, text: string, nowMs: number): number {
+  if (duration.safeParse(text).success) return Math.max(0, nowMs - durationMs(text));
+  const iso = text
+    .toUpperCase()
+    .replace(/^(\S{10}) /, "$1T")
+    .replace(/(T\d\d:\d\d)(?=[Z+-])/, "$1:00")
+    .replace(/([+-]\d\d)(\d\d)$/, "$1:$2");
+  if (z.iso.datetime({ offset: true }).safeParse(iso).success) return Math.max(0, Date.parse(iso));
+  const forms = "a time with its zone, such as 2026-03-01T09:30:00Z, or how long ago, such as 15m";
+  throw new Error(`${flag} must be ${forms}, and is "${text}".`);
+}
+
+export interface StartOptions {
+  readonly fromSequence?: number;
+  readonly fromTime?: string;
+  readonly last?: number;
+}
+
+/** Undefined if no flag gives one. */
+export function startOf({ fromSequence, fromTime, last }: StartOptions): Position | undefined {
+  if (fromSequence !== undefined) return { sequence: fromSequence };
+  if (fromTime !== undefined) return { timeMs: parseTime("--from-time", fromTime, Date.now()) };
+  return last === undefined ? undefined : { last };
+}
