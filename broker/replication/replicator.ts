@@ -4,7 +4,7 @@ import { GROUPS_DIRECTORY, Layout, StoredLog } from "../log/index.ts";
 import type { Cancel } from "../platform/interfaces.ts";
 import { type CallHandler, Calls } from "./calls.ts";
 import { CatchUpTurns } from "./catch-up-turns.ts";
-
+import { Dormitory } from "./dormitory.ts";
 import { type FrameHeader, type Packet, PacketType } from "./frame.ts";
 import type { GuardedPlatform } from "./guarded-platform.ts";
 import { Holding } from "./holding.ts";
@@ -18,6 +18,9 @@ import { Scrubber } from "./scrubber.ts";
 import { TICK_MS } from "./timing.ts";
 import { type Founding, mendVolume, type Volume } from "./volume.ts";
 import { WITNESS_GROUP, Witnesses } from "./witnesses.ts";
+
+/** The busy leaders share it equally. */
+const LEADERS_CACHE_BYTES = 32 * 1024 * 1024;
 
 export interface ReplicatorOptions {
   readonly platform: GuardedPlatform;
@@ -48,10 +51,12 @@ export class Replicator {
   readonly calls: Calls;
   readonly witnesses = new Witnesses(this);
   readonly catchUp = new CatchUpTurns();
+  readonly dormitory: Dormitory;
   readonly scrubber: Scrubber;
   readonly holdings = new Map<number, Holding>();
   /** How often damaged files have been mended since this process started. */
   repairs = 0;
+  leaderCacheBytes = LEADERS_CACHE_BYTES;
   readonly #onTick: () => void;
   #cancelTick: Cancel;
   stopped = false;
@@ -64,6 +69,7 @@ export class Replicator {
     this.segmentBytes = segmentBytes;
     this.#onTick = onTick;
     this.post = new Post(platform, this);
+    this.dormitory = new Dormitory(this.post);
     const latestStampMs = (): number => Math.max(0, ...this.#replicas.map(({ log }) => log.end.timeMs));
     this.peers = new Peers({ platform, post: this.post, volume, founderCount, latestStampMs, onFounded });
     this.calls = new Calls(platform, this.post, (group, request, signal) =>
@@ -180,6 +186,7 @@ export class Replicator {
   #dispatch(sender: FrameHeader, packet: Packet): void {
     if (packet.type === PacketType.hello) return this.peers.receive(sender, packet);
     if (sender.clusterId !== this.clusterId) return;
+    if (packet.type === PacketType.pulse) return this.dormitory.receive(brokerOf(sender.from), packet.body);
     if (packet.type === PacketType.notice) return this.notices.get(packet.a)?.(brokerOf(sender.from), packet.body);
     if (packet.type === PacketType.request || packet.type === PacketType.reply || packet.type === PacketType.cancel) {
       return this.calls.receive(sender.from, packet);
@@ -193,7 +200,10 @@ export class Replicator {
     this.#cancelTick = this.platform.clock.after(TICK_MS, () => this.#tick());
     try {
       this.peers.tick();
-      for (const { replica } of this.holdings.values()) replica?.tick();
+      let busyLeaders = 0;
+      if (this.peers.retiring) this.dormitory.wakeAll();
+      this.dormitory.tick((group) => (busyLeaders += Number(this.replicaOf(group)?.isBusyLeader === true)));
+      this.leaderCacheBytes = Math.floor(LEADERS_CACHE_BYTES / Math.max(1, busyLeaders));
       this.router.tick();
       this.calls.cancelThoseOf((member) => this.peers.memberAt(brokerOf(member)) !== member);
       this.#onTick();
