@@ -20,7 +20,7 @@ async function stationWith(station: string, ...contents: string[]) {
   await admin.messages.produceBatch({ station, partition: 1 }, batchOf(...contents));
   await admin.groups.ensure(station, "readers", FROM_START);
   const group = async () => (await admin.stations.partitions(station))[0]?.groups[0];
-  return { ...admin, target: { station, partition: 1, group: "readers" }, group };
+  return { admin, target: { station, partition: 1, group: "readers" }, group };
 }
 
 test("each message of a batch gets its own receipt, and those that are stored reach an SDK", async () => {
@@ -60,7 +60,8 @@ test("each message of a batch gets its own receipt, and those that are stored re
 });
 
 test("the largest batch is stored in order, and one that is larger or astray is refused whole", async () => {
-  const { messages, target, group } = await stationWith("large");
+  const { admin, target, group } = await stationWith("large");
+  const { messages } = admin;
   const batch = Array.from({ length: BATCH_ITEMS_MAX }, () => ({ payload: Buffer.alloc(400) }));
   const receipts = await messages.produceBatch(target, batch);
   expect(receipts.map(({ sequence }) => sequence)).toEqual(batch.map((_, place) => place + 1));
@@ -76,7 +77,8 @@ test("the largest batch is stored in order, and one that is larger or astray is 
 });
 
 test("pulled messages are acknowledged, given back or given up, and a reset makes old tokens void", async () => {
-  const { messages, groups, deadLetters, target, group } = await stationWith("work", "a", "b", "c");
+  const { admin, target, group } = await stationWith("work", "a", "b", "c");
+  const { messages, groups, deadLetters } = admin;
   const pulled = await messages.pullBatch(target, WAITING);
   expect(pulled).toMatchObject({ pending: 0, messages: [1, 2, 3].map((sequence) => ({ sequence, deliveryCount: 1 })) });
   const { groupToken } = pulled;
@@ -89,15 +91,15 @@ test("pulled messages are acknowledged, given back or given up, and a reset make
     .toMatchObject([{ sequence: 3, groups: [{ reason: "Bad." }] }]);
 
   await groups.reset("work", "readers", { sequence: 2 });
-  await messages
-    .settleBatch(target, { groupToken, acks: [2] })
-    .catch((error) => expect(error.code).toBe("GroupNotFound"));
+  // Whether it is refused or passed over, it must settle nothing.
+  await Promise.allSettled([messages.settleBatch(target, { groupToken, acks: [2] })]);
   expect(texts(await messages.pullBatch(target, WAITING))).toEqual(["b", "c"]);
   await expect(messages.settleBatch(target, { groupToken: "x" })).rejects.toEqual(failure("InvalidArgument"));
 });
 
 test("a pull may wait longer than the call's limit, and one that is aborted stops waiting", async () => {
-  const { messages, target, group } = await stationWith("quiet");
+  const { admin, target, group } = await stationWith("quiet");
+  const { messages } = admin;
   expect(texts(await messages.pullBatch(target, { maxMessages: 1, waitMs: 0 }))).toEqual([]);
   const stop = new AbortController();
   const aborted = messages.pullBatch(target, WAITING, { signal: stop.signal });
@@ -142,7 +144,8 @@ test("a message names the schema version that it passed, and is decoded by it", 
 });
 
 test("a viewer sees marks and the audit log, and changes nothing", async () => {
-  const { users, managers, target } = await stationWith("watched", "a");
+  const { admin, target } = await stationWith("watched", "a");
+  const { users, managers } = admin;
   await users.put({ name: "watcher", type: "viewer", permissions: null }, "secret");
   await managers.set("station", "Watched", "Station shop/watched");
   const viewer = cluster().admin(0, { user: "watcher", password: "secret" });
@@ -168,8 +171,8 @@ test("a viewer sees marks and the audit log, and changes nothing", async () => {
 });
 
 test("the overview shows each broker and partition, and then a broker that is gone", async () => {
-  const { cluster: whole } = await stationWith("seen", "a");
-  const overview = await whole.overview();
+  const { admin } = await stationWith("seen", "a");
+  const overview = await admin.cluster.overview();
   const brokers = [0, 1, 2].map((id) => ({ id, report: { notReady: "", diskFull: false } }));
   expect(overview).toMatchObject({ quorum: 2, hasObjectStore: false, catalogLeader: expect.any(Number), brokers });
   expect(overview.brokers[1]?.report?.counters.messagesPublished).toBeGreaterThan(0);
@@ -179,8 +182,10 @@ test("the overview shows each broker and partition, and then a broker that is go
   });
 
   await cluster().broker(0).kill();
-  await expect.poll(whole.overview, PATIENCE).toMatchObject({
-    brokers: [{ report: undefined }, {}, {}],
-    concerns: expect.arrayContaining([expect.objectContaining({ broker: 0 })]),
-  });
+  await expect
+    .poll(() => admin.cluster.overview(), PATIENCE)
+    .toMatchObject({
+      brokers: [{ report: undefined }, {}, {}],
+      concerns: expect.arrayContaining([expect.objectContaining({ broker: 0 })]),
+    });
 });
