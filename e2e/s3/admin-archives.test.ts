@@ -1,9 +1,12 @@
 // Restores through the admin API, and through the plans that the operator and `railhead apply` share.
 
+import { writeFile } from "node:fs/promises";
+import { join } from "node:path";
 import { expect, test, vi } from "vitest";
 import { SCHEMA, STATION } from "../../crds/index.ts";
 import { LiveCatalog } from "../../operator/catalog/index.ts";
-import { testCluster, testS3 } from "../support/fixtures.ts";
+import { commandsAt } from "../support/commands.ts";
+import { testCluster, testDirectory, testS3 } from "../support/fixtures.ts";
 
 // s3rver lists no folder whose objects are all in subfolders, so it shows no archive.
 vi.stubEnv("E2E_S3", "versitygw");
@@ -26,7 +29,8 @@ test("a new cluster takes a station from the bucket, and makes none where there 
   await expect.poll(() => old.archives.list(), PATIENCE).toMatchObject([{ partitions: [{ messages: 1 }] }]);
   await before.broker(0).kill();
 
-  const admin = (await testCluster({ size: 1, env: s3.env })).admin();
+  const after = await testCluster({ size: 1, env: s3.env });
+  const admin = after.admin();
   const [archive] = await admin.archives.list("orders");
   expect(archive).toMatchObject({
     station: "orders",
@@ -74,6 +78,17 @@ test("a new cluster takes a station from the bucket, and makes none where there 
   const copy = await admin.archives.restore("copy", { from: archive.archive, settings: { partitions: 2 } });
   expect(copy).toMatchObject({ archive, station: { settings: { partitions: 2, tiering } } });
   await expect(admin.archives.restore("orders", {})).rejects.toMatchObject({ code: "Conflict" });
+
+  const path = join(await testDirectory(), "stations.yaml");
+  const manifest = (name: string, restoreFrom: string) =>
+    JSON.stringify({ apiVersion: "railhead.dev/v1", kind: "Station", metadata: { name }, spec: { restoreFrom } });
+  await writeFile(path, `${manifest("again", archive.archive)}\n---\n${manifest("lost", "lost")}`);
+  expect(await commandsAt(after, 0)("apply", "-f", path)).toMatchObject({
+    code: expect.toSatisfy((code) => code > 0),
+    stdout: "station/again created\n",
+    stderr: expect.stringContaining('no archive "lost"'),
+  });
+  expect(await admin.stations.partitions("again")).toMatchObject([{ messages: 1 }]);
 
   await s3.stop();
   expect(await apply({ late: { restoreFrom: "orders" }, plain: {} })).toEqual({
