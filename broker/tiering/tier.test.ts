@@ -128,6 +128,23 @@ test("uploads at once leave all but one thread of the pool to the disk", async (
   expect(most).toBe(1);
 });
 
+test("exports at once let the event loop turn between any two pieces", async () => {
+  const { writer } = bucket();
+  let [turns, running] = [0, true];
+  const encodedIn = [];
+  const message = {
+    sequence: 1,
+    timeMs: 0,
+    headers: Buffer.alloc(0),
+    payload: { length: 1, toString: () => String(encodedIn.push(turns)) },
+  };
+  const job = { firstIndex: 1, endIndex: 1, bytes: 0, export: "memphis", messagesOf: () => [message] };
+  const uploads = Promise.all([1, 2, 3, 4].map(() => writer.upload(ORIGIN, job))).finally(() => (running = false));
+  for (; running; turns++) await turn();
+  await uploads;
+  expect(new Set(encodedIn).size).toBe(4);
+});
+
 test("pages of pages lead to a sequence or a time in one read each, and a sweep keeps those still needed", async () => {
   const { upload, writer, reader, reads, objects, open } = bucket();
   const pages = [];

@@ -39,6 +39,8 @@ export class TierWriter {
   readonly #tools: Tools;
   readonly #memory = new Budget(UPLOADING_BYTES_MAX);
   readonly #encodings = new Budget(ENCODINGS_AT_ONCE);
+  /** Exports take one turn of the event loop each. Together in one, they could outlast an election's timeout. */
+  readonly #turns = new Budget(1);
 
   constructor(store: ObjectStore, tools: Tools) {
     this.#store = store;
@@ -48,7 +50,7 @@ export class TierWriter {
   upload(origin: Origin, job: UploadJob): Promise<TierRef> {
     return this.#memory.run(Math.max(job.bytes, UPLOAD_BYTES_MIN), async () => {
       const entries = await readMessages(job);
-      const pause = (): Promise<void> => new Promise((resolve) => this.#tools.clock.defer(resolve));
+      const pause = (): Promise<void> => this.#turns.run(1, () => new Promise((go) => this.#tools.clock.defer(go)));
       // The export goes first, so that a restore which finds the messages need not wonder about it.
       for await (const copy of exportObjects(job.export, origin, job.messagesOf(entries), pause)) {
         await this.#store.put(copy.key, copy.body);

@@ -4,17 +4,23 @@
 import type { ExportFormat } from "../../base/tier-ref.ts";
 import type { Origin } from "../keys.ts";
 import { memphisObjects } from "./memphis.ts";
-import type { ExportedMessage, ExportedObject } from "./pieces.ts";
+import { type ExportedMessage, type ExportedObject, inPieces, type Piece } from "./pieces.ts";
 
 export type { ExportedMessage };
 
-/** `pause` is awaited between short stretches of work, so that the broker goes on serving. */
+/** `pause` is awaited before each short stretch of work, so that the broker goes on serving. */
 export async function* exportObjects(
   format: ExportFormat,
   origin: Origin,
   messages: Iterable<ExportedMessage>,
   pause: () => Promise<void>,
 ): AsyncGenerator<ExportedObject> {
-  if (format === "memphis") yield* memphisObjects(origin, messages);
-  if (format === "parquet") yield* (await import("./parquet.ts")).parquetObjects(origin, messages, pause);
+  async function* pieces(): AsyncGenerator<Piece> {
+    for (const piece of inPieces(messages)) {
+      await pause();
+      yield piece;
+    }
+  }
+  if (format === "memphis") yield* memphisObjects(origin, pieces());
+  if (format === "parquet") yield* (await import("./parquet.ts")).parquetObjects(origin, pieces());
 }

@@ -2,10 +2,10 @@
 
 import { headerFields } from "../../base/header-block.ts";
 import { memphisKey, type Origin } from "../keys.ts";
-import { type ExportedMessage, type ExportedObject, inPieces } from "./pieces.ts";
+import type { ExportedObject, Piece } from "./pieces.ts";
 
-export function* memphisObjects(origin: Origin, messages: Iterable<ExportedMessage>): Generator<ExportedObject> {
-  for (const piece of inPieces(messages)) {
+export async function* memphisObjects(origin: Origin, pieces: AsyncIterable<Piece>): AsyncGenerator<ExportedObject> {
+  for await (const piece of pieces) {
     const rows = piece.messages.map(({ payload, headers }) => ({
       payload: payload.toString("hex"),
       headers: mangled(headers),

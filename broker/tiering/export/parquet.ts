@@ -4,7 +4,7 @@
 import { ByteWriter, ParquetWriter, type SchemaElement } from "hyparquet-writer";
 import { headerFields } from "../../base/header-block.ts";
 import { type Origin, parquetKey } from "../keys.ts";
-import { type ExportedMessage, type ExportedObject, inPieces, type Piece } from "./pieces.ts";
+import type { ExportedObject, Piece } from "./pieces.ts";
 
 const REQUIRED = { repetition_type: "REQUIRED" } as const;
 const TEXT = { type: "BYTE_ARRAY", converted_type: "UTF8", logical_type: { type: "STRING" } } as const;
@@ -30,17 +30,12 @@ const SCHEMA: SchemaElement[] = [
   { name: "payload", type: "BYTE_ARRAY", ...REQUIRED },
 ];
 
-export async function* parquetObjects(
-  origin: Origin,
-  messages: Iterable<ExportedMessage>,
-  pause: () => Promise<void>,
-): AsyncGenerator<ExportedObject> {
+export async function* parquetObjects(origin: Origin, pieces: AsyncIterable<Piece>): AsyncGenerator<ExportedObject> {
   let file: DayFile | undefined;
-  for (const piece of inPieces(messages)) {
+  for await (const piece of pieces) {
     if (file && file.date !== piece.date) yield await file.finish();
     if (file?.date !== piece.date) file = new DayFile(origin, piece);
     await file.add(piece);
-    await pause();
   }
   if (file) yield await file.finish();
 }

@@ -22,8 +22,8 @@ export interface Piece extends Span {
 }
 
 // Memphis's keys depend on these, so an export that another release repeats must find them the same.
-const PIECE_BYTES = 2 * 1024 * 1024;
-const PIECE_MESSAGES = 10_000;
+const PIECE_BYTES = 1024 * 1024;
+const PIECE_MESSAGES = 2500;
 const DAY_MS = 24 * 3_600_000;
 
 export function* inPieces(all: Iterable<ExportedMessage>): Generator<Piece> {
