@@ -158,14 +158,15 @@ test("requests hold nothing that only AWS knows", async () => {
 
 test("a workload identity's token is exchanged for the credentials that sign", async () => {
   const seen = [];
-  const endpoint = await endpointThat(async (request, response) => {
+  const answer = async (request, response) => {
     if (request.method !== "POST") return response.end(request.headers.authorization);
     seen.push(new URLSearchParams(await text(request)).get("WebIdentityToken"));
     const keys = "<AccessKeyId>LENT</AccessKeyId><SecretAccessKey>s</SecretAccessKey><SessionToken>t</SessionToken>";
     const result = `<Credentials>${keys}<Expiration>2099-01-01T00:00:00Z</Expiration></Credentials>`;
     const name = "AssumeRoleWithWebIdentity";
     return response.end(`<${name}Response><${name}Result>${result}</${name}Result></${name}Response>`);
-  });
+  };
+  const endpoint = await endpointThat((request, response) => void answer(request, response));
   const directory = await testDirectory();
   await writeFile(join(directory, "token"), "the pod's token");
   const env = {

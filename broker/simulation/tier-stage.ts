@@ -10,10 +10,10 @@ export const TIERED = { retention: { maxAgeMs: 3000 }, tiering: { enabled: true 
 
 export interface TierStage extends Stage {
   /** One after the other, so that each is an entry of its own. */
-  send(messages: readonly string[], gapMs?: number): Promise<void>;
-  info(): Promise<PartitionInfo | undefined>;
+  readonly send: (messages: readonly string[], gapMs?: number) => Promise<void>;
+  readonly info: () => Promise<PartitionInfo | undefined>;
   /** All that a new group can read. */
-  all(station?: string): Promise<string[]>;
+  readonly all: (station?: string) => Promise<string[]>;
 }
 
 /** A segment takes about seven of `MESSAGES`. */

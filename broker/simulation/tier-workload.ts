@@ -41,8 +41,8 @@ export class TierWorkload {
 
   async change({ stations }: Session): Promise<void> {
     const { dice } = this.#cluster.world;
-    if (dice.chance(0.1)) return void (await stations.purge(FLEETING.station));
-    if (dice.chance(0.6)) return void (await stations.update(FLEETING.station, { tiering: this.#drawFleeting() }));
+    if (dice.chance(0.1)) await stations.purge(FLEETING.station);
+    await stations.update(FLEETING.station, { tiering: this.#drawFleeting() });
     // Without history in the bucket, switching off would rightly let retention delete.
     const hasHistory = (await stations.partitions(this.#kept)).every(({ tiering }) => tiering.uploadedSequence > 0);
     await stations.update(this.#kept, { tiering: { ...this.drawKept(), enabled: !hasHistory || dice.chance(0.5) } });

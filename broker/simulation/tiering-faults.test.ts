@@ -89,7 +89,7 @@ describe("a leader that is frozen and replaced deletes and changes nothing of it
     await cluster.world.run(10_000);
     const before = new Map(cluster.bucket.objects);
     await cluster.world.run(15_000);
-    for (const [key, bytes] of before) expect(cluster.bucket.objects.get(key), key).toEqual(bytes);
+    expect(new Map([...cluster.bucket.objects].filter(([key]) => before.has(key)))).toEqual(before);
     expect(exportedTexts(cluster, "orders")).toEqual([...MESSAGES, ...LATER]);
     await run(session.archives.restore("copy", { from: "orders" }));
     expect([struck, await all("copy")]).toEqual([[0], [...MESSAGES, ...LATER]]);
@@ -122,6 +122,7 @@ describe("the store", () => {
     await send(MESSAGES);
     await cluster.world.run(12_000);
     expect(await info()).toMatchObject({ firstLocalSequence: 31, tiering: { reason: "refused", waiting: 0 } });
+    expect(discrepancies(cluster, "orders")).toContainEqual(expect.stringMatching(/^leaked .*manifest/));
     cluster.bucket.refused.clear();
     await cluster.world.run(7000);
     expect((await info()).tiering.reason).toBe("");

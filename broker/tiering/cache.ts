@@ -31,7 +31,7 @@ export class FetchCache<Value> {
   get(name: string, cost: number, fetch: () => Promise<Value>): Promise<Value> {
     const known = this.#slots.get(name);
     const slot = known ?? { value: fetch(), cost, isIdle: false };
-    if (!known) slot.value.catch(() => void (this.#slots.get(name) === slot && this.drop(name)));
+    if (!known) slot.value.catch(() => this.#slots.get(name) === slot && this.drop(name));
     this.drop(name);
     slot.isIdle = false;
     this.#slots.set(name, slot);

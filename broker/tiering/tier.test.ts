@@ -21,7 +21,10 @@ function bucket(compression = zlibCompression) {
       return objects.get(key)?.subarray(range?.position, range && range.position + range.length);
     },
     async *list(folder) {
-      yield* [...objects.keys()].filter((key) => key.startsWith(folder)).sort();
+      yield* [...objects.keys()]
+        .map(String)
+        .filter((key) => key.startsWith(folder))
+        .sort();
     },
   };
   const open = () => openTier({ objectStore, compression, clock: systemClock });
@@ -66,7 +69,7 @@ test("a flipped byte or a cut anywhere in an object is an error that names it, o
         .reader.read([ref], 1, false)
         .then((all) => all.map(bodyOf), String);
       // DEFLATE has a few bits that mean nothing.
-      expect(outcome).toEqual(Array.isArray(outcome) ? bodies : expect.stringContaining(ref.key));
+      expect(outcome).toBeOneOf([bodies, expect.stringContaining(ref.key)]);
     }
   }
 });

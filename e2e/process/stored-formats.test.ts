@@ -191,11 +191,6 @@ const RESTORED = {
   complaints: [],
 };
 
-async function expectWhole(fixture) {
-  expect(await contentOf(fixture)).toEqual(CONTENT);
-  expect(await restoredFrom(fixture)).toEqual(RESTORED);
-}
-
 const MESSAGES = numbered(12, 400);
 const CONTENT = {
   rights: [true, false],
@@ -228,11 +223,13 @@ test("what this build stores opens whole", async () => {
   await cp(folder, copy, { recursive: true, filter: (path) => !/reserve$|\.new$/.test(path) });
   await keep(bucket, copy);
   await broker.stop();
-  await expectWhole(copy);
+  expect([await contentOf(copy), await restoredFrom(copy)]).toEqual([CONTENT, RESTORED]);
 });
 
 test("so does what every format version stored", async () => {
   const names = await readdir(FIXTURES);
   expect(names).toContain(`format-${FORMAT_VERSION}`);
-  for (const name of names) await expectWhole(join(FIXTURES, name));
+  for (const fixture of names.map((name) => join(FIXTURES, name))) {
+    expect([await contentOf(fixture), await restoredFrom(fixture)]).toEqual([CONTENT, RESTORED]);
+  }
 });

@@ -5,8 +5,8 @@ import { browseAll, evicted, PATIENCE, produce, STATION, testRig, textsFrom, TIE
 const objectsIn = async (s3) => (await s3.keys()).filter((key) => key.endsWith(".tier"));
 
 function reported(admin, tiering) {
-  const probe = async () => expect(await admin.stations.partitions(STATION)).toMatchObject([{ tiering }]) ?? true;
-  return waitFor("the report to say why", probe, PATIENCE);
+  const patience = { timeout: PATIENCE.timeoutMs };
+  return expect.poll(() => admin.stations.partitions(STATION), patience).toMatchObject([{ tiering }]);
 }
 
 test("while the store fails nothing is deleted and the report says why; then it catches up, reads and expires", async () => {

@@ -8,7 +8,8 @@ import { evicted, produce, STATION, textsFrom, TIERED, testRig } from "./rig.ts"
 test("consumers of every protocol start in the bucket and cross to the disk, while answers break off", async () => {
   const { proxy, start } = await testRig();
   const cluster = await start();
-  const [admin, broker, root] = [cluster.admin(), cluster.broker(0), rootOf(cluster)];
+  const [broker, root] = [cluster.broker(0), rootOf(cluster)];
+  let admin = cluster.admin();
   await admin.stations.ensure(STATION, TIERED);
   await produce(admin, textsFrom(1, 300));
   const timeMs = Date.now() + 1;
@@ -17,7 +18,12 @@ test("consumers of every protocol start in the bucket and cross to the disk, whi
   await evicted(admin);
   await admin.stations.update(STATION, { retention: {} });
   await produce(admin, textsFrom(601, 650));
+  // So that nothing comes from memory.
+  await broker.kill();
   proxy.fault = "cut";
+  broker.start();
+  await broker.waitReady();
+  admin = cluster.admin();
 
   const memphis = await connectMemphis(broker, root);
   const options = { stationName: STATION, maxAckTimeMs: 300_000, startConsumeFromSequence: 123 };

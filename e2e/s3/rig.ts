@@ -18,7 +18,7 @@ export interface Rig {
   readonly s3: S3Server;
   readonly proxy: FaultProxy;
   /** One broker, unless the options say otherwise. */
-  start(options?: ClusterOptions): Promise<BrokerCluster>;
+  readonly start: (options?: ClusterOptions) => Promise<BrokerCluster>;
 }
 
 export async function testRig(): Promise<Rig> {

@@ -91,7 +91,9 @@ export async function startS3(): Promise<S3Server> {
       const { Body } = await client.send(new GetObjectCommand({ Bucket: BUCKET, Key }));
       return Buffer.from((await Body?.transformToByteArray()) ?? []);
     },
-    remove: async (Key) => void (await client.send(new DeleteObjectCommand({ Bucket: BUCKET, Key }))),
+    async remove(Key) {
+      await client.send(new DeleteObjectCommand({ Bucket: BUCKET, Key }));
+    },
     stop,
   };
 }
