@@ -19,8 +19,11 @@ export class FetchCache<Value> {
     return this.#cost;
   }
 
-  has(name: string): boolean {
-    return this.#slots.has(name);
+  /** Whether it has something, which then does not count as idle. */
+  touch(name: string): boolean {
+    const slot = this.#slots.get(name);
+    if (slot) slot.isIdle = false;
+    return slot !== undefined;
   }
 
   /** Whether it would take this much more without dropping anything. */

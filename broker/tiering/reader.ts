@@ -124,10 +124,25 @@ export class TierReader {
     }
   }
 
-  #fetchEarly(place: Place): void {
-    const [name, cost] = [nameOf(place), place.block.plainBytes];
-    if (this.#recent.has(name) || !(this.#ahead.has(name) || this.#ahead.hasRoom(cost))) return;
-    void this.#ahead.get(name, cost, () => this.#load(place));
+  /** One request brings the block and the next few, since a request costs more work than expanding a block does. */
+  #fetchEarly({ head, block: first }: Place): void {
+    const start = head.blocks.indexOf(first);
+    const blocks: Block[] = [];
+    let [bytes, cost] = [0, 0];
+    for (const block of head.blocks.slice(start, start + BLOCKS_AHEAD)) {
+      const name = nameOf({ head, block });
+      if (this.#recent.touch(name) || this.#ahead.touch(name) || !this.#ahead.hasRoom((cost += block.plainBytes)))
+        break;
+      blocks.push(block);
+      bytes += block.bytes;
+    }
+    if (blocks.length === 0) return;
+    const all = this.#get(head.ref.key, first.position, bytes);
+    for (const block of blocks) {
+      const at = block.position - first.position;
+      const own = all.then((stored) => stored.subarray(at, at + block.bytes));
+      void this.#ahead.get(nameOf({ head, block }), block.plainBytes, () => this.#load({ head, block }, own));
+    }
   }
 
   #entriesAt(place: Place): Promise<Entry[]> {
@@ -135,8 +150,8 @@ export class TierReader {
     return this.#recent.get(name, place.block.plainBytes, () => this.#ahead.take(name) ?? this.#load(place));
   }
 
-  async #load({ head: { ref }, block }: Place): Promise<Entry[]> {
-    const entries = await this.#fetch(ref.key, block);
+  async #load({ head: { ref }, block }: Place, stored?: Promise<Buffer>): Promise<Entry[]> {
+    const entries = await this.#fetch(ref.key, block, stored);
     if (entries) return entries;
     // A repeated upload by another release may have compressed the same blocks to other sizes.
     this.#heads.drop(ref.key);
@@ -147,8 +162,12 @@ export class TierReader {
     throw damaged(`The object ${ref.key}`, `the block with ${messages} fails its checksum`);
   }
 
-  async #fetch(key: string, block: Block): Promise<Entry[] | undefined> {
-    const bytes = await this.#get(key, block.position, block.bytes);
+  async #fetch(
+    key: string,
+    block: Block,
+    stored = this.#get(key, block.position, block.bytes),
+  ): Promise<Entry[] | undefined> {
+    const bytes = await stored;
     return this.#inflations.run(1, () => decodeBlock(key, block, bytes, this.#compression));
   }
 

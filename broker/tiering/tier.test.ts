@@ -90,14 +90,23 @@ test("a document that is changed, or from a later release, is refused by name", 
 });
 
 describe("reading ahead", () => {
-  test("goes on into the next object", async () => {
+  test("goes on into the next object, several blocks to a request", async () => {
     const { upload, reader, reads } = bucket();
     const refs = [await upload(1, blocksOf(2)), await upload(3, blocksOf(6))];
     await reader.read(refs, 1, true);
-    // Two heads, the block itself and four more.
-    await expect.poll(() => reads.length).toBe(7);
-    for (let sequence = 2; sequence <= 5; sequence++) await reader.read(refs, sequence, false);
-    expect(reads).toHaveLength(7);
+    // Two heads, the block itself, the rest of its object, and four blocks of the next.
+    await expect.poll(() => reads.length).toBe(5);
+    for (const sequence of [2, 3, 4, 5, 6])
+      expect(await reader.read(refs, sequence, false)).toMatchObject([{ sequence }]);
+    expect(reads).toHaveLength(5);
+  });
+
+  test("into a damaged block fails only the read of that block", async () => {
+    const { upload, reader, objects } = bucket();
+    const ref = await upload(1, blocksOf(4));
+    objects.get(ref.key).fill(0, ref.bytes - 100);
+    for (const sequence of [1, 2, 3]) expect(await reader.read([ref], sequence, true)).toMatchObject([{ sequence }]);
+    await expect(reader.read([ref], 4, true)).rejects.toThrow("the block with messages 4 to 4");
   });
 
   test("fetches no block twice for forty readers at once, within a bounded cache that empties when idle", async () => {
@@ -111,7 +120,11 @@ describe("reading ahead", () => {
         expect(reader.cachedBytes).toBeLessThanOrEqual(32 * MIB);
       }
     }
-    expect(reads).toHaveLength(40 * 5);
+    const sum = (numbers) => numbers.reduce((all, one) => all + one);
+    const heads = await Promise.all(refs.map(({ key }) => reader.head(key)));
+    expect(sum(reads.filter(({ position }) => position > 0).map(({ length }) => length))).toBe(
+      sum(heads.flatMap(({ blocks }) => blocks.map(({ bytes }) => bytes))),
+    );
     reader.rest();
     reader.rest();
     expect(reader.cachedBytes).toBe(0);
