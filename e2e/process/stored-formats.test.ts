@@ -5,6 +5,7 @@ import { cp, mkdir, mkdtemp, readdir, readFile, rm, writeFile } from "node:fs/pr
 import { tmpdir } from "node:os";
 import { dirname, join, relative } from "node:path";
 import { setImmediate as sleep } from "node:timers/promises";
+import { isDeepStrictEqual } from "node:util";
 import { expect, onTestFinished, test } from "vitest";
 import { FORMAT_VERSION } from "../../broker/log/envelope.ts";
 import { systemClock } from "../../broker/platform/clock.ts";
@@ -29,20 +30,32 @@ const workersOf = (station) => ({ ...at(station), group: "workers" });
 /** Each fills a segment, and so makes an object. There are enough for an index page. */
 const HISTORY = numbered(66, 2000);
 
-async function bucketIn(folder) {
-  const bucket = new SimulatedBucket(new Dice(1));
-  const entries = await readdir(join(folder, "bucket"), { recursive: true, withFileTypes: true });
+async function filesIn(folder) {
+  const entries = await readdir(folder, { recursive: true, withFileTypes: true });
+  const files = new Map();
   for (const path of entries.filter((one) => one.isFile()).map(({ parentPath, name }) => join(parentPath, name))) {
-    bucket.objects.set(relative(join(folder, "bucket"), path), await readFile(path));
+    if (!/reserve$|\.new$/.test(path)) files.set(relative(folder, path), await readFile(path));
   }
-  return bucket;
+  return files;
 }
 
-async function keep(bucket, folder) {
-  for (const [key, body] of new Map(bucket.objects)) {
-    await mkdir(dirname(join(folder, "bucket", key)), { recursive: true });
-    await writeFile(join(folder, "bucket", key), body);
+/** What a kill would leave. A plain copy could take one file before a write and another after it. */
+function filesAtOneMoment(folder) {
+  return waitFor("the broker to stop writing", async () => {
+    const files = await filesIn(folder);
+    return isDeepStrictEqual(files, await filesIn(folder)) && files;
+  });
+}
+
+async function keep(files, folder) {
+  for (const [name, body] of files) {
+    await mkdir(dirname(join(folder, name)), { recursive: true });
+    await writeFile(join(folder, name), body);
   }
+}
+
+async function bucketIn(fixture) {
+  return Object.assign(new SimulatedBucket(new Dice(1)), { objects: await filesIn(join(fixture, "bucket")) });
 }
 
 async function open(folder, bucket) {
@@ -220,8 +233,8 @@ test("what this build stores opens whole", async () => {
   const copy = KEEP_FIXTURE ? join(FIXTURES, KEEP_FIXTURE) : await scratch();
   const bucket = new SimulatedBucket(new Dice(1));
   const broker = await fill(folder, bucket);
-  await cp(folder, copy, { recursive: true, filter: (path) => !/reserve$|\.new$/.test(path) });
-  await keep(bucket, copy);
+  await keep(await filesAtOneMoment(join(folder, "data")), join(copy, "data"));
+  await keep(new Map(bucket.objects), join(copy, "bucket"));
   await broker.stop();
   expect([await contentOf(copy), await restoredFrom(copy)]).toEqual([CONTENT, RESTORED]);
 });
