@@ -19,8 +19,11 @@ export class FetchCache<Value> {
     return this.#cost;
   }
 
-  has(name: string): boolean {
-    return this.#slots.has(name);
+  /** Whether it has something, which then does not count as idle. */
+  touch(name: string): boolean {
+    const slot = this.#slots.get(name);
+    if (slot) slot.isIdle = false;
+    return slot !== undefined;
   }
 
   /** Whether it would take this much more without dropping anything. */
@@ -31,7 +34,7 @@ export class FetchCache<Value> {
   get(name: string, cost: number, fetch: () => Promise<Value>): Promise<Value> {
     const known = this.#slots.get(name);
     const slot = known ?? { value: fetch(), cost, isIdle: false };
-    if (!known) slot.value.catch(() => void (this.#slots.get(name) === slot && this.drop(name)));
+    if (!known) slot.value.catch(() => this.#slots.get(name) === slot && this.drop(name));
     this.drop(name);
     slot.isIdle = false;
     this.#slots.set(name, slot);

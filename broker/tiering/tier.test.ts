@@ -21,7 +21,10 @@ function bucket(compression = zlibCompression) {
       return objects.get(key)?.subarray(range?.position, range && range.position + range.length);
     },
     async *list(folder) {
-      yield* [...objects.keys()].filter((key) => key.startsWith(folder)).sort();
+      yield* [...objects.keys()]
+        .map(String)
+        .filter((key) => key.startsWith(folder))
+        .sort();
     },
   };
   const open = () => openTier({ objectStore, compression, clock: systemClock });
@@ -66,7 +69,7 @@ test("a flipped byte or a cut anywhere in an object is an error that names it, o
         .reader.read([ref], 1, false)
         .then((all) => all.map(bodyOf), String);
       // DEFLATE has a few bits that mean nothing.
-      expect(outcome).toEqual(Array.isArray(outcome) ? bodies : expect.stringContaining(ref.key));
+      expect(outcome).toBeOneOf([bodies, expect.stringContaining(ref.key)]);
     }
   }
 });
@@ -87,14 +90,23 @@ test("a document that is changed, or from a later release, is refused by name", 
 });
 
 describe("reading ahead", () => {
-  test("goes on into the next object", async () => {
+  test("goes on into the next object, several blocks to a request", async () => {
     const { upload, reader, reads } = bucket();
     const refs = [await upload(1, blocksOf(2)), await upload(3, blocksOf(6))];
     await reader.read(refs, 1, true);
-    // Two heads, the block itself and four more.
-    await expect.poll(() => reads.length).toBe(7);
-    for (let sequence = 2; sequence <= 5; sequence++) await reader.read(refs, sequence, false);
-    expect(reads).toHaveLength(7);
+    // Two heads, the block itself, the rest of its object, and four blocks of the next.
+    await expect.poll(() => reads.length).toBe(5);
+    for (const sequence of [2, 3, 4, 5, 6])
+      expect(await reader.read(refs, sequence, false)).toMatchObject([{ sequence }]);
+    expect(reads).toHaveLength(5);
+  });
+
+  test("into a damaged block fails only the read of that block", async () => {
+    const { upload, reader, objects } = bucket();
+    const ref = await upload(1, blocksOf(4));
+    objects.get(ref.key).fill(0, ref.bytes - 100);
+    for (const sequence of [1, 2, 3]) expect(await reader.read([ref], sequence, true)).toMatchObject([{ sequence }]);
+    await expect(reader.read([ref], 4, true)).rejects.toThrow("the block with messages 4 to 4");
   });
 
   test("fetches no block twice for forty readers at once, within a bounded cache that empties when idle", async () => {
@@ -108,7 +120,11 @@ describe("reading ahead", () => {
         expect(reader.cachedBytes).toBeLessThanOrEqual(32 * MIB);
       }
     }
-    expect(reads).toHaveLength(40 * 5);
+    const sum = (numbers) => numbers.reduce((all, one) => all + one);
+    const heads = await Promise.all(refs.map(({ key }) => reader.head(key)));
+    expect(sum(reads.filter(({ position }) => position > 0).map(({ length }) => length))).toBe(
+      sum(heads.flatMap(({ blocks }) => blocks.map(({ bytes }) => bytes))),
+    );
     reader.rest();
     reader.rest();
     expect(reader.cachedBytes).toBe(0);
@@ -126,6 +142,23 @@ test("uploads at once leave all but one thread of the pool to the disk", async (
   const { upload } = bucket({ deflate });
   await Promise.all([1, 2, 3, 4].map((first) => upload(first, [Buffer.from("a")])));
   expect(most).toBe(1);
+});
+
+test("exports at once let the event loop turn between any two pieces", async () => {
+  const { writer } = bucket();
+  let [turns, running] = [0, true];
+  const encodedIn = [];
+  const message = {
+    sequence: 1,
+    timeMs: 0,
+    headers: Buffer.alloc(0),
+    payload: { length: 1, toString: () => String(encodedIn.push(turns)) },
+  };
+  const job = { firstIndex: 1, endIndex: 1, bytes: 0, export: "memphis", messagesOf: () => [message] };
+  const uploads = Promise.all([1, 2, 3, 4].map(() => writer.upload(ORIGIN, job))).finally(() => (running = false));
+  for (; running; turns++) await turn();
+  await uploads;
+  expect(new Set(encodedIn).size).toBe(4);
 });
 
 test("pages of pages lead to a sequence or a time in one read each, and a sweep keeps those still needed", async () => {
