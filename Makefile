@@ -4,7 +4,7 @@ export AWS_EC2_METADATA_DISABLED := true
 TOOLS ?= $(HOME)/.cache/railhead/bin
 VITEST := node_modules/.bin/vitest run
 
-.PHONY: build run check test e2e e2e-s3 e2e-monitoring e2e-clients e2e-chaos e2e-terraform e2e-kubernetes simulate chaos mutants bench clean
+.PHONY: build run check test e2e e2e-s3 e2e-monitoring e2e-console e2e-clients e2e-chaos e2e-terraform e2e-kubernetes simulate chaos mutants bench clean
 # Several targets start clusters, and they must take turns.
 .NOTPARALLEL:
 
@@ -23,7 +23,7 @@ test: check build
 	$(VITEST) --project unit --project simulation
 	$(VITEST) --project process
 
-e2e: e2e-s3 e2e-monitoring e2e-clients e2e-chaos e2e-terraform e2e-kubernetes
+e2e: e2e-s3 e2e-monitoring e2e-console e2e-clients e2e-chaos e2e-terraform e2e-kubernetes
 
 # The Python and Go SDKs, nats.go and the nats command. Needs Python 3 and Go.
 e2e-clients: build
@@ -37,6 +37,10 @@ e2e-s3: build
 # The metrics, alert rules and dashboard, against a real Prometheus.
 e2e-monitoring: build
 	RIG_BIN=$(TOOLS) e2e/monitoring/run.sh
+
+# The console in Chromium, against three brokers. On Debian it installs Chromium.
+e2e-console: build
+	e2e/console/run.sh
 
 # Each kind of failure staged against real processes, and a short run of `chaos`. Needs Linux, and root or sudo.
 e2e-chaos: build

@@ -11,7 +11,10 @@ export default defineConfig({
         test: {
           name: "unit",
           env,
-          include: ["{argocd,bench,broker,cli,client,crds,operator,proto}/**/*.test.ts", "e2e/chaos/checker.test.ts"],
+          include: [
+            "{argocd,bench,broker,cli,client,console,crds,operator,proto}/**/*.test.ts",
+            "e2e/chaos/checker.test.ts",
+          ],
           exclude: ["broker/simulation/**"],
           testTimeout: 60_000,
         },
@@ -20,6 +23,14 @@ export default defineConfig({
       { test: { name: "process", include: ["e2e/process/**/*.test.ts"], ...oneAtATime } },
       { test: { name: "s3", include: ["e2e/s3/**/*.test.ts"], ...oneAtATime } },
       { test: { name: "monitoring", include: ["e2e/monitoring/**/*.test.ts"], ...oneAtATime } },
+      {
+        test: {
+          name: "console",
+          include: ["e2e/console/**/*.test.ts"],
+          expect: { poll: { timeout: 60_000 } },
+          ...oneAtATime,
+        },
+      },
       { test: { name: "clients", include: ["e2e/clients/**/*.test.ts"], ...oneAtATime } },
       { test: { name: "chaos", include: ["e2e/chaos/{staged,random}.test.ts"], ...oneAtATime } },
       { test: { name: "kubernetes", include: ["e2e/kubernetes/**/*.test.ts"], ...oneAtATime, testTimeout: 900_000 } },

@@ -1,6 +1,6 @@
-// The console's port.
+// The console's port. What serves it is loaded by the first request, so a broker that nobody looks at pays nothing.
 
-import Fastify from "fastify";
+import type { RequestListener } from "node:http";
 import type { Broker, Logger } from "../../service/api.ts";
 import { HttpPort } from "../rest/server.ts";
 import type { ServerTls } from "../tls.ts";
@@ -15,8 +15,20 @@ export interface ConsolePortOptions {
 
 /** Rejects with Node's own error if the port cannot be had. */
 export async function startConsolePort(options: ConsolePortOptions): Promise<{ close(): Promise<void> }> {
-  const port = new HttpPort(options.tls, options.logger);
-  await Fastify({ serverFactory: (handler) => port.serve(handler) }).ready();
+  const { broker, logger, tls } = options;
+  const port = new HttpPort(tls, logger);
+  const site = { broker, logger, port, portNumber: options.port, isTls: tls !== undefined };
+  let loading: Promise<RequestListener> | undefined;
+  port.serve((request, response) => {
+    loading ??= import("./app.ts").then(({ buildApp }) => buildApp(site));
+    loading
+      .then((serve) => serve(request, response))
+      .catch((error: unknown) => {
+        logger.error({ err: error }, "The console cannot be loaded.");
+        response.statusCode = 500;
+        response.end("The console cannot be loaded. The broker's log says why.\n");
+      });
+  });
   await port.listen(options.host, options.port);
   return port;
 }

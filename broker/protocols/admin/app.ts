@@ -1,0 +1,115 @@
+// The admin API and the console's files: what each request passes through on the way to its handler.
+
+import type { RequestListener } from "node:http";
+import { fileURLToPath } from "node:url";
+import files from "@fastify/static";
+import Fastify, { type FastifyInstance, type FastifyRequest } from "fastify";
+import type { z } from "zod";
+import { BrokerError } from "../../base/errors.ts";
+import type { Session } from "../../service/api.ts";
+import { LIMITS } from "../rest/limits.ts";
+import type { Call, Handlers, Site } from "./calls.ts";
+import { type Operation, OPERATIONS, type Route } from "./contract.ts";
+import { checkRequest, failuresOf } from "./failures.ts";
+import { messageHandlers } from "./messages.ts";
+import { API_PREFIX, describeRoutes, routeSchemaOf } from "./openapi.ts";
+import { schemaHandlers } from "./schemas.ts";
+import { refuseOtherOrigins, SignIns } from "./sign-in.ts";
+import { stationHandlers } from "./stations.ts";
+import { statusHandlers } from "./status.ts";
+import { userHandlers } from "./users.ts";
+
+/** Where the build puts the console, as seen from this file's place in dist/. */
+const PAGES = fileURLToPath(new URL("../../../console/", import.meta.url));
+
+const HEADERS = new Map([
+  [
+    "Content-Security-Policy",
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; base-uri 'none'; " +
+      "form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'",
+  ],
+  ["Cross-Origin-Resource-Policy", "same-origin"],
+  ["Referrer-Policy", "same-origin"],
+  ["X-Content-Type-Options", "nosniff"],
+  ["X-Frame-Options", "DENY"],
+  ["Cache-Control", "no-store"],
+]);
+
+export async function buildApp(site: Site): Promise<RequestListener> {
+  const onFailure = failuresOf(site.logger);
+  const app = Fastify({ frameworkErrors: onFailure, routerOptions: { maxParamLength: LIMITS.headerBytes } });
+  // A form of another site can send text/plain, but not JSON.
+  app.removeContentTypeParser("text/plain");
+  app.setErrorHandler(onFailure);
+  app.setNotFoundHandler((_request, reply) =>
+    reply.code(404).send({ code: "NotFound", message: `There is no such route. See ${API_PREFIX}/openapi.json.` }),
+  );
+  app.setValidatorCompiler<z.ZodType>(
+    ({ schema, httpPart }) =>
+      (data) =>
+        checkRequest(schema, data, httpPart === "body" ? "body" : "query"),
+  );
+  // Parsing leaves out whatever the description does not promise.
+  app.setSerializerCompiler<z.ZodType>(
+    ({ schema }) =>
+      (data) =>
+        JSON.stringify(schema.parse(data)),
+  );
+  app.addHook("onSend", (request, _reply, payload, done) => {
+    if (typeof payload === "string") site.port.answering(request.raw, payload.length);
+    done();
+  });
+  await describeRoutes(app);
+  addRoutes(app, site);
+  await app.register(files, { root: PAGES, wildcard: false, cacheControl: false, setHeaders: setLifetime });
+  await app.ready();
+  return (request, response) => app.routing(request, response.setHeaders(HEADERS));
+}
+
+/** An asset's name holds a hash of its content. */
+function setLifetime(response: { setHeader(name: string, value: string): unknown }, path: string): void {
+  response.setHeader("Cache-Control", path.endsWith(".html") ? "no-cache" : "public, max-age=31536000, immutable");
+}
+
+function addRoutes(app: FastifyInstance, site: Site): void {
+  const signIns = new SignIns(site);
+  const handlers: Handlers = {
+    ...signIns.handlers(),
+    ...statusHandlers,
+    ...stationHandlers,
+    ...messageHandlers,
+    ...schemaHandlers,
+    ...userHandlers,
+  };
+  const sessions = new WeakMap<FastifyRequest, Session>();
+  for (const [route, operation] of Object.entries<Operation>(OPERATIONS)) {
+    const [method = "", path = ""] = route.split(" ");
+    const handle = handlers[route as Route] as (call: Call<Route>) => Promise<unknown>;
+    const bodyLimit = bodyLimitOf(operation);
+    app.route({
+      method,
+      url: API_PREFIX + path,
+      schema: routeSchemaOf(path, operation),
+      bodyLimit,
+      // This comes before the body is read, so that a stranger's is never held.
+      async onRequest(request) {
+        refuseOtherOrigins(request);
+        if (!operation.isOpen) sessions.set(request, await signIns.identify(request));
+        const bytes = Math.min(Number(request.headers["content-length"] ?? bodyLimit), bodyLimit);
+        if (site.port.reserve(request.raw, LIMITS.headerBytes + (operation.body ? bytes : 0))) return;
+        throw new BrokerError("Unavailable", "This broker is busy or stopping. Repeat the request.");
+      },
+      handler(request, reply) {
+        const { params, query, body } = request;
+        const call = { session: sessions.get(request), params, query, body, request, reply };
+        return site.port.during(request.raw, handle(call as Call<Route>));
+      },
+    });
+  }
+}
+
+function bodyLimitOf({ isOpen, isLarge }: Operation): number {
+  if (isOpen) return LIMITS.requestBytes;
+  // As JSON text, one byte of a message may take six.
+  return isLarge ? LIMITS.batchBytes : LIMITS.settleBytes;
+}

@@ -1,0 +1,50 @@
+// What the handler of a route is given.
+
+import type { FastifyReply, FastifyRequest } from "fastify";
+import { BrokerError, type ErrorCode, hasCode } from "../../base/errors.ts";
+import type { Broker, Logger, ManagedKind, Session } from "../../service/api.ts";
+import type { HttpPort } from "../rest/server.ts";
+import type { Answer, ParamsOf, Received, Route } from "./contract.ts";
+
+export interface Site {
+  readonly broker: Broker;
+  readonly logger: Logger;
+  readonly port: HttpPort;
+  readonly portNumber: number;
+  readonly isTls: boolean;
+}
+
+export interface Call<R extends Route> {
+  /** An open route has none. */
+  readonly session: Session;
+  readonly params: ParamsOf<R>;
+  readonly query: Received<R, "query">;
+  readonly body: Received<R, "body">;
+  readonly request: FastifyRequest;
+  readonly reply: FastifyReply;
+}
+
+export type Handlers = { readonly [R in Route]: (call: Call<R>) => Promise<Answer<R>> };
+
+/** Gives the manager of each thing of this kind, or "". */
+export async function managersOf(session: Session, kind: ManagedKind): Promise<(name: string) => string> {
+  const marks = (await session.managers.list()).filter((mark) => mark.kind === kind);
+  const byName = new Map(marks.map(({ name, manager }) => [name, manager]));
+  return (name) => byName.get(name) ?? "";
+}
+
+export function taken(kind: ManagedKind, name: string): BrokerError {
+  return new BrokerError("Conflict", `The ${kind} "${name}" exists already. Choose another name, or edit that one.`);
+}
+
+/** The service makes or replaces in one call, and someone who means to make a thing must not replace another. */
+export async function requireAbsent(
+  kind: ManagedKind,
+  lookUp: Promise<{ name: string }>,
+  notFound: ErrorCode,
+): Promise<void> {
+  const found = await lookUp.catch((error: unknown) => {
+    if (!hasCode(error, notFound)) throw error;
+  });
+  if (found) throw taken(kind, found.name);
+}

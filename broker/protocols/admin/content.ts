@@ -1,0 +1,50 @@
+// Between a message's bytes and JSON.
+
+import { isUtf8 } from "node:buffer";
+import type { z } from "zod";
+import { hasCode } from "../../base/errors.ts";
+import { headerFields } from "../../base/header-block.ts";
+import type { Session, StoredMessage } from "../../service/api.ts";
+import { invalid } from "../rest/failures.ts";
+import type * as shapes from "./shapes.ts";
+
+type Payload = z.output<typeof shapes.payload>;
+type Content = z.output<typeof shapes.content>;
+type SchemaRef = StoredMessage["schema"];
+
+const CONTROL_CHARACTER = /[^\P{Cc}\t\r\n]/u;
+
+export function bytesOf({ encoding, data }: Payload): Buffer {
+  if (encoding === "text") return Buffer.from(data);
+  const digits = data.replace(/\s/g, "");
+  const bytes = Buffer.from(digits, "base64");
+  // Node passes over what it cannot read, which would store something else than was meant.
+  if ([bytes.toString("base64"), bytes.toString("base64").replaceAll("=", "")].includes(digits)) return bytes;
+  throw invalid('The payload is not base64. Mend it, or give it with the encoding "text".');
+}
+
+function payloadOf(bytes: Buffer): Payload {
+  const text = isUtf8(bytes) ? bytes.toString() : undefined;
+  return text === undefined || CONTROL_CHARACTER.test(text)
+    ? { encoding: "base64", data: bytes.toString("base64") }
+    : { encoding: "text", data: text };
+}
+
+/** `active` is for a message that passed no version, since it broke the schema or is older than it. */
+export async function contentOf(
+  session: Session,
+  message: Pick<StoredMessage, "headers" | "payload" | "schema">,
+  active: SchemaRef,
+): Promise<Content> {
+  const { payload, schema = active } = message;
+  const headers = headerFields(message.headers);
+  const content = { headers, payload: payloadOf(payload), payloadBytes: payload.length };
+  if (!schema) return content;
+  const { name, version } = schema;
+  const contentType = headers.find((header) => header.name.toLowerCase() === "content-type")?.value;
+  const outcome = await session.schemas.decode(name, { payload, version, contentType }).catch((error: unknown) => {
+    if (hasCode(error, "SchemaNotFound") || hasCode(error, "InvalidArgument")) return { problem: error.message };
+    throw error;
+  });
+  return { ...content, decoded: { schema: name, version, ...outcome } };
+}

@@ -1,0 +1,50 @@
+// Failures as `{ code, message }`, with the REST gateway's statuses.
+
+import { errorCodes, type FastifyReply, type FastifyRequest } from "fastify";
+import type { z } from "zod";
+import { BrokerError, type ErrorCode } from "../../base/errors.ts";
+import type { Logger } from "../../service/api.ts";
+import { failureHandler, invalid } from "../rest/failures.ts";
+
+const PROBLEMS_MAX = 5;
+const PROBLEM_LENGTH_MAX = 200;
+
+/** What the gateway never meets, or tells its clients nothing about. */
+const OWN_STATUSES: Partial<Record<ErrorCode, number>> = {
+  Unauthenticated: 401,
+  SchemaNotFound: 404,
+  UserNotFound: 404,
+  DeadLetterNotFound: 404,
+};
+
+const NOT_JSON = [
+  errorCodes.FST_ERR_CTP_INVALID_MEDIA_TYPE,
+  errorCodes.FST_ERR_CTP_INVALID_JSON_BODY,
+  errorCodes.FST_ERR_CTP_EMPTY_JSON_BODY,
+];
+
+const bodyOf = ({ code, message }: BrokerError): object => ({ code, message });
+
+export function failuresOf(logger: Logger): (thrown: unknown, request: FastifyRequest, reply: FastifyReply) => void {
+  const asGateway = failureHandler(logger, bodyOf);
+  return (thrown, request, reply) => {
+    if (NOT_JSON.some((kind) => thrown instanceof kind)) {
+      return asGateway(invalid('The body must be JSON, sent with "Content-Type: application/json".'), request, reply);
+    }
+    if (!(thrown instanceof BrokerError)) return asGateway(thrown, request, reply);
+    const status = OWN_STATUSES[thrown.code];
+    // Fastify gives a failed check a status of its own, which would make the gateway hide what it says.
+    if (status === undefined) return asGateway(new BrokerError(thrown.code, thrown.message, thrown), request, reply);
+    if (status === 401) reply.header("WWW-Authenticate", "Bearer");
+    reply.code(status).send(bodyOf(thrown));
+  };
+}
+
+export function checkRequest(shape: z.ZodType, data: unknown, part: string): { value: unknown } | { error: Error } {
+  const parsed = shape.safeParse(data);
+  if (parsed.success) return { value: parsed.data };
+  const problems = parsed.error.issues
+    .slice(0, PROBLEMS_MAX)
+    .map(({ path, message }) => `${path.join(".") || part}: ${message}`.slice(0, PROBLEM_LENGTH_MAX));
+  return { error: invalid(`The request is not valid. ${problems.join("; ")}.`) };
+}

@@ -1,0 +1,73 @@
+// Browsing, test messages and dead letters.
+
+import { BrokerError } from "../../base/errors.ts";
+import type { HeaderField } from "../../base/header-block.ts";
+import type { Position } from "../../service/api.ts";
+import { readMessageId } from "../nats/headers.ts";
+import { invalid } from "../rest/failures.ts";
+import type { Handlers } from "./calls.ts";
+import { bytesOf, contentOf } from "./content.ts";
+import type { Received } from "./contract.ts";
+
+const ID_HEADERS = ["msg-id", "Nats-Msg-Id"].map((name) => Buffer.from(name));
+
+function startOf({ sequence, timeMs, limit }: Received<"GET /stations/:station/messages", "query">): Position {
+  if (sequence !== undefined && timeMs !== undefined) throw invalid("Give either sequence or timeMs.");
+  if (sequence !== undefined) return { sequence };
+  return timeMs === undefined ? { last: limit } : { timeMs };
+}
+
+/** The Memphis SDKs expect the first two on every message, and a dead letter names its producer by them. */
+function blockOf(username: string, headers: readonly HeaderField[]): Buffer {
+  const own = ["$memphis_connectionId: console", `$memphis_producedBy: console-${username}`];
+  return Buffer.from(
+    ["NATS/1.0", ...own, ...headers.map(({ name, value }) => `${name}: ${value}`), "\r\n"].join("\r\n"),
+  );
+}
+
+export const messageHandlers = {
+  async "GET /stations/:station/messages"({ session, params: { station }, query }) {
+    const { partition, limit } = query;
+    const page = await session.messages.browse({ station, partition }, { from: startOf(query), limit });
+    const active = page.messages.some(({ schema }) => !schema)
+      ? await session.stations.activeSchema(station)
+      : undefined;
+    const messages = page.messages.map(async (one) => ({
+      ...one,
+      partition,
+      ...(await contentOf(session, one, active)),
+    }));
+    return { ...page, messages: await Promise.all(messages) };
+  },
+  async "POST /stations/:station/messages"({ session, params: { station }, body: { partition, headers, payload } }) {
+    const block = blockOf(session.username, headers);
+    const id = readMessageId(block, 0, block.length, ID_HEADERS);
+    if (id instanceof BrokerError) throw id;
+    const message = Buffer.concat([block, bytesOf(payload)]);
+    return new Promise((resolve, reject) => {
+      session.messages
+        .producer<undefined>(
+          { station, partition },
+          {
+            stored: (_tag, sequence, duplicate) => resolve({ partition, sequence, duplicate }),
+            refused: (_tag, error) => reject(error),
+          },
+        )
+        .then((producer) => producer.send(message, 0, block.length, message.length, id, undefined))
+        .catch(reject);
+    });
+  },
+  "GET /stations/:station/dead-letters": ({ session, params, query }) =>
+    session.deadLetters.list(params.station, query),
+  async "GET /stations/:station/dead-letters/:id"({ session, params: { station, id } }) {
+    if (!/^\d{1,16}$/.test(id)) throw invalid("A dead letter's id is a whole number.");
+    const letter = await session.deadLetters.get(station, Number(id));
+    return { ...letter, ...(await contentOf(session, letter, await session.stations.activeSchema(station))) };
+  },
+  async "POST /stations/:station/dead-letters/resend"({ session, params, body }) {
+    return { count: await session.deadLetters.resend(params.station, body.ids) };
+  },
+  async "POST /stations/:station/dead-letters/drop"({ session, params, body }) {
+    return { count: await session.deadLetters.drop(params.station, body.ids) };
+  },
+} satisfies Partial<Handlers>;

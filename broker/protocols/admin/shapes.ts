@@ -1,0 +1,188 @@
+// What the admin API takes and gives. Requests are checked here for their form only; the service judges the values.
+
+import { z } from "zod";
+
+const { number, string, boolean } = z;
+export const listOf = <Item extends z.ZodType>(item: Item): z.ZodReadonly<z.ZodArray<Item>> => z.array(item).readonly();
+const manager = string().describe('What manages it from outside, such as a Kubernetes resource, or "".');
+
+export const failure = z.object({
+  code: string().describe("For programs, such as StationNotFound."),
+  message: string().describe("For people: the cause and the remedy."),
+});
+
+export const credentials = z.strictObject({ username: string(), password: string() });
+
+export const signIn = z.object({
+  username: string(),
+  userType: z.enum(["root", "management", "viewer"]),
+  csrfToken: string().describe('For the header X-CSRF-Token, in changes made with the cookie. "" for a bearer token.'),
+  broker: z.object({ id: number(), clientPort: number(), restPort: number(), tls: boolean() }),
+});
+
+const retention = { maxAgeMs: number(), maxMessages: number(), maxBytes: number(), untilAcked: boolean() };
+const deadLetterSettings = {
+  undelivered: boolean(),
+  schemaViolations: boolean(),
+  station: string(),
+  maxAgeMs: number(),
+};
+const tiering = {
+  enabled: boolean(),
+  maxAgeMs: number(),
+  uploadAfterMs: number(),
+  export: z.enum(["none", "parquet", "memphis"]),
+};
+const plainSettings = {
+  partitions: number(),
+  replicas: number(),
+  storage: z.enum(["disk", "memory"]),
+  idempotencyWindowMs: number(),
+  schema: string().describe('The attached schema, or "".'),
+  schemaMode: z.enum(["enforce", "observe"]),
+  subjects: listOf(string()),
+  discard: z.enum(["old", "new"]),
+};
+
+export const stationRequest = z
+  .strictObject({
+    ...plainSettings,
+    retention: z.strictObject(retention).partial().describe("Taken as a whole: a limit that is 0 or left out is off."),
+    deadLetter: z.strictObject(deadLetterSettings).partial().describe("Taken as a whole."),
+    tiering: z.strictObject(tiering).partial().describe("Taken as a whole."),
+  })
+  .partial()
+  .describe("What is left out takes its default in a new station, and stays as it is in an existing one.");
+
+export const station = z.object({
+  name: string(),
+  createdAtMs: number(),
+  restoredFrom: string(),
+  manager,
+  settings: z.object({
+    ...plainSettings,
+    retention: z.object(retention),
+    deadLetter: z.object(deadLetterSettings),
+    tiering: z.object(tiering),
+  }),
+});
+
+export const position = z.union(
+  [
+    z.strictObject({ sequence: number() }),
+    z.strictObject({ last: number().describe("So many messages before the end.") }),
+    z.strictObject({ timeMs: number() }),
+  ],
+  { error: 'expected one of {"sequence": N}, {"last": N} and {"timeMs": N}' },
+);
+
+export const payload = z
+  .strictObject({ encoding: z.enum(["text", "base64"]), data: string() })
+  .describe("A payload that is UTF-8 without control characters is given as text.");
+
+export const header = z.strictObject({ name: string(), value: string() });
+
+export const content = z.object({
+  headers: listOf(header),
+  payload,
+  payloadBytes: number(),
+  decoded: z
+    .object({ schema: string(), version: number(), text: string().optional(), problem: string().optional() })
+    .optional()
+    .describe("By the version that the message passed, or else by the station's active one."),
+});
+
+export const message = content.extend({
+  partition: number(),
+  sequence: number(),
+  timeMs: number(),
+  id: string().optional().describe("Its idempotency key."),
+  subject: string().optional(),
+});
+
+export const letterSummary = z.object({
+  id: number(),
+  partition: number(),
+  sequence: number().describe("0 for a message that was never stored in the station."),
+  createdAtMs: number(),
+  bytes: number(),
+  violation: string().describe('Why a schema refused it, or "".'),
+  groups: listOf(z.object({ name: string(), reason: string(), deliveries: number(), resent: boolean() })),
+});
+
+export const letter = letterSummary.extend({ ...content.shape, storedAtMs: number(), producer: string() });
+
+export const letterChoice = z.strictObject({
+  ids: z.union([z.literal("all"), z.array(z.int()).min(1).max(1000)], {
+    error: 'expected "all" or a list of 1 to 1,000 ids',
+  }),
+});
+
+const schemaType = z.enum(["json", "protobuf", "avro", "graphql"]);
+const compatibility = z.enum(["none", "backward", "forward", "full"]);
+
+export const schemaSummary = z.object({
+  name: string(),
+  type: schemaType,
+  compatibility,
+  activeVersion: number(),
+  latestVersion: number(),
+  stations: listOf(string()).describe("Those that use it."),
+  manager,
+});
+
+export const schema = schemaSummary.extend({
+  versions: listOf(z.object({ version: number(), definition: string(), message: string().optional() })),
+});
+
+export const versionRequest = z.strictObject({
+  definition: string(),
+  message: string().optional().describe("Protobuf: the message that payloads are. Left out: the first in the file."),
+  compatibility: compatibility.optional(),
+  activate: boolean().default(false),
+});
+
+export const schemaRequest = versionRequest.omit({ activate: true }).extend({ name: string(), type: schemaType });
+
+export const schemaDiff = z.object({
+  text: string().describe("A unified diff."),
+  findings: listOf(
+    z.object({ direction: z.enum(["backward", "forward"]), path: string(), reason: string(), undecided: boolean() }),
+  ),
+});
+
+export const rights = z.strictObject({
+  type: z.enum(["application", "management", "viewer"]),
+  permissions: z
+    .strictObject({ read: listOf(string()), write: listOf(string()) })
+    .nullable()
+    .describe("Station names, in which * stands for any run of characters. Null allows every station."),
+});
+
+export const user = z.object({ name: string(), ...rights.shape, manager });
+
+export const auditRecord = z.object({
+  id: number(),
+  timeMs: number(),
+  user: string(),
+  action: string(),
+  kind: string(),
+  name: string(),
+  detail: string(),
+});
+
+export const archive = z.object({
+  archive: string().describe("STATION/ID"),
+  station: string(),
+  createdAtMs: number(),
+  problem: string(),
+  partitions: listOf(
+    z.object({
+      partition: number(),
+      firstSequence: number(),
+      lastSequence: number(),
+      messages: number(),
+      lastTimeMs: number(),
+    }),
+  ),
+});

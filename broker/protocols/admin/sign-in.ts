@@ -1,0 +1,113 @@
+// Who is asking. A sign-in is a ticket of the service's, so no broker keeps anything and each takes the others'.
+
+import { createHash, timingSafeEqual } from "node:crypto";
+import type { FastifyRequest } from "fastify";
+import { BrokerError } from "../../base/errors.ts";
+import { BASE_PORTS, portsAt } from "../../ports.ts";
+import type { Session } from "../../service/api.ts";
+import type { Handlers, Site } from "./calls.ts";
+import type { Answer, Received } from "./contract.ts";
+
+/** Signed into every ticket, so that neither passes for the other, nor for the REST gateway's. */
+const PURPOSES = { cookie: "console-cookie", bearer: "admin-bearer" } as const;
+const COOKIE_SECONDS = 12 * 3600;
+const CSRF_HEADER = "x-csrf-token";
+
+type SignInRoute = "POST /session" | "GET /session" | "DELETE /session" | "POST /tokens";
+
+const digest = (text: string): Buffer => createHash("sha256").update(text).digest();
+/** Only a page of the console's own origin can learn it, and it tells nothing of the ticket. */
+const csrfTokenOf = (ticket: string): string => digest(`csrf ${ticket}`).toString("base64url");
+const isReading = ({ method }: FastifyRequest): boolean => method === "GET" || method === "HEAD";
+
+/** A cookie's SameSite does not tell ports or sibling hosts apart, and does not guard the sign-in itself. */
+export function refuseOtherOrigins(request: FastifyRequest): void {
+  const site = request.headers["sec-fetch-site"];
+  if (isReading(request) || site === undefined || site === "same-origin") return;
+  throw new BrokerError("PermissionDenied", "A page of another origin may not use the admin API.");
+}
+
+function typeOf({ username, userType }: Session): Answer<"GET /session">["userType"] {
+  if (userType !== "application") return userType;
+  const remedy = "Sign in as root, a management user or a viewer.";
+  throw new BrokerError("PermissionDenied", `"${username}" is an application user. ${remedy}`);
+}
+
+export class SignIns {
+  readonly #site: Site;
+  #clusterId = "";
+
+  constructor(site: Site) {
+    this.#site = site;
+  }
+
+  async identify(request: FastifyRequest): Promise<Session> {
+    const bearer = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? "")?.[1];
+    const ticket = bearer ?? this.#cookieOf(request);
+    if (ticket === undefined) {
+      throw new BrokerError("Unauthenticated", 'Sign in, or send "Authorization: Bearer" with a token from /tokens.');
+    }
+    const session = await this.#site.broker.loginWithTicket(ticket, bearer ? PURPOSES.bearer : PURPOSES.cookie);
+    // A user's type may have changed since it signed in.
+    typeOf(session);
+    if (bearer || isReading(request)) return session;
+    if (timingSafeEqual(digest(String(request.headers[CSRF_HEADER])), digest(csrfTokenOf(ticket)))) return session;
+    throw new BrokerError("PermissionDenied", "The request lacks this sign-in's X-CSRF-Token. Reload the page.");
+  }
+
+  handlers(): Pick<Handlers, SignInRoute> {
+    return {
+      "POST /session": async ({ body, request, reply }) => {
+        const session = await this.#logIn(body, request);
+        const ticket = await session.issueTicket(PURPOSES.cookie, COOKIE_SECONDS * 1000);
+        reply.header("Set-Cookie", this.#cookie(request, ticket, COOKIE_SECONDS));
+        return this.#describe(session, ticket);
+      },
+      "GET /session": async ({ session, request }) => this.#describe(session, this.#cookieOf(request)),
+      "DELETE /session": async ({ request, reply }) => {
+        reply.header("Set-Cookie", this.#cookie(request, "", 0));
+        return {};
+      },
+      "POST /tokens": async ({ body, request }) => {
+        const expiresInMs = body.lifetimeMinutes * 60_000;
+        const session = await this.#logIn(body, request);
+        return { token: await session.issueTicket(PURPOSES.bearer, expiresInMs), expiresInMs };
+      },
+    };
+  }
+
+  async #logIn({ username, password }: Received<"POST /session", "body">, request: FastifyRequest): Promise<Session> {
+    const session = await this.#site.broker.login(username, password, request.ip);
+    typeOf(session);
+    return session;
+  }
+
+  #describe(session: Session, cookie: string | undefined): Answer<"GET /session"> {
+    const { broker, portNumber, isTls } = this.#site;
+    const ports = portsAt(portNumber - BASE_PORTS.console);
+    return {
+      username: session.username,
+      userType: typeOf(session),
+      csrfToken: cookie === undefined ? "" : csrfTokenOf(cookie),
+      broker: { id: broker.id, clientPort: ports.client, restPort: ports.rest, tls: isTls },
+    };
+  }
+
+  /** Cookies ignore ports, so two clusters that are forwarded to localhost need a name each. */
+  get #cookieName(): string {
+    this.#clusterId ||= this.#site.broker.status().clusterId;
+    return `railhead-${this.#clusterId}`;
+  }
+
+  #cookieOf(request: FastifyRequest): string | undefined {
+    const prefix = `${this.#cookieName}=`;
+    const pairs = request.headers.cookie?.split(/; */);
+    return pairs?.find((pair) => pair.startsWith(prefix))?.slice(prefix.length);
+  }
+
+  #cookie(request: FastifyRequest, ticket: string, seconds: number): string {
+    // The page's origin shows TLS that ends at an ingress.
+    const secure = this.#site.isTls || request.headers.origin?.startsWith("https:") ? "; Secure" : "";
+    return `${this.#cookieName}=${ticket}; Max-Age=${seconds}; Path=/; HttpOnly; SameSite=Strict${secure}`;
+  }
+}

@@ -1,0 +1,51 @@
+// Stations and their groups. A manager owns a station's settings and its existence, but not its messages or groups.
+
+import { resourcesAsYaml, stationResource } from "../../../crds/export.ts";
+import type { Session, Station } from "../../service/api.ts";
+import { type Handlers, managersOf, taken } from "./calls.ts";
+
+async function marked(session: Session, station: Station): Promise<Station & { manager: string }> {
+  return { ...station, manager: (await managersOf(session, "station"))(station.name) };
+}
+
+export const stationHandlers = {
+  async "GET /stations"({ session }) {
+    const [stations, managerOf] = await Promise.all([session.stations.list(), managersOf(session, "station")]);
+    return stations.map((station) => ({ ...station, manager: managerOf(station.name) }));
+  },
+  async "POST /stations"({ session, body }) {
+    const { station, created } = await session.stations.ensure(body.name, body.settings);
+    if (!created) throw taken("station", station.name);
+    return marked(session, station);
+  },
+  async "GET /stations/:station"({ session, params }) {
+    return marked(session, await session.stations.get(params.station));
+  },
+  async "PATCH /stations/:station"({ session, params, body }) {
+    await session.managers.requireNone("station", params.station);
+    return marked(session, await session.stations.update(params.station, body));
+  },
+  async "DELETE /stations/:station"({ session, params }) {
+    await session.managers.requireNone("station", params.station);
+    await session.stations.remove(params.station);
+    return {};
+  },
+  async "POST /stations/:station/purge"({ session, params, body }) {
+    return { count: await session.stations.purge(params.station, body.partition) };
+  },
+  async "GET /stations/:station/manifest"({ session, params }) {
+    return { yaml: resourcesAsYaml([stationResource(await session.stations.get(params.station))]) };
+  },
+  async "POST /stations/:station/groups/:group/reset"({ session, params, body }) {
+    await session.messages.resetGroup(params.station, params.group, body.to, body.partition);
+    return {};
+  },
+  async "DELETE /stations/:station/groups/:group"({ session, params }) {
+    await session.messages.removeGroup(params.station, params.group);
+    return {};
+  },
+  "GET /archives": ({ session }) => session.archives.list(),
+  async "POST /archives/restore"({ session, body: { name, ...request } }) {
+    return marked(session, (await session.archives.restore(name, request)).station);
+  },
+} satisfies Partial<Handlers>;

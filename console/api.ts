@@ -1,0 +1,79 @@
+// The console's only way to the broker: the admin HTTP API, typed by its contract.
+
+import type { Answer, ParamsOf, Route, Sent } from "../broker/protocols/admin/contract.ts";
+import { Store } from "./state/store.ts";
+
+export type { Answer, Route, Sent };
+export type Overview = Answer<"GET /overview">;
+export type Concern = Overview["concerns"][number];
+export type StationTotals = Overview["stations"][number];
+export type Station = Answer<"GET /stations/:station">;
+export type StationStatus = Answer<"GET /stations/:station/status">;
+export type Group = StationStatus["groups"][number];
+export type Message = Answer<"GET /stations/:station/messages">["messages"][number];
+export type Letter = Answer<"GET /stations/:station/dead-letters/:id">;
+export type Schema = Answer<"GET /schemas/:schema">;
+export type User = Answer<"GET /users">[number];
+export type SignIn = Answer<"GET /session">;
+
+export type Request<R extends Route> = ParamsOf<R> & {
+  readonly query?: Sent<R, "query">;
+  readonly body?: Sent<R, "body">;
+};
+
+/** Longer than a broker holds a request while it waits for a leader. */
+const TIMEOUT_MS = 70_000;
+
+/** Undefined until the broker has been asked, and null while nobody is signed in. */
+export const signIn = new Store<SignIn | null | undefined>(undefined);
+/** Rises with every change made here, so that what is shown is read again. */
+export const changeCount = new Store(0);
+
+export class ApiError extends Error {
+  readonly code: string;
+
+  constructor(code: string, message: string) {
+    super(message);
+    this.code = code;
+  }
+}
+
+export function asError(thrown: unknown): Error {
+  return thrown instanceof Error ? thrown : new Error(String(thrown));
+}
+
+export async function call<R extends Route>(route: R, request: Request<R>, signal?: AbortSignal): Promise<Answer<R>> {
+  const [method = "", pattern = ""] = route.split(" ");
+  const path = pattern.replace(/:(\w+)/g, (_, name: keyof ParamsOf<R>) => encodeURIComponent(request[name]));
+  const given = Object.entries<number | undefined>(request.query ?? {}).filter(([, value]) => value !== undefined);
+  const query = new URLSearchParams(given.map(([name, value]) => [name, String(value)])).toString();
+  const response = await fetch(`api/v1${path}${query && `?${query}`}`, {
+    method,
+    headers: {
+      "X-CSRF-Token": signIn.value?.csrfToken ?? "",
+      ...(request.body !== undefined && { "Content-Type": "application/json" }),
+    },
+    body: JSON.stringify(request.body),
+    signal: AbortSignal.any([AbortSignal.timeout(TIMEOUT_MS), ...(signal ? [signal] : [])]),
+  }).catch(() => {
+    const doubt = method === "GET" ? "" : " The request may or may not have taken effect.";
+    throw new ApiError("Unreachable", `This broker does not answer. Any other broker serves the console too.${doubt}`);
+  });
+  const answer: unknown = await response.json().catch(() => undefined);
+  if (response.ok && answer !== undefined) return answer as Answer<R>;
+  if (response.status === 401) signIn.set(null);
+  const { code = "Unreachable", message } = (answer ?? {}) as { code?: string; message?: string };
+  throw new ApiError(
+    code,
+    message ?? `The answer, with status ${response.status}, is not a broker's. Check the proxy.`,
+  );
+}
+
+/** A call that changes something. One that fails may have done so too. */
+export function change<R extends Route>(route: R, request: Request<R>): Promise<Answer<R>> {
+  return call(route, request).finally(() => changeCount.set(changeCount.value + 1));
+}
+
+export function mayChange(): boolean {
+  return signIn.value?.userType !== "viewer";
+}

@@ -1,0 +1,111 @@
+// The sign-in, or the frame around every page.
+
+import type { VNode } from "preact";
+import { useEffect, useErrorBoundary, useRef } from "preact/hooks";
+import { asError, call, signIn } from "../api.ts";
+import { Overlays } from "../parts/dialog.tsx";
+import { Await, Empty, Failure, Notice } from "../parts/states.tsx";
+import { ClusterContext, useWatchedCluster } from "../state/cluster.ts";
+import { useLoad } from "../state/load.ts";
+import { link, path } from "../state/location.ts";
+import { useStore } from "../state/store.ts";
+import { ArchivesPage } from "./archives.tsx";
+import { AuditPage } from "./audit.tsx";
+import { DeadLettersPage } from "./dead-letters.tsx";
+import { OverviewPage } from "./overview.tsx";
+import { SchemaPage } from "./schema/index.tsx";
+import { SchemasPage } from "./schemas.tsx";
+import { Sidebar } from "./sidebar.tsx";
+import { SignInPage } from "./sign-in.tsx";
+import { StationPage } from "./station/index.tsx";
+import { StationsPage } from "./stations.tsx";
+import { UsersPage } from "./users.tsx";
+
+export function App(): VNode {
+  const user = useStore(signIn);
+  if (user === undefined) return <Arrival />;
+  return user ? <Frame /> : <SignInPage />;
+}
+
+function Arrival(): VNode {
+  const loaded = useLoad("session", async (signal) => signIn.set(await call("GET /session", {}, signal)));
+  return (
+    <main class="entrance">
+      <Await loaded={loaded}>{() => null}</Await>
+    </main>
+  );
+}
+
+function focusFilter(event: KeyboardEvent): void {
+  const isTyping = event.target instanceof Element && event.target.closest("input, textarea, select, dialog");
+  const filter = document.querySelector<HTMLElement>("input[type=search]");
+  if (event.key !== "/" || isTyping || !filter) return;
+  event.preventDefault();
+  filter.focus();
+}
+
+function Frame(): VNode {
+  const cluster = useWatchedCluster();
+  const segments = useStore(path);
+  const page = link(...segments.slice(0, 2));
+  const main = useRef<HTMLElement>(null);
+  useEffect(() => {
+    addEventListener("keydown", focusFilter);
+    return () => removeEventListener("keydown", focusFilter);
+  }, []);
+  useEffect(() => {
+    main.current?.focus({ preventScroll: true });
+    scrollTo(0, 0);
+  }, [page]);
+  return (
+    <ClusterContext.Provider value={cluster}>
+      <button class="skip" onClick={() => main.current?.focus()}>
+        Skip to the page
+      </button>
+      <div class="frame">
+        <Sidebar section={segments[0] ?? ""} />
+        <main ref={main} tabIndex={-1}>
+          {cluster.error && cluster.data && (
+            <Notice tone="critical" isAlert>
+              {cluster.error.message} What you see is no longer current.
+            </Notice>
+          )}
+          {cluster.data && cluster.data.overview.catalogLeader === undefined && segments.length > 0 && (
+            <Notice tone="critical" isAlert actions={<a href={link()}>See the brokers</a>}>
+              No majority of brokers has a leader. This page may not load, and nothing can be changed, until one does.
+            </Notice>
+          )}
+          <Page key={page} segments={segments} />
+        </main>
+      </div>
+      <Overlays />
+    </ClusterContext.Provider>
+  );
+}
+
+function Page({ segments: [section = "", name, tab = "", item] }: { segments: readonly string[] }): VNode {
+  const [fault, reset] = useErrorBoundary();
+  if (fault) return <Failure error={new Error(`This page cannot be shown: ${asError(fault).message}`)} retry={reset} />;
+  switch (section) {
+    case "":
+      return <OverviewPage />;
+    case "stations":
+      return name === undefined ? <StationsPage /> : <StationPage name={name} tab={tab} item={item} />;
+    case "archives":
+      return <ArchivesPage />;
+    case "dead-letters":
+      return <DeadLettersPage />;
+    case "schemas":
+      return name === undefined ? <SchemasPage /> : <SchemaPage name={name} />;
+    case "users":
+      return <UsersPage />;
+    case "audit":
+      return <AuditPage />;
+    default:
+      return (
+        <Empty title="There is no such page">
+          <a href={link()}>Go to the overview</a>
+        </Empty>
+      );
+  }
+}

@@ -1,0 +1,65 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import { type Answer, change, mayChange } from "../api.ts";
+import { count, timestamp } from "../format.ts";
+import { Dialog, openDialog } from "../parts/dialog.tsx";
+import { TextField } from "../parts/fields.tsx";
+import { Age, Card, PageHeader } from "../parts/layout.tsx";
+import { Await, Empty } from "../parts/states.tsx";
+import { Table } from "../parts/table.tsx";
+import { useRoute } from "../state/load.ts";
+import { go, link } from "../state/location.ts";
+
+type Archive = Answer<"GET /archives">[number];
+
+const messagesOf = ({ partitions }: Archive): number => partitions.reduce((total, one) => total + one.messages, 0);
+const newestOf = ({ partitions }: Archive): number => Math.max(0, ...partitions.map((one) => one.lastTimeMs));
+
+export function ArchivesPage(): VNode {
+  const restore = (one: Archive): VNode => (
+    <button onClick={() => openDialog(<Restore archive={one} />)}>Restore</button>
+  );
+  return (
+    <>
+      <PageHeader
+        title="Archives"
+        above={{ label: "Stations", href: link("stations") }}
+        note="What the bucket holds, also of deleted stations and of other clusters."
+      />
+      <Await loaded={useRoute("GET /archives", {})}>
+        {(archives) => (
+          <Card>
+            <Table
+              label="Archives"
+              rows={archives}
+              keyOf={({ archive }) => archive}
+              empty={<Empty title="The bucket holds no station">Switch tiering on in a station's settings.</Empty>}
+              columns={[
+                { title: "Archive", cell: ({ archive }) => <strong>{archive}</strong> },
+                { title: "Station made", cell: ({ createdAtMs }) => timestamp(createdAtMs).slice(0, 16) },
+                { title: "Messages", kind: "number", cell: (one) => count(messagesOf(one)) },
+                { title: "Newest", kind: "number", cell: (one) => <Age atMs={newestOf(one)} /> },
+                { title: "", kind: "actions", cell: (one) => one.problem || (mayChange() && restore(one)) },
+              ]}
+            />
+          </Card>
+        )}
+      </Await>
+    </>
+  );
+}
+
+function Restore({ archive }: { archive: Archive }): VNode {
+  const [name, setName] = useState(archive.station);
+  async function act(): Promise<string> {
+    const station = await change("POST /archives/restore", { body: { name, from: archive.archive } });
+    go("stations", station.name);
+    return `Restored ${station.name}.`;
+  }
+  return (
+    <Dialog title={`Restore ${archive.station}`} verb="Restore" act={act}>
+      <p>This makes a new station with the archive's messages, sequences and settings.</p>
+      <TextField label="Name of the new station" required value={name} onChange={setName} />
+    </Dialog>
+  );
+}

@@ -1,0 +1,62 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import { timestamp } from "../format.ts";
+import { Filter, matches } from "../parts/fields.tsx";
+import { Badge, Card, PageHeader } from "../parts/layout.tsx";
+import { Pager, usePages } from "../parts/pager.tsx";
+import { Await, Empty } from "../parts/states.tsx";
+import { Table } from "../parts/table.tsx";
+import { CALM_MS, useRoute } from "../state/load.ts";
+
+const PAGE = 1000;
+const KINDS: Readonly<Record<string, string>> = { deadLetters: "dead letters of", group: "a group of" };
+const DESTRUCTIVE = ["remove", "purge", "drop"];
+
+export function AuditPage(): VNode {
+  const [filter, setFilter] = useState("");
+  const pages = usePages();
+  const loaded = useRoute("GET /audit", { query: { before: pages.cursor, limit: PAGE } }, CALM_MS);
+  return (
+    <>
+      <PageHeader title="Audit log" note="Who changed what, by any protocol. Every broker holds it.">
+        <Filter label="Filter changes" value={filter} onChange={setFilter} />
+      </PageHeader>
+      <Await loaded={loaded}>
+        {(records) => (
+          <Card>
+            <Table
+              label="Changes"
+              rows={records.filter((one) => matches(filter, one.user, one.action, one.kind, one.name, one.detail))}
+              keyOf={({ id }) => id}
+              empty={
+                <Empty title={filter ? "No change on this page matches" : "No changes"}>
+                  Changes to stations, groups, dead letters, schemas, users and brokers are recorded here.
+                </Empty>
+              }
+              columns={[
+                { title: "Time", cell: ({ timeMs }) => <span class="muted">{timestamp(timeMs).slice(0, 19)}</span> },
+                { title: "User", cell: ({ user }) => user },
+                {
+                  title: "Action",
+                  cell: ({ action }) => (
+                    <Badge tone={DESTRUCTIVE.includes(action) ? "critical" : "quiet"}>{action}</Badge>
+                  ),
+                },
+                {
+                  title: "What",
+                  cell: ({ kind, name }) => (
+                    <>
+                      <span class="muted">{KINDS[kind] ?? kind}</span> <strong>{name}</strong>
+                    </>
+                  ),
+                },
+                { title: "Detail", kind: "prose", cell: ({ detail }) => detail },
+              ]}
+            />
+            <Pager pages={pages} next={records[PAGE - 1]?.id} />
+          </Card>
+        )}
+      </Await>
+    </>
+  );
+}

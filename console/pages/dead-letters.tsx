@@ -1,0 +1,48 @@
+import type { VNode } from "preact";
+import { count } from "../format.ts";
+import { Card, PageHeader } from "../parts/layout.tsx";
+import { Await, Empty } from "../parts/states.tsx";
+import { Table } from "../parts/table.tsx";
+import { useCluster } from "../state/cluster.ts";
+import { link } from "../state/location.ts";
+
+export function NoLetters(): VNode {
+  return (
+    <Empty title="No dead letters">
+      A message lands here when it uses up its deliveries, a consumer gives it up, or a schema refuses it.
+    </Empty>
+  );
+}
+
+export function DeadLettersPage(): VNode {
+  return (
+    <>
+      <PageHeader title="Dead letters" note="Messages that a group gave up on, or that a schema refused." />
+      <Await loaded={useCluster()}>
+        {({ overview }) => (
+          <Card>
+            <Table
+              label="Stations with dead letters"
+              rows={overview.stations
+                .filter((one) => one.deadLetters > 0)
+                .sort((a, b) => b.deadLetters - a.deadLetters)}
+              keyOf={({ name }) => name}
+              empty={<NoLetters />}
+              columns={[
+                {
+                  title: "Station",
+                  cell: ({ name }) => (
+                    <a class="opener" href={link("stations", name, "dead-letters")}>
+                      {name}
+                    </a>
+                  ),
+                },
+                { title: "Dead letters", kind: "number", cell: ({ deadLetters }) => count(deadLetters) },
+              ]}
+            />
+          </Card>
+        )}
+      </Await>
+    </>
+  );
+}

@@ -1,0 +1,147 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import type { Overview } from "../api.ts";
+import { bytes, compact, count, plural } from "../format.ts";
+import { Chart } from "../parts/chart.tsx";
+import { Concerns } from "../parts/concerns.tsx";
+import { Age, Badge, Card, PageHeader, Stat } from "../parts/layout.tsx";
+import { Await, Notice } from "../parts/states.tsx";
+import { Table } from "../parts/table.tsx";
+import { type Cluster, useCluster } from "../state/cluster.ts";
+
+const CONCERNS_AT_FIRST = 5;
+
+type Broker = Overview["brokers"][number];
+
+export function OverviewPage(): VNode {
+  const cluster = useCluster();
+  return (
+    <>
+      <PageHeader title="Overview">
+        {cluster.data && <span class="muted">Cluster {cluster.data.overview.clusterId}</span>}
+      </PageHeader>
+      <Await loaded={cluster}>
+        {({ overview, samples }) => (
+          <>
+            <Attention overview={overview} />
+            <Totals overview={overview} samples={samples} />
+            <div class="columns">
+              <Chart
+                title="Messages in, a second"
+                samples={samples}
+                series={[
+                  { label: "Published", colour: "blue", of: (sample) => sample.published },
+                  { label: "Refused", colour: "red", of: (sample) => sample.refused },
+                ]}
+              />
+              <Chart
+                title="Messages out, a second"
+                samples={samples}
+                series={[
+                  { label: "Acknowledged", colour: "teal", of: (sample) => sample.acknowledged },
+                  { label: "Delivered", colour: "amber", of: (sample) => sample.delivered },
+                ]}
+              />
+            </div>
+            <Brokers overview={overview} />
+          </>
+        )}
+      </Await>
+    </>
+  );
+}
+
+function Attention({ overview: { concerns } }: { overview: Overview }): VNode {
+  const [showsAll, setShowsAll] = useState(false);
+  if (concerns.length === 0) return <Notice tone="good">Nothing needs attention.</Notice>;
+  const toggle = concerns.length > CONCERNS_AT_FIRST && (
+    <button onClick={() => setShowsAll(!showsAll)}>{showsAll ? "Show fewer" : `Show all ${concerns.length}`}</button>
+  );
+  return (
+    <Card title="Needs attention" actions={toggle}>
+      <Concerns concerns={showsAll ? concerns : concerns.slice(0, CONCERNS_AT_FIRST)} />
+    </Card>
+  );
+}
+
+function Totals({ overview, samples }: Cluster): VNode {
+  const { brokers, stations, quorum, catalogLeader, hasObjectStore } = overview;
+  const total = (key: "partitionCount" | "messages" | "localBytes" | "tieredBytes" | "lag" | "stuckGroups"): number =>
+    stations.reduce((sum, station) => sum + station[key], 0);
+  const up = brokers.filter(({ report }) => report).length;
+  const stuck = total("stuckGroups");
+  const rate = samples.at(-1)?.published;
+  return (
+    <dl class="stats">
+      <Stat
+        label="Brokers up"
+        value={`${up} of ${brokers.length}`}
+        note={catalogLeader === undefined ? `No quorum; ${quorum} needed` : `Quorum holds; ${quorum} needed`}
+        tone={catalogLeader === undefined ? "critical" : up < brokers.length ? "warning" : undefined}
+      />
+      <Stat label="Stations" value={count(stations.length)} note={plural(total("partitionCount"), "partition")} />
+      <Stat
+        label="Published"
+        value={rate === undefined ? "–" : `${compact(rate)}/s`}
+        note={`${compact(total("messages"))} stored`}
+      />
+      <Stat
+        label="Lag"
+        value={compact(total("lag"))}
+        note={stuck > 0 ? `${plural(stuck, "group")} stuck` : "No group is stuck"}
+        tone={stuck > 0 ? "warning" : undefined}
+      />
+      <Stat
+        label="Local size"
+        value={bytes(total("localBytes"))}
+        note={hasObjectStore ? `${bytes(total("tieredBytes"))} in the bucket` : "No bucket is set"}
+      />
+    </dl>
+  );
+}
+
+function stateOf({ report, leaving }: Broker): VNode {
+  if (!report) return <Badge tone="critical">Down</Badge>;
+  if (report.diskFull) return <Badge tone="critical">Disk full</Badge>;
+  if (report.notReady) return <Badge tone="warning">Not ready</Badge>;
+  return leaving ? <Badge tone="warning">Leaving</Badge> : <Badge tone="good">Ready</Badge>;
+}
+
+function diskOf({ id, report }: Broker): VNode | string {
+  if (!report?.totalBytes) return "–";
+  const { totalBytes, freeBytes } = report;
+  return (
+    <span class="inline">
+      <progress aria-label={`Disk used on broker ${id}`} max={totalBytes} value={totalBytes - freeBytes} />
+      {bytes(freeBytes)} free of {bytes(totalBytes)}
+    </span>
+  );
+}
+
+function Brokers({ overview: { brokers, catalogLeader } }: { overview: Overview }): VNode {
+  return (
+    <Card title="Brokers">
+      <Table
+        label="Brokers"
+        rows={brokers}
+        keyOf={({ id }) => id}
+        empty="The cluster has not been founded yet."
+        columns={[
+          {
+            title: "Broker",
+            cell: ({ id }) => (
+              <span class="inline">
+                <strong>Broker {id}</strong> {id === catalogLeader && <Badge>Leads the catalog</Badge>}
+              </span>
+            ),
+          },
+          { title: "State", cell: stateOf },
+          { title: "Disk", cell: diskOf },
+          { title: "Partitions led", kind: "number", cell: ({ report }) => (report ? count(report.leaders) : "–") },
+          { title: "Replicas held", kind: "number", cell: ({ report }) => (report ? count(report.replicas) : "–") },
+          { title: "Up for", kind: "number", cell: ({ report }) => <Age atMs={report?.startedAtMs ?? 0} suffix="" /> },
+        ]}
+      />
+    </Card>
+  );
+}

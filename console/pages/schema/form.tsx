@@ -1,0 +1,70 @@
+import type { VNode } from "preact";
+import { change, type Schema } from "../../api.ts";
+import { Dialog } from "../../parts/dialog.tsx";
+import { Check, Row, Select, TextArea, TextField } from "../../parts/fields.tsx";
+import { useDraft } from "../../state/draft.ts";
+import { go } from "../../state/location.ts";
+
+const indented = (value: object): string => `${JSON.stringify(value, undefined, 2)}\n`;
+
+export const FORMATS = {
+  json: {
+    label: "JSON Schema",
+    example: indented({ type: "object", properties: { id: { type: "integer" } }, required: ["id"] }),
+  },
+  protobuf: { label: "Protobuf", example: 'syntax = "proto3";\n\nmessage Order {\n  int64 id = 1;\n}\n' },
+  avro: { label: "Avro", example: indented({ type: "record", name: "Order", fields: [{ name: "id", type: "long" }] }) },
+  graphql: { label: "GraphQL", example: "type Query {\n  order(id: ID!): String\n}\n" },
+};
+
+const TYPES = Object.entries(FORMATS).map(([type, { label }]) => [type as Schema["type"], label] as const);
+const COMPATIBILITIES = [
+  ["none", "None"],
+  ["backward", "Backward: new reads old"],
+  ["forward", "Forward: old reads new"],
+  ["full", "Full: both ways"],
+] as const;
+
+/** Makes a schema, or a further version of one, beginning from the version `from`. */
+export function SchemaForm({ schema, from }: { schema?: Schema; from?: Schema["versions"][number] }): VNode {
+  const [draft, bind] = useDraft({
+    name: schema?.name ?? "",
+    type: schema?.type ?? "json",
+    compatibility: schema?.compatibility ?? "backward",
+    definition: from?.definition ?? FORMATS.json.example,
+    message: from?.message ?? "",
+    activate: false,
+  });
+  const { name, type, activate, ...version } = draft;
+  function setType(chosen: Schema["type"]): void {
+    if (draft.definition === FORMATS[type].example) bind("definition").onChange(FORMATS[chosen].example);
+    bind("message").onChange("");
+    bind("type").onChange(chosen);
+  }
+  async function act(): Promise<string> {
+    if (!schema) {
+      const made = await change("POST /schemas", { body: { ...version, name, type } });
+      go("schemas", made.name);
+      return `Created ${made.name}. Attach it in a station's settings.`;
+    }
+    const saved = await change("POST /schemas/:schema/versions", { schema: name, body: { ...version, activate } });
+    const outcome = saved.added
+      ? `Saved version ${saved.schema.latestVersion}.`
+      : "A version has this definition already.";
+    return `${outcome} Version ${saved.schema.activeVersion} is active.`;
+  }
+  return (
+    <Dialog title={schema ? `Edit ${name}` : "New schema"} verb={schema ? "Save version" : "Create"} isWide act={act}>
+      <Row>
+        {!schema && <TextField label="Name" required {...bind("name")} />}
+        {!schema && <Select label="Format" options={TYPES} value={type} onChange={setType} />}
+        <Select label="Compatibility" options={COMPATIBILITIES} {...bind("compatibility")} />
+      </Row>
+      <TextArea label="Definition" rows={16} required {...bind("definition")} />
+      {type === "protobuf" && (
+        <TextField label="Message type" placeholder="The first in the file" {...bind("message")} />
+      )}
+      {schema && <Check label="Activate it at once" {...bind("activate")} />}
+    </Dialog>
+  );
+}

@@ -1,0 +1,39 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import { type Answer, call, type Schema } from "../../api.ts";
+import { Code } from "../../parts/code.tsx";
+import { type Payload, PayloadFields } from "../../parts/content.tsx";
+import { useSubmission } from "../../parts/dialog.tsx";
+import { Card } from "../../parts/layout.tsx";
+import { Failure, Notice } from "../../parts/states.tsx";
+
+type Verdict = Answer<"POST /schemas/:schema/try"> & { readonly payload: Payload };
+
+export function Trial({ schema: { name, type }, version }: { schema: Schema; version: number }): VNode {
+  const [payload, setPayload] = useState<Payload>({ encoding: type === "protobuf" ? "base64" : "text", data: "" });
+  const [verdict, setVerdict] = useState<Verdict | undefined>(undefined);
+  const { isBusy, error, onSubmit } = useSubmission(async () => {
+    const contentType = type === "avro" && payload.encoding === "base64" ? "avro/binary" : undefined;
+    const answer = await call("POST /schemas/:schema/try", { schema: name, body: { payload, version, contentType } });
+    setVerdict({ ...answer, payload });
+  });
+  const current = verdict?.payload === payload && verdict.version === version ? verdict : undefined;
+  return (
+    <Card title="Try a message">
+      <form class="padded stack" onSubmit={onSubmit}>
+        <PayloadFields value={payload} onChange={setPayload} />
+        <div class="inline">
+          <button aria-busy={isBusy}>Check against version {version}</button>
+          <span class="muted">Nothing is stored.</span>
+        </div>
+        <Failure error={error} />
+        {current && (
+          <Notice tone={current.problem === undefined ? "good" : "critical"} isAlert>
+            {current.problem === undefined ? `It meets version ${version}.` : `It is refused: ${current.problem}`}
+          </Notice>
+        )}
+        {current?.text !== undefined && <Code label="Decoded" text={current.text} asJson />}
+      </form>
+    </Card>
+  );
+}

@@ -1,0 +1,108 @@
+import type { VNode } from "preact";
+import { change, type Group, type Sent } from "../../api.ts";
+import { plural, timestamp } from "../../format.ts";
+import { Dialog } from "../../parts/dialog.tsx";
+import { Amount, Select, TextField } from "../../parts/fields.tsx";
+import { nowMs } from "../../state/cluster.ts";
+import { useDraft } from "../../state/draft.ts";
+import { go } from "../../state/location.ts";
+
+const RESET = "POST /stations/:station/groups/:group/reset";
+
+interface Target {
+  station: string;
+  group: Group;
+}
+
+const KINDS = [
+  ["time", "A time"],
+  ["sequence", "A sequence"],
+  ["start", "The oldest message"],
+  ["end", "The end, skipping all that waits"],
+] as const;
+
+/** As a datetime-local field writes it. */
+export function localTime(ms: number): string {
+  return timestamp(ms).slice(0, 19).replace(" ", "T");
+}
+
+export function Reset({ station, group: { name, partitions } }: Target): VNode {
+  const [draft, bind] = useDraft({
+    kind: "time" as (typeof KINDS)[number][0],
+    time: localTime(nowMs()),
+    sequence: (partitions[0]?.ackFloor ?? 0) + 1,
+    partition: 0,
+  });
+  const each = partitions.map(({ partition }) => [partition, `Partition ${partition}`] as const);
+  // The same sequence is a different place in each partition.
+  const choices = draft.kind === "sequence" ? each : [[0, "Every partition"] as const, ...each];
+  const partition = draft.partition || (choices[0]?.[0] ?? 0);
+  async function act(): Promise<string> {
+    const positions: Record<typeof draft.kind, Sent<typeof RESET, "body">["to"]> = {
+      time: { timeMs: new Date(draft.time).getTime() },
+      sequence: { sequence: draft.sequence },
+      start: { sequence: 1 },
+      end: { last: 0 },
+    };
+    await change(RESET, {
+      station,
+      group: name,
+      body: { to: positions[draft.kind], partition: partition || undefined },
+    });
+    return `Reset ${name}.`;
+  }
+  return (
+    <Dialog title={`Reset ${name}`} verb="Reset" isDangerous act={act}>
+      <p>
+        The group gets every message from there on, also those it has acknowledged, and none from before. Its consumers
+        can stay connected.
+      </p>
+      <Select label="Begin again from" options={KINDS} {...bind("kind")} />
+      {draft.kind === "time" && (
+        <TextField label="Time" type="datetime-local" hint="In your time zone." required {...bind("time")} />
+      )}
+      {draft.kind === "sequence" && <Amount label="Sequence" min={1} {...bind("sequence")} />}
+      {partitions.length > 1 && <Select label="In" options={choices} {...bind("partition")} value={partition} />}
+    </Dialog>
+  );
+}
+
+export function Skip(props: Target & { part: Group["partitions"][number]; sequence: number }): VNode {
+  const { station, group, part, sequence } = props;
+  const later = part.deliveredSequence - sequence;
+  async function act(): Promise<string> {
+    await change(RESET, {
+      station,
+      group: group.name,
+      body: { to: { sequence: sequence + 1 }, partition: part.partition },
+    });
+    return `${group.name} goes on from sequence ${sequence + 1}.`;
+  }
+  return (
+    <Dialog title={`Skip sequence ${sequence}?`} verb="Skip" isDangerous act={act}>
+      <p>
+        This resets {group.name} to sequence {sequence + 1} of partition {part.partition}. The skipped message stays in
+        the station.
+      </p>
+      {later > 0 && (
+        <p>
+          <strong>The group gets again what it was given after that message ({plural(later, "message")} so far)</strong>
+          , even if it has acknowledged them.
+        </p>
+      )}
+    </Dialog>
+  );
+}
+
+export function GroupRemoval({ station, group: { name } }: Target): VNode {
+  async function act(): Promise<string> {
+    await change("DELETE /stations/:station/groups/:group", { station, group: name });
+    go("stations", station);
+    return `Removed ${name}.`;
+  }
+  return (
+    <Dialog title={`Remove ${name}?`} verb="Remove" isDangerous confirmWith={name} act={act}>
+      <p>Its position is forgotten. A consumer that comes back makes the group anew, from its own starting point.</p>
+    </Dialog>
+  );
+}

@@ -1,0 +1,102 @@
+// One group: why it is stuck, the message that it is stuck on, and the ways to mend it.
+
+import type { VNode } from "preact";
+import { type Group, mayChange, type StationStatus } from "../../api.ts";
+import { count, duration } from "../../format.ts";
+import { ContentView } from "../../parts/content.tsx";
+import { openDialog } from "../../parts/dialog.tsx";
+import { Age, Card, Facts } from "../../parts/layout.tsx";
+import { Await, Empty, Notice } from "../../parts/states.tsx";
+import { Table } from "../../parts/table.tsx";
+import { useRoute } from "../../state/load.ts";
+import { link } from "../../state/location.ts";
+import { Clients } from "./clients.tsx";
+import { GroupRemoval, Reset, Skip } from "./group-actions.tsx";
+import { GroupState, progressColumns } from "./progress.tsx";
+
+type Part = Group["partitions"][number];
+
+export function GroupView({ status, name }: { status: StationStatus; name: string }): VNode {
+  const station = status.name;
+  const group = status.groups.find((one) => one.name === name);
+  if (!group) {
+    return (
+      <Empty title={`There is no group “${name}”`}>
+        It was removed, or its partitions have no leader. <a href={link("stations", station)}>See the other groups</a>.
+      </Empty>
+    );
+  }
+  // The group's diagnosis is that of its first stuck partition.
+  const stuck = group.partitions.find(({ diagnosis }) => diagnosis);
+  const where = status.partitionCount > 1 ? `Partition ${stuck?.partition}: ` : "";
+  return (
+    <>
+      <div class="subhead">
+        <h2 class="inline large">
+          Group {name} <GroupState state={group.state} />
+        </h2>
+        {mayChange() && (
+          <div class="actions">
+            <button onClick={() => openDialog(<Reset station={station} group={group} />)}>Reset</button>
+            <button class="danger" onClick={() => openDialog(<GroupRemoval station={station} group={group} />)}>
+              Remove group
+            </button>
+          </div>
+        )}
+      </div>
+      {stuck && <Notice tone="warning">{where + stuck.diagnosis}</Notice>}
+      <div class="columns">
+        {stuck && <Oldest station={station} group={group} part={stuck} />}
+        <Card title="Delivery">
+          <div class="padded">
+            <Facts
+              facts={[
+                ["Last asked for messages", <Age atMs={group.lastPulledAtMs} />],
+                ["Last acknowledged", <Age atMs={group.lastAcknowledgedAtMs} />],
+                ["Ack timeout", duration(group.ackWaitMs)],
+                ["Deliveries of a message", group.maxDeliveries ? `At most ${count(group.maxDeliveries)}` : "No limit"],
+                ["Messages in flight", group.maxInFlight ? `At most ${count(group.maxInFlight)}` : "No limit"],
+                ["Subjects", group.filters.join(", ") || undefined],
+              ]}
+            />
+          </div>
+        </Card>
+      </div>
+      <Card title="By partition">
+        <Table<Part>
+          label="Progress by partition"
+          rows={group.partitions}
+          keyOf={({ partition }) => partition}
+          empty={null}
+          columns={[
+            { title: "Partition", cell: ({ partition }) => <strong>{partition}</strong> },
+            ...progressColumns,
+            { title: "Settled up to", kind: "number", cell: ({ ackFloor }) => ackFloor },
+          ]}
+        />
+      </Card>
+      <Clients station={station} group={name} />
+    </>
+  );
+}
+
+function Oldest({ station, group, part }: { station: string; group: Group; part: Part }): VNode {
+  const query = { partition: part.partition, sequence: part.ackFloor + 1, limit: 1 };
+  const loaded = useRoute("GET /stations/:station/messages", { station, query });
+  const message = loaded.data?.messages[0];
+  const skip = message && mayChange() && part.state !== "noConsumer" && (
+    <button
+      class="primary"
+      onClick={() => openDialog(<Skip station={station} group={group} part={part} sequence={message.sequence} />)}
+    >
+      Skip this message
+    </button>
+  );
+  return (
+    <Card title={`Waiting on sequence ${message?.sequence ?? query.sequence}`} actions={skip}>
+      <div class="padded">
+        <Await loaded={loaded}>{() => (message ? <ContentView content={message} /> : "It has expired.")}</Await>
+      </div>
+    </Card>
+  );
+}

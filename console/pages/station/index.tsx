@@ -1,0 +1,116 @@
+// One station: its actions, and a tab for each side of it.
+
+import type { VNode } from "preact";
+import { mayChange, type Station, type StationStatus } from "../../api.ts";
+import { compact, plural } from "../../format.ts";
+import { openDialog } from "../../parts/dialog.tsx";
+import { Badge, PageHeader, Tabs } from "../../parts/layout.tsx";
+import { Await, Empty, ManagedNotice } from "../../parts/states.tsx";
+import { useCluster } from "../../state/cluster.ts";
+import { CALM_MS, LIVE_MS, type Loaded, useRoute } from "../../state/load.ts";
+import { link } from "../../state/location.ts";
+import { Produce, Purge, Removal } from "./actions.tsx";
+import { ConnectTab } from "./connect.tsx";
+import { StationForm } from "./form.tsx";
+import { GroupView } from "./group.tsx";
+import { LettersTab } from "./letters.tsx";
+import { MessagesTab } from "./messages.tsx";
+import { PartitionsTab } from "./partitions.tsx";
+import { SettingsTab } from "./settings.tsx";
+import { SummaryTab } from "./summary.tsx";
+
+const TABS = [
+  ["", "Activity"],
+  ["messages", "Messages"],
+  ["dead-letters", "Dead letters"],
+  ["partitions", "Partitions"],
+  ["settings", "Settings"],
+  ["connect", "Connect"],
+] as const;
+
+interface Place {
+  tab: string;
+  item: string | undefined;
+}
+
+export function StationPage({ name, tab, item }: Place & { name: string }): VNode {
+  // Apart, since the status needs no majority and the settings do.
+  const loadedStatus = useRoute("GET /stations/:station/status", { station: name }, LIVE_MS);
+  const loaded = useRoute("GET /stations/:station", { station: name }, CALM_MS);
+  const station = loaded.error ? undefined : loaded.data;
+  const letters = loadedStatus.data?.deadLetters ?? 0;
+  const tabs = TABS.map(([id, label]) => ({
+    label,
+    href: link("stations", name, id),
+    isCurrent: id === (tab === "groups" ? "" : tab),
+    badge: id === "dead-letters" && letters > 0 && <Badge tone="warning">{compact(letters)}</Badge>,
+  }));
+  return (
+    <>
+      <PageHeader title={name} above={{ label: "Stations", href: link("stations") }} note={station && noteOf(station)}>
+        {station && mayChange() && <Actions station={station} />}
+      </PageHeader>
+      <ManagedNotice manager={station?.manager ?? ""} />
+      <Await loaded={loadedStatus}>
+        {(status) => (
+          <>
+            <Tabs label="Station" tabs={tabs} />
+            <Tab tab={tab} item={item} status={status} loaded={loaded} />
+          </>
+        )}
+      </Await>
+    </>
+  );
+}
+
+function noteOf({ settings: { partitions, replicas, storage, schema } }: Station): VNode {
+  return (
+    <>
+      {plural(partitions, "partition")} · {plural(replicas, "replica")} · {storage} ·{" "}
+      {schema ? <a href={link("schemas", schema)}>schema {schema}</a> : "no schema"}
+    </>
+  );
+}
+
+function Actions({ station }: { station: Station }): VNode {
+  const overview = useCluster().data?.overview;
+  const isManaged = station.manager !== "";
+  return (
+    <>
+      <button class="primary" onClick={() => openDialog(<Produce station={station} />)}>
+        Produce a message
+      </button>
+      {overview && !isManaged && (
+        <button onClick={() => openDialog(<StationForm overview={overview} station={station} />)}>Edit</button>
+      )}
+      <button class="danger" onClick={() => openDialog(<Purge station={station} />)}>
+        Purge
+      </button>
+      {!isManaged && (
+        <button class="danger" onClick={() => openDialog(<Removal station={station} />)}>
+          Delete
+        </button>
+      )}
+    </>
+  );
+}
+
+function Tab({ tab, item, status, loaded }: Place & { status: StationStatus; loaded: Loaded<Station> }): VNode {
+  switch (tab) {
+    case "":
+    case "groups":
+      return item === undefined ? <SummaryTab status={status} /> : <GroupView status={status} name={item} />;
+    case "messages":
+      return <MessagesTab status={status} />;
+    case "dead-letters":
+      return <LettersTab status={status} id={item} />;
+    case "partitions":
+      return <PartitionsTab status={status} />;
+    case "settings":
+      return <Await loaded={loaded}>{(station) => <SettingsTab station={station} />}</Await>;
+    case "connect":
+      return <ConnectTab station={status.name} />;
+    default:
+      return <Empty title="There is no such page">Choose one of the tabs.</Empty>;
+  }
+}

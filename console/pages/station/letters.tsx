@@ -1,0 +1,113 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import { type Answer, mayChange, type StationStatus } from "../../api.ts";
+import { plural } from "../../format.ts";
+import { Age, Badge, Card } from "../../parts/layout.tsx";
+import { Pager, usePages } from "../../parts/pager.tsx";
+import { Await, Empty, Notice } from "../../parts/states.tsx";
+import { type Column, Table } from "../../parts/table.tsx";
+import { LIVE_MS, useRoute } from "../../state/load.ts";
+import { link } from "../../state/location.ts";
+import { NoLetters } from "../dead-letters.tsx";
+import { LetterActions, LetterView } from "./letter.tsx";
+
+const PAGE = 50;
+
+type Summary = Answer<"GET /stations/:station/dead-letters">[number];
+
+function kindOf({ violation, groups }: Summary): VNode {
+  if (violation !== "") return <Badge>Schema</Badge>;
+  return groups.every(({ resent }) => resent) ? (
+    <Badge tone="accent">Resent</Badge>
+  ) : (
+    <Badge tone="warning">Given up</Badge>
+  );
+}
+
+function reasonOf({ violation, groups }: Summary): string {
+  return violation || groups.map(({ name, reason }) => `${name}: ${reason || "no reason given"}`).join("; ");
+}
+
+function box(label: string, checked: boolean, set: (checked: boolean) => void): VNode {
+  return (
+    <input
+      type="checkbox"
+      aria-label={label}
+      checked={checked}
+      onChange={(event) => set(event.currentTarget.checked)}
+    />
+  );
+}
+
+export function LettersTab({ status, id }: { status: StationStatus; id: string | undefined }): VNode {
+  const station = status.name;
+  const pages = usePages();
+  const query = { after: pages.cursor, limit: PAGE };
+  const loaded = useRoute("GET /stations/:station/dead-letters", { station, query }, LIVE_MS);
+  const [ticked, setTicked] = useState<readonly number[]>([]);
+  const ids = loaded.data?.map((letter) => letter.id) ?? [];
+  // Only what can be seen is acted on.
+  const chosen = ids.filter((one) => ticked.includes(one));
+  const discarded = status.partitions.reduce((total, one) => total + one.deadLettersDiscarded, 0);
+  const ticks: Column<Summary> = {
+    title: box("Choose all on this page", chosen.length === ids.length, (isOn) => setTicked(isOn ? ids : [])),
+    cell: (letter) =>
+      box(`Choose letter ${letter.id}`, chosen.includes(letter.id), (isOn) =>
+        setTicked(isOn ? [...chosen, letter.id] : chosen.filter((one) => one !== letter.id)),
+      ),
+  };
+  const columns: Column<Summary>[] = [
+    ...(mayChange() ? [ticks] : []),
+    {
+      title: "Reason",
+      kind: "wide",
+      cell: (letter) => (
+        <a class="opener" href={link("stations", station, "dead-letters", letter.id)}>
+          {reasonOf(letter)}
+        </a>
+      ),
+    },
+    { title: "Kind", cell: kindOf },
+    { title: "Age", kind: "number", cell: ({ createdAtMs }) => <Age atMs={createdAtMs} suffix="" /> },
+  ];
+  return (
+    <>
+      {discarded > 0 && (
+        <Notice tone="warning">The store was full, and gave up {plural(discarded, "older letter")}.</Notice>
+      )}
+      <Await loaded={loaded}>
+        {(letters) =>
+          letters.length === 0 && pages.cursor === 0 ? (
+            <Card>
+              <NoLetters />
+            </Card>
+          ) : (
+            <div class="columns detail">
+              <Card
+                title={plural(status.deadLetters, "dead letter")}
+                actions={<LetterActions station={station} ids={chosen.length > 0 ? chosen : "all"} isBulk />}
+              >
+                <Table
+                  label="Dead letters"
+                  rows={letters}
+                  keyOf={(letter) => letter.id}
+                  isCurrent={(letter) => String(letter.id) === id}
+                  empty={<Empty title="There are no more">Go back a page.</Empty>}
+                  columns={columns}
+                />
+                <Pager pages={pages} next={letters[PAGE - 1]?.id} />
+              </Card>
+              {id === undefined ? (
+                <Card>
+                  <Empty title="Choose a letter">Its message and its journey appear here.</Empty>
+                </Card>
+              ) : (
+                <LetterView station={station} id={id} />
+              )}
+            </div>
+          )
+        }
+      </Await>
+    </>
+  );
+}

@@ -1,0 +1,168 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import type { Message, StationStatus } from "../../api.ts";
+import { timestamp } from "../../format.ts";
+import { ContentView, previewOf } from "../../parts/content.tsx";
+import { Amount, partitionOptions, Select, TextField } from "../../parts/fields.tsx";
+import { Card, Facts } from "../../parts/layout.tsx";
+import { Await, Empty } from "../../parts/states.tsx";
+import { Table } from "../../parts/table.tsx";
+import { nowMs } from "../../state/cluster.ts";
+import { useDraft } from "../../state/draft.ts";
+import { localTime } from "./group-actions.tsx";
+import { type Reading, type Start, useReading } from "./reading.ts";
+
+/** Each partition is a request of its own, so more than these are not shown together. */
+const TOGETHER_MAX = 6;
+const EVERY = 0;
+const KINDS = [
+  ["newest", "The newest"],
+  ["sequence", "From a sequence"],
+  ["time", "From a time"],
+] as const;
+
+const keyOf = ({ partition, sequence }: Message): string => `${partition}:${sequence}`;
+
+export function MessagesTab({ status: { name, partitionCount } }: { status: StationStatus }): VNode {
+  const [draft, bind] = useDraft({
+    kind: "newest" as (typeof KINDS)[number][0],
+    partition: EVERY,
+    sequence: 1,
+    time: localTime(nowMs() - 3_600_000),
+  });
+  const [start, setStart] = useState<Start>({});
+  const [isLive, setLive] = useState(true);
+  const [chosen, setChosen] = useState<Message | undefined>(undefined);
+  const each = partitionOptions(partitionCount);
+  const isAtEnd = start.sequence === undefined && start.timeMs === undefined;
+  const mayJoin = draft.kind === "newest" && partitionCount > 1 && partitionCount <= TOGETHER_MAX;
+  const partition = draft.partition || (mayJoin ? EVERY : 1);
+  const loaded = useReading(name, partition === EVERY ? each.map(([number]) => number) : [partition], start, isLive);
+
+  function show(kind: typeof draft.kind): void {
+    bind("kind").onChange(kind);
+    if (kind === "newest") setStart({});
+    else setStart(kind === "sequence" ? { sequence: draft.sequence } : { timeMs: new Date(draft.time).getTime() });
+  }
+  function turnTo(page: Start): void {
+    bind("kind").onChange("sequence");
+    bind("sequence").onChange(page.sequence ?? 1);
+    setStart(page);
+  }
+  function onSubmit(event: Event): void {
+    event.preventDefault();
+    show(draft.kind);
+  }
+  return (
+    <>
+      <form class="toolbar" onSubmit={onSubmit}>
+        {partitionCount > 1 && (
+          <Select
+            label="Partition"
+            options={mayJoin ? [[EVERY, "All"], ...each] : each}
+            {...bind("partition")}
+            value={partition}
+          />
+        )}
+        <Select label="Show" options={KINDS} value={draft.kind} onChange={show} />
+        {draft.kind === "sequence" && <Amount key={start.sequence} label="Sequence" min={1} {...bind("sequence")} />}
+        {draft.kind === "time" && <TextField label="Time" type="datetime-local" required {...bind("time")} />}
+        {isAtEnd ? (
+          <button type="button" class="live" aria-pressed={isLive} onClick={() => setLive(!isLive)}>
+            Live tail
+          </button>
+        ) : (
+          <button>Go</button>
+        )}
+        <span class="muted">Looking consumes nothing.</span>
+      </form>
+      <div class="columns detail">
+        <Card>
+          <Await loaded={loaded}>
+            {(reading) => (
+              <List
+                reading={reading}
+                hasPartitions={partition === EVERY}
+                chosen={chosen}
+                choose={setChosen}
+                turnTo={turnTo}
+              />
+            )}
+          </Await>
+        </Card>
+        <Detail message={chosen} />
+      </div>
+    </>
+  );
+}
+
+interface ListProps {
+  reading: Reading;
+  hasPartitions: boolean;
+  chosen: Message | undefined;
+  choose: (message: Message) => void;
+  turnTo: (start: Start) => void;
+}
+
+function List({ reading: { messages, older, newer }, hasPartitions, chosen, choose, turnTo }: ListProps): VNode {
+  return (
+    <>
+      <Table
+        label="Messages"
+        rows={messages}
+        keyOf={keyOf}
+        isCurrent={(message) => chosen !== undefined && keyOf(message) === keyOf(chosen)}
+        empty={<Empty title="No messages here">Those that are produced appear at once while the tail is live.</Empty>}
+        columns={[
+          {
+            title: "Sequence",
+            cell: (message) => (
+              <button class="opener" onClick={() => choose(message)}>
+                {hasPartitions && <span class="muted">P{message.partition} </span>}
+                {message.sequence}
+              </button>
+            ),
+          },
+          { title: "Stored", cell: ({ timeMs }) => <span class="muted">{timestamp(timeMs).slice(5, 19)}</span> },
+          { title: "Payload", kind: "wide", cell: (message) => <code>{previewOf(message)}</code> },
+        ]}
+      />
+      {(older ?? newer) && (
+        <footer>
+          <button disabled={!newer} onClick={() => newer && turnTo(newer)}>
+            Newer
+          </button>
+          <button disabled={!older} onClick={() => older && turnTo(older)}>
+            Older
+          </button>
+        </footer>
+      )}
+      {hasPartitions && messages.length > 0 && <footer class="muted">Choose a partition to go further back.</footer>}
+    </>
+  );
+}
+
+function Detail({ message }: { message: Message | undefined }): VNode {
+  if (!message) {
+    return (
+      <Card>
+        <Empty title="Choose a message">Its headers and payload appear here, decoded by its schema.</Empty>
+      </Card>
+    );
+  }
+  const { partition, sequence, timeMs, id, subject } = message;
+  return (
+    <Card title={`Sequence ${sequence} of partition ${partition}`}>
+      <div class="padded stack">
+        <Facts
+          facts={[
+            ["Stored", timestamp(timeMs)],
+            ["Id", id],
+            ["Subject", subject],
+          ]}
+        />
+        <ContentView content={message} />
+      </div>
+    </Card>
+  );
+}

@@ -1,0 +1,75 @@
+// Which messages the list shows: the newest of some partitions, followed as they come, or a page of one.
+
+import { useMemo } from "preact/hooks";
+import { type Answer, call, type Message } from "../../api.ts";
+import { type Loaded, useLoad } from "../../state/load.ts";
+
+export const PAGE = 50;
+const TAIL_MS = 1000;
+
+type Page = Answer<"GET /stations/:station/messages">;
+
+/** Without a sequence or a time it is the end. */
+export interface Start {
+  readonly sequence?: number;
+  readonly timeMs?: number;
+  readonly limit?: number;
+}
+
+export interface Reading {
+  /** Newest first. */
+  readonly messages: readonly Message[];
+  readonly older: Start | undefined;
+  readonly newer: Start | undefined;
+}
+
+export function useReading(
+  station: string,
+  partitions: readonly number[],
+  start: Start,
+  isLive: boolean,
+): Loaded<Reading> {
+  const key = JSON.stringify([station, partitions, start]);
+  const pages = useMemo(() => new Map<number, Page>(), [key]);
+  const isAtEnd = start.sequence === undefined && start.timeMs === undefined;
+
+  async function read(partition: number, signal: AbortSignal): Promise<Page> {
+    const ask = (from: Start): Promise<Page> =>
+      call("GET /stations/:station/messages", { station, query: { partition, limit: PAGE, ...from } }, signal);
+    if (!isAtEnd) return ask(start);
+    const before = pages.get(partition);
+    const more = before && (await ask({ sequence: before.next }));
+    // A tail that cannot keep up leaps to the newest, and does not fall ever further behind.
+    if (!more || more.next <= more.lastSequence) return newest(ask);
+    const kept = before.messages.filter(({ sequence }) => sequence >= more.firstSequence);
+    return { ...more, messages: [...kept, ...more.messages].slice(-PAGE) };
+  }
+
+  async function load(signal: AbortSignal): Promise<Reading> {
+    await Promise.all(partitions.map(async (partition) => pages.set(partition, await read(partition, signal))));
+    const all = [...pages.values()];
+    const messages = all
+      .flatMap((page) => page.messages)
+      .sort((a, b) => b.timeMs - a.timeMs || b.sequence - a.sequence);
+    const only = all.length === 1 ? all[0] : undefined;
+    return { messages: messages.slice(0, PAGE), older: only && olderOf(only), newer: only && newerOf(only) };
+  }
+
+  return useLoad(key, load, isLive && isAtEnd ? TAIL_MS : 0);
+}
+
+/** A page of large messages ends early, and then the last few are wanted and not the first. */
+async function newest(ask: (from: Start) => Promise<Page>): Promise<Page> {
+  const page = await ask({});
+  return page.next <= page.lastSequence ? ask({ limit: Math.max(1, page.messages.length - 1) }) : page;
+}
+
+function olderOf({ messages, next, firstSequence }: Page): Start | undefined {
+  const end = messages[0]?.sequence ?? next;
+  const sequence = Math.max(firstSequence, end - PAGE);
+  return sequence < end ? { sequence, limit: end - sequence } : undefined;
+}
+
+function newerOf({ next, lastSequence }: Page): Start | undefined {
+  return next <= lastSequence ? { sequence: next } : undefined;
+}

@@ -1,0 +1,59 @@
+import type { VNode } from "preact";
+import type { Station } from "../../api.ts";
+import { bytes, count, duration, timestamp } from "../../format.ts";
+import { Code, CopyButton } from "../../parts/code.tsx";
+import { Card, Facts } from "../../parts/layout.tsx";
+import { Await } from "../../parts/states.tsx";
+import { CALM_MS, useRoute } from "../../state/load.ts";
+import { LABELS } from "./form.tsx";
+
+const limit = (value: number, show: (value: number) => string): string => (value === 0 ? "No limit" : show(value));
+
+export function SettingsTab({ station: { name, createdAtMs, restoredFrom, settings } }: { station: Station }): VNode {
+  const { retention, tiering, deadLetter, schema } = settings;
+  const manifest = useRoute("GET /stations/:station/manifest", { station: name }, CALM_MS);
+  const kept = [deadLetter.undelivered && "what groups give up on", deadLetter.schemaViolations && "schema violations"];
+  const ifTiered = (text: string): string | undefined => (tiering.enabled ? text : undefined);
+  return (
+    <div class="columns">
+      <Card title="Settings">
+        <div class="padded">
+          <Facts
+            facts={[
+              ["Created", timestamp(createdAtMs).slice(0, 19)],
+              ["Restored from", restoredFrom || undefined],
+              ["Storage", LABELS.storage[settings.storage]],
+              ["Maximum age", limit(retention.maxAgeMs, duration)],
+              ["Maximum messages", limit(retention.maxMessages, count)],
+              ["Maximum size", limit(retention.maxBytes, bytes)],
+              [
+                "When it is full",
+                retention.maxMessages + retention.maxBytes > 0 ? LABELS.discard[settings.discard] : undefined,
+              ],
+              ["Acknowledged messages", retention.untilAcked ? "Expire" : "Stay"],
+              ["Tiering", tiering.enabled ? "On" : "Off"],
+              ["Upload after", ifTiered(tiering.uploadAfterMs ? duration(tiering.uploadAfterMs) : "On expiry")],
+              ["Kept in the bucket for", ifTiered(limit(tiering.maxAgeMs, duration))],
+              ["Also exported as", ifTiered(LABELS.export[tiering.export])],
+              ["Schema", schema || "None"],
+              ["If a message breaks it", schema ? LABELS.schemaMode[settings.schemaMode] : undefined],
+              ["Dead letters", `Keeps ${kept.filter(Boolean).join(", and ") || "none"}`],
+              ["Dead letters kept for", limit(deadLetter.maxAgeMs, duration)],
+              ["Dead letters copied to", deadLetter.station || undefined],
+              ["Message ids remembered for", duration(settings.idempotencyWindowMs)],
+              ["NATS subjects", settings.subjects.join(", ") || undefined],
+            ]}
+          />
+        </div>
+      </Card>
+      <Card title="Manifest" actions={manifest.data && <CopyButton text={manifest.data.yaml} />}>
+        <div class="padded stack">
+          <Await loaded={manifest}>{({ yaml }) => <Code label="Manifest text" text={yaml} />}</Await>
+          <p class="muted">
+            For <code>kubectl apply -f</code> or <code>railhead apply -f</code>.
+          </p>
+        </div>
+      </Card>
+    </div>
+  );
+}

@@ -1,0 +1,95 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import { mayChange, type StationTotals } from "../api.ts";
+import { bytes, compact, count, plural } from "../format.ts";
+import { openDialog } from "../parts/dialog.tsx";
+import { Filter, matches } from "../parts/fields.tsx";
+import { Age, Badge, Card, ManagedBadge, PageHeader } from "../parts/layout.tsx";
+import { Await, Empty } from "../parts/states.tsx";
+import { Table } from "../parts/table.tsx";
+import { type Cluster, useCluster } from "../state/cluster.ts";
+import { CALM_MS, useRoute } from "../state/load.ts";
+import { link } from "../state/location.ts";
+import { StationForm } from "./station/form.tsx";
+
+export function StationsPage(): VNode {
+  const cluster = useCluster();
+  const [filter, setFilter] = useState("");
+  const overview = cluster.data?.overview;
+  return (
+    <>
+      <PageHeader title="Stations">
+        <Filter label="Filter stations" value={filter} onChange={setFilter} />
+        {overview?.hasObjectStore && (
+          <a class="button" href={link("archives")}>
+            Archives
+          </a>
+        )}
+        {overview && mayChange() && (
+          <button class="primary" onClick={() => openDialog(<StationForm overview={overview} />)}>
+            New station
+          </button>
+        )}
+      </PageHeader>
+      <Await loaded={cluster}>{(data) => <List cluster={data} filter={filter} />}</Await>
+    </>
+  );
+}
+
+function healthOf({ name, leaderless, stuckGroups }: StationTotals, { overview }: Cluster): VNode {
+  if (leaderless.length > 0) return <Badge tone="critical">No leader</Badge>;
+  if (stuckGroups > 0) return <Badge tone="warning">{plural(stuckGroups, "group")} stuck</Badge>;
+  const concern = overview.concerns.find(({ station }) => station === name);
+  return concern ? <Badge tone={concern.severity}>Needs attention</Badge> : <Badge tone="good">Healthy</Badge>;
+}
+
+function List({ cluster, filter }: { cluster: Cluster; filter: string }): VNode {
+  // The figures need no majority, so they do not wait for this.
+  const managers = new Map(useRoute("GET /stations", {}, CALM_MS).data?.map(({ name, manager }) => [name, manager]));
+  const rates = cluster.samples.at(-1)?.stations;
+  const rows = cluster.overview.stations.filter(({ name }) => matches(filter, name));
+  return (
+    <Card>
+      <Table
+        label="Stations"
+        rows={rows.sort((a, b) => a.name.localeCompare(b.name))}
+        keyOf={({ name }) => name}
+        empty={
+          filter ? (
+            <Empty title="No station matches">Shorten the filter.</Empty>
+          ) : (
+            <Empty title="No stations yet">
+              A station is a replicated log of messages. Make one here, apply a Station resource, or just produce to a
+              new name.
+            </Empty>
+          )
+        }
+        columns={[
+          {
+            title: "Station",
+            cell: ({ name }) => (
+              <span class="inline">
+                <a class="opener" href={link("stations", name)}>
+                  {name}
+                </a>
+                <ManagedBadge manager={managers.get(name) ?? ""} />
+              </span>
+            ),
+          },
+          { title: "State", cell: (station) => healthOf(station, cluster) },
+          { title: "In", kind: "number", cell: ({ name }) => `${compact(rates?.get(name)?.stored ?? 0)}/s` },
+          { title: "Messages", kind: "number", cell: ({ messages }) => count(messages) },
+          { title: "Lag", kind: "number", cell: ({ lag, groupCount }) => (groupCount > 0 ? count(lag) : "–") },
+          {
+            title: "Oldest unacked",
+            kind: "number",
+            cell: (one) => <Age atMs={one.oldestUnacknowledgedAtMs} suffix="" />,
+          },
+          { title: "Dead letters", kind: "number", cell: ({ deadLetters }) => count(deadLetters) },
+          { title: "Local", kind: "number", cell: ({ localBytes }) => bytes(localBytes) },
+          { title: "Tiered", kind: "number", cell: ({ tieredBytes }) => (tieredBytes ? bytes(tieredBytes) : "–") },
+        ]}
+      />
+    </Card>
+  );
+}

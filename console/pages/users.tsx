@@ -1,0 +1,144 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import { change, mayChange, type User } from "../api.ts";
+import { words } from "../format.ts";
+import { Dialog, openDialog } from "../parts/dialog.tsx";
+import { Check, Filter, matches, Row, Select, TextField } from "../parts/fields.tsx";
+import { Card, ManagedBadge, PageHeader } from "../parts/layout.tsx";
+import { Await, Empty } from "../parts/states.tsx";
+import { Table } from "../parts/table.tsx";
+import { useDraft } from "../state/draft.ts";
+import { CALM_MS, useRoute } from "../state/load.ts";
+
+const TYPES = [
+  ["application", "Application"],
+  ["management", "Management"],
+  ["viewer", "Viewer"],
+] as const;
+
+const TYPE_HINTS = {
+  application: "Produces and consumes. It cannot sign in here.",
+  management: "Also administers stations, schemas and users.",
+  viewer: "Sees everything here, messages too, and changes nothing.",
+};
+
+function stationsOf({ type, permissions }: User, right: "read" | "write"): string {
+  if (type === "viewer" && right === "write") return "None";
+  return permissions ? permissions[right].join(", ") || "None" : "Every station";
+}
+
+function actionsOf(user: User): VNode | false {
+  const { name, manager } = user;
+  if (manager !== "") return <span class="muted">{manager}</span>;
+  const act = (): Promise<string> => change("DELETE /users/:user", { user: name }).then(() => `Removed ${name}.`);
+  const removal = (
+    <Dialog title={`Remove ${name}?`} verb="Remove" isDangerous act={act}>
+      <p>Its connections, tokens and sign-ins end at once.</p>
+    </Dialog>
+  );
+  return (
+    mayChange() && (
+      <span class="inline">
+        <button aria-label={`Edit ${name}`} onClick={() => openDialog(<UserForm user={user} />)}>
+          Edit
+        </button>
+        <button class="danger" aria-label={`Remove ${name}`} onClick={() => openDialog(removal)}>
+          Remove
+        </button>
+      </span>
+    )
+  );
+}
+
+export function UsersPage(): VNode {
+  const [filter, setFilter] = useState("");
+  return (
+    <>
+      <PageHeader title="Users" note="Root is not listed: it may do everything, and its password is a broker setting.">
+        <Filter label="Filter users" value={filter} onChange={setFilter} />
+        {mayChange() && (
+          <button class="primary" onClick={() => openDialog(<UserForm />)}>
+            New user
+          </button>
+        )}
+      </PageHeader>
+      <Await loaded={useRoute("GET /users", {}, CALM_MS)}>
+        {(users) => (
+          <Card>
+            <Table
+              label="Users"
+              rows={users
+                .filter(({ name, type }) => matches(filter, name, type))
+                .sort((a, b) => a.name.localeCompare(b.name))}
+              keyOf={({ name }) => name}
+              empty={
+                <Empty title={filter ? "No user matches" : "No users yet"}>
+                  Give each application its own user, with only the stations that it needs.
+                </Empty>
+              }
+              columns={[
+                {
+                  title: "User",
+                  cell: ({ name, manager }) => (
+                    <span class="inline">
+                      <strong>{name}</strong> <ManagedBadge manager={manager} />
+                    </span>
+                  ),
+                },
+                { title: "Type", cell: (user) => TYPES.find(([type]) => type === user.type)?.[1] },
+                { title: "May read", kind: "prose", cell: (user) => stationsOf(user, "read") },
+                { title: "May write", kind: "prose", cell: (user) => stationsOf(user, "write") },
+                { title: "", kind: "actions", cell: actionsOf },
+              ]}
+            />
+          </Card>
+        )}
+      </Await>
+    </>
+  );
+}
+
+function UserForm({ user }: { user?: User }): VNode {
+  const [draft, bind] = useDraft({
+    name: user?.name ?? "",
+    type: user?.type ?? "application",
+    password: "",
+    isLimited: Boolean(user?.permissions),
+    read: user?.permissions?.read.join(", ") ?? "",
+    write: user?.permissions?.write.join(", ") ?? "",
+  });
+  async function act(): Promise<string> {
+    const { name, type, password, isLimited, read, write } = draft;
+    const rights = { type, permissions: isLimited ? { read: words(read), write: words(write) } : null };
+    const saved = await (user
+      ? change("PUT /users/:user", { user: name, body: { ...rights, password: password || undefined } })
+      : change("POST /users", { body: { ...rights, name, password } }));
+    return `Saved ${saved.name}.`;
+  }
+  return (
+    <Dialog title={user ? `Edit ${user.name}` : "New user"} verb={user ? "Save" : "Create"} act={act}>
+      {!user && <TextField label="Name" required {...bind("name")} />}
+      <Select label="Type" options={TYPES} hint={TYPE_HINTS[draft.type]} {...bind("type")} />
+      <TextField
+        label={user ? "New password" : "Password"}
+        type="password"
+        autocomplete="new-password"
+        required={!user}
+        hint={user && "Leave it empty to keep the password. A new one ends the user's connections and sign-ins."}
+        {...bind("password")}
+      />
+      <Check label="Limit it to some stations" {...bind("isLimited")} />
+      {draft.isLimited && (
+        <Row>
+          <TextField
+            label="May read"
+            placeholder="orders, billing.*"
+            hint="* stands for any characters."
+            {...bind("read")}
+          />
+          {draft.type !== "viewer" && <TextField label="May write" placeholder="orders" {...bind("write")} />}
+        </Row>
+      )}
+    </Dialog>
+  );
+}

@@ -1,0 +1,36 @@
+import type { VNode } from "preact";
+import type { Concern } from "../api.ts";
+import { link } from "../state/location.ts";
+import { Icon } from "./icon.tsx";
+
+/** The page on which it can be understood and mended. */
+function remedyOf({ code, station, group }: Concern): { href: string; label: string } | undefined {
+  if (station === "") return undefined;
+  if (group !== "") return { href: link("stations", station, "groups", group), label: "See why" };
+  if (code === "DeadLetters") return { href: link("stations", station, "dead-letters"), label: "See the letters" };
+  return { href: link("stations", station, "partitions"), label: "See the partitions" };
+}
+
+export function Concerns({ concerns }: { concerns: readonly Concern[] }): VNode {
+  return (
+    <ul class="concerns">
+      {concerns.map((concern) => {
+        const { severity, code, station, group, broker, message } = concern;
+        const remedy = remedyOf(concern);
+        return (
+          <li key={[code, station, group, broker].join()} class={severity}>
+            <span role="img" aria-label={severity}>
+              <Icon name={severity} />
+            </span>
+            <p>{message}</p>
+            {remedy && (
+              <a class="button" href={remedy.href}>
+                {remedy.label}
+              </a>
+            )}
+          </li>
+        );
+      })}
+    </ul>
+  );
+}

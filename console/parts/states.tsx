@@ -1,0 +1,76 @@
+// What is shown in place of data: that it is coming, missing or has failed.
+
+import type { ComponentChildren, VNode } from "preact";
+import { ApiError } from "../api.ts";
+import type { Loaded } from "../state/load.ts";
+import { Icon } from "./icon.tsx";
+
+interface NoticeProps {
+  tone: "good" | "warning" | "critical" | "accent";
+  actions?: ComponentChildren;
+  isAlert?: boolean;
+  children: ComponentChildren;
+}
+
+export function Notice({ tone, actions, isAlert, children }: NoticeProps): VNode {
+  return (
+    <div class={`notice ${tone}`} role={isAlert ? "alert" : undefined}>
+      <Icon name={tone === "accent" ? "lock" : tone} />
+      <p>{children}</p>
+      {actions && <div class="actions">{actions}</div>}
+    </div>
+  );
+}
+
+export function ManagedNotice({ manager }: { manager: string }): VNode | null {
+  if (manager === "") return null;
+  return (
+    <Notice tone="accent">
+      Managed by <strong>{manager}</strong>, which would undo a change made here. Edit that resource instead.
+    </Notice>
+  );
+}
+
+export function Failure({ error, retry }: { error: Error | undefined; retry?: () => void }): VNode | null {
+  if (!error) return null;
+  return (
+    <Notice tone="critical" isAlert actions={retry && <button onClick={retry}>Try again</button>}>
+      {error.message}
+    </Notice>
+  );
+}
+
+export function Empty({ title, children }: { title: string; children?: ComponentChildren }): VNode {
+  return (
+    <div class="empty">
+      <h3>{title}</h3>
+      <p>{children}</p>
+    </div>
+  );
+}
+
+/** Data that could not be read again stays, below the reason, unless the thing itself has gone. */
+export function Await<Data>({
+  loaded,
+  children,
+}: {
+  loaded: Loaded<Data>;
+  children: (data: Data) => ComponentChildren;
+}): VNode {
+  const { data, error } = loaded;
+  const code = error instanceof ApiError ? error.code : "";
+  if (code.endsWith("NotFound")) return <Empty title="Not found">{error?.message}</Empty>;
+  // The page says once, at its top, that the broker is away.
+  const isKnown = data !== undefined && code === "Unreachable";
+  return (
+    <>
+      <Failure error={isKnown ? undefined : error} retry={() => loaded.retry()} />
+      {data !== undefined && children(data)}
+      {data === undefined && !error && (
+        <p class="loading" role="status">
+          Loading…
+        </p>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,56 @@
+// Reads from the broker for as long as a component is shown.
+
+import { useEffect, useState } from "preact/hooks";
+import { type Answer, asError, call, changeCount, type Request, type Route } from "../api.ts";
+import { useStore } from "./store.ts";
+
+export const LIVE_MS = 2000;
+/** For what only people change. */
+export const CALM_MS = 10_000;
+/** A broker that is slow to answer is left alone for this many times as long, up to `CALM_MS`. */
+const REST_FACTOR = 3;
+
+export interface Loaded<Data> {
+  /** The last that was read. It stays when a later attempt fails. */
+  readonly data?: Data;
+  readonly error?: Error;
+  retry(): void;
+}
+
+/** Resolves after the pause, once the page can be seen. */
+async function rest(ms: number, signal: AbortSignal): Promise<void> {
+  await new Promise((resolve) => setTimeout(resolve, ms));
+  if (!document.hidden) return;
+  await new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true, signal }));
+}
+
+/** Loads again when the key changes, after each change made here, and every `everyMs` unless that is 0. */
+export function useLoad<Data>(key: string, load: (signal: AbortSignal) => Promise<Data>, everyMs = 0): Loaded<Data> {
+  const [state, setState] = useState<{ key: string; data?: Data; error?: Error }>({ key });
+  const [attempt, setAttempt] = useState(0);
+  const changes = useStore(changeCount);
+  useEffect(() => {
+    const stop = new AbortController();
+    const { signal } = stop;
+    async function poll(): Promise<void> {
+      while (!signal.aborted) {
+        const startedAt = performance.now();
+        const outcome = await load(signal).then(
+          (data) => ({ data, error: undefined }),
+          (thrown: unknown) => ({ error: asError(thrown) }),
+        );
+        if (signal.aborted) return;
+        setState((before) => ({ ...(before.key === key && before), key, ...outcome }));
+        if (everyMs === 0) return;
+        await rest(Math.max(everyMs, Math.min(CALM_MS, REST_FACTOR * (performance.now() - startedAt))), signal);
+      }
+    }
+    void poll();
+    return () => stop.abort();
+  }, [key, everyMs, attempt, changes]);
+  return { ...(state.key === key && state), retry: () => setAttempt(attempt + 1) };
+}
+
+export function useRoute<R extends Route>(route: R, request: Request<R>, everyMs = 0): Loaded<Answer<R>> {
+  return useLoad(JSON.stringify([route, request]), (signal) => call(route, request, signal), everyMs);
+}
