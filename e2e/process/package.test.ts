@@ -45,7 +45,7 @@ async function install(project: string): Promise<string> {
   return join(installed, bin.railhead);
 }
 
-test("the packed command and client run outside the checkout", async () => {
+test("the packed command, client and console run outside the checkout", async () => {
   const project = await testDirectory();
   const command = await install(project);
   const offset = await freePortOffset(3);
@@ -55,6 +55,10 @@ test("the packed command and client run outside the checkout", async () => {
   const server = `127.0.0.1:${portsAt(offset).grpc}`;
   const stationCount = await run(process.execPath, ["--input-type=module", "--eval", PROGRAM, server], project);
   expect(Number(stationCount)).toBeGreaterThan(0);
+  const page = `http://127.0.0.1:${portsAt(offset).console}/`;
+  const assets = [...(await (await fetch(page)).text()).matchAll(/"\.\/(assets\/[^"]+)"/g)].map(([, path]) => path);
+  expect(assets).toHaveLength(3);
+  for (const path of [...assets, "api/v1/openapi.json"]) expect((await fetch(page + path)).status).toBe(200);
   expect(await dev.kill("SIGTERM")).toEqual({ code: 0, signal: null });
   expect(dev.stderr).toBe("");
 });

@@ -1,0 +1,317 @@
+// The admin HTTP API on three real brokers: who may do what, what is refused, and that its description is true.
+
+import { Ajv2020 } from "ajv/dist/2020.js";
+import { describe, expect, test } from "vitest";
+import { OPERATIONS } from "../../broker/protocols/admin/contract.ts";
+import { AdminHttp, consoleUrl } from "../support/admin-http.ts";
+import { sharedCluster } from "../support/fixtures.ts";
+import { rootOf } from "../support/memphis.ts";
+import { RestClient } from "../support/rest.ts";
+
+const PATIENCE = { timeout: 60_000 };
+const ORDER = '{"type":"object","required":["id"]}';
+const text = (data: string) => ({ encoding: "text", data });
+
+const cluster = sharedCluster();
+const stranger = () => new AdminHttp(cluster().broker(0));
+const asRoot = () => AdminHttp.withToken(cluster().broker(0), rootOf(cluster()));
+
+async function addUser(name: string, type: string, permissions: object | null = null) {
+  await (await asRoot()).ok("POST /users", { name, type, permissions, password: `${name}-password` });
+  return { user: name, password: `${name}-password` };
+}
+
+/** One request that succeeds for every route, in an order in which they can be made. All is named `name`. */
+function tour(name: string): [route: keyof typeof OPERATIONS, body?: object, query?: string][] {
+  const rights = { type: "application", permissions: null };
+  return [
+    ["GET /session"],
+    ["GET /overview"],
+    ["POST /schemas", { name, type: "json", definition: ORDER }],
+    ["POST /schemas/:schema/versions", { definition: '{"type":"object"}' }],
+    ["GET /schemas"],
+    ["GET /schemas/:schema"],
+    ["GET /schemas/:schema/diff", undefined, "?from=1&to=2"],
+    ["POST /schemas/:schema/try", { payload: text("{}") }],
+    ["POST /schemas/:schema/activate", { version: 1 }],
+    ["POST /stations", { name, settings: { schema: name } }],
+    ["PATCH /stations/:station", { retention: { maxMessages: 10 } }],
+    ["POST /stations/:station/messages", { payload: text('{"id":1}') }],
+    ["GET /stations"],
+    ["GET /stations/:station"],
+    ["GET /stations/:station/status"],
+    ["GET /stations/:station/clients"],
+    ["GET /stations/:station/manifest"],
+    ["GET /stations/:station/messages"],
+    ["GET /stations/:station/dead-letters"],
+    ["GET /stations/:station/dead-letters/:id"],
+    ["POST /stations/:station/dead-letters/resend", { ids: "all" }],
+    ["POST /stations/:station/dead-letters/drop", { ids: "all" }],
+    ["POST /stations/:station/groups/:group/reset", { to: { sequence: 1 } }],
+    ["DELETE /stations/:station/groups/:group"],
+    ["POST /stations/:station/purge", {}],
+    ["DELETE /stations/:station"],
+    ["DELETE /schemas/:schema"],
+    ["POST /users", { name, password: "one", ...rights }],
+    ["PUT /users/:user", { password: "two", ...rights }],
+    ["GET /users"],
+    ["DELETE /users/:user"],
+    ["GET /audit"],
+    ["DELETE /session"],
+  ];
+}
+
+async function giveUpOne(station: string) {
+  const rest = await RestClient.logIn(cluster().broker(1), rootOf(cluster()));
+  const fetched = await rest.fetchExactly(station, 1, { consumer_group: station });
+  expect((await rest.settle(station, "dead_letter", fetched, { reason: "broken" })).status).toBe(200);
+}
+
+describe("every route", () => {
+  const NEED_NO_SIGN_IN = ["POST /session", "POST /tokens"];
+  /** The browser's tests have a bucket. */
+  const NEED_A_BUCKET = ["GET /archives", "POST /archives/restore"];
+
+  test("answers as its description says, and refuses a viewer's change", async () => {
+    const root = await asRoot();
+    const viewer = await AdminHttp.withToken(cluster().broker(2), await addUser("onlooker", "viewer"));
+    const { paths } = await stranger().ok("GET /openapi.json");
+    const ajv = new Ajv2020();
+    const steps = tour("tour");
+    let letterId = 0;
+    for (const [route, body, query = ""] of steps) {
+      if (route === "GET /stations/:station/status") {
+        await giveUpOne("tour");
+        letterId = (await root.ok("GET /stations/tour/dead-letters"))[0].id;
+      }
+      const request = route.replace(":id", `${letterId}`).replace(/:\w+/g, "tour") + query;
+      const onlyLooks = /^GET|\/try$|\/session$/.test(route);
+      expect([route, (await viewer.send(request, body)).status]).toEqual([route, onlyLooks ? 200 : 403]);
+      const answer = await root.ok(request, body);
+      const [method, path] = route.split(" ");
+      const { requestBody, responses } = paths[`/api/v1${path.replace(/:(\w+)/g, "{$1}")}`][method.toLowerCase()];
+      const errorsIn = (part, value) =>
+        ajv.validate(part.content["application/json"].schema, value) ? [] : ajv.errors;
+      expect([route, errorsIn(responses[200], answer), body ? errorsIn(requestBody, body) : []]).toEqual([
+        route,
+        [],
+        [],
+      ]);
+    }
+    const toured = [...steps.map(([route]) => route), ...NEED_NO_SIGN_IN, ...NEED_A_BUCKET];
+    expect(toured.sort()).toEqual(Object.keys(OPERATIONS).sort());
+  });
+
+  test("is described, and all but two need a sign-in", async () => {
+    const { paths } = await stranger().ok("GET /openapi.json");
+    const described = Object.entries<object>(paths).flatMap(([path, methods]) =>
+      Object.keys(methods).map((method) => `${method.toUpperCase()} ${path.slice(7).replace(/\{(\w+)\}/g, ":$1")}`),
+    );
+    expect(described.sort()).toEqual(Object.keys(OPERATIONS).sort());
+    const open = [];
+    for (const route of described) {
+      if ((await stranger().send(route.replace(/:\w+/g, "1"))).status !== 401) open.push(route);
+    }
+    expect(open).toEqual(NEED_NO_SIGN_IN);
+    expect(paths["/api/v1/tokens"].post.security).toEqual([]);
+  });
+});
+
+describe("a sign-in", () => {
+  test("is refused to a wrong password and to an application user", async () => {
+    const { user: username, password } = await addUser("app", "application");
+    for (const route of ["POST /session", "POST /tokens"]) {
+      const wrong = await stranger().send(route, { username: "root", password: "guess" });
+      expect(wrong).toMatchObject({ status: 401, body: { message: "The user name or the password is wrong." } });
+      const refused = await stranger().send(route, { username, password });
+      expect(refused).toMatchObject({ status: 403, body: { message: expect.stringContaining("application user") } });
+      expect(refused.headers.has("set-cookie")).toBe(false);
+    }
+  });
+
+  test.each([
+    ["removed", "DELETE", undefined, 401],
+    ["given-a-password", "PUT", { type: "management", permissions: null, password: "new" }, 401],
+    ["made-an-application", "PUT", { type: "application", permissions: null }, 403],
+  ])("holds on every broker, until its user is %s", async (name, method, body, status) => {
+    const login = await addUser(name, "management");
+    const first = cluster().broker(0);
+    const clients = [await AdminHttp.withToken(first, login), await AdminHttp.withCookie(first, login)];
+    const everywhere = clients.flatMap((client) => cluster().brokers.map((broker) => client.on(broker)));
+    const statuses = () => Promise.all(everywhere.map(async (client) => (await client.send("GET /stations")).status));
+    expect(await statuses()).toEqual(Array(6).fill(200));
+    await (await asRoot()).ok(`${method} /users/${name}`, body);
+    await expect.poll(statuses, PATIENCE).toEqual(Array(6).fill(status));
+  });
+
+  test("is a cookie that scripts and other sites cannot use", async () => {
+    const credentials = { username: "root", password: cluster().rootPassword };
+    const cookieWith = async (headers) =>
+      (await stranger().send("POST /session", credentials, headers)).headers.get("set-cookie");
+    expect(await cookieWith({})).toMatch(/^railhead-\w+=[\w.-]+; Max-Age=43200; Path=\/; HttpOnly; SameSite=Strict$/);
+    expect(await cookieWith({ origin: "https://localhost" })).toMatch(/; Secure$/);
+    expect(await cookieWith({ "sec-fetch-site": "cross-site" })).toBeNull();
+    expect(await cookieWith({ "content-type": "text/plain" })).toBeNull();
+  });
+
+  test("changes nothing by its cookie alone", async () => {
+    const browser = await AdminHttp.withCookie(cluster().broker(1), rootOf(cluster()));
+    const other = await AdminHttp.withCookie(cluster().broker(1), await addUser("other", "management"));
+    const bare = new AdminHttp(browser.broker, { cookie: browser.headers.cookie });
+    const create = async (client, headers = {}) =>
+      (await client.send("POST /stations", { name: "forged" }, headers)).status;
+    expect(await create(bare)).toBe(403);
+    expect(await create(bare, { "x-csrf-token": other.headers["x-csrf-token"] })).toBe(403);
+    expect(await create(browser, { "sec-fetch-site": "same-site" })).toBe(403);
+    expect((await bare.send("GET /stations/forged")).status).toBe(404);
+    expect(await create(browser, { "sec-fetch-site": "same-origin" })).toBe(200);
+  });
+
+  test("is not made of a cookie's ticket or of the REST gateway's token", async () => {
+    const { cookie } = (await AdminHttp.withCookie(cluster().broker(0), rootOf(cluster()))).headers;
+    const { token } = await RestClient.logIn(cluster().broker(0), rootOf(cluster()));
+    for (const ticket of [cookie.split("=")[1], token]) {
+      expect((await stranger().send("GET /session", undefined, { authorization: `Bearer ${ticket}` })).status).toBe(
+        401,
+      );
+    }
+  });
+
+  test("shows only the stations that its user may use", async () => {
+    const root = await asRoot();
+    for (const name of ["mine", "theirs"]) await root.ok("POST /stations", { name });
+    const login = await addUser("narrow", "management", { read: ["mine"], write: [] });
+    const narrow = await AdminHttp.withToken(cluster().broker(0), login);
+    expect((await narrow.ok("GET /overview")).stations).toMatchObject([{ name: "mine" }]);
+    for (const part of ["", "/status", "/messages", "/manifest", "/clients", "/dead-letters"]) {
+      expect([part, (await narrow.send(`GET /stations/theirs${part}`)).status]).toEqual([part, 403]);
+    }
+    expect((await narrow.send("POST /stations/mine/purge", {})).status).toBe(403);
+  });
+});
+
+test("every answer forbids inline code, other hosts and framing", async () => {
+  const get = (path: string) => fetch(consoleUrl(cluster().broker(0)) + path);
+  const page = await (await get("/")).text();
+  const script = /src="\.(\/assets\/[^"]+\.js)"/.exec(page)?.[1] ?? "";
+  const lifetimes = { "/": "no-cache", [script]: "public, max-age=31536000, immutable" };
+  for (const path of ["/", script, "/api/v1/overview", "/api/v1/stations/%zz", "/missing"]) {
+    const headers = Object.fromEntries((await get(path)).headers);
+    expect(headers).toMatchObject({
+      "x-content-type-options": "nosniff",
+      "cache-control": lifetimes[path] ?? "no-store",
+    });
+    expect(headers["content-security-policy"]).toMatch(
+      /^default-src 'none'; script-src 'self'; style-src 'self';.* frame-ancestors 'none'/,
+    );
+    expect(headers["access-control-allow-origin"]).toBeUndefined();
+  }
+});
+
+test("what a resource manages is marked and cannot be changed, but can be operated", async () => {
+  const root = await asRoot();
+  await root.ok("POST /stations", { name: "kept" });
+  await root.ok("POST /schemas", { name: "kept", type: "json", definition: ORDER });
+  await addUser("kept", "viewer");
+  for (const kind of ["station", "schema", "user"] as const) {
+    await cluster().admin().managers.set(kind, "kept", "Resource shop/kept");
+    expect(await root.ok(`GET /${kind}s`)).toContainEqual(
+      expect.objectContaining({ name: "kept", manager: "Resource shop/kept" }),
+    );
+  }
+  const changes = tour("kept").filter(([route]) => /^(PATCH|PUT|DELETE) \/\w+\/:\w+$|versions|activate/.test(route));
+  expect(changes).toHaveLength(7);
+  for (const [route, body] of changes) {
+    const reply = await root.send(route.replace(/:\w+/, "KEPT"), body);
+    expect(reply).toMatchObject({
+      status: 409,
+      body: { message: expect.stringContaining("managed by Resource shop/kept") },
+    });
+  }
+  await root.produce("kept", "one");
+  expect(await root.ok("POST /stations/kept/purge", {})).toEqual({ count: 1 });
+});
+
+test("messages come back byte for byte, decoded by their own version, and are not consumed", async () => {
+  const root = await asRoot();
+  const definition = (field: string) => `syntax = "proto3"; message Reading { string ${field} = 1; }`;
+  await root.ok("POST /schemas", { name: "reading", type: "protobuf", definition: definition("place") });
+  await root.ok("POST /stations", { name: "readings", settings: { schema: "reading", schemaMode: "observe" } });
+  const payload = { encoding: "base64", data: Buffer.from("\n\x04Oslo").toString("base64") };
+  const headers = [{ name: "msg-id", value: "första" }];
+  const first = { partition: 1, sequence: 1, duplicate: false };
+  expect(await root.produce("readings", "", { payload, headers })).toEqual(first);
+  expect(await root.produce("readings", "", { payload, headers })).toEqual({ ...first, duplicate: true });
+  await root.ok("POST /schemas/reading/versions", { definition: definition("city"), activate: true });
+  await root.produce("readings", "", { payload });
+  await root.produce("readings", "\uFEFFnot protobuf 🚂");
+
+  const { messages, next } = await root.on(cluster().broker(2)).ok("GET /stations/readings/messages");
+  expect(messages).toMatchObject([
+    {
+      id: "första",
+      payload,
+      headers: expect.arrayContaining(headers),
+      decoded: { text: expect.stringContaining('"place": "Oslo"') },
+    },
+    { decoded: { version: 2, text: expect.stringContaining('"city": "Oslo"') } },
+    { payload: text("\uFEFFnot protobuf 🚂"), decoded: { problem: expect.any(String) } },
+  ]);
+  expect((await root.ok(`GET /stations/readings/messages?sequence=${next}`)).messages).toEqual([]);
+  expect((await root.ok("GET /stations/readings/status")).groups).toEqual([]);
+
+  await root.ok("PATCH /stations/readings", { schema: "" });
+  await root.ok("DELETE /schemas/reading");
+  const [orphan] = (await root.ok("GET /stations/readings/messages?timeMs=0&limit=1")).messages;
+  expect(orphan).toMatchObject({ payload, decoded: { problem: expect.stringContaining("reading") } });
+});
+
+test("bad input is refused with its cause, and changes nothing", async () => {
+  const root = await asRoot();
+  await root.ok("POST /stations", { name: "plain" });
+  await root.ok("POST /schemas", { name: "plain", type: "json", definition: ORDER });
+  await addUser("plain", "viewer");
+  const [before] = await root.ok("GET /audit?limit=1");
+  const produce = "POST /stations/plain/messages";
+  const withHeader = (name: string, value: string) => ({ payload: text(""), headers: [{ name, value }] });
+  const cases: [string, object | string | undefined, number, string][] = [
+    ["POST /stations", "{", 400, "must be JSON"],
+    ["POST /stations", "", 400, "must be JSON"],
+    ["POST /stations", undefined, 400, "expected object"],
+    ["POST /stations", { name: "a b" }, 400, "not a valid station name"],
+    ["POST /stations", { name: "PLAIN" }, 409, "exists already"],
+    ["PATCH /stations/plain", { retention: { maxAge: 5 } }, 400, 'retention: Unrecognized key: "maxAge"'],
+    ["PATCH /stations/plain", { partitions: "2" }, 400, "partitions: Invalid input: expected number"],
+    ["PATCH /stations/plain", { partitions: 1.5 }, 400, "partitions"],
+    ["PATCH /stations/plain", { schema: "missing" }, 404, "missing"],
+    ["GET /stations/missing/status", undefined, 404, "missing"],
+    ["GET /stations/plain/messages?limit=201", undefined, 400, "limit"],
+    ["GET /stations/plain/messages?sequence=x", undefined, 400, "sequence"],
+    ["GET /stations/plain/messages?sequence=1&timeMs=1", undefined, 400, "either"],
+    ["GET /stations/plain/messages?partition=2", undefined, 404, "artition"],
+    ["GET /stations/plain/dead-letters/first", undefined, 400, "whole number"],
+    ["GET /stations/plain/dead-letters/7", undefined, 404, "does not exist"],
+    ["POST /stations/plain/dead-letters/drop", {}, 400, '"all" or a list'],
+    ["POST /stations/plain/groups/none/reset", { to: { sequence: 1, last: 1 } }, 400, "expected one of"],
+    ["POST /stations/plain/groups/none/reset", { to: { sequence: 1 } }, 404, "none"],
+    [produce, { payload: { encoding: "base64", data: "not base64!" } }, 400, "not base64"],
+    [produce, withHeader("A", "1\r\nB: 2"), 400, "on one line"],
+    [produce, withHeader("A: B", "1"), 400, "without spaces"],
+    [produce, withHeader("$memphis_producedBy", "another"), 400, "reserved"],
+    [produce, { payload: text("x".repeat(2 ** 20 + 1)) }, 413, "bytes"],
+    ["POST /tokens", { username: "x".repeat(20_000), password: "" }, 413, "16384 bytes"],
+    ["POST /schemas", { name: "plain", type: "json", definition: "{}" }, 409, "exists already"],
+    ["POST /schemas/plain/versions", { definition: "{\n,}" }, 400, "line 2"],
+    ["POST /schemas/plain/activate", { version: 9 }, 404, "no version 9"],
+    ["POST /users", { name: "Plain", password: "x", type: "management", permissions: null }, 409, "exists already"],
+    ["PUT /users/missing", { password: "x", type: "viewer", permissions: null }, 404, "missing"],
+    ["GET /nothing", undefined, 404, "no such route"],
+  ];
+  for (const [request, body, status, cause] of cases) {
+    const expected = { request, status, body: { code: expect.any(String), message: expect.stringContaining(cause) } };
+    expect.soft({ request, ...(await root.send(request, body)) }).toMatchObject(expected);
+  }
+  expect(await root.ok("GET /audit?limit=1")).toEqual([before]);
+  expect((await root.ok("GET /stations/plain/status")).stored).toBe(0);
+  expect(cluster().logs(1000)).not.toContain(root.headers.authorization.slice(7));
+});
