@@ -13,10 +13,11 @@ test("by default a broker is alone, on loopback, at the documented ports", async
     data: "data",
     host: "127.0.0.1",
     portOffset: 0,
-    ports: { client: 6666, grpc: 6700, peer: 6222, monitoring: 7777, rest: 4444, webSocket: 7770 },
+    ports: { client: 6666, grpc: 6700, peer: 6222, monitoring: 7777, rest: 4444, webSocket: 7770, console: 9000 },
     id: 0,
     monitoringTls: false,
     logLevel: "info",
+    metrics: { maxStations: 1000, maxGroups: 1000 },
   });
 });
 
@@ -52,6 +53,31 @@ test("a secret may come from a file, without its last line break, but not from a
   await expect(load({}, { RAILHEAD_ROOT_PASSWORD_FILE: path })).rejects.toThrow("is empty");
 });
 
+test("Slack's webhook comes from a variable or a file, and its other settings have defaults", async () => {
+  const url = "http://127.0.0.1:1/services/T0/B0/token";
+  const path = join(await testDirectory(), "url");
+  await writeFile(path, `${url} \n`);
+  const { slack } = await load({}, { RAILHEAD_SLACK_WEBHOOK_URL_FILE: path, RAILHEAD_SLACK_EVENTS: "" });
+  expect(slack?.url.href).toBe(url);
+  expect(slack).toMatchObject({ title: "Railhead", intervalMs: 60_000 });
+  expect(slack?.kinds).toEqual(["deadLetter", "schemaViolation", "clientLost"]);
+  const env = { RAILHEAD_SLACK_EVENTS: "clientLost, deadLetter", RAILHEAD_SLACK_INTERVAL: "5" };
+  expect((await load({}, env)).slack).toBeUndefined();
+  expect((await load({}, { ...env, RAILHEAD_SLACK_WEBHOOK_URL: url })).slack).toMatchObject({
+    kinds: ["clientLost", "deadLetter"],
+    intervalMs: 5000,
+  });
+});
+
+test.each(["hooks.example/token", "ftp://a/token", "https://[/token", "https://a/token\nhttps://a/token"])(
+  "the webhook %j is refused, and not quoted",
+  async (url) => {
+    await expect(load({}, { RAILHEAD_SLACK_WEBHOOK_URL: url })).rejects.toThrow(
+      new Error("RAILHEAD_SLACK_WEBHOOK_URL must be one URL that begins with https:// or http://."),
+    );
+  },
+);
+
 test.each<[Partial<Flags>, Environment, string]>([
   [
     { portOffset: "1e3" },
@@ -82,6 +108,9 @@ test.each<[Partial<Flags>, Environment, string]>([
   [{}, { RAILHEAD_S3_BUCKET: "s3://events" }, "without s3://"],
   [{}, { RAILHEAD_S3_BUCKET: "b", RAILHEAD_S3_ENDPOINT: "minio:9000" }, "RAILHEAD_S3_ENDPOINT must be an http"],
   [{}, { RAILHEAD_S3_BUCKET: "b", RAILHEAD_S3_PATH_STYLE: "maybe" }, "RAILHEAD_S3_PATH_STYLE must be true or false"],
+  [{}, { RAILHEAD_SLACK_EVENTS: "deadLetter,lost" }, "RAILHEAD_SLACK_EVENTS must list some of deadLetter, schemaV"],
+  [{}, { RAILHEAD_SLACK_INTERVAL: "1m" }, "RAILHEAD_SLACK_INTERVAL must be a whole number from 1 to 86400"],
+  [{}, { RAILHEAD_METRICS_MAX_GROUPS: "-1" }, "RAILHEAD_METRICS_MAX_GROUPS must be a whole number from 0"],
 ])("%j with %j is refused", async (flags, env, message) => {
   await expect(load(flags, env)).rejects.toThrow(message);
 });

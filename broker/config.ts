@@ -4,6 +4,8 @@
 import { z } from "zod";
 import type { TlsParts } from "./platform/tls-files.ts";
 import { parseAddress, PORT_OFFSET_MAX, portsAt, type Ports } from "./ports.ts";
+import type { MetricLimits } from "./protocols/monitoring/index.ts";
+import type { SlackSettings } from "./protocols/slack/index.ts";
 import { secretFromEnvironment, type Environment } from "./secrets.ts";
 
 const SEGMENT_BYTES_MIN = 1024;
@@ -11,6 +13,8 @@ const SEGMENT_BYTES_MIN = 1024;
 const SEGMENT_BYTES_MAX = 1024 ** 3;
 /** Three weeks, which is within what a timer can wait. */
 const SCRUB_INTERVAL_SECONDS_MAX = 21 * 86_400;
+const SERIES_OWNERS_MAX = 100_000;
+const INCIDENT_KINDS = ["deadLetter", "schemaViolation", "clientLost"] as const;
 const LOG_LEVELS = ["debug", "info", "warn", "error"] as const;
 
 function wholeNumber(min: number, max: number) {
@@ -66,6 +70,21 @@ const bucketSchema = z.object({
   RAILHEAD_S3_PATH_STYLE: z.stringbool("must be true or false").default(false),
 });
 
+const metricsSchema = z.object({
+  RAILHEAD_METRICS_MAX_STATIONS: wholeNumber(0, SERIES_OWNERS_MAX).default(1000),
+  RAILHEAD_METRICS_MAX_GROUPS: wholeNumber(0, SERIES_OWNERS_MAX).default(1000),
+});
+
+const slackSchema = z.object({
+  RAILHEAD_SLACK_EVENTS: z
+    .string()
+    .transform((text) => text.split(",").map((kind) => kind.trim()))
+    .pipe(z.array(z.enum(INCIDENT_KINDS, `must list some of ${INCIDENT_KINDS.join(", ")}`)))
+    .default([...INCIDENT_KINDS]),
+  RAILHEAD_SLACK_INTERVAL: wholeNumber(1, 86_400).default(60),
+  RAILHEAD_SLACK_TITLE: z.string().max(200, "must have at most 200 characters").default("Railhead"),
+});
+
 /** The text of each flag, by its name in camel case. */
 export type Flags = { readonly [Name in keyof z.input<typeof flagsSchema>]: string | undefined };
 
@@ -91,6 +110,9 @@ export interface BrokerConfig {
   readonly scrubIntervalMs: number | undefined;
   readonly logLevel: (typeof LOG_LEVELS)[number];
   readonly bucket: ReturnType<typeof parseBucket>;
+  readonly metrics: MetricLimits;
+  /** Undefined without a webhook. */
+  readonly slack: SlackSettings | undefined;
 }
 
 function parse<Schema extends z.ZodType>(
@@ -111,11 +133,39 @@ function flagAndVariable(key: string): string {
   return `--${words.join("-").toLowerCase()} (RAILHEAD_${words.join("_").toUpperCase()})`;
 }
 
+/** Those of the schema's variables that are set. Templates write an empty one for a setting that is left out. */
+function givenTo({ shape }: z.ZodObject, env: Environment): Environment {
+  return Object.fromEntries(Object.keys(shape).flatMap((name) => (env[name] ? [[name, env[name]]] : [])));
+}
+
+function parseVariables<Schema extends z.ZodObject>(schema: Schema, env: Environment): z.output<Schema> {
+  return parse(schema, givenTo(schema, env), (name) => name);
+}
+
+function parseMetrics(env: Environment): MetricLimits {
+  const variables = parseVariables(metricsSchema, env);
+  return { maxStations: variables.RAILHEAD_METRICS_MAX_STATIONS, maxGroups: variables.RAILHEAD_METRICS_MAX_GROUPS };
+}
+
+async function loadSlack(env: Environment): Promise<SlackSettings | undefined> {
+  const variables = parseVariables(slackSchema, env);
+  const secret = await secretFromEnvironment("RAILHEAD_SLACK_WEBHOOK_URL", env);
+  if (secret === undefined) return undefined;
+  // Unlike every other, this error must not quote the value.
+  if (!/^\s*https?:\/\/\S+\s*$/i.test(secret) || !URL.canParse(secret)) {
+    throw new Error("RAILHEAD_SLACK_WEBHOOK_URL must be one URL that begins with https:// or http://.");
+  }
+  return {
+    url: new URL(secret),
+    kinds: variables.RAILHEAD_SLACK_EVENTS,
+    intervalMs: variables.RAILHEAD_SLACK_INTERVAL * 1000,
+    title: variables.RAILHEAD_SLACK_TITLE,
+  };
+}
+
 function parseBucket(env: Environment) {
-  // Templates write an empty variable for a setting that is left out.
-  const given = Object.keys(bucketSchema.shape).flatMap((name) => (env[name] ? [[name, env[name]] as const] : []));
-  if (given.length === 0) return undefined;
-  const variables = parse(bucketSchema, Object.fromEntries(given), (name) => name);
+  if (Object.keys(givenTo(bucketSchema, env)).length === 0) return undefined;
+  const variables = parseVariables(bucketSchema, env);
   return {
     bucket: variables.RAILHEAD_S3_BUCKET,
     endpoint: variables.RAILHEAD_S3_ENDPOINT,
@@ -180,5 +230,7 @@ export async function loadConfig(flags: Flags, env: Environment): Promise<Broker
     scrubIntervalMs: scrubInterval === undefined ? undefined : scrubInterval * 1000,
     logLevel,
     bucket: parseBucket(env),
+    metrics: parseMetrics(env),
+    slack: await loadSlack(env),
   };
 }

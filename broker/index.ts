@@ -9,7 +9,7 @@ import { systemClock } from "./platform/clock.ts";
 import { zlibCompression } from "./platform/compression.ts";
 import { FileDisk } from "./platform/disk.ts";
 import { lockDataFolder } from "./platform/folder-lock.ts";
-import type { Logger, Network, ObjectStore, Platform } from "./platform/interfaces.ts";
+import type { Disk, Logger, Network, ObjectStore, Platform } from "./platform/interfaces.ts";
 import { ScryptPasswords } from "./platform/passwords.ts";
 import { PeerNetwork } from "./platform/peers/peer-network.ts";
 import { systemRandom } from "./platform/random.ts";
@@ -17,8 +17,9 @@ import { TlsFiles, type TlsParts } from "./platform/tls-files.ts";
 import { startConsolePort } from "./protocols/admin/index.ts";
 import { startGrpcPort } from "./protocols/grpc/index.ts";
 import { startClientPort } from "./protocols/memphis/index.ts";
-import { startMonitoringPort } from "./protocols/monitoring/index.ts";
+import { Metrics, startMonitoringPort } from "./protocols/monitoring/index.ts";
 import { startRestGateway } from "./protocols/rest/index.ts";
+import { openSlack } from "./protocols/slack/index.ts";
 import { deriveRootPassword, keepSecret, makeSecret, readKeptSecret, ROOT_PASSWORD_FILE } from "./secrets.ts";
 import type { Broker, Readiness } from "./service/api.ts";
 import { openBroker } from "./service/index.ts";
@@ -79,10 +80,24 @@ export class BrokerProcess {
     this.#closers.push(() => lock.release());
     const { rootPassword, isNew } = await this.#chooseRootPassword();
 
+    // Opened before the broker and so closed after it, to tell of the last incidents too.
+    const slack = this.#config.slack && openSlack(this.#config.slack, logger);
+    this.#closers.push(() => slack?.close());
+    const disk: Disk = new FileDisk(data, (tookMs) => metrics.vitals.observeSync(tookMs));
+    const readiness = (): Readiness => this.#readiness();
+    const metrics = new Metrics(
+      {
+        isReady: () => readiness().ready,
+        broker: () => this.#broker,
+        diskUsage: () => disk.usage(),
+        slack: slack?.totals,
+      },
+      this.#config.metrics,
+    );
+    this.#closers.push(() => metrics.vitals.close());
     // Early, so that a liveness probe is answered during a long recovery.
-    const view = { readiness: () => this.#readiness(), status: () => this.#broker?.status() };
     const monitoring = await listenOn(host, ports.monitoring, (at) =>
-      startMonitoringPort({ ...at, ...view, logger, tls: this.#config.monitoringTls ? tls : undefined }),
+      startMonitoringPort({ ...at, readiness, metrics, logger, tls: this.#config.monitoringTls ? tls : undefined }),
     );
     this.#closers.push(() => monitoring.close());
 
@@ -90,7 +105,7 @@ export class BrokerProcess {
       bootId: await readBootId(),
       clock: systemClock,
       random: systemRandom,
-      disk: new FileDisk(data),
+      disk,
       objectStore: await this.#openObjectStore(),
       network: await this.#openNetwork(peer, peerTls),
       compression: zlibCompression,
@@ -105,6 +120,7 @@ export class BrokerProcess {
     });
     this.#broker = broker;
     this.#closers.push(() => broker.stop());
+    if (slack) broker.onIncident((incident) => slack.add(incident));
     // Only now is the folder known to be this broker's.
     if (isNew) {
       await keepSecret(data, ROOT_PASSWORD_FILE, rootPassword);
@@ -132,7 +148,7 @@ export class BrokerProcess {
 
     this.#phase = "serving";
     logger.info(
-      { host, ports: usedPorts, data, peerCount: founderCount, tls: !!tls, peerTls: !!peerTls },
+      { host, ports: usedPorts, data, peerCount: founderCount, tls: !!tls, peerTls: !!peerTls, slack: !!slack },
       "The broker is listening.",
     );
   }

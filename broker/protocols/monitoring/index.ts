@@ -6,9 +6,11 @@ import { createServer, type IncomingMessage, type RequestListener, type Server }
 import { createServer as createHttpsServer } from "node:https";
 import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
-import type { BrokerStatus, Logger, Readiness } from "../../service/api.ts";
+import type { Logger, Readiness } from "../../service/api.ts";
 import { followReloads, serverOptions, type ServerTls } from "../tls.ts";
-import { Metrics } from "./metrics.ts";
+import type { Metrics } from "./metrics.ts";
+
+export { Metrics, type MetricLimits } from "./metrics.ts";
 
 const CONNECTIONS_MAX = 256;
 const IDLE_TIMEOUT_MS = 10_000;
@@ -19,8 +21,7 @@ export interface MonitoringOptions {
   readonly logger: Logger;
   readonly tls: ServerTls | undefined;
   readonly readiness: () => Readiness;
-  /** Undefined while the broker opens its data. */
-  readonly status: () => BrokerStatus | undefined;
+  readonly metrics: Metrics;
 }
 
 interface Answer {
@@ -40,8 +41,7 @@ function hasTrustedCertificate(socket: Socket): boolean {
 }
 
 export async function startMonitoringPort(options: MonitoringOptions): Promise<{ close(): Promise<void> }> {
-  const { logger, readiness, tls } = options;
-  const metrics = new Metrics();
+  const { logger, readiness, metrics, tls } = options;
 
   async function answer({ method, url = "", socket }: IncomingMessage): Promise<Answer> {
     if (method !== "GET" && method !== "HEAD")
@@ -58,8 +58,7 @@ export async function startMonitoringPort(options: MonitoringOptions): Promise<{
         if (tls?.requireClientCertificate && !hasTrustedCertificate(socket)) {
           return { status: 403, body: "Show a client certificate that the broker's client authority has signed.\n" };
         }
-        const body = await metrics.render(readiness().ready, options.status());
-        return { status: 200, body, headers: { "content-type": metrics.contentType } };
+        return { status: 200, body: await metrics.render(), headers: { "content-type": metrics.contentType } };
       }
       default:
         return { status: 404, body: "This port serves /metrics, /healthz and /readyz.\n" };

@@ -1,8 +1,16 @@
-// Prometheus metrics, read from the broker's status at each scrape, so that the data path pays nothing for them.
-// A label's values are the cluster's brokers, its stations or a fixed list: never anything that a message carries.
+// Prometheus metrics, read from the broker's state at each scrape, so that the data path pays nothing for them.
+// A label's values are brokers, a capped number of stations and groups, or a fixed list: never what a message carries.
 
-import { collectDefaultMetrics, Counter, Gauge, Registry } from "prom-client";
-import type { BrokerStatus, Counters, ReplicaStatus } from "../../service/api.ts";
+import type { Broker, Counters } from "../../service/api.ts";
+import type { SlackTotals } from "../slack/index.ts";
+import { GroupSeries } from "./group-series.ts";
+import { Page } from "./page.ts";
+import { RaftSeries } from "./raft-series.ts";
+import { StationSeries } from "./station-series.ts";
+import { Vitals } from "./vitals.ts";
+
+/** The question waits for a thread behind the syncs, and a stalled disk must not stall the metrics that show it. */
+const DISK_ANSWER_MS = 1000;
 
 const COUNTERS: Record<keyof Counters, [name: string, help: string]> = {
   messagesPublished: ["railhead_messages_published_total", "Messages stored for producers."],
@@ -25,69 +33,97 @@ const COUNTERS: Record<keyof Counters, [name: string, help: string]> = {
   ],
 };
 
-const ROLES: readonly ReplicaStatus["role"][] = ["leader", "follower", "candidate", "learner", "damaged"];
+interface DiskUsage {
+  readonly freeBytes: number;
+  readonly totalBytes: number;
+}
+
+/** How many get series of their own on one broker. */
+export interface MetricLimits {
+  readonly maxStations: number;
+  readonly maxGroups: number;
+}
+
+export interface MetricSources {
+  readonly isReady: () => boolean;
+  /** Undefined while the broker opens its data. */
+  readonly broker: () => Pick<Broker, "status" | "ledPartitions"> | undefined;
+  /** It never rejects. Undefined where the file system does not say. */
+  readonly diskUsage: () => Promise<DiskUsage | undefined>;
+  /** Undefined without a webhook. */
+  readonly slack: Readonly<SlackTotals> | undefined;
+}
 
 export class Metrics {
-  /** The process's own metrics, which gather between scrapes. */
-  readonly #process = new Registry();
+  readonly vitals = new Vitals();
+  readonly contentType: string = this.vitals.registry.contentType;
+  readonly #sources: MetricSources;
+  readonly #raft = new RaftSeries();
+  readonly #stations: StationSeries;
+  readonly #groups: GroupSeries;
+  #rendering: Promise<string> | undefined;
+  #usage: DiskUsage | undefined;
+  #askingDisk: Promise<void> | undefined;
 
-  constructor() {
-    // The default of 10 ms would wake an idle broker a hundred times a second.
-    collectDefaultMetrics({ register: this.#process, eventLoopMonitoringPrecision: 50 });
+  constructor(sources: MetricSources, limits: MetricLimits) {
+    this.#sources = sources;
+    this.#stations = new StationSeries(limits.maxStations);
+    this.#groups = new GroupSeries(limits.maxGroups);
   }
 
-  get contentType(): string {
-    return this.#process.contentType;
+  /** Scrapes that overlap share one answer. */
+  render(): Promise<string> {
+    return (this.#rendering ??= this.#render().finally(() => (this.#rendering = undefined)));
   }
 
-  /** The status is undefined while the broker opens its data. */
-  render(ready: boolean, status: BrokerStatus | undefined): Promise<string> {
-    // A new registry for each scrape, so that the series of a removed station end with it.
-    const registry = Registry.merge([this.#process]);
-    const gauge = (name: string, help: string, ...labelNames: string[]): Gauge =>
-      new Gauge({ name, help, labelNames, registers: [registry] });
-
-    gauge("railhead_ready", "1 while /readyz answers 200.").set(Number(ready));
-    if (status === undefined) return registry.metrics();
-
-    const count = (name: string, help: string, total: number): void =>
-      new Counter({ name, help, registers: [registry] }).inc(total);
-    for (const [key, [name, help]] of Object.entries(COUNTERS))
-      count(name, help, status.counters[key as keyof Counters]);
-    count("railhead_repairs_total", "Times that damaged files were mended.", status.repairs);
-    count(
-      "railhead_scrub_rounds_total",
-      "Times that all stored data was read through and checked.",
-      status.scrubRounds,
-    );
-
-    const reachable = gauge("railhead_broker_reachable", "1 if this broker has heard from that one lately.", "broker");
-    const full = gauge("railhead_broker_disk_full", "1 if that broker's disk was full when last heard.", "broker");
-    for (const broker of status.brokers) {
-      reachable.set({ broker: broker.id }, Number(broker.reachable));
-      full.set({ broker: broker.id }, Number(broker.diskFull));
+  async #render(): Promise<string> {
+    const { isReady, slack } = this.#sources;
+    await this.#askDisk();
+    const page = new Page(this.vitals.registry);
+    page.gauge("railhead_ready", "1 while /readyz answers 200.").set(Number(isReady()));
+    page
+      .counter("railhead_event_loop_busy_seconds_total", "Time in which the event loop had work.")
+      .inc(performance.eventLoopUtilization().active / 1000);
+    if (this.#usage !== undefined) {
+      page.gauge("railhead_disk_free_bytes", "Room on the data folder's file system.").set(this.#usage.freeBytes);
+      page.gauge("railhead_disk_size_bytes", "Size of the data folder's file system.").set(this.#usage.totalBytes);
     }
-
-    const replicas = gauge("railhead_replicas", "Replicas on this broker, the catalog's too, by Raft role.", "role");
-    for (const role of ROLES) replicas.set({ role }, 0);
-    const leaderless = gauge("railhead_replicas_without_leader", "Replicas on this broker that know of no leader.");
-    const troubled = gauge("railhead_replicas_with_problem", "Replicas on this broker with damage or a lost majority.");
-    const unapplied = gauge("railhead_unapplied_entries", "Entries in this broker's logs that it has not applied.");
-    const bytes = gauge("railhead_station_local_bytes", "Size of the station's logs on this broker.", "station");
-    const led = gauge(
-      "railhead_station_led_partitions",
-      "Partitions of the station that this broker leads.",
-      "station",
-    );
-    for (const { station, role, leader, lastIndex, appliedIndex, localBytes, problem } of status.replicas) {
-      replicas.inc({ role });
-      leaderless.inc(Number(leader === undefined));
-      troubled.inc(Number(problem !== ""));
-      unapplied.inc(lastIndex - appliedIndex);
-      if (station === "") continue;
-      bytes.inc({ station }, localBytes);
-      led.inc({ station }, Number(role === "leader"));
+    if (slack !== undefined) {
+      const posts = page.counter("railhead_slack_posts_total", "Attempts to post to Slack, by their end.", "result");
+      for (const [result, total] of Object.entries(slack)) posts.inc({ result }, total);
     }
-    return registry.metrics();
+    await this.#writeBroker(page);
+    return page.text();
+  }
+
+  async #writeBroker(page: Page): Promise<void> {
+    const broker = this.#sources.broker();
+    if (broker === undefined) return;
+    const led = await broker.ledPartitions();
+    const status = broker.status();
+    for (const [key, [name, help]] of Object.entries(COUNTERS)) {
+      page.counter(name, help).inc(status.counters[key as keyof Counters]);
+    }
+    page.counter("railhead_repairs_total", "Times that damaged files were mended.").inc(status.repairs);
+    page
+      .counter("railhead_scrub_rounds_total", "Times that all stored data was read through and checked.")
+      .inc(status.scrubRounds);
+    this.#raft.write(page, status, led);
+    const unnamed = page.gauge("railhead_metrics_unnamed", "Stations and groups that are summed as (others).", "kind");
+    unnamed.set({ kind: "station" }, this.#stations.write(page, status.replicas, led));
+    unnamed.set({ kind: "group" }, this.#groups.write(page, led));
+  }
+
+  /** While an answer is overdue, the last one stands and nothing more is asked. */
+  #askDisk(): Promise<void> {
+    return (this.#askingDisk ??= new Promise((resolve) => {
+      const timer = setTimeout(resolve, DISK_ANSWER_MS);
+      void this.#sources.diskUsage().then((usage) => {
+        clearTimeout(timer);
+        this.#usage = usage;
+        this.#askingDisk = undefined;
+        resolve();
+      });
+    }));
   }
 }
