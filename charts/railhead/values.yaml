@@ -46,3 +46,39 @@ cluster:
     replicas: 3
     storage:
       size: 10Gi
+
+# docs/monitoring.md explains these. For Slack, set cluster.spec.slackWebhookSecret.
+monitoring:
+  # For the Prometheus operator: one for the brokers of every cluster that this release serves, and one for the operator.
+  serviceMonitor:
+    enabled: false
+    # Empty means the release's, here and below.
+    namespace: ""
+    # Those by which your Prometheus selects it, such as { release: kube-prometheus-stack }.
+    labels: {}
+    # More fields for the brokers' endpoint, such as { interval: 15s }.
+    endpoint: {}
+  # A PrometheusRule with files/alerts.yaml.
+  alerts:
+    enabled: false
+    namespace: ""
+    labels: {}
+    # For every alert, such as { team: platform }.
+    alertLabels: {}
+    # Such as [RailheadDeadLetters].
+    disabled: []
+    # By the alert's name: expr, for, labels or annotations. Such as { RailheadGroupStuck: { for: 2m } }.
+    overrides: {}
+  # A ConfigMap with files/dashboard.json, for Grafana's sidecar.
+  dashboard:
+    enabled: false
+    namespace: ""
+    # Empty means { grafana_dashboard: "1" }.
+    labels: {}
+    # Such as { grafana_folder: Messaging }.
+    annotations: {}
+  # Annotations for Datadog's Agent, on the operator and the chart's cluster. A change restarts the brokers.
+  datadog:
+    enabled: false
+    # More settings for the brokers' OpenMetrics check, such as { exclude_metrics: ["^nodejs_.+", "^group_.+"] }.
+    instance: {}

@@ -78,3 +78,36 @@ securityContext:
   capabilities:
     drop: [ALL]
 {{- end }}
+
+{{/* The metadata of an object that another program finds by its labels. Takes (list $ SUFFIX VALUES). */}}
+{{- define "railhead.monitoringMetadata" -}}
+{{- $root := index . 0 -}}
+{{- $given := index . 2 -}}
+name: {{ $root.Release.Name }}-{{ index . 1 }}
+namespace: {{ $given.namespace | default $root.Release.Namespace | quote }}
+labels:
+  {{- toYaml (merge (dict) ($given.labels | default dict) (include "railhead.labels" $root | fromYaml)) | nindent 2 }}
+{{- with $given.annotations }}
+annotations:
+  {{- toYaml . | nindent 2 }}
+{{- end }}
+{{- end }}
+
+{{/* A pod's annotations, with those for Datadog's Agent if it is on. Takes (list $ ANNOTATIONS CONTAINER PREFIX). */}}
+{{- define "railhead.podAnnotations" -}}
+{{- $datadog := ((index . 0).Values.monitoring | default dict).datadog | default dict -}}
+{{- $annotations := deepCopy (index . 1 | default dict) -}}
+{{- if $datadog.enabled -}}
+{{- $prefix := index . 3 -}}
+{{- /* By default the Agent stops at 2,000 series. */ -}}
+{{- $instance := dict "openmetrics_endpoint" "http://%%host%%:7777/metrics" "max_returned_metrics" 20000 -}}
+{{- $instance = merge $instance (dict "namespace" $prefix "raw_metric_prefix" (printf "%s_" (replace "." "_" $prefix))) -}}
+{{- $instance = merge $instance (dict "metrics" (list ".+") "exclude_metrics" (list "^nodejs_.+")) -}}
+{{- if eq (index . 2) "broker" -}}
+{{- $instance = mergeOverwrite $instance ($datadog.instance | default dict) -}}
+{{- end -}}
+{{- $checks := dict "openmetrics" (dict "init_config" (dict) "instances" (list $instance)) -}}
+{{- $annotations = merge $annotations (dict (printf "ad.datadoghq.com/%s.checks" (index . 2)) (toJson $checks)) -}}
+{{- end -}}
+{{- toYaml $annotations -}}
+{{- end }}

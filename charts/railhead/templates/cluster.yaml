@@ -3,6 +3,13 @@
 {{- if and .Values.imagePullSecrets (not $spec.imagePullSecrets) }}
 {{- $_ := set $spec "imagePullSecrets" .Values.imagePullSecrets }}
 {{- end }}
+{{- with include "railhead.podAnnotations" (list . $spec.podAnnotations "broker" "railhead") | fromYaml }}
+{{- $_ := set $spec "podAnnotations" . }}
+{{- end }}
+{{- if $spec.slackWebhookSecret }}
+{{- $title := dict "RAILHEAD_SLACK_TITLE" (printf "Railhead %s/%s" .Release.Namespace .Values.cluster.name) }}
+{{- $_ := set $spec "env" (merge ($spec.env | default dict) $title) }}
+{{- end }}
 {{- $account := .Values.cluster.serviceAccount | default dict }}
 {{- if $account.create }}
 {{- $_ := set $spec "serviceAccountName" ($spec.serviceAccountName | default (printf "%s-broker" .Values.cluster.name)) }}

@@ -17,7 +17,7 @@ spec:
       labels:
         {{- $own := set (include "railhead.labels" . | fromYaml) "app.kubernetes.io/component" "operator" }}
         {{- toYaml (merge $own (.Values.operator.podLabels | default dict)) | nindent 8 }}
-      {{- with .Values.operator.podAnnotations }}
+      {{- with include "railhead.podAnnotations" (list . .Values.operator.podAnnotations "operator" "railhead.operator") | fromYaml }}
       annotations:
         {{- toYaml . | nindent 8 }}
       {{- end }}
