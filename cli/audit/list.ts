@@ -19,7 +19,8 @@ export async function list({ audit }: AdminClient, name: string | undefined, opt
     record.timeMs >= sinceMs &&
     record.kind === (options.kind ?? record.kind) &&
     record.name === (name?.toLowerCase() ?? record.name) &&
-    record.user === (options.by?.toLowerCase() ?? record.user);
+    // The name may be followed by how the user came in, as in "root (operator)".
+    (options.by === undefined || record.user.split(" ")[0] === options.by.toLowerCase());
   const found: AuditRecord[] = [];
   for (let before: number | undefined = 0; before !== undefined && found.length <= limit;) {
     const page: AuditRecord[] = await audit.list({ before, limit: PAGE_MAX });

@@ -4,7 +4,7 @@ import type { AdminClient, DeadLetterSelection } from "../../client/index.ts";
 import { counted, sumOf } from "../format.ts";
 import { findStation } from "../lookup.ts";
 import { answer, EXIT_BAD_NEWS, remark, type OutputOptions } from "../output.ts";
-import { confirm, withProgress } from "../terminal.ts";
+import { confirm, hasTerminal, withProgress } from "../terminal.ts";
 
 type Options = OutputOptions & { readonly all?: true; readonly yes?: true };
 
@@ -35,6 +35,9 @@ function reportRest({ selection, count }: Choice, done: number, cause: string): 
 export async function resend(client: AdminClient, text: string, ids: number[], options: Options): Promise<void> {
   const choice = await choose(client, text, ids, options);
   const { station, selection, count } = choice;
+  if (options.all && hasTerminal()) {
+    await confirm(options, `This delivers ${counted(count, "dead letter")} of station ${station} again.`);
+  }
   const work = client.deadLetters.resend(station, selection, CALL);
   const resent = await withProgress(() => `Resending ${counted(count, "dead letter")}`, work);
   const rest = resent > 0 ? " Each stays listed until its groups have acknowledged it." : "";

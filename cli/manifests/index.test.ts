@@ -63,6 +63,20 @@ test.each([
   expect(() => parse(text)).toThrow(message);
 });
 
+test.each([
+  [manifest("Station", "a", "partitons: 3"), /m.yaml:5: spec.partitons: .* Did you mean "partitions"\?$/],
+  [manifest("Station", "a", "retention:", "  max_age: 7d"), /m.yaml:6: spec.retention.max_age: .* "maxAge"\?$/],
+  [manifest("Station", "a", "maxBytes: 1Gi"), /m.yaml:5: spec.maxBytes: .* Did you mean "spec.retention.maxBytes"\?$/],
+  [`${manifest("Station", "a")}replicas: 3\n`, /m.yaml:5: replicas: .* Did you mean "spec.replicas"\?$/],
+  [manifest("Station", "a", "storage: Disk"), /spec.storage: expected one of disk, memory. Did you mean "disk"\?$/],
+  [manifest("User", "a", "type: veiwer"), /m.yaml:5: spec.type: .* Did you mean "viewer"\?$/],
+  [manifest("Staton", "a"), /m.yaml:2: kind: .* Did you mean "Station"\?$/],
+  [manifest("Station", "a", "colour: red"), /spec.colour: unknown field; those allowed here are [\w, ]+$/],
+  [manifest("Station", "a", '"x\\e[2J\\ny": 1'), /^[^\n]+\n {2}m.yaml:5: [ -~]+$/],
+])("the nearest valid thing is suggested, if there is one: %#", (text, message) => {
+  expect(() => parse(text)).toThrow(message);
+});
+
 test("every mistake is reported at once", () => {
   const text = `${manifest("Station", "a", "partitions: 0")}---\n${manifest("User", "a", "type: boss")}`;
   expect(() => parse(text)).toThrow(/m.yaml:5: spec.partitions.*\n.*m.yaml:11: spec.type/);

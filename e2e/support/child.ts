@@ -18,6 +18,8 @@ export interface ChildOptions {
   readonly cwd?: string;
   /** Gives a Node.js child a channel to this process. A broker stops when that closes, whatever ended its parent. */
   readonly tethered?: boolean;
+  /** Gives it a standard input, to write to through `stdin`. */
+  readonly hasInput?: boolean;
 }
 
 const living = new Set<ChildProcess>();
@@ -44,8 +46,10 @@ export class Child {
     const child = spawn(command, args, {
       cwd: options.cwd,
       env: { ...cleanEnvironment(), ...options.env },
-      stdio: options.tethered === true ? ["ignore", "pipe", "pipe", "ipc"] : ["ignore", "pipe", "pipe"],
+      stdio: [options.hasInput ? "pipe" : "ignore", "pipe", "pipe", ...(options.tethered ? ["ipc" as const] : [])],
     });
+    // It may end without reading all.
+    child.stdin?.on("error", () => {});
     this.#process = child;
     living.add(child);
     for (const name of ["stdout", "stderr"] as const) {
@@ -65,6 +69,10 @@ export class Child {
 
   get pid(): number | undefined {
     return this.#process.pid;
+  }
+
+  get stdin(): ChildProcess["stdin"] {
+    return this.#process.stdin;
   }
 
   get running(): boolean {

@@ -1,0 +1,118 @@
+import avro from "avsc";
+import { readFile, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { shellAt } from "../support/commands.ts";
+import { sharedCluster, testDirectory } from "../support/fixtures.ts";
+
+const cluster = sharedCluster({ size: 1 });
+const shell = () => shellAt(cluster());
+const admin = () => cluster().admin();
+const failed = (text: string) => ({ code: 1, stdout: "", stderr: expect.stringContaining(text) });
+const linesOf = (text: string) => text.trimEnd().split("\n");
+const objectsOf = (text: string) => linesOf(text).map((line) => JSON.parse(line));
+const groupOf = async (station: string) => (await admin().stations.partitions(station))[0]?.groups[0];
+
+test("many lines are stored once however often they are sent, and each is browsed and consumed once", async () => {
+  const { run, feed, piped } = shell();
+  await admin().stations.ensure("bulk", { partitions: 3 });
+  const sent = Array.from({ length: 6000 }, (_, at) => `line ${at} ${"x".repeat(40)}`);
+  const input = Buffer.from(`\uFEFF${sent.join("\r\n")}\r\n`, "utf16le");
+  expect((await feed(input, "produce bulk --id run")).stdout).toBe("Stored 6,000 messages in bulk.\n");
+  expect((await feed(input, "produce bulk --id run")).stdout).toContain("Left out as duplicates: 6,000.");
+
+  const browsed = objectsOf((await run("station browse bulk --from-time 1h -o json")).stdout);
+  expect(browsed.map(({ payload }) => payload).sort()).toEqual(sent.toSorted());
+  const times = browsed.map(({ timeMs }) => timeMs);
+  expect(times).toEqual(times.toSorted((a, b) => a - b));
+  expect(await piped("station browse bulk --from-sequence 1 | head -1")).toMatchObject({ code: 0, stderr: "" });
+  expect(await piped("station tail bulk --from-sequence 1 | head -1")).toMatchObject({ code: 0, stderr: "" });
+  expect(await groupOf("bulk")).toBeUndefined();
+
+  const some = linesOf((await run("consume bulk -g all -o raw --limit 700")).stdout);
+  const rest = await run("consume bulk -g all -o raw");
+  expect([some.length, rest.code, rest.stderr]).toEqual([700, 0, ""]);
+  expect([...some, ...linesOf(rest.stdout)].sort()).toEqual(sent.toSorted());
+  expect(await groupOf("bulk")).toMatchObject({ pending: 0, unacknowledged: 0 });
+  expect(await run("station browse bulk --from-sequence 5")).toEqual(failed("needs --partition"));
+});
+
+test("a group begins where it is told, is reset, and keeps what could not be written", async () => {
+  const { run, piped, launch } = shell();
+  await admin().stations.ensure("log", {});
+  await run("produce log a b");
+  await run("produce log c");
+  const { messages } = await admin().messages.browse({ station: "log", partition: 1 }, { from: { last: 1 }, limit: 1 });
+  const time = new Date(messages[0]?.timeMs ?? 0).toISOString();
+  const consume = async (...flags: string[]) => (await run("consume log -g one -o raw", ...flags)).stdout;
+
+  expect(await consume("--from-sequence", "2")).toBe("b\nc\n");
+  expect(await run("consume log -g one --from-time 1h")).toEqual(failed("railhead group reset log one"));
+  expect(await run("group reset log one --to-sequence 9 -y")).toEqual(failed("The last sequence is 3."));
+  expect(await run("group reset log one --to-start")).toEqual(failed("is given up to 3 messages again"));
+  await run(`group reset log one --to-time ${time} -y`);
+  expect(await piped("consume log -g one > /dev/full")).toEqual(failed("Cannot write the output"));
+  expect(await consume()).toBe("c\n");
+  expect(await run("group delete log oen -y")).toEqual(failed('Did you mean "one"?'));
+  expect((await run("group delete log one -y")).code).toBe(0);
+
+  const follower = launch(`consume log -g two -o raw --follow --from-time ${time}`);
+  await follower.waitFor("the stored message", () => follower.stdout === "c\n");
+  await admin().stations.update("log", { partitions: 2 });
+  await run("produce log d -p 2");
+  await follower.waitFor("the new partition's message", () => follower.stdout === "c\nd\n");
+  expect(await follower.kill("SIGINT")).toEqual({ code: 0, signal: null });
+  const groups = (await admin().stations.partitions("log")).flatMap((partition) => partition.groups);
+  expect(groups).toMatchObject([1, 2].map(() => ({ name: "two", pending: 0, unacknowledged: 0 })));
+});
+
+test("a terminal is never given a message's control characters, and a file gets every byte", async () => {
+  const { run, feed, piped, onTerminal } = shell();
+  await admin().stations.ensure("odd", {});
+  const text = "\u001b]0;title\u0007\u009b2J\u202e\rpartition 9";
+  const controls = /(?!\r\n|\n)[\p{Cc}\p{Bidi_Control}]/u;
+  await run("produce odd", text, "--id", "\u009b1m", "-H", "Note=\u202eabc");
+  for (const format of ["text", "json", "raw"]) {
+    const { screen } = await onTerminal(`station browse odd -o ${format}`);
+    expect(screen).toContain("\\u001b]0;title\\u0007\\u009b2J\\u202e\\r");
+    expect(screen).not.toMatch(controls);
+  }
+  for (const { stderr } of [await run("station show", text), await run("station", text)]) {
+    expect(stderr).toContain("title");
+    expect(stderr).not.toMatch(controls);
+  }
+
+  const bytes = Buffer.from(Array.from({ length: 256 }, (_, byte) => byte));
+  const path = join(await testDirectory(), "payload");
+  await feed(bytes, "produce odd --file -");
+  await piped(`station browse odd --last 1 -o raw > ${path}`);
+  expect(await readFile(path)).toEqual(Buffer.concat([bytes, Buffer.from("\n")]));
+  expect(objectsOf((await run("station browse odd -o json")).stdout)).toMatchObject([
+    { payload: text, id: "\u009b1m", headers: [{ name: "Note", value: "\u202eabc" }] },
+    { payload: bytes.toString("base64"), encoding: "base64" },
+  ]);
+});
+
+test("messages are tried against a schema, refused by it line by line, and shown decoded", async () => {
+  const { run, feed, json } = shell();
+  const definition = '{"type":"record","name":"Sale","fields":[{"name":"total","type":"int"}]}';
+  const path = join(await testDirectory(), "sale.bin");
+  await writeFile(path, avro.Type.forSchema(JSON.parse(definition)).toBuffer({ total: 300 }));
+  expect(await feed(definition, "schema add sale - --type avro")).toMatchObject({ code: 0 });
+  await run("station create sales --schema sale");
+  expect((await run("schema show sale")).stdout).toMatch(/Stations: +sales\n\n\{"type":"record"/);
+  expect(await json("schema try sale --version 1 --file", path)).toMatchObject([{ valid: true, version: 1 }]);
+  expect(await feed('{"total":"x"}', "schema try sale")).toMatchObject({
+    code: 2,
+    stdout: expect.stringMatching(/total/),
+  });
+
+  expect(await run("produce sales --file", path, "--file", "absent")).toEqual(failed("Cannot read absent"));
+  expect((await run("produce sales --file", path)).stdout).toBe("Stored in partition 1 of sales, as sequence 1.\n");
+  expect((await run("station browse sales")).stdout).toMatch(/schema sale v1\n {2}\{\n +"total": 300\n/);
+  expect(await feed(`{"total":1}\n{"total":"x"}\n${"x".repeat(2 ** 21)}\n{"total":2}\n`, "produce sales")).toEqual({
+    code: 2,
+    stdout: "Stored 2 messages in sales. Refused: 2.\n",
+    stderr: expect.stringMatching(/^<stdin>:2: .*total.*\n<stdin>:3: A message holds at most 1.0 MiB.\n$/),
+  });
+});

@@ -1,0 +1,162 @@
+// The commands that make and change stations and users, and that write and rehearse manifests.
+
+import { expect, test } from "vitest";
+import { shellAt } from "../support/commands.ts";
+import { sharedCluster, testCluster, testS3 } from "../support/fixtures.ts";
+import { waitFor } from "../support/wait.ts";
+
+const cluster = sharedCluster({ size: 1 });
+const shell = () => shellAt(cluster());
+const admin = () => cluster().admin();
+const failed = (text: string) => ({ code: 1, stdout: "", stderr: expect.stringContaining(text) });
+const manifest = (kind: string, name: string, spec: object) =>
+  `---\n${JSON.stringify({ apiVersion: "railhead.dev/v1", kind, metadata: { name }, spec })}\n`;
+const schemaOf = (type: string) => JSON.stringify({ type: "object", properties: { total: { type } } });
+
+test("a station is made, edited, purged and deleted, and nothing is lost without a yes", async () => {
+  const { run, json, onTerminal, piped } = shell();
+  await run("station create Orders --partitions 2 --max-age 7d --max-bytes 1Gi");
+  expect(await run("station create orders")).toEqual(failed("railhead station edit orders"));
+  await run("produce orders a b c --key customer-1");
+  expect(await run("station edit orders --max-age 1h")).toEqual(failed("add --yes"));
+  expect((await run("station edit orders --max-age 30d")).stdout).toContain("7d, 1.0 GiB a partition → 30d, 1.0 GiB");
+  const shown = await json("station show orders");
+  expect(shown.settings.retention).toMatchObject({ maxAgeMs: 30 * 86_400_000, maxBytes: 2 ** 30 });
+  expect(shown.partitions.map(({ messages }) => messages).sort((a, b) => a - b)).toEqual([0, 3]);
+  expect((await run("station clients orders")).stdout).toMatch(/^producer +- +root .* 3$/m);
+  expect(await piped("station list > /dev/full")).toEqual(failed("Cannot write the output"));
+
+  expect(await run("station purge odrers --yes")).toEqual(failed('Did you mean "orders"?'));
+  expect(await onTerminal("station purge orders", ["[y/N]", ""])).toEqual({
+    code: 1,
+    screen: expect.stringMatching(/its 3 messages.*Nothing was changed/s),
+  });
+  expect(await json("station purge orders --yes")).toMatchObject({ purged: 3 });
+  expect(await run("station delete orders")).toEqual(failed("add --yes"));
+  expect((await onTerminal("station delete orders", ["[y/N]", "y"])).code).toBe(0);
+  expect(JSON.parse((await run("station show orders -o json")).stderr).error.code).toBe("StationNotFound");
+});
+
+test("users get passwords that no flag holds, and rights that the commands respect", async () => {
+  const { run, json, feed, onTerminal } = shell();
+  await Promise.all(["mine", "theirs"].map((name) => admin().stations.ensure(name, {})));
+  const { password } = await json("user create shop --write mine");
+  const shop = shellAt(cluster(), 0, { RAILHEAD_USER: "shop", RAILHEAD_PASSWORD: password });
+  expect(await run("user create Shop")).toEqual(failed("exists"));
+  expect((await shop.run("produce mine a")).code).toBe(0);
+  expect(await shop.run("station browse mine")).toEqual(failed("may not read"));
+  expect((await json("user rights shop --read mine")).permissions).toEqual({ read: ["mine"], write: ["mine"] });
+  expect(await shop.json("station list")).toMatchObject([{ name: "mine", messages: 1 }]);
+
+  const typed = await onTerminal("user password shop", ["New password:", "Typed-7"], ["Again:", "Typed-7"]);
+  expect(typed).toEqual({ code: 0, screen: expect.not.stringContaining("Typed") });
+  expect(await admin().users.hasPassword("shop", "Typed-7")).toBe(true);
+  expect(await run("user password shop")).toEqual(failed("--password-stdin or --generate"));
+
+  await feed(Buffer.from("\uFEFFPiped 8\r\n", "utf16le"), "user create support --type viewer --password-stdin");
+  const support = shellAt(cluster(), 0, { RAILHEAD_USER: "support", RAILHEAD_PASSWORD: "Piped 8" });
+  expect((await support.run("station browse mine -o raw")).stdout).toBe("a\n");
+  expect(await support.run("station purge mine --yes")).toEqual(failed("A viewer may only look."));
+  await run("user delete shop --yes");
+  expect((await support.run("user list")).stdout).toMatch(/^NAME .*\nsupport +viewer +\* +- +-\n$/);
+});
+
+test("what a Kubernetes resource manages is refused, with where to change it", async () => {
+  const { run, feed } = shell();
+  await admin().schemas.put("kept", { type: "json", definition: "{}", activate: true });
+  await admin().stations.ensure("kept", {});
+  await admin().users.put({ name: "kept", type: "application", permissions: null }, "a password");
+  for (const kind of ["station", "schema", "user"] as const) await admin().managers.set(kind, "kept", `${kind} shop/x`);
+
+  for (const [kind, line] of [
+    ["station", "station edit KEPT --partitions 2"],
+    ["station", "station delete kept --yes"],
+    ["station", "schema attach kept kept"],
+    ["schema", "schema delete kept"],
+    ["user", "user password kept --generate"],
+  ]) {
+    expect(await run(line)).toEqual(
+      failed(`is managed by ${kind} shop/x. Make the change in that Kubernetes resource`),
+    );
+  }
+  const manifests = manifest("Station", "kept", { partitions: 2 }) + manifest("User", "kept", {});
+  expect(await feed(manifests, "apply -f -")).toEqual({ ...failed("station shop/x"), stdout: "user/kept unchanged\n" });
+  await run("release station kept --yes");
+  expect((await feed(manifests, "apply -f -")).stdout).toContain("station/kept configured");
+});
+
+test("a dry run says what apply then does, and changes nothing", async () => {
+  const { feed } = shell();
+  const versionOf = (type: string, maxAge: string) =>
+    manifest("Schema", "bill", { type: "json", definition: schemaOf(type) }) +
+    manifest("Station", "bills", { schema: "bill", retention: { maxAge } }) +
+    manifest("User", "biller", {});
+  const rehearse = async (text: string) => {
+    const newest = () => admin().audit.list({ before: 0, limit: 1 });
+    const before = await newest();
+    const result = await feed(text, "apply -f - --dry-run");
+    expect(await newest()).toEqual(before);
+    return result;
+  };
+
+  expect((await rehearse(versionOf("integer", "7d"))).stdout).toBe(
+    "schema/bill would be created\nstation/bills would be created\nuser/biller would be created\n",
+  );
+  const applied = JSON.parse((await feed(versionOf("integer", "7d"), "apply -f - -o json")).stdout);
+  expect(await admin().users.hasPassword("biller", applied[2].password)).toBe(true);
+  expect((await rehearse(versionOf("number", "1d"))).stdout.split("\n")).toEqual([
+    "schema/bill would be configured",
+    "  activeVersion: 1 → 2",
+    "station/bills would be configured",
+    "  Retention: 7d → 1d",
+    "user/biller unchanged",
+    "",
+  ]);
+  const bad = versionOf("string", "7d") + manifest("Schema", "cut", { type: "json", definition: "{" });
+  expect(await rehearse(bad)).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/would be refused.*<stdin>:2: schema\/bill: .*backward.*total.*schema\/cut: /s),
+  });
+});
+
+test("a new cluster gets the settings from an export, and the tiered messages from the bucket", async () => {
+  const s3 = await testS3();
+  const old = await testCluster({ size: 1, env: s3.env });
+  const before = shellAt(old);
+  await old.admin().schemas.put("sale", { type: "json", definition: schemaOf("integer"), activate: true });
+  await before.run("station create sales --schema sale --tiering --tier-upload-after 1s");
+  await before.run("station create web_hits --subjects web.> --max-messages 9 --discard new --dls-max-age 90m");
+  const { password } = await before.json("user create no --type viewer --read sales");
+  await before.run("produce sales", '{"total":1}', '{"total":2}');
+  const isUploaded = async () => (await old.admin().archives.list("sales"))[0]?.partitions[0]?.lastSequence === 2;
+  await waitFor("the upload", isUploaded, { timeoutMs: 90_000 });
+  const exported = await before.run("export");
+  expect(exported).toEqual({ code: 0, stdout: expect.not.stringContaining(password), stderr: "" });
+  const settings = (await old.admin().stations.get("web_hits")).settings;
+  await old.broker(0).kill();
+
+  const fresh = await testCluster({ size: 1, env: s3.env });
+  const { run, feed, json } = shellAt(fresh);
+  const caveat = expect.stringContaining("Messages that had not been uploaded are not in the bucket");
+  expect(await run("restore --list")).toEqual({
+    code: 0,
+    stdout: expect.stringMatching(/^sales\/.* 2 /m),
+    stderr: caveat,
+  });
+  const fromBucket = manifest("Station", "sales", { restoreFrom: "sales", schema: "sale" });
+  expect((await feed(fromBucket, "apply -f - --dry-run")).stdout).toBe("station/sales would be created\n");
+  expect(await run("restore sales")).toEqual({
+    code: 0,
+    stdout: expect.stringContaining("2 messages"),
+    stderr: caveat,
+  });
+  expect(await run("restore sales")).toEqual(failed("exists"));
+  expect((await run("consume sales -g g -o raw")).stdout).toBe('{"total":1}\n{"total":2}\n');
+
+  expect(await feed(exported.stdout, "apply -f -")).toMatchObject({ code: 0, stderr: "" });
+  expect((await fresh.admin().stations.get("web_hits")).settings).toEqual(settings);
+  expect((await run("export")).stdout).toBe(exported.stdout);
+  expect((await json("export station/sales --namespace shop --cluster main")).items).toMatchObject(
+    ["Schema", "Station"].map((kind) => ({ kind, metadata: { namespace: "shop" }, spec: { cluster: "main" } })),
+  );
+});
