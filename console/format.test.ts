@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { age, bytes, compact, duration, words } from "./format.ts";
+import { age, bytes, compact, duration, knownOf, words } from "./format.ts";
 
 test.each([
   [bytes, 0, "0 B"],
@@ -22,4 +22,12 @@ test.each([
 
 test("a typed list is split at commas and spaces", () => {
   expect(words(" orders,billing.*  a, ")).toEqual(["orders", "billing.*", "a"]);
+});
+
+test.each([
+  [[], "7"],
+  [[2], "≥ 7"],
+  [[1, 2], "?"],
+])("a total of two partitions, of which %j have no leader, is %s", (leaderless, text) => {
+  expect(knownOf([{ partitionCount: 2, leaderless }])("7")).toBe(text);
 });

@@ -22,6 +22,10 @@ export function compact(value: number): string {
   return compactNumber.format(Math.round(value * 10) / 10);
 }
 
+export function perSecond(rate: number | undefined): string {
+  return rate === undefined ? "–" : `${compact(rate)}/s`;
+}
+
 export function bytes(value: number): string {
   const power = Math.max(
     0,
@@ -50,6 +54,15 @@ export function age(ms: number): string {
 export function timestamp(ms: number): string {
   const shifted = new Date(ms - new Date(ms).getTimezoneOffset() * 60_000);
   return shifted.toISOString().slice(0, -1).replace("T", " ");
+}
+
+/** Marks a total that lacks the partitions without a leader, so that it is not taken for lost messages. */
+export function knownOf(
+  stations: readonly { readonly partitionCount: number; readonly leaderless: readonly number[] }[],
+): (total: string) => string {
+  if (stations.every(({ leaderless }) => leaderless.length === 0)) return (total) => total;
+  const isAnyKnown = stations.some(({ partitionCount, leaderless }) => leaderless.length < partitionCount);
+  return (total) => (isAnyKnown ? `≥ ${total}` : "?");
 }
 
 /** For lists typed into one field. */

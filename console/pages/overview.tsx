@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Overview } from "../api.ts";
-import { bytes, compact, count, plural } from "../format.ts";
+import { bytes, compact, count, knownOf, perSecond, plural } from "../format.ts";
 import { Chart } from "../parts/chart.tsx";
 import { Concerns } from "../parts/concerns.tsx";
 import { Age, Badge, Card, PageHeader, Stat } from "../parts/layout.tsx";
@@ -70,7 +70,8 @@ function Totals({ overview, samples }: Cluster): VNode {
     stations.reduce((sum, station) => sum + station[key], 0);
   const up = brokers.filter(({ report }) => report).length;
   const stuck = total("stuckGroups");
-  const rate = samples.at(-1)?.published;
+  const leaderless = stations.flatMap((station) => station.leaderless).length;
+  const known = knownOf(stations);
   return (
     <dl class="stats">
       <Stat
@@ -79,22 +80,30 @@ function Totals({ overview, samples }: Cluster): VNode {
         note={catalogLeader === undefined ? `No quorum; ${quorum} needed` : `Quorum holds; ${quorum} needed`}
         tone={catalogLeader === undefined ? "critical" : up < brokers.length ? "warning" : undefined}
       />
-      <Stat label="Stations" value={count(stations.length)} note={plural(total("partitionCount"), "partition")} />
+      <Stat
+        label="Stations"
+        value={count(stations.length)}
+        note={
+          leaderless > 0
+            ? `${plural(leaderless, "partition")} without a leader`
+            : plural(total("partitionCount"), "partition")
+        }
+      />
       <Stat
         label="Published"
-        value={rate === undefined ? "–" : `${compact(rate)}/s`}
-        note={`${compact(total("messages"))} stored`}
+        value={perSecond(samples.at(-1)?.published)}
+        note={`${known(compact(total("messages")))} stored`}
       />
       <Stat
         label="Lag"
-        value={compact(total("lag"))}
-        note={stuck > 0 ? `${plural(stuck, "group")} stuck` : "No group is stuck"}
+        value={known(compact(total("lag")))}
+        note={stuck > 0 ? `${plural(stuck, "group")} stuck` : leaderless > 0 ? "Not all is known" : "No group is stuck"}
         tone={stuck > 0 ? "warning" : undefined}
       />
       <Stat
         label="Local size"
-        value={bytes(total("localBytes"))}
-        note={hasObjectStore ? `${bytes(total("tieredBytes"))} in the bucket` : "No bucket is set"}
+        value={known(bytes(total("localBytes")))}
+        note={hasObjectStore ? `${known(bytes(total("tieredBytes")))} in the bucket` : "No bucket is set"}
       />
     </dl>
   );

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { mayChange, type StationTotals } from "../api.ts";
-import { bytes, compact, count, plural } from "../format.ts";
+import { bytes, count, knownOf, perSecond, plural } from "../format.ts";
 import { openDialog } from "../parts/dialog.tsx";
 import { Filter, matches } from "../parts/fields.tsx";
 import { Age, Badge, Card, ManagedBadge, PageHeader } from "../parts/layout.tsx";
@@ -77,17 +77,21 @@ function List({ cluster, filter }: { cluster: Cluster; filter: string }): VNode 
             ),
           },
           { title: "State", cell: (station) => healthOf(station, cluster) },
-          { title: "In", kind: "number", cell: ({ name }) => `${compact(rates?.get(name)?.stored ?? 0)}/s` },
-          { title: "Messages", kind: "number", cell: ({ messages }) => count(messages) },
-          { title: "Lag", kind: "number", cell: ({ lag, groupCount }) => (groupCount > 0 ? count(lag) : "–") },
+          { title: "In", kind: "number", cell: ({ name }) => perSecond(rates?.get(name)?.stored) },
+          { title: "Messages", kind: "number", cell: (one) => knownOf([one])(count(one.messages)) },
+          { title: "Lag", kind: "number", cell: (one) => (one.groupCount > 0 ? knownOf([one])(count(one.lag)) : "–") },
           {
             title: "Oldest unacked",
             kind: "number",
             cell: (one) => <Age atMs={one.oldestUnacknowledgedAtMs} suffix="" />,
           },
-          { title: "Dead letters", kind: "number", cell: ({ deadLetters }) => count(deadLetters) },
-          { title: "Local", kind: "number", cell: ({ localBytes }) => bytes(localBytes) },
-          { title: "Tiered", kind: "number", cell: ({ tieredBytes }) => (tieredBytes ? bytes(tieredBytes) : "–") },
+          { title: "Dead letters", kind: "number", cell: (one) => knownOf([one])(count(one.deadLetters)) },
+          { title: "Local", kind: "number", cell: (one) => knownOf([one])(bytes(one.localBytes)) },
+          {
+            title: "Tiered",
+            kind: "number",
+            cell: (one) => (one.tieredBytes ? knownOf([one])(bytes(one.tieredBytes)) : "–"),
+          },
         ]}
       />
     </Card>

@@ -29,9 +29,9 @@ function optionsFor(host: HTMLElement, series: readonly Series[]): uPlot.Options
     cursor: { y: false, drag: { x: false, y: false } },
     scales: {
       x: {
-        range(_, first: number | null, last: number | null) {
-          const end = last ?? nowMs() / 1000;
-          return [Math.min(first ?? end, end - SPAN_SECONDS_MIN), end];
+        range({ data: [times] }) {
+          const end = times?.[times.length - 1] ?? nowMs() / 1000;
+          return [Math.min(times?.[0] ?? end, end - SPAN_SECONDS_MIN), end];
         },
       },
       y: { range: (_, __, most: number | null) => [0, Math.max(4, (most ?? 0) * 1.15)] },
@@ -49,7 +49,8 @@ function optionsFor(host: HTMLElement, series: readonly Series[]): uPlot.Options
           stroke,
           width: 2,
           points: { show: false },
-          ...(place === 0 && { fill: `${stroke}1f` }),
+          // Dashes leave the first line to be seen where both are the same.
+          ...(place === 0 ? { fill: `${stroke}1f` } : { dash: [4, 4] }),
           // Away from the pointer, the legend has the latest values.
           value(plot, value, index, point) {
             const shown = point === null ? plot.data[index]?.at(-1) : value;
@@ -82,7 +83,7 @@ export function Chart(props: { title: string; series: readonly Series[]; samples
     plot.current?.setData([samples.map(({ atMs }) => atMs / 1000), ...lines]);
   }, [samples, shade]);
   return (
-    <Card title={title}>
+    <Card title={title} actions={samples.length < 2 && <span class="muted">Measuring…</span>}>
       <div class="chart" ref={host} />
     </Card>
   );

@@ -79,7 +79,16 @@ export function Dialog({ title, verb, act, isDangerous, isWide, confirmWith, chi
   const element = useRef<HTMLDialogElement>(null);
   const [typed, setTyped] = useState("");
   const close = (): void => element.current?.close();
-  const { isBusy, error, onSubmit } = useSubmission(() => act().then(say).then(close));
+  const { isBusy, error, onSubmit } = useSubmission(async () => {
+    try {
+      say(await act());
+      close();
+    } catch (thrown) {
+      // Closing the dialog does not take the request back, so its failure must still be told.
+      if (!element.current?.open) say(asError(thrown).message);
+      throw thrown;
+    }
+  });
   useLayoutEffect(() => element.current?.showModal(), []);
   return (
     <dialog ref={element} class={isWide ? "wide" : ""} aria-label={title} onClose={() => dialog.set(undefined)}>

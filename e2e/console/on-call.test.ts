@@ -60,6 +60,7 @@ test("every page loads, labels its fields, and fits a desk and a phone", async (
   const published = page.locator(".u-series", { hasText: "Published" }).locator(".u-value");
   await expect.poll(async () => parseFloat(await published.innerText())).toBeGreaterThan(0);
   await see(page, 'Group "billing" of station "orders" is stuck');
+  await page.setViewportSize({ width: 1280, height: 870 });
   await photograph(page, "overview");
 
   const background = () => page.evaluate(() => getComputedStyle(document.body).backgroundColor);
@@ -140,6 +141,7 @@ test("it tells of a lost broker and of a lost quorum, and the sign-in holds on t
   await see(region(page, "Needs attention").getByRole("listitem").first(), "1 of 3 brokers answer, and 2 must");
   await page.reload();
   await see(page, "No quorum");
+  await see(page, "? stored");
   await photograph(page, "no-quorum");
   await follow(page, "Stations");
   await expect.poll(() => rows(page, "Stations").filter({ hasText: "No leader" }).count()).toBe(3);

@@ -130,10 +130,10 @@ describe("a sign-in", () => {
   });
 
   test.each([
-    ["removed", "DELETE", undefined, 401],
-    ["given-a-password", "PUT", { type: "management", permissions: null, password: "new" }, 401],
-    ["made-an-application", "PUT", { type: "application", permissions: null }, 403],
-  ])("holds on every broker, until its user is %s", async (name, method, body, status) => {
+    ["removed", "DELETE", undefined],
+    ["given-a-password", "PUT", { type: "management", permissions: null, password: "new" }],
+    ["made-an-application", "PUT", { type: "application", permissions: null }],
+  ])("holds on every broker, until its user is %s", async (name, method, body) => {
     const login = await addUser(name, "management");
     const first = cluster().broker(0);
     const clients = [await AdminHttp.withToken(first, login), await AdminHttp.withCookie(first, login)];
@@ -141,7 +141,7 @@ describe("a sign-in", () => {
     const statuses = () => Promise.all(everywhere.map(async (client) => (await client.send("GET /stations")).status));
     expect(await statuses()).toEqual(Array(6).fill(200));
     await (await asRoot()).ok(`${method} /users/${name}`, body);
-    await expect.poll(statuses, PATIENCE).toEqual(Array(6).fill(status));
+    await expect.poll(statuses, PATIENCE).toEqual(Array(6).fill(401));
   });
 
   test("is a cookie that scripts and other sites cannot use", async () => {

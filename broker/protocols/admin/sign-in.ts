@@ -48,8 +48,12 @@ export class SignIns {
       throw new BrokerError("Unauthenticated", 'Sign in, or send "Authorization: Bearer" with a token from /tokens.');
     }
     const session = await this.#site.broker.loginWithTicket(ticket, bearer ? PURPOSES.bearer : PURPOSES.cookie);
-    // A user's type may have changed since it signed in.
-    typeOf(session);
+    if (session.userType === "application") {
+      throw new BrokerError(
+        "Unauthenticated",
+        `"${session.username}" has become an application user. Sign in as another.`,
+      );
+    }
     if (bearer || isReading(request)) return session;
     if (timingSafeEqual(digest(String(request.headers[CSRF_HEADER])), digest(csrfTokenOf(ticket)))) return session;
     throw new BrokerError("PermissionDenied", "The request lacks this sign-in's X-CSRF-Token. Reload the page.");

@@ -4,7 +4,7 @@ import type { VNode } from "preact";
 import { mayChange, type Station, type StationStatus } from "../../api.ts";
 import { compact, plural } from "../../format.ts";
 import { openDialog } from "../../parts/dialog.tsx";
-import { Badge, PageHeader, Tabs } from "../../parts/layout.tsx";
+import { Badge, ManagedBadge, PageHeader, Tabs } from "../../parts/layout.tsx";
 import { Await, Empty, ManagedNotice } from "../../parts/states.tsx";
 import { useCluster } from "../../state/cluster.ts";
 import { CALM_MS, LIVE_MS, type Loaded, useRoute } from "../../state/load.ts";
@@ -50,11 +50,12 @@ export function StationPage({ name, tab, item }: Place & { name: string }): VNod
       <PageHeader title={name} above={{ label: "Stations", href: link("stations") }} note={station && noteOf(station)}>
         {station && mayChange() && <Actions station={station} />}
       </PageHeader>
-      <ManagedNotice manager={station?.manager ?? ""} />
+
       <Await loaded={loadedStatus}>
         {(status) => (
           <>
             <Tabs label="Station" tabs={tabs} />
+            {(tab === "" || tab === "settings") && <ManagedNotice manager={station?.manager ?? ""} />}
             <Tab tab={tab} item={item} status={status} loaded={loaded} />
           </>
         )}
@@ -63,11 +64,11 @@ export function StationPage({ name, tab, item }: Place & { name: string }): VNod
   );
 }
 
-function noteOf({ settings: { partitions, replicas, storage, schema } }: Station): VNode {
+function noteOf({ manager, settings: { partitions, replicas, storage, schema } }: Station): VNode {
   return (
     <>
       {plural(partitions, "partition")} · {plural(replicas, "replica")} · {storage} ·{" "}
-      {schema ? <a href={link("schemas", schema)}>schema {schema}</a> : "no schema"}
+      {schema ? <a href={link("schemas", schema)}>schema {schema}</a> : "no schema"} <ManagedBadge manager={manager} />
     </>
   );
 }

@@ -67,6 +67,11 @@ export function LettersTab({ status, id }: { status: StationStatus; id: string |
         </a>
       ),
     },
+    {
+      title: "Sequence",
+      kind: "number",
+      cell: (one) => (one.sequence ? (status.partitionCount > 1 ? `P${one.partition} ` : "") + one.sequence : "–"),
+    },
     { title: "Kind", cell: kindOf },
     { title: "Age", kind: "number", cell: ({ createdAtMs }) => <Age atMs={createdAtMs} suffix="" /> },
   ];
@@ -82,7 +87,7 @@ export function LettersTab({ status, id }: { status: StationStatus; id: string |
               <NoLetters />
             </Card>
           ) : (
-            <div class="columns detail">
+            <div class={id && "columns detail"}>
               <Card
                 title={plural(status.deadLetters, "dead letter")}
                 actions={<LetterActions station={station} ids={chosen.length > 0 ? chosen : "all"} isBulk />}
@@ -97,13 +102,7 @@ export function LettersTab({ status, id }: { status: StationStatus; id: string |
                 />
                 <Pager pages={pages} next={letters[PAGE - 1]?.id} />
               </Card>
-              {id === undefined ? (
-                <Card>
-                  <Empty title="Choose a letter">Its message and its journey appear here.</Empty>
-                </Card>
-              ) : (
-                <LetterView station={station} id={id} />
-              )}
+              {id !== undefined && <LetterView station={station} id={id} />}
             </div>
           )
         }

@@ -31,6 +31,7 @@ export function MessagesTab({ status: { name, partitionCount } }: { status: Stat
     time: localTime(nowMs() - 3_600_000),
   });
   const [start, setStart] = useState<Start>({});
+  const [turns, setTurns] = useState(0);
   const [isLive, setLive] = useState(true);
   const [chosen, setChosen] = useState<Message | undefined>(undefined);
   const each = partitionOptions(partitionCount);
@@ -47,7 +48,13 @@ export function MessagesTab({ status: { name, partitionCount } }: { status: Stat
   function turnTo(page: Start): void {
     bind("kind").onChange("sequence");
     bind("sequence").onChange(page.sequence ?? 1);
+    setTurns(turns + 1);
     setStart(page);
+  }
+  // The list must hold still under someone who is reading it.
+  function choose(message: Message): void {
+    setLive(false);
+    setChosen(message);
   }
   function onSubmit(event: Event): void {
     event.preventDefault();
@@ -65,7 +72,7 @@ export function MessagesTab({ status: { name, partitionCount } }: { status: Stat
           />
         )}
         <Select label="Show" options={KINDS} value={draft.kind} onChange={show} />
-        {draft.kind === "sequence" && <Amount key={start.sequence} label="Sequence" min={1} {...bind("sequence")} />}
+        {draft.kind === "sequence" && <Amount key={turns} label="Sequence" min={1} {...bind("sequence")} />}
         {draft.kind === "time" && <TextField label="Time" type="datetime-local" required {...bind("time")} />}
         {isAtEnd ? (
           <button type="button" class="live" aria-pressed={isLive} onClick={() => setLive(!isLive)}>
@@ -74,9 +81,9 @@ export function MessagesTab({ status: { name, partitionCount } }: { status: Stat
         ) : (
           <button>Go</button>
         )}
-        <span class="muted">Looking consumes nothing.</span>
+        <span class="muted">Looking consumes nothing. Choose a message to see all of it.</span>
       </form>
-      <div class="columns detail">
+      <div class={chosen && "columns detail"}>
         <Card>
           <Await loaded={loaded}>
             {(reading) => (
@@ -84,13 +91,13 @@ export function MessagesTab({ status: { name, partitionCount } }: { status: Stat
                 reading={reading}
                 hasPartitions={partition === EVERY}
                 chosen={chosen}
-                choose={setChosen}
+                choose={choose}
                 turnTo={turnTo}
               />
             )}
           </Await>
         </Card>
-        <Detail message={chosen} />
+        {chosen && <Detail message={chosen} close={() => setChosen(undefined)} />}
       </div>
     </>
   );
@@ -123,7 +130,10 @@ function List({ reading: { messages, older, newer }, hasPartitions, chosen, choo
               </button>
             ),
           },
-          { title: "Stored", cell: ({ timeMs }) => <span class="muted">{timestamp(timeMs).slice(5, 19)}</span> },
+          {
+            title: "Stored",
+            cell: ({ timeMs }) => <span class="muted">{timestamp(timeMs).slice(chosen ? 11 : 0)}</span>,
+          },
           { title: "Payload", kind: "wide", cell: (message) => <code>{previewOf(message)}</code> },
         ]}
       />
@@ -142,17 +152,10 @@ function List({ reading: { messages, older, newer }, hasPartitions, chosen, choo
   );
 }
 
-function Detail({ message }: { message: Message | undefined }): VNode {
-  if (!message) {
-    return (
-      <Card>
-        <Empty title="Choose a message">Its headers and payload appear here, decoded by its schema.</Empty>
-      </Card>
-    );
-  }
+function Detail({ message, close }: { message: Message; close: () => void }): VNode {
   const { partition, sequence, timeMs, id, subject } = message;
   return (
-    <Card title={`Sequence ${sequence} of partition ${partition}`}>
+    <Card title={`Sequence ${sequence} of partition ${partition}`} actions={<button onClick={close}>Close</button>}>
       <div class="padded stack">
         <Facts
           facts={[

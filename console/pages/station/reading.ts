@@ -40,7 +40,7 @@ export function useReading(
     const before = pages.get(partition);
     const more = before && (await ask({ sequence: before.next }));
     // A tail that cannot keep up leaps to the newest, and does not fall ever further behind.
-    if (!more || more.next <= more.lastSequence) return newest(ask);
+    if (!more || more.next <= more.lastSequence || more.lastSequence < before.lastSequence) return newest(ask);
     const kept = before.messages.filter(({ sequence }) => sequence >= more.firstSequence);
     return { ...more, messages: [...kept, ...more.messages].slice(-PAGE) };
   }
@@ -61,7 +61,8 @@ export function useReading(
 /** A page of large messages ends early, and then the last few are wanted and not the first. */
 async function newest(ask: (from: Start) => Promise<Page>): Promise<Page> {
   const page = await ask({});
-  return page.next <= page.lastSequence ? ask({ limit: Math.max(1, page.messages.length - 1) }) : page;
+  const isCut = page.messages.length < PAGE && page.next <= page.lastSequence;
+  return isCut ? ask({ limit: Math.max(1, page.messages.length - 1) }) : page;
 }
 
 function olderOf({ messages, next, firstSequence }: Page): Start | undefined {

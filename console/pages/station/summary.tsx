@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import type { Group, StationStatus } from "../../api.ts";
-import { age, bytes, compact, count, plural } from "../../format.ts";
+import { age, bytes, compact, count, knownOf, plural } from "../../format.ts";
 import { Chart } from "../../parts/chart.tsx";
 import { Concerns } from "../../parts/concerns.tsx";
 import { Card, Stat } from "../../parts/layout.tsx";
@@ -14,6 +14,7 @@ import { progressColumns } from "./progress.tsx";
 export function SummaryTab({ status }: { status: StationStatus }): VNode {
   const { name, concerns, groups, oldestUnacknowledgedAtMs: oldestMs } = status;
   const samples = useCluster().data?.samples ?? [];
+  const known = knownOf([status]);
   const tone = status.stuckGroups > 0 ? "warning" : undefined;
   return (
     <>
@@ -23,16 +24,25 @@ export function SummaryTab({ status }: { status: StationStatus }): VNode {
         </Card>
       )}
       <dl class="stats">
-        <Stat label="Messages" value={count(status.messages)} note={`${compact(status.stored)} ever stored`} />
-        <Stat label="Largest lag" value={count(status.lag)} note={`Of ${plural(groups.length, "group")}`} tone={tone} />
+        <Stat
+          label="Messages"
+          value={known(count(status.messages))}
+          note={`${known(compact(status.stored))} ever stored`}
+        />
+        <Stat
+          label="Largest lag"
+          value={known(count(status.lag))}
+          note={`Of ${plural(groups.length, "group")}`}
+          tone={tone}
+        />
         <Stat
           label="Oldest unacknowledged"
           value={oldestMs ? age(nowMs() - oldestMs) : "–"}
           note="Since it was stored"
           tone={tone}
         />
-        <Stat label="Local size" value={bytes(status.localBytes)} note="For one replica" />
-        <Stat label="Tiered size" value={bytes(status.tieredBytes)} note="In the bucket" />
+        <Stat label="Local size" value={known(bytes(status.localBytes))} note="For one replica" />
+        <Stat label="Tiered size" value={known(bytes(status.tieredBytes))} note="In the bucket" />
       </dl>
       <Card title="Groups">
         <Table<Group>
@@ -40,9 +50,14 @@ export function SummaryTab({ status }: { status: StationStatus }): VNode {
           rows={groups.toSorted((a, b) => Number(!a.diagnosis) - Number(!b.diagnosis) || a.name.localeCompare(b.name))}
           keyOf={(group) => group.name}
           empty={
-            <Empty title="Nobody consumes yet">
-              A group appears with its first consumer. <a href={link("stations", name, "connect")}>Copy client code</a>.
-            </Empty>
+            status.leaderless.length > 0 ? (
+              <Empty title="No group is known">A partition without a leader does not report its groups.</Empty>
+            ) : (
+              <Empty title="Nobody consumes yet">
+                A group appears with its first consumer.{" "}
+                <a href={link("stations", name, "connect")}>Copy client code</a>.
+              </Empty>
+            )
           }
           columns={[
             {
