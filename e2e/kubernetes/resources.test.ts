@@ -1,6 +1,8 @@
 import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { defaultSettings } from "../../broker/catalog/index.ts";
+import { resourcesAsYaml, stationResource, userResource } from "../../crds/export.ts";
 import { parseManifests } from "../../cli/manifests/index.ts";
 import { testDirectory } from "../support/fixtures.ts";
 import { waitFor } from "../support/wait.ts";
@@ -83,6 +85,14 @@ test("the API server takes the manifests of the manual", async () => {
   await writeFile(path, /```yaml\n(apiVersion.*?)```/s.exec(manual)?.[1] ?? "");
   const taken = await kubectl("apply", "--dry-run=server", "--filename", path, "--output", "name");
   expect(taken.match(/^\w+/gm)).toEqual(["brokercluster", "schema", "station", "user"]);
+});
+
+test("the API server takes what railhead export prints", async () => {
+  const station = stationResource({ name: "web_hits", settings: defaultSettings(3) });
+  const path = join(await testDirectory(), "exported.yaml");
+  await writeFile(path, resourcesAsYaml([station, userResource({ name: "no", type: "viewer", permissions: null })]));
+  const taken = await kubectl("apply", "--dry-run=server", "--filename", path, "--output", "name");
+  expect(taken.match(/^\w+/gm)).toEqual(["station", "user"]);
 });
 
 test("a Station waits for its Schema, and edits that cannot be carried out are reported", async () => {
