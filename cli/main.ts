@@ -76,8 +76,7 @@ function fail(error: unknown): void {
 
 await program.parseAsync().catch(fail);
 // Stray timers and sockets must not keep a finished command alive, but its output must be written first.
-process.stdout.write("", () => {
-  // An answer that a full disk has cut short must not pass for whole.
-  if (outputFailure && format && process.exitCode !== 1) fail(`Cannot write the output: ${outputFailure.message}.`);
-  process.stderr.write("", () => process.exit());
-});
+await new Promise((resolve) => process.stdout.write("", () => setImmediate(resolve)));
+// An answer that a full disk has cut short must not pass for whole.
+if (outputFailure && format && process.exitCode !== 1) fail(`Cannot write the output: ${outputFailure.message}.`);
+process.stderr.write("", () => process.exit());

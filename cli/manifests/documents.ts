@@ -76,7 +76,10 @@ export function parseDocuments({ name, bytes }: Source): { documents: Located[];
     // What follows a first mistake is mostly its echo.
     const [mistake] = syntaxProblems(document);
     if (mistake !== undefined) {
-      problems.push(`${at(mistake.offset)}: invalid YAML: ${mistake.message}`);
+      // Text that is copied from a web page has them, and nobody can see them.
+      const isPasted = decoded.text.split("\n")[lineCounter.linePos(mistake.offset).line - 1]?.includes("\u00a0");
+      const hint = isPasted ? "; this line has a no-break space, so type a plain one in its place" : "";
+      problems.push(`${at(mistake.offset)}: invalid YAML: ${mistake.message}${hint}`);
       continue;
     }
     const place = (path: FieldPath): string => at(offsetOf(document, path));

@@ -57,6 +57,7 @@ test.each([
     'm.yaml:5: spec.passwordSecret.key: the Secret "login"',
   ],
   [manifest("Station", "a, spec: { partitions: 3 }"), "m.yaml:3: metadata.spec: unknown field"],
+  [manifest("Station", "a").replace(": ", ":\u00a0"), "this line has a no-break space"],
   ["just words", "m.yaml:1: expected a manifest"],
   ["# nothing\n---\n", "Found no manifest in m.yaml."],
 ])("a mistake is named: %#", (text, message) => {

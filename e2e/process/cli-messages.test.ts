@@ -101,18 +101,28 @@ test("messages are tried against a schema, refused by it line by line, and shown
   expect(await feed(definition, "schema add sale - --type avro")).toMatchObject({ code: 0 });
   await run("station create sales --schema sale");
   expect((await run("schema show sale")).stdout).toMatch(/Stations: +sales\n\n\{"type":"record"/);
-  expect(await json("schema try sale --version 1 --file", path)).toMatchObject([{ valid: true, version: 1 }]);
+  expect(await json("schema try sale --version 1 --content-type avro/binary --file", path)).toMatchObject([
+    { valid: true, version: 1 },
+  ]);
   expect(await feed('{"total":"x"}', "schema try sale")).toMatchObject({
     code: 2,
     stdout: expect.stringMatching(/total/),
   });
 
   expect(await run("produce sales --file", path, "--file", "absent")).toEqual(failed("Cannot read absent"));
-  expect((await run("produce sales --file", path)).stdout).toBe("Stored in partition 1 of sales, as sequence 1.\n");
+  expect((await run("produce sales -H Content-Type=avro/binary --file", path)).stdout).toBe(
+    "Stored in partition 1 of sales, as sequence 1.\n",
+  );
   expect((await run("station browse sales")).stdout).toMatch(/schema sale v1\n {2}\{\n +"total": 300\n/);
   expect(await feed(`{"total":1}\n{"total":"x"}\n${"x".repeat(2 ** 21)}\n{"total":2}\n`, "produce sales")).toEqual({
     code: 2,
     stdout: "Stored 2 messages in sales. Refused: 2.\n",
     stderr: expect.stringMatching(/^<stdin>:2: .*total.*\n<stdin>:3: A message holds at most 1.0 MiB.\n$/),
   });
+});
+
+test("long work shows its progress on a terminal, and clears it", async () => {
+  await admin().stations.ensure("slow", {});
+  const typed = await shell().onTerminal("produce slow --lines --file /dev/tty", ["Stored 0 messages…", "a\r\u0004"]);
+  expect(typed).toEqual({ code: 0, screen: expect.stringContaining("\r\u001b[KStored in partition 1 of slow") });
 });

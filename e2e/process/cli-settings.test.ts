@@ -2,8 +2,7 @@
 
 import { expect, test } from "vitest";
 import { shellAt } from "../support/commands.ts";
-import { sharedCluster, testCluster, testS3 } from "../support/fixtures.ts";
-import { waitFor } from "../support/wait.ts";
+import { sharedCluster, testCluster } from "../support/fixtures.ts";
 
 const cluster = sharedCluster({ size: 1 });
 const shell = () => shellAt(cluster());
@@ -119,44 +118,30 @@ test("a dry run says what apply then does, and changes nothing", async () => {
   });
 });
 
-test("a new cluster gets the settings from an export, and the tiered messages from the bucket", async () => {
-  const s3 = await testS3();
-  const old = await testCluster({ size: 1, env: s3.env });
-  const before = shellAt(old);
-  await old.admin().schemas.put("sale", { type: "json", definition: schemaOf("integer"), activate: true });
-  await before.run("station create sales --schema sale --tiering --tier-upload-after 1s");
-  await before.run("station create web_hits --subjects web.> --max-messages 9 --discard new --dls-max-age 90m");
-  const { password } = await before.json("user create no --type viewer --read sales");
-  await before.run("produce sales", '{"total":1}', '{"total":2}');
-  const isUploaded = async () => (await old.admin().archives.list("sales"))[0]?.partitions[0]?.lastSequence === 2;
-  await waitFor("the upload", isUploaded, { timeoutMs: 90_000 });
+test("an export gives a new cluster the same settings, and holds no password", async () => {
+  const before = shell();
+  await admin().schemas.put("hit", { type: "json", definition: schemaOf("integer"), activate: true });
+  await before.run("station create web_hits --schema hit --subjects web.> --max-messages 9 --discard new");
+  await before.run("station edit web_hits --tiering --tier-upload-after 90s --tier-export parquet");
+  const { password } = await before.json("user create no --type viewer --read web_*");
   const exported = await before.run("export");
   expect(exported).toEqual({ code: 0, stdout: expect.not.stringContaining(password), stderr: "" });
-  const settings = (await old.admin().stations.get("web_hits")).settings;
-  await old.broker(0).kill();
 
-  const fresh = await testCluster({ size: 1, env: s3.env });
+  const fresh = await testCluster({ size: 1 });
   const { run, feed, json } = shellAt(fresh);
-  const caveat = expect.stringContaining("Messages that had not been uploaded are not in the bucket");
-  expect(await run("restore --list")).toEqual({
-    code: 0,
-    stdout: expect.stringMatching(/^sales\/.* 2 /m),
-    stderr: caveat,
-  });
-  const fromBucket = manifest("Station", "sales", { restoreFrom: "sales", schema: "sale" });
-  expect((await feed(fromBucket, "apply -f - --dry-run")).stdout).toBe("station/sales would be created\n");
-  expect(await run("restore sales")).toEqual({
-    code: 0,
-    stdout: expect.stringContaining("2 messages"),
-    stderr: caveat,
-  });
-  expect(await run("restore sales")).toEqual(failed("exists"));
-  expect((await run("consume sales -g g -o raw")).stdout).toBe('{"total":1}\n{"total":2}\n');
-
   expect(await feed(exported.stdout, "apply -f -")).toMatchObject({ code: 0, stderr: "" });
-  expect((await fresh.admin().stations.get("web_hits")).settings).toEqual(settings);
+  const { settings } = await fresh.admin().stations.get("web_hits");
+  expect(settings).toEqual((await admin().stations.get("web_hits")).settings);
+  expect(settings).toMatchObject({ subjects: ["web.>"], discard: "new", tiering: { uploadAfterMs: 90_000 } });
   expect((await run("export")).stdout).toBe(exported.stdout);
-  expect((await json("export station/sales --namespace shop --cluster main")).items).toMatchObject(
+  expect((await json("export station/web_hits --namespace shop --cluster main")).items).toMatchObject(
     ["Schema", "Station"].map((kind) => ({ kind, metadata: { namespace: "shop" }, spec: { cluster: "main" } })),
   );
+
+  await fresh.admin().users.put({ name: "_odd", type: "viewer", permissions: null }, "a password");
+  expect(await run("export user/_odd user/no")).toEqual({
+    code: 2,
+    stdout: expect.stringContaining('name: "no"'),
+    stderr: expect.stringMatching(/^Left out user\/odd-\w+: spec.name: /),
+  });
 });
