@@ -1,6 +1,6 @@
 // How a command reaches a broker: its address, the user, and where the password is found.
 
-import type { Command } from "commander";
+import { Help, type Command, type Option } from "commander";
 import { BASE_PORTS, parseAddress } from "../broker/ports.ts";
 import { readKeptSecret, ROOT_PASSWORD_FILE, secretFromEnvironment } from "../broker/secrets.ts";
 import type { AdminClient, TlsOptions } from "../client/index.ts";
@@ -18,9 +18,18 @@ export interface ConnectionOptions {
   readonly clientKey?: string;
 }
 
+const HEADING = "Connection:";
+
+/** Help shows a command's own options before those that every command has. */
+function groupItems<Item extends Command | Option>(...args: [Item[], Item[], (item: Item) => string]) {
+  const groups = [...new Help().groupItems(...args)];
+  return new Map(groups.sort(([a], [b]) => Number(a === HEADING) - Number(b === HEADING)));
+}
+
 export function addConnectionOptions(command: Command): Command {
   return command
-    .optionsGroup("Connection:")
+    .configureHelp({ groupItems })
+    .optionsGroup(HEADING)
     .addOption(flag("--server <host:port>", "the gRPC port of any broker").default(`127.0.0.1:${BASE_PORTS.grpc}`))
     .addOption(flag("--user <name>", "the user, whose password is in RAILHEAD_PASSWORD").default("root"))
     .addOption(dataFlag("a broker's data folder, in which to find root's password"))

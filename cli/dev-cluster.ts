@@ -110,7 +110,7 @@ function welcome(brokers: DevBroker[], config: BrokerConfig, password: string): 
     row("Password", config.rootPassword === undefined ? password : "the one that you set"),
     row("Data", config.data),
     "",
-    `From this folder, try: railhead status${flagsFor(config)}`,
+    `From this folder${config.rootPassword === undefined ? "" : ", with RAILHEAD_PASSWORD set"}, try: railhead status${flagsFor(config)}`,
     "Any broker serves any client. Press Ctrl-C to stop.",
   ].join("\n");
 }

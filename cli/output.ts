@@ -66,6 +66,10 @@ export function rawBytes(bytes: Buffer): Buffer {
   return process.stdout.isTTY ? Buffer.from(escapeText(bytes.toString())) : bytes;
 }
 
+export async function printRaw(bytes: Buffer): Promise<void> {
+  await write(rawBytes(bytes));
+}
+
 export function isClosedPipe({ code }: NodeJS.ErrnoException): boolean {
   return code === "EPIPE" || code === "ECONNRESET" || code === "ERR_STREAM_DESTROYED";
 }

@@ -4,7 +4,7 @@ import type { AdminClient, DeadLetter, DeadLetterSummary } from "../../client/in
 import { clip, counted, formatAge, formatBytes, formatCount, formatTime, sumOf } from "../format.ts";
 import { describeLeaderless, findStation, surveyStations } from "../lookup.ts";
 import { contentOf, describeContent, MessageDecoder } from "../messages/view.ts";
-import { alignColumns, answer, printFields, printTable, rawBytes, remark, say, write, type OutputOptions } from "../output.ts";
+import { alignColumns, answer, printFields, printTable, printRaw, remark, say, type OutputOptions } from "../output.ts";
 import { withProgress } from "../terminal.ts";
 
 const PAGE_MAX = 1000;
@@ -83,7 +83,7 @@ export function describeJourney(letter: DeadLetter): string[] {
 export async function show(client: AdminClient, text: string, id: number, options: OutputOptions): Promise<void> {
   const station = await findStation(client, text);
   const letter = await client.deadLetters.get(station.name, id);
-  if (options.output === "raw") return void (await write(rawBytes(letter.payload)));
+  if (options.output === "raw") return printRaw(letter.payload);
   const message = await new MessageDecoder(client, station).decode(letter);
   answer(options, { station: station.name, ...letter, ...contentOf(message) }, () => {
     const schema = letter.schema ? `${letter.schema.name}, version ${letter.schema.version}` : "";

@@ -5,7 +5,7 @@ import { describeFinding } from "../../broker/schema/compatibility.ts";
 import type { AdminClient, Station, StationSettings } from "../../client/index.ts";
 import { counted } from "../format.ts";
 import { managersOf, requireUnmanaged } from "../managed.ts";
-import { answer, printFields, printTable, rawBytes, say, write, type OutputOptions } from "../output.ts";
+import { answer, printFields, printTable, printRaw, say, type OutputOptions } from "../output.ts";
 import { confirm, hasTerminal } from "../terminal.ts";
 
 const usersOf = (schema: string, stations: readonly Station[]): string[] =>
@@ -31,7 +31,7 @@ export async function show(
   const schema = await client.schemas.get(text);
   const { name, type, compatibility, activeVersion } = schema;
   const { version, definition, message } = versionOf(schema, number ?? activeVersion);
-  if (options.output === "raw") return void (await write(rawBytes(Buffer.from(definition))));
+  if (options.output === "raw") return printRaw(Buffer.from(definition));
   const stations = usersOf(name, await client.stations.list());
   const manager = (await managersOf(client, "schema"))(name);
   answer(options, { name, type, compatibility, activeVersion, stations, manager, version, message, definition }, () => {
@@ -72,7 +72,12 @@ export async function diff(
   });
 }
 
-export async function activate(client: AdminClient, text: string, version: number, options: OutputOptions): Promise<void> {
+export async function activate(
+  client: AdminClient,
+  text: string,
+  version: number,
+  options: OutputOptions,
+): Promise<void> {
   await requireUnmanaged(client, "schema", text);
   const { name, activeVersion } = await client.schemas.activate(text, version);
   answer(options, { name, activeVersion }, `Version ${version} of schema ${name} is active.`);
@@ -95,7 +100,11 @@ export async function attach(
   await requireUnmanaged(client, "station", name);
   const station = await client.stations.update(name, { schema, schemaMode: options.mode });
   const effect = station.settings.schemaMode === "enforce" ? "refuses" : "stores and counts";
-  answer(options, station, `Station ${station.name} now ${effect} messages that break schema ${station.settings.schema}.`);
+  answer(
+    options,
+    station,
+    `Station ${station.name} now ${effect} messages that break schema ${station.settings.schema}.`,
+  );
 }
 
 export async function detach(client: AdminClient, name: string, options: OutputOptions): Promise<void> {

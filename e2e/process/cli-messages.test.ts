@@ -22,7 +22,7 @@ test("many lines are stored once however often they are sent, and each is browse
   expect((await feed(input, "produce bulk --id run")).stdout).toContain("Left out as duplicates: 6,000.");
 
   const browsed = objectsOf((await run("station browse bulk --from-time 1h -o json")).stdout);
-  expect(browsed.map(({ payload }) => payload).sort()).toEqual(sent.toSorted());
+  expect(browsed.map(({ payload }) => String(payload)).sort()).toEqual(sent.toSorted());
   const times = browsed.map(({ timeMs }) => timeMs);
   expect(times).toEqual(times.toSorted((a, b) => a - b));
   expect(await piped("station browse bulk --from-sequence 1 | head -1")).toMatchObject({ code: 0, stderr: "" });
@@ -113,7 +113,7 @@ test("messages are tried against a schema, refused by it line by line, and shown
   expect((await run("produce sales -H Content-Type=avro/binary --file", path)).stdout).toBe(
     "Stored in partition 1 of sales, as sequence 1.\n",
   );
-  expect((await run("station browse sales")).stdout).toMatch(/schema sale v1\n {2}\{\n +"total": 300\n/);
+  expect((await run("station browse sales")).stdout).toMatch(/schema sale v1\n.*\n {2}\{\n +"total": 300\n/);
   expect(await feed(`{"total":1}\n{"total":"x"}\n${"x".repeat(2 ** 21)}\n{"total":2}\n`, "produce sales")).toEqual({
     code: 2,
     stdout: "Stored 2 messages in sales. Refused: 2.\n",

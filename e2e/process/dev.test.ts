@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
 import { PORT_OFFSET_STEP, portsAt } from "../../broker/ports.ts";
 import { AdminClient } from "../../client/index.ts";
-import { railhead } from "../support/child.ts";
+import { railhead, runRailhead } from "../support/child.ts";
 import { testDirectory, testProcess } from "../support/fixtures.ts";
 import { freePortOffset, isFree } from "../support/free-ports.ts";
 import { waitFor } from "../support/wait.ts";
@@ -29,6 +29,9 @@ test("dev starts a cluster with the examples, outlives a broker, ends them all, 
   const first = await startDev(cwd, offset);
   expect(first.row("Memphis and NATS")).toEqual(ports.map(({ client }) => `127.0.0.1:${client}`));
   expect(first.row("NATS over WebSocket")).toEqual(ports.map(({ webSocket }) => `ws://127.0.0.1:${webSocket}`));
+  expect(first.row("Console")).toEqual(ports.map((each) => `http://127.0.0.1:${each.console}`));
+  const suggested = /try: railhead (.+)/.exec(first.dev.stdout)?.[1]?.split(" ") ?? [];
+  expect((await runRailhead(suggested, { cwd })).stdout).toContain("3 of 3 brokers answer");
   expect(first.row("REST gateway")).toEqual(ports.map(({ rest }) => `http://127.0.0.1:${rest}`));
   const [victim, survivor] = first.brokers;
   if (victim === undefined || survivor === undefined) throw new Error("The welcome lists no brokers.");

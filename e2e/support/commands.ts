@@ -32,7 +32,7 @@ export function shellAt(cluster: BrokerCluster, id = 0, variables: Environment =
     run: (line: string, ...args: string[]) => finish(launch(line, ...args)),
     feed: (input: string | Buffer, line: string, ...args: string[]) => finish(launch(line, ...args), input),
     /** The answer of a command with `-o json`. */
-    async json(line: string, ...args: string[]) {
+    json: async (line: string, ...args: string[]) => {
       const { stdout, stderr } = await finish(launch(line, ...args, "-o", "json"));
       if (stdout === "") throw new Error(`railhead ${line} gave no answer: ${stderr}`);
       return JSON.parse(stdout);
@@ -40,7 +40,7 @@ export function shellAt(cluster: BrokerCluster, id = 0, variables: Environment =
     /** With what follows the command, such as `| head -1`. The code is the last that is not 0. */
     piped: (line: string) => finish(start("bash", ["-o", "pipefail", "-c", `${command} ${line}`])),
     /** On a pseudo-terminal, from util-linux. Each reply is typed once its prompt has appeared. */
-    async onTerminal(line: string, ...dialogue: [prompt: string, reply: string][]) {
+    onTerminal: async (line: string, ...dialogue: [prompt: string, reply: string][]) => {
       const child = start("script", ["--quiet", "--return", "--command", `${command} ${line}`, "/dev/null"]);
       for (const [prompt, reply] of dialogue) {
         await child.waitFor(`the prompt "${prompt}"`, () => child.stdout.includes(prompt));
