@@ -78,9 +78,9 @@ test("following the commands' own hints finds a stuck consumer's cause, and mend
   await waitFor("the group to count as stuck", isFailing, { timeoutMs: 90_000 });
 
   const status = await run("status");
-  expect(status).toMatchObject({ code: 2, stdout: expect.stringMatching(/^Needs attention:\n.*"billing".* is stuck/) });
+  expect(status).toMatchObject({ code: 2, stdout: expect.stringMatching(/^Needs attention:.*"billing".* is stuck/s) });
   await bill();
-  const diagnosis = await run(hintIn(status.stdout, "See"));
+  const diagnosis = await run(hintIn(status.stdout, "is stuck.*\\s+See"));
   expect(diagnosis.code).toBe(2);
   expect(diagnosis.stdout).toMatch(/Partition 2: 1 message is delivered again and again.*poison \\u001b\[2J/s);
   expect(await json("group list")).toMatchObject([{ name: "billing", stuck: true, lag: 1, unacknowledged: 1 }]);
@@ -89,7 +89,10 @@ test("following the commands' own hints finds a stuck consumer's cause, and mend
   expect(mend).toEqual({ code: 0, screen: expect.stringMatching(/skips up to 1 message\..*Its lag is 0 messages/s) });
   await run("produce payments next --partition 2");
   expect(await waitFor("a delivery", async () => (await bill()).join() || undefined)).toBe("next");
-  expect(await run("status")).toMatchObject({ code: 0, stdout: expect.stringMatching(/^Healthy.*3 of 3 brokers/s) });
+  // A replica may be behind for a moment.
+  await expect
+    .poll(() => run("status"), { timeout: 60_000 })
+    .toMatchObject({ code: 0, stdout: expect.stringMatching(/^Healthy.*3 of 3 brokers/s) });
   expect(await json("audit payments --kind group --by root --since 1h --limit 1")).toMatchObject([
     { action: "reset", detail: expect.stringContaining("sequence 3") },
   ]);
