@@ -34,12 +34,13 @@ test("the metrics, dashboard and alerts show what happens to three brokers", asy
     retention: { maxMessages: 1 },
     tiering: { enabled: true, uploadAfterMs: 1000 },
   });
-  // Of 20 messages the group acknowledges 4 and gives up 3, keeps 2, and never comes back for the rest.
+  // Of 20 messages one group acknowledges 4, gives up 3 and works on 2. Another takes one, and never comes back.
   succeeded(await rest.produceBatch("orders", batchOf(20)));
   const producedAtMs = Date.now();
   const taken = await rest.fetchExactly("orders", 9, { max_ack_time_ms: 600_000 });
   succeeded(await rest.settle("orders", "ack", taken.slice(0, 4)));
   succeeded(await rest.settle("orders", "dead_letter", taken.slice(4, 7)));
+  succeeded(await rest.settle("orders", "ack", await rest.fetchExactly("orders", 1, { consumer_group: "gone" })));
   succeeded(await rest.produceBatch("events", batchOf(10)));
 
   const overrides = Object.fromEntries(RULES.map(({ alert }) => [alert, { for: "0s" }]));
@@ -58,11 +59,6 @@ test("the metrics, dashboard and alerts show what happens to three brokers", asy
   await eventually("sum(railhead_under_replicated_partitions)").toBe(0);
   await eventually("min(railhead_disk_sync_duration_seconds_count)").toBeGreaterThan(0);
   await fires("RailheadDeadLetters", 'station="orders",namespace="shop",railhead_cluster="main"');
-  await fires("RailheadGroupStuck", `${READERS},reason="noConsumer"`);
-  const ageBound = (Date.now() - producedAtMs) / 1000 + 60;
-  await eventually(`max(railhead_group_oldest_unacknowledged_age_seconds{${READERS}} < ${ageBound})`).toBeGreaterThan(
-    25,
-  );
 
   await eventually('sum(railhead_station_tiered_bytes{station="events"})').toBeGreaterThan(0);
   await s3.stop();
@@ -70,6 +66,12 @@ test("the metrics, dashboard and alerts show what happens to three brokers", asy
   await fires("RailheadTieringHeldUp", 'station="events",reason="unreachable"');
   await eventually('sum(railhead_station_tiering_waiting_messages{station="events"})').toBeGreaterThan(0);
   await eventually('sum(railhead_station_messages_stored_total{station="events"})').toBe(10);
+
+  await fires("RailheadGroupStuck", 'station="orders",group="gone",reason="noConsumer"');
+  const ageBound = (Date.now() - producedAtMs) / 1000 + 60;
+  await eventually(`max(railhead_group_oldest_unacknowledged_age_seconds{${READERS}} < ${ageBound})`).toBeGreaterThan(
+    25,
+  );
 
   // The dashboard's variables are found as Grafana finds them, and then every query must give a number.
   const variables: Record<string, string> = { __rate_interval: "5m" };
@@ -97,7 +99,9 @@ test("the metrics, dashboard and alerts show what happens to three brokers", asy
   const ours = body.split("\n").filter((line) => /^(# \w+ )?railhead_/.test(line));
   const lint = spawnSync("promtool", ["check", "metrics"], { input: `${ours.join("\n")}\n`, encoding: "utf8" });
   expect([lint.status, lint.stderr]).toEqual([0, ""]);
-  expect(new Set(MANUAL.match(/(?<=^\| `)railhead_\w+/gm))).toEqual(new Set(body.match(/(?<=^# TYPE )railhead_\w+/gm)));
+  expect(new Set(MANUAL.match(/(?<=^\| `)railhead_(?!operator_)\w+/gm))).toEqual(
+    new Set(body.match(/(?<=^# TYPE )railhead_\w+/gm)),
+  );
 
   const leader = await cluster.leaderOf("orders");
   const [second, last] = cluster.brokers.filter((broker) => broker !== leader);
