@@ -1,10 +1,13 @@
 // Stations, messages, schemas and users, made and changed through the pages and checked behind them.
 
+import { once } from "node:events";
+import { createServer, request } from "node:http";
+import type { AddressInfo } from "node:net";
 import { fileURLToPath } from "node:url";
-import { beforeAll, beforeEach, expect, test } from "vitest";
+import { beforeAll, beforeEach, expect, onTestFinished, test } from "vitest";
 import { parse } from "yaml";
 import { AdminHttp } from "../support/admin-http.ts";
-import { BrokerCluster } from "../support/broker-cluster.ts";
+import { BrokerCluster, HOST } from "../support/broker-cluster.ts";
 import { Child } from "../support/child.ts";
 import { testProcess } from "../support/fixtures.ts";
 import { rootOf } from "../support/memphis.ts";
@@ -325,4 +328,28 @@ test("the client code runs as it is shown", async () => {
   await follow(page, "Activity");
   await see(rows(page, "Groups"), "example");
   await see(rows(page, "Producers and consumers"), "Producer");
+});
+
+test("it works behind a proxy that serves it below a path", async () => {
+  const proxy = createServer((incoming, response) => {
+    const { url = "", method, headers } = incoming;
+    if (!url.startsWith("/tools/railhead/")) return void response.writeHead(404).end();
+    const target = { host: HOST, port: cluster.broker(0).ports.console, path: url.slice("/tools/railhead".length) };
+    incoming.pipe(
+      request({ ...target, method, headers }, (answer) =>
+        answer.pipe(response.writeHead(answer.statusCode ?? 502, answer.headers)),
+      ),
+    );
+  });
+  await once(proxy.listen(0, HOST), "listening");
+  onTestFinished(() => proxy.close().closeAllConnections());
+  const page = await visit(cluster.broker(0));
+  await page.goto(`http://${HOST}:${(proxy.address() as AddressInfo).port}/tools/railhead/`);
+  await field(page, "User name").fill("root");
+  await field(page, "Password").fill(cluster.rootPassword);
+  await button(page, "Sign in").click();
+  await see(page, "Quorum holds");
+  expect(
+    await page.locator("img").evaluate((logo: HTMLImageElement) => logo.decode().then(() => logo.naturalWidth)),
+  ).toBeGreaterThan(0);
 });

@@ -1,6 +1,7 @@
 // The admin API and the console's files: what each request passes through on the way to its handler.
 
 import type { RequestListener } from "node:http";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import files from "@fastify/static";
 import Fastify, { type FastifyInstance, type FastifyRequest } from "fastify";
@@ -60,7 +61,7 @@ export async function buildApp(site: Site): Promise<RequestListener> {
     done();
   });
   await describeRoutes(app);
-  addRoutes(app, site);
+  await addRoutes(app, site);
   await app.register(files, { root: PAGES, wildcard: false, cacheControl: false, setHeaders: setLifetime });
   await app.ready();
   return (request, response) => app.routing(request, response.setHeaders(HEADERS));
@@ -71,7 +72,7 @@ function setLifetime(response: { setHeader(name: string, value: string): unknown
   response.setHeader("Cache-Control", path.endsWith(".html") ? "no-cache" : "public, max-age=31536000, immutable");
 }
 
-function addRoutes(app: FastifyInstance, site: Site): void {
+async function addRoutes(app: FastifyInstance, site: Site): Promise<void> {
   const signIns = new SignIns(site);
   const handlers: Handlers = {
     ...signIns.handlers(),
@@ -83,6 +84,8 @@ function addRoutes(app: FastifyInstance, site: Site): void {
   };
   const sessions = new WeakMap<FastifyRequest, Session>();
   for (const [route, operation] of Object.entries<Operation>(OPERATIONS)) {
+    // The broker is serving by now, and its heartbeats must not wait for all of this.
+    await nextTurn();
     const [method = "", path = ""] = route.split(" ");
     const handle = handlers[route as Route] as (call: Call<Route>) => Promise<unknown>;
     const bodyLimit = bodyLimitOf(operation);
