@@ -38,9 +38,9 @@ e2e-s3: build
 e2e-monitoring: build
 	RIG_BIN=$(TOOLS) e2e/monitoring/run.sh
 
-# The console in Chromium, against three brokers. On Debian it installs Chromium.
+# The console in Chromium, against three brokers. Needs Go; on Debian it installs Chromium.
 e2e-console: build
-	e2e/console/run.sh
+	RIG_BIN=$(TOOLS) e2e/console/run.sh
 
 # Each kind of failure staged against real processes, and a short run of `chaos`. Needs Linux, and root or sudo.
 e2e-chaos: build

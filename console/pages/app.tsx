@@ -1,7 +1,7 @@
 // The sign-in, or the frame around every page.
 
 import type { VNode } from "preact";
-import { useEffect, useErrorBoundary, useRef } from "preact/hooks";
+import { useEffect, useErrorBoundary, useLayoutEffect, useRef } from "preact/hooks";
 import { asError, call, signIn } from "../api.ts";
 import { Overlays } from "../parts/dialog.tsx";
 import { Await, Empty, Failure, Notice } from "../parts/states.tsx";
@@ -53,7 +53,7 @@ function Frame(): VNode {
     addEventListener("keydown", focusFilter);
     return () => removeEventListener("keydown", focusFilter);
   }, []);
-  useEffect(() => {
+  useLayoutEffect(() => {
     main.current?.focus({ preventScroll: true });
     scrollTo(0, 0);
   }, [page]);

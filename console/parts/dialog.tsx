@@ -1,6 +1,6 @@
 // The one dialog that can be open, and the line that says what an action did.
 
-import type { ComponentChildren, VNode } from "preact";
+import { type ComponentChildren, Fragment, type VNode } from "preact";
 import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
 import { asError } from "../api.ts";
 import { path } from "../state/location.ts";
@@ -16,8 +16,10 @@ const toast = new Store<{ text: string } | undefined>(undefined);
 
 path.listen(() => dialog.set(undefined));
 
+let openings = 0;
+
 export function openDialog(content: VNode): void {
-  dialog.set(content);
+  dialog.set(<Fragment key={++openings}>{content}</Fragment>);
 }
 
 export function say(text: string): void {
@@ -79,6 +81,8 @@ export function Dialog({ title, verb, act, isDangerous, isWide, confirmWith, chi
   const element = useRef<HTMLDialogElement>(null);
   const [typed, setTyped] = useState("");
   const close = (): void => element.current?.close();
+  // The browser tells of the closing later, by when another dialog may have taken this one's place.
+  const onClose = (): void => void (element.current && dialog.set(undefined));
   const { isBusy, error, onSubmit } = useSubmission(async () => {
     try {
       say(await act());
@@ -91,7 +95,7 @@ export function Dialog({ title, verb, act, isDangerous, isWide, confirmWith, chi
   });
   useLayoutEffect(() => element.current?.showModal(), []);
   return (
-    <dialog ref={element} class={isWide ? "wide" : ""} aria-label={title} onClose={() => dialog.set(undefined)}>
+    <dialog ref={element} class={isWide ? "wide" : ""} aria-label={title} onClose={onClose}>
       <form onSubmit={onSubmit}>
         <h2>{title}</h2>
         <div class="dialog-body">

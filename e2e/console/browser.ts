@@ -7,7 +7,7 @@ import { afterAll, beforeAll, expect, onTestFinished } from "vitest";
 import { consoleUrl, AdminHttp } from "../support/admin-http.ts";
 import { type BrokerProcess, HOST, type Login } from "../support/broker-cluster.ts";
 
-const PATIENCE_MS = Number(process.env["PATIENCE_MS"] ?? 60_000);
+const PATIENCE_MS = 60_000;
 
 /** Whatever a page asks for, the browser reaches only loopback. */
 const FLAGS = ["--disable-gpu", "--disable-quic", `--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE ${HOST}`];

@@ -26,6 +26,8 @@ const asRoot = (at: string, options = {}) => visit(cluster.broker(1), { login: r
 const settingsOf = async (station: string) => (await api.ok(`GET /stations/${station}`)).settings;
 
 beforeAll(async () => {
+  // s3rver cannot list the archives.
+  process.env["E2E_S3"] = "versitygw";
   const s3 = await startS3();
   cluster = await BrokerCluster.start({ env: s3.env });
   api = await AdminHttp.withToken(cluster.broker(0), rootOf(cluster));

@@ -53,8 +53,8 @@ test("every page loads, labels its fields, and fits a desk and a phone", async (
       await expect
         .poll(async () => [at, await measure()])
         .toEqual([at, { overflows: false, alerts: 0, unlabelled: 0 }]);
+      await photograph(page, `${width}${at.replaceAll("/", "-")}`);
     }
-    await photograph(page, `page${at.replaceAll("/", "-")}`);
   }
 
   const published = page.locator(".u-series", { hasText: "Published" }).locator(".u-value");

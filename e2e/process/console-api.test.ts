@@ -1,12 +1,16 @@
 // The admin HTTP API on three real brokers: who may do what, what is refused, and that its description is true.
 
+import { once } from "node:events";
+import { request as requestByTls } from "node:https";
 import { Ajv2020 } from "ajv/dist/2020.js";
 import { describe, expect, test } from "vitest";
 import { OPERATIONS } from "../../broker/protocols/admin/contract.ts";
 import { AdminHttp, consoleUrl } from "../support/admin-http.ts";
-import { sharedCluster } from "../support/fixtures.ts";
+import { makeAuthority } from "../support/certificates.ts";
+import { sharedCluster, testCluster, testDirectory } from "../support/fixtures.ts";
 import { rootOf } from "../support/memphis.ts";
 import { RestClient } from "../support/rest.ts";
+import { writeTlsFiles } from "../support/tls-files.ts";
 
 const PATIENCE = { timeout: 60_000 };
 const ORDER = '{"type":"object","required":["id"]}';
@@ -314,4 +318,19 @@ test("bad input is refused with its cause, and changes nothing", async () => {
   expect(await root.ok("GET /audit?limit=1")).toEqual([before]);
   expect((await root.ok("GET /stations/plain/status")).stored).toBe(0);
   expect(cluster().logs(1000)).not.toContain(root.headers.authorization.slice(7));
+});
+
+test("a broker with a certificate serves HTTPS only, and its cookie is Secure", async () => {
+  const authority = await makeAuthority();
+  const { cert, key } = await writeTlsFiles(await testDirectory(), await authority.issue("server"));
+  const secured = await testCluster({ size: 1, env: { RAILHEAD_TLS_CERT: cert, RAILHEAD_TLS_KEY: key } });
+  const url = `${consoleUrl(secured.broker(0))}/api/v1/session`;
+  const options = { ca: authority.ca, method: "POST", headers: { "content-type": "application/json" }, agent: false };
+  const signIn = requestByTls(url.replace("http", "https"), options);
+  const [answer] = await once(
+    signIn.end(JSON.stringify({ username: "root", password: secured.rootPassword })),
+    "response",
+  );
+  expect(answer.resume().headers["set-cookie"]).toEqual([expect.stringMatching(/; Secure$/)]);
+  await expect(fetch(url)).rejects.toThrow("fetch failed");
 });

@@ -75,7 +75,7 @@ export function StationForm({ overview, station }: { overview: Overview; station
           hint="They can only grow."
           {...bind("partitions")}
         />
-        <Select label="Replicas" options={replicas} hint="Three outlive one broker." {...bind("replicas")} />
+        <Select label="Replicas" options={replicas} hint="Three survive a lost broker." {...bind("replicas")} />
         <Select
           label="Storage"
           options={options(LABELS.storage)}
@@ -134,7 +134,7 @@ function TieringFields({ hasBucket, ...binding }: Binding<Settings["tiering"]> &
       {enabled && (
         <>
           <Amount label="Upload after" units={TIME_UNITS} placeholder="On expiry" {...bind("uploadAfterMs")} />
-          <Amount label="Keep in the bucket for" units={TIME_UNITS} placeholder="Ever" {...bind("maxAgeMs")} />
+          <Amount label="Keep in the bucket for" units={TIME_UNITS} placeholder="No limit" {...bind("maxAgeMs")} />
           <Select label="Also export as" options={options(LABELS.export)} {...bind("export")} />
         </>
       )}

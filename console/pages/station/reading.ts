@@ -1,7 +1,7 @@
 // Which messages the list shows: the newest of some partitions, followed as they come, or a page of one.
 
-import { useMemo } from "preact/hooks";
-import { type Answer, call, type Message } from "../../api.ts";
+import { useMemo, useRef } from "preact/hooks";
+import { type Answer, call, changeCount, type Message } from "../../api.ts";
 import { type Loaded, useLoad } from "../../state/load.ts";
 
 export const PAGE = 50;
@@ -31,6 +31,9 @@ export function useReading(
 ): Loaded<Reading> {
   const key = JSON.stringify([station, partitions, start]);
   const pages = useMemo(() => new Map<number, Page>(), [key]);
+  // A pause must not load anew, which would move the list once more.
+  const tail = useRef({ isLive, changes: 0 });
+  tail.current.isLive = isLive;
   const isAtEnd = start.sequence === undefined && start.timeMs === undefined;
 
   async function read(partition: number, signal: AbortSignal): Promise<Page> {
@@ -46,7 +49,11 @@ export function useReading(
   }
 
   async function load(signal: AbortSignal): Promise<Reading> {
-    await Promise.all(partitions.map(async (partition) => pages.set(partition, await read(partition, signal))));
+    const changes = changeCount.value;
+    if (tail.current.isLive || tail.current.changes !== changes || pages.size < partitions.length) {
+      await Promise.all(partitions.map(async (partition) => pages.set(partition, await read(partition, signal))));
+      tail.current.changes = changes;
+    }
     const all = [...pages.values()];
     const messages = all
       .flatMap((page) => page.messages)
@@ -55,7 +62,7 @@ export function useReading(
     return { messages: messages.slice(0, PAGE), older: only && olderOf(only), newer: only && newerOf(only) };
   }
 
-  return useLoad(key, load, isLive && isAtEnd ? TAIL_MS : 0);
+  return useLoad(key, load, isAtEnd ? TAIL_MS : 0);
 }
 
 /** A page of large messages ends early, and then the last few are wanted and not the first. */
