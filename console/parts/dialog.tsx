@@ -82,7 +82,9 @@ export function Dialog({ title, verb, act, isDangerous, isWide, confirmWith, chi
   const [typed, setTyped] = useState("");
   const close = (): void => element.current?.close();
   // The browser tells of the closing later, by when another dialog may have taken this one's place.
-  const onClose = (): void => void (element.current && dialog.set(undefined));
+  function onClose(): void {
+    if (element.current) dialog.set(undefined);
+  }
   const { isBusy, error, onSubmit } = useSubmission(async () => {
     try {
       say(await act());
