@@ -42,7 +42,8 @@ async function apply(options: ClientOptions & { readonly file: string[]; readonl
     await withClient(options, (client) => applyLoaded(client, manifests, report, dryRun));
   } finally {
     // A generated password must be shown even if a later manifest fails.
-    if (results.length > 0) answer(options, results, () => dryRun && remark("This was a dry run. Nothing was changed."));
+    if (results.length > 0)
+      answer(options, results, () => dryRun && remark("This was a dry run. Nothing was changed."));
   }
 }
 

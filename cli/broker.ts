@@ -2,7 +2,13 @@
 
 import type { Command } from "commander";
 import type { BrokerStatus, PeerStatus } from "../client/index.ts";
-import { addConnectionOptions, clientCommand, withClient, type ClientOptions, type ConnectionOptions } from "./connect.ts";
+import {
+  addConnectionOptions,
+  clientCommand,
+  withClient,
+  type ClientOptions,
+  type ConnectionOptions,
+} from "./connect.ts";
 import { parseWholeNumber } from "./options.ts";
 import { answer, nameRaftGroup, printTable, say } from "./output.ts";
 

@@ -46,9 +46,7 @@ async function recover(options: ConnectionOptions & { readonly yes?: true }): Pr
   const isLeft = steps.some(({ action }) => action === "none");
   if (isLeft) process.exitCode = EXIT_BAD_NEWS;
   if (!apply) {
-    say(
-      "\nPartitions that the survivor's catalog has not opened, and what follows a cut, show only in the real run.",
-    );
+    say("\nPartitions that the survivor's catalog has not opened, and what follows a cut, show only in the real run.");
     say("Nothing was changed. To carry this out, run it again with --yes.");
   } else if (isLeft) say("\nNot everything could be mended.");
   else say("\nRecovered. The other replicas are being filled. Never bring a lost volume back.");

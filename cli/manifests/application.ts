@@ -54,7 +54,8 @@ export async function applyLoaded(
     report({ resource, effect: "refused", note: ready.message });
   };
 
-  for (const resource of manifests.skipped) report({ resource, effect: "skipped", note: "Only Kubernetes acts on it." });
+  for (const resource of manifests.skipped)
+    report({ resource, effect: "skipped", note: "Only Kubernetes acts on it." });
   await catalog.restoreMissing(new Map(manifests.stations.map((station) => [nameInBroker(station), station.spec])));
   for (const schema of manifests.schemas) {
     const name = nameInBroker(schema);

@@ -67,7 +67,7 @@ class Consumer {
   /** An empty answer may only mean that a leader was missing, so the leaders are asked what is left. */
   async catchUp(): Promise<void> {
     let parts = await this.#parts();
-    for (let isLastTry = false; parts.length > 0; ) {
+    for (let isLastTry = false; parts.length > 0;) {
       const outcome = await this.#round(parts, isLastTry ? WAIT_MS : 0);
       if (outcome === "done") return;
       if (outcome === "idle") parts = (await this.#parts()).filter(({ pending }) => pending > 0);
@@ -111,7 +111,9 @@ class Consumer {
     try {
       isWritten = await this.#print(messages.map((message) => ({ partition: target.partition, ...message })));
     } finally {
-      const verdict = isWritten ? { acks: sequences } : { nacks: sequences.map((sequence) => ({ sequence, delayMs: 0 })) };
+      const verdict = isWritten
+        ? { acks: sequences }
+        : { nacks: sequences.map((sequence) => ({ sequence, delayMs: 0 })) };
       await calls.settleBatch(target, { groupToken, ...verdict });
     }
     if (isWritten) this.count += messages.length;

@@ -88,7 +88,8 @@ class Sender {
   /** A partition knows only its own ids, so a message with an id must always go to the same one. */
   #partitionOf(id: string | undefined): number {
     const { partitions } = this.#station.settings;
-    const { partition, key = id ?? this.#headers.find(({ name }) => /^(nats-)?msg-id$/i.test(name))?.value } = this.#options;
+    const { partition, key = id ?? this.#headers.find(({ name }) => /^(nats-)?msg-id$/i.test(name))?.value } =
+      this.#options;
     if (partition !== undefined) return partition;
     return key === undefined ? ((this.#firstTurn + this.#number) % partitions) + 1 : partitionOfKey(key, partitions);
   }
@@ -109,7 +110,8 @@ class Sender {
       if (receipt.stored) {
         this[receipt.duplicate ? "duplicates" : "stored"]++;
         this.last = { partition, sequence: receipt.sequence };
-      } else if (FATAL_CODES.has(receipt.code)) failure ??= new RailheadError(receipt.code, `${place}: ${receipt.message}`);
+      } else if (FATAL_CODES.has(receipt.code))
+        failure ??= new RailheadError(receipt.code, `${place}: ${receipt.message}`);
       else this.#refuse(place, receipt.code, receipt.message);
     }
     if (failure) throw failure;
@@ -162,6 +164,10 @@ export async function produce(client: AdminClient, name: string, texts: string[]
     if (sender.refused > REFUSALS_LISTED_MAX) remark(`And ${formatCount(sender.refused - REFUSALS_LISTED_MAX)} more.`);
   }
   const { stored, duplicates, refused, refusals, last } = sender;
-  answer(options, { station: station.name, stored, duplicates, refused, refusals, last }, describe(sender, station.name));
+  answer(
+    options,
+    { station: station.name, stored, duplicates, refused, refusals, last },
+    describe(sender, station.name),
+  );
   if (refused > 0) process.exitCode = EXIT_BAD_NEWS;
 }

@@ -38,7 +38,9 @@ export function registerSchema(program: Command): void {
   schema.addHelpText("after", HELP);
   const command = (usage: string, description: string) => clientCommand(schema, usage, description);
 
-  command("list", "show every schema, with the stations that use it").action(lazily(async () => (await actions()).list));
+  command("list", "show every schema, with the stations that use it").action(
+    lazily(async () => (await actions()).list),
+  );
   clientCommand(schema, "show <name>", "show a schema and one version's definition", ["text", "json", "raw"])
     .argument("[version]", "if not the active one", parseWholeNumber)
     .addHelpText("after", examples("railhead schema show order", "railhead schema show order 1 -o raw > order.json"))
