@@ -36,12 +36,12 @@ function consuming(name: string, payloadBytes: number, usualRate: number): Work 
     name,
     async run(trial) {
       const messages = trial.messagesAt(usualRate);
-      const warmUp = Math.ceil(messages / 2);
       const feed = await Feed.create(trial, payloadBytes);
-      await feed.fill(warmUp + messages);
+      await feed.fill(messages);
       await feed.checkStored();
+      const warmUntilMs = performance.now() + 1000 * trial.warmUpSeconds;
+      while (performance.now() < warmUntilMs) await (await feed.consumer()).run(messages);
       const consumer = await feed.consumer();
-      await consumer.run(warmUp);
       await trial.rate("rate", () => consumer.run(messages));
       await feed.checkStored();
     },

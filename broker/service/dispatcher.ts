@@ -93,7 +93,8 @@ export class Dispatcher {
     });
   }
 
-  async settle(settlement: Settlement): Promise<void> {
+  /** Resolves with how many more messages the group may have in flight. */
+  async settle(settlement: Settlement): Promise<number> {
     const { group } = this;
     const schedule = this.#schedule;
     // What has not been stored cannot have been delivered.
@@ -122,6 +123,7 @@ export class Dispatcher {
     }
     this.#serve();
     await Promise.all(commits);
+    return schedule.room(this.#end);
   }
 
   info(): GroupInfo {

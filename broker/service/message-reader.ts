@@ -6,7 +6,10 @@ import { bodyOf, damaged, type Entry, EntryKind } from "../log/index.ts";
 import { firstRecordAt, recordEnd, skipRecords } from "../partition/index.ts";
 import type { LedPartition } from "./led-partition.ts";
 
-const READ_AHEAD_BYTES = 512 * 1024;
+/** Reads double in size for as long as each goes on, this soon, where the last one ended. */
+const SOON_MS = 100;
+const FIRST_READ_BYTES = 512 * 1024;
+const READ_BYTES_MAX = 2 * 1024 * 1024;
 
 /** Consecutive messages in memory. The first one's record begins at `at`. */
 export interface Stretch {
@@ -22,6 +25,8 @@ export class MessageReader {
   readonly #readsOn: boolean;
   /** What the last read from disk or bucket brought. */
   #window: readonly Entry[] = [];
+  #readBytes = FIRST_READ_BYTES;
+  #readAtMs = 0;
   /** Where the last slice ended, since records can only be walked forwards. */
   #cursor: { readonly entry: Entry; readonly sequence: number; readonly at: number } | undefined;
 
@@ -77,7 +82,12 @@ export class MessageReader {
     const { tier } = state.holdings;
     const copy = state.holdings.copies.get(key);
     const isLocal = copy !== undefined || key >= tier.restoredEnd;
-    const aheadBytes = this.#readsOn ? READ_AHEAD_BYTES : 0;
+    const last = this.#window.at(-1);
+    const nowMs = context.platform.clock.monotonic();
+    const goesOn = last !== undefined && last.sequence + last.count === key && nowMs - this.#readAtMs < SOON_MS;
+    this.#readAtMs = nowMs;
+    this.#readBytes = goesOn ? Math.min(2 * this.#readBytes, READ_BYTES_MAX) : FIRST_READ_BYTES;
+    const aheadBytes = this.#readsOn ? this.#readBytes : 0;
     const local = isLocal ? await replica.log.read(copy ? "index" : "sequence", copy?.index ?? key, aheadBytes) : [];
     this.#window = local.filter(({ index }) => index <= commitIndex);
     if (local.length === 0 && !copy) {

@@ -59,7 +59,8 @@ export interface PartitionRequests {
   /** Answers with the members that remain, or null if they are not known. */
   leave: { request: OfGroup & { member: string }; reply: readonly string[] | null };
   pull: { request: { group: string } & PullRequest; reply: PullReply };
-  settle: { request: OfGroup & Settlement; reply: null };
+  /** Answers with how many more messages the group may have in flight. */
+  settle: { request: OfGroup & Settlement; reply: number };
 
   /** The record travels beside the request. */
   violation: { request: { report: string; reason: string }; reply: null };

@@ -2,6 +2,7 @@
 
 import { BrokerError, toBrokerError } from "../base/errors.ts";
 import { RangeSet, type Run } from "../partition/index.ts";
+import type { Cancel } from "../platform/interfaces.ts";
 import type { Access } from "./access.ts";
 import type { Settler } from "./api.ts";
 import type { Context, PartitionAddress } from "./context.ts";
@@ -9,6 +10,13 @@ import { clipReason } from "./dead-letters.ts";
 
 /** What does not fit while the leader is away is dropped, and those messages are delivered again. */
 const ITEMS_MAX = 100_000;
+/**
+ * Each batch costs a sync on every replica. So after one of this many acknowledgements the next gathers for a moment,
+ * unless somebody waits for it, or the group is near its limit of messages in flight.
+ */
+const FLOOD_ACKS = 100;
+const FLOOD_PAUSE_MS = 10;
+const FLOOD_ROOM = 10_000;
 const DELAY_MS_MAX = 366 * 24 * 3_600_000;
 
 export interface SettlerTarget {
@@ -49,6 +57,8 @@ export class BatchingSettler implements Settler {
   #gathering: Gathering | undefined;
   #inFlight: Gathering | undefined;
   #span: Span = {};
+  /** Set during a pause. */
+  #endPause: (() => void) | undefined;
   #catalogVersion = -1;
   #refusal: BrokerError | undefined;
 
@@ -102,8 +112,9 @@ export class BatchingSettler implements Settler {
 
   async confirmed(): Promise<void> {
     const span = this.#span;
-    const last = this.#gathering ?? this.#inFlight;
+    const last = this.#gathering ?? (this.#endPause ? undefined : this.#inFlight);
     this.#span = {};
+    this.#endPause?.();
     if (last) await new Promise<void>((done) => last.waiters.push(done));
     if (span.failure) throw span.failure;
   }
@@ -151,19 +162,33 @@ export class BatchingSettler implements Settler {
     const { address, group, groupId } = this.#target;
     batch.acks.add(batch.runFrom, batch.runTo);
     const lists = { acks: batch.acks.ranges, nacks: [...batch.nacks], extensions: [...batch.extensions] };
+    let room = 0;
     try {
-      await address.ask("settle", () => ({
+      const reply = await address.ask("settle", () => ({
         group,
         id: groupId,
         ...lists,
         terminations: [...batch.terminations],
         releases: batch.releases,
       }));
+      room = reply.value;
       this.#context.counters.messagesAcknowledged += batch.acks.size;
     } catch (error) {
       for (const span of batch.spans) span.failure = toBrokerError(error);
     }
     for (const done of batch.waiters) done();
+    const isAwaited = (this.#gathering?.waiters.length ?? 0) > 0;
+    if (batch.acks.size >= FLOOD_ACKS && room >= FLOOD_ROOM && !isAwaited) await this.#pause();
     this.#sendGathered();
+  }
+
+  async #pause(): Promise<void> {
+    let cancel: Cancel | undefined;
+    await new Promise<void>((resolve) => {
+      this.#endPause = resolve;
+      cancel = this.#context.platform.clock.after(FLOOD_PAUSE_MS, resolve);
+    });
+    cancel?.();
+    this.#endPause = undefined;
   }
 }
