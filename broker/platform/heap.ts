@@ -7,7 +7,7 @@ import { getHeapStatistics, setFlagsFromString } from "node:v8";
 const HEADROOM_BYTES = 96 * 1024 * 1024;
 
 /** How far the heap may grow before the next full collection. 0 leaves it to V8, which is generous to a large heap. */
-export function growthPercent(liveBytes: number): number {
+function growthPercent(liveBytes: number): number {
   return liveBytes < HEADROOM_BYTES ? Math.round((100 * HEADROOM_BYTES) / liveBytes) : 0;
 }
 
