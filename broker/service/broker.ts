@@ -1,5 +1,6 @@
 // Puts one broker together from its parts.
 
+import { Budget } from "../base/budget.ts";
 import { CATALOG_GROUP } from "../catalog/index.ts";
 import type { Cancel, Platform } from "../platform/interfaces.ts";
 import {
@@ -30,6 +31,7 @@ import { readinessOf, statusOf } from "./status.ts";
 import { Survey, SURVEY_GROUP } from "./survey.ts";
 import { Tickets } from "./tickets.ts";
 
+const REPORT_READS_AT_ONCE = 4;
 const SEGMENT_BYTES = 32 * 1024 * 1024;
 const SCRUB_INTERVAL_MS = 6 * 3_600_000;
 const HAND_OVER_MS = 5000;
@@ -103,6 +105,7 @@ export class LocalBroker implements Broker {
       ),
       incidents: new Incidents(),
       abandonedPulls: new Map(),
+      reportReads: { disk: new Budget(REPORT_READS_AT_ONCE), bucket: new Budget(REPORT_READS_AT_ONCE) },
       busy: new Set(),
     });
     catalog.onChange(() => publishing.onCatalogChanged());

@@ -1,3 +1,4 @@
+import type { Budget } from "../base/budget.ts";
 import { BrokerError } from "../base/errors.ts";
 import { type Catalog, parseName, type Placement, type Station } from "../catalog/index.ts";
 
@@ -24,6 +25,8 @@ export interface Context {
   readonly incidents: Incidents;
   /** By partition and group, what is left to do for pulls that ended before their leader answered. */
   readonly abandonedPulls: Map<string, Promise<unknown>>;
+  /** The turns of the reads that only reports need. They are apart, so that a slow bucket holds up none from disk. */
+  readonly reportReads: { readonly disk: Budget; readonly bucket: Budget };
   readonly counters: Counters;
   /** Whatever holds publishes or acknowledgements that have yet to commit. A stopping broker waits for them. */
   readonly busy: Set<object>;

@@ -4,7 +4,7 @@ import type { Group } from "../partition/index.ts";
 import type { GroupInfo, GroupReport } from "./api.ts";
 import { diagnose, GRACE_MS } from "./diagnosis.ts";
 import type { LedPartition } from "./led-partition.ts";
-import { MessageReader } from "./message-reader.ts";
+import type { MessageTimes } from "./message-times.ts";
 
 export class GroupWatch {
   lastAcknowledgedAtMs = 0;
@@ -32,13 +32,13 @@ export class GroupWatch {
   }
 
   /** Undefined if the time of the oldest unsettled message is known. It never rejects. */
-  lookUpOldest(): Promise<void> | undefined {
+  lookUpOldest(times: MessageTimes): Promise<void> | undefined {
     const sequence = this.#group.firstUnsettled;
     if (sequence >= this.#led.state.holdings.nextSequence) this.#oldest = { sequence: 0, timeMs: 0 };
     else if (sequence !== this.#oldest.sequence) {
-      this.#lookUp ??= new MessageReader(this.#led, false)
-        .fetch(sequence)
-        .then((message) => void (this.#oldest = { sequence, timeMs: message?.timeMs ?? 0 }))
+      this.#lookUp ??= times
+        .of(sequence)
+        .then((timeMs) => void (this.#oldest = { sequence, timeMs }))
         // A consumer that needs the message is told why it cannot be read.
         .catch(() => undefined)
         .finally(() => (this.#lookUp = undefined));

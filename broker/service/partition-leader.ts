@@ -10,6 +10,7 @@ import { browse } from "./browsing.ts";
 import { PartitionAddress } from "./context.ts";
 import { Dispatcher } from "./dispatcher.ts";
 import { Chore, commit, confirm, type LedPartition } from "./led-partition.ts";
+import { MessageTimes } from "./message-times.ts";
 import { reportOn } from "./partition-report.ts";
 import type { PartitionRequests, RequestOf } from "./requests.ts";
 import { messageBytesOf, RetentionKeeper } from "./retention-keeper.ts";
@@ -30,6 +31,7 @@ export class PartitionLeader {
   readonly #tiering: TierKeeper;
   readonly #restoration: Restoration;
   readonly #undertaker: Undertaker;
+  readonly #times: MessageTimes;
   readonly #chores: readonly Chore[];
   readonly #dispatchers = new Map<string, Dispatcher>();
   /** The batches that are proposed and not yet applied, for a sender that asks again. */
@@ -44,6 +46,7 @@ export class PartitionLeader {
     this.#restoration = new Restoration(led);
     this.#tiering = new TierKeeper(led, this.#retention, this.#restoration);
     this.#undertaker = new Undertaker(led);
+    this.#times = new MessageTimes(led);
     this.#lettersDiscarded = led.state.letters.discarded;
     this.#chores = [
       new Chore(led, 100, "Cannot take over the station's groups", () =>
@@ -76,7 +79,7 @@ export class PartitionLeader {
 
   report(): Promise<PartitionInfo> {
     const dispatchers = [...this.#led.state.groups.keys()].flatMap((name) => this.#dispatcher(name) ?? []);
-    return reportOn(this.#led, dispatchers, () => this.#tiering.report());
+    return reportOn(this.#led, dispatchers, this.#times, () => this.#tiering.report());
   }
 
   onApplied(): void {

@@ -4,18 +4,20 @@ import { brokerOf } from "../replication/index.ts";
 import type { GroupReport, PartitionInfo, TieringReport } from "./api.ts";
 import type { Dispatcher } from "./dispatcher.ts";
 import type { LedPartition } from "./led-partition.ts";
+import type { MessageTimes } from "./message-times.ts";
 import { messageBytesOf } from "./retention-keeper.ts";
 
-/** The age of a group's oldest message may have to come from the bucket, and a report waits no longer for it. */
+/** The age of a group's oldest message may have to wait its turn or come from the bucket, and a report waits no longer for it. */
 const LOOK_UP_MS = 250;
 
 export async function reportOn(
   led: LedPartition,
   dispatchers: readonly Dispatcher[],
+  times: MessageTimes,
   tiering: () => TieringReport,
 ): Promise<PartitionInfo> {
   const { state, replica, reign, context, address } = led;
-  const lookUps = dispatchers.flatMap((dispatcher) => dispatcher.watch.lookUpOldest() ?? []);
+  const lookUps = dispatchers.flatMap((dispatcher) => dispatcher.watch.lookUpOldest(times) ?? []);
   if (lookUps.length > 0) {
     await new Promise<void>((resolve) => {
       const cancel = context.platform.clock.after(LOOK_UP_MS, resolve);

@@ -177,3 +177,46 @@ describe("a group", () => {
     expect(await reportOf(scene)).toMatchObject({ state: "idle", oldestUnacknowledgedAtMs: 0 });
   });
 });
+
+describe("the oldest messages of many groups", () => {
+  const PARTITIONS = [1, 2, 3];
+  const GROUPS = 20;
+
+  /** Looks at a lone broker whose messages have left its memory, and counts the reads for that. */
+  async function look(startOf) {
+    const scene = await stage({ partitions: PARTITIONS.length }, { brokerCount: 1 });
+    const { cluster, run, session } = scene;
+    for (const text of numbered(GROUPS)) {
+      for (const partition of PARTITIONS) await run(publish(session, { ...ORDERS, partition }, [text]));
+      await cluster.world.run(10);
+    }
+    for (let place = 0; place < GROUPS; place++) {
+      const start = { sequence: startOf(place) };
+      await run(session.messages.ensureGroup("orders", `group-${place}`, { ...FROM_THE_START, start }));
+    }
+    const { messages } = await run(session.messages.browse(ORDERS, { from: { sequence: 1 }, limit: GROUPS }));
+    await cluster.world.run(5000);
+    const reads = { made: 0, running: 0, mostAtOnce: 0 };
+    for (const { replica } of cluster.broker(0).host.partitions.values()) {
+      const { read } = replica.log;
+      replica.log.read = (key, value, bytesMax) => {
+        reads.made++;
+        reads.mostAtOnce = Math.max(reads.mostAtOnce, ++reads.running);
+        return read(key, value, bytesMax).finally(() => reads.running--);
+      };
+    }
+    const { groups } = (await overviewOf(scene)).stations[0].partitions[0];
+    expect(groups.slice(1).map((group) => group.oldestUnacknowledgedAtMs)).toEqual(
+      messages.map((_, place) => messages[startOf(place) - 1].timeMs),
+    );
+    return reads;
+  }
+
+  test("are read once where they are the same", async () => {
+    expect((await look(() => 1)).made).toBe(PARTITIONS.length);
+  });
+
+  test("are read a few at a time in the whole broker", async () => {
+    expect((await look((place) => place + 1)).mostAtOnce).toBe(4);
+  });
+});
