@@ -250,6 +250,8 @@ export class Replica {
   dozed(ticks: number, silentTicks: number): void {
     this.isDozing = true;
     this.raft.heardLeaderAgo(silentTicks);
+    // A slow write may end after the last tick.
+    this.#log.syncMark();
     this.#snapshotIfDue(ticks);
   }
 
@@ -312,7 +314,7 @@ export class Replica {
         this.#applyCommitted();
         this.#reign?.advance();
       } while (this.#carryOutEffects());
-      this.#log.trimCache(this.#reign ? this.#host.leaderCacheBytes : 0, this.appliedIndex);
+      this.#log.trimCache(this.isBusyLeader ? this.#host.leaderCacheBytes : 0, this.appliedIndex);
       this.#advancing = false;
     } catch (error) {
       this.#host.platform.halt(error);

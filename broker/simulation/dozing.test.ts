@@ -108,3 +108,19 @@ test.each([1, 2, 3, 4])("after any run of faults every partition is whole and do
   await untilAllDoze(cluster);
   expect(texts(await run(drain(await cluster.login(0), GROUP)))).toEqual(["a"]);
 });
+
+test.each([1, 2, 3])("a write that ends after its replica has begun to doze is seen through (%i)", async (seed) => {
+  const { cluster, run, session } = await dozingStage(seed);
+  const { disk } = cluster.machine(0);
+  const leaders = leadersAt(cluster, [0]);
+  disk.syncMs = 40_000;
+  for (const { group } of leaders) await run(publish(session, { ...ORDERS, partition: group }, ["a"]));
+  await cluster.world.run(100);
+  disk.syncMs = 3;
+  await cluster.world.run(45_000);
+  const marks = () => leaders.map(({ group }) => disk.contentOf(`groups/${group}/synced`));
+  const written = marks();
+  cluster.cutPower(0);
+  expect.soft(marks()).toEqual(written);
+  expect(leaders.flatMap(({ log }) => log.cached("index", log.end.index, 0) ?? [])).toEqual([]);
+});
