@@ -4,7 +4,7 @@ import type { RequestListener } from "node:http";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import files from "@fastify/static";
-import Fastify, { type FastifyInstance, type FastifyRequest } from "fastify";
+import Fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from "fastify";
 import type { z } from "zod";
 import { BrokerError } from "../../base/errors.ts";
 import type { Session } from "../../service/api.ts";
@@ -22,6 +22,9 @@ import { userHandlers } from "./users.ts";
 
 /** Where the build puts the console, as seen from this file's place in dist/. */
 const PAGES = fileURLToPath(new URL("../../../console/", import.meta.url));
+
+/** About what is held for a client that does not read a file, or the API's description. */
+const PAGE_BYTES = 128 * 1024;
 
 const HEADERS = new Map([
   [
@@ -42,9 +45,12 @@ export async function buildApp(site: Site): Promise<RequestListener> {
   // A form of another site can send text/plain, but not JSON.
   app.removeContentTypeParser("text/plain");
   app.setErrorHandler(onFailure);
-  app.setNotFoundHandler((_request, reply) =>
-    reply.code(404).send({ code: "NotFound", message: `There is no such route. See ${API_PREFIX}/openapi.json.` }),
-  );
+  app.setNotFoundHandler(notFound);
+  app.addHook("onRequest", async (request, reply) => {
+    // Fastify would first read the body, whoever sent it.
+    if (request.is404) return notFound(request, reply);
+    if (!request.routeOptions.schema?.operationId) reserve(site, request, PAGE_BYTES);
+  });
   app.setValidatorCompiler<z.ZodType>(
     ({ schema, httpPart }) =>
       (data) =>
@@ -57,7 +63,7 @@ export async function buildApp(site: Site): Promise<RequestListener> {
         JSON.stringify(schema.parse(data)),
   );
   app.addHook("onSend", (request, _reply, payload, done) => {
-    if (typeof payload === "string") site.port.answering(request.raw, payload.length);
+    site.port.answering(request.raw, typeof payload === "string" ? payload.length : 0);
     done();
   });
   await describeRoutes(app);
@@ -65,6 +71,15 @@ export async function buildApp(site: Site): Promise<RequestListener> {
   await app.register(files, { root: PAGES, wildcard: false, cacheControl: false, setHeaders: setLifetime });
   await app.ready();
   return (request, response) => app.routing(request, response.setHeaders(HEADERS));
+}
+
+function notFound(_request: FastifyRequest, reply: FastifyReply): FastifyReply {
+  return reply.code(404).send({ code: "NotFound", message: `There is no such route. See ${API_PREFIX}/openapi.json.` });
+}
+
+function reserve({ port }: Site, request: FastifyRequest, bytes: number): void {
+  if (port.reserve(request.raw, LIMITS.headerBytes + bytes)) return;
+  throw new BrokerError("Unavailable", "This broker is busy or stopping. Repeat the request.");
 }
 
 /** An asset's name holds a hash of its content. */
@@ -98,9 +113,9 @@ async function addRoutes(app: FastifyInstance, site: Site): Promise<void> {
       async onRequest(request) {
         refuseOtherOrigins(request);
         if (!operation.isOpen) sessions.set(request, await signIns.identify(request));
-        const bytes = Math.min(Number(request.headers["content-length"] ?? bodyLimit), bodyLimit);
-        if (site.port.reserve(request.raw, LIMITS.headerBytes + (operation.body ? bytes : 0))) return;
-        throw new BrokerError("Unavailable", "This broker is busy or stopping. Repeat the request.");
+        // A body is read even where the route has no use for one.
+        const { "content-length": length, "transfer-encoding": encoding } = request.headers;
+        reserve(site, request, Math.min(Number(length ?? (encoding ? bodyLimit : 0)), bodyLimit));
       },
       handler(request, reply) {
         const { params, query, body } = request;

@@ -2,6 +2,7 @@
 
 import type { RequestListener } from "node:http";
 import type { Broker, Logger } from "../../service/api.ts";
+import { LIMITS } from "../rest/limits.ts";
 import { HttpPort } from "../rest/server.ts";
 import type { ServerTls } from "../tls.ts";
 
@@ -19,7 +20,7 @@ export async function startConsolePort(options: ConsolePortOptions): Promise<{ c
   const port = new HttpPort(tls, logger);
   const site = { broker, logger, port, portNumber: options.port, isTls: tls !== undefined };
   let loading: Promise<RequestListener> | undefined;
-  port.serve((request, response) => {
+  const answer: RequestListener = (request, response) => {
     loading ??= import("./app.ts").then(({ buildApp }) => buildApp(site));
     loading
       .then((serve) => serve(request, response))
@@ -28,6 +29,14 @@ export async function startConsolePort(options: ConsolePortOptions): Promise<{ c
         response.statusCode = 500;
         response.end("The console cannot be loaded. The broker's log says why.\n");
       });
+  };
+  // A pipelined request waits for its turn. Begun at once, it would hold its answer, or an open file that Node never
+  // closes if the client hangs up.
+  port.serve((request, response) => {
+    if (response.socket) answer(request, response);
+    else if (port.reserve(request, LIMITS.headerBytes + request.readableHighWaterMark))
+      response.once("socket", () => answer(request, response));
+    else request.socket.destroy();
   });
   await port.listen(options.host, options.port);
   return port;

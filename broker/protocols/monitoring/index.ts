@@ -13,6 +13,7 @@ import type { Metrics } from "./metrics.ts";
 export { Metrics, type MetricLimits } from "./metrics.ts";
 
 const CONNECTIONS_MAX = 256;
+const UNANSWERED_PER_CONNECTION_MAX = 16;
 const IDLE_TIMEOUT_MS = 10_000;
 
 export interface MonitoringOptions {
@@ -65,7 +66,14 @@ export async function startMonitoringPort(options: MonitoringOptions): Promise<{
     }
   }
 
+  const unanswered = new WeakMap<Socket, number>();
   const server = createListener(tls, (request, response) => {
+    const { socket } = request;
+    const count = (change: number): unknown => unanswered.set(socket, (unanswered.get(socket) ?? 0) + change);
+    // Node parses all that it has read, however many answers wait.
+    if (unanswered.get(socket) === UNANSWERED_PER_CONNECTION_MAX) return void socket.destroy();
+    count(1);
+    response.once("finish", () => count(-1));
     void answer(request)
       .catch((err: unknown): Answer => {
         logger.error({ err }, "A monitoring request failed.");

@@ -6,6 +6,8 @@ const MIB = 1024 * KIB;
 export const LIMITS = {
   /** Further connections are closed. */
   connections: 10_000,
+  /** With this many unanswered, a connection that sends a request behind another is closed. */
+  requests: 20_000,
   /** The request line and the headers together. */
   headerBytes: 16 * KIB,
   /** The body of a login, a refresh or a request for messages. */

@@ -45,3 +45,17 @@ test("work that outlives its client stays counted until it ends", async () => {
   expect(port.reserve(first, LIMITS.pendingBytes)).toBe(true);
   expect(port.reserve(first, LIMITS.pendingBytes + 1)).toBe(false);
 });
+
+test("a connection that sends requests without end is closed, and others are served", async () => {
+  const port = new HttpPort(undefined, pino({ level: "silent" }));
+  let held = 0;
+  port.serve((request, response) => (request.url === "/held" ? held++ : response.end("served")));
+  await port.listen("127.0.0.1", 0);
+  onTestFinished(() => port.close());
+  const number = (port.server.address() as AddressInfo).port;
+  const socket = connect(number, "127.0.0.1").on("error", () => {});
+  socket.resume().write("GET /held HTTP/1.1\r\nHost: x\r\n\r\n".repeat(25_000));
+  await vi.waitUntil(() => socket.destroyed || held === 25_000, { timeout: 30_000 });
+  expect(held).toBe(20_000);
+  expect(await (await fetch(`http://127.0.0.1:${number}/`)).text()).toBe("served");
+});

@@ -50,6 +50,10 @@ export class HttpPort {
 
   serve(handler: RequestListener): Server {
     return this.server.on("request", (request, response) => {
+      const { socket } = request;
+      // Node parses all that it has read, however many answers wait, and even a refusal would be held.
+      if (this.#exchanges.size >= LIMITS.requests && this.#requestsOf.get(socket)?.size) socket.destroy();
+      if (socket.destroyed) return;
       this.#begin(request, response);
       handler(request, response);
     });
