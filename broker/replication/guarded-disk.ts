@@ -1,6 +1,7 @@
 // The data folder, kept from filling up. It watches the free space, so that publishes are refused while there is still
 // room for all else, and keeps a reserve file, which it gives up if something other than the broker takes that room.
-// A write that finds no room waits for some, and is then made again whole. A failed sync is never tried again.
+// A write that finds no room waits for some, and is then made again whole, so a durable one syncs all its bytes anew.
+// A sync by itself is never tried again, since the kernel may have dropped what it failed to write.
 
 import { totalLength } from "../base/bytes.ts";
 import type { Cancel, Disk, Platform, WritableFile } from "../platform/interfaces.ts";

@@ -99,7 +99,7 @@ export function archivesOf(context: Context, access: Access): Archives {
 /** So that the caller finds the messages counted. A partition that fails goes on trying, and its report says why. */
 async function takenOver(context: Context, station: Station): Promise<void> {
   const addresses = station.placements.map((_, place) => new PartitionAddress(context, station, place + 1));
-  // A leader answers this, as any request but for a report, only once it has its history.
+  // A leader answers this, like every request but a report, only once it has its history.
   await Promise.allSettled(addresses.map((one) => one.ask("groupDefinitions", () => ({}), { holdMs: BUCKET_HOLD_MS })));
 }
 

@@ -7,6 +7,8 @@ import type { PeerStream } from "./peer-stream.ts";
 
 const { PeerMessage } = railhead.peer.v1;
 const NONCE_BYTES = 32;
+/** A refusal is logged, and comes from a callee that has proved nothing. */
+const REFUSAL_CHARS_MAX = 300;
 
 export interface Identity {
   readonly id: number;
@@ -46,7 +48,7 @@ function mac(secret: string, side: "caller" | "callee", transcript: readonly Buf
 
 async function expectProof(stream: PeerStream, expected: Buffer): Promise<void> {
   const { proof, refusal } = PeerMessage.decode(await stream.next());
-  if (refusal?.membership) throw new Refusal("membership", refusal.membership);
+  if (refusal?.membership) throw new Refusal("membership", refusal.membership.slice(0, REFUSAL_CHARS_MAX));
   const given = proof?.mac;
   if (given?.length !== expected.length || !timingSafeEqual(given, expected)) throw wrongSecret();
 }
