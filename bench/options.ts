@@ -7,7 +7,7 @@ import { ROWS } from "./rows.ts";
 import { SYSTEMS, type System } from "./systems/cluster.ts";
 import type { Settings } from "./trial.ts";
 
-const FULL = { runs: 3, seconds: 3, soakMinutes: 10, scale: 1 };
+const FULL = { runs: 3, seconds: 2, soakMinutes: 10, scale: 1 };
 const QUICK = { runs: 1, seconds: 0.5, soakMinutes: 0.15, scale: 0.02 };
 
 export interface Options extends Settings {
