@@ -10,6 +10,8 @@ import type { Trial, Work } from "../trial.ts";
 import { Feed, LEADERS_SETTLE_MS, PACED_IN_FLIGHT, SMALL_BYTES } from "./feed.ts";
 
 const IDLE_PARTITIONS = 1000;
+/** A new partition takes a snapshot after a minute, and a new broker scrubs its files. Neither is the cost of idling. */
+const COME_TO_REST_MS = 65_000;
 const MILLION = 1_000_000;
 const FEW = 100;
 const SOAK_RETENTION_SECONDS = 20;
@@ -21,7 +23,7 @@ export const idlePartitions: Work = {
     const { cluster, settings } = trial;
     const streams = await cluster.createPartitions("bench", trial.scaled(IDLE_PARTITIONS));
     for (const stream of streams) await cluster.leaderOf(stream);
-    await sleep(LEADERS_SETTLE_MS);
+    await sleep(Math.max(LEADERS_SETTLE_MS, trial.scaled(COME_TO_REST_MS)));
     const before = await cluster.terms();
     if (before.size < streams.length) throw new Error(`Only ${before.size} Raft groups were found.`);
     for (let run = 0; run < settings.runs; run++) {
