@@ -81,17 +81,20 @@ test("a write that makes no progress fails", async () => {
   await expect(writeFully({ writev: async () => ({ bytesWritten: 0 }) }, [bytes("a")], 0)).rejects.toThrow("took none");
 });
 
-test("a durable file's writes are synced by the kernel, and timed", async () => {
-  const [folder, times] = [await testDirectory(), []];
-  const disk = new FileDisk(folder, (tookMs) => times.push(tookMs));
-  const files = [await disk.open("durable", { durable: true }), await disk.open("plain")];
-  const syncsWrites = (name) => {
-    const leadsThere = (fd) =>
-      existsSync(`/proc/self/fd/${fd}`) && readlinkSync(`/proc/self/fd/${fd}`) === `${folder}/${name}`;
-    const info = readFileSync(`/proc/self/fdinfo/${readdirSync("/proc/self/fd").find(leadsThere)}`, "utf8");
-    return (Number.parseInt(/flags:\s*(\d+)/.exec(info)[1], 8) & constants.O_DSYNC) !== 0;
-  };
-  if (process.platform === "linux") expect(["durable", "plain"].map(syncsWrites)).toEqual([true, false]);
-  for (const file of files) await file.write([bytes("abc")], 0).finally(() => file.close());
-  expect([times.length, await disk.readFile("durable")]).toEqual([1, bytes("abc")]);
-});
+test.runIf(process.platform === "linux")(
+  "on Linux the kernel syncs a durable file's writes, which are timed",
+  async () => {
+    const [folder, times] = [await testDirectory(), []];
+    const disk = new FileDisk(folder, (tookMs) => times.push(tookMs));
+    const files = [await disk.open("durable", { durable: true }), await disk.open("plain")];
+    const syncsWrites = (name) => {
+      const leadsThere = (fd) =>
+        existsSync(`/proc/self/fd/${fd}`) && readlinkSync(`/proc/self/fd/${fd}`) === `${folder}/${name}`;
+      const info = readFileSync(`/proc/self/fdinfo/${readdirSync("/proc/self/fd").find(leadsThere)}`, "utf8");
+      return (Number.parseInt(/flags:\s*(\d+)/.exec(info)[1], 8) & constants.O_DSYNC) !== 0;
+    };
+    expect(["durable", "plain"].map(syncsWrites)).toEqual([true, false]);
+    for (const file of files) await file.write([bytes("abc")], 0).finally(() => file.close());
+    expect([times.length, await disk.readFile("durable")]).toEqual([1, bytes("abc")]);
+  },
+);
