@@ -1,89 +1,16 @@
 // A broker's configuration, from the text of its flags and variables. A mistake is an error of one line that names
 // the flag or variable.
 
-import { z } from "zod";
+import type { z } from "zod";
+import { bucketSchema, flagsSchema, metricsSchema, secretsSchema, slackSchema } from "./config-definition.ts";
 import type { TlsParts } from "./platform/tls-files.ts";
-import { parseAddress, PORT_OFFSET_MAX, portsAt, type Ports } from "./ports.ts";
+import { portsAt, type Ports } from "./ports.ts";
 import type { MetricLimits } from "./protocols/monitoring/index.ts";
 import type { SlackSettings } from "./protocols/slack/index.ts";
 import { secretFromEnvironment, type Environment } from "./secrets.ts";
 
-const SEGMENT_BYTES_MIN = 1024;
-/** A segment is uploaded from memory, in one piece. */
-const SEGMENT_BYTES_MAX = 1024 ** 3;
-/** Three weeks, which is within what a timer can wait. */
-const SCRUB_INTERVAL_SECONDS_MAX = 21 * 86_400;
-const SERIES_OWNERS_MAX = 100_000;
-const INCIDENT_KINDS = ["deadLetter", "schemaViolation", "clientLost"] as const;
-const LOG_LEVELS = ["debug", "info", "warn", "error"] as const;
-
-function wholeNumber(min: number, max: number) {
-  const rule = `must be a whole number from ${min} to ${max}`;
-  return z.string().regex(/^\d+$/, rule).transform(Number).pipe(z.number().min(min, rule).max(max, rule));
-}
-
-const peerList = z.string().transform((text, context) => {
-  const entries = text.split(",").map((entry) => entry.trim());
-  const addresses = entries.flatMap((entry) => parseAddress(entry) ?? []);
-  if (addresses.length < entries.length) context.addIssue("must be HOST:PORT,HOST:PORT,…");
-  else if (new Set(entries).size < entries.length) context.addIssue("must list each broker once");
-  return addresses;
-});
-
-/** Templates write an empty variable for a setting that is left out. */
-const optionalPath = z
-  .string()
-  .transform((path) => path || undefined)
-  .optional();
-
-const flagsSchema = z.object({
-  data: z.string().min(1, "must name a folder"),
-  host: z
-    .string()
-    .regex(/^[\w.:%-]+$/, "must be an address or a host name")
-    .default("127.0.0.1"),
-  portOffset: wholeNumber(0, PORT_OFFSET_MAX).default(0),
-  id: wholeNumber(0, 999).optional(),
-  peers: peerList.optional(),
-  segmentBytes: wholeNumber(SEGMENT_BYTES_MIN, SEGMENT_BYTES_MAX).optional(),
-  scrubInterval: wholeNumber(1, SCRUB_INTERVAL_SECONDS_MAX).optional(),
-  logLevel: z.enum(LOG_LEVELS, `must be one of ${LOG_LEVELS.join(", ")}`).default("info"),
-  tlsCert: optionalPath,
-  tlsKey: optionalPath,
-  tlsClientCa: optionalPath,
-  monitoringTls: z
-    .stringbool({ truthy: ["true"], falsy: ["false", ""], error: "must be true or false" })
-    .default(false),
-  peerTlsCert: optionalPath,
-  peerTlsKey: optionalPath,
-  peerTlsCa: optionalPath,
-  controlPort: wholeNumber(1, 65_535).optional(),
-});
-
-const bucketSchema = z.object({
-  RAILHEAD_S3_BUCKET: z
-    .string("must be set when another RAILHEAD_S3_ variable is")
-    .regex(/^[\w.-]+$/, "must be a bucket's name, without s3:// or a path"),
-  RAILHEAD_S3_ENDPOINT: z.url({ protocol: /^https?$/, error: "must be an http:// or https:// URL" }).optional(),
-  RAILHEAD_S3_REGION: z.string().optional(),
-  RAILHEAD_S3_PREFIX: z.string().default(""),
-  RAILHEAD_S3_PATH_STYLE: z.stringbool("must be true or false").default(false),
-});
-
-const metricsSchema = z.object({
-  RAILHEAD_METRICS_MAX_STATIONS: wholeNumber(0, SERIES_OWNERS_MAX).default(1000),
-  RAILHEAD_METRICS_MAX_GROUPS: wholeNumber(0, SERIES_OWNERS_MAX).default(1000),
-});
-
-const slackSchema = z.object({
-  RAILHEAD_SLACK_EVENTS: z
-    .string()
-    .transform((text) => text.split(",").map((kind) => kind.trim()))
-    .pipe(z.array(z.enum(INCIDENT_KINDS, `must list some of ${INCIDENT_KINDS.join(", ")}`)))
-    .default([...INCIDENT_KINDS]),
-  RAILHEAD_SLACK_INTERVAL: wholeNumber(1, 86_400).default(60),
-  RAILHEAD_SLACK_TITLE: z.string().max(200, "must have at most 200 characters").default("Railhead"),
-});
+type ParsedFlags = z.output<typeof flagsSchema>;
+type Secrets = z.output<typeof secretsSchema>;
 
 /** The text of each flag, by its name in camel case. */
 export type Flags = { readonly [Name in keyof z.input<typeof flagsSchema>]: string | undefined };
@@ -95,7 +22,7 @@ export interface BrokerConfig {
   readonly ports: Ports;
   readonly id: number;
   /** Undefined for a broker on its own. */
-  readonly cluster: { readonly peers: z.output<typeof peerList>; readonly secret: string } | undefined;
+  readonly cluster: { readonly peers: NonNullable<ParsedFlags["peers"]>; readonly secret: string } | undefined;
   /** Undefined if none was given. */
   readonly rootPassword: string | undefined;
   readonly connectionToken: string | undefined;
@@ -108,7 +35,7 @@ export interface BrokerConfig {
   readonly controlPort: number | undefined;
   readonly segmentBytes: number | undefined;
   readonly scrubIntervalMs: number | undefined;
-  readonly logLevel: (typeof LOG_LEVELS)[number];
+  readonly logLevel: ParsedFlags["logLevel"];
   readonly bucket: ReturnType<typeof parseBucket>;
   readonly metrics: MetricLimits;
   /** Undefined without a webhook. */
@@ -147,9 +74,14 @@ function parseMetrics(env: Environment): MetricLimits {
   return { maxStations: variables.RAILHEAD_METRICS_MAX_STATIONS, maxGroups: variables.RAILHEAD_METRICS_MAX_GROUPS };
 }
 
-async function loadSlack(env: Environment): Promise<SlackSettings | undefined> {
+async function loadSecrets(env: Environment): Promise<Secrets> {
+  const secrets: Secrets = {};
+  for (const name of secretsSchema.keyof().options) secrets[name] = await secretFromEnvironment(name, env);
+  return secrets;
+}
+
+function parseSlack(secret: string | undefined, env: Environment): SlackSettings | undefined {
   const variables = parseVariables(slackSchema, env);
-  const secret = await secretFromEnvironment("RAILHEAD_SLACK_WEBHOOK_URL", env);
   if (secret === undefined) return undefined;
   // Unlike every other, this error must not quote the value.
   if (!/^\s*https?:\/\/\S+\s*$/i.test(secret) || !URL.canParse(secret)) {
@@ -185,8 +117,6 @@ function checkMembership(id: number | undefined, peerCount: number | undefined):
   }
 }
 
-type ParsedFlags = z.output<typeof flagsSchema>;
-
 function parseTls({ tlsCert: cert, tlsKey: key, tlsClientCa: ca, monitoringTls }: ParsedFlags): TlsParts | undefined {
   if (cert !== undefined && key !== undefined) return { cert, key, ca };
   if (cert !== undefined || key !== undefined) throw new Error("--tls-cert and --tls-key must be given together.");
@@ -205,7 +135,8 @@ export async function loadConfig(flags: Flags, env: Environment): Promise<Broker
   const parsed = parse(flagsSchema, flags, flagAndVariable);
   const { data, host, portOffset, id, peers, segmentBytes, scrubInterval, logLevel, monitoringTls } = parsed;
   checkMembership(id, peers?.length);
-  const secret = await secretFromEnvironment("RAILHEAD_CLUSTER_SECRET", env);
+  const secrets = await loadSecrets(env);
+  const secret = secrets.RAILHEAD_CLUSTER_SECRET;
   if (peers !== undefined && secret === undefined) {
     throw new Error("--peers needs RAILHEAD_CLUSTER_SECRET or RAILHEAD_CLUSTER_SECRET_FILE, the same on every broker.");
   }
@@ -220,8 +151,8 @@ export async function loadConfig(flags: Flags, env: Environment): Promise<Broker
     ports: portsAt(portOffset),
     id: id ?? 0,
     cluster: peers !== undefined && secret !== undefined ? { peers, secret } : undefined,
-    rootPassword: await secretFromEnvironment("RAILHEAD_ROOT_PASSWORD", env),
-    connectionToken: await secretFromEnvironment("RAILHEAD_CONNECTION_TOKEN", env),
+    rootPassword: secrets.RAILHEAD_ROOT_PASSWORD,
+    connectionToken: secrets.RAILHEAD_CONNECTION_TOKEN,
     tls: parseTls(parsed),
     monitoringTls,
     peerTls,
@@ -231,6 +162,6 @@ export async function loadConfig(flags: Flags, env: Environment): Promise<Broker
     logLevel,
     bucket: parseBucket(env),
     metrics: parseMetrics(env),
-    slack: await loadSlack(env),
+    slack: parseSlack(secrets.RAILHEAD_SLACK_WEBHOOK_URL, env),
   };
 }

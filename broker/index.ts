@@ -14,10 +14,11 @@ import { ScryptPasswords } from "./platform/passwords.ts";
 import { PeerNetwork } from "./platform/peers/peer-network.ts";
 import { systemRandom } from "./platform/random.ts";
 import { TlsFiles, type TlsParts } from "./platform/tls-files.ts";
+import { WebhookSender } from "./platform/webhook-sender.ts";
 import { startConsolePort } from "./protocols/admin/index.ts";
 import { startGrpcPort } from "./protocols/grpc/index.ts";
 import { startClientPort } from "./protocols/memphis/index.ts";
-import { Metrics, startMonitoringPort } from "./protocols/monitoring/index.ts";
+import type { Metrics, MetricSources } from "./protocols/monitoring/index.ts";
 import { startRestGateway } from "./protocols/rest/index.ts";
 import { openSlack } from "./protocols/slack/index.ts";
 import { deriveRootPassword, keepSecret, makeSecret, readKeptSecret, ROOT_PASSWORD_FILE } from "./secrets.ts";
@@ -33,6 +34,8 @@ export interface Host {
   readonly halt: Platform["halt"];
   /** Called when the broker has made a root password, which must be shown once and never logged. */
   readonly showRootPassword: (password: string) => void;
+  /** For a broker inside a test, whose start must be quick: it has no monitoring port, and loads REST on first use. */
+  readonly isEmbedded?: boolean;
 }
 
 export class BrokerProcess {
@@ -67,10 +70,15 @@ export class BrokerProcess {
     await this.#close();
   }
 
+  readiness(): Readiness {
+    if (this.#phase === "serving" && this.#broker !== undefined) return this.#broker.readiness();
+    return { ready: false, reason: `The broker is ${this.#phase}.` };
+  }
+
   async #start(): Promise<void> {
     const { host, ports, data, id, cluster, segmentBytes, scrubIntervalMs, connectionToken, controlPort } =
       this.#config;
-    const { logger, halt } = this.#host;
+    const { logger, halt, isEmbedded } = this.#host;
     const { peer, ...publicPorts } = ports;
     const usedPorts = cluster === undefined ? publicPorts : { ...ports, ...(controlPort && { control: controlPort }) };
     const tls = await this.#openTls(this.#config.tls);
@@ -83,24 +91,13 @@ export class BrokerProcess {
     // Opened before the broker and so closed after it, to tell of the last incidents too.
     const slack = this.#config.slack && openSlack(this.#config.slack, logger);
     this.#closers.push(() => slack?.close());
-    const disk: Disk = new FileDisk(data, (tookMs) => metrics.vitals.observeSync(tookMs));
-    const readiness = (): Readiness => this.#readiness();
-    const metrics = new Metrics(
-      {
-        isReady: () => readiness().ready,
-        broker: () => this.#broker,
-        diskUsage: () => disk.usage(),
-        slack: slack?.totals,
-      },
-      this.#config.metrics,
-    );
-    this.#closers.push(() => metrics.vitals.close());
+    const disk: Disk = new FileDisk(data, (tookMs) => metrics?.vitals.observeSync(tookMs));
     // Early, so that a liveness probe is answered during a long recovery.
-    const monitoring = await listenOn(host, ports.monitoring, (at) =>
-      startMonitoringPort({ ...at, readiness, metrics, logger, tls: this.#config.monitoringTls ? tls : undefined }),
-    );
-    this.#closers.push(() => monitoring.close());
+    const sources = { diskUsage: () => disk.usage(), slack: slack?.totals };
+    const metrics = isEmbedded ? undefined : await this.#openMonitoring(sources, tls);
 
+    const http = new WebhookSender();
+    this.#closers.push(() => http.close());
     const platform: Platform = {
       bootId: await readBootId(),
       clock: systemClock,
@@ -108,6 +105,7 @@ export class BrokerProcess {
       disk,
       objectStore: await this.#openObjectStore(),
       network: await this.#openNetwork(peer, peerTls),
+      http,
       compression: zlibCompression,
       passwords: new ScryptPasswords(),
       logger,
@@ -127,16 +125,19 @@ export class BrokerProcess {
       this.#host.showRootPassword(rootPassword);
     }
 
-    const grpc = await listenOn(host, ports.grpc, (at) => startGrpcPort({ ...at, broker, logger, tls }));
+    const readiness = (): Readiness => this.readiness();
+    const grpc = await listenOn(host, ports.grpc, (at) => startGrpcPort({ ...at, broker, logger, tls, readiness }));
     this.#closers.push(() => grpc.close());
     if (controlPort !== undefined && cluster !== undefined && peerTls !== undefined) {
       const asRoot = rootBySecret(broker, rootPassword, cluster.secret);
       const control = await listenOn(host, controlPort, (at) =>
-        startGrpcPort({ ...at, broker: asRoot, logger, tls: peerTls }),
+        startGrpcPort({ ...at, broker: asRoot, logger, tls: peerTls, readiness }),
       );
       this.#closers.push(() => control.close());
     }
-    const rest = await listenOn(host, ports.rest, (at) => startRestGateway({ ...at, broker, logger, tls }));
+    const rest = await listenOn(host, ports.rest, (at) =>
+      startRestGateway({ ...at, broker, logger, tls, loadsOnUse: isEmbedded }),
+    );
     this.#closers.push(() => rest.close());
     const web = await listenOn(host, ports.console, (at) => startConsolePort({ ...at, broker, logger, tls }));
     this.#closers.push(() => web.close());
@@ -153,11 +154,6 @@ export class BrokerProcess {
     );
   }
 
-  #readiness(): Readiness {
-    if (this.#phase === "serving" && this.#broker !== undefined) return this.#broker.readiness();
-    return { ready: false, reason: `The broker is ${this.#phase}.` };
-  }
-
   /** `isNew` says that the broker made it, and that the data folder does not hold it yet. */
   async #chooseRootPassword(): Promise<{ rootPassword: string; isNew: boolean }> {
     const { rootPassword: given, data, cluster } = this.#config;
@@ -165,6 +161,28 @@ export class BrokerProcess {
     const kept = await readKeptSecret(data, ROOT_PASSWORD_FILE);
     const rootPassword = cluster === undefined ? (kept ?? makeSecret()) : deriveRootPassword(cluster.secret);
     return { rootPassword, isNew: rootPassword !== kept };
+  }
+
+  async #openMonitoring(
+    sources: Omit<MetricSources, "isReady" | "broker">,
+    tls: TlsFiles | undefined,
+  ): Promise<Metrics> {
+    const { host, ports, metrics: limits, monitoringTls } = this.#config;
+    const { Metrics, startMonitoringPort } = await import("./protocols/monitoring/index.ts");
+    const readiness = (): Readiness => this.readiness();
+    const metrics = new Metrics({ ...sources, isReady: () => readiness().ready, broker: () => this.#broker }, limits);
+    this.#closers.push(() => metrics.vitals.close());
+    const monitoring = await listenOn(host, ports.monitoring, (at) =>
+      startMonitoringPort({
+        ...at,
+        readiness,
+        metrics,
+        logger: this.#host.logger,
+        tls: monitoringTls ? tls : undefined,
+      }),
+    );
+    this.#closers.push(() => monitoring.close());
+    return metrics;
   }
 
   async #openTls(paths: TlsParts | undefined): Promise<TlsFiles | undefined> {

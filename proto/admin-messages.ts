@@ -266,5 +266,9 @@ export function readCounters(message: railhead.v1.Counters | null): plain.Counte
     deadLettersStored: Number(counters.deadLettersStored),
     deadLettersDiscarded: Number(counters.deadLettersDiscarded),
     schemaViolationsObserved: Number(counters.schemaViolationsObserved),
+    messagesScheduled: Number(counters.messagesScheduled),
+    messagesExpired: Number(counters.messagesExpired),
+    messagesFiltered: Number(counters.messagesFiltered),
+    deadLettersRedriven: Number(counters.deadLettersRedriven),
   };
 }

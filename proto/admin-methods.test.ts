@@ -5,6 +5,12 @@ import { adminMethods as methods, readAuthorization, writeAuthorization } from "
 import type { BrokerStatus, DeadLetter, PartitionInfo, Station, StationRequest, User } from "./index.ts";
 
 const BIG = Number.MAX_SAFE_INTEGER;
+const POLICY = {
+  backoffMs: [0, BIG],
+  redrive: { afterMs: BIG, maxRounds: 2 },
+  orderBy: "Key",
+  headerFilter: [{ name: "region", pattern: "eu-*" }],
+};
 
 function roundTrip<Value>(codec: { encode(value: Value): Buffer; decode(bytes: Buffer): Value }, value: Value): Value {
   return codec.decode(codec.encode(value));
@@ -94,7 +100,11 @@ test("stations, partitions and status come back as plain values", () => {
         redelivered: 1,
         filters: ["a.*"],
         oldestUnacknowledgedAtMs: 10,
+        oldestUnacknowledgedSequence: 16,
         delayed: 11,
+        scheduled: 14,
+        waitingForKey: 15,
+        policy: POLICY,
         lastPulledAtMs: 12,
         lastAcknowledgedAtMs: 13,
         state: "blocked",
@@ -124,11 +134,34 @@ test("stations, partitions and status come back as plain values", () => {
       deadLettersStored: 7,
       deadLettersDiscarded: 8,
       schemaViolationsObserved: 9,
+      messagesScheduled: 10,
+      messagesExpired: 11,
+      messagesFiltered: 12,
+      deadLettersRedriven: 13,
     },
   };
   expect(roundTrip(methods.listStations.response, [station])).toStrictEqual([station]);
   expect(roundTrip(methods.listPartitions.response, [partition])).toStrictEqual([partition]);
   expect(roundTrip(methods.getBrokerStatus.response, status)).toStrictEqual(status);
+});
+
+test.each([
+  {},
+  POLICY,
+  { backoffMs: [] },
+  { redrive: { afterMs: 0, maxRounds: 0 } },
+  { orderBy: "" },
+  { headerFilter: [] },
+])("a part of a policy that is left out differs from one that is turned off: %j", (changes) => {
+  const request = { station: "a", group: "g", changes };
+  expect(roundTrip(methods.setGroupPolicy.request, request)).toStrictEqual(request);
+});
+
+test.each([
+  [{ backoffMs: [1.5] }, '"backoffMs" must be a whole number'],
+  [{ redrive: { afterMs: 1, maxRounds: 2 ** 32 } }, '"redrive.maxRounds" must be a whole number'],
+])("the policy %j is refused rather than changed", (changes, message) => {
+  expect(() => methods.setGroupPolicy.request.encode({ station: "a", group: "g", changes })).toThrow(message);
 });
 
 test("a dead letter comes back whole, with Buffers even where it is empty", () => {
@@ -139,7 +172,7 @@ test("a dead letter comes back whole, with Buffers even where it is empty", () =
     createdAtMs: 4,
     bytes: 2,
     violation: "",
-    groups: [{ name: "g", reason: "Why.", deliveries: 5, resent: true }],
+    groups: [{ name: "g", reason: "Why.", deliveries: 5, resent: true, redrives: 2, redriveAtMs: BIG }],
     storedAtMs: 6,
     producer: "till",
     schema: { name: "order", version: 7 },

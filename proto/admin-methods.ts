@@ -12,6 +12,7 @@ import { messageMethods } from "./message-methods.ts";
 import { aCount, aName, aStationName, codec, method, nothing, type Codec } from "./method.ts";
 import { readPartition, writePartition } from "./partition-messages.ts";
 import { schemaMethods } from "./schema-methods.ts";
+import { webhookMethods } from "./webhook-methods.ts";
 
 const v1 = railhead.v1;
 
@@ -136,4 +137,6 @@ export const adminMethods = {
   ...insightMethods,
 
   ...archiveMethods,
+
+  ...webhookMethods,
 };

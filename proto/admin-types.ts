@@ -1,11 +1,14 @@
 // The messages of admin.proto as plain objects, with numbers for every integer and strings for every enum.
 
+import type { GroupPolicy } from "./group-policy.ts";
 import type { GroupReport, ReplicaLag, TieringReport } from "./insight-types.ts";
 import type { StoredMessage } from "./message-types.ts";
 
 export type * from "./archive-types.ts";
+export type { GroupPolicy, PolicyChanges } from "./group-policy.ts";
 export type * from "./insight-types.ts";
 export type * from "./message-types.ts";
+export type * from "./webhook-types.ts";
 
 /** Limits on what each partition keeps on the brokers' disks. The first one reached applies; 0 means no limit. */
 export interface Retention {
@@ -111,15 +114,16 @@ export interface GroupInfo {
   readonly maxInFlight: number;
   /** NATS subjects with wildcards. Messages that have a subject and match none are skipped. */
   readonly filters: readonly string[];
+  readonly policy: GroupPolicy;
   /** Every message up to and including this one is settled. */
   readonly ackFloor: number;
-  /** The highest sequence that has been delivered. */
+  /** The highest sequence that has been delivered or withheld. */
   readonly deliveredSequence: number;
   /** Delivered and not yet acknowledged. */
   readonly unacknowledged: number;
   /** Those of them that have been delivered more than once. */
   readonly redelivered: number;
-  /** Not yet delivered. It counts messages that a filter will skip. */
+  /** Not yet delivered. It counts messages that the group will skip, and scheduled ones that it has not come to. */
   readonly pending: number;
   readonly waitingPulls: number;
 }
@@ -146,6 +150,10 @@ export interface FailedGroup {
   readonly deliveries: number;
   /** The letter has been resent, and waits for this group to take and acknowledge it. */
   readonly resent: boolean;
+  /** How often the group's policy has sent it again, since it was made or resent by a user. */
+  readonly redrives: number;
+  /** When the policy will next do so, or 0. */
+  readonly redriveAtMs: number;
 }
 
 export interface DeadLetter extends DeadLetterSummary, Pick<StoredMessage, "headers" | "payload" | "schema"> {
@@ -283,6 +291,14 @@ export interface Counters {
   readonly deadLettersDiscarded: number;
   /** Messages that broke their schema, and were let in because the station only observes. */
   readonly schemaViolationsObserved: number;
+  /** Messages that were taken with a time for their delivery. */
+  readonly messagesScheduled: number;
+  /** Skipped for their time to live, once for each group. This and the next two are counted by each partition's leader. */
+  readonly messagesExpired: number;
+  /** Skipped by a group's filter on subjects or headers. */
+  readonly messagesFiltered: number;
+  /** Dead letters that a group's policy has sent to it again. */
+  readonly deadLettersRedriven: number;
 }
 
 export interface PeerStatus {

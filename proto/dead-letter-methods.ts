@@ -20,11 +20,13 @@ function readSummary(letter: railhead.v1.DeadLetterSummary): plain.DeadLetterSum
     createdAtMs: Number(letter.createdAtMs),
     bytes: Number(letter.bytes),
     violation: letter.violation,
-    groups: letter.groups.map(({ name, reason, deliveries, resent }) => ({
+    groups: letter.groups.map(({ name, reason, deliveries, resent, redrives, redriveAtMs }) => ({
       name,
       reason,
       deliveries: Number(deliveries),
       resent,
+      redrives,
+      redriveAtMs: Number(redriveAtMs),
     })),
   };
 }

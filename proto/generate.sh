@@ -15,3 +15,11 @@ for source in *.proto; do
     --no-create --no-verify --no-convert --no-delimited --no-typeurl --no-service --out "$target.js" "$source"
   cat $inputs >"$target.inputs"
 done
+
+public="admin.proto data.proto"
+target=generated/descriptors
+if ! { [ -f "$target.js" ] && cat $public descriptors.mjs | cmp -s - "$target.inputs"; }; then
+  node descriptors.mjs $public >"$target.js"
+  echo "export const descriptors: readonly string[];" >"$target.d.ts"
+  cat $public descriptors.mjs >"$target.inputs"
+fi

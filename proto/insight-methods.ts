@@ -21,6 +21,7 @@ const kind = new EnumField("kind", {
   station: v1.ManagedKind.MANAGED_KIND_STATION,
   schema: v1.ManagedKind.MANAGED_KIND_SCHEMA,
   user: v1.ManagedKind.MANAGED_KIND_USER,
+  webhook: v1.ManagedKind.MANAGED_KIND_WEBHOOK,
 });
 
 function writeOverview(overview: plain.Overview): railhead.v1.IGetOverviewResponse {

@@ -4,10 +4,16 @@ import type { Counters, GroupInfo, PartitionInfo } from "./admin-types.ts";
 
 /** A group in one partition, with all that tells why it is stuck. */
 export interface GroupReport extends GroupInfo {
-  /** When the oldest message that it has not settled was stored, delivered or not. 0 if there is none or it is unknown. */
+  /** When the oldest message that it has not settled was stored or came due. 0 if there is none or it is unknown. */
   readonly oldestUnacknowledgedAtMs: number;
-  /** Those of the unacknowledged messages that a consumer has asked to have later. */
+  /** That message's sequence, or 0. It is beyond `ackFloor + 1` when scheduled messages lie before it. */
+  readonly oldestUnacknowledgedSequence: number;
+  /** Those of the unacknowledged messages that a consumer has asked to have later, or that back off. */
   readonly delayed: number;
+  /** Messages that the group has come to before their time. They count as neither pending nor unacknowledged. */
+  readonly scheduled: number;
+  /** Those of the pending messages that wait behind another of their key. */
+  readonly waitingForKey: number;
   /** 0 if it has not happened under the partition's present leader. */
   readonly lastPulledAtMs: number;
   readonly lastAcknowledgedAtMs: number;
@@ -116,7 +122,7 @@ export interface StationClient {
   readonly messages: number;
 }
 
-export type ManagedKind = "station" | "schema" | "user";
+export type ManagedKind = "station" | "schema" | "user" | "webhook";
 
 export interface Managed {
   readonly kind: ManagedKind;

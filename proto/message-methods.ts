@@ -3,6 +3,7 @@
 import type * as plain from "./admin-types.ts";
 import { asBuffer, required, uint32, uint64 } from "./fields.ts";
 import { railhead } from "./generated/admin.js";
+import { readPolicyChanges, writePolicy } from "./group-policy.ts";
 import { isWireErrorCode } from "./metadata.ts";
 import { codec, method, nothing } from "./method.ts";
 
@@ -16,13 +17,13 @@ function checkBatch(...lists: readonly (readonly unknown[])[]): void {
   if (count > BATCH_ITEMS_MAX) throw new Error(`A batch may have ${BATCH_ITEMS_MAX} messages; this one has ${count}.`);
 }
 
-function writePosition(position: plain.Position): railhead.v1.IPosition {
+export function writePosition(position: plain.Position): railhead.v1.IPosition {
   if ("sequence" in position) return { sequence: uint64(position.sequence, "sequence") };
   if ("last" in position) return { last: uint64(position.last, "last") };
   return { timeMs: uint64(position.timeMs, "timeMs") };
 }
 
-function readPosition(message: railhead.v1.Position | null, field: string): plain.Position {
+export function readPosition(message: railhead.v1.Position | null, field: string): plain.Position {
   const position = required(message, field);
   const place = required(position.place, field);
   const value = Number(position[place]);
@@ -84,14 +85,16 @@ export const messageMethods = {
         start: writePosition(request.start),
         ackWaitMs: uint64(request.ackWaitMs, "ackWaitMs"),
         maxDeliveries: uint64(request.maxDeliveries, "maxDeliveries"),
+        policy: request.policy && writePolicy(request.policy),
       }),
-      ({ station, group, start, ackWaitMs, maxDeliveries, partition }) => ({
+      ({ station, group, start, ackWaitMs, maxDeliveries, policy, partition }) => ({
         station,
         group,
         request: {
           start: readPosition(start, "start"),
           ackWaitMs: Number(ackWaitMs),
           maxDeliveries: Number(maxDeliveries),
+          policy: readPolicyChanges(policy),
           partition: partition ?? undefined,
         },
       }),
@@ -101,6 +104,18 @@ export const messageMethods = {
       (answer: { created: boolean }) => answer,
       ({ created }) => ({ created }),
     ),
+  ),
+  setGroupPolicy: method(
+    "SetGroupPolicy",
+    codec(
+      v1.SetGroupPolicyRequest,
+      ({ changes, ...target }: { station: string; group: string; changes: plain.PolicyChanges }) => ({
+        ...target,
+        policy: writePolicy(changes),
+      }),
+      ({ station, group, policy }) => ({ station, group, changes: readPolicyChanges(policy) }),
+    ),
+    nothing(v1.SetGroupPolicyResponse),
   ),
   resetGroup: method(
     "ResetGroup",

@@ -1,5 +1,6 @@
 // The messages of admin.proto that carry a station's messages, as plain objects.
 
+import type { PolicyChanges } from "./group-policy.ts";
 import type { WireErrorCode } from "./metadata.ts";
 
 /** Partitions are numbered from 1. */
@@ -51,6 +52,8 @@ export interface GroupRequest {
   readonly ackWaitMs: number;
   /** Counts the first delivery; 0 means no limit. */
   readonly maxDeliveries: number;
+  /** That of a new group. */
+  readonly policy?: PolicyChanges | undefined;
   /** Only in this partition, and not in every one. */
   readonly partition?: number | undefined;
 }
@@ -101,7 +104,7 @@ export interface Settlement {
   readonly groupToken: string;
   /** The sequences that are acknowledged. */
   readonly acks?: readonly number[];
-  /** These are delivered again after the delay, which may be 0. */
+  /** These are delivered again after the delay, or after the group's backoff if that is 0. */
   readonly nacks?: readonly { readonly sequence: number; readonly delayMs: number }[];
   /** These are given up and, if the station says so, become dead letters. */
   readonly terminations?: readonly { readonly sequence: number; readonly reason: string }[];

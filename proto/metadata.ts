@@ -30,6 +30,7 @@ export const STATUS_OF_ERROR = {
   GroupNotFound: "NOT_FOUND",
   SchemaNotFound: "NOT_FOUND",
   UserNotFound: "NOT_FOUND",
+  WebhookNotFound: "NOT_FOUND",
   DeadLetterNotFound: "NOT_FOUND",
   Conflict: "FAILED_PRECONDITION",
   Unsupported: "UNIMPLEMENTED",

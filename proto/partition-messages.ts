@@ -3,6 +3,7 @@
 import type * as plain from "./admin-types.ts";
 import { EnumField } from "./fields.ts";
 import { railhead } from "./generated/admin.js";
+import { readPolicy, writePolicy } from "./group-policy.ts";
 
 const v1 = railhead.v1;
 
@@ -41,6 +42,7 @@ export function writePartition(partition: plain.PartitionInfo): railhead.v1.IPar
   const groups = partition.groups.map((group) => ({
     ...group,
     filters: [...group.filters],
+    policy: writePolicy(group.policy),
     state: groupState.code(group.state),
   }));
   const tiering = { ...partition.tiering, reason: trouble.code(partition.tiering.reason) };
@@ -70,6 +72,7 @@ export function readPartition(partition: railhead.v1.PartitionInfo): plain.Parti
       maxDeliveries: Number(group.maxDeliveries),
       maxInFlight: Number(group.maxInFlight),
       filters: group.filters,
+      policy: readPolicy(group.policy),
       ackFloor: Number(group.ackFloor),
       deliveredSequence: Number(group.deliveredSequence),
       unacknowledged: Number(group.unacknowledged),
@@ -77,7 +80,10 @@ export function readPartition(partition: railhead.v1.PartitionInfo): plain.Parti
       pending: Number(group.pending),
       waitingPulls: group.waitingPulls,
       oldestUnacknowledgedAtMs: Number(group.oldestUnacknowledgedAtMs),
+      oldestUnacknowledgedSequence: Number(group.oldestUnacknowledgedSequence),
       delayed: Number(group.delayed),
+      scheduled: Number(group.scheduled),
+      waitingForKey: Number(group.waitingForKey),
       lastPulledAtMs: Number(group.lastPulledAtMs),
       lastAcknowledgedAtMs: Number(group.lastAcknowledgedAtMs),
       state: groupState.known(group.state) ?? "unknown",

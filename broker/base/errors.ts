@@ -7,6 +7,7 @@ const RETRYABLE = {
   GroupNotFound: false,
   SchemaNotFound: false,
   UserNotFound: false,
+  WebhookNotFound: false,
   DeadLetterNotFound: false,
   /** The request is well formed, but the present state forbids it. */
   Conflict: false,

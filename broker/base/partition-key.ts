@@ -1,6 +1,14 @@
 // Keys fall where the Memphis SDKs for Go and Python put them.
 
+import type { HeaderField } from "./header-block.ts";
+
+export const KEY_HEADER = "Railhead-Key";
 const SEED = 31;
+
+/** A key keeps its order only within a partition, so whoever chooses a message's partition goes by this. */
+export function keyIn(headers: readonly HeaderField[]): string | undefined {
+  return headers.find(({ name }) => name.toLowerCase() === KEY_HEADER.toLowerCase())?.value.trim() || undefined;
+}
 
 export function partitionOfKey(key: string, partitions: number): number {
   return (murmur3(Buffer.from(key)) % partitions) + 1;

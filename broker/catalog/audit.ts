@@ -12,9 +12,11 @@ export interface Deed {
   readonly user: string;
   /** A verb, such as `create`, `update`, `remove`, `purge` or `reset`. */
   readonly action: string;
-  readonly kind: "station" | "group" | "deadLetters" | "schema" | "user" | "broker";
+  readonly kind: "station" | "group" | "deadLetters" | "schema" | "user" | "webhook" | "broker";
   /** Of the station, for a group or dead letters. */
   readonly name: string;
+  /** Of a webhook. */
+  readonly station?: string;
   /** For people. It never holds a password. For a group it is the name, and then ": " and the rest, if any. */
   readonly detail: string;
 }
@@ -25,9 +27,9 @@ export interface AuditRecord extends Deed {
   readonly timeMs: number;
 }
 
-/** Whether its name is a station's. */
-export function isOfStation({ kind }: Deed): boolean {
-  return kind === "station" || kind === "group" || kind === "deadLetters";
+/** The station that it tells of, if any. */
+export function stationOfDeed({ kind, name, station }: Deed): string | undefined {
+  return kind === "station" || kind === "group" || kind === "deadLetters" ? name : station;
 }
 
 export function withRecord(records: readonly AuditRecord[], deed: Deed, timeMs: number): readonly AuditRecord[] {

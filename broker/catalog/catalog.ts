@@ -1,14 +1,17 @@
-// The state machine of the cluster's stations, schemas, users and members. A command changes all that it says or,
-// where the state forbids it, nothing. Records are replaced and never changed, so a reader may keep one.
+// The state machine of the cluster's stations, schemas, users, webhooks and members. A command changes all that it says
+// or, where the state forbids it, nothing. Records are replaced and never changed, so a reader may keep one.
 
 import { BrokerError, type ErrorCode } from "../base/errors.ts";
 import { type AuditRecord, type Deed, withRecord } from "./audit.ts";
+import { type EndedTicket, type TicketRef, withEnded } from "./ended-tickets.ts";
 import type { ManagedKind, Mark, Schema, Station, StationSettings, StoredUser, User } from "./model.ts";
 import { quoted } from "./names.ts";
 import { rebalanced, type Roster, withBroker, withoutBroker, withoutEmptied } from "./roster.ts";
 
 import { type SchemaChange, versionOf, withDefinition } from "./schema-versions.ts";
 import { type Occasion, StationDraft } from "./station-draft.ts";
+import { withEdit } from "./webhook-edits.ts";
+import type { StoredWebhook, WebhookEdit } from "./webhook-model.ts";
 
 export const CATALOG_GROUP = 0;
 
@@ -16,6 +19,8 @@ export const CATALOG_GROUP = 0;
 const DEFINITIONS_BYTES_MAX = 16 * 1024 * 1024;
 const SCHEMAS_MAX = 1000;
 const USERS_MAX = 10_000;
+/** Each has series of its own in the metrics, and holds messages in memory. */
+const WEBHOOKS_MAX = 200;
 const OUTCOMES_KEPT = 1024;
 
 export type CatalogChange =
@@ -42,11 +47,20 @@ export type CatalogChange =
   | { readonly op: "releaseBrokers"; readonly name: string; readonly group: number; readonly epoch: number }
   /** The first one stands. */
   | { readonly op: "setTicketKey"; readonly key: string }
+  | { readonly op: "endTicket"; readonly ticket: TicketRef }
   | { readonly op: "putSchema"; readonly name: string; readonly request: SchemaChange }
   | { readonly op: "activateSchema"; readonly name: string; readonly version: number }
   | { readonly op: "removeSchema"; readonly name: string }
   | { readonly op: "putUser"; readonly user: User; readonly passwordHash: string | null }
-  | { readonly op: "removeUser"; readonly name: string };
+  | { readonly op: "removeUser"; readonly name: string }
+  | {
+      readonly op: "putWebhook";
+      readonly name: string;
+      readonly edit: WebhookEdit;
+      /** Null where it must exist. `group` is that of the station's first partition, in which the starts were read. */
+      readonly beginning: { readonly starts: StoredWebhook["starts"]; readonly group: number } | null;
+    }
+  | { readonly op: "removeWebhook"; readonly name: string; readonly id: number };
 
 export interface CatalogCommand {
   /** A command that is sent again has the same id, and gets its first outcome. */
@@ -58,7 +72,7 @@ export interface CatalogCommand {
   readonly absent?: readonly number[];
 }
 
-/** `added` says whether the command made a station, a schema version or a user. */
+/** `added` says whether the command made a station, a schema version, a user or a webhook. */
 export type CatalogOutcome = { readonly added: boolean } | { readonly code: ErrorCode; readonly message: string };
 
 export interface CatalogSnapshot extends Roster {
@@ -66,9 +80,12 @@ export interface CatalogSnapshot extends Roster {
   readonly nextGroup: number;
   readonly nextUser: number;
   readonly ticketKey: string;
+  readonly endedTickets?: readonly EndedTicket[];
   readonly stations: readonly Station[];
   readonly schemas: readonly Schema[];
   readonly users: readonly StoredUser[];
+  readonly webhooks?: readonly StoredWebhook[];
+  readonly nextWebhook?: number;
   readonly audit?: readonly AuditRecord[];
   readonly managed?: readonly Mark[];
   readonly outcomes: readonly (readonly [string, CatalogOutcome])[];
@@ -83,9 +100,13 @@ export class Catalog implements Roster {
   nextGroup = CATALOG_GROUP + 1;
   /** Signs tickets; "" until the first is asked for. */
   ticketKey = "";
+  endedTickets: readonly EndedTicket[] = [];
   stations = new Map<string, Station>();
   schemas = new Map<string, Schema>();
   users = new Map<string, StoredUser>();
+  webhooks = new Map<string, StoredWebhook>();
+  /** A lower id that no webhook has is that of one which a committed command removed. */
+  nextWebhook = 1;
   /** Oldest first. */
   audit: readonly AuditRecord[] = [];
   managed = new Map<string, Mark>();
@@ -108,6 +129,10 @@ export class Catalog implements Roster {
     return this.users.get(name) ?? missing("UserNotFound", "User", name);
   }
 
+  webhook(name: string): StoredWebhook {
+    return this.webhooks.get(name) ?? missing("WebhookNotFound", "Webhook", name);
+  }
+
   /** "" if it has none. */
   managerOf(kind: ManagedKind, name: string): string {
     return this.managed.get(markKey({ kind, name }))?.manager ?? "";
@@ -118,7 +143,7 @@ export class Catalog implements Roster {
     if (earlier) return earlier;
     let outcome: CatalogOutcome;
     try {
-      const added = this.#change(change, { timeMs, absent });
+      const added = this.#change(change, { timeMs, absent }, deed);
       const wasThere = !added && (change.op === "createStation" || change.op === "restoreStation");
       if (deed && !wasThere) this.audit = withRecord(this.audit, deed, timeMs);
       outcome = { added };
@@ -142,9 +167,12 @@ export class Catalog implements Roster {
       nextGroup: this.nextGroup,
       nextUser: this.#nextUser,
       ticketKey: this.ticketKey,
+      endedTickets: this.endedTickets,
       stations: [...this.stations.values()],
       schemas: [...this.schemas.values()],
       users: [...this.users.values()],
+      // Left out until there has been one, so that the state's hash is the one that an earlier release has.
+      ...(this.nextWebhook > 1 && { webhooks: [...this.webhooks.values()], nextWebhook: this.nextWebhook }),
       audit: this.audit,
       managed: [...this.managed.values()],
       outcomes: [...this.#outcomes],
@@ -158,15 +186,18 @@ export class Catalog implements Roster {
     this.nextGroup = snapshot.nextGroup;
     this.#nextUser = snapshot.nextUser;
     this.ticketKey = snapshot.ticketKey;
+    this.endedTickets = snapshot.endedTickets ?? [];
     this.stations = byName(snapshot.stations);
     this.schemas = byName(snapshot.schemas);
     this.users = byName(snapshot.users);
+    this.webhooks = byName(snapshot.webhooks ?? []);
+    this.nextWebhook = snapshot.nextWebhook ?? 1;
     this.audit = snapshot.audit ?? [];
     this.managed = new Map(snapshot.managed?.map((mark) => [markKey(mark), mark]));
     this.#outcomes = new Map(snapshot.outcomes);
   }
 
-  #change(change: CatalogChange, occasion: Occasion): boolean {
+  #change(change: CatalogChange, occasion: Occasion, deed: Deed | undefined): boolean {
     switch (change.op) {
       case "setMember":
         if (this.members[change.broker]) this.members = this.members.with(change.broker, change.member);
@@ -189,6 +220,7 @@ export class Catalog implements Roster {
         return false;
       case "removeStation":
         this.#edit(occasion, (draft) => draft.remove(this.station(change.name)));
+        this.#removeWebhooksOf(change.name, occasion, deed);
         return this.#mark({ kind: "station", name: change.name, manager: "" });
       case "restoreStation":
         return !this.stations.has(change.name) && this.#restoreStation(change, occasion);
@@ -201,6 +233,9 @@ export class Catalog implements Roster {
         return false;
       case "setTicketKey":
         this.ticketKey ||= change.key;
+        return false;
+      case "endTicket":
+        this.endedTickets = withEnded(this.endedTickets, change.ticket, occasion.timeMs);
         return false;
       case "putSchema":
         return this.#putSchema(change.name, change.request);
@@ -217,6 +252,11 @@ export class Catalog implements Roster {
       case "removeUser":
         this.users.delete(this.user(change.name).name);
         return this.#mark({ kind: "user", name: change.name, manager: "" });
+      case "putWebhook":
+        return this.#putWebhook(change, occasion);
+      case "removeWebhook":
+        if (this.webhook(change.name).id !== change.id) missing("WebhookNotFound", "Webhook", change.name);
+        return this.#removeWebhook(change.name);
       default:
         // Skipping it would let this replica drift from those that know it.
         throw new Error("The catalog's log holds a command from a later release. Upgrade this broker.");
@@ -296,6 +336,32 @@ export class Catalog implements Roster {
       throw new BrokerError("InvalidArgument", `The new user "${user.name}" needs a password.`);
     this.users.set(user.name, { ...user, id: before?.id ?? this.#nextUser++, passwordHash });
     return !before;
+  }
+
+  #putWebhook({ name, edit, beginning }: CatalogChange & { op: "putWebhook" }, { timeMs }: Occasion): boolean {
+    const before = beginning ? this.webhooks.get(name) : this.webhook(name);
+    const after = withEdit(before, edit, { name, id: this.nextWebhook, starts: beginning?.starts ?? [], timeMs });
+    // The sequences of an earlier station of that name would skip this one's first messages.
+    if (beginning && this.station(after.station).placements[0]?.id !== beginning.group)
+      throw new BrokerError("Conflict", `Station "${after.station}" has just been made anew. Repeat the request.`);
+    if (!before) checkRoom(this.webhooks, WEBHOOKS_MAX, "webhooks");
+    if (!before) this.nextWebhook++;
+    this.webhooks.set(name, after);
+    return !before;
+  }
+
+  #removeWebhook(name: string): false {
+    this.webhooks.delete(name);
+    return this.#mark({ kind: "webhook", name, manager: "" });
+  }
+
+  /** Or a later station of this name would have its messages sent out, without anyone having asked for that. */
+  #removeWebhooksOf(station: string, { timeMs }: Occasion, deed: Deed | undefined): void {
+    for (const { name } of [...this.webhooks.values()].filter((webhook) => webhook.station === station)) {
+      this.#removeWebhook(name);
+      const detail = `with station ${station}`;
+      if (deed) this.audit = withRecord(this.audit, { ...deed, kind: "webhook", name, station, detail }, timeMs);
+    }
   }
 }
 

@@ -117,7 +117,7 @@ export interface Permissions {
 /** A viewer sees all that a management user does, messages too, but neither changes, produces nor consumes. */
 export const USER_TYPES = ["application", "management", "viewer"] as const;
 
-export const MANAGED_KINDS = ["station", "schema", "user"] as const;
+export const MANAGED_KINDS = ["station", "schema", "user", "webhook"] as const;
 export type ManagedKind = (typeof MANAGED_KINDS)[number];
 
 export interface Mark {

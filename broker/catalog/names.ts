@@ -1,4 +1,5 @@
 import { BrokerError } from "../base/errors.ts";
+import { webhookOfGroup } from "../base/webhook-group.ts";
 
 export const ROOT_USER = "root";
 
@@ -18,7 +19,12 @@ function parse(text: string, form: RegExp, what: string, rule: string): string {
 }
 
 /** Names are taken in any case and kept in lower case. */
-export function parseName(kind: "station" | "group" | "consumer" | "schema", text: string): string {
+export function parseName(kind: "station" | "group" | "consumer" | "schema" | "webhook", text: string): string {
+  const webhook = kind === "group" ? webhookOfGroup(text)?.name : undefined;
+  if (webhook !== undefined) {
+    const problem = `Group "${text}" belongs to webhook "${webhook}", and only the broker uses it.`;
+    throw new BrokerError("PermissionDenied", `${problem} Change or remove the webhook instead.`);
+  }
   const rule = 'Use 1 to 128 letters, digits, "_", "." and "-", beginning and ending with a letter or digit.';
   return parse(text, NAME, `${kind} name`, rule);
 }

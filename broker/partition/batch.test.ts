@@ -52,6 +52,7 @@ test("any header and any messages come back as they went in", () => {
     floor: whole,
     idWindowMs: fc.nat(),
     hasIds: fc.boolean(),
+    hasTimings: fc.boolean(),
     omitted: fc.array(omission),
   });
   const property = fc.property(header, fc.array(message), fc.nat(2000), (fields, messages, expectedBytes) => {

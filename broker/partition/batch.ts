@@ -8,14 +8,19 @@ export const RECORD_HEADER_BYTES = 10;
 export const ATTRIBUTE_HEADER_BYTES = 3;
 
 /** A reader skips the attributes that it does not know. */
-export const Attribute = { id: 1, schema: 2, subject: 3, expectation: 4 } as const;
+export const Attribute = { id: 1, schema: 2, subject: 3, expectation: 4, timing: 5 } as const;
 
+const BatchFlag = { hasIds: 1, hasTimings: 2 } as const;
+
+export const OWNER_MAX = 2 ** 24 - 1;
 export const ID_BYTES_MAX = 256;
 export const SUBJECT_BYTES_MAX = 4096;
 
 /** Names a batch, so that one which is sent again is stored once. */
 export interface BatchOrigin {
-  /** One broker process's line to one partition. */
+  /** For a client's own session, a number that stands for its user. A broker's has none. */
+  readonly owner?: number | undefined;
+  /** One broker process's line to one partition, or one client's. */
   readonly session: number;
   /** Counts the session's batches from 1. */
   readonly number: number;
@@ -23,17 +28,18 @@ export interface BatchOrigin {
   readonly floor: number;
 }
 
-export const OmissionCause = { duplicate: 0, unexpected: 1, full: 2 } as const;
+export const OmissionCause = { duplicate: 0, unexpected: 1, full: 2, refused: 3 } as const;
 
 /**
- * A message that the leader left out, by its place in the batch as it was sent. The sequence is that of the earlier
- * message with its id, or else the partition's last.
+ * A message that was left out, by its place in the batch as it was sent. The sequence is that of the earlier message
+ * with its id, or else the partition's last. For one that a client's broker refused, it stands for the error's code.
  */
 export type Omission = readonly [place: number, sequence: number, cause: number];
 
 export interface BatchHeader extends BatchOrigin {
   readonly idWindowMs: number;
   readonly hasIds: boolean;
+  readonly hasTimings: boolean;
   readonly omitted: readonly Omission[];
 }
 
@@ -43,7 +49,8 @@ export function encodeBatchHeader(header: BatchHeader): Buffer {
   writeUint64(bytes, header.number, 8);
   writeUint64(bytes, header.floor, 16);
   bytes.writeUInt32LE(header.idWindowMs, 24);
-  bytes.writeUInt32LE(Number(header.hasIds), 28);
+  bytes.writeUInt8((header.hasIds ? BatchFlag.hasIds : 0) | (header.hasTimings ? BatchFlag.hasTimings : 0), 28);
+  bytes.writeUIntLE(header.owner ?? 0, 29, 3);
   bytes.writeUInt32LE(header.omitted.length, 32);
   header.omitted.forEach(([place, sequence, cause], row) => {
     const at = BATCH_HEADER_BYTES + OMISSION_BYTES * row;
@@ -59,13 +66,19 @@ export function decodeBatchHeader(batch: Buffer): BatchHeader {
     omitted.push([batch.readUIntLE(at, 3), readUint64(batch, at + 4), batch.readUInt8(at + 3)]);
   }
   return {
+    owner: batch.readUIntLE(29, 3) || undefined,
     session: readUint64(batch, 0),
     number: readUint64(batch, 8),
     floor: readUint64(batch, 16),
     idWindowMs: batch.readUInt32LE(24),
-    hasIds: (batch.readUInt32LE(28) & 1) !== 0,
+    hasIds: (batch.readUInt32LE(28) & BatchFlag.hasIds) !== 0,
+    hasTimings: hasTimings(batch),
     omitted,
   };
+}
+
+export function hasTimings(batch: Buffer): boolean {
+  return (batch.readUInt32LE(28) & BatchFlag.hasTimings) !== 0;
 }
 
 export function firstRecordAt(batch: Buffer): number {
@@ -122,6 +135,19 @@ export function expectationAt(records: Buffer, at: number): number | undefined {
   return value && readUint64(value, 0);
 }
 
+/** When a message that was stored at this time may first be delivered, and from when no longer. */
+export function timesAt(
+  records: Buffer,
+  at: number,
+  storedAtMs: number,
+): { readonly dueAtMs: number; readonly expiresAtMs: number } | undefined {
+  const value = attributeAt(records, at, Attribute.timing);
+  if (!value) return undefined;
+  const [atMs, afterMs, ttlMs] = [readUint64(value, 0), readUint64(value, 8), readUint64(value, 16)];
+  const dueAtMs = afterMs > 0 ? storedAtMs + afterMs : atMs;
+  return { dueAtMs, expiresAtMs: Math.max(dueAtMs, storedAtMs) + (ttlMs || Infinity) };
+}
+
 function attribute(tag: number, valueBytes: number): Buffer {
   const bytes = Buffer.alloc(ATTRIBUTE_HEADER_BYTES + valueBytes);
   bytes[0] = tag;
@@ -146,5 +172,18 @@ export function subjectAttribute(subject: string): Buffer {
 export function expectationAttribute(lastSequence: number): Buffer {
   const bytes = attribute(Attribute.expectation, 8);
   writeUint64(bytes, lastSequence, ATTRIBUTE_HEADER_BYTES);
+  return bytes;
+}
+
+/** A message is due at a time, or so long after it is stored. Its time to live counts from then. 0 leaves each unset. */
+export interface Timing {
+  readonly atMs: number;
+  readonly afterMs: number;
+  readonly ttlMs: number;
+}
+
+export function timingAttribute({ atMs, afterMs, ttlMs }: Timing): Buffer {
+  const bytes = attribute(Attribute.timing, 24);
+  [atMs, afterMs, ttlMs].forEach((value, place) => writeUint64(bytes, value, ATTRIBUTE_HEADER_BYTES + 8 * place));
   return bytes;
 }

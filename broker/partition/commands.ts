@@ -3,6 +3,7 @@
 import { decodeTrustedJson, encodeJson } from "../base/bytes.ts";
 import type { TierRef } from "../base/tier-ref.ts";
 import type { GroupSettings, Tally } from "./group.ts";
+import type { GroupPolicy } from "./policy.ts";
 import type { Range } from "./range-set.ts";
 import type { Upload } from "./tier-state.ts";
 
@@ -27,6 +28,19 @@ export interface OfGroup {
 export interface GroupDefinition {
   readonly group: string;
   readonly settings: GroupSettings;
+  /** What it leaves out stays as it is. */
+  readonly policy?: Partial<GroupPolicy> | undefined;
+}
+
+/** What a leader has done with a group's messages since it last said so. */
+export interface DeliveryRecord {
+  readonly through: number;
+  /** A count of 0 is a message that was withheld or taken back. */
+  readonly counts: readonly Tally[];
+  /** The times at which scheduled messages, and those that back off, are due. */
+  readonly delays?: readonly Tally[];
+  /** Settled without a delivery. */
+  readonly skipped?: readonly Range[];
 }
 
 export type GroupCommand =
@@ -38,7 +52,8 @@ export type GroupCommand =
   /** The group begins again from there under a new id, so that no late acknowledgement counts. */
   | ({ readonly op: "resetGroup"; readonly start: GroupStart } & OfGroup)
   | ({ readonly op: "leave"; readonly member: string } & OfGroup)
-  | ({ readonly op: "delivered"; readonly through: number; readonly counts: readonly Tally[] } & OfGroup)
+  | ({ readonly op: "setPolicy"; readonly policy: Partial<GroupPolicy> } & OfGroup)
+  | ({ readonly op: "delivered" } & DeliveryRecord & OfGroup)
   | ({ readonly op: "settle"; readonly acks: readonly Range[]; readonly delays: readonly Tally[] } & OfGroup);
 
 export type RetentionCommand =
@@ -69,6 +84,8 @@ export type LetterCommand =
       readonly forward: boolean;
       readonly enclosures: readonly Enclosure[];
     } & OfGroup)
+  /** Sends again those of these letters that are due for it by the group's policy. */
+  | ({ readonly op: "redrive"; readonly numbers: readonly number[] } & OfGroup)
   /** One record follows. */
   | { readonly op: "violation"; readonly report: string; readonly reason: string; readonly forward: boolean }
   | { readonly op: "forwarded" | "dropLetters" | "resendLetters"; readonly numbers: readonly number[] };

@@ -1,14 +1,20 @@
 // One partition's dead letters, oldest first. Their messages are copies in the log.
 
+import type { GroupPolicy } from "./policy.ts";
+
 /** Beyond either cap the oldest letters are discarded, and counted. */
-export const LETTERS_MAX = 10_000;
-export const LETTER_BYTES_MAX = 64 * 1024 * 1024;
+const LETTERS_MAX = 10_000;
+const LETTER_BYTES_MAX = 64 * 1024 * 1024;
 
 export interface Failure {
   readonly name: string;
   readonly reason: string;
   readonly deliveries: number;
   readonly resent: boolean;
+  /** When the group last gave it up. Unset, that is when the letter was made. */
+  readonly failedAtMs?: number;
+  /** How often the group's policy has sent it again, since it was made or a user did. */
+  readonly redrives?: number;
 }
 
 export interface Letter {
@@ -25,6 +31,8 @@ export interface Letter {
   readonly groups: readonly Failure[];
   /** It has yet to reach the dead-letter station, and is not discarded until it has. */
   readonly unforwarded: boolean;
+  /** When its message's time to live ends, if it has one. */
+  readonly expiresAtMs?: number;
 }
 
 export interface DeadLettersSnapshot {
@@ -36,6 +44,14 @@ export interface DeadLettersSnapshot {
 /** A copy is known by its message's sequence, and a violation's by the negative of its letter's number. */
 export function copyKeyOf({ sequence, number }: Pick<Letter, "sequence" | "number">): number {
   return sequence > 0 ? sequence : -number;
+}
+
+/** When a group's policy sends the letter to it again, if ever. */
+export function redriveAtMs(letter: Letter, failure: Failure, policy: GroupPolicy | undefined): number | undefined {
+  const { resent, failedAtMs = letter.createdAtMs, redrives = 0 } = failure;
+  if (!policy || resent || redrives >= policy.redrive.maxRounds) return undefined;
+  const atMs = failedAtMs + policy.redrive.afterMs;
+  return atMs < (letter.expiresAtMs ?? Infinity) ? atMs : undefined;
 }
 
 export class DeadLetterStore {

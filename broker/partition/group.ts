@@ -1,3 +1,4 @@
+import { type GroupPolicy, NO_POLICY } from "./policy.ts";
 import { deleteRange, keysIn, type Range, RangeSet, SequenceMap } from "./range-set.ts";
 
 const MEMBERS_MAX = 1000;
@@ -23,6 +24,7 @@ interface Beginning {
   readonly id: number;
   readonly createdAtMs: number;
   readonly settings: GroupSettings;
+  readonly policy?: GroupPolicy;
   /** The first sequence that it was to get. */
   readonly start: number;
   readonly settled: readonly Range[];
@@ -44,17 +46,18 @@ export class Group {
   readonly createdAtMs: number;
   readonly start: number;
   settings: GroupSettings;
+  policy: GroupPolicy;
   /** The index of the entry that last put it. */
   revision: number;
   /** Those that joined and have not left, connected or not. Null once there have been too many to keep track of. */
   members: readonly string[] | null;
   /** Acknowledged, given up, expired, or before the group's start. It always holds 0. */
   readonly settled: RangeSet;
-  /** Every message up to and including this one has been delivered or is settled. */
+  /** Every message up to and including this one has been delivered, withheld or settled. */
   deliveredThrough: number;
   /** How often each unsettled message has been delivered, where that is not once. */
   readonly deliveries: SequenceMap<number>;
-  /** The time before which each delayed message must not come again. */
+  /** The time before which each delayed or scheduled message must not be delivered. */
   readonly delays: SequenceMap<number>;
   /** Dead letters that are owed to it again, each with the index of the entry that said so. */
   readonly resent: SequenceMap<number>;
@@ -80,6 +83,7 @@ export class Group {
     this.createdAtMs = snapshot.createdAtMs;
     this.start = snapshot.start;
     this.settings = snapshot.settings;
+    this.policy = snapshot.policy ?? NO_POLICY;
     this.revision = snapshot.revision;
     this.members = snapshot.members;
     this.settled = new RangeSet(snapshot.settled);
@@ -98,6 +102,10 @@ export class Group {
     this.revision = revision;
     if (member === undefined || !this.members || this.members.includes(member)) return;
     this.members = this.members.length < MEMBERS_MAX ? [...this.members, member] : null;
+  }
+
+  amend(changes: Partial<GroupPolicy> | undefined): void {
+    this.policy = { ...this.policy, ...changes };
   }
 
   leave(member: string): void {
@@ -120,15 +128,18 @@ export class Group {
 
   revive(sequence: number, index: number): void {
     this.settled.remove(sequence, sequence + 1);
-    this.deliveries.set(sequence, 0);
+    // After a reset it may lie ahead, and comes in its turn.
+    if (sequence <= this.deliveredThrough) this.deliveries.set(sequence, 0);
     this.resent.set(sequence, index);
     this.resentVersion++;
-    this.deliveredThrough = Math.max(this.deliveredThrough, sequence);
   }
 
   delivered(through: number, counts: readonly Tally[]): void {
     this.deliveredThrough = Math.max(this.deliveredThrough, through);
-    for (const [sequence, count] of counts) if (!this.settled.has(sequence)) this.deliveries.set(sequence, count);
+    for (const [sequence, count] of counts) {
+      if (count === 1) this.deliveries.delete(sequence);
+      else if (!this.settled.has(sequence)) this.deliveries.set(sequence, count);
+    }
   }
 
   delay(sequence: number, untilMs: number): void {
@@ -138,7 +149,7 @@ export class Group {
   }
 
   snapshot(): GroupSnapshot {
-    const { name, id, createdAtMs, start, settings, revision, members, deliveredThrough } = this;
+    const { name, id, createdAtMs, start, settings, policy, revision, members, deliveredThrough } = this;
     const tallies = { deliveries: [...this.deliveries], delays: [...this.delays], resent: [...this.resent] };
     return {
       name,
@@ -146,6 +157,7 @@ export class Group {
       createdAtMs,
       start,
       settings,
+      policy,
       revision,
       members,
       deliveredThrough,

@@ -1,5 +1,5 @@
 /** A partition remembers at most this many ids; beyond it the oldest go before their time. */
-export const IDS_MAX = 200_000;
+const IDS_MAX = 200_000;
 
 export type RememberedId = readonly [id: string, sequence: number, untilMs: number];
 

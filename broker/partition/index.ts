@@ -1,9 +1,11 @@
 export * from "./batch.ts";
+export { CLIENT_WINDOW } from "./client-sessions.ts";
 export * from "./commands.ts";
-export { copyKeyOf, type Letter } from "./dead-letters.ts";
+export { copyKeyOf, type Failure, type Letter, redriveAtMs } from "./dead-letters.ts";
 export type { Group, GroupSettings, Tally } from "./group.ts";
-export { type ArrivingBatch, type Conditions, Intake } from "./intake.ts";
+export { type ArrivingBatch, type Conditions, Intake, senderOf } from "./intake.ts";
 export * from "./partition.ts";
+export { backoffAfter, type GroupPolicy, NO_POLICY } from "./policy.ts";
 export { type Range, RangeSet, sizeOf } from "./range-set.ts";
 export { RecordReader, RecordWriter } from "./records.ts";
 export { planRetention, type RetentionStep } from "./retention.ts";

@@ -1,8 +1,8 @@
 // How dead letters come and go. Each step changes the letters, their groups and their copies together.
 
-import { headersAt, recordEnd } from "./batch.ts";
+import { headersAt, recordEnd, timesAt } from "./batch.ts";
 import type { Burial, Enclosure, LetterCommand, OfGroup, Stamp } from "./commands.ts";
-import { copyKeyOf, type DeadLetterStore, type Failure, type Letter } from "./dead-letters.ts";
+import { copyKeyOf, type DeadLetterStore, type Failure, type Letter, redriveAtMs } from "./dead-letters.ts";
 import type { Group } from "./group.ts";
 import type { Copy, Holdings } from "./holdings.ts";
 
@@ -22,6 +22,7 @@ export interface Enclosed {
 interface Found {
   readonly copy: Copy;
   readonly messageBytes: number;
+  readonly expiresAtMs: number;
 }
 
 export function locate(
@@ -33,7 +34,11 @@ export function locate(
   return new Map(
     enclosures.map(([key, timeMs]) => {
       const end = recordEnd(body, at);
-      const found = { copy: { index, at, bytes: end - at, timeMs }, messageBytes: end - headersAt(body, at) };
+      const found = {
+        copy: { index, at, bytes: end - at, timeMs },
+        messageBytes: end - headersAt(body, at),
+        expiresAtMs: timesAt(body, at, timeMs)?.expiresAtMs ?? Infinity,
+      };
       at = end;
       return [key, found];
     }),
@@ -61,6 +66,7 @@ export function applyLetterCommand(
       add(state, stamp, found, { sequence: 0, violation, report, groups: [], unforwarded });
   } else {
     const chosen = command.numbers.flatMap((number) => letters.all.get(number) ?? []);
+    if (command.op === "redrive") return chosen.filter((letter) => redrive(state, letter, stamp, command)).length;
     const act = { forwarded: markForwarded, dropLetters: remove, resendLetters: resend }[command.op];
     return chosen.filter((letter) => act(state, letter, stamp)).length;
   }
@@ -101,7 +107,14 @@ function bury(
     return;
   }
   group.settle(sequence, sequence + 1);
-  const failure: Failure = { name: group.name, reason: reason || "A consumer gave it up.", deliveries, resent: false };
+  const failure: Failure = {
+    name: group.name,
+    reason: reason || "A consumer gave it up.",
+    deliveries,
+    resent: false,
+    failedAtMs: stamp.timeMs,
+    redrives: earlier?.redrives ?? 0,
+  };
   if (letter && (found || earlier)) state.letters.put({ ...letter, groups: [...others, failure] });
   else if (found)
     add(state, stamp, found, { sequence, violation: "", report: "", groups: [failure], unforwarded: forward });
@@ -114,7 +127,8 @@ function add(
   facts: Omit<Letter, "number" | "createdAtMs" | "bytes">,
 ): void {
   const letter = { number: letters.nextNumber++, createdAtMs: stamp.timeMs, bytes: found.messageBytes, ...facts };
-  letters.put(letter);
+  const { expiresAtMs } = found;
+  letters.put(Number.isFinite(expiresAtMs) ? { ...letter, expiresAtMs } : letter);
   holdings.copies.set(copyKeyOf(letter), found.copy);
 }
 
@@ -133,6 +147,16 @@ function remove({ letters, holdings, groups }: LetterState, letter: Letter): boo
 
 function resend({ letters, groups }: LetterState, letter: Letter, { index }: Stamp): boolean {
   for (const { name, resent } of letter.groups) if (!resent) groups.get(name)?.revive(letter.sequence, index);
-  letters.put({ ...letter, groups: letter.groups.map((failure) => ({ ...failure, resent: true })) });
+  letters.put({ ...letter, groups: letter.groups.map((failure) => ({ ...failure, resent: true, redrives: 0 })) });
   return letter.groups.length > 0;
+}
+
+function redrive(state: LetterState, letter: Letter, { index, timeMs }: Stamp, reference: OfGroup): boolean {
+  const group = state.group(reference);
+  const failure = letter.groups.find(({ name }) => name === reference.group);
+  if (!group || !failure || (redriveAtMs(letter, failure, group.policy) ?? Infinity) > timeMs) return false;
+  group.revive(letter.sequence, index);
+  const again = { ...failure, resent: true, redrives: (failure.redrives ?? 0) + 1 };
+  state.letters.put({ ...letter, groups: letter.groups.map((one) => (one === failure ? again : one)) });
+  return true;
 }

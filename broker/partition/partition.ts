@@ -1,9 +1,10 @@
 // The state machine of one partition. The messages stay in the log; this holds what is known about them.
 
 import { decodeBatchHeader, firstRecordAt, idAt, recordEnd } from "./batch.ts";
+import type { ClientSessionsSnapshot } from "./client-sessions.ts";
 import type { GroupDefinition, GroupStart, OfGroup, PartitionCommand, Stamp } from "./commands.ts";
 import { DeadLetterStore, type DeadLettersSnapshot } from "./dead-letters.ts";
-import { Group, type GroupSnapshot } from "./group.ts";
+import { Group, type GroupSnapshot, type Tally } from "./group.ts";
 import { Holdings, type HoldingsSnapshot } from "./holdings.ts";
 import { IdWindow, type RememberedId } from "./id-window.ts";
 import { applyLetterCommand, type Enclosed, locate, strike } from "./letter-rules.ts";
@@ -19,6 +20,7 @@ export interface PartitionSnapshot {
   readonly hasInherited: boolean;
   readonly letters: DeadLettersSnapshot;
   readonly sessions: SessionsSnapshot;
+  readonly clientSessions?: ClientSessionsSnapshot;
   readonly ids: readonly RememberedId[];
 }
 
@@ -53,7 +55,7 @@ export class Partition {
   applyBatch({ sequence, count, offset, timeMs }: Stamp, batch: Buffer): BatchReceipt {
     const header = decodeBatchHeader(batch);
     const receipt = { number: header.number, sequence, omitted: header.omitted };
-    this.sessions.record(header, receipt);
+    this.sessions.record(header, receipt, timeMs);
     this.holdings.nextSequence = sequence + count;
     this.holdings.nextOffset = offset + batch.length;
     if (header.hasIds) {
@@ -70,8 +72,13 @@ export class Partition {
   applyCommand(stamp: Stamp, command: PartitionCommand, enclosed = NOTHING_ENCLOSED): number | void {
     this.ids.forgetOld(stamp.timeMs);
     switch (command.op) {
-      case "putGroup":
-        return this.#ensureGroup(stamp, command, command.start).put(command.settings, stamp.index, command.member);
+      case "putGroup": {
+        const group = this.#ensureGroup(stamp, command, command.start);
+        group.amend(command.policy);
+        return group.put(command.settings, stamp.index, command.member);
+      }
+      case "setPolicy":
+        return this.group(command)?.amend(command.policy);
       case "inherit":
         if (!this.hasInherited)
           for (const definition of command.groups) this.#ensureGroup(stamp, definition, { sequence: 1 });
@@ -84,13 +91,10 @@ export class Partition {
       case "leave":
         return this.group(command)?.leave(command.member);
       case "delivered":
-        return this.group(command)?.delivered(command.through, command.counts);
-      case "settle": {
-        const group = this.group(command);
-        for (const range of command.acks) if (group) this.#acknowledge(group, range);
-        for (const [sequence, untilMs] of command.delays) group?.delay(sequence, untilMs);
-        return;
-      }
+        this.group(command)?.delivered(command.through, command.counts);
+        return this.#settle(this.group(command), command.skipped ?? [], command.delays ?? []);
+      case "settle":
+        return this.#settle(this.group(command), command.acks, command.delays);
       case "expire":
         return this.#expire([[0, command.before]]);
       case "expireAcknowledged":
@@ -108,6 +112,7 @@ export class Partition {
         }
         return;
       case "bury":
+      case "redrive":
       case "violation":
       case "forwarded":
       case "dropLetters":
@@ -126,6 +131,7 @@ export class Partition {
       hasInherited: this.hasInherited,
       letters: this.letters.snapshot(),
       sessions: this.sessions.snapshot(),
+      clientSessions: this.sessions.clients.snapshot(),
       ids: this.ids.snapshot(),
     };
   }
@@ -135,11 +141,11 @@ export class Partition {
     this.groups = new Map(snapshot.groups.map((group) => [group.name, new Group(group)]));
     this.hasInherited = snapshot.hasInherited;
     this.letters = new DeadLetterStore(snapshot.letters);
-    this.sessions = new Sessions(snapshot.sessions);
+    this.sessions = new Sessions(snapshot.sessions, snapshot.clientSessions);
     this.ids = new IdWindow(snapshot.ids);
   }
 
-  #ensureGroup({ index, timeMs }: Stamp, { group: name, settings }: GroupDefinition, from: GroupStart): Group {
+  #ensureGroup({ index, timeMs }: Stamp, { group: name, settings, policy }: GroupDefinition, from: GroupStart): Group {
     const existing = this.groups.get(name);
     if (existing) return existing;
     const { holdings } = this;
@@ -147,15 +153,16 @@ export class Partition {
     const settled = new RangeSet(holdings.gone.ranges);
     settled.add(0, start);
     const group = Group.begin({ name, id: index, createdAtMs: timeMs, settings, start, settled: settled.ranges });
+    group.amend(policy);
     this.groups.set(name, group);
     return group;
   }
 
   #resetGroup(stamp: Stamp, before: Group | undefined, start: GroupStart): void {
     if (!before) return;
-    const { name, settings, createdAtMs, members } = before;
+    const { name, settings, policy, createdAtMs, members } = before;
     this.groups.delete(name);
-    this.#ensureGroup({ ...stamp, timeMs: createdAtMs }, { group: name, settings }, start).members = members;
+    this.#ensureGroup({ ...stamp, timeMs: createdAtMs }, { group: name, settings, policy }, start).members = members;
     for (const sequence of before.resent.keys()) {
       const letter = this.letters.withCopyKey(sequence);
       const groups = letter?.groups.map((failure) => (failure.name === name ? { ...failure, resent: false } : failure));
@@ -167,6 +174,12 @@ export class Partition {
     if (!group || (revision ?? group.revision) !== group.revision) return;
     this.groups.delete(group.name);
     for (const letter of this.letters.all.values()) strike(this, letter, group.name);
+  }
+
+  #settle(group: Group | undefined, acks: readonly Range[], delays: readonly Tally[]): void {
+    if (!group) return;
+    for (const range of acks) this.#acknowledge(group, range);
+    for (const [sequence, untilMs] of delays) group.delay(sequence, untilMs);
   }
 
   #acknowledge(group: Group, [from, to]: Range): void {

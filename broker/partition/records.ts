@@ -1,7 +1,7 @@
 // Writes and reads a batch's records one after another, at a cost of no allocation for each.
 
 import { keep, NO_WORDS, Words, wordsOf } from "../base/words.ts";
-import { Attribute, ATTRIBUTE_HEADER_BYTES, RECORD_HEADER_BYTES, subjectAt } from "./batch.ts";
+import { Attribute, ATTRIBUTE_HEADER_BYTES, RECORD_HEADER_BYTES, schemaAt, subjectAt } from "./batch.ts";
 
 /** Lays messages end to end, copying each once. */
 export class RecordWriter {
@@ -9,6 +9,7 @@ export class RecordWriter {
   length = 0;
   hasIds = false;
   hasExpectations = false;
+  hasTimings = false;
   #target: Words;
   #source = NO_WORDS;
   #attributes = NO_WORDS;
@@ -62,12 +63,19 @@ export class RecordReader {
   payloadStart = 0;
   end = 0;
   subject: string | undefined;
+  /** It stays the same object for as long as records have the same version. */
+  schema: ReturnType<typeof schemaAt>;
   #records = NO_WORDS;
-  /** Those that `subject` was read from, which the next record mostly shares. */
+  /** Those that `subject` and `schema` were read from, which the next record mostly shares. */
   #attributes = NO_WORDS;
 
   get records(): Buffer {
     return this.#records.bytes;
+  }
+
+  #readSchema(at: number): void {
+    const schema = schemaAt(this.#records.bytes, at);
+    if (schema?.version !== this.schema?.version || schema?.name !== this.schema?.name) this.schema = schema;
   }
 
   begin(records: Buffer): void {
@@ -86,6 +94,7 @@ export class RecordReader {
     if (start - attributesAt === known.length && records.startsWith(attributesAt, start, known)) return;
     const before = this.subject;
     this.subject = subjectAt(records.bytes, at);
+    this.#readSchema(at);
     // Attributes that hold an id never come again, and are not worth keeping.
     const mayRecur = before === this.subject && records.bytes[attributesAt] !== Attribute.id;
     this.#attributes = mayRecur ? keep(records.bytes, attributesAt, start) : UNLIKE_ANY;

@@ -1,12 +1,18 @@
 // A leader's plan for one consumer group: what goes out next, what is in a consumer's hands, and until when.
 // It starts from the committed state, in which whatever has no acknowledgement is due again.
 
-import { Heap } from "../base/heap.ts";
-import type { Group, Tally } from "./group.ts";
-import { deleteRange, RangeSet, SequenceMap, sizeOf } from "./range-set.ts";
+import type { DeliveryRecord } from "./commands.ts";
+import { DeliveryCounts } from "./delivery-counts.ts";
+import type { Group } from "./group.ts";
+import { KeyLanes } from "./key-lanes.ts";
+import { backoffAfter } from "./policy.ts";
+import { deleteRange, type Range, RangeSet, SequenceMap, sizeOf } from "./range-set.ts";
+import { type Timer, Timers } from "./timers.ts";
 
 /** A group gets no new messages while this many are delivered and unsettled, since each can be part of the state. */
 const UNSETTLED_MAX = 2_000_000;
+/** Nor while this many wait behind others of their key. */
+const HELD_MAX = 100_000;
 
 /** Consecutive messages that are being delivered for the same time. */
 export interface Run {
@@ -15,78 +21,111 @@ export interface Run {
   readonly deliveries: number;
 }
 
-/** The messages from `from` up to but not including `to` come due at `at`, unless they are settled by then. */
-interface Timer {
-  readonly at: number;
-  readonly from: number;
-  readonly to: number;
-}
-
-/** Stands for the timer of a message that is on its way to becoming a dead letter. */
-const NEVER: Timer = { at: Infinity, from: 0, to: 0 };
-
 export class Schedule {
   readonly group: Group;
   /** Includes acknowledgements that have yet to commit. */
   readonly #settled: RangeSet;
+  /** Due again, whatever the limit on messages in flight. */
   readonly #due = new RangeSet();
-  readonly #timers = new Heap<Timer>();
-  /** A first delivery shares one timer with its run. A message that is touched again gets one that overrides it. */
-  readonly #ownTimers = new SequenceMap<Timer>();
-  /** Unsettled messages that are neither due nor in a consumer's hands. */
-  readonly #parked = new SequenceMap<true>();
-  readonly #deliveries: SequenceMap<number>;
+  /** Withheld or taken back before their first delivery, and now waiting only for room in flight. */
+  readonly #ready = new RangeSet();
+  readonly #timers: Timers;
+  /** Scheduled times. They are on the wall clock, so that messages for one time come due together, and in order. */
+  readonly #calendar: Timers;
+  // These three are the unsettled messages that are neither due nor in a consumer's hands.
+  readonly #delayed = new SequenceMap<true>();
+  readonly #scheduled = new SequenceMap<true>();
+  readonly #held = new SequenceMap<true>();
+  readonly #counts: DeliveryCounts;
+  #lanes: KeyLanes | undefined;
   #exhausted: number[] = [];
-  #unrecorded = new SequenceMap<number>();
+  readonly #unrecordedDelays = new SequenceMap<number>();
+  readonly #unrecordedTimes = new SequenceMap<number>();
+  #unrecordedSkips = new RangeSet();
   #recordedNext: number;
-  /** The first message that has never been delivered. */
+  /** The first message that has been neither delivered nor withheld. */
   #next: number;
+  /** Every message before this one is settled or scheduled. */
+  #owedFrom = 0;
+  /** How many messages it has passed over, to deliver them later. */
+  withholdings = 0;
 
-  /** Times given to a schedule are on the clock of `now`, while the group's delays are on that of `wallMs`. */
+  /** Timers run on the clock of `now`, while scheduled times and the group's delays are on that of `wallMs`. */
   constructor(group: Group, now: number, wallMs: number) {
     this.group = group;
     this.#settled = new RangeSet(group.settled.ranges);
-    this.#deliveries = SequenceMap.of(group.deliveries);
+    this.#timers = new Timers(this.#settled, (sequence, timer) => this.#fire(sequence, timer));
+    this.#calendar = new Timers(this.#settled, (sequence) => this.#scheduled.has(sequence) && this.#wake(sequence));
+    this.#counts = new DeliveryCounts(group.deliveries);
     this.#next = 0;
     this.#reach((this.#recordedNext = group.deliveredThrough + 1), now);
-    for (const [sequence, untilMs] of group.delays) this.delay(sequence, now, untilMs - wallMs);
+    for (const [sequence, untilMs] of group.delays) {
+      if (this.deliveriesOf(sequence) === 0) this.#enter(sequence, untilMs);
+      // Once its delay was over it may have gone out again.
+      else if (untilMs > wallMs || !this.#awaitsItsConsumer(sequence)) this.delay(sequence, now, untilMs - wallMs);
+    }
   }
 
   /** When the next timer ends. */
   get wakeAt(): number | undefined {
-    this.#dropSpentTimers();
-    return this.#timers.first?.at;
+    return this.#timers.nextAt;
+  }
+
+  /** The next scheduled time. */
+  get dueAtMs(): number | undefined {
+    return this.#calendar.nextAt;
   }
 
   get deliveredThrough(): number {
     return this.#next - 1;
   }
 
-  /** How many delivered messages are not due, and yet in no consumer's hands. */
-  get parked(): number {
-    return this.#parked.size;
+  get waiting(): { readonly delayed: number; readonly scheduled: number; readonly waitingForKey: number } {
+    return { delayed: this.#delayed.size, scheduled: this.#scheduled.size, waitingForKey: this.#held.size };
   }
 
   get redelivered(): number {
-    return this.#deliveries.size;
+    return this.#counts.repeated;
   }
 
-  /** How many messages below `end` have never been delivered. */
+  /** The oldest unsettled message that is not waiting for its scheduled time. It may have yet to be stored. */
+  get firstOwed(): number {
+    let sequence = this.#settled.firstAbsentFrom(this.#owedFrom);
+    while (this.#scheduled.has(sequence)) sequence = this.#settled.firstAbsentFrom(sequence + 1);
+    return (this.#owedFrom = sequence);
+  }
+
+  /** How many messages below `end` have yet to be delivered, but for those that wait for their scheduled time. */
   pending(end: number): number {
-    return sizeOf(this.#settled.gaps(this.#next, end));
+    return this.#untouched(end) + this.#counts.undelivered - this.#scheduled.size;
   }
 
   /** How many messages below `end` have been delivered and are not settled. */
   unacknowledged(end: number): number {
-    const settledBeyond = this.#settled.firstAbsentFrom(end) - end;
-    return end + settledBeyond - this.#settled.size - this.pending(end);
+    return this.#touched(end) - this.#counts.undelivered;
   }
 
   /** How many more of the messages below `end` may be delivered for the first time. */
   room(end: number): number {
-    const unsettled = this.unacknowledged(end);
-    const inFlight = unsettled - this.#due.size - this.#parked.size;
-    return Math.min(UNSETTLED_MAX - unsettled, (this.group.settings.maxInFlight || Infinity) - inFlight);
+    const touched = this.#touched(end);
+    return this.#held.size < HELD_MAX ? Math.min(UNSETTLED_MAX - touched, this.#roomInFlight(touched)) : 0;
+  }
+
+  /** The first message from this one on that has been delivered and is not settled. */
+  firstDeliveredFrom(from: number): number | undefined {
+    let sequence = this.#settled.firstAbsentFrom(from);
+    while (this.deliveriesOf(sequence) === 0) sequence = this.#settled.firstAbsentFrom(sequence + 1);
+    return sequence < this.#next ? sequence : undefined;
+  }
+
+  /** The unsettled messages below `end`, without those that are known not to have been delivered. */
+  givenBefore(end: number): Range[] {
+    return this.#settled.gaps(0, end).flatMap(([from, to]) => this.#counts.withoutUndelivered(from, to));
+  }
+
+  /** How long a message waits that has just failed. */
+  backoffOf(sequence: number): number {
+    return this.#isExhausted(sequence) ? 0 : backoffAfter(this.group.policy, this.deliveriesOf(sequence));
   }
 
   isSettled(sequence: number): boolean {
@@ -94,22 +133,28 @@ export class Schedule {
   }
 
   deliveriesOf(sequence: number): number {
-    return this.#deliveries.get(sequence) ?? 1;
+    return this.#counts.of(sequence);
   }
 
   /** Ends the timers that are over. */
   advance(now: number): void {
-    for (let timer = this.#timers.first; timer && timer.at <= now; timer = this.#timers.first) {
-      this.#timers.shift();
-      this.#fire(timer);
-    }
-    this.#dropSpentTimers();
+    this.#timers.advance(now);
+  }
+
+  /** Makes the scheduled messages due whose time has come. */
+  advanceCalendar(wallMs: number): void {
+    this.#calendar.advance(wallMs);
   }
 
   /** The consecutive messages below `end` that should go out next. Redeliveries come first. */
   peek(end: number, now: number): { readonly sequence: number; readonly end: number } | undefined {
     this.advance(now);
     const [due] = this.#due.ranges;
+    const [ready] = this.#ready.ranges;
+    if (ready && ready[0] < (due?.[0] ?? Infinity)) {
+      const room = this.#roomInFlight(this.#touched(end));
+      if (room > 0) return { sequence: ready[0], end: Math.min(ready[1], ready[0] + room) };
+    }
     if (due) return { sequence: due[0], end: due[1] };
     const sequence = this.#settled.firstAbsentFrom(this.#next);
     const last =
@@ -122,43 +167,78 @@ export class Schedule {
     const at = now + this.group.settings.ackWaitMs;
     if (sequence >= this.#next) {
       this.#next = end;
-      this.#timers.push({ at, from: sequence, to: end });
+      this.#timers.setShared({ at, from: sequence, to: end, isTimeout: true });
       return { sequence, count: end - sequence, deliveries: 1 };
     }
     const before = this.deliveriesOf(sequence);
     let to = sequence;
-    while (to < end && this.deliveriesOf(to) === before) this.#count(to++, before + 1);
-    this.#due.remove(sequence, to);
-    this.#setOwnTimer({ at, from: sequence, to });
+    while (to < end && this.deliveriesOf(to) === before) this.#counts.set(to++, before + 1);
+    this.#dequeue(sequence, to);
+    this.#timers.setOwn({ at, from: sequence, to, isTimeout: true });
     return { sequence, count: to - sequence, deliveries: before + 1 };
   }
 
   settle(from: number, to: number): void {
     this.#settled.add(from, to);
-    this.#due.remove(from, to);
-    for (const map of [this.#ownTimers, this.#deliveries, this.#parked, this.#unrecorded]) deleteRange(map, from, to);
+    this.#dequeue(from, to);
+    this.#counts.forget(from, to);
+    this.#timers.forget(from, to);
+    for (const map of [this.#delayed, this.#scheduled, this.#held, this.#unrecordedDelays, this.#unrecordedTimes])
+      deleteRange(map, from, to);
+    for (const sequence of this.#lanes?.settle(from, to) ?? []) this.#unhold(sequence);
   }
 
-  /** Makes a delivered message come due after the delay. Meanwhile it is not in flight. */
+  /** Settles a message that the group is not to get. */
+  skip(sequence: number): void {
+    this.settle(sequence, sequence + 1);
+    this.#unrecordedSkips.add(sequence, sequence + 1);
+  }
+
+  /** Withholds the message that `peek` has just given, until its scheduled time. */
+  postpone(sequence: number, dueAtMs: number): void {
+    this.#withhold(sequence);
+    this.#enter(sequence, dueAtMs);
+    this.#unrecordedTimes.set(sequence, dueAtMs);
+  }
+
+  /** Whether the message has its key's turn, which it then keeps until it is settled. */
+  claim(key: string, sequence: number): boolean {
+    return (this.#lanes ??= new KeyLanes()).claim(key, sequence);
+  }
+
+  /** Withholds the message that `peek` has just given, until its claim is met. */
+  hold(sequence: number): void {
+    this.#withhold(sequence);
+    this.#held.set(sequence, true);
+  }
+
+  forgetKeys(): void {
+    this.#lanes = undefined;
+    for (const sequence of this.#held.keys()) this.#unhold(sequence);
+  }
+
+  /** Makes a message come due after the delay. Meanwhile it is not in flight. */
   delay(sequence: number, now: number, delayMs: number): void {
-    if (this.#replan(sequence, now, now + delayMs)) this.#parked.set(sequence, true);
+    if (!this.#replan(sequence, now, now + delayMs)) return;
+    (this.deliveriesOf(sequence) === 0 ? this.#scheduled : this.#delayed).set(sequence, true);
   }
 
-  /** Starts the ack timeout of a message again, unless it is delayed. */
+  /** Starts the ack timeout of a message again, unless it is waiting. */
   extend(sequence: number, now: number): void {
-    if (!this.#parked.has(sequence)) this.#replan(sequence, now, now + this.group.settings.ackWaitMs);
+    if (this.#delayed.has(sequence) || this.#scheduled.has(sequence) || this.#held.has(sequence)) return;
+    this.#replan(sequence, now, now + this.group.settings.ackWaitMs, true);
   }
 
   /** Stops delivering a message. */
   giveUp(sequence: number, now: number): void {
-    if (this.#replan(sequence, now, Infinity)) this.#parked.set(sequence, true);
+    if (this.#replan(sequence, now, Infinity)) this.#delayed.set(sequence, true);
   }
 
   /** Takes back a run that never reached a consumer, so that it costs no delivery. */
   release(run: Run, now: number): void {
     for (let sequence = run.sequence; sequence < run.sequence + run.count; sequence++) {
       if (this.deliveriesOf(sequence) === run.deliveries && this.#replan(sequence, now, now))
-        this.#count(sequence, run.deliveries - 1);
+        this.#counts.set(sequence, run.deliveries - 1);
     }
   }
 
@@ -166,7 +246,11 @@ export class Schedule {
   revive(sequence: number, now: number): void {
     this.settle(sequence, sequence + 1);
     this.#settled.remove(sequence, sequence + 1);
-    this.#deliveries.set(sequence, 0);
+    this.#unrecordedSkips.remove(sequence, sequence + 1);
+    this.#owedFrom = Math.min(this.#owedFrom, sequence);
+    // After a reset it may lie ahead, and comes in its turn.
+    if (sequence >= this.#next) return;
+    this.#counts.set(sequence, 0);
     this.#replan(sequence, now, now);
   }
 
@@ -175,36 +259,110 @@ export class Schedule {
     return this.#exhausted.splice(0);
   }
 
-  /** The deliveries made since the last call, for the log. */
-  takeUnrecorded(): { through: number; counts: Tally[] } | undefined {
-    if (this.#recordedNext === this.#next && this.#unrecorded.size === 0) return undefined;
-    const counts = [...this.#unrecorded];
-    this.#unrecorded = new SequenceMap();
+  get hasUnrecorded(): boolean {
+    const changes = this.#unrecordedDelays.size + this.#unrecordedTimes.size + this.#unrecordedSkips.size;
+    return this.#recordedNext !== this.#next || this.#counts.hasUnrecorded || changes > 0;
+  }
+
+  /** What it has done since the last call, for the log. The wall clock is so far ahead of the schedule's. */
+  takeUnrecorded(wallAheadMs: number): DeliveryRecord {
+    const delays = [...this.#unrecordedTimes];
+    for (const [sequence, at] of this.#unrecordedDelays) delays.push([sequence, Math.ceil(at + wallAheadMs)]);
+    this.#unrecordedTimes.clear();
+    const skipped = this.#unrecordedSkips.ranges;
+    this.#unrecordedDelays.clear();
+    this.#unrecordedSkips = new RangeSet();
     this.#recordedNext = this.#next;
-    return { through: this.deliveredThrough, counts };
+    return {
+      through: this.deliveredThrough,
+      counts: this.#counts.takeUnrecorded(),
+      ...(delays.length > 0 && { delays }),
+      ...(skipped.length > 0 && { skipped }),
+    };
+  }
+
+  #untouched(end: number): number {
+    return sizeOf(this.#settled.gaps(this.#next, end));
+  }
+
+  /** How many unsettled messages below `end` have been delivered or withheld. */
+  #touched(end: number): number {
+    return this.#settled.firstAbsentFrom(end) - this.#settled.size - this.#untouched(end);
+  }
+
+  #roomInFlight(touched: number): number {
+    const waiting = this.#due.size + this.#ready.size + this.#delayed.size + this.#scheduled.size + this.#held.size;
+    return (this.group.settings.maxInFlight || Infinity) - (touched - waiting);
+  }
+
+  #enqueue(sequence: number): void {
+    const isFirst = this.deliveriesOf(sequence) === 0 && !this.group.resent.has(sequence);
+    (isFirst ? this.#ready : this.#due).add(sequence, sequence + 1);
+  }
+
+  #dequeue(from: number, to: number): void {
+    this.#due.remove(from, to);
+    if (this.#ready.size > 0) this.#ready.remove(from, to);
+  }
+
+  #withhold(sequence: number): void {
+    this.#dequeue(sequence, sequence + 1);
+    if (sequence < this.#next) return;
+    this.#next = sequence + 1;
+    this.#counts.set(sequence, 0);
+    this.withholdings++;
+  }
+
+  #enter(sequence: number, dueAtMs: number): void {
+    this.#dequeue(sequence, sequence + 1);
+    this.#scheduled.set(sequence, true);
+    this.#calendar.setShared({ at: dueAtMs, from: sequence, to: sequence + 1, isTimeout: false });
+  }
+
+  #wake(sequence: number): void {
+    this.#stopWaiting(sequence);
+    this.#enqueue(sequence);
+  }
+
+  #unhold(sequence: number): void {
+    if (this.#held.delete(sequence)) this.#enqueue(sequence);
+  }
+
+  /** A delay that the schedule itself decides on, and has to record. */
+  #backOff(sequence: number, now: number, delayMs: number): void {
+    this.delay(sequence, now, delayMs);
+    this.#unrecordedDelays.set(sequence, now + delayMs);
+  }
+
+  #stopWaiting(sequence: number): void {
+    this.#delayed.delete(sequence);
+    this.#held.delete(sequence);
+    if (this.#scheduled.delete(sequence)) this.#owedFrom = Math.min(this.#owedFrom, sequence);
   }
 
   /** Returns false if the message is settled or given up. */
-  #replan(sequence: number, now: number, at: number): boolean {
-    if (this.#settled.has(sequence) || this.#ownTimers.get(sequence) === NEVER) return false;
+  #replan(sequence: number, now: number, at: number, isTimeout = false): boolean {
+    if (this.#settled.has(sequence) || this.#timers.isStopped(sequence)) return false;
     this.#reach(sequence + 1, now);
-    this.#due.remove(sequence, sequence + 1);
-    this.#parked.delete(sequence);
-    if (at === Infinity) this.#ownTimers.set(sequence, NEVER);
-    else this.#setOwnTimer({ at, from: sequence, to: sequence + 1 });
+    this.#dequeue(sequence, sequence + 1);
+    this.#stopWaiting(sequence);
+    this.#unrecordedDelays.delete(sequence);
+    if (at === Infinity) this.#timers.stop(sequence);
+    else this.#timers.setOwn({ at, from: sequence, to: sequence + 1, isTimeout });
     return true;
   }
 
   /**
    * Takes it that an earlier leader delivered every message below `end`. They come again at once, but one that has no
-   * delivery left first gets its ack timeout, since a consumer may still be at work on it.
+   * delivery left, or may hold a key, first gets its ack timeout, since a consumer may still be at work on it.
    */
   #reach(end: number, now: number): void {
     const at = now + this.group.settings.ackWaitMs;
     for (const [from, to] of this.#settled.gaps(this.#next, end)) {
       for (let sequence = from; sequence < to; sequence++) {
-        if (this.#isExhausted(sequence)) this.#setOwnTimer({ at, from: sequence, to: sequence + 1 });
-        else this.#due.add(sequence, sequence + 1);
+        if (this.#awaitsItsConsumer(sequence))
+          this.#timers.setOwn({ at, from: sequence, to: sequence + 1, isTimeout: true });
+        else this.#enqueue(sequence);
       }
     }
     this.#next = Math.max(this.#next, end);
@@ -214,36 +372,18 @@ export class Schedule {
     return this.deliveriesOf(sequence) >= (this.group.settings.maxDeliveries || Infinity);
   }
 
-  #count(sequence: number, deliveries: number): void {
-    this.#deliveries.set(sequence, deliveries);
-    this.#unrecorded.set(sequence, deliveries);
+  #awaitsItsConsumer(sequence: number): boolean {
+    return this.#isExhausted(sequence) || (this.group.policy.orderBy !== "" && this.deliveriesOf(sequence) > 0);
   }
 
-  #setOwnTimer(timer: Timer): void {
-    for (let sequence = timer.from; sequence < timer.to; sequence++) this.#ownTimers.set(sequence, timer);
-    this.#timers.push(timer);
-  }
-
-  #fire(timer: Timer): void {
-    for (const [from, to] of this.#settled.gaps(timer.from, timer.to)) {
-      for (let sequence = from; sequence < to; sequence++) {
-        if ((this.#ownTimers.get(sequence) ?? timer) !== timer) continue;
-        if (this.#isExhausted(sequence)) {
-          this.giveUp(sequence, timer.at);
-          this.#exhausted.push(sequence);
-        } else {
-          this.#parked.delete(sequence);
-          this.#due.add(sequence, sequence + 1);
-        }
-      }
-    }
-  }
-
-  /** Forgets the earliest timers, for as long as all their messages are settled. */
-  #dropSpentTimers(): void {
-    for (let timer = this.#timers.first; timer; timer = this.#timers.first) {
-      if (this.#settled.firstAbsentFrom(timer.from) < timer.to) return;
-      this.#timers.shift();
+  #fire(sequence: number, { at, isTimeout }: Timer): void {
+    if (this.#isExhausted(sequence)) {
+      this.giveUp(sequence, at);
+      this.#exhausted.push(sequence);
+    } else if (isTimeout && this.backoffOf(sequence) > 0) {
+      this.#backOff(sequence, at, this.backoffOf(sequence));
+    } else {
+      this.#wake(sequence);
     }
   }
 }

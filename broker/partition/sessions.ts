@@ -1,4 +1,5 @@
 import type { BatchOrigin, Omission } from "./batch.ts";
+import { ClientSessions, type ClientSessionsSnapshot } from "./client-sessions.ts";
 
 /** Each broker process uses one, so this outlasts many restarts. */
 const SESSIONS_MAX = 64;
@@ -12,23 +13,28 @@ export interface BatchReceipt {
 
 export type SessionsSnapshot = readonly (readonly [session: number, receipts: readonly BatchReceipt[]])[];
 
-/** The receipts that each forwarding broker may still ask for again, least recently used session first. */
+/** The receipts that each sender may still ask for again. Clients have a table of their own, and push out no broker. */
 export class Sessions {
+  readonly clients: ClientSessions;
+  /** The brokers', least recently used first. */
   readonly #receipts: Map<number, readonly BatchReceipt[]>;
 
-  constructor(snapshot: SessionsSnapshot = []) {
+  constructor(snapshot: SessionsSnapshot = [], clients?: ClientSessionsSnapshot) {
     this.#receipts = new Map(snapshot);
+    this.clients = new ClientSessions(clients);
   }
 
-  lastNumber(session: number): number {
-    return this.#receipts.get(session)?.at(-1)?.number ?? 0;
+  /** 0 for a session that is new or forgotten. */
+  lastNumber(origin: BatchOrigin): number {
+    return this.#receiptsOf(origin)?.at(-1)?.number ?? 0;
   }
 
-  receipt({ session, number }: BatchOrigin): BatchReceipt | undefined {
-    return this.#receipts.get(session)?.find((receipt) => receipt.number === number);
+  receipt(origin: BatchOrigin): BatchReceipt | undefined {
+    return this.#receiptsOf(origin)?.find(({ number }) => number === origin.number);
   }
 
-  record({ session, floor }: BatchOrigin, receipt: BatchReceipt): void {
+  record({ owner, session, floor }: BatchOrigin, receipt: BatchReceipt, nowMs: number): void {
+    if (owner !== undefined) return this.clients.record(owner, session, receipt, nowMs);
     const awaited = this.#receipts.get(session)?.filter(({ number }) => number >= floor) ?? [];
     this.#receipts.delete(session);
     this.#receipts.set(session, [...awaited, receipt]);
@@ -39,5 +45,9 @@ export class Sessions {
 
   snapshot(): SessionsSnapshot {
     return [...this.#receipts];
+  }
+
+  #receiptsOf({ owner, session }: BatchOrigin): readonly BatchReceipt[] | undefined {
+    return owner === undefined ? this.#receipts.get(session) : this.clients.receiptsOf(owner, session);
   }
 }

@@ -3,7 +3,7 @@
 
 import type { ExportFormat, TierRef } from "../base/tier-ref.ts";
 
-export const PAGE_REFS = 64;
+const PAGE_REFS = 64;
 
 /** Entries of one segment that are to become an object. It is committed first, so that every leader makes the same. */
 export interface Upload {

@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { constants, existsSync, readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { expect, test } from "vitest";
 import { testDirectory } from "../../e2e/support/fixtures.ts";
-import { FileDisk, writeFully } from "./disk.ts";
+import { FileDisk, usageOf, writeFully } from "./disk.ts";
 
 const bytes = (text: string) => Buffer.from(text);
 
@@ -13,6 +13,20 @@ test("what is missing reads as undefined or empty", async () => {
   expect(await disk.read("none", 0, 1)).toBeUndefined();
   expect(await disk.size("none")).toBeUndefined();
   await expect(disk.remove("none")).resolves.toBeUndefined();
+});
+
+test.each([
+  [
+    { blocks: 10, bavail: 4, bsize: 1_048_576, frsize: 4096 },
+    { totalBytes: 40_960, freeBytes: 16_384 },
+  ],
+  [
+    { blocks: 10, bavail: 4, bsize: 512 },
+    { totalBytes: 5120, freeBytes: 2048 },
+  ],
+  [{ blocks: 0, bavail: 0, bsize: 4096 }, undefined],
+])("the space of a file system that says %o is %o", (stats, usage) => {
+  expect(usageOf(stats)).toEqual(usage);
 });
 
 test("a file keeps its content when it is opened again, and is written at any position", async () => {

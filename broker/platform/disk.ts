@@ -1,6 +1,6 @@
 // The data folder on a real file system. It adds no caching and no retries: a failure reaches the caller as it is.
 
-import { constants, writev } from "node:fs";
+import { constants, type StatsFs, writev } from "node:fs";
 import * as fs from "node:fs/promises";
 import { join } from "node:path";
 import type { Disk, WritableFile } from "./interfaces.ts";
@@ -38,6 +38,17 @@ export async function writeFully(file: Writer, buffers: readonly Buffer[], posit
     rest = withoutFirst(rest, bytesWritten);
     at += bytesWritten;
   }
+}
+
+/** Blocks are counted in `frsize`, which only later releases of Node.js report. On virtiofs `bsize` is far larger. */
+export function usageOf({
+  blocks,
+  bavail,
+  bsize,
+  frsize,
+}: StatsFs & { frsize?: number }): Awaited<ReturnType<Disk["usage"]>> {
+  const blockBytes = frsize || bsize;
+  return blocks > 0 ? { freeBytes: bavail * blockBytes, totalBytes: blocks * blockBytes } : undefined;
 }
 
 export class FileDisk implements Disk {
@@ -116,9 +127,7 @@ export class FileDisk implements Disk {
 
   async usage(): ReturnType<Disk["usage"]> {
     const found = await fs.statfs(this.#root).catch(() => undefined);
-    return found?.blocks
-      ? { freeBytes: found.bavail * found.bsize, totalBytes: found.blocks * found.bsize }
-      : undefined;
+    return found && usageOf(found);
   }
 
   rename(from: string, to: string): Promise<void> {

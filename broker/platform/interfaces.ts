@@ -80,6 +80,22 @@ export interface ObjectStore {
   list(folder: string, options?: { readonly after?: string; readonly folders?: boolean }): AsyncIterable<string>;
 }
 
+export interface HttpPost {
+  readonly url: string;
+  /** By their names in lower case. */
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body: Buffer;
+}
+
+/** `retryAfter` is that header, or "". A failure is for people, and quotes nothing of the request. */
+export type HttpAnswer = { readonly status: number; readonly retryAfter: string } | { readonly failure: string };
+
+/** The way to webhooks' endpoints. It follows no redirect, and reaches no link-local address. */
+export interface Http {
+  /** It never rejects, and ends when the signal does. */
+  post(request: HttpPost, signal: AbortSignal): Promise<HttpAnswer>;
+}
+
 /** Raw DEFLATE, computed off the event loop. */
 export interface Compression {
   deflate(bytes: Buffer): Promise<Buffer>;
@@ -112,6 +128,7 @@ export interface Platform {
   readonly network: Network;
   /** Undefined where no bucket is set. */
   readonly objectStore: ObjectStore | undefined;
+  readonly http: Http;
   readonly compression: Compression;
   readonly passwords: Passwords;
   readonly logger: Logger;

@@ -1,5 +1,5 @@
 export type { Leadership } from "./leadership.ts";
 export { RaftNode } from "./node.ts";
-export { LogOutline, type MembershipAt, type OutlineState } from "./outline.ts";
+export { LogOutline, type OutlineState } from "./outline.ts";
 export { isMajority, membersOf } from "./quorum.ts";
 export type * from "./types.ts";

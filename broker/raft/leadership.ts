@@ -37,6 +37,11 @@ export class Leadership<Entry extends RaftEntry, Snapshot> {
     return this.#seat.log.termAt(this.#seat.commitIndex) === this.term;
   }
 
+  /** 0 until its first entry is on its own disk. The others may commit beyond this. */
+  get syncedIndex(): number {
+    return this.#syncedIndex;
+  }
+
   get transferring(): boolean {
     return this.#transfer !== undefined;
   }

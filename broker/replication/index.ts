@@ -1,6 +1,5 @@
 export type { Parcel } from "./calls.ts";
-export { brokerOf, type Member, memberIn, seatOf } from "./member.ts";
-export type { Space } from "./guarded-disk.ts";
+export { brokerOf, memberIn, seatOf } from "./member.ts";
 export { guard, type GuardedPlatform } from "./guarded-platform.ts";
 export type { Wish } from "./realm.ts";
 export { notLeader, type Reign } from "./reign.ts";

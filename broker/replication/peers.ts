@@ -17,6 +17,7 @@ const HELLO_TICKS = ticksIn(500);
 const SILENCE_TICKS = ticksIn(2000);
 /** A broker that has run this long is not in a crash loop, and may be given leaderships. */
 const STEADY_TICKS = ticksIn(5000);
+const DECLINE_TICKS = ticksIn(60_000);
 
 interface Hello {
   readonly founding: Founding | null;
@@ -62,6 +63,7 @@ export class Peers {
   #saving = false;
   #retiring = false;
   #ticks = 0;
+  #steadyFromTick = STEADY_TICKS;
   #toldSpace: Space = "ample";
   #wasClockWrong = false;
 
@@ -98,6 +100,11 @@ export class Peers {
     return broker === brokerOf(this.member) ? this.member : this.#presence(broker)?.member;
   }
 
+  /** Whether a recovery has parted the two. Their logs may differ at one index and term, so they exchange only hellos. */
+  isPartedFrom(seat: Member): boolean {
+    return this.isWrittenOff || (this.writtenOff.length > 0 && this.writtenOff.includes(memberIn(seat)));
+  }
+
   isRetiring(member: Member): boolean {
     return this.#presence(brokerOf(member))?.retiring === true;
   }
@@ -110,6 +117,11 @@ export class Peers {
   retire(): void {
     this.#retiring = true;
     this.#greet();
+  }
+
+  /** For a while no group gives this broker the lead back. */
+  declineLeads(): void {
+    this.#steadyFromTick = this.#ticks + DECLINE_TICKS;
   }
 
   tick(): void {
@@ -142,8 +154,8 @@ export class Peers {
       const problem = otherCluster ? "holds another cluster's data" : "was given another number of --peers";
       return platform.logger.error({ broker: brokerOf(sender.from) }, `A peer ${problem}, and is ignored`);
     }
-    this.isWrittenOff ||= hello.writtenOff.includes(this.member);
     if (this.writtenOff.includes(sender.from)) return;
+    this.isWrittenOff ||= hello.writtenOff.includes(this.member);
     const isNew = this.memberAt(brokerOf(sender.from)) !== sender.from;
     const nowMs = platform.clock.monotonic();
     const clock = { wall: hello.wallMs - nowMs, agreed: hello.agreedMs === null ? undefined : hello.agreedMs - nowMs };
@@ -165,7 +177,7 @@ export class Peers {
       founding: this.founding,
       founderCount,
       retiring: this.#retiring,
-      steady: this.#ticks >= STEADY_TICKS,
+      steady: this.#ticks >= this.#steadyFromTick,
       writtenOff: this.writtenOff,
       space: disk.space,
       wallMs: clock.wallMs,

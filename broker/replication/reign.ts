@@ -5,7 +5,7 @@ import { encodeJson } from "../base/bytes.ts";
 import { BrokerError } from "../base/errors.ts";
 import { encodeEntry, EntryKind } from "../log/index.ts";
 
-import { type Leadership, type Membership, membersOf } from "../raft/index.ts";
+import { isMajority, type Leadership, type Membership, membersOf } from "../raft/index.ts";
 import { brokerOf, type Member } from "./member.ts";
 import { planMembership } from "./membership-plan.ts";
 
@@ -18,6 +18,8 @@ import { ELECTION_TICKS, ticksIn } from "./timing.ts";
 const UNSYNCED_BYTES_MAX = 32 * 1024 * 1024;
 const UNAPPLIED_ENTRIES_MAX = 4096;
 const REBALANCE_TICKS = ticksIn(5000);
+/** A leader hands over when its own disk is this far behind the others', since it would soon take no more. */
+const DISK_LAG_TICKS = ticksIn(5000);
 
 export function notLeader(): BrokerError {
   return new BrokerError("NotLeader", "This broker does not lead the group.");
@@ -38,6 +40,8 @@ export class Reign {
   #confirmations: (Waiter<void> & { readonly round: number })[] = [];
   /** What was committed one tick ago; a follower that has this much keeps up. */
   #recentCommit = Infinity;
+  /** The oldest commit that this broker's own disk may still lack, and the tick at which that was noted. */
+  #awaitedSync = { index: 0, tick: 0 };
   #ticks = 0;
   #ended = false;
 
@@ -97,6 +101,7 @@ export class Reign {
   get isCalm(): boolean {
     const { raft } = this.#realm;
     if (this.#proposals.size + this.#confirmations.length > 0 || !this.leadership.isSettled) return false;
+    if (!this.hasRoom) return false;
     const isInPlace = (this.#realm.preferredLeader() ?? raft.id) === raft.id && this.#hasSpace(raft.id);
     return isInPlace && this.#nextMembership() === undefined;
   }
@@ -127,7 +132,7 @@ export class Reign {
     this.#ticks++;
     this.#shipper.tick();
     if (this.leadership.established) this.#steerMembership();
-    const successor = peers.retiring ? this.heir() : this.#dueSuccessor();
+    const successor = peers.retiring ? this.heir() : (this.#reliefForDisk() ?? this.#dueSuccessor());
     if (successor !== undefined) this.leadership.transferTo(successor);
     this.#recentCommit = this.leadership.established ? raft.commitIndex : Infinity;
   }
@@ -180,6 +185,18 @@ export class Reign {
 
   #hasSpace(member: Member): boolean {
     return this.#realm.peers.spaceAt(brokerOf(member)) === "ample";
+  }
+
+  #reliefForDisk(): Member | undefined {
+    const { raft, peers, logger, group } = this.#realm;
+    const isBehind = this.leadership.syncedIndex < this.#awaitedSync.index;
+    if (isBehind && this.#ticks - this.#awaitedSync.tick < DISK_LAG_TICKS) return undefined;
+    this.#awaitedSync = { index: raft.commitIndex, tick: this.#ticks };
+    // Its own vote would wait for that disk, so the others must be able to elect without it.
+    if (!isBehind || !isMajority(raft.membership.voters, (voter) => this.#keepsUp(voter))) return undefined;
+    logger.warn({ group }, "This broker's disk has fallen behind the others', so it hands the lead over");
+    peers.declineLeads();
+    return this.heir();
   }
 
   #dueSuccessor(): Member | undefined {

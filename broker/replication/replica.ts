@@ -1,11 +1,10 @@
 // Drives this broker's replica of one Raft group: writes what the core asks, sends its messages once their promises
-// are on disk, applies what is committed, and takes snapshots.
+// are on disk, and hands what is committed to its applier.
 
-import { decodeTrustedJson, encodeJson } from "../base/bytes.ts";
-import { hasCode, messageOf } from "../base/errors.ts";
-import { bodyOf, encodeEntry, type Entry, EntryKind, type LogView } from "../log/index.ts";
-
+import { encodeJson } from "../base/bytes.ts";
+import { encodeEntry, type Entry, EntryKind, type LogView } from "../log/index.ts";
 import { type Effect, RaftNode } from "../raft/index.ts";
+import { Applier } from "./applier.ts";
 import { Caretaker } from "./caretaker.ts";
 import type { CatchUpTurns } from "./catch-up-turns.ts";
 import type { Calm, Dormitory } from "./dormitory.ts";
@@ -27,11 +26,6 @@ import { ELECTION_TICKS, HEARTBEAT_TICKS, ticksIn } from "./timing.ts";
 import type { Witnesses } from "./witnesses.ts";
 
 const IN_FLIGHT_BYTES_MAX = 8 * 1024 * 1024;
-const APPLY_BYTES = 1024 * 1024;
-/** A start reads at most about this much of each log, or this many times the size of its snapshot. */
-const SNAPSHOT_BYTES = 32 * 1024 * 1024;
-const LOG_PER_SNAPSHOT = 16;
-const SNAPSHOT_ENTRIES = 20_000;
 const SYNC_MARK_TICKS = ticksIn(1000);
 const REST_TICKS = ticksIn(3000);
 
@@ -77,24 +71,21 @@ export interface ReplicaHost {
 export class Replica {
   readonly group: number;
   readonly raft: RaftNode<Replicated, Snapshot>;
-  /** It lies beyond the log's end while the log is being refilled after a snapshot. */
-  appliedIndex: number;
   isDozing = false;
   readonly #host: ReplicaHost;
   readonly #options: ReplicaOptions;
   readonly #log: ReplicaLog;
   readonly #realm: Realm;
   readonly #caretaker: Caretaker;
+  readonly #applier: Applier;
   #reign: Reign | undefined;
   #serving = false;
   #knownLeader: Member | undefined;
   #hasKnownLeader = false;
   #advancing = false;
-  #readingToApply = false;
   #closed = false;
   #ticks = 0;
   #lastAppendTick = 0;
-  #sinceSnapshot: { readonly through: number; bytes: number; ticks: number };
 
   static async open(host: ReplicaHost, options: ReplicaOptions): Promise<Replica> {
     const onSynced = (entry: Entry): void => replica.#onSynced(entry);
@@ -110,10 +101,6 @@ export class Replica {
     this.#host = host;
     this.#options = options;
     this.#log = log;
-    this.appliedIndex = snapshot?.content.index ?? 0;
-    const commitIndex = snapshot?.end.index ?? 0;
-    this.#sinceSnapshot = { through: commitIndex, bytes: 0, ticks: 0 };
-    if (snapshot) options.machine.restore(snapshot.content.state);
     const settings = {
       heartbeatTicks: HEARTBEAT_TICKS,
       electionTicks: ELECTION_TICKS,
@@ -127,7 +114,7 @@ export class Replica {
       settings,
       ballot,
       log: outline,
-      commitIndex,
+      commitIndex: snapshot?.end.index ?? 0,
       random,
     });
     this.#caretaker = new Caretaker({
@@ -137,7 +124,7 @@ export class Replica {
       platform,
       witnesses: host.witnesses,
       onMended: (deed) => host.onMended(options.group, deed),
-      isNeeded: (index) => !this.#closed && index > this.#settledIndex,
+      isNeeded: (index) => !this.#closed && index > this.#applier.settledIndex,
     });
     this.#realm = {
       group: options.group,
@@ -158,6 +145,22 @@ export class Replica {
         this.#advance();
       },
     };
+    this.#applier = new Applier(
+      {
+        realm: this.#realm,
+        machine: options.machine,
+        snapshotDelayMs: options.snapshotDelayMs,
+        onEntry: (index, result) => this.#reign?.applied(index, result),
+        onRun: () => this.#onApplied(),
+      },
+      snapshot,
+    );
+    // It may be handed the lead before its first tick.
+    this.raft.retiring = this.#mustRetire;
+  }
+
+  get appliedIndex(): number {
+    return this.#applier.appliedIndex;
   }
 
   get log(): LogView {
@@ -196,19 +199,19 @@ export class Replica {
 
   /** Resolves once a restart would begin from the present state or a later one. */
   persistState(): Promise<void> {
-    if (!this.#closed) this.#saveSnapshot();
+    if (!this.#closed) this.#applier.saveSnapshot();
     return new Promise((resolve) => this.#log.afterSync(resolve));
   }
 
   /** Reads all its files, and mends what it can. */
   async scrub(pace?: (bytes: number) => Promise<void>): Promise<void> {
     const log = this.#log;
-    const expected = { ballot: this.raft.term > 0, snapshot: this.#sinceSnapshot.through > 0 };
+    const expected = { ballot: this.raft.term > 0, snapshot: this.#applier.hasSnapshot };
     await new Promise<void>((resolve) => log.afterSync(resolve));
     for (const kind of ["ballot", "snapshot"] as const) {
       if (!expected[kind] || (await log.stored.document(kind)) !== undefined || this.#closed) continue;
       if (kind === "ballot") log.saveBallot(this.raft.ballot);
-      else this.#saveSnapshot();
+      else this.#applier.saveSnapshot();
       this.#host.onMended(this.group, `wrote the ${kind} anew`);
     }
     for (const segment of log.segments.toReversed()) if (!this.#closed) await this.#caretaker.check(segment, pace);
@@ -244,7 +247,7 @@ export class Replica {
 
     if (++this.#ticks % SYNC_MARK_TICKS === 0) this.#log.syncMark();
     if (this.#ticks - this.#lastAppendTick === REST_TICKS) this.#log.rest();
-    this.#snapshotIfDue(1);
+    this.#applier.snapshotIfDue(1);
   }
 
   dozed(ticks: number, silentTicks: number): void {
@@ -252,22 +255,17 @@ export class Replica {
     this.raft.heardLeaderAgo(silentTicks);
     // A slow write may end after the last tick.
     this.#log.syncMark();
-    this.#snapshotIfDue(ticks);
+    this.#applier.snapshotIfDue(ticks);
   }
 
   async close(): Promise<void> {
-    if (this.#settledIndex > this.#sinceSnapshot.through) this.#saveSnapshot();
+    this.#applier.stop();
     this.#closed = true;
     this.#host.dormitory.remove(this);
     this.#endReign();
     const ballot: StoredBallot = this.raft.ballot;
     if (this.#options.lazy) this.#log.saveBallot({ ...ballot, bootId: undefined });
     await this.#log.close();
-  }
-
-  /** The last entry that is in the log, committed and reflected in the state. */
-  get #settledIndex(): number {
-    return Math.min(this.appliedIndex, this.raft.commitIndex);
   }
 
   /**
@@ -286,16 +284,6 @@ export class Replica {
     return peers.retiring || peers.isWrittenOff || !platform.clock.informed;
   }
 
-  #snapshotIfDue(ticks: number): void {
-    const since = this.#sinceSnapshot;
-    const entries = this.#settledIndex - since.through;
-    if (entries <= 0) return;
-    const overdue = (since.ticks += ticks) >= ticksIn(this.#options.snapshotDelayMs);
-    // However large the state is, a busy log's snapshots cost only a share of what its entries do.
-    const isLong = entries >= SNAPSHOT_ENTRIES || since.bytes >= SNAPSHOT_BYTES;
-    if (overdue || (isLong && since.bytes >= LOG_PER_SNAPSHOT * this.#log.snapshotBytes)) this.#saveSnapshot();
-  }
-
   #onSynced(entry: Entry): void {
     this.raft.leadership?.synced(entry);
     this.#advance();
@@ -311,7 +299,7 @@ export class Replica {
         this.#carryOutEffects();
         this.#followLeadership();
         this.#carryOutEffects();
-        this.#applyCommitted();
+        this.#applier.applyCommitted();
         this.#reign?.advance();
       } while (this.#carryOutEffects());
       this.#log.trimCache(this.isBusyLeader ? this.#host.leaderCacheBytes : 0, this.appliedIndex);
@@ -341,7 +329,7 @@ export class Replica {
         this.#lastAppendTick = this.#ticks;
         for (const { entry, size } of effect.entries) {
           this.#log.append(entry);
-          this.#sinceSnapshot.bytes += size;
+          this.#applier.appended(size);
         }
         return;
       case "install":
@@ -383,41 +371,7 @@ export class Replica {
     this.#options.onReign(undefined);
   }
 
-  #applyCommitted(): void {
-    while (this.appliedIndex < this.raft.commitIndex && !this.#readingToApply) {
-      const entries = this.#log.cached("index", this.appliedIndex + 1, APPLY_BYTES);
-      if (entries) this.#apply(entries, this.raft.commitIndex);
-      else this.#readAndApply().catch(this.#host.platform.halt);
-    }
-  }
-
-  async #readAndApply(): Promise<void> {
-    this.#readingToApply = true;
-    // What was not committed when the read began may have been replaced by the time that it ends.
-    const { commitIndex } = this.raft;
-    const entries = await this.log.read("index", this.appliedIndex + 1, APPLY_BYTES).catch((error: unknown) => {
-      if (this.#closed) return [];
-      if (!hasCode(error, "DataDamaged")) throw error;
-      throw new Error(
-        `The log of group ${this.group} is damaged, and is mended at the next start. ${messageOf(error)}`,
-        { cause: error },
-      );
-    });
-    this.#readingToApply = false;
-    if (this.#closed) return;
-    this.#apply(entries, commitIndex);
-    this.#advance();
-  }
-
-  #apply(entries: readonly Entry[], commitIndex: number): void {
-    for (const entry of entries) {
-      if (entry.index !== this.appliedIndex + 1 || entry.index > commitIndex) break;
-      this.appliedIndex = entry.index;
-      const forMachine = entry.kind >= EntryKind.command;
-      const result = forMachine ? this.#options.machine.apply(entry) : undefined;
-      if (entry.kind === EntryKind.compaction) this.#compact(entry);
-      this.#reign?.applied(entry.index, result);
-    }
+  #onApplied(): void {
     if (this.#reign && !this.#serving && this.appliedIndex >= this.#reign.firstIndex) {
       this.#serving = true;
       this.#options.onReign(this.#reign);
@@ -426,40 +380,18 @@ export class Replica {
     this.#options.onApplied();
   }
 
-  #compact(entry: Entry): void {
-    const { firstIndex } = decodeTrustedJson<{ firstIndex: number }>(bodyOf(entry));
-    if (firstIndex <= this.#log.start.index + 1) return;
-    this.#log.compact(firstIndex);
-    this.raft.log.compact(firstIndex - 1);
-    this.#saveSnapshot();
-  }
-
-  #capture(): Omit<Snapshot, "start"> {
-    const index = this.appliedIndex;
-    return { index, membership: this.raft.log.membershipAt(index), state: this.#options.machine.snapshot() };
-  }
-
-  #saveSnapshot(): void {
-    const through = this.#settledIndex;
-    this.#log.saveSnapshot(through, { ...this.#capture(), terms: this.raft.log.termsThrough(through) });
-    this.#sinceSnapshot = { through, bytes: 0, ticks: 0 };
-  }
-
   /** The follower takes the state, and then receives the segments that are still held as ordinary appends. */
   #sendSnapshot(to: Member): void {
     this.#send(to, {
       kind: "snapshot",
       term: this.raft.term,
-      snapshot: { start: this.#log.start, ...this.#capture() },
+      snapshot: { start: this.#log.start, ...this.#applier.capture() },
     });
   }
 
   #install(snapshot: Snapshot): void {
     this.#host.platform.logger.info({ group: this.#options.group, index: snapshot.index }, "Installing a snapshot");
-    this.#log.reset(snapshot.start);
-    this.#options.machine.restore(snapshot.state);
-    this.appliedIndex = snapshot.index;
-    this.#saveSnapshot();
+    this.#applier.install(snapshot);
     this.#options.onApplied();
   }
 }

@@ -185,7 +185,7 @@ export class Replicator {
 
   #dispatch(sender: FrameHeader, packet: Packet): void {
     if (packet.type === PacketType.hello) return this.peers.receive(sender, packet);
-    if (sender.clusterId !== this.clusterId) return;
+    if (sender.clusterId !== this.clusterId || this.peers.isPartedFrom(sender.from)) return;
     if (packet.type === PacketType.pulse) return this.dormitory.receive(brokerOf(sender.from), packet.body);
     if (packet.type === PacketType.notice) return this.notices.get(packet.a)?.(brokerOf(sender.from), packet.body);
     if (packet.type === PacketType.request || packet.type === PacketType.reply || packet.type === PacketType.cancel) {

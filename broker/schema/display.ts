@@ -2,8 +2,8 @@
 
 import { BrokerError } from "../base/errors.ts";
 
-export const VALUES_SHOWN_MAX = 200_000;
-export const CHARACTERS_SHOWN_MAX = 4 * 1024 * 1024;
+const VALUES_SHOWN_MAX = 200_000;
+const CHARACTERS_SHOWN_MAX = 4 * 1024 * 1024;
 
 /** An object is a `Map`, which keeps the order of its keys and gives none of them a meaning. */
 export type Shown = null | boolean | number | string | Shown[] | Map<string, Shown>;

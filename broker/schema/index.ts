@@ -8,7 +8,7 @@ import { cleanSavedText, decodeSavedText } from "./saved-text.ts";
 import { DEFINITION_BYTES_MAX } from "./validator.ts";
 
 export * from "./compatibility.ts";
-export type { Definition, Finding, Format } from "./format.ts";
+export type { Definition, Format } from "./format.ts";
 export { decodeSavedText } from "./saved-text.ts";
 export { unifiedDiff } from "./text-diff.ts";
 export type { Validator } from "./validator.ts";

@@ -2,7 +2,7 @@
 
 import type { Finding } from "./format.ts";
 
-export const COMPARISONS_MAX = 200_000;
+const COMPARISONS_MAX = 200_000;
 export const FINDINGS_MAX = 100;
 
 /** Queuing a pair takes about as long as this many comparisons of fields. */

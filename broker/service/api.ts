@@ -20,6 +20,8 @@ import type {
 } from "./insight-api.ts";
 import type { DeadLetters, Messages } from "./message-api.ts";
 import type { ActiveSchema, Schemas } from "./schema-api.ts";
+import type { Streams } from "./stream-api.ts";
+import type { SentWebhook, Webhooks } from "./webhook-api.ts";
 
 export type * from "../catalog/model.ts";
 export type * from "./archive-api.ts";
@@ -28,6 +30,8 @@ export type * from "./insight-api.ts";
 export type * from "./cluster-api.ts";
 export type * from "./message-api.ts";
 export type * from "./schema-api.ts";
+export type * from "./stream-api.ts";
+export type * from "./webhook-api.ts";
 export type { StationRequest };
 export type { Logger } from "../platform/interfaces.ts";
 
@@ -61,11 +65,15 @@ export interface Broker {
   loginWithToken(username: string, connectionToken: string, source?: string): Promise<Session>;
   /** By a ticket from `Session.issueTicket` that has this purpose and has not expired. */
   loginWithTicket(ticket: string, purpose: string): Promise<Session>;
+  /** Makes every broker refuse the ticket from now on. Whoever holds a ticket may end it. */
+  endTicket(ticket: string, purpose: string): Promise<void>;
   readiness(): Readiness;
   /** This broker's own view, from memory. */
   status(): BrokerStatus;
   /** The partitions that this broker leads, so each is reported by one broker. It asks no other. */
   ledPartitions(): Promise<LedPartitionInfo[]>;
+  /** The webhooks that this broker sends, from memory. */
+  sentWebhooks(): SentWebhook[];
   /** The whole cluster's incidents come to its first running broker, about once a second. Listen on every broker. */
   onIncident(listener: (incident: Incident) => void): Cancel;
   /** Gives its leaderships to other brokers and takes no new ones. It goes on serving. Ends within a few seconds. */
@@ -132,6 +140,14 @@ export interface Counters {
   deadLettersDiscarded: number;
   /** Messages that broke their schema, and were let in because the station only observes. */
   schemaViolationsObserved: number;
+  /** Messages that were taken with a time for their delivery. */
+  messagesScheduled: number;
+  /** Skipped for their time to live, once for each group. This and the next two are counted by the partition's leader. */
+  messagesExpired: number;
+  /** Skipped by a group's filter on subjects or headers. */
+  messagesFiltered: number;
+  /** Dead letters that a group's policy has sent to it again. */
+  deadLettersRedriven: number;
 }
 
 /** What an authenticated user may do. Rights are looked up at each call, so a change reaches open sessions. */
@@ -144,7 +160,8 @@ export interface Session {
   readonly managers: Managers;
   readonly schemas: Schemas;
   readonly users: Users;
-  readonly messages: Messages;
+  readonly webhooks: Webhooks;
+  readonly messages: Messages & Streams;
   readonly deadLetters: DeadLetters;
   /** `echo` says whether the client's subscriptions get its own messages. */
   joinBus(options: { readonly echo: boolean }): BusClient;

@@ -13,7 +13,16 @@ import {
   type Volume,
 } from "../replication/index.ts";
 import { openTier } from "../tiering/index.ts";
-import type { Broker, BrokerOptions, BrokerStatus, Incident, LedPartitionInfo, Readiness, Session } from "./api.ts";
+import type {
+  Broker,
+  BrokerOptions,
+  BrokerStatus,
+  Incident,
+  LedPartitionInfo,
+  Readiness,
+  SentWebhook,
+  Session,
+} from "./api.ts";
 import { Bus } from "./bus/index.ts";
 import { CatalogReplica } from "./catalog-replica.ts";
 import { Clients } from "./clients.ts";
@@ -30,6 +39,7 @@ import { StationIndex } from "./station-index.ts";
 import { readinessOf, statusOf } from "./status.ts";
 import { Survey, SURVEY_GROUP } from "./survey.ts";
 import { Tickets } from "./tickets.ts";
+import { WebhookHost } from "./webhooks/index.ts";
 
 const REPORT_READS_AT_ONCE = 4;
 const SEGMENT_BYTES = 32 * 1024 * 1024;
@@ -45,6 +55,7 @@ export class LocalBroker implements Broker {
   readonly context: Context;
   readonly host: PartitionHost;
   readonly #sessionParts: SessionParts;
+  readonly #webhooks: WebhookHost;
   readonly #throttle: LoginThrottle;
   #ticks = 0;
 
@@ -74,6 +85,7 @@ export class LocalBroker implements Broker {
       onTick: () => {
         catalog.tick();
         this.host.tick();
+        this.#webhooks.tick();
         this.#sessionParts.bus.mesh.tick();
         this.#keepHouse();
       },
@@ -89,6 +101,10 @@ export class LocalBroker implements Broker {
       deadLettersStored: 0,
       deadLettersDiscarded: 0,
       schemaViolationsObserved: 0,
+      messagesScheduled: 0,
+      messagesExpired: 0,
+      messagesFiltered: 0,
+      deadLettersRedriven: 0,
     };
     this.id = options.id;
     this.#throttle = new LoginThrottle(platform);
@@ -110,12 +126,13 @@ export class LocalBroker implements Broker {
     });
     catalog.onChange(() => publishing.onCatalogChanged());
     this.host = new PartitionHost(context);
+    this.#webhooks = new WebhookHost(context, this.host);
     this.#sessionParts = {
       context,
       bus: new Bus(replicator, catalog.state),
       host: this.host,
       rescue: new Rescue(context, this.host),
-      survey: new Survey(context, this.host),
+      survey: new Survey(context, this.host, () => this.sentWebhooks()),
       credentials: new Credentials(context, options),
       tickets: new Tickets(context, options),
       stationIndex: new StationIndex(catalog),
@@ -141,6 +158,10 @@ export class LocalBroker implements Broker {
     return openSession(this.#sessionParts, await this.#sessionParts.tickets.redeem(ticket, purpose));
   }
 
+  endTicket(ticket: string, purpose: string): Promise<void> {
+    return this.#sessionParts.tickets.end(ticket, purpose);
+  }
+
   readiness(): Readiness {
     return readinessOf(this.context, this.host);
   }
@@ -153,17 +174,25 @@ export class LocalBroker implements Broker {
     return this.#sessionParts.survey.ledPartitions();
   }
 
+  sentWebhooks(): SentWebhook[] {
+    return this.#webhooks.reports;
+  }
+
   onIncident(listener: (incident: Incident) => void): Cancel {
     return this.context.incidents.listen(listener);
   }
 
   async handOver(): Promise<void> {
     const { replicator } = this.context;
+    // A request that is cut off is made again by the next sender.
+    this.#webhooks.retire();
+    if (!this.#webhooks.isIdle) await this.#waitWhile(() => !this.#webhooks.isIdle, DRAIN_MS);
     replicator.peers.retire();
     await this.#waitWhile(() => replicator.canHandOver, HAND_OVER_MS);
   }
 
   async stop(): Promise<void> {
+    this.#webhooks.stop();
     await this.#waitWhile(() => this.context.busy.size > 0, DRAIN_MS);
     await this.host.stop();
     await this.context.replicator.stop();

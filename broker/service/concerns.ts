@@ -1,6 +1,6 @@
 // What needs attention in a cluster, the most urgent first. It is the one judge for the console and the command line.
 
-import type { Concern, Overview, ReplicaStatus, StationSummary } from "./api.ts";
+import type { Concern, Overview, ReplicaStatus, StationSummary, WebhookReport } from "./api.ts";
 
 const CONCERNS_MAX = 200;
 /** A disk is mentioned once less than this share of it is free. */
@@ -13,6 +13,7 @@ export interface Findings extends Omit<Overview, "concerns"> {
   readonly troubled: readonly (Pick<ReplicaStatus, "station" | "partition" | "problem"> & {
     readonly broker: number;
   })[];
+  readonly webhooks: readonly WebhookReport[];
   replicasOf(station: string): number;
   createdAtMs(station: string): number;
 }
@@ -33,7 +34,11 @@ const concern = (
 });
 
 export function concernsOf(findings: Findings): Concern[] {
-  const all = [...ofBrokers(findings), ...findings.stations.flatMap((station) => [...ofStation(findings, station)])];
+  const all = [
+    ...ofBrokers(findings),
+    ...findings.stations.flatMap((station) => [...ofStation(findings, station)]),
+    ...ofWebhooks(findings),
+  ];
   const rank = ({ severity }: Concern): number => Number(severity !== "critical");
   return all.sort((a, b) => rank(a) - rank(b)).slice(0, CONCERNS_MAX);
 }
@@ -99,6 +104,17 @@ function* ofStation(findings: Findings, { name: station, partitions, leaderless 
   if (letters > 0) {
     const problem = `Station "${station}" has ${letters.toLocaleString("en-US")} dead letter${letters === 1 ? "" : "s"}.`;
     yield concern("warning", "DeadLetters", `${problem} Mend the cause, and then resend or drop.`, { station });
+  }
+}
+
+function* ofWebhooks({ webhooks }: Findings): Generator<Concern> {
+  for (const { name, station, group, endpoint, status } of webhooks) {
+    if (status.state !== "failing") continue;
+    const problem = `Webhook "${name}" of station "${station}" keeps failing at ${endpoint}. ${status.lastFailure}`;
+    yield concern("warning", "WebhookFailing", `${problem} Mend the endpoint, or pause the webhook.`, {
+      station,
+      group,
+    });
   }
 }
 

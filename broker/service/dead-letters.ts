@@ -2,10 +2,11 @@ import { checkInteger } from "../base/arguments.ts";
 import { BrokerError } from "../base/errors.ts";
 import { headerFields } from "../base/header-block.ts";
 import { parseName } from "../catalog/index.ts";
-import { headersAt, type Letter, payloadAt, schemaAt } from "../partition/index.ts";
+import { headersAt, payloadAt, schemaAt } from "../partition/index.ts";
 import type { Access } from "./access.ts";
 import type { DeadLetters, DeadLetterSummary } from "./api.ts";
 import { type Context, currentPartitions, type PartitionAddress } from "./context.ts";
+import type { DescribedLetter } from "./requests.ts";
 
 const PAGE_MAX = 1000;
 /** The Memphis SDKs and the REST gateway put it on every message. */
@@ -103,7 +104,7 @@ async function numbersOf(address: PartitionAddress, ids: readonly number[] | "al
   return wanted ? [...new Set(wanted)].filter((number) => present.has(number)) : [...present];
 }
 
-function summarise({ group, partition }: PartitionAddress, letter: Letter): DeadLetterSummary {
+function summarise({ group, partition }: PartitionAddress, letter: DescribedLetter): DeadLetterSummary {
   const { number, sequence, createdAtMs, bytes, violation, groups } = letter;
   return { id: group * NUMBERS_PER_GROUP + number, partition, sequence, createdAtMs, bytes, violation, groups };
 }

@@ -1,5 +1,6 @@
 // Says why a group is stuck, from what its leader knows.
 
+import { webhookOfGroup } from "../base/webhook-group.ts";
 import type { GroupReport } from "./api.ts";
 
 /** A group may be silent for this long, or for its ack timeout, before that means anything. */
@@ -21,12 +22,14 @@ export function diagnose(
 ): Pick<GroupReport, "state" | "diagnosis"> {
   const { pending, unacknowledged, delayed, redelivered, maxInFlight } = group;
   if (pending + unacknowledged === 0) return { state: "idle", diagnosis: "" };
+  // A webhook may be paused or paced on purpose, and says itself when it fails.
+  if (webhookOfGroup(group.name)) return { state: "flowing", diagnosis: "" };
   const waitedMs = nowMs - Math.max(watchedSinceMs, group.lastAcknowledgedAtMs, group.oldestUnacknowledgedAtMs);
   const isAsking = group.waitingPulls > 0 || nowMs - group.lastPulledAtMs < GRACE_MS;
   // Consumers that come back to an old backlog get their ack timeout too.
   const heldMs = Math.min(waitedMs, nowMs - resumedAtMs);
   const isAtWork = unacknowledged > 0 && redelivered === 0 && heldMs < group.ackWaitMs;
-  const isPostponed = pending === 0 && delayed === unacknowledged;
+  const isPostponed = pending === group.waitingForKey && delayed === unacknowledged;
   if (waitedMs < GRACE_MS || isPostponed || isAtWork) return { state: "flowing", diagnosis: "" };
   if (!isAsking) {
     const remedy = "Start a consumer, or remove the group if it is no longer used.";
@@ -36,12 +39,13 @@ export function diagnose(
     };
   }
   const skip = "or reset the group past them.";
-  if (maxInFlight > 0 && pending > 0 && unacknowledged - delayed >= maxInFlight) {
+  if (maxInFlight > 0 && pending > group.waitingForKey && unacknowledged - delayed >= maxInFlight) {
     const problem = `${messages(maxInFlight)} in flight, which is the group's limit, so no more go out.`;
     return { state: "blocked", diagnosis: `${problem} Make the consumer acknowledge them, ${skip}` };
   }
   if (redelivered > 0) {
-    const problem = `${messages(redelivered)} delivered again and again, from sequence ${group.ackFloor + 1}.`;
+    const first = group.oldestUnacknowledgedSequence || group.ackFloor + 1;
+    const problem = `${messages(redelivered)} delivered again and again, from sequence ${first}.`;
     return { state: "failing", diagnosis: `${problem} Mend the consumer, lengthen its ack timeout, ${skip}` };
   }
   if (unacknowledged === 0) return { state: "flowing", diagnosis: "" };

@@ -1,21 +1,30 @@
 // Hands one group's messages to the pulls that wait for them, and commits what consumers settle.
-// A delivery does not wait for its own record: after a failover, whatever has no committed ack comes again.
+// After a failover, whatever has no committed ack comes again.
 
 import { BrokerError, toBrokerError } from "../base/errors.ts";
-import { type Group, type Range, Schedule, type Tally } from "../partition/index.ts";
+import { type Burial, type Group, type Range, Schedule, type Tally } from "../partition/index.ts";
 import type { Cancel, Clock } from "../platform/interfaces.ts";
 import { type Parcel, ticksIn } from "../replication/index.ts";
 import type { GroupInfo, GroupReport, PullRequest } from "./api.ts";
+import { ByteAllowance } from "./byte-allowance.ts";
+import { DeliveryRecorder } from "./delivery-recorder.ts";
 import { GroupWatch } from "./group-watch.ts";
 import { commit, type LedPartition } from "./led-partition.ts";
 import { MessageReader } from "./message-reader.ts";
 import type { DeliveredRun, PullReply, Settlement } from "./requests.ts";
-import { Selection } from "./selection.ts";
+import { Sieve } from "./sieve.ts";
 import type { Undertaker } from "./undertaker.ts";
 
 const WAITING_PULLS_MAX = 512;
 /** A pull is answered on reaching this size, with fewer messages than it asked for. */
 const REPLY_BYTES = 1024 * 1024;
+/** The sieve sets aside about this many messages in one turn of the event loop. */
+const SIFTED_MAX = 10_000;
+/**
+ * An earlier leader may have delivered this many without a record. To take a consumer's word for more would cost a walk
+ * through the whole backlog, so a message beyond them just comes in its turn.
+ */
+const UNRECORDED_MAX = 200_000;
 const REST_TICKS = ticksIn(5000);
 /** Timers are looked at again at least this often, however far off they are. */
 const SLEEP_MS_MAX = 60_000;
@@ -32,12 +41,12 @@ export class Dispatcher {
   readonly #clock: Clock;
   readonly #schedule: Schedule;
   readonly #reader: MessageReader;
+  readonly #sieve: Sieve;
+  readonly #recorder: DeliveryRecorder;
   readonly #undertaker: Undertaker;
   /** Oldest first. */
   readonly #pulls = new Set<WaitingPull>();
   #alarm: { readonly at: number; readonly cancel: Cancel } | undefined;
-  /** Messages that the filters passed over, whose settling has yet to be proposed. */
-  readonly #skipped: Range[] = [];
   /** The resent dead letters that the schedule knows of. */
   #resent: { readonly version: number; readonly known: ReadonlyMap<number, number> };
   #expiredBefore = 0;
@@ -46,10 +55,15 @@ export class Dispatcher {
 
   constructor(led: LedPartition, group: Group, undertaker: Undertaker) {
     this.group = group;
-    this.watch = new GroupWatch(led, group);
     this.#led = led;
     this.#clock = led.context.platform.clock;
     this.#schedule = new Schedule(group, this.#clock.monotonic(), this.#clock.now());
+    this.watch = new GroupWatch(led, this.#schedule);
+    this.#recorder = new DeliveryRecorder(led, this.#schedule);
+    this.#sieve = new Sieve(led, this.#schedule, (sequence, { reason, deliveries }) => {
+      this.#schedule.giveUp(sequence, this.#clock.monotonic());
+      this.#bury({ sequence, reason, deliveries });
+    });
     this.#undertaker = undertaker;
     this.#resent = { version: group.resentVersion, known: new Map(group.resent) };
     this.#reader = new MessageReader(led);
@@ -77,7 +91,9 @@ export class Dispatcher {
         answer: (runs, bytes) => {
           finish();
           const pending = this.#schedule.pending(this.#end);
-          resolve({ value: { runs, pending, groupId: this.group.id }, bytes });
+          const reply = { value: { runs, pending, groupId: this.group.id }, bytes };
+          if (runs.length === 0 || !this.#recorder.comesFirst) resolve(reply);
+          else this.#recorder.afterRecord((error) => (error ? reject(error) : resolve(reply)));
         },
         fail(error) {
           finish();
@@ -99,25 +115,37 @@ export class Dispatcher {
     const schedule = this.#schedule;
     // What has not been stored cannot have been delivered.
     const end = this.#end;
+    const givenEnd = Math.min(end, schedule.deliveredThrough + UNRECORDED_MAX);
     const acks = settlement.acks.filter(([from]) => from < end).map(([from, to]): Range => [from, Math.min(to, end)]);
-    const nacks = settlement.nacks.filter(([sequence]) => sequence < end);
+    for (const range of schedule.givenBefore(Math.min(settlement.ackedBefore ?? 0, end))) acks.push(range);
+    // If it has taken effect before, another member may hold its messages by now, and keeps their keys for its time.
+    const mayBeStale = settlement.isRepeat === true && group.policy.orderBy !== "";
+    const leastDelayMs = mayBeStale ? group.settings.ackWaitMs : 0;
+    const nacks = settlement.nacks
+      .filter(([sequence]) => sequence < givenEnd)
+      .map(([sequence, delayMs]): Tally => [sequence, Math.max(leastDelayMs, delayMs || schedule.backoffOf(sequence))]);
     const wallMs = this.#clock.now();
     const delays = nacks.map(([sequence, delayMs]): Tally => [sequence, Math.ceil(wallMs + delayMs)]);
     const commits: Promise<unknown>[] = [];
     if (acks.length + settlement.terminations.length > 0) this.watch.lastAcknowledgedAtMs = Math.floor(wallMs);
+    // A delay counts all before it as delivered, so the log must first know which of those were skipped.
+    if (delays.length > 0) this.#recorder.record();
     if (acks.length + delays.length > 0)
       commits.push(commit(this.#led, { op: "settle", group: group.name, id: group.id, acks, delays }));
 
     const now = this.#clock.monotonic();
-    for (const run of settlement.releases) schedule.release(run, now);
-    for (const sequence of settlement.extensions) if (sequence < end) schedule.extend(sequence, now);
+    const releases = settlement.releases.filter((run) => run.deliveries > 0 && run.sequence + run.count <= givenEnd);
+    for (const sequence of settlement.extensions) if (sequence < givenEnd) schedule.extend(sequence, now);
+    for (const run of mayBeStale ? [] : releases) schedule.release(run, now);
     for (const [sequence, delayMs] of nacks) schedule.delay(sequence, now, delayMs);
     for (const [from, to] of acks) schedule.settle(from, to);
     for (const [sequence, reason] of settlement.terminations.filter(([sequence]) => sequence < end)) {
-      schedule.giveUp(sequence, now);
+      if (sequence < givenEnd) schedule.giveUp(sequence, now);
       commits.push(
         new Promise<void>((resolve, reject) =>
-          this.#bury(sequence, reason, (error) => (error ? reject(error) : resolve())),
+          this.#bury({ sequence, reason, deliveries: schedule.deliveriesOf(sequence) }, (error) =>
+            error ? reject(error) : resolve(),
+          ),
         ),
       );
     }
@@ -127,11 +155,12 @@ export class Dispatcher {
   }
 
   info(): GroupInfo {
-    const { name, createdAtMs, settings, firstUnsettled } = this.group;
+    const { name, createdAtMs, settings, policy, firstUnsettled } = this.group;
     return {
       name,
       createdAtMs,
       ...settings,
+      policy,
       ackFloor: firstUnsettled - 1,
       deliveredSequence: this.#schedule.deliveredThrough,
       unacknowledged: this.#schedule.unacknowledged(this.#end),
@@ -142,7 +171,7 @@ export class Dispatcher {
   }
 
   report(): GroupReport {
-    return this.watch.report(this.info(), this.#schedule.parked);
+    return this.watch.report(this.info());
   }
 
   onApplied(): void {
@@ -156,44 +185,44 @@ export class Dispatcher {
   }
 
   tick(): void {
-    const { name: group, id } = this.group;
     const schedule = this.#schedule;
     if (++this.#idleTicks === REST_TICKS) this.#reader.rest();
     schedule.advance(this.#clock.monotonic());
+    const { dueAtMs } = schedule;
+    schedule.advanceCalendar(this.#agreedMs);
     const exhausted = schedule.takeExhausted();
     for (const sequence of exhausted.filter((one) => !schedule.isSettled(one))) {
-      this.#bury(
-        sequence,
-        `It was not acknowledged in ${schedule.deliveriesOf(sequence)} deliveries.`,
-        () => undefined,
-      );
+      const deliveries = schedule.deliveriesOf(sequence);
+      this.#bury({ sequence, reason: `It was not acknowledged in ${deliveries} deliveries.`, deliveries });
     }
-    if (exhausted.length > 0) this.#serve();
-    // These fail only with the end of this reign, and the next leader then takes them for not having happened.
-    const deliveries = this.#led.reign.hasRoom ? schedule.takeUnrecorded() : undefined;
-    if (deliveries) commit(this.#led, { op: "delivered", group, id, ...deliveries }).catch(() => undefined);
-    if (this.#skipped.length === 0 || !this.#led.reign.hasRoom) return;
-    commit(this.#led, { op: "settle", group, id, acks: this.#skipped.splice(0), delays: [] }).catch(() => undefined);
+    if (exhausted.length > 0 || schedule.dueAtMs !== dueAtMs) this.#serve();
+    this.#recorder.record();
   }
 
   end(reason: BrokerError): void {
     this.#alarm?.cancel();
+    this.#recorder.end(reason);
     for (const pull of this.#pulls) pull.fail(reason);
+  }
+
+  /** No scheduled time has come until a majority has agreed on the time. */
+  get #agreedMs(): number {
+    const { clock } = this.#led.context.platform;
+    return clock.trusted ? clock.now() : 0;
   }
 
   get #end(): number {
     return this.#led.state.holdings.nextSequence;
   }
 
-  #bury(sequence: number, reason: string, done: (error?: BrokerError) => void): void {
-    this.#undertaker.bury(
-      this.group,
-      { sequence, reason, deliveries: this.#schedule.deliveriesOf(sequence) },
-      (error) => {
-        if (this.group.settled.has(sequence)) this.#schedule.settle(sequence, sequence + 1);
-        done(error);
-      },
-    );
+  #bury(burial: Burial, done?: (error?: BrokerError) => void): void {
+    const { sequence } = burial;
+    this.#undertaker.bury(this.group, burial, (error) => {
+      if (this.group.settled.has(sequence)) this.#schedule.settle(sequence, sequence + 1);
+      done?.(error);
+      // It may have held its key's turn.
+      if (!error) this.#serve();
+    });
   }
 
   #followResends(): void {
@@ -207,33 +236,38 @@ export class Dispatcher {
 
   #serve(): void {
     if (this.#pulls.size === 0) return;
+    const unread = this.#sieve.learnKeys(this.#reader, SIFTED_MAX);
+    if (unread !== undefined) return this.#load(unread);
     const now = this.#clock.monotonic();
-    for (const pull of this.#pulls) if (!this.#fill(pull, now)) break;
+    // One reading for all, or a message could be found due ahead of an earlier one for the same time.
+    const wallMs = this.#agreedMs;
+    this.#schedule.advanceCalendar(wallMs);
+    for (const pull of this.#pulls) if (!this.#fill(pull, now, wallMs)) break;
+    this.#sieve.passed();
+    if (this.#recorder.isAwaited) this.#recorder.record();
     const wanted = this.#schedule.peek(this.#end, now);
     if (!wanted) for (const pull of this.#pulls) if (pull.waitMs === 0) pull.answer([], []);
     if (this.#pulls.size === 0) return;
     if (wanted) this.#load(wanted.sequence);
-    else this.#setAlarm(now);
+    else this.#setAlarm(now, wallMs);
   }
 
   /** Answers the pull with what is due and in memory. Returns false, and leaves it waiting, if nothing is. */
-  #fill(pull: WaitingPull, now: number): boolean {
-    const selection = new Selection(this.group.settings.filters, pull);
+  #fill(pull: WaitingPull, now: number, wallMs: number): boolean {
+    const allowance = new ByteAllowance(pull);
     const runs: DeliveredRun[] = [];
     const records: Buffer[] = [];
-    for (let room = pull.maxMessages, bytes = 0; room > 0 && bytes < REPLY_BYTES;) {
+    for (let room = pull.maxMessages, bytes = 0, sifted = 0; room > 0 && bytes < REPLY_BYTES && sifted < SIFTED_MAX;) {
       const next = this.#schedule.peek(this.#end, now);
       const stretch = next && this.#reader.find(next.sequence);
       if (!next || !stretch) break;
       const { sequence } = next;
       const atHand = Math.min(stretch.count, next.end - sequence);
-      const unwanted = selection.unwanted(stretch, atHand);
-      if (unwanted > 0) {
-        this.#schedule.settle(sequence, sequence + unwanted);
-        this.#skipped.push([sequence, sequence + unwanted]);
-        continue;
-      }
-      const wanted = selection.wanted(stretch, Math.min(room, atHand));
+      const setAside = this.#sieve.setAside(stretch, sequence, atHand, wallMs);
+      sifted += setAside;
+      if (setAside > 0) continue;
+      const passing = this.#sieve.passing(stretch, sequence, Math.min(room, atHand), wallMs);
+      const wanted = allowance.fitting(stretch, passing);
       if (wanted === 0 && runs.length > 0) break;
       if (wanted === 0) {
         pull.fail(
@@ -243,7 +277,7 @@ export class Dispatcher {
       }
       const run = this.#schedule.take(sequence, sequence + wanted, now);
       const slice = this.#reader.slice(stretch, run.count);
-      selection.took(slice);
+      allowance.took(slice);
       runs.push({ ...run, timeMs: stretch.timeMs });
       records.push(slice);
       room -= run.count;
@@ -256,8 +290,11 @@ export class Dispatcher {
   #load(sequence: number): void {
     if (this.#loading) return;
     this.#loading = true;
-    this.#reader
-      .load(sequence)
+    // One that is in memory has waited only so that other work gets a turn.
+    const loaded = this.#reader.find(sequence)
+      ? new Promise<void>((go) => this.#clock.defer(go))
+      : this.#reader.load(sequence);
+    loaded
       .catch((cause: unknown) => {
         const { context, address } = this.#led;
         const error = toBrokerError(cause);
@@ -272,8 +309,9 @@ export class Dispatcher {
       .catch(this.#led.context.platform.halt);
   }
 
-  #setAlarm(now: number): void {
-    const at = Math.min(this.#schedule.wakeAt ?? Infinity, now + SLEEP_MS_MAX);
+  #setAlarm(now: number, wallMs: number): void {
+    const { wakeAt = Infinity, dueAtMs = Infinity } = this.#schedule;
+    const at = Math.min(wakeAt, now + Math.min(dueAtMs - wallMs, SLEEP_MS_MAX));
     if (this.#alarm && this.#alarm.at <= at) return;
     this.#alarm?.cancel();
     const cancel = this.#clock.after(Math.ceil(at - now), () => {

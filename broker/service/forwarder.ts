@@ -2,7 +2,8 @@
 // each stored once, however often it must be sent. A batch is all that arrived while the ones before it were in flight.
 
 import { BrokerError, toBrokerError } from "../base/errors.ts";
-import { type BatchReceipt, OmissionCause, RecordWriter } from "../partition/index.ts";
+import type { ArrivingBatch, BatchOrigin, BatchReceipt } from "../partition/index.ts";
+import { OmissionCause, RecordWriter } from "../partition/index.ts";
 import type { Receipts } from "./api.ts";
 import { BATCH_BYTES, type BatchBuffers } from "./batch-buffers.ts";
 import type { Context, PartitionAddress } from "./context.ts";
@@ -94,28 +95,14 @@ export class Forwarder {
   }
 
   async #send(batch: Batch, number: number): Promise<void> {
-    const { count, hasIds, hasExpectations, records } = batch.writer;
-    const { counters, platform } = this.#context;
-    const idWindowMs = this.#address.current?.settings.idempotencyWindowMs ?? 0;
-    this.#lastBytes = records.length;
+    this.#lastBytes = batch.writer.length;
     this.#inFlight.push(number);
-    let unanswered = 0;
-    const request = () => {
-      unanswered++;
-      const floor = this.#inFlight[0] ?? number;
-      return { session: this.#session, number, floor, idWindowMs, hasIds, hasExpectations, count };
-    };
-    const options = { bytes: [records], patienceMs: batch.deadline - platform.clock.monotonic() };
-    await this.#address.ask("publish", request, options).then(
-      ({ value }) => {
-        unanswered--;
-        counters.messagesPublished += count - value.omitted.length;
-        counters.messagesRefused += value.omitted.filter(([, , cause]) => cause !== OmissionCause.duplicate).length;
-        acknowledge(batch, value);
-      },
+    const origin = () => ({ session: this.#session, number, floor: this.#inFlight[0] ?? number });
+    const patienceMs = batch.deadline - this.#context.platform.clock.monotonic();
+    await publishBatch(this.#context, this.#address, batch, origin, patienceMs).then(
+      (receipt) => acknowledge(batch, receipt),
       (cause: unknown) => this.#refuse(batch, toBrokerError(cause)),
     );
-    if (batch.borrowed) this.#buffers.giveBack(batch.borrowed, unanswered > 0);
     this.#inFlight = this.#inFlight.filter((other) => other !== number);
     this.#sendQueued();
   }
@@ -126,8 +113,35 @@ export class Forwarder {
   }
 }
 
+/** Takes a batch to the leader, and gives its buffer back. `origin` is asked anew for each attempt. */
+export async function publishBatch(
+  { counters, publishing }: Context,
+  address: PartitionAddress,
+  { writer, borrowed }: Pick<Batch, "writer" | "borrowed">,
+  origin: () => BatchOrigin & Pick<ArrivingBatch, "mark" | "refused">,
+  patienceMs = PATIENCE_MS,
+): Promise<BatchReceipt> {
+  const { count, hasIds, hasExpectations, hasTimings, records } = writer;
+  const idWindowMs = address.current?.settings.idempotencyWindowMs ?? 0;
+  let unanswered = 0;
+  const request = (): ArrivingBatch => {
+    unanswered++;
+    return { ...origin(), idWindowMs, hasIds, hasExpectations, hasTimings, count };
+  };
+  try {
+    const { value } = await address.ask("publish", request, { bytes: [records], patienceMs });
+    unanswered--;
+    const byLeader = value.omitted.filter(([, , cause]) => cause !== OmissionCause.refused);
+    counters.messagesPublished += Math.max(0, count - byLeader.length);
+    counters.messagesRefused += byLeader.filter(([, , cause]) => cause !== OmissionCause.duplicate).length;
+    return value;
+  } finally {
+    if (borrowed) publishing.buffers.giveBack(borrowed, unanswered > 0);
+  }
+}
+
 /** Publishes go on for as long as a majority of the partition's brokers has room. */
-function diskFullRefusal(
+export function diskFullRefusal(
   { replicator: { peers } }: Context,
   { placement, description }: PartitionAddress,
 ): BrokerError | undefined {
@@ -154,7 +168,7 @@ function acknowledge({ receipts, tags }: Batch, { sequence, omitted }: BatchRece
   }
 }
 
-function refusalFor(cause: number, lastSequence: number): BrokerError {
+export function refusalFor(cause: number, lastSequence: number): BrokerError {
   return cause === OmissionCause.full
     ? new BrokerError(
         "StationFull",

@@ -2,13 +2,16 @@
 
 import { checkChoice, checkInteger } from "../base/arguments.ts";
 import { BrokerError } from "../base/errors.ts";
-import { isOfStation, MANAGED_KINDS, type ManagedKind, parseName, parseUserName } from "../catalog/index.ts";
+import { MANAGED_KINDS, type ManagedKind, parseName, parseUserName, stationOfDeed } from "../catalog/index.ts";
 import type { Access } from "./access.ts";
 import type { Audit, Managers } from "./api.ts";
 import type { Context } from "./context.ts";
 
 const PAGE_MAX = 1000;
 const MANAGER_LENGTH_MAX = 400;
+
+const maySee = (access: Access, station: string | undefined): boolean =>
+  station === undefined || access.may("use", station);
 
 export function auditOf({ catalog }: Context, access: Access): Audit {
   return {
@@ -18,9 +21,7 @@ export function auditOf({ catalog }: Context, access: Access): Audit {
       await catalog.sync();
       access.requireObserver("read the audit log");
       return catalog.state.audit
-        .filter(
-          (record) => record.id < (before || Infinity) && (!isOfStation(record) || access.may("use", record.name)),
-        )
+        .filter((record) => record.id < (before || Infinity) && maySee(access, stationOfDeed(record)))
         .slice(-limit)
         .reverse();
     },
@@ -33,13 +34,14 @@ function nameOf(kind: ManagedKind, text: string): string {
 }
 
 export function managersOf({ catalog }: Context, access: Access): Managers {
+  const stationOf = (kind: ManagedKind, name: string): string | undefined =>
+    kind === "station" ? name : kind === "webhook" ? catalog.state.webhooks.get(name)?.station : undefined;
+
   return {
     async list() {
       await catalog.sync();
       access.requireObserver("see what is managed");
-      return [...catalog.state.managed.values()].filter(
-        ({ kind, name }) => kind !== "station" || access.may("use", name),
-      );
+      return [...catalog.state.managed.values()].filter(({ kind, name }) => maySee(access, stationOf(kind, name)));
     },
     async set(kind, text, manager) {
       const name = nameOf(kind, text);
@@ -47,17 +49,19 @@ export function managersOf({ catalog }: Context, access: Access): Managers {
       await catalog.sync();
       access.requireManager("mark what is managed");
       if (kind === "station") access.require("write", name);
+      const station = kind === "webhook" ? stationOf(kind, name) : undefined;
+      if (station !== undefined) access.require("read", station);
       const before = catalog.state.managerOf(kind, name);
       if (before === manager) return;
       const deed = access.deed(manager === "" ? "release" : "manage", kind, name, manager || before);
-      await catalog.change({ op: "setManager", kind, name, manager }, deed);
+      await catalog.change({ op: "setManager", kind, name, manager }, { ...deed, station });
     },
     async requireNone(kind, text) {
       const name = nameOf(kind, text);
       await catalog.sync();
       access.requireObserver("see what is managed");
       const manager = catalog.state.managerOf(kind, name);
-      if (manager === "" || (kind === "station" && !access.may("use", name))) return;
+      if (manager === "" || !maySee(access, stationOf(kind, name))) return;
       throw new BrokerError("Conflict", `The ${kind} "${name}" is managed by ${manager}. Make the change there.`);
     },
   };

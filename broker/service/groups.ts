@@ -3,10 +3,12 @@
 import { checkInteger } from "../base/arguments.ts";
 import { hasCode } from "../base/errors.ts";
 import { checkAnnotation, describeChanges, parseName, parseSubjects } from "../catalog/index.ts";
+import { NO_POLICY } from "../partition/index.ts";
 import type { Access } from "./access.ts";
 import type { GroupMember, GroupRequest, Messages, Position } from "./api.ts";
 import type { Named } from "./clients.ts";
 import { type Context, currentPartitions, PartitionAddress } from "./context.ts";
+import { parsePolicy } from "./group-policy.ts";
 import { BUCKET_HOLD_MS, type PartitionRequests } from "./requests.ts";
 import { describePosition, parsePosition } from "./timeline.ts";
 
@@ -17,7 +19,10 @@ const NAME_LENGTH_MAX = 128;
 export function groupsOf(
   context: Context,
   access: Access,
-): Pick<Messages, "ensureGroup" | "resetGroup" | "removeGroup" | "leave" | "connected" | "nameProducer"> {
+): Pick<
+  Messages,
+  "ensureGroup" | "setGroupPolicy" | "resetGroup" | "removeGroup" | "leave" | "connected" | "nameProducer"
+> {
   // A connection id is the client's own word, so it counts only together with the user who gave it.
   const connectionKey = (connectionId: string): string => {
     checkInteger("A connection id's length", connectionId.length, 0, CONNECTION_ID_LENGTH_MAX);
@@ -47,7 +52,7 @@ export function groupsOf(
 
   /** Those that have the group, which is `GroupNotFound` if none does, once the user may do this to it. */
   async function partitionsWith(
-    action: "reset" | "remove",
+    action: "change" | "reset" | "remove",
     station: string,
     name: string,
     only: number | undefined,
@@ -69,6 +74,8 @@ export function groupsOf(
     const { value: others } = await first.address.ask("leave", () => ({ group, id: first.id, member }));
     const connections = others?.map((other) => other.slice(other.indexOf(" ") + 1));
     if (!found.every(({ address, info }) => access.governsGroup(address.station, info.owner))) return;
+    // Its next consumer could not state the policy again, and would get messages unfiltered and out of order.
+    if (found.some(({ info }) => describeChanges(NO_POLICY, info.policy) !== "")) return;
     if (!connections || (await context.presence.mayBeConnected(connections))) return;
     await note("remove", first.address.station, group, "its last consumer was destroyed");
     await Promise.all(
@@ -111,19 +118,34 @@ export function groupsOf(
     async ensureGroup(station, name, request) {
       const group = parseName("group", name);
       const { settings: wished, start } = parseGroupRequest(request);
+      const amendment = parsePolicy(request.policy ?? {});
       const member = request.member && memberKey(request.member);
       const addresses = await partitionsOf(station, request.partition);
       const found = await findEverywhere(addresses, group);
-      const changes = found.map(({ info }) => describeChanges(info, wished)).find((text) => text !== "");
+      for (const { address, info } of found)
+        if (describeChanges(info.policy, amendment) !== "") access.requireGroup("change", address.station, info);
+      const changes = firstChange(
+        found.map(({ info }) => ({ ...info, ...info.policy })),
+        { ...wished, ...amendment },
+      );
       const place = where(station, request.partition);
       if (found.length < addresses.length)
-        await note("create", station, group, `from ${describePosition(start)}`, place);
+        await note(
+          "create",
+          station,
+          group,
+          `from ${describePosition(start)}`,
+          describeChanges(NO_POLICY, amendment),
+          place,
+        );
       else if (changes) await note("update", station, group, changes, place);
       const put = (address: PartitionAddress, joining: string | undefined): Promise<unknown> => {
         const existing = found.find((one) => one.address === address) ?? found[0];
         const settings = { ...wished, owner: existing ? existing.info.owner : access.username };
+        // A partition that lacks the group takes the policy that the others have.
+        const policy = existing?.address === address ? amendment : { ...existing?.info.policy, ...amendment };
         const slow = { holdMs: "timeMs" in start ? BUCKET_HOLD_MS : 0 };
-        return address.ask("putGroup", () => ({ group, settings, start, member: joining }), slow);
+        return address.ask("putGroup", () => ({ group, settings, policy, start, member: joining }), slow);
       };
       const [first, ...rest] = addresses;
       if (first) await put(first, member);
@@ -131,6 +153,17 @@ export function groupsOf(
       if (!request.member) return;
       const client = { ...consumerOf(station, request.member), user: access.username, group };
       context.clients.add(connectionKey(request.member.connectionId), client);
+    },
+    async setGroupPolicy(station, name, wished) {
+      const group = parseName("group", name);
+      const policy = parsePolicy(wished);
+      const found = await partitionsWith("change", station, group, undefined);
+      const changes = firstChange(
+        found.map(({ info }) => info.policy),
+        policy,
+      );
+      if (changes) await note("update", station, group, changes);
+      await Promise.all(found.map(({ address, id }) => address.ask("setPolicy", () => ({ group, id, policy }))));
     },
     async removeGroup(station, name, partition) {
       const group = parseName("group", name);
@@ -161,6 +194,11 @@ async function findEverywhere(addresses: readonly PartitionAddress[], group: str
     }
   };
   return (await Promise.all(addresses.map(find))).flat();
+}
+
+/** What changes in the first partition in which anything does. */
+function firstChange(partitions: readonly object[], wished: object): string | undefined {
+  return partitions.map((before) => describeChanges(before, wished)).find((text) => text !== "");
 }
 
 /** A group that began beyond the end would skip messages that have yet to come. */

@@ -1,7 +1,13 @@
 // The part of the service's API that carries messages.
 
 import type { BrokerError } from "../base/errors.ts";
+import type { GroupPolicy } from "../partition/index.ts";
 import type { Cancel } from "../platform/interfaces.ts";
+
+export type { GroupPolicy };
+
+/** A field that is left out stays as it is. */
+export type PolicyChanges = { readonly [Field in keyof GroupPolicy]?: GroupPolicy[Field] | undefined };
 
 /** Partitions are numbered from 1. */
 export interface PartitionRef {
@@ -50,6 +56,8 @@ export interface Messages {
   producer<Tag>(target: PartitionRef, receipts: Receipts<Tag>): Promise<Producer<Tag>>;
   /** Makes the group in every partition, or changes its settings and keeps its position. */
   ensureGroup(station: string, group: string, request: GroupRequest): Promise<void>;
+  /** Changes the policy of a group in every partition. It needs the same rights as a reset. */
+  setGroupPolicy(station: string, group: string, changes: PolicyChanges): Promise<void>;
   /**
    * Makes the group begin again from a position, earlier or later, in every partition or in one. It keeps its settings
    * and its consumers; acknowledgements of what it had been given before no longer count. A sequence beyond the last means
@@ -65,7 +73,7 @@ export interface Messages {
   connected(connectionId: string): Cancel;
   /**
    * Strikes a member from its group. If that was the last that is connected anywhere, the group is removed with its
-   * position; if some broker cannot be asked, or the user may not remove it, it stays. Resolves with whether there was
+   * position; if it has a policy, some broker cannot be asked, or the user may not remove it, it stays. Resolves with whether there was
    * such a member.
    */
   leave(station: string, member: GroupMember): Promise<boolean>;
@@ -83,7 +91,7 @@ export interface Messages {
    */
   pull(target: GroupRef, request: PullRequest, signal?: AbortSignal): Promise<Pulled>;
   /** Opens the way to settle messages that were pulled with this `groupToken`. Keep it for as long as it is `open`. */
-  settler(target: GroupRef, groupToken: string): Promise<Settler>;
+  settler(target: GroupRef, groupToken: string): Promise<ReleasingSettler>;
 }
 
 /** Each message sent gets exactly one of these calls, perhaps before `send` returns. They must not throw. */
@@ -99,6 +107,7 @@ export interface Producer<Tag> {
   /**
    * Copies one message out of `source`: its NATS header block from `start` to `payloadStart` (which may be empty), and
    * its payload from there to `end`. Messages are stored in the order sent. `id` is the idempotency key.
+   * The headers Railhead-Deliver-At, Railhead-Deliver-After and Railhead-TTL take effect.
    * Returns false when the queue is full: the message is taken, but the caller should stop reading until `drained`.
    */
   send(
@@ -135,6 +144,8 @@ export interface GroupRequest {
   readonly maxInFlight?: number;
   /** NATS subjects with wildcards. Messages that have a subject and match none are skipped. */
   readonly filters?: readonly string[];
+  /** To change an existing group's needs the same rights as a reset. */
+  readonly policy?: PolicyChanges | undefined;
   /** Up to 8 KiB that a protocol wants back in `GroupInfo`. */
   readonly annotation?: string;
   /** Recorded as a member, for `leave`. */
@@ -150,18 +161,19 @@ export interface GroupInfo {
   readonly maxDeliveries: number;
   readonly maxInFlight: number;
   readonly filters: readonly string[];
+  readonly policy: GroupPolicy;
   readonly annotation: string;
   /** The user who made it, if that is known. */
   readonly owner?: string | undefined;
   /** Every message up to and including this one is settled. */
   readonly ackFloor: number;
-  /** The highest sequence that has been delivered. */
+  /** The highest sequence that has been delivered or withheld. */
   readonly deliveredSequence: number;
   /** Delivered and not yet acknowledged. */
   readonly unacknowledged: number;
   /** Those of them that have been delivered more than once. */
   readonly redelivered: number;
-  /** Not yet delivered. It counts messages that a filter will skip. */
+  /** Not yet delivered. It counts messages that the group will skip, and scheduled ones that it has not come to. */
   readonly pending: number;
   readonly waitingPulls: number;
 }
@@ -187,10 +199,14 @@ export type DeliveryVisitor = (
   timeMs: number,
   deliveryCount: number,
   subject: string | undefined,
+  /** The version that it passed. Messages in a row that passed the same one mostly get the same object. */
+  schema: StoredMessage["schema"],
 ) => void;
 
 export interface Pulled {
   readonly count: number;
+  /** Their headers and payloads together hold no more than this. */
+  readonly bytesMax: number;
   /** How many messages the group has still to be given. */
   readonly pending: number;
   /**
@@ -206,16 +222,23 @@ export interface Settler {
   /** False once the station has been removed or the user may no longer read it. */
   readonly open: boolean;
   ack(sequence: number): void;
-  /** Acknowledges this message and all before it. */
+  /** Acknowledges this message, and all before it that the group has been given. */
   ackThrough(sequence: number): void;
   /** Gives the message up: it is settled and, if the station says so, becomes a dead letter. */
   terminate(sequence: number, reason: string): void;
-  /** Delivers the message again after the delay, which may be 0. */
+  /** Delivers the message again after the delay, or after the group's backoff if that is 0. */
   nack(sequence: number, delayMs: number): void;
   /** Starts the message's ack timeout again. */
   extend(sequence: number): void;
   /** Resolves once all earlier calls have committed. */
   confirmed(): Promise<void>;
+}
+
+export interface ReleasingSettler extends Settler {
+  /** Says that the calls just made may have been made before, through another broker. */
+  noteRepeat(): void;
+  /** Gives back messages that nobody has looked at, so that this delivery of them does not count. */
+  release(runs: readonly { readonly sequence: number; readonly count: number; readonly deliveries: number }[]): void;
 }
 
 /** A message that a group gave up on, or that a schema refused. */
@@ -240,6 +263,10 @@ export interface FailedGroup {
   readonly deliveries: number;
   /** It has been resent, and waits for this group to take and acknowledge it. */
   readonly resent: boolean;
+  /** How often the group's policy has sent it again, since it was made or resent by a user. */
+  readonly redrives: number;
+  /** When the policy will next do so, or 0. */
+  readonly redriveAtMs: number;
 }
 
 export interface DeadLetter extends DeadLetterSummary, Pick<StoredMessage, "headers" | "payload" | "schema"> {

@@ -3,7 +3,7 @@
 
 import { lastWhere } from "../base/search.ts";
 import { bodyOf, damaged, type Entry, EntryKind } from "../log/index.ts";
-import { firstRecordAt, recordEnd, skipRecords } from "../partition/index.ts";
+import { firstRecordAt, hasTimings, recordEnd, skipRecords } from "../partition/index.ts";
 import type { LedPartition } from "./led-partition.ts";
 
 /** Reads double in size for as long as each goes on, this soon, where the last one ended. */
@@ -18,6 +18,11 @@ export interface Stretch {
   readonly at: number;
   readonly count: number;
   readonly timeMs: number;
+}
+
+/** Whether any of its messages may be scheduled, or have a time to live. */
+export function mayHoldTimings({ entry, records }: Stretch): boolean {
+  return entry.kind !== EntryKind.messages || hasTimings(records);
 }
 
 export class MessageReader {

@@ -1,6 +1,7 @@
-// Finds when a partition's messages were stored, for reports on its groups. Groups that stand at the same message share
+// Finds when a partition's messages were stored, or came due if they were scheduled, for reports on its groups. Groups that stand at the same message share
 // one read, and the reads of all partitions take turns.
 
+import { timesAt } from "../partition/index.ts";
 import type { LedPartition } from "./led-partition.ts";
 import { MessageReader } from "./message-reader.ts";
 
@@ -23,12 +24,16 @@ export class MessageTimes {
     const { context, state, replica, reign } = this.#led;
     const reader = new MessageReader(this.#led, false);
     const inMemory = reader.find(sequence);
-    if (inMemory) return inMemory.timeMs;
+    if (inMemory) return dueAtMs(inMemory.records, inMemory.at, inMemory.timeMs);
     const { copies, tier } = state.holdings;
     const isLocal = copies.has(sequence) || sequence >= Math.max(replica.log.start.nextSequence, tier.restoredEnd);
     return context.reportReads[isLocal ? "disk" : "bucket"].run(1, async () => {
       const message = replica.reign === reign ? await reader.fetch(sequence) : undefined;
-      return message?.timeMs ?? 0;
+      return message ? dueAtMs(message.record, 0, message.timeMs) : 0;
     });
   }
+}
+
+function dueAtMs(records: Buffer, at: number, storedAtMs: number): number {
+  return Math.max(storedAtMs, timesAt(records, at, storedAtMs)?.dueAtMs ?? 0);
 }

@@ -2,7 +2,7 @@ import { checkInteger } from "../base/arguments.ts";
 import { BrokerError } from "../base/errors.ts";
 import { parseName } from "../catalog/index.ts";
 import type { Access, Right } from "./access.ts";
-import type { GroupRef, Messages, PartitionRef, Settler } from "./api.ts";
+import type { GroupRef, Messages, PartitionRef, Settler, Streams } from "./api.ts";
 import { BROWSED_MAX, pageOf } from "./browsing.ts";
 import { type Context, PartitionAddress } from "./context.ts";
 import { groupsOf } from "./groups.ts";
@@ -10,12 +10,13 @@ import { CheckedProducer, sizeRefusal } from "./producer.ts";
 import { parseGroupToken, pull } from "./pull.ts";
 import { BUCKET_HOLD_MS } from "./requests.ts";
 import { BatchingSettler } from "./settler.ts";
+import { streamsOf } from "./streams.ts";
 import { parsePosition } from "./timeline.ts";
 
 /** A session's latest attempt to give a message up. Without a settler, it came too late for its group. */
 type Termination = GroupRef & ({ readonly settler: Settler; readonly sequence: number } | { settler?: undefined });
 
-export function messagesOf(context: Context, access: Access): Messages {
+export function messagesOf(context: Context, access: Access): Messages & Streams {
   const { catalog, publishing } = context;
   let latest: Termination | undefined;
 
@@ -42,7 +43,7 @@ export function messagesOf(context: Context, access: Access): Messages {
     return new BatchingSettler(context, access, { address, group, groupId });
   }
 
-  return {
+  const messages: Messages = {
     ...groupsOf(context, access),
     async producer(target, receipts) {
       return new CheckedProducer({ context, address: await addressOf("write", target), access, receipts });
@@ -70,7 +71,7 @@ export function messagesOf(context: Context, access: Access): Messages {
         throw groupIsGone();
       }
       const onTerminate = (sequence: number): void => void (latest = { ...source, settler, sequence });
-      const settler: Settler = new BatchingSettler(context, access, {
+      const settler: BatchingSettler = new BatchingSettler(context, access, {
         address,
         group,
         groupId: token.groupId,
@@ -90,6 +91,7 @@ export function messagesOf(context: Context, access: Access): Messages {
       await publishing.keepViolation(address, Buffer.concat([headers, payload]), headers.length, reason);
     },
   };
+  return { ...messages, ...streamsOf(context, access, messages, (target) => addressOf("write", target)) };
 }
 
 function groupIsGone(): BrokerError {

@@ -3,6 +3,7 @@
 import { BrokerError } from "../base/errors.ts";
 import { EntryKind } from "../log/index.ts";
 import { type ArrivingBatch, type BatchReceipt, type Conditions, Intake, type OfGroup } from "../partition/index.ts";
+import { senderOf } from "../partition/index.ts";
 import { notLeader, type Parcel, ticksIn, type Wish } from "../replication/index.ts";
 import type { PartitionInfo } from "./api.ts";
 import { Restoration } from "./restoration.ts";
@@ -73,7 +74,7 @@ export class PartitionLeader {
     const letter = this.#led.state.letters.all.get(request.number);
     const message = letter && (await this.#undertaker.read(letter));
     return message
-      ? { value: { ...letter, storedAtMs: message.timeMs }, bytes: [message.record] }
+      ? { value: { ...this.#undertaker.describe(letter), storedAtMs: message.timeMs }, bytes: [message.record] }
       : { value: null, bytes: [] };
   }
 
@@ -126,6 +127,8 @@ export class PartitionLeader {
       }
       case "putGroup":
         return this.#putGroup(request);
+      case "setPolicy":
+        return this.#setPolicy(request);
       case "resetGroup":
         return commit(led, {
           op: "resetGroup",
@@ -145,7 +148,7 @@ export class PartitionLeader {
           .map(({ name }) => name);
       case "groupDefinitions":
         await confirm(led);
-        return [...state.groups.values()].map(({ name, settings }) => ({ group: name, settings }));
+        return [...state.groups.values()].map(({ name, settings, policy }) => ({ group: name, settings, policy }));
       case "purge":
         return commit(led, { op: "expire", before: request.before });
       case "describe":
@@ -155,7 +158,10 @@ export class PartitionLeader {
         return this.#undertaker.keepViolation(request.report, request.reason, beside);
       case "listLetters":
         await confirm(led);
-        return [...state.letters.all.values()].filter(({ number }) => number > request.after).slice(0, request.limit);
+        return [...state.letters.all.values()]
+          .filter(({ number }) => number > request.after)
+          .slice(0, request.limit)
+          .map((letter) => this.#undertaker.describe(letter));
       case "changeLetters":
         return commit(led, { op: request.op, numbers: request.numbers });
       default:
@@ -165,10 +171,10 @@ export class PartitionLeader {
 
   #publish(batch: ArrivingBatch, records: Buffer): BatchReceipt | Promise<BatchReceipt> {
     const { state, reign, replica, context } = this.#led;
-    const key = `${batch.session} ${batch.number}`;
+    const key = `${senderOf(batch)} ${batch.number}`;
     const known = state.sessions.receipt(batch) ?? this.#proposed.get(key);
     if (known) return known;
-    if (!this.#intake.isNext(batch)) throw new BrokerError("Unavailable", "An earlier batch has yet to arrive.");
+    this.#intake.requireNext(batch);
     reign.assertHasRoom();
     const conditions = {
       sequence: replica.log.end.nextSequence,
@@ -198,7 +204,7 @@ export class PartitionLeader {
     };
   }
 
-  async #putGroup({ group, settings, start, member }: PartitionRequests["putGroup"]["request"]): Promise<void> {
+  async #putGroup({ group, settings, policy, start, member }: PartitionRequests["putGroup"]["request"]): Promise<void> {
     const { state, address } = this.#led;
     if (!state.groups.has(group) && state.groups.size >= GROUPS_MAX) {
       const problem = `Station "${address.station}" has ${GROUPS_MAX} consumer groups, the most that it may have.`;
@@ -206,7 +212,13 @@ export class PartitionLeader {
     }
     // A group that exists keeps its position, and should not wait for the bucket to look up another.
     const from = "timeMs" in start && state.groups.has(group) ? { sequence: 1 } : await resolve(this.#led, start);
-    await commit(this.#led, { op: "putGroup", group, settings, start: from, member });
+    await commit(this.#led, { op: "putGroup", group, settings, policy, start: from, member });
+  }
+
+  async #setPolicy({ group, id, policy }: PartitionRequests["setPolicy"]["request"]): Promise<void> {
+    await commit(this.#led, { op: "setPolicy", group, id, policy });
+    if (this.#led.state.group({ group, id })) return;
+    throw new BrokerError("GroupNotFound", `Group "${group}" was reset or removed meanwhile. Try again.`);
   }
 
   /** An added partition must know the station's groups first, or one that is offline would miss its messages. */

@@ -1,24 +1,33 @@
-// Checks each message before it joins a batch: rights, size and schema. One that fails is never stored,
+// Checks each message before it joins a batch: rights, size, timing and schema. One that fails is never stored,
 // unless the station only observes its schema.
 
-import { BrokerError } from "../base/errors.ts";
+import { BrokerError, toBrokerError } from "../base/errors.ts";
 import { activeVersionOf } from "../catalog/index.ts";
 import { expectationAttribute, ID_BYTES_MAX, SUBJECT_BYTES_MAX, subjectAttribute } from "../partition/index.ts";
+import { type RecordWriter, type Timing, timingAttribute } from "../partition/index.ts";
 import type { Access } from "./access.ts";
 import { HEADER_BYTES_MAX, MESSAGE_BYTES_MAX, type MessageExtras, type Producer, type Receipts } from "./api.ts";
 import type { Traffic } from "./clients.ts";
 import type { Context, PartitionAddress } from "./context.ts";
-import type { Forwarder } from "./forwarder.ts";
+import { mayHaveTiming, timingOf } from "./timing-headers.ts";
 import type { SchemaCheck } from "./validators.ts";
 
 const CONTENT_TYPE = /\r\ncontent-type:([^\r\n]*)/i;
+
+/** Where the messages that pass go, as in a `Forwarder`. */
+interface Outlet<Tag> {
+  readonly hasRoom: boolean;
+  admit(receipts: Receipts<Tag>, tag: Tag): RecordWriter;
+  drained(): Promise<void>;
+}
 
 export interface ProducerParts<Tag> {
   readonly context: Context;
   readonly address: PartitionAddress;
   readonly access: Access;
-
   readonly receipts: Receipts<Tag>;
+  /** In place of the broker's own line to the partition. */
+  readonly outlet?: Outlet<Tag>;
 }
 
 /** A copy of a message that waits for its check. */
@@ -32,7 +41,7 @@ interface Held<Tag> {
 
 export class CheckedProducer<Tag> implements Producer<Tag> {
   readonly #parts: ProducerParts<Tag>;
-  readonly #forwarder: Forwarder;
+  readonly #outlet: Outlet<Tag>;
   readonly #traffic: Traffic;
   /** The last message's subject and schema, and both as its attributes. */
   #last: { subject: string | undefined; schema: Buffer | undefined; attribute: Buffer | undefined } = {
@@ -62,7 +71,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
 
   constructor(parts: ProducerParts<Tag>) {
     this.#parts = parts;
-    this.#forwarder = parts.context.publishing.forwarderTo(parts.address);
+    this.#outlet = parts.outlet ?? parts.context.publishing.forwarderTo(parts.address);
     this.#traffic = parts.context.clients.trafficOf(parts.address.station, parts.access.username);
   }
 
@@ -82,7 +91,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
   ): boolean {
     if (this.#held.length === 0 && this.#isReady()) {
       this.#take(source, start, payloadStart, end, id, tag, extras);
-      return this.#forwarder.hasRoom;
+      return this.#outlet.hasRoom;
     }
     const message = Buffer.from(source.subarray(start, end));
     const held = { message, payloadStart: payloadStart - start, id, tag, extras: extras && { ...extras } };
@@ -92,7 +101,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
 
   async drained(): Promise<void> {
     while (this.#held.length > 0) await this.#released;
-    await this.#forwarder.drained();
+    await this.#outlet.drained();
   }
 
   #isReady(): boolean {
@@ -136,6 +145,11 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
   ): void {
     const { receipts, context } = this.#parts;
     let refusal = this.#refusal ?? sizeRefusal(end - start, payloadStart - start) ?? argumentRefusal(id, extras);
+    const timing =
+      !refusal && mayHaveTiming(source, start, payloadStart)
+        ? this.#timing(source.subarray(start, payloadStart))
+        : undefined;
+    if (timing instanceof BrokerError) refusal = timing;
     let passed = this.#check?.attribute;
     const violation =
       this.#check && !refusal ? this.#violation(this.#check, source, start, payloadStart, end) : undefined;
@@ -149,10 +163,26 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
       return;
     }
     this.#traffic.messages++;
-    const writer = this.#forwarder.admit(receipts, tag);
-    const attributes = extras ? this.#attributesOf(extras, passed) : passed;
+    const writer = this.#outlet.admit(receipts, tag);
+    let attributes = extras ? this.#attributesOf(extras, passed) : passed;
+    if (timing && !(timing instanceof BrokerError)) {
+      attributes = Buffer.concat([attributes ?? [], timingAttribute(timing)].flat());
+      writer.hasTimings = true;
+      if (timing.atMs + timing.afterMs > 0) context.counters.messagesScheduled++;
+    }
     writer.add(source, start, payloadStart, end, this.#remembersIds && id !== "" ? id : undefined, attributes);
     if (extras?.expectedLastSequence !== undefined) writer.hasExpectations = true;
+  }
+
+  #timing(headers: Buffer): Timing | BrokerError | undefined {
+    const { address, context } = this.#parts;
+    try {
+      return address.current
+        ? timingOf(headers, address.current.settings, context.platform.clock.now())
+        : address.removed;
+    } catch (error) {
+      return toBrokerError(error);
+    }
   }
 
   #refresh(): void {

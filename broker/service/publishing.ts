@@ -16,9 +16,9 @@ const REPORTS_MAX = 2048;
 export class Publishing {
   readonly pacer = new Pacer(() => this.#context().platform.clock);
   readonly validators = new Validators(this.pacer);
+  readonly buffers = new BatchBuffers();
   readonly #context: () => Context;
   readonly #lines = new Map<number, { readonly address: PartitionAddress; readonly forwarder: Forwarder }>();
-  readonly #buffers = new BatchBuffers();
   readonly #reports = { count: 0, bytes: 0 };
 
   constructor(context: () => Context) {
@@ -28,7 +28,7 @@ export class Publishing {
   forwarderTo(address: PartitionAddress): Forwarder {
     const line = this.#lines.get(address.group) ?? {
       address,
-      forwarder: new Forwarder(this.#context(), address, this.#buffers),
+      forwarder: new Forwarder(this.#context(), address, this.buffers),
     };
     this.#lines.set(address.group, line);
     return line.forwarder;

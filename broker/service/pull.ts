@@ -19,11 +19,12 @@ const WAIT_MS_MAX = 2 ** 31 - 1;
 /** How long a pull that does not wait for messages waits for its leader. */
 const NO_WAIT_PATIENCE_MS = 3000;
 
-const NOTHING: Pulled = { count: 0, pending: 0, groupToken: "0-0", forEach: () => undefined };
+const NOTHING: Pulled = { count: 0, bytesMax: 0, pending: 0, groupToken: "0-0", forEach: () => undefined };
 
 export interface Puller {
   readonly context: Context;
-  readonly access: Access;
+  /** Undefined where the broker itself consumes. */
+  readonly access: Access | undefined;
   readonly group: string;
   readonly locate: Promise<PartitionAddress>;
 }
@@ -111,7 +112,7 @@ async function fetchFrom(
     }
     const { runs, groupId } = reply.value;
     // The right may have been taken away while the pull waited.
-    const refusal = access.refusal("read", address.station);
+    const refusal = access?.refusal("read", address.station);
     if (runs.length > 0 && (signal.aborted || refusal)) {
       const settler = new BatchingSettler(context, undefined, { address, group, groupId });
       settler.release(runs);
@@ -135,10 +136,11 @@ function pulledFrom({ value: { runs, pending }, bytes }: Parcel<PullReply>, grou
       const { records } = record;
       for (let place = 0; place < count; place++) {
         record.next();
-        const { start, payloadStart, end, subject } = record;
-        visit(records, start, payloadStart, end, sequence + place, timeMs, deliveries, subject);
+        const { start, payloadStart, end, subject, schema } = record;
+        visit(records, start, payloadStart, end, sequence + place, timeMs, deliveries, subject, schema);
       }
     }
   }
-  return { count: runs.reduce((sum, run) => sum + run.count, 0), pending, groupToken, forEach };
+  const bytesMax = bytes.reduce((sum, part) => sum + part.length, 0);
+  return { count: runs.reduce((sum, run) => sum + run.count, 0), bytesMax, pending, groupToken, forEach };
 }

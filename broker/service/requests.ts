@@ -3,7 +3,16 @@
 import type { CatalogCommand, CatalogOutcome } from "../catalog/index.ts";
 import type { ArrivingBatch, BatchReceipt, GroupDefinition, Letter, OfGroup } from "../partition/index.ts";
 import type { Range, Run, Tally } from "../partition/index.ts";
-import type { BrowseRequest, GroupInfo, Page, PartitionInfo, Position, PullRequest } from "./api.ts";
+import type {
+  BrowseRequest,
+  FailedGroup,
+  GroupInfo,
+  GroupPolicy,
+  Page,
+  PartitionInfo,
+  Position,
+  PullRequest,
+} from "./api.ts";
 
 /** How long a request is held while its group has no leader. */
 export const PATIENCE_MS = 20_000;
@@ -21,14 +30,22 @@ export interface DeliveredRun extends Run {
   readonly timeMs: number;
 }
 
+export interface DescribedLetter extends Omit<Letter, "groups"> {
+  readonly groups: readonly FailedGroup[];
+}
+
 export interface Settlement {
   readonly acks: readonly Range[];
+  /** Every message before this one that the group has been given is acknowledged too. */
+  readonly ackedBefore?: number;
   /** With the delay of each. */
   readonly nacks: readonly Tally[];
   readonly extensions: readonly number[];
   readonly terminations: readonly (readonly [sequence: number, reason: string])[];
   /** Runs that reached no consumer. */
   readonly releases: readonly Run[];
+  /** It has been sent before, and may have taken effect. */
+  readonly isRepeat?: boolean;
 }
 
 export interface PullReply {
@@ -51,6 +68,7 @@ export interface PartitionRequests {
   };
 
   putGroup: { request: GroupDefinition & { start: Position; member: string | undefined }; reply: null };
+  setPolicy: { request: OfGroup & { policy: Partial<GroupPolicy> }; reply: null };
   resetGroup: { request: OfGroup & { start: Position }; reply: null };
   removeGroup: { request: OfGroup & { revision?: number | undefined }; reply: null };
   groupInfo: { request: { group: string }; reply: { info: GroupInfo; id: number; revision: number } };
@@ -64,9 +82,9 @@ export interface PartitionRequests {
 
   /** The record travels beside the request. */
   violation: { request: { report: string; reason: string }; reply: null };
-  listLetters: { request: { after: number; limit: number }; reply: readonly Letter[] };
+  listLetters: { request: { after: number; limit: number }; reply: readonly DescribedLetter[] };
   /** The record travels beside the reply. */
-  readLetter: { request: { number: number }; reply: (Letter & { storedAtMs: number }) | null };
+  readLetter: { request: { number: number }; reply: (DescribedLetter & { storedAtMs: number }) | null };
   changeLetters: { request: { op: "dropLetters" | "resendLetters"; numbers: readonly number[] }; reply: number };
 }
 

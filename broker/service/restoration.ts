@@ -36,6 +36,8 @@ export class Restoration {
   async #takeOver(): Promise<void> {
     const { context, address, replica, reign } = this.#led;
     const [station = "", id = ""] = this.#archive.split("/");
+    // A partition may rightly have no history, so only this tells an empty one from a bucket that lacks the archive.
+    await context.tier.archives.readSettings({ station, id });
     const history = await context.tier.archives.readHistory({ station, id, partition: address.partition });
     // Entries that hold nothing stand for the restored messages, so that the log's own go on from there.
     for (let left; (left = history.endSequence - replica.log.end.nextSequence) > 0;) {

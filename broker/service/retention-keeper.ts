@@ -21,9 +21,13 @@ export function messageBytesOf({ state: { holdings }, replica }: LedPartition): 
   );
 }
 
+export type RetentionCuts = Readonly<Pick<RetentionKeeper, "cut" | "cutByLimits">>;
+
 export class RetentionKeeper {
-  /** The messages before this one were past retention at the last round. */
+  /** The messages before this one were due to leave the disk at the last round. */
   cut = 0;
+  /** The same by age, count and size alone. With `untilAcked`, those between the two may be unacknowledged. */
+  cutByLimits = 0;
   readonly #led: LedPartition;
   readonly #chore: Chore;
   /** The first message that was not too old when last looked for, which saves reading again until it is. */
@@ -45,7 +49,11 @@ export class RetentionKeeper {
     const settings = address.current?.settings;
     if (!settings) return;
     const tiering = state.holdings.tier.holdsBack(settings.tiering.enabled);
-    const cut = (this.cut = await this.#findCut(settings, tiering));
+    this.cutByLimits = await this.#findCut(settings);
+    // What is in the bucket can still be read, so there a stuck message need not hold back those after it.
+    const groups = settings.retention.untilAcked && tiering ? [...state.groups.values()] : [];
+    const reached = groups.length > 0 ? Math.min(...groups.map((group) => group.deliveredThrough + 1)) : 0;
+    const cut = (this.cut = Math.max(this.cutByLimits, Math.min(reached, state.holdings.nextSequence)));
     const hasAcknowledged = settings.retention.untilAcked && !tiering && state.acknowledgedByAll().length > 0;
     if (!hasAcknowledged && !this.#plan(tiering, cut)) return;
     // This broker's catalog may be behind, and what it deletes by old settings cannot be brought back.
@@ -110,24 +118,21 @@ export class RetentionKeeper {
     await carry(messages, (next) => next ?? before);
   }
 
-  /** The messages before the result are past retention. */
-  async #findCut({ retention, discard }: StationSettings, tiering: boolean): Promise<number> {
-    const { maxAgeMs, maxMessages, maxBytes, untilAcked } = retention;
+  /** The messages before the result are past a limit. */
+  async #findCut({ retention, discard }: StationSettings): Promise<number> {
+    const { maxAgeMs, maxMessages, maxBytes } = retention;
     const { state, context } = this.#led;
     const { holdings } = state;
     const end = holdings.nextSequence;
     const oldestMs = context.platform.clock.now() - maxAgeMs;
     // Offsets count the messages in gaps too, so they are believed only once the rest alone is too large.
     const mayBeTooLarge = holdings.gone.ranges.length === 1 || messageBytesOf(this.#led) > maxBytes;
-    // What is in the bucket can still be read, so there a stuck message need not hold back those after it.
-    const reached = untilAcked && tiering ? [...state.groups.values()].map((group) => group.deliveredThrough + 1) : [];
     const cuts = [
       maxAgeMs > 0 && context.platform.clock.trusted
         ? Math.max(await this.#firstNewerThan(oldestMs, end), this.#afterLastCarriedBy(oldestMs))
         : 0,
       maxMessages > 0 && discard === "old" ? holdings.firstOfLast(maxMessages) : 0,
       maxBytes > 0 && discard === "old" && mayBeTooLarge ? await this.#firstWithin(maxBytes) : 0,
-      reached.length > 0 ? Math.min(...reached) : 0,
     ];
     return Math.min(end, Math.max(...cuts));
   }

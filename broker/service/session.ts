@@ -13,6 +13,7 @@ import type { StationIndex } from "./station-index.ts";
 import { stationsOf } from "./stations.ts";
 import type { Tickets } from "./tickets.ts";
 import { usersOf } from "./users.ts";
+import { webhooksOf } from "./webhooks/index.ts";
 
 export interface SessionParts extends ClusterParts {
   readonly bus: Bus;
@@ -36,6 +37,7 @@ export function openSession(parts: SessionParts, identity: Identity): Session {
     managers: managersOf(context, access),
     schemas: schemasOf(context, access),
     users: usersOf(context, access, parts.credentials),
+    webhooks: webhooksOf(context, access, parts.survey),
     messages: messagesOf(context, access),
     cluster: clusterOf(parts, access, username),
     deadLetters: deadLettersOf(context, access),

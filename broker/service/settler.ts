@@ -7,6 +7,7 @@ import type { Access } from "./access.ts";
 import type { Settler } from "./api.ts";
 import type { Context, PartitionAddress } from "./context.ts";
 import { clipReason } from "./dead-letters.ts";
+import { DELAY_MS_MAX } from "./timing-headers.ts";
 
 /** What does not fit while the leader is away is dropped, and those messages are delivered again. */
 const ITEMS_MAX = 100_000;
@@ -17,7 +18,6 @@ const ITEMS_MAX = 100_000;
 const FLOOD_ACKS = 100;
 const FLOOD_PAUSE_MS = 10;
 const FLOOD_ROOM = 10_000;
-const DELAY_MS_MAX = 366 * 24 * 3_600_000;
 
 export interface SettlerTarget {
   readonly address: PartitionAddress;
@@ -43,6 +43,8 @@ class Gathering {
   /** The newest acknowledgements, which mostly come in order. */
   runFrom = 0;
   runTo = 0;
+  ackedBefore = 0;
+  isRepeat = false;
 
   get size(): number {
     return this.acks.ranges.length + this.nacks.size + this.extensions.size + this.terminations.size;
@@ -88,7 +90,9 @@ export class BatchingSettler implements Settler {
   }
 
   ackThrough(sequence: number): void {
-    this.#gatheringFor(sequence)?.acks.add(1, sequence + 1);
+    const gathering = this.#gatheringFor(sequence);
+    if (gathering) gathering.ackedBefore = Math.max(gathering.ackedBefore, sequence);
+    this.ack(sequence);
   }
 
   terminate(sequence: number, reason: string): void {
@@ -108,6 +112,10 @@ export class BatchingSettler implements Settler {
   /** Gives back messages that reached no consumer. */
   release(runs: readonly Run[]): void {
     for (const run of runs) this.#gatheringFor(run.sequence)?.releases.push(run);
+  }
+
+  noteRepeat(): void {
+    if (this.#gathering) this.#gathering.isRepeat = true;
   }
 
   async confirmed(): Promise<void> {
@@ -161,8 +169,14 @@ export class BatchingSettler implements Settler {
   async #send(batch: Gathering): Promise<void> {
     const { address, group, groupId } = this.#target;
     batch.acks.add(batch.runFrom, batch.runTo);
-    const lists = { acks: batch.acks.ranges, nacks: [...batch.nacks], extensions: [...batch.extensions] };
+    const lists = {
+      acks: batch.acks.ranges,
+      ackedBefore: batch.ackedBefore,
+      nacks: [...batch.nacks],
+      extensions: [...batch.extensions],
+    };
     let room = 0;
+    let tries = 0;
     try {
       const reply = await address.ask("settle", () => ({
         group,
@@ -170,6 +184,7 @@ export class BatchingSettler implements Settler {
         ...lists,
         terminations: [...batch.terminations],
         releases: batch.releases,
+        isRepeat: tries++ > 0 || batch.isRepeat,
       }));
       room = reply.value;
       this.#context.counters.messagesAcknowledged += batch.acks.size;

@@ -1,15 +1,17 @@
 // Asks every broker what it sees, and puts the answers together. It needs no majority, so it works when most is wrong.
 
-import { CATALOG_GROUP } from "../catalog/index.ts";
+import { CATALOG_GROUP, type StoredWebhook } from "../catalog/index.ts";
 import type { Parcel } from "../replication/index.ts";
 import type { Access } from "./access.ts";
 import type { BrokerReport, Incident, LedPartitionInfo, Overview, PartitionInfo, StationClient } from "./api.ts";
+import type { SentWebhook, WebhookReport } from "./api.ts";
 import type { Named } from "./clients.ts";
 import { concernsOf, type Findings } from "./concerns.ts";
 import type { Context } from "./context.ts";
 import type { PartitionHost } from "./partition-host.ts";
 import type { RequestOf } from "./requests.ts";
 import { readinessOf, statusOf } from "./status.ts";
+import { reportOf } from "./webhooks/status.ts";
 
 /** No Raft group has this number. A call to it is for the broker itself. */
 export const SURVEY_GROUP = 2 ** 32 - 4;
@@ -23,6 +25,8 @@ interface Requests {
       readonly report: BrokerReport;
       readonly leadsCatalog: boolean;
       readonly troubled: Findings["troubled"];
+      /** A broker of an earlier release has none. */
+      readonly webhooks?: readonly SentWebhook[];
       /** With the Raft group and term of each. */
       readonly led: readonly (readonly [info: PartitionInfo, group: number, term: number, station: string])[];
     };
@@ -35,9 +39,11 @@ interface Requests {
 export class Survey {
   readonly #context: Context;
   readonly #host: PartitionHost;
+  readonly #sentWebhooks: () => SentWebhook[];
   readonly #startedAtMs: number;
 
-  constructor(context: Context, host: PartitionHost) {
+  constructor(context: Context, host: PartitionHost, sentWebhooks: () => SentWebhook[]) {
+    this.#sentWebhooks = sentWebhooks;
     this.#context = context;
     this.#host = host;
     this.#startedAtMs = context.platform.clock.now();
@@ -75,13 +81,15 @@ export class Survey {
     for (const broker of this.#brokers) if ((await this.#ask(broker, "incidents", { incidents })) === null) return;
   }
 
+  /** Asks once, for any number of webhooks. */
+  async webhookReporter(): Promise<(webhook: StoredWebhook) => WebhookReport> {
+    return (await this.#lookAround(this.#brokers)).reportOn;
+  }
+
   async overview(access: Access): Promise<Overview> {
     const { catalog, platform } = this.#context;
     const { clusterId, hasObjectStore, brokers: peers } = statusOf(this.#context, this.#host);
-    const looks = await Promise.all(peers.map(({ id }) => this.#ask(id, "look", {})));
-    // A leader that has been replaced may not know it yet, so the latest term's word stands.
-    const led = looks.flatMap((look) => look?.led ?? []).sort((a, b) => a[2] - b[2]);
-    const byGroup = new Map(led.map(([info, group]) => [group, info]));
+    const { looks, byGroup, reportOn } = await this.#lookAround(peers.map(({ id }) => id));
     const visible = [...catalog.state.stations.values()].filter(({ name }) => access.may("use", name));
     const overview = {
       clusterId,
@@ -100,10 +108,30 @@ export class Survey {
     const concerns = concernsOf({
       ...overview,
       troubled: troubled.filter(({ station }) => station === "" || access.may("use", station)),
+      webhooks: [...catalog.state.webhooks.values()].filter(({ station }) => access.may("use", station)).map(reportOn),
       replicasOf: (name) => catalog.state.station(name).settings.replicas,
       createdAtMs: (name) => catalog.state.station(name).createdAtMs,
     });
     return { ...overview, concerns };
+  }
+
+  async #lookAround(brokers: readonly number[]) {
+    const looks = await Promise.all(brokers.map((broker) => this.#ask(broker, "look", {})));
+    // A leader that has been replaced may not know it yet, so the latest term's word stands.
+    const led = looks.flatMap((look) => look?.led ?? []).sort((a, b) => a[2] - b[2]);
+    const byGroup = new Map(led.map(([info, group]) => [group, info]));
+    const sightings = brokers.flatMap(
+      (broker, place) => looks[place]?.webhooks?.map((one) => ({ ...one, broker })) ?? [],
+    );
+    const reportOn = (webhook: StoredWebhook): WebhookReport => {
+      const placements = this.#context.catalog.state.stations.get(webhook.station)?.placements ?? [];
+      return reportOf(
+        webhook,
+        sightings,
+        placements.flatMap(({ id }) => byGroup.get(id) ?? []),
+      );
+    };
+    return { looks, byGroup, reportOn };
   }
 
   get #brokers(): readonly number[] {
@@ -141,6 +169,7 @@ export class Survey {
     const troubled = statusOf(this.#context, this.#host).replicas.filter(({ problem }) => problem !== "");
     return {
       led,
+      webhooks: this.#sentWebhooks(),
       leadsCatalog: replicator.replicaOf(CATALOG_GROUP)?.reign !== undefined,
       troubled: troubled.map(({ station, partition, problem }) => ({
         broker: replicator.broker,

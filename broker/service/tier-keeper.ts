@@ -13,7 +13,7 @@ import { ArchiveScribe } from "./archive-scribe.ts";
 import { originOf } from "./archives.ts";
 import { Chore, commit, type LedPartition } from "./led-partition.ts";
 import type { Restoration } from "./restoration.ts";
-import type { RetentionKeeper } from "./retention-keeper.ts";
+import type { RetentionCuts } from "./retention-keeper.ts";
 import { TierExpiry } from "./tier-expiry.ts";
 
 const ROUND_MS = 500;
@@ -24,7 +24,7 @@ const HEALTHY = { reason: "", problem: "" } as const;
 
 export class TierKeeper {
   readonly #led: LedPartition;
-  readonly #retention: Pick<RetentionKeeper, "cut">;
+  readonly #retention: RetentionCuts;
   readonly #scribe: ArchiveScribe;
   readonly #expiry: TierExpiry;
   readonly #chore: Chore;
@@ -33,7 +33,7 @@ export class TierKeeper {
   /** The entry with the oldest message that is not in the bucket, without its bytes. */
   #oldest: (Pick<Entry, "index" | "offset" | "timeMs"> & { readonly of: number }) | undefined;
 
-  constructor(led: LedPartition, retention: Pick<RetentionKeeper, "cut">, restoration: Restoration) {
+  constructor(led: LedPartition, retention: RetentionCuts, restoration: Restoration) {
     this.#led = led;
     this.#retention = retention;
     this.#scribe = new ArchiveScribe(led);

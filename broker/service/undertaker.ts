@@ -1,4 +1,4 @@
-// A leader's work on its partition's dead letters: it makes them, forwards them, and ends them at their age.
+// A leader's work on its partition's dead letters: it makes, forwards and redrives them, and ends them at their age.
 // A message is settled by the same entry that makes its letter, so it is always one or the other.
 
 import { BrokerError } from "../base/errors.ts";
@@ -7,16 +7,19 @@ import {
   type Burial,
   copyKeyOf,
   type Enclosure,
+  type Failure,
   type Group,
   headersAt,
   type Letter,
   payloadAt,
+  redriveAtMs,
 } from "../partition/index.ts";
 import { notLeader } from "../replication/index.ts";
-import type { Receipts } from "./api.ts";
+import type { FailedGroup, Receipts } from "./api.ts";
 import { PartitionAddress } from "./context.ts";
 import { Chore, commit, type LedPartition } from "./led-partition.ts";
 import { MessageReader } from "./message-reader.ts";
+import type { DescribedLetter } from "./requests.ts";
 
 const STEP_BYTES = 1024 * 1024;
 const STEP_LETTERS = 500;
@@ -44,6 +47,7 @@ export class Undertaker {
     this.#chores = [
       new Chore(led, 100, "Dead letters cannot be made, and their messages wait", () => this.#buryWaiting()),
       new Chore(led, 100, "Dead letters cannot be forwarded, and wait", () => this.#forwardWaiting()),
+      new Chore(led, 500, "Dead letters cannot be redriven, and wait", () => this.#redriveDue()),
       new Chore(led, 1000, "Old dead letters cannot be dropped", () => this.#dropOld()),
     ];
   }
@@ -67,6 +71,17 @@ export class Undertaker {
 
   read(letter: Letter): ReturnType<MessageReader["fetch"]> {
     return new MessageReader(this.#led, false).fetch(copyKeyOf(letter));
+  }
+
+  /** A letter with what its groups' policies hold in store for it. */
+  describe(letter: Letter): DescribedLetter {
+    const { groups } = this.#led.state;
+    const describe = (failure: Failure): FailedGroup => {
+      const { name, reason, deliveries, resent, redrives = 0 } = failure;
+      const atMs = redriveAtMs(letter, failure, groups.get(name)?.policy) ?? 0;
+      return { name, reason, deliveries, resent, redrives, redriveAtMs: atMs };
+    };
+    return { ...letter, groups: letter.groups.map(describe) };
   }
 
   tick(): void {
@@ -167,6 +182,26 @@ export class Undertaker {
     if (refusal) throw refusal;
   }
 
+  #redriveDue(): Promise<unknown> | undefined {
+    const { state, context } = this.#led;
+    if (state.letters.all.size === 0 || ![...state.groups.values()].some(({ policy }) => policy.redrive.maxRounds > 0))
+      return undefined;
+    const nowMs = context.platform.clock.now();
+    const due = new Map<Group, number[]>();
+    for (const letter of state.letters.all.values()) {
+      for (const failure of letter.groups) {
+        const group = state.groups.get(failure.name);
+        if (!group || (redriveAtMs(letter, failure, group.policy) ?? Infinity) > nowMs) continue;
+        if (!due.get(group)?.push(letter.number)) due.set(group, [letter.number]);
+      }
+    }
+    const redrive = async ([{ name: group, id }, numbers]: [Group, number[]]): Promise<void> => {
+      const count = await commit(this.#led, { op: "redrive", group, id, numbers });
+      context.counters.deadLettersRedriven += count ?? 0;
+    };
+    return due.size > 0 ? Promise.all([...due].map(redrive)) : undefined;
+  }
+
   #dropOld(): Promise<void> | undefined {
     const { context } = this.#led;
     if (this.#tooOld().length === 0) return undefined;
@@ -180,9 +215,10 @@ export class Undertaker {
     if (!context.platform.clock.trusted) return [];
     const cutMs = context.platform.clock.now() - (this.#settings?.maxAgeMs || Infinity);
     const numbers: number[] = [];
-    for (const { number, createdAtMs, unforwarded, groups } of state.letters.all.values()) {
-      if (createdAtMs > cutMs) break;
-      if (!unforwarded && !groups.some(({ resent }) => resent)) numbers.push(number);
+    for (const letter of state.letters.all.values()) {
+      if (letter.createdAtMs > cutMs) break;
+      const isOwed = this.describe(letter).groups.some((failure) => failure.resent || failure.redriveAtMs > 0);
+      if (!letter.unforwarded && !isOwed) numbers.push(letter.number);
     }
     return numbers;
   }

@@ -1,7 +1,7 @@
 // The service's batch calls in the shape of single messages, for scenarios.
 
 import type { BrokerError } from "../base/errors.ts";
-import type { GroupRef, GroupRequest, PartitionRef, Pulled, Receipts, Session } from "../service/api.ts";
+import type { GroupRef, GroupRequest, NumberedBatch, PartitionRef, Pulled, Receipts, Session } from "../service/api.ts";
 
 export const FROM_THE_START: GroupRequest = { ackWaitMs: 30_000, maxDeliveries: 0, start: { sequence: 1 } };
 
@@ -9,6 +9,12 @@ export interface Received {
   readonly sequence: number;
   readonly text: string;
   readonly deliveries: number;
+}
+
+export interface Outgoing {
+  readonly text: string;
+  readonly id?: string;
+  readonly headers?: Readonly<Record<string, string>>;
 }
 
 export type Fate = { readonly sequence: number; readonly duplicate: boolean } | { readonly error: BrokerError };
@@ -22,15 +28,22 @@ export const CALLBACK_RECEIPTS: Receipts<(fate: Fate) => void> = {
 export async function publish(
   session: Session,
   target: PartitionRef,
-  messages: readonly (string | { readonly text: string; readonly id: string })[],
+  messages: readonly (string | Outgoing)[],
 ): Promise<Fate[]> {
   const producer = await session.messages.producer(target, CALLBACK_RECEIPTS);
   const send = (message: (typeof messages)[number]): Promise<Fate> => {
-    const { text, id } = typeof message === "string" ? { text: message, id: undefined } : message;
-    const bytes = Buffer.from(text);
-    return new Promise((tell) => producer.send(bytes, 0, 0, bytes.length, id, tell));
+    const { text, id, headers = {} }: Outgoing = typeof message === "string" ? { text: message } : message;
+    const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`);
+    const block = lines.length > 0 ? `NATS/1.0\r\n${lines.join("")}\r\n` : "";
+    const bytes = Buffer.from(block + text);
+    return new Promise((tell) => producer.send(bytes, 0, Buffer.byteLength(block), bytes.length, id, tell));
   };
   return Promise.all(messages.map(send));
+}
+
+export function numberedBatch(number: number, mark: number, texts: readonly string[]): NumberedBatch {
+  const messages = texts.map((text) => Buffer.from(text));
+  return { number, mark, forEach: (visit) => messages.forEach((bytes) => visit(bytes, 0, 0, bytes.length, undefined)) };
 }
 
 export function unpack(pulled: Pulled): Received[] {

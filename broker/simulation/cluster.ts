@@ -9,6 +9,7 @@ import type { Session } from "../service/api.ts";
 import { LocalBroker } from "../service/broker.ts";
 import { SimulatedBucket } from "./bucket.ts";
 import { SimulatedDisk } from "./disk.ts";
+import { SimulatedEndpoints } from "./endpoints.ts";
 import { SimulatedNetwork } from "./network.ts";
 import { Referee } from "./referee.ts";
 import { Life, World } from "./world.ts";
@@ -49,6 +50,7 @@ export class SimulatedCluster {
   readonly world: World;
   readonly network: SimulatedNetwork;
   readonly bucket: SimulatedBucket;
+  readonly endpoints = new SimulatedEndpoints();
   readonly referee = new Referee();
   readonly founderCount: number;
   readonly machines: readonly Machine[];
@@ -217,6 +219,7 @@ export class SimulatedCluster {
       disk: machine.disk.mount(life),
       network: this.network.attach(machine.id, life),
       objectStore: this.#options.hasBucket === false ? undefined : this.bucket.connect(life),
+      http: this.endpoints.connect(this.world, life),
       // At once, since work on another thread would end at a moment that no seed decides.
       compression: {
         deflate: async (bytes) => deflateRawSync(bytes, { level: 1 }),

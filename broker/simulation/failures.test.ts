@@ -87,6 +87,33 @@ test("a broker whose disk fails stops, and the others carry on", async () => {
   expect(halts).toEqual([[0, expect.stringContaining("EIO")]]);
 });
 
+test("a leader whose disk hangs hands over before it has to refuse messages, and leads again once it works", async () => {
+  const { cluster, run, session } = await stage({}, { segmentBytes: 1_000_000 });
+  cluster.machine(0).disk.syncMs = 1e9;
+  const large = "x".repeat(900_000);
+  for (let sequence = 1; sequence <= 40; sequence++) {
+    expect(await run(publish(session, ORDERS, [large]))).toEqual([{ sequence, duplicate: false }]);
+  }
+  expect(partitionAt(cluster, 0).role).toBe("follower");
+  cluster.cutPower(0);
+  cluster.machine(0).disk.syncMs = 3;
+  await cluster.startAll();
+  expect(await cluster.world.runUntil(() => partitionAt(cluster, 0).role === "leader", 20_000)).toBe(true);
+});
+
+test("a broker that has handed over for its slow disk is not given the lead back at once", async () => {
+  const { cluster, run, session } = await stage();
+  cluster.machine(0).disk.syncMs = 20_000;
+  for (let second = 0; second < 60 && partitionAt(cluster, 0).role === "leader"; second++) {
+    await run(publish(session, ORDERS, ["a"]));
+    await cluster.world.run(1000);
+  }
+  cluster.machine(0).disk.syncMs = 3;
+  const leads = () => partitionAt(cluster, 0).role === "leader";
+  expect(await cluster.world.runUntil(leads, 50_000)).toBe(false);
+  expect(await cluster.world.runUntil(leads, 30_000)).toBe(true);
+});
+
 test("a data folder is refused to another broker", async () => {
   const { cluster } = await stage();
   const halts = [];

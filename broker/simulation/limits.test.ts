@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { CALLBACK_RECEIPTS } from "./client.ts";
+import { CALLBACK_RECEIPTS, publish } from "./client.ts";
 import { CONNECTION_TOKEN, ROOT_PASSWORD } from "./cluster.ts";
 import { GROUP, numbered, ORDERS, stage } from "./stage.ts";
 
@@ -76,4 +76,16 @@ test("a pull past the limit of waiting ones is refused at once", async () => {
   for (let count = 0; count < 512; count++) void pull();
   await cluster.world.run(50);
   await expect(cluster.world.finish(pull(), 50)).rejects.toMatchObject({ code: "LimitExceeded" });
+});
+
+test("an answer for a message far into the backlog does not count those before it as delivered", async () => {
+  const { run, session } = await stage({}, { brokerCount: 1 });
+  await run(publish(session, ORDERS, Array(200_010).fill("")));
+  const { groupToken } = await run(session.messages.pull(GROUP, { maxMessages: 1, waitMs: 0 }));
+  const settler = await run(session.messages.settler(GROUP, groupToken));
+  settler.nack(200_005, 1000);
+  settler.extend(200_006);
+  settler.terminate(200_007, "unseen");
+  await run(settler.confirmed());
+  expect(await run(session.messages.groupInfo(GROUP))).toMatchObject({ deliveredSequence: 1, pending: 200_008 });
 });

@@ -103,6 +103,46 @@ describe("with two volumes lost", () => {
   });
 });
 
+test("two volumes that turn up after a recovery stop serving when they meet the survivor, and leave it unharmed", async () => {
+  const { cluster, run, session } = await stage();
+  const swap = (disks) =>
+    disks.map((disk, id) => {
+      const before = cluster.machine(id).disk;
+      cluster.kill(id);
+      cluster.machine(id).disk = disk;
+      cluster.start(id);
+      return before;
+    });
+  await run(publish(session, ORDERS, ["on all"]));
+  await cluster.world.run(1000);
+  const old = [0, 1].map((id) => cluster.machine(id).disk);
+  for (const id of [0, 1]) cluster.wipe(id);
+  for (const id of [0, 1]) cluster.start(id);
+  await cluster.world.run(5000);
+  const survivor = await cluster.login(2);
+  await run(survivor.cluster.recover({ apply: true }));
+  await cluster.startAll();
+  await run(publish(survivor, ORDERS, ["after"]));
+  await cluster.world.run(1000);
+
+  // Alone, the two form a second cluster, which the referee would not allow. Each start takes it to a later term.
+  cluster.world.afterEvent = () => {};
+  cluster.kill(2);
+  const fresh = swap(old);
+  await cluster.world.run(5000);
+  for (let start = 0; start < 3; start++) {
+    swap(old);
+    await cluster.world.run(5000);
+  }
+  await run(publish(await cluster.login(0), ORDERS, ["another", "history"]));
+  cluster.start(2);
+  await cluster.world.run(5000);
+  for (const id of [0, 1]) expect(cluster.broker(id).readiness().reason).toContain("gone on without this volume");
+  swap(fresh);
+  await cluster.startAll();
+  expect(texts(await run(drain(await cluster.login(2), GROUP)))).toEqual(["on all", "after"]);
+});
+
 test("recovery leaves a cluster alone that can still elect, and is for root only", async () => {
   const { cluster, run, session } = await stage();
   await run(session.users.put({ name: "ops", type: "management", permissions: null }, "a long password"));

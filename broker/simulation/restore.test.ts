@@ -51,6 +51,41 @@ test("an empty cluster gets the messages, sequences, times, settings and schema,
   expect(texts(await run(readAll(await cluster.login(0), ORDERS, "again")))).toEqual([...MESSAGES, "31"]);
 });
 
+test("a leader whose bucket lacks the archive waits for it, and does not begin the station empty", async () => {
+  const { cluster, session, run, read } = await successorOf((await tiered()).cluster);
+  const { objects } = cluster.bucket;
+  const restoring = session.archives.restore("orders", {});
+  await cluster.world.runUntil(() => cluster.broker(0).context.catalog.state.stations.size > 0, 10_000);
+  cluster.bucket.objects = new Map();
+  await cluster.world.run(3000);
+  expect(await run(session.stations.partitions("orders"))).toMatchObject([{ tiering: { reason: "damaged" } }]);
+  cluster.bucket.objects = objects;
+  await run(restoring);
+  expect(texts(await read())).toEqual(MESSAGES);
+});
+
+test("a webhook that is made during a restore begins after the history", async () => {
+  const { cluster, session, run } = await successorOf((await tiered()).cluster);
+  const { objects } = cluster.bucket;
+  const [url, secret] = ["https://shop.test/", `whsec_${Buffer.alloc(32).toString("base64")}`];
+  const bodies: string[] = [];
+  cluster.endpoints.servers.set(url, ({ body }) => {
+    bodies.push(String(body));
+    return { status: 200, retryAfter: "" };
+  });
+  const restoring = session.archives.restore("orders", {});
+  await cluster.world.runUntil(() => cluster.broker(0).context.catalog.state.stations.size > 0, 10_000);
+  cluster.bucket.objects = new Map();
+  const making = session.webhooks.put("shop", { station: "orders", url, secret }).catch(() => undefined);
+  await cluster.world.run(3000);
+  cluster.bucket.objects = objects;
+  await run(Promise.all([restoring, making]));
+  await run(session.webhooks.put("shop", { station: "orders", url, secret }));
+  await run(publish(session, ORDERS, ["new"]));
+  await cluster.world.run(10_000);
+  expect(bodies).toEqual(["new"]);
+});
+
 test("a restored station can be restored in turn, once the archive is named", async () => {
   const second = await successorOf((await tiered()).cluster);
   await second.restore();

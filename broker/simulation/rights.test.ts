@@ -36,6 +36,7 @@ const UNCHECKED = [...LOGGED_IN, "gone"];
 const PAGE = { after: 0, limit: 10 };
 const TRIAL = { payload: Buffer.from("{}") };
 const SCHEMA = { type: "json", definition: "{}", activate: false };
+const WEBHOOK = { station: "orders", url: "http://shop.test/", secret: "a".repeat(32), settings: { paused: true } };
 const MEMBER = { connectionId: "c", name: "member" };
 const EMPTY = Buffer.alloc(0);
 const news = (subject) => ({ subject, reply: undefined, content: EMPTY, headerBytes: 0 });
@@ -56,9 +57,18 @@ const CALLS = [
   ["stations.capturing", UNCHECKED, ["a.b"]],
   ["stations.watch", UNCHECKED, [() => {}]],
   ["messages.producer", WRITERS, [ORDERS, CALLBACK_RECEIPTS]],
+  ["messages.numberedProducer", WRITERS, [ORDERS, "session"]],
+  ["messages.mark", UNCHECKED, []],
+  ["messages.subscribe", READERS, [{ ...GROUP, member: MEMBER }, { fail() {} }]],
   ["messages.reportViolation", WRITERS, ["orders", { headers: EMPTY, payload: EMPTY, reason: "" }]],
   ["messages.ensureGroup", READERS, (fresh) => ["orders", fresh, FROM_THE_START]],
   ["messages.ensureGroup", READERS, ["orders", GROUP.group, FROM_THE_START]],
+  [
+    "messages.ensureGroup",
+    OWNERS,
+    (fresh) => ["orders", GROUP.group, { ...FROM_THE_START, policy: { orderBy: fresh } }],
+  ],
+  ["messages.setGroupPolicy", OWNERS, ["orders", GROUP.group, { backoffMs: [1000] }]],
   ["messages.resetGroup", OWNERS, ["orders", GROUP.group, { last: 0 }]],
   ["messages.removeGroup", OWNERS, ["orders", GROUP.group]],
   ["messages.groupInfo", BROWSERS, [GROUP]],
@@ -88,6 +98,11 @@ const CALLS = [
   ["users.hasPassword", MANAGERS, ["viewer", "a guess"]],
   ["users.get", OBSERVERS, ["viewer"]],
   ["users.list", OBSERVERS, []],
+  ["webhooks.put", MANAGERS, (fresh) => [fresh, WEBHOOK]],
+  ["webhooks.put", MANAGERS, ["trial", WEBHOOK, { dryRun: true }]],
+  ["webhooks.get", OBSERVERS, ["by-root"]],
+  ["webhooks.list", OBSERVERS, []],
+  ["webhooks.remove", MANAGERS, ["missing"]],
   ["audit.list", OBSERVERS, [{ before: 0, limit: 10 }]],
   ["managers.list", OBSERVERS, []],
   ["managers.requireNone", OBSERVERS, ["schema", "order"]],

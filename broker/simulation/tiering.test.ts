@@ -179,6 +179,34 @@ test("with untilAcked, a message that stays unacknowledged comes again from the 
   expect(await run(drain(session, GROUP))).toEqual([{ sequence: 2, text: MESSAGES[1], deliveries: 2 }]);
 });
 
+test("with untilAcked, the bucket's maxAge takes only what has been acknowledged", async () => {
+  const tiering = { enabled: true, maxAgeMs: 5000 };
+  const { cluster, run, session, send, info } = await tierStage({ retention: { untilAcked: true }, tiering });
+  await send(MESSAGES);
+  const pulled = await run(session.messages.pull(GROUP, { maxMessages: 20, waitMs: 0 }));
+  const settler = await run(session.messages.settler(GROUP, pulled.groupToken));
+  for (const sequence of [1, 2, 3]) settler.ack(sequence);
+  await cluster.world.run(40_000);
+  expect(await info()).toMatchObject({ firstSequence: 4 });
+  expect(texts(await run(drain(session, GROUP)))).toEqual(MESSAGES.slice(3));
+  await cluster.world.run(10_000);
+  expect(await info()).toMatchObject({ messages: 0 });
+});
+
+test.each([
+  [{ maxAgeMs: 15_000 }, 21],
+  [{ maxMessages: 25 }, 6],
+])("with untilAcked, the bucket's maxAge takes unacknowledged messages that are past %o", async (limit, first) => {
+  const tiering = { enabled: true, maxAgeMs: 3000, uploadAfterMs: 1000 };
+  const { cluster, run, session, send, info } = await tierStage({ retention: { untilAcked: true, ...limit }, tiering });
+  await send(MESSAGES.slice(0, 20));
+  await cluster.world.run(10_000);
+  await send(MESSAGES.slice(20));
+  while ((await run(session.messages.pull(GROUP, { maxMessages: 30, waitMs: 200 }))).count > 0);
+  await cluster.world.run(10_000);
+  expect(await info()).toMatchObject({ firstSequence: first, firstLocalSequence: 31 });
+});
+
 test("a new replica downloads nothing, and serves the whole history when it leads", async () => {
   const { cluster, run, session, info, all } = await tiered({ ...TIERED, replicas: 1 });
   const reads = [];

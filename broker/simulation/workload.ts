@@ -5,10 +5,13 @@ import { BrokerError, type ErrorCode } from "../base/errors.ts";
 import type { Broker, Session } from "../service/api.ts";
 import { CALLBACK_RECEIPTS, drain, type Fate, publish, readAll, type Received, unpack } from "./client.ts";
 import { ROOT_PASSWORD, type SimulatedCluster } from "./cluster.ts";
+import { DeliveryWorkload } from "./delivery-workload.ts";
 import type { Dice } from "./dice.ts";
 import { Ledger } from "./ledger.ts";
+import { NumberedWorkload } from "./numbered-workload.ts";
 import { QUEUE, QueueWorkload } from "./queue-workload.ts";
 import { TierWorkload } from "./tier-workload.ts";
+import { WebhookWorkload } from "./webhook-workload.ts";
 import type { Life } from "./world.ts";
 
 /** Its messages move to the bucket within seconds, and all of them must be readable at the end. */
@@ -33,6 +36,9 @@ export class Workload {
   readonly #options: WorkloadOptions;
   readonly #queue: QueueWorkload;
   readonly #tier: TierWorkload;
+  readonly #numbered: NumberedWorkload;
+  readonly #webhook: WebhookWorkload;
+  readonly #delivery: DeliveryWorkload;
   /** How many clients of each process are at work. */
   readonly #steps = new Map<Life, number>();
   #running = false;
@@ -42,6 +48,9 @@ export class Workload {
     this.#options = options;
     this.#queue = new QueueWorkload(cluster.world.dice);
     this.#tier = new TierWorkload(cluster, STATION);
+    this.#numbered = new NumberedWorkload(cluster, 30 * options.slowness);
+    this.#webhook = new WebhookWorkload(cluster);
+    this.#delivery = new DeliveryWorkload(cluster);
     this.#cluster = cluster;
     this.#dice = cluster.world.dice;
   }
@@ -52,6 +61,9 @@ export class Workload {
     const { stations, messages } = session;
     await cluster.world.finish(this.#queue.setUp(session));
     await cluster.world.finish(this.#tier.setUp(session));
+    await cluster.world.finish(this.#numbered.setUp(session));
+    await cluster.world.finish(this.#webhook.setUp(session));
+    await cluster.world.finish(this.#delivery.setUp(session));
     const settings = { partitions: this.ledgers.length, retention: { maxAgeMs: 1000 }, tiering: this.#tier.drawKept() };
     const replicas = cluster.founderCount === 5 ? this.#dice.pick([3, 5]) : cluster.founderCount;
     await cluster.world.finish(
@@ -65,19 +77,24 @@ export class Workload {
     const group = { ackWaitMs: ACK_WAIT_MS, maxDeliveries: 0, start: { sequence: 1 } };
     await cluster.world.finish(messages.ensureGroup(STATION, GROUP, group));
     this.#running = true;
+    this.#numbered.begin();
     cluster.onStarted = (broker, life) => void this.#connect(broker, life).catch(cluster.world.fail);
     for (const { broker, life } of cluster.machines) if (broker && life) cluster.onStarted(broker, life);
   }
 
   /** Whether, after `end`, every client of a member has had its last answer. */
   get isOver(): boolean {
-    return this.#cluster.members.every(
-      ({ life, broker }) => life && !this.#steps.get(life) && broker?.context.busy.size === 0,
+    return (
+      this.#numbered.isOver &&
+      this.#cluster.members.every(
+        ({ life, broker }) => life && !this.#steps.get(life) && broker?.context.busy.size === 0,
+      )
     );
   }
 
   end(): void {
     this.#running = false;
+    this.#numbered.end();
   }
 
   /** On a healed cluster: it takes messages again, and nothing that a client was told has turned out false. */
@@ -86,6 +103,9 @@ export class Workload {
     await world.run(2 * ACK_WAIT_MS + 2000);
     const session = await this.#cluster.login(this.#dice.pick(members).id);
     await world.finish(this.#queue.verify(session));
+    await world.finish(this.#numbered.verify(session));
+    await this.#webhook.verify(session);
+    await this.#delivery.verify(session);
     const contents: Received[][] = [];
     for (const [place, ledger] of this.ledgers.entries()) {
       const target = { station: STATION, partition: place + 1 };
@@ -115,6 +135,12 @@ export class Workload {
     loops.push(this.#repeat(life, 6000, [], () => this.#queue.resend(session)));
     loops.push(this.#repeat(life, 3000, ["DiskFull"], () => this.#tier.change(session)));
     loops.push(this.#repeat(life, 1500, [], () => this.#tier.produce(session)));
+    loops.push(this.#repeat(life, 3000, ["DiskFull"], () => this.#numbered.changeSchema(session)));
+    loops.push(this.#repeat(life, 2500, [], () => this.#webhook.produce(session)));
+    loops.push(this.#repeat(life, 8000, ["DiskFull"], () => this.#webhook.change(session)));
+    loops.push(this.#repeat(life, 1500, [], () => this.#delivery.produce(session)));
+    loops.push(this.#repeat(life, 500, ["DataDamaged"], () => this.#delivery.consumeInOrder(session)));
+    loops.push(this.#repeat(life, 1500, ["DataDamaged"], () => this.#delivery.consumeWithRedrive(session)));
     if (this.#options.resizes) loops.push(this.#repeat(life, 12_000, ["Conflict"], () => this.#resize(session)));
     await Promise.all([...loops, this.#repeat(life, 3000, ["StationNotFound"], () => this.#churn(session))]);
   }

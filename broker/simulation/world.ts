@@ -7,6 +7,9 @@ import { Dice } from "./dice.ts";
 
 const EPOCH_MS = Date.UTC(2030, 0, 1);
 
+/** A machine's clock is off by up to this much, short of a fault. */
+export const SKEW_MS_MAX = 200;
+
 interface WorldEvent {
   readonly at: number;
   readonly owner: Life | undefined;
@@ -23,6 +26,11 @@ export class World {
 
   constructor(seed: number) {
     this.dice = new Dice(seed);
+  }
+
+  /** The true time of day. */
+  get wallMs(): number {
+    return EPOCH_MS + this.nowMs;
   }
 
   after(delayMs: number, run: () => void, owner?: Life): Cancel {
@@ -88,11 +96,11 @@ export class Life implements Clock {
   constructor(world: World, machine = { clockErrorMs: 0 }) {
     this.#world = world;
     this.#machine = machine;
-    this.#skewMs = world.dice.between(-200, 200);
+    this.#skewMs = world.dice.between(-SKEW_MS_MAX, SKEW_MS_MAX);
   }
 
   now(): number {
-    return Math.floor(EPOCH_MS + this.#world.nowMs + this.#skewMs + this.#machine.clockErrorMs);
+    return Math.floor(this.#world.wallMs + this.#skewMs + this.#machine.clockErrorMs);
   }
 
   monotonic(): number {

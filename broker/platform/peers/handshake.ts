@@ -31,7 +31,7 @@ export class Refusal extends Error {
   }
 }
 
-export const wrongSecret = (): Refusal =>
+const wrongSecret = (): Refusal =>
   new Refusal("secret", "The cluster secrets differ. Give every broker the same RAILHEAD_CLUSTER_SECRET.");
 
 function send(stream: PeerStream, message: railhead.peer.v1.IPeerMessage): Buffer {

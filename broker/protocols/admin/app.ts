@@ -12,6 +12,7 @@ import { LIMITS } from "../rest/limits.ts";
 import type { Call, Handlers, Site } from "./calls.ts";
 import { type Operation, OPERATIONS, type Route } from "./contract.ts";
 import { checkRequest, failuresOf } from "./failures.ts";
+import { groupHandlers } from "./groups.ts";
 import { messageHandlers } from "./messages.ts";
 import { API_PREFIX, describeRoutes, routeSchemaOf } from "./openapi.ts";
 import { schemaHandlers } from "./schemas.ts";
@@ -19,6 +20,7 @@ import { refuseOtherOrigins, SignIns } from "./sign-in.ts";
 import { stationHandlers } from "./stations.ts";
 import { statusHandlers } from "./status.ts";
 import { userHandlers } from "./users.ts";
+import { webhookHandlers } from "./webhooks.ts";
 
 /** Where the build puts the console, as seen from this file's place in dist/. */
 const PAGES = fileURLToPath(new URL("../../../console/", import.meta.url));
@@ -93,9 +95,11 @@ async function addRoutes(app: FastifyInstance, site: Site): Promise<void> {
     ...signIns.handlers(),
     ...statusHandlers,
     ...stationHandlers,
+    ...groupHandlers,
     ...messageHandlers,
     ...schemaHandlers,
     ...userHandlers,
+    ...webhookHandlers,
   };
   const sessions = new WeakMap<FastifyRequest, Session>();
   for (const [route, operation] of Object.entries<Operation>(OPERATIONS)) {

@@ -33,7 +33,7 @@ export async function managersOf(session: Session, kind: ManagedKind): Promise<(
   return (name) => byName.get(name) ?? "";
 }
 
-export function taken(kind: ManagedKind, name: string): BrokerError {
+export function taken(kind: ManagedKind | "group", name: string): BrokerError {
   return new BrokerError("Conflict", `The ${kind} "${name}" exists already. Choose another name, or edit that one.`);
 }
 

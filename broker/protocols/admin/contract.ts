@@ -4,6 +4,7 @@
 import { z } from "zod";
 import * as shapes from "./shapes.ts";
 import * as status from "./status-shapes.ts";
+import { WEBHOOK_OPERATIONS } from "./webhook-contract.ts";
 
 export interface Operation {
   /** OpenAPI's `operationId`. */
@@ -41,7 +42,7 @@ export const OPERATIONS = {
     response: shapes.signIn,
   },
   "GET /session": { id: "getSession", summary: "Say who is signed in", response: shapes.signIn },
-  "DELETE /session": { id: "signOut", summary: "Remove the cookie", response: nothing },
+  "DELETE /session": { id: "signOut", summary: "End the cookie's sign-in on every broker", response: nothing },
   "POST /tokens": {
     id: "createToken",
     summary: "Make a bearer token that every broker takes",
@@ -112,11 +113,29 @@ export const OPERATIONS = {
     summary: "Store one message",
     isLarge: true,
     body: z.strictObject({
-      partition: number().default(1),
-      headers: z.array(newHeader).max(100).default([]).describe("msg-id or Nats-Msg-Id is the idempotency key."),
+      partition: number().optional().describe("Left out: that of the header Railhead-Key, or else 1."),
+      headers: z
+        .array(newHeader)
+        .max(100)
+        .default([])
+        .describe(
+          "msg-id or Nats-Msg-Id is the idempotency key. Railhead-Deliver-At, Railhead-Deliver-After and Railhead-TTL take effect.",
+        ),
       payload: shapes.payload,
     }),
     response: z.object({ partition: number(), sequence: number(), duplicate: boolean() }),
+  },
+  "POST /stations/:station/groups": {
+    id: "createGroup",
+    summary: "Make a group before its first consumer does",
+    body: shapes.groupRequest,
+    response: nothing,
+  },
+  "PATCH /stations/:station/groups/:group/policy": {
+    id: "setGroupPolicy",
+    summary: "Change a group's policy",
+    body: shapes.policyChanges,
+    response: nothing,
   },
   "POST /stations/:station/groups/:group/reset": {
     id: "resetGroup",
@@ -209,6 +228,8 @@ export const OPERATIONS = {
     response: shapes.user,
   },
   "DELETE /users/:user": { id: "removeUser", summary: "Remove a user", response: nothing },
+
+  ...WEBHOOK_OPERATIONS,
 
   "GET /audit": {
     id: "listAudit",

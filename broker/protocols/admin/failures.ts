@@ -14,6 +14,7 @@ const OWN_STATUSES: Partial<Record<ErrorCode, number>> = {
   Unauthenticated: 401,
   SchemaNotFound: 404,
   UserNotFound: 404,
+  WebhookNotFound: 404,
   DeadLetterNotFound: 404,
 };
 

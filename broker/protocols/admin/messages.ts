@@ -2,7 +2,8 @@
 
 import { BrokerError } from "../../base/errors.ts";
 import type { HeaderField } from "../../base/header-block.ts";
-import type { Position } from "../../service/api.ts";
+import { keyIn, partitionOfKey } from "../../base/partition-key.ts";
+import type { Position, Session } from "../../service/api.ts";
 import { readMessageId } from "../nats/headers.ts";
 import { invalid } from "../rest/failures.ts";
 import type { Handlers } from "./calls.ts";
@@ -25,6 +26,10 @@ function blockOf(username: string, headers: readonly HeaderField[]): Buffer {
   );
 }
 
+async function partitionFor(session: Session, station: string, key: string | undefined): Promise<number> {
+  return key === undefined ? 1 : partitionOfKey(key, (await session.stations.get(station)).settings.partitions);
+}
+
 export const messageHandlers = {
   async "GET /stations/:station/messages"({ session, params: { station }, query }) {
     const { partition, limit } = query;
@@ -39,7 +44,8 @@ export const messageHandlers = {
     }));
     return { ...page, messages: await Promise.all(messages) };
   },
-  async "POST /stations/:station/messages"({ session, params: { station }, body: { partition, headers, payload } }) {
+  async "POST /stations/:station/messages"({ session, params: { station }, body }) {
+    const { headers, payload, partition = await partitionFor(session, station, keyIn(headers)) } = body;
     const block = blockOf(session.username, headers);
     const id = readMessageId(block, 0, block.length, ID_HEADERS);
     if (id instanceof BrokerError) throw id;

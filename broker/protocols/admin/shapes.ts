@@ -4,7 +4,7 @@ import { z } from "zod";
 
 const { number, string, boolean } = z;
 export const listOf = <Item extends z.ZodType>(item: Item): z.ZodReadonly<z.ZodArray<Item>> => z.array(item).readonly();
-const manager = string().describe('What manages it from outside, such as a Kubernetes resource, or "".');
+export const manager = string().describe('What manages it from outside, such as a Kubernetes resource, or "".');
 
 export const failure = z.object({
   code: string().describe("For programs, such as StationNotFound."),
@@ -76,6 +76,27 @@ export const position = z.union(
   { error: 'expected one of {"sequence": N}, {"last": N} and {"timeMs": N}' },
 );
 
+export const policy = z.strictObject({
+  backoffMs: listOf(number()).describe("The waits before the second and later deliveries; the last repeats."),
+  redrive: z
+    .strictObject({ afterMs: number(), maxRounds: number() })
+    .describe("The group gets each of its dead letters again after this long. 0 rounds is never."),
+  orderBy: string().describe('A header, or "". Messages with the same value in it go out one at a time.'),
+  headerFilter: listOf(z.strictObject({ name: string(), pattern: string() })).describe(
+    "A message is skipped unless it has each of these headers. In a pattern, * stands for any text.",
+  ),
+});
+
+export const policyChanges = policy.partial().describe("What is left out stays as it is.");
+
+export const groupRequest = z.strictObject({
+  name: string(),
+  start: position.default({ sequence: 1 }),
+  ackWaitMs: number().default(30_000),
+  maxDeliveries: number().default(0).describe("Counts the first delivery; 0 means no limit."),
+  policy: policy.partial().optional().describe("What is left out is off."),
+});
+
 export const payload = z
   .strictObject({ encoding: z.enum(["text", "base64"]), data: string() })
   .describe("A payload that is UTF-8 without control characters is given as text.");
@@ -107,7 +128,16 @@ export const letterSummary = z.object({
   createdAtMs: number(),
   bytes: number(),
   violation: string().describe('Why a schema refused it, or "".'),
-  groups: listOf(z.object({ name: string(), reason: string(), deliveries: number(), resent: boolean() })),
+  groups: listOf(
+    z.object({
+      name: string(),
+      reason: string(),
+      deliveries: number(),
+      resent: boolean(),
+      redrives: number().describe("How often the group's policy has sent it again."),
+      redriveAtMs: number().describe("When it will next do so, or 0."),
+    }),
+  ),
 });
 
 export const letter = letterSummary.extend({ ...content.shape, storedAtMs: number(), producer: string() });

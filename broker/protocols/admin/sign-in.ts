@@ -1,8 +1,9 @@
 // Who is asking. A sign-in is a ticket of the service's, so no broker keeps anything and each takes the others'.
 
 import { createHash, timingSafeEqual } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { FastifyRequest } from "fastify";
-import { BrokerError } from "../../base/errors.ts";
+import { BrokerError, messageOf } from "../../base/errors.ts";
 import { BASE_PORTS, portsAt } from "../../ports.ts";
 import type { Session } from "../../service/api.ts";
 import type { Handlers, Site } from "./calls.ts";
@@ -11,6 +12,8 @@ import type { Answer, Received } from "./contract.ts";
 /** Signed into every ticket, so that neither passes for the other, nor for the REST gateway's. */
 const PURPOSES = { cookie: "console-cookie", bearer: "admin-bearer" } as const;
 const COOKIE_SECONDS = 12 * 3600;
+/** Without a majority the browser is signed out after this long, while the broker goes on trying to end its ticket. */
+const SIGN_OUT_MS = 2000;
 const CSRF_HEADER = "x-csrf-token";
 
 type SignInRoute = "POST /session" | "GET /session" | "DELETE /session" | "POST /tokens";
@@ -69,6 +72,8 @@ export class SignIns {
       },
       "GET /session": async ({ session, request }) => this.#describe(session, this.#cookieOf(request)),
       "DELETE /session": async ({ request, reply }) => {
+        const ticket = this.#cookieOf(request);
+        if (ticket) await Promise.race([this.#end(ticket), sleep(SIGN_OUT_MS, undefined, { ref: false })]);
         reply.header("Set-Cookie", this.#cookie(request, "", 0));
         return {};
       },
@@ -84,6 +89,13 @@ export class SignIns {
     const session = await this.#site.broker.login(username, password, request.ip);
     typeOf(session);
     return session;
+  }
+
+  #end(ticket: string): Promise<void> {
+    const { broker, logger } = this.#site;
+    return broker.endTicket(ticket, PURPOSES.cookie).catch((error: unknown) => {
+      logger.warn({ reason: messageOf(error) }, "A browser has signed out, but a copy of its cookie may still work");
+    });
   }
 
   #describe(session: Session, cookie: string | undefined): Answer<"GET /session"> {

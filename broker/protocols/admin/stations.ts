@@ -1,4 +1,4 @@
-// Stations and their groups. A manager owns a station's settings and its existence, but not its messages or groups.
+// Stations. A manager owns a station's settings and its existence, but not its messages or groups.
 
 import { resourcesAsYaml, stationResource } from "../../../crds/export.ts";
 import type { Session, Station } from "../../service/api.ts";
@@ -35,14 +35,6 @@ export const stationHandlers = {
   },
   async "GET /stations/:station/manifest"({ session, params }) {
     return { yaml: resourcesAsYaml([stationResource(await session.stations.get(params.station))]) };
-  },
-  async "POST /stations/:station/groups/:group/reset"({ session, params, body }) {
-    await session.messages.resetGroup(params.station, params.group, body.to, body.partition);
-    return {};
-  },
-  async "DELETE /stations/:station/groups/:group"({ session, params }) {
-    await session.messages.removeGroup(params.station, params.group);
-    return {};
   },
   "GET /archives": ({ session }) => session.archives.list(),
   async "POST /archives/restore"({ session, body: { name, ...request } }) {

@@ -1,7 +1,7 @@
 // What the admin API tells of the running cluster. Times are milliseconds since 1970, and 0 where there is none.
 
 import { z } from "zod";
-import { listOf } from "./shapes.ts";
+import { listOf, policy } from "./shapes.ts";
 
 const { number, string, boolean } = z;
 
@@ -20,6 +20,9 @@ const progress = {
   pending: number().describe("Not yet delivered."),
   unacknowledged: number().describe("Delivered and not yet acknowledged."),
   redelivered: number(),
+  delayed: number().describe("Those of the unacknowledged that back off, or that a consumer has asked to have later."),
+  scheduled: number().describe("Those that the group has come to before their time. They are not pending."),
+  waitingForKey: number().describe("Those of the pending that wait behind another of their key."),
   oldestUnacknowledgedAtMs: number(),
   lastPulledAtMs: number(),
   lastAcknowledgedAtMs: number(),
@@ -31,12 +34,14 @@ export const group = z.object({
   maxDeliveries: number(),
   maxInFlight: number(),
   filters: listOf(string()),
+  policy,
   ...progress,
   partitions: listOf(
     z.object({
       partition: number(),
       ackFloor: number().describe("Every message up to and including this one is settled."),
       deliveredSequence: number(),
+      oldestUnacknowledgedSequence: number().describe("Scheduled messages that are not yet due do not count."),
       ...progress,
     }),
   ),
@@ -44,7 +49,7 @@ export const group = z.object({
 
 const holdings = { messages: number(), localBytes: number(), tieredBytes: number(), deadLetters: number() };
 
-export const stationTotals = z.object({
+const stationTotals = z.object({
   name: string(),
   partitionCount: number(),
   leaderless: listOf(number()).describe("The partitions whose leader did not answer, and which the totals lack."),
@@ -90,6 +95,10 @@ const brokerReport = z.object({
       messagesDelivered: number(),
       messagesAcknowledged: number(),
       deadLettersStored: number(),
+      messagesScheduled: number(),
+      messagesExpired: number(),
+      messagesFiltered: number(),
+      deadLettersRedriven: number(),
     })
     .describe("Since this broker started. The cluster's are the sum."),
 });

@@ -1,51 +1,15 @@
-// The Admin service of admin.proto. Each call logs in, decodes, makes one call on the session and encodes the result.
+// The Admin service of admin.proto. Each call decodes, makes one call on the session and encodes the result.
 
-import { Metadata, status, type sendUnaryData, type Server, type ServerUnaryCall } from "@grpc/grpc-js";
-import {
-  adminMethods as methods,
-  AUTHORIZATION_KEY,
-  ERROR_CODE_KEY,
-  readAuthorization,
-  STATUS_OF_ERROR,
-  type Method,
-} from "../../../proto/index.ts";
-import { BrokerError, messageOf, toBrokerError } from "../../base/errors.ts";
-import type { Broker, Logger, Session } from "../../service/api.ts";
-import { ensureGroup, produceBatch, pullBatch, settleBatch, wireCodeOf } from "./batches.ts";
+import type { sendUnaryData, Server, ServerUnaryCall } from "@grpc/grpc-js";
+import { adminMethods as methods, type Method } from "../../../proto/index.ts";
+import { toBrokerError } from "../../base/errors.ts";
+import type { Logger, Session } from "../../service/api.ts";
+import { createGroup } from "../group-creation.ts";
+import { produceBatch, pullBatch, settleBatch } from "./batches.ts";
+import { decode, toStatus, unchanged } from "./calls.ts";
+import { sessionOf } from "./gate.ts";
 
-/** The text travels in a header, and clients drop a call whose headers are too large. It may quote the request. */
-const DETAILS_LENGTH_MAX = 800;
-
-const unchanged = (bytes: Buffer): Buffer => bytes;
-
-function login(broker: Pick<Broker, "login">, call: ServerUnaryCall<Buffer, Buffer>): Promise<Session> {
-  const { metadata } = call;
-  const source = call.getPeer().replace(/:\d+$/, "");
-  const credentials = readAuthorization(String(metadata.get(AUTHORIZATION_KEY)[0]));
-  if (credentials !== undefined) return broker.login(credentials.user, credentials.password, source);
-  const remedy = `Send the metadata "${AUTHORIZATION_KEY}: Basic <base64 of user:password>".`;
-  throw new BrokerError("Unauthenticated", `The call has no credentials. ${remedy}`);
-}
-
-/** grpc-js would report a request that its decoder refuses as the server's own fault, so decoding is done here. */
-function decode<Request>(method: Method<Request, unknown>, bytes: Buffer): Request {
-  try {
-    return method.request.decode(bytes);
-  } catch (cause) {
-    throw new BrokerError("InvalidArgument", `The request is malformed. ${messageOf(cause)}`, { cause });
-  }
-}
-
-function toStatus(error: BrokerError): { code: status; details: string; metadata: Metadata } {
-  const code = wireCodeOf(error);
-  const metadata = new Metadata();
-  metadata.set(ERROR_CODE_KEY, code);
-  // The round trip through UTF-8 mends a character that was cut in half, which grpc-js could not encode.
-  const details = Buffer.from(error.message.slice(0, DETAILS_LENGTH_MAX)).toString();
-  return { code: status[STATUS_OF_ERROR[code]], details, metadata };
-}
-
-export function addAdminService(server: Server, broker: Pick<Broker, "login">, logger: Logger): void {
+export function addAdminService(server: Server, logger: Logger): void {
   function serve<Request, Response>(
     method: Method<Request, Response>,
     handle: (session: Session, request: Request, signal: AbortSignal) => NoInfer<Response> | Promise<NoInfer<Response>>,
@@ -54,7 +18,7 @@ export function addAdminService(server: Server, broker: Pick<Broker, "login">, l
       const cancelled = new AbortController();
       call.once("cancelled", () => cancelled.abort());
       try {
-        const session = await login(broker, call);
+        const session = sessionOf(call);
         reply(null, method.response.encode(await handle(session, decode(method, call.request), cancelled.signal)));
       } catch (thrown) {
         const error = toBrokerError(thrown);
@@ -78,7 +42,10 @@ export function addAdminService(server: Server, broker: Pick<Broker, "login">, l
   serve(methods.removeGroup, ({ messages }, { station, group, partition }) =>
     messages.removeGroup(station, group, partition),
   );
-  serve(methods.ensureGroup, (session, { station, group, request }) => ensureGroup(session, station, group, request));
+  serve(methods.ensureGroup, (session, { station, group, request }) => createGroup(session, station, group, request));
+  serve(methods.setGroupPolicy, ({ messages }, { station, group, changes }) =>
+    messages.setGroupPolicy(station, group, changes),
+  );
   serve(methods.resetGroup, ({ messages }, { station, group, to, partition }) =>
     messages.resetGroup(station, group, to, partition),
   );
@@ -121,4 +88,9 @@ export function addAdminService(server: Server, broker: Pick<Broker, "login">, l
 
   serve(methods.listArchives, ({ archives }, station) => archives.list(station));
   serve(methods.restoreStation, ({ archives }, { name, request }) => archives.restore(name, request));
+
+  serve(methods.putWebhook, ({ webhooks }, { name, request, dryRun }) => webhooks.put(name, request, { dryRun }));
+  serve(methods.removeWebhook, ({ webhooks }, name) => webhooks.remove(name));
+  serve(methods.getWebhook, ({ webhooks }, name) => webhooks.get(name));
+  serve(methods.listWebhooks, ({ webhooks }) => webhooks.list());
 }

@@ -1,26 +1,22 @@
 // The calls that carry a batch of messages. Each is whole in itself: nothing is kept from one to the next.
 
-import type { Delivery, GroupRequest, Header, NewMessage, Pulled, PullRequest } from "../../../proto/index.ts";
+import type { Delivery, Header, NewMessage, Pulled, PullRequest } from "../../../proto/index.ts";
 import type { Receipt, Settlement, WireErrorCode } from "../../../proto/index.ts";
-import { BrokerError, hasCode } from "../../base/errors.ts";
-import type { GroupRef, Messages, PartitionRef, Session } from "../../service/api.ts";
+import { BrokerError } from "../../base/errors.ts";
+import { HEADER_RULE, headerBlockText, isValidHeader } from "../../base/header-lines.ts";
+import type { GroupRef, Messages, PartitionRef } from "../../service/api.ts";
 import { bytesOf } from "../nats/bytes.ts";
 import { readMessageId } from "../nats/headers.ts";
 
 const PULL_BYTE_LIMIT = { total: 16 * 1024 * 1024, perMessage: 64 };
-const ID_NAMES = [bytesOf("msg-id"), bytesOf("Nats-Msg-Id")];
+export const ID_NAMES = [bytesOf("msg-id"), bytesOf("Nats-Msg-Id")];
 
 export const wireCodeOf = ({ code }: BrokerError): WireErrorCode => (code === "NotLeader" ? "Unavailable" : code);
 
-/** A name with a colon, or a value with a line end, would be read back as other headers. */
 function headerBlockOf(headers: readonly Header[]): Buffer | BrokerError {
-  const bad = headers.findIndex(({ name, value }) => !/^[!-9;-~]+$/.test(name) || /[\r\n]/.test(value));
-  if (bad >= 0) {
-    const rule = "A name is printable ASCII without spaces or colons, and a value is one line.";
-    return new BrokerError("InvalidArgument", `Header number ${bad + 1} is not valid. ${rule}`);
-  }
-  const lines = headers.map(({ name, value }) => `${name}: ${value}\r\n`).join("");
-  return Buffer.from(lines && `NATS/1.0\r\n${lines}\r\n`);
+  const bad = headers.findIndex((header) => !isValidHeader(header));
+  if (bad >= 0) return new BrokerError("InvalidArgument", `Header number ${bad + 1} is not valid. ${HEADER_RULE}`);
+  return Buffer.from(headerBlockText(headers));
 }
 
 export async function produceBatch(
@@ -74,27 +70,4 @@ export async function settleBatch(messages: Messages, target: GroupRef, settleme
   for (const { sequence, delayMs } of nacks) settler.nack(sequence, delayMs);
   for (const { sequence, reason } of terminations) settler.terminate(sequence, reason);
   await settler.confirmed();
-}
-
-/** Joining an application's group from a terminal must not replace its settings, as `Messages.ensureGroup` would. */
-export async function ensureGroup(
-  { stations, messages }: Session,
-  station: string,
-  group: string,
-  request: GroupRequest,
-): Promise<{ created: boolean }> {
-  async function ensureIn(partition: number): Promise<boolean> {
-    try {
-      await messages.groupInfo({ station, partition, group });
-      return false;
-    } catch (error) {
-      if (!hasCode(error, "GroupNotFound")) throw error;
-    }
-    await messages.ensureGroup(station, group, { ...request, partition });
-    return true;
-  }
-  if (request.partition !== undefined) return { created: await ensureIn(request.partition) };
-  const { placements } = await stations.get(station);
-  const created = await Promise.all(placements.map((_, place) => ensureIn(place + 1)));
-  return { created: created.includes(true) };
 }

@@ -2,12 +2,17 @@
 
 import { Server, ServerCredentials } from "@grpc/grpc-js";
 import { once } from "node:events";
+import type { Http2Server } from "node:http2";
 import { createServer, type Server as Listener, type Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { createServer as createTlsServer } from "node:tls";
-import type { Broker, Logger } from "../../service/api.ts";
+import { FLOW_CONTROL_WINDOW_BYTES } from "../../../proto/index.ts";
+import type { Broker, Logger, Readiness } from "../../service/api.ts";
 import { followReloads, serverOptions, type ServerTls } from "../tls.ts";
 import { addAdminService } from "./admin-service.ts";
+import { addDataService } from "./data-service.ts";
+import { gateOf } from "./gate.ts";
+import { addStandardServices } from "./standard-services.ts";
 
 const CONNECTIONS_MAX = 1024;
 const CALLS_PER_CONNECTION_MAX = 128;
@@ -21,6 +26,16 @@ export interface GrpcPortOptions {
   readonly port: number;
   readonly logger: Logger;
   readonly tls: ServerTls | undefined;
+  /** For the health service. */
+  readonly readiness: () => Readiness;
+}
+
+/** grpc-js has an option for a client's window but none for a server's, and keeps its HTTP/2 servers to itself. */
+function widenWindows(server: Server): void {
+  for (const http2 of (server["http2Servers"] as Map<Http2Server, unknown>).keys()) {
+    http2.updateSettings({ initialWindowSize: FLOW_CONTROL_WINDOW_BYTES });
+    http2.on("session", (session) => session.setLocalWindowSize(FLOW_CONTROL_WINDOW_BYTES));
+  }
 }
 
 function createListener(tls: ServerTls | undefined, accept: (socket: Socket) => void): Listener {
@@ -38,6 +53,7 @@ export async function startGrpcPort({
   port,
   logger,
   tls,
+  readiness,
 }: GrpcPortOptions): Promise<{ close(): Promise<void> }> {
   const server = new Server({
     "grpc.max_concurrent_streams": CALLS_PER_CONNECTION_MAX,
@@ -45,9 +61,13 @@ export async function startGrpcPort({
     // Frees the place of a client that vanished.
     "grpc.keepalive_time_ms": 60_000,
     "grpc.enable_channelz": 0,
+    interceptors: [gateOf(broker, logger)],
   });
-  addAdminService(server, broker, logger);
+  addAdminService(server, logger);
+  const data = addDataService(server, logger);
+  const standard = addStandardServices(server, readiness, logger);
   const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
+  widenWindows(server);
   const listener = createListener(tls, (socket) => injector.injectConnection(socket));
   listener.maxConnections = CONNECTIONS_MAX;
   await once(listener.listen(port, host), "listening");
@@ -56,6 +76,8 @@ export async function startGrpcPort({
   return {
     async close() {
       const drained = new Promise((resolve) => listener.close(resolve));
+      standard.close();
+      data.drain();
       injector.drain(CLOSE_GRACE_MS);
       await Promise.race([drained, sleep(CLOSE_GRACE_MS, undefined, { ref: false })]);
       server.forceShutdown();

@@ -11,6 +11,13 @@ const SUMS: readonly [name: string, help: string, of: (group: GroupReport) => nu
   ["lag_messages", "Messages that the group has not settled, delivered or not.", lagOf],
   ["unacknowledged_messages", "Messages that are delivered and not yet acknowledged.", (one) => one.unacknowledged],
   ["redelivered_messages", "Those of them that have been delivered more than once.", (one) => one.redelivered],
+  ["delayed_messages", "Unacknowledged messages that back off, or that were asked for later.", (one) => one.delayed],
+  [
+    "scheduled_messages",
+    "Messages that the group has come to before their time. They are no part of its lag.",
+    (one) => one.scheduled,
+  ],
+  ["waiting_for_key_messages", "Messages that wait behind another of their key.", (one) => one.waitingForKey],
   ["waiting_pulls", "Pulls that wait for messages.", (one) => one.waitingPulls],
 ];
 

@@ -10,7 +10,7 @@ import type { Logger, Readiness } from "../../service/api.ts";
 import { followReloads, serverOptions, type ServerTls } from "../tls.ts";
 import type { Metrics } from "./metrics.ts";
 
-export { Metrics, type MetricLimits } from "./metrics.ts";
+export { Metrics, type MetricLimits, type MetricSources } from "./metrics.ts";
 
 const CONNECTIONS_MAX = 256;
 const UNANSWERED_PER_CONNECTION_MAX = 16;

@@ -6,7 +6,7 @@ const ZERO = new Proxy({}, { get: () => 0 });
 
 function group(name: string, more = {}) {
   const counts = { pending: 0, unacknowledged: 0, redelivered: 0, waitingPulls: 0, oldestUnacknowledgedAtMs: 0 };
-  return { name, state: "idle", ...counts, ...more };
+  return { name, state: "idle", ...counts, delayed: 0, scheduled: 0, waitingForKey: 0, ...more };
 }
 
 /** A partition, with what both its replica and its leader say of it. */
@@ -22,6 +22,7 @@ function setUp(max = 10, diskUsage = () => Promise.resolve({ freeBytes: 1, total
   const brokers = [0, 1].map((id) => ({ id, reachable: true, diskFull: false }));
   const broker = {
     status: () => ({ brokers, replicas, counters: ZERO, repairs: 0, scrubRounds: 0 }),
+    sentWebhooks: () => [],
     ledPartitions: () => Promise.resolve(replicas.filter(({ role, station }) => role === "leader" && station)),
   };
   const sources = { isReady: () => true, broker: () => broker, diskUsage, slack: undefined };
@@ -55,6 +56,16 @@ test("a group's partitions are summed, and its age is that of the oldest message
   expect(of("group_waiting_pulls")).toEqual({ "a,g": 0, "a,done": 3 });
   expect(of("group_oldest_unacknowledged_age_seconds")).toEqual({ "a,g": 90, "a,done": 0 });
   expect(of("group_stuck")).toEqual({ "a,g,failing": 1 });
+});
+
+test("what waits is counted by its cause, and scheduled messages are no lag", async () => {
+  const waiting = { pending: 3, waitingForKey: 3, unacknowledged: 1, delayed: 1, scheduled: 2, state: "flowing" };
+  const of = await setUp().scrape(
+    partition("a", { groups: [group("g", waiting)] }),
+    partition("a", { partition: 2, groups: [group("g", { scheduled: 5 })] }),
+  );
+  const kinds = ["scheduled", "waiting_for_key", "delayed", "lag"];
+  expect(kinds.map((kind) => of(`group_${kind}_messages`)["a,g"])).toEqual([7, 3, 1, 4]);
 });
 
 test("beyond the cap the smallest are summed as the others, and are counted", async () => {

@@ -8,6 +8,7 @@ import { Page } from "./page.ts";
 import { RaftSeries } from "./raft-series.ts";
 import { StationSeries } from "./station-series.ts";
 import { Vitals } from "./vitals.ts";
+import { writeWebhooks } from "./webhook-series.ts";
 
 /** The question waits for a thread behind the syncs, and a stalled disk must not stall the metrics that show it. */
 const DISK_ANSWER_MS = 1000;
@@ -27,6 +28,13 @@ const COUNTERS: Record<keyof Counters, [name: string, help: string]> = {
     "railhead_dead_letters_discarded_total",
     "Dead letters given up to keep a store within its cap.",
   ],
+  deadLettersRedriven: [
+    "railhead_dead_letters_redriven_total",
+    "Dead letters that a group's policy has sent to it again.",
+  ],
+  messagesScheduled: ["railhead_messages_scheduled_total", "Messages taken with a time for their delivery."],
+  messagesExpired: ["railhead_messages_expired_total", "Messages skipped for their time to live, once for each group."],
+  messagesFiltered: ["railhead_messages_filtered_total", "Messages skipped by a group's filter."],
   schemaViolationsObserved: [
     "railhead_schema_violations_observed_total",
     "Messages that broke their schema, and were let in because the station only observes.",
@@ -47,7 +55,7 @@ export interface MetricLimits {
 export interface MetricSources {
   readonly isReady: () => boolean;
   /** Undefined while the broker opens its data. */
-  readonly broker: () => Pick<Broker, "status" | "ledPartitions"> | undefined;
+  readonly broker: () => Pick<Broker, "status" | "ledPartitions" | "sentWebhooks"> | undefined;
   /** It never rejects. Undefined where the file system does not say. */
   readonly diskUsage: () => Promise<DiskUsage | undefined>;
   /** Undefined without a webhook. */
@@ -109,6 +117,7 @@ export class Metrics {
       .counter("railhead_scrub_rounds_total", "Times that all stored data was read through and checked.")
       .inc(status.scrubRounds);
     this.#raft.write(page, status, led);
+    writeWebhooks(page, broker.sentWebhooks());
     const unnamed = page.gauge("railhead_metrics_unnamed", "Stations and groups that are summed as (others).", "kind");
     unnamed.set({ kind: "station" }, this.#stations.write(page, status.replicas, led));
     unnamed.set({ kind: "group" }, this.#groups.write(page, led));

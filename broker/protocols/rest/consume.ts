@@ -18,6 +18,8 @@ const GATEWAY_GROUP = "rest-gateway";
 const GATEWAY_GROUP_SETTINGS: GroupWishes = { ackWaitMs: 10_000, maxDeliveries: 0 };
 const DEFAULT_BATCH_SIZE = 10;
 const DEFAULT_WAIT_MS = 5000;
+/** 0 would mean the group's backoff, which is for messages that have failed. */
+const HAND_BACK_MS = 1;
 
 const batchFields = {
   batch_size: z.int().min(1).max(LIMITS.batchMessages).default(DEFAULT_BATCH_SIZE),
@@ -124,7 +126,7 @@ async function receive(
   const leftMs = Math.ceil(deadline - performance.now());
   const portions = first.portions.length > 0 || leftMs <= 0 ? first.portions : await pullFrom(first.station, leftMs);
   if (request.socket.writable) return portions;
-  await settleAll(caller, portions, (settler, sequence) => settler.nack(sequence, 0));
+  await settleAll(caller, portions, (settler, sequence) => settler.nack(sequence, HAND_BACK_MS));
   return [];
 }
 

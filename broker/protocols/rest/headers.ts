@@ -3,6 +3,7 @@
 import { isUtf8 } from "node:buffer";
 import { BrokerError } from "../../base/errors.ts";
 import { headerFields } from "../../base/header-block.ts";
+import { keyIn } from "../../base/partition-key.ts";
 import { invalid } from "./failures.ts";
 
 const RESERVED_PREFIX = "$memphis";
@@ -16,6 +17,7 @@ const NOT_COPIED = new Set([...ID_NAMES, ...CREDENTIALS, ...HOP_BY_HOP, ...FRAMI
 
 export interface MessageHeaders {
   readonly id: string | undefined;
+  readonly key: string | undefined;
   /** The header block of a message that has this id. */
   blockFor(id: string | undefined): Buffer;
 }
@@ -37,6 +39,7 @@ export function readRequestHeaders(raw: readonly string[], token: string): Messa
   }
   return {
     id: ID_NAMES.flatMap(valuesOf).find((value) => value !== ""),
+    key: keyIn(fields),
     blockFor: (id) => Buffer.from(id === undefined ? `${lines}\r\n` : `${lines}msg-id: ${id}\r\n\r\n`),
   };
 }

@@ -1,20 +1,10 @@
-// The REST gateway: its routes, and what each request passes through on the way to one.
+// The REST gateway's port.
 
-import cors from "@fastify/cors";
-import Fastify, { type FastifyInstance, type FastifyReply } from "fastify";
-import { BrokerError } from "../../base/errors.ts";
-import { type Broker, type Logger, MESSAGE_BYTES_MAX } from "../../service/api.ts";
+import type { RequestListener } from "node:http";
+import type { Broker, Logger } from "../../service/api.ts";
 import type { ServerTls } from "../tls.ts";
-import { authenticate, refreshToken } from "./auth.ts";
-import { type Caller, Callers } from "./callers.ts";
-import { consumeBatch, fetchMessages } from "./consume.ts";
-import { asMessage, asResult, type FailureBody, failureHandler } from "./failures.ts";
-import { LIMITS } from "./limits.ts";
-import { asBatchResult, produceBatch, produceSingle, RECEIPT_HEADERS } from "./produce.ts";
-import type { Request, Route } from "./requests.ts";
-import { Resources } from "./resources.ts";
+import type { RestApp } from "./app.ts";
 import { HttpPort } from "./server.ts";
-import { settleMessages } from "./settle.ts";
 
 export interface RestGatewayOptions {
   readonly broker: Broker;
@@ -22,88 +12,31 @@ export interface RestGatewayOptions {
   readonly port: number;
   readonly logger: Logger;
   readonly tls: ServerTls | undefined;
+  /** Leaves the loading of the routes to the first request, which makes the start quicker and that request slower. */
+  readonly loadsOnUse?: boolean | undefined;
 }
 
 /** Rejects with Node's own error if the port cannot be had. */
 export async function startRestGateway(options: RestGatewayOptions): Promise<{ close(): Promise<void> }> {
   const { broker, logger } = options;
   const port = new HttpPort(options.tls, logger);
-  const callers = new Callers(broker);
-  // Fastify's own log stays off, since it would hold URLs and with them tokens.
-  const app = Fastify({
-    serverFactory: (handler) => port.serve(handler),
-    bodyLimit: LIMITS.requestBytes,
-    frameworkErrors: failureHandler(logger, asMessage),
-    routerOptions: {
-      caseSensitive: false,
-      ignoreTrailingSlash: true,
-      ignoreDuplicateSlashes: true,
-      maxParamLength: LIMITS.headerBytes,
-    },
-  });
-  await app.register(cors, { origin: "*", exposedHeaders: Object.values(RECEIPT_HEADERS) });
-  app.removeAllContentTypeParsers();
-  app.addContentTypeParser("*", { parseAs: "buffer" }, (_request, body, done) => done(null, body));
-  app.addHook("onSend", (request, _reply, payload, done) => {
-    if (typeof payload === "string") port.answering(request.raw, payload.length);
-    done();
-  });
-  app.setErrorHandler(failureHandler(logger, asMessage));
-  app.setNotFoundHandler((_request, reply) => reply.code(404).send({ message: "There is no such route." }));
-  addOpenRoutes(app, broker, callers);
-  addStationRoutes(app, { port, callers, logger });
-  await app.ready();
+  let loading: Promise<RestApp> | undefined;
+  const load = (): Promise<RestApp> =>
+    (loading ??= import("./app.ts").then(({ buildApp }) => buildApp({ broker, port, logger })));
+  const loadAndServe: RequestListener = (request, response) => {
+    load()
+      .then(({ serve }) => serve(request, response))
+      .catch((err: unknown) => {
+        logger.error({ err }, "The REST gateway cannot be loaded.");
+        response.writeHead(500).end("The REST gateway cannot be loaded. The broker's log says why.\n");
+      });
+  };
+  port.serve(options.loadsOnUse ? loadAndServe : (await load()).serve);
   await port.listen(options.host, options.port);
   return {
     async close() {
       await port.close();
-      callers.close();
+      (await loading?.catch(() => undefined))?.close();
     },
   };
-}
-
-function addOpenRoutes(app: FastifyInstance, broker: Broker, callers: Callers): void {
-  const resources = new Resources();
-  app.post("/auth/authenticate", (request: Request, reply) => authenticate(broker, request, reply));
-  app.post("/auth/refreshToken", (request: Request, reply) => refreshToken(broker, request, reply));
-  app.get("/monitoring/status", () => ({ status: "ok" }));
-  app.get("/monitoring/getResourcesUtilization", async (request: Request) =>
-    resources.report((await callers.identify(request)).session),
-  );
-}
-
-function addStationRoutes(app: FastifyInstance, parts: { port: HttpPort; callers: Callers; logger: Logger }): void {
-  const { port, callers, logger } = parts;
-
-  function add(
-    path: string,
-    bodyLimit: number,
-    failureBody: FailureBody,
-    handle: (caller: Caller, request: Request, reply: FastifyReply) => Promise<object>,
-  ): void {
-    // This comes before the body is read, so that a stranger's is never held.
-    const onRequest = async (request: Request): Promise<void> => {
-      await callers.identify(request);
-      const bytes = Math.min(Number(request.headers["content-length"] ?? bodyLimit), bodyLimit);
-      if (port.reserve(request.raw, LIMITS.headerBytes + bytes)) return;
-      throw new BrokerError(
-        "Unavailable",
-        "This broker is busy or stopping, and has not taken the request. Repeat it.",
-      );
-    };
-    const errorHandler = failureHandler(logger, failureBody);
-    app.post<Route>(`/stations/:station/${path}`, { bodyLimit, onRequest, errorHandler }, async (request, reply) =>
-      port.during(request.raw, handle(await callers.identify(request), request, reply)),
-    );
-  }
-
-  add("produce/single", MESSAGE_BYTES_MAX, asResult, produceSingle);
-  add("produce/batch", LIMITS.batchBytes, asBatchResult, produceBatch);
-  add("consume/batch", LIMITS.requestBytes, asResult, (caller, request) =>
-    consumeBatch(caller, request, port.signalOf(request.raw)),
-  );
-  add("consume/fetch", LIMITS.requestBytes, asResult, (caller, request) =>
-    fetchMessages(caller, request, port.signalOf(request.raw)),
-  );
-  add("consume/settle", LIMITS.settleBytes, asResult, settleMessages);
 }

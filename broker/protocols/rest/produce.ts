@@ -105,9 +105,10 @@ function produce(caller: Caller, request: Request, headers: MessageHeaders, mess
     const outcome = new Outcome();
     const chosen = choice(rotation.partitions);
     // Each partition remembers its own ids, so a repeat must go where the first went.
-    const partitions = messages.map(
-      ({ id }) => chosen ?? (id === undefined ? rotation.next() : partitionOfKey(id, rotation.partitions)),
-    );
+    const partitions = messages.map(({ id }) => {
+      const key = headers.key ?? id;
+      return chosen ?? (key === undefined ? rotation.next() : partitionOfKey(key, rotation.partitions));
+    });
     const producers = new Map<number, Producer<number>>();
     for (const partition of new Set(partitions)) {
       producers.set(partition, await caller.session.messages.producer({ station, partition }, outcome));

@@ -13,7 +13,7 @@ const NEW_GROUP: GroupRequest = { ackWaitMs: 30_000, maxDeliveries: 0, start: { 
 export type GroupWishes = Partial<Pick<GroupRequest, "ackWaitMs" | "maxDeliveries" | "start">>;
 
 /** Gives each partition its turn. It begins anywhere, or callers that make one request would all use the first. */
-export class Rotation {
+class Rotation {
   readonly partitions: number;
   #last: number;
 

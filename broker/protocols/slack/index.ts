@@ -4,7 +4,7 @@ import type { Logger } from "../../service/api.ts";
 import { Notifier, type NotifierOptions } from "./notifier.ts";
 import { post } from "./webhook.ts";
 
-export type { Notifier, SlackTotals } from "./notifier.ts";
+export type { SlackTotals } from "./notifier.ts";
 
 export interface SlackSettings extends Pick<NotifierOptions, "title" | "kinds" | "intervalMs"> {
   readonly url: URL;

@@ -3,6 +3,7 @@
 import { once } from "node:events";
 import { request as httpRequest, type IncomingMessage } from "node:http";
 import { request as httpsRequest } from "node:https";
+import { parseRetryAfter } from "../../base/retry-after.ts";
 
 const ANSWER_BYTES_MAX = 256;
 /** Slack names a fault by a word such as `channel_is_archived`. */
@@ -36,7 +37,7 @@ async function outcomeOf(response: IncomingMessage): Promise<Outcome> {
   const answer = await beginningOf(response).catch(() => "");
   const reason = `The answer was ${status}${SLACK_ERROR.test(answer) ? ` ${answer}` : ""}.`;
   if (status !== 408 && status !== 429 && status < 500) return { result: "refused", reason };
-  const retryAfterMs = parseRetryAfter(response.headers["retry-after"] ?? "");
+  const retryAfterMs = parseRetryAfter(response.headers["retry-after"] ?? "", Date.now());
   return { result: status === 429 ? "throttled" : "failed", reason, retryAfterMs };
 }
 
@@ -47,11 +48,4 @@ async function beginningOf(response: IncomingMessage): Promise<string> {
     if (text.length > ANSWER_BYTES_MAX) return "";
   }
   return text.trim();
-}
-
-/** The header holds seconds or a date. */
-function parseRetryAfter(header: string): number | undefined {
-  if (/^\d+(\.\d+)?$/.test(header)) return Number(header) * 1000;
-  const atMs = header.endsWith("GMT") ? Date.parse(header) : NaN;
-  return Number.isNaN(atMs) ? undefined : Math.max(0, atMs - Date.now());
 }

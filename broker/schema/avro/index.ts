@@ -1,5 +1,6 @@
 // Avro schemas. A payload is JSON, as the Memphis SDKs send it, unless its content type says that it is binary.
 
+import { isAvroBinary } from "../../base/avro-content.ts";
 import { Display } from "../display.ts";
 import { Fault } from "../fault.ts";
 import type { Definition, Format } from "../format.ts";
@@ -18,17 +19,12 @@ export const format: Format = {
   compile(definition) {
     const type = load(definition);
     return (payload, contentType) =>
-      (isBinary(contentType?.()) ? checkBinary(type, payload) : checkJson(type, payload))?.toString();
+      (isAvroBinary(contentType?.()) ? checkBinary(type, payload) : checkJson(type, payload))?.toString();
   },
   decode: (definition, payload, contentType) =>
-    isBinary(contentType) ? decodeBinary(load(definition), payload) : new Display().ofJsonText(payload.toString()),
+    isAvroBinary(contentType) ? decodeBinary(load(definition), payload) : new Display().ofJsonText(payload.toString()),
   findBreaks: (reader, writer) => findTypeBreaks(load(reader), load(writer)),
 };
-
-/** Avro has no registered media type, so any that names Avro and not JSON will do. */
-function isBinary(contentType: string | undefined): boolean {
-  return contentType !== undefined && /^(?![^;]*json)[^;]*avro/i.test(contentType);
-}
 
 function checkJson(type: AvroType, payload: Buffer): Fault | undefined {
   const value = parseMessageText(payload);

@@ -23,7 +23,7 @@ import { lineOf, parseDocument } from "./document.ts";
 import { checkMerging } from "./merging.ts";
 import { Steps } from "./steps.ts";
 
-export const QUERY_TOKENS_MAX = 10_000;
+const QUERY_TOKENS_MAX = 10_000;
 
 // The first is replaced by checkMerging. The Go SDK has neither of the others, and sends what they would refuse.
 const LEFT_OUT: ValidationRule[] = [

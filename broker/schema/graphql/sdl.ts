@@ -24,13 +24,13 @@ import { messageOf } from "../../base/errors.ts";
 import { badDefinition } from "../fault.ts";
 import { lineOf, parseDocument } from "./document.ts";
 
-export const SCHEMA_TOKENS_MAX = 30_000;
+const SCHEMA_TOKENS_MAX = 30_000;
 
 /** Fields, arguments and interfaces that types must have because of the interfaces they implement. */
-export const OBLIGATIONS_MAX = 10_000;
+const OBLIGATIONS_MAX = 10_000;
 
 /** Input fields that must hold another input object. graphql-js follows them recursively, and lists each cycle in full. */
-export const REQUIRED_INPUT_OBJECTS_MAX = 500;
+const REQUIRED_INPUT_OBJECTS_MAX = 500;
 
 class FirstErrorContext extends SDLValidationContext {
   constructor(document: DocumentNode) {

@@ -2,7 +2,7 @@
 
 import { GraphQLError } from "graphql/index.js";
 
-export const QUERY_STEPS_MAX = 100_000;
+const QUERY_STEPS_MAX = 100_000;
 
 export class Steps {
   private readonly allowed: number;

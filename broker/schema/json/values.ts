@@ -16,7 +16,7 @@ export function keysOf(object: JsonObject, work: Work): string[] {
   return keys;
 }
 
-export function isEqual(a: unknown, b: unknown, work: Work): boolean {
+function isEqual(a: unknown, b: unknown, work: Work): boolean {
   work.spend(typeof a === "string" ? 1 + (a.length >> 6) : 1);
   if (Array.isArray(a)) {
     return Array.isArray(b) && a.length === b.length && a.every((item, place) => isEqual(item, b[place], work));

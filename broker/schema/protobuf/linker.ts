@@ -19,7 +19,7 @@ import { NAME_LENGTH_MAX } from "./tokens.ts";
 import { DESCRIPTOR_PROTO, WELL_KNOWN } from "./well-known.ts";
 
 /** Each is a scope in which every name may have to be looked up. */
-export const PACKAGE_PARTS_MAX = 32;
+const PACKAGE_PARTS_MAX = 32;
 
 export interface ProtoSchema {
   readonly file: ProtoFile;

@@ -20,10 +20,10 @@ import {
 import { Tokens } from "./tokens.ts";
 
 /** Messages declared inside messages. A deeper descriptor is more than some runtimes will parse. */
-export const DECLARATION_DEPTH_MAX = 32;
+const DECLARATION_DEPTH_MAX = 32;
 
 /** Messages, fields, oneofs, enums, enum values and ranges in one file. */
-export const DECLARATIONS_MAX = 10_000;
+const DECLARATIONS_MAX = 10_000;
 
 const ENUM_RANGE: Range = [-(2 ** 31), 2 ** 31 - 1];
 const FIELD_RANGE: Range = [1, FIELD_NUMBER_MAX];

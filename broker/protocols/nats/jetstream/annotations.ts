@@ -19,6 +19,8 @@ const consumerNotes = z.object({
   opt_start_time: z.string().optional(),
   /** The filters came as `filter_subjects`, and clients want them back so. */
   listsFilters: z.boolean().optional(),
+  /** The group's backoff came as `backoff`. Any other is not the client's to see or to take away. */
+  hasBackoff: z.boolean().optional(),
 });
 
 export type StreamNotes = z.infer<typeof streamNotes>;

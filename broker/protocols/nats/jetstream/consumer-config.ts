@@ -6,6 +6,7 @@ import { subjectMatches } from "../../../base/subjects.ts";
 import type { GroupInfo, GroupRequest } from "../../../service/api.ts";
 import { positionAt } from "../../start-time.ts";
 import { notesOfGroup, toAnnotation } from "./annotations.ts";
+import { backoffOf, retriesOf } from "./backoff.ts";
 import type { Stream } from "./context.ts";
 import { unsupported } from "./errors.ts";
 import { toMs, toNs } from "./pull-request.ts";
@@ -19,7 +20,6 @@ const MAX_WAITING = 512;
 const BENCH_CONSUMER = "nats-bench";
 
 const UNSUPPORTED = [
-  "backoff",
   "deliver_group",
   "direct",
   "flow_control",
@@ -48,6 +48,7 @@ export const consumerConfigShape = z.looseObject({
   ack_policy: z.enum(["explicit", "all", "none"]).default("explicit"),
   ack_wait: limitShape,
   max_deliver: limitShape,
+  backoff: z.array(z.number()).nullish(),
   max_ack_pending: z.int().default(0),
   max_waiting: z.int().default(0),
   filter_subject: z.string().default(""),
@@ -57,7 +58,8 @@ export const consumerConfigShape = z.looseObject({
 
 type ConsumerConfig = z.output<typeof consumerConfigShape>;
 
-export type GroupSettings = Pick<GroupInfo, "ackWaitMs" | "maxDeliveries" | "maxInFlight" | "filters" | "annotation">;
+export type GroupSettings = Pick<GroupInfo, "ackWaitMs" | "maxDeliveries" | "maxInFlight" | "filters" | "annotation"> &
+  Pick<GroupRequest, "policy">;
 
 export function durableNameOf(config: ConsumerConfig): string {
   if (config.deliver_subject) throw unsupported("A push consumer", "Leave deliver_subject out, and pull.");
@@ -65,7 +67,13 @@ export function durableNameOf(config: ConsumerConfig): string {
   return config.durable_name;
 }
 
-export function toGroupRequest(stream: Stream, name: string, config: ConsumerConfig): GroupRequest & GroupSettings {
+/** `existing` is the group that the request will change. */
+export function toGroupRequest(
+  stream: Stream,
+  name: string,
+  config: ConsumerConfig,
+  existing: GroupInfo | undefined,
+): GroupRequest & GroupSettings {
   refuseIfSet(
     "consumer setting",
     config,
@@ -78,13 +86,16 @@ export function toGroupRequest(stream: Stream, name: string, config: ConsumerCon
     throw unsupported(`On a station's partition, ack_policy ${ack_policy}`, "Use explicit.");
   }
   const filters = filtersOf(stream, config);
+  const retries = config.backoff?.length ? retriesOf(config.backoff, config.max_deliver) : undefined;
+  const hadBackoff = existing !== undefined && notesOfGroup(existing).hasBackoff === true;
   return {
     partition: stream.partition.partition,
     start: startOf(config, filters),
-    ackWaitMs: toMs(config.ack_wait) || ACK_WAIT_MS,
+    ackWaitMs: retries?.ackWaitMs ?? (toMs(config.ack_wait) || ACK_WAIT_MS),
     maxDeliveries: config.max_deliver,
     maxInFlight: ack_policy === "none" ? 0 : Math.max(max_ack_pending || MAX_ACK_PENDING, 0),
     filters,
+    policy: { backoffMs: retries?.backoffMs ?? (hadBackoff ? [] : undefined) },
     annotation: toAnnotation({
       name,
       description: config.description || undefined,
@@ -94,6 +105,7 @@ export function toGroupRequest(stream: Stream, name: string, config: ConsumerCon
       opt_start_seq: config.opt_start_seq || undefined,
       opt_start_time: config.opt_start_time ?? undefined,
       listsFilters: config.filter_subjects.length > 0,
+      hasBackoff: retries && true,
     }),
   };
 }
@@ -131,6 +143,7 @@ function startOf(
 export function consumerConfigOf(stream: Stream, name: string, group: GroupSettings): Record<string, unknown> {
   const notes = notesOfGroup(group);
   const filters = stream.plain ? group.filters : [stream.subject];
+  const backoff = notes.hasBackoff === true ? backoffOf({ ...group, backoffMs: group.policy?.backoffMs ?? [] }) : [];
   return {
     name,
     durable_name: name,
@@ -140,7 +153,8 @@ export function consumerConfigOf(stream: Stream, name: string, group: GroupSetti
     opt_start_seq: notes.opt_start_seq,
     opt_start_time: notes.opt_start_time,
     ack_policy: (stream.plain ? notes.ack_policy : undefined) ?? "explicit",
-    ack_wait: toNs(group.ackWaitMs),
+    ack_wait: backoff[0] ?? toNs(group.ackWaitMs),
+    backoff: backoff.length > 0 ? backoff : undefined,
     max_deliver: group.maxDeliveries || -1,
     ...(notes.listsFilters === true || filters.length > 1
       ? { filter_subjects: filters }

@@ -33,11 +33,11 @@ export async function putConsumer(
   checkSameName("consumer", nameInSubject || name, name);
   checkSameName("consumer", name, config.name);
   const { stream } = await findStream(context, streamName);
-  const request = toGroupRequest(stream, name, config);
   const target = { ...stream.partition, group: naming.groupOfConsumer(name) };
   const existing = await session.messages.groupInfo(target).catch((error: unknown) => {
     if (!hasCode(error, "GroupNotFound")) throw error;
   });
+  const request = toGroupRequest(stream, name, config, existing ?? undefined);
   if (existing) {
     const takenName = nameOf(context, existing);
     const before = consumerConfigOf(stream, takenName, existing);

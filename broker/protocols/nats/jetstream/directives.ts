@@ -17,6 +17,12 @@ export function hasDirectives(source: Buffer, start: number, end: number): boole
   return false;
 }
 
+/** Neither can stand in for its namesake: in NATS a TTL deletes the message, and a schedule publishes to another subject. */
+function remedyFor(name: string): string {
+  if (name === "Nats-TTL") return "Use Railhead-TTL, after which consumers skip the message.";
+  return name.startsWith("Nats-Schedule") ? "Use Railhead-Deliver-At or Railhead-Deliver-After." : "";
+}
+
 export interface Directed {
   /** The header block without the conditions, which would fail a consumer that publishes the message anew. */
   readonly headers: Buffer;
@@ -37,7 +43,7 @@ export function readDirectives(block: Buffer, streamName: string): Directed | Br
       if (value.toLowerCase() === streamName.toLowerCase()) continue;
       return new Refusal("wrongStream", "expected stream does not match");
     }
-    if (name !== "Nats-Expected-Last-Sequence") return unsupported(`The header ${name}`);
+    if (name !== "Nats-Expected-Last-Sequence") return unsupported(`The header ${name}`, remedyFor(name));
     if (!/^\d{1,15}$/.test(value)) return new BrokerError("InvalidArgument", `${name} must be a whole number.`);
     expectedLastSequence = Number(value);
   }

@@ -34,6 +34,7 @@ const NUMBERS = {
   streamNameInUse: 10058,
   wrongStream: 10060,
   subjectsOverlap: 10065,
+  backoffTooLong: 10116,
   consumerExists: 10148,
   consumerMissing: 10149,
 };

@@ -4,6 +4,7 @@ import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
 import { BrokerError, hasCode, toBrokerError } from "../../../base/errors.ts";
 import { patternsOverlap } from "../../../base/subjects.ts";
+import { webhookOfGroup } from "../../../base/webhook-group.ts";
 import type { PartitionInfo, Station } from "../../../service/api.ts";
 import { outlastLeases } from "./capture-lease.ts";
 import type { Context, Stream } from "./context.ts";
@@ -40,7 +41,8 @@ export async function describePartition({ session }: Context, { stream }: Found)
 function partitionOf(stream: Stream, partitions: readonly PartitionInfo[]): PartitionInfo {
   const info = partitions[stream.partition.partition - 1];
   if (info === undefined) throw missingStream();
-  return info;
+  // A webhook is no consumer that a client could look up.
+  return { ...info, groups: info.groups.filter(({ name }) => !webhookOfGroup(name)) };
 }
 
 /** Changing or deleting a station through one of its partitions would reach the others unasked. */

@@ -1,0 +1,140 @@
+// Every flag and variable of a broker: how its text is read, and what it means. The tables of docs/configuration.md are
+// generated from this, so descriptions are Markdown. `unset` says what holds where a setting has no default here.
+
+import { z } from "zod";
+import { parseAddress, PORT_OFFSET_MAX } from "./ports.ts";
+
+const SEGMENT_BYTES_MIN = 1024;
+/** A segment is uploaded from memory, in one piece. */
+const SEGMENT_BYTES_MAX = 1024 ** 3;
+/** Three weeks, which is within what a timer can wait. */
+const SCRUB_INTERVAL_SECONDS_MAX = 21 * 86_400;
+const SERIES_OWNERS_MAX = 100_000;
+const INCIDENT_KINDS = ["deadLetter", "schemaViolation", "clientLost"] as const;
+const LOG_LEVELS = ["debug", "info", "warn", "error"] as const;
+
+function wholeNumber(min: number, max: number) {
+  const rule = `must be a whole number from ${min} to ${max}`;
+  return z.string().regex(/^\d+$/, rule).transform(Number).pipe(z.number().min(min, rule).max(max, rule));
+}
+
+const peerList = z.string().transform((text, context) => {
+  const entries = text.split(",").map((entry) => entry.trim());
+  const addresses = entries.flatMap((entry) => parseAddress(entry) ?? []);
+  if (addresses.length < entries.length) context.addIssue("must be HOST:PORT,HOST:PORT,…");
+  else if (new Set(entries).size < entries.length) context.addIssue("must list each broker once");
+  return addresses;
+});
+
+/** Templates write an empty variable for a setting that is left out. */
+const optionalPath = z
+  .string()
+  .transform((path) => path || undefined)
+  .optional();
+
+export const generalFlagsSchema = z.object({
+  data: z.string().min(1, "must name a folder").describe("The data folder."),
+  host: z
+    .string()
+    .regex(/^[\w.:%-]+$/, "must be an address or a host name")
+    .default("127.0.0.1")
+    .describe("The address that every port listens on."),
+  portOffset: wholeNumber(0, PORT_OFFSET_MAX)
+    .default(0)
+    .describe("Moves every port up. `dev` uses N, N+100 and N+200."),
+  id: wholeNumber(0, 999).optional().describe("This broker's place in `--peers`."),
+  peers: peerList
+    .optional()
+    .describe(
+      "The brokers' peer ports, in the same order on each. Founders all list the same; one that joins adds itself.",
+    )
+    .meta({ unset: "A cluster of one" }),
+  segmentBytes: wholeNumber(SEGMENT_BYTES_MIN, SEGMENT_BYTES_MAX)
+    .optional()
+    .describe("The size at which a segment of a log is sealed.")
+    .meta({ unset: "32 MiB" }),
+  scrubInterval: wholeNumber(1, SCRUB_INTERVAL_SECONDS_MAX)
+    .optional()
+    .describe("The pause between two [checks of all stored data](operations.md#files-are-damaged).")
+    .meta({ unset: "Six hours" }),
+  logLevel: z
+    .enum(LOG_LEVELS, `must be one of ${LOG_LEVELS.join(", ")}`)
+    .default("info")
+    .describe("Logs are JSON lines on standard output. In `dev` the default is `warn`."),
+});
+
+export const tlsFlagsSchema = z.object({
+  tlsCert: optionalPath.describe("A certificate chain, which turns TLS on for the ports that clients use."),
+  tlsKey: optionalPath.describe("Its private key."),
+  tlsClientCa: optionalPath.describe("Requires a client certificate from these authorities."),
+  monitoringTls: z
+    .stringbool({ truthy: ["true"], falsy: ["false", ""], error: "must be true or false" })
+    .default(false)
+    .describe("Has the monitoring port use those files too."),
+  peerTlsCert: optionalPath.describe("A certificate chain, which turns mutual TLS on between brokers."),
+  peerTlsKey: optionalPath.describe("Its private key."),
+  peerTlsCa: optionalPath.describe("Required with them: the peers' authorities."),
+  controlPort: wholeNumber(1, 65_535).optional().describe("[A port for the operator](security.md#between-brokers)."),
+});
+
+export const flagsSchema = generalFlagsSchema.extend(tlsFlagsSchema.shape);
+
+const secret = z.string().optional();
+
+/** These have no rules here, since an error about a rule quotes the value. */
+export const secretsSchema = z.object({
+  RAILHEAD_ROOT_PASSWORD: secret.describe("The password of `root`."),
+  RAILHEAD_CLUSTER_SECRET: secret.describe(
+    "Required with `--peers`. Brokers prove to each other that they know it, and never send it. Make it long and random.",
+  ),
+  RAILHEAD_CONNECTION_TOKEN: secret.describe("Turns [logins by token](security.md#logins) on."),
+  RAILHEAD_SLACK_WEBHOOK_URL: secret.describe("Turns [notifications to Slack](monitoring.md#slack) on."),
+});
+
+export const bucketSchema = z.object({
+  RAILHEAD_S3_BUCKET: z
+    .string("must be set when another RAILHEAD_S3_ variable is")
+    .regex(/^[\w.-]+$/, "must be a bucket's name, without s3:// or a path")
+    .describe("The bucket's name. It must exist."),
+  RAILHEAD_S3_ENDPOINT: z
+    .url({ protocol: /^https?$/, error: "must be an http:// or https:// URL" })
+    .optional()
+    .describe("The URL of [an S3-compatible store](tiering.md#stores).")
+    .meta({ unset: "AWS" }),
+  RAILHEAD_S3_REGION: z
+    .string()
+    .optional()
+    .describe("The bucket's region.")
+    .meta({ unset: "`AWS_REGION`, `AWS_DEFAULT_REGION`, or `us-east-1`" }),
+  RAILHEAD_S3_PREFIX: z.string().default("").describe("A folder for all objects."),
+  RAILHEAD_S3_PATH_STYLE: z
+    .stringbool("must be true or false")
+    .default(false)
+    .describe("Puts the bucket in the URL's path, as most self-hosted stores need."),
+});
+
+export const metricsSchema = z.object({
+  RAILHEAD_METRICS_MAX_STATIONS: wholeNumber(0, SERIES_OWNERS_MAX)
+    .default(1000)
+    .describe("How many stations get series of their own on this broker."),
+  RAILHEAD_METRICS_MAX_GROUPS: wholeNumber(0, SERIES_OWNERS_MAX)
+    .default(1000)
+    .describe("The same for consumer groups."),
+});
+
+export const slackSchema = z.object({
+  RAILHEAD_SLACK_EVENTS: z
+    .string()
+    .transform((text) => text.split(",").map((kind) => kind.trim()))
+    .pipe(z.array(z.enum(INCIDENT_KINDS, `must list some of ${INCIDENT_KINDS.join(", ")}`)))
+    .default([...INCIDENT_KINDS])
+    .describe("What Slack is told of, with commas between."),
+  RAILHEAD_SLACK_INTERVAL: wholeNumber(1, 86_400)
+    .default(60)
+    .describe("The least number of seconds between two messages."),
+  RAILHEAD_SLACK_TITLE: z
+    .string()
+    .max(200, "must have at most 200 characters")
+    .default("Railhead")
+    .describe("Begins each message, to tell clusters apart. The chart sets `Railhead NAMESPACE/NAME`."),
+});

@@ -1,0 +1,138 @@
+// The Consume stream.
+
+import { randomUUID } from "node:crypto";
+import { allocateData, SETTLE_MESSAGES_MAX } from "../../../proto/index.ts";
+import type { ConsumeRequest, ConsumeResponse, Deliveries, Run, Settle, StreamSchema } from "../../../proto/index.ts";
+import { checkInteger } from "../../base/arguments.ts";
+import { BufferPool } from "../../base/buffer-pool.ts";
+import { hasCode, toBrokerError } from "../../base/errors.ts";
+import { NO_WORDS, Words, wordsOf } from "../../base/words.ts";
+import type { Pulled, Session } from "../../service/api.ts";
+import { failureOf, followStation, outOfTurn, streamSchemaOf } from "./station-news.ts";
+import type { Conversation, DataStream } from "./stream.ts";
+
+const UNNAMED = "client";
+/** Deliveries of about these sizes take turns in a few buffers. */
+const POOLED_BYTES = { least: 32 * 1024, most: 2304 * 1024 };
+const buffers = new BufferPool(4, () => allocateData(POOLED_BYTES.most));
+
+function pack(pulled: Pulled, room: Buffer): Pick<Deliveries, "messages" | "runs"> {
+  const target = new Words(room);
+  const [payloadLengths, headerLengths, runs]: [number[], number[], Run[]] = [[], [], []];
+  let [from, at, headerBytes] = [NO_WORDS, 0, 0];
+  let run: Run | undefined;
+  let runSchema: unknown;
+  pulled.forEach((source, start, payloadStart, end, sequence, timeMs, deliveryCount, _subject, schema) => {
+    at = (from = wordsOf(source, from)).copy(start, end, target, at);
+    payloadLengths.push(end - payloadStart);
+    headerLengths.push(payloadStart - start);
+    headerBytes += payloadStart - start;
+    const isAlike = run?.timeMs === timeMs && run.deliveryCount === deliveryCount && runSchema === schema;
+    if (run && isAlike && run.sequence + run.count === sequence) {
+      run.count++;
+      return;
+    }
+    run = {
+      sequence,
+      count: 1,
+      timeMs,
+      deliveryCount,
+      schemaName: schema?.name ?? "",
+      schemaVersion: schema?.version ?? 0,
+    };
+    runSchema = schema;
+    runs.push(run);
+  });
+  const data = target.bytes.subarray(0, at);
+  return { messages: { payloadLengths, headerLengths: headerBytes > 0 ? headerLengths : [], data }, runs };
+}
+
+async function versionOf({ schemas }: Session, { schemaName, schemaVersion }: Run): Promise<StreamSchema[]> {
+  const schema = await schemas.get(schemaName).catch((error: unknown) => {
+    if (!hasCode(error, "SchemaNotFound")) throw error;
+  });
+  const found = schema?.versions.find(({ version }) => version === schemaVersion);
+  return schema && found
+    ? [streamSchemaOf({ ...schema, ...found, descriptor: "", message: "", ...found.described })]
+    : [];
+}
+
+function countOf({ acks, extensions, releases, nacks, terminations }: Settle): number {
+  const ranges = [...acks, ...extensions, ...releases];
+  return ranges.reduce((sum, { count }) => sum + Math.max(1, count), nacks.length + terminations.length);
+}
+
+export async function openConsuming(
+  stream: DataStream<ConsumeRequest, ConsumeResponse>,
+  session: Session,
+  { open }: ConsumeRequest,
+): Promise<Conversation<ConsumeRequest, ConsumeResponse>> {
+  if (!open) throw outOfTurn();
+  const { station, group, settings: wishes } = open;
+  const member = { connectionId: open.session || randomUUID(), name: open.name || UNNAMED };
+  const send = (response: Omit<ConsumeResponse, "ackWaitMs">): Promise<void> =>
+    stream.send({ ackWaitMs: subscription.ackWaitMs, ...response });
+  const versionsSent = new Set<string>();
+
+  async function deliver(partition: number, pulled: Pulled): Promise<number> {
+    const { bytesMax } = pulled;
+    const borrowed = bytesMax >= POOLED_BYTES.least && bytesMax <= POOLED_BYTES.most ? buffers.borrow() : undefined;
+    try {
+      return await deliverIn(borrowed ?? allocateData(bytesMax), partition, pulled);
+    } finally {
+      // A stream that has closed no longer says when its responses have left.
+      if (borrowed) buffers.giveBack(borrowed, stream.isClosed);
+    }
+  }
+
+  async function deliverIn(room: Buffer, partition: number, pulled: Pulled): Promise<number> {
+    const { messages, runs } = pack(pulled, room);
+    const keyOf = (run: Run): string => `${run.schemaName} ${run.schemaVersion}`;
+    const unsent = runs.filter((run) => run.schemaName !== "" && !versionsSent.has(keyOf(run)));
+    const wanted = new Map(unsent.map((run) => [keyOf(run), run]));
+    const schemas: StreamSchema[] = [];
+    for (const run of wanted.values()) schemas.push(...(await versionOf(session, run)));
+    for (const key of wanted.keys()) versionsSent.add(key);
+    await send({ deliveries: { partition, groupToken: pulled.groupToken, messages, runs, schemas } });
+    return messages.data.length;
+  }
+
+  const end = (error: unknown): void => stream.end(error);
+  const subscription = await session.messages.subscribe({ station, group, member, wishes }, { deliver, fail: end });
+  const tell = (news: ConsumeResponse["station"]): void => void send({ station: news });
+  const unfollow = await followStation(session, station, { tell, end }).catch((error: unknown) => {
+    subscription.close({ saidGoodbye: true });
+    throw error;
+  });
+
+  async function settle(request: Settle): Promise<void> {
+    const error = await subscription.settle(request.partition, request.groupToken, request).catch(toBrokerError);
+    if (error && error.code === "Unavailable") throw error;
+    await send({ settled: { id: request.id, failure: error ? failureOf(error) : undefined } });
+  }
+
+  let isChecking = false;
+  return {
+    take({ credit, settle: answers, stop }) {
+      if (credit) {
+        subscription.grant(credit.messages, credit.bytes);
+        return undefined;
+      }
+      if (stop !== undefined) return subscription.stop().then(() => send({ stopped: true }));
+      if (!answers) throw outOfTurn();
+      checkInteger("The number of messages in a settlement", countOf(answers), 0, SETTLE_MESSAGES_MAX);
+      return settle(answers);
+    },
+    messagesIn: ({ settle: answers }) => (answers ? countOf(answers) : 0),
+    heartbeat() {
+      if (!isChecking) subscription.check().then(() => (isChecking = false), end);
+      isChecking = true;
+      return { ackWaitMs: subscription.ackWaitMs };
+    },
+    wrapUp: () => subscription.stop(),
+    close(saidGoodbye) {
+      unfollow();
+      subscription.close({ saidGoodbye });
+    },
+  };
+}

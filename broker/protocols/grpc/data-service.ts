@@ -1,0 +1,43 @@
+// The Data service of data.proto.
+
+import type { Server, ServerDuplexStream } from "@grpc/grpc-js";
+import { consumeMethod, publishMethod, type Method } from "../../../proto/index.ts";
+import { BrokerError } from "../../base/errors.ts";
+import type { Logger } from "../../service/api.ts";
+import { unchanged } from "./calls.ts";
+import { openConsuming } from "./consuming.ts";
+import { sessionOf } from "./gate.ts";
+import { openPublishing } from "./publishing.ts";
+import { DataStream, type Opener } from "./stream.ts";
+
+const STREAMS_MAX = 8192;
+
+/** `drain` has every stream answer what it has read, and then send its client to another broker. */
+export function addDataService(server: Server, logger: Logger): { drain(): void } {
+  const streams = new Set<{ end(failure: BrokerError): void }>();
+  let stopping: BrokerError | undefined;
+
+  function serve<Request, Response>(method: Method<Request, Response>, open: Opener<Request, Response>): void {
+    function handle(call: ServerDuplexStream<Buffer, Buffer>): void {
+      const stream = new DataStream(call, method, logger);
+      if (stopping) return stream.end(stopping);
+      if (streams.size >= STREAMS_MAX) {
+        const problem = `This broker has ${STREAMS_MAX} streams open, the most that it takes.`;
+        return stream.end(new BrokerError("Unavailable", `${problem} Connect to another, or share producers.`));
+      }
+      streams.add(stream);
+      void stream.closed.then(() => streams.delete(stream));
+      stream.run(sessionOf(call), open);
+    }
+    server.register(method.path, handle, unchanged, unchanged, "bidi");
+  }
+
+  serve(publishMethod, openPublishing);
+  serve(consumeMethod, openConsuming);
+  return {
+    drain() {
+      stopping = new BrokerError("Unavailable", "This broker is stopping. Connect to another.");
+      for (const stream of streams) stream.end(stopping);
+    },
+  };
+}

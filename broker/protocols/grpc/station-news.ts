@@ -1,0 +1,54 @@
+// Keeps a stream's client informed of its station, and ends the stream once the station or the user's right is gone.
+
+import type { Failure, StreamSchema, StreamStation } from "../../../proto/index.ts";
+import { BrokerError } from "../../base/errors.ts";
+import type { ActiveSchema, Session } from "../../service/api.ts";
+import { wireCodeOf } from "./batches.ts";
+
+export const failureOf = (error: BrokerError): Failure => ({ code: wireCodeOf(error), message: error.message });
+
+export const outOfTurn = (): BrokerError =>
+  new BrokerError("InvalidArgument", 'A stream begins with "open", which comes only once, and no request is empty.');
+
+export function streamSchemaOf(schema: Omit<ActiveSchema, "mode">): StreamSchema {
+  const { name, version, type, definition, message } = schema;
+  return { name, version, type, definition, message, descriptorSet: Buffer.from(schema.descriptor, "base64") };
+}
+
+export interface Listener {
+  tell(station: StreamStation): void;
+  end(error: unknown): void;
+}
+
+/** Resolves once the listener has been told for the first time, with the way to stop. */
+export async function followStation(session: Session, text: string, listener: Listener): Promise<() => void> {
+  const name = text.toLowerCase();
+  let known: StreamStation | undefined;
+  let hasChanged = false;
+  const cancel = session.stations.watch((event) => {
+    if (event.station !== name) return;
+    if (!known) hasChanged = true;
+    else if (event.kind === "removed") {
+      listener.end(new BrokerError("StationNotFound", `Station "${name}" does not exist: it has been removed.`));
+    } else if (event.kind === "schemaChanged") {
+      listener.tell((known = { ...known, schema: event.schema && streamSchemaOf(event.schema) }));
+    } else if (event.settings.partitions !== known.partitions) {
+      listener.tell((known = { ...known, partitions: event.settings.partitions }));
+    }
+  });
+  try {
+    while (!known) {
+      hasChanged = false;
+      const [{ placements }, schema] = await Promise.all([
+        session.stations.get(text),
+        session.stations.activeSchema(text),
+      ]);
+      if (!hasChanged) known = { partitions: placements.length, schema: schema && streamSchemaOf(schema) };
+    }
+  } catch (error) {
+    cancel();
+    throw error;
+  }
+  listener.tell(known);
+  return cancel;
+}

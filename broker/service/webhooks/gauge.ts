@@ -1,0 +1,76 @@
+// How a webhook's requests have gone, and so when the next may leave.
+
+import type { WebhookActivity, WebhookSettings } from "../api.ts";
+import type { Verdict } from "./verdict.ts";
+
+/** A timer that fires this late costs no rate. */
+const SLACK_MS = 2;
+const FAILING_REQUESTS = 3;
+const FAILING_MS = 30_000;
+/** So that a dead endpoint does not use up a large backlog's attempts at full speed, each further failure slows it. */
+const BRAKE_AFTER_FAILURES = 100;
+const BRAKE_STEP_MS = 10;
+const BRAKE_MS_MAX = 1000;
+
+/** Times named `now` are monotonic, and those named `nowMs` are the wall clock's. */
+export class Gauge {
+  readonly activity: { -readonly [Key in keyof WebhookActivity]: WebhookActivity[Key] } = {
+    inFlight: 0,
+    delivered: 0,
+    failed: 0,
+    refused: 0,
+    lastDeliveredAtMs: 0,
+    lastFailedAtMs: 0,
+    lastFailure: "",
+  };
+  #lastSentAt: number;
+  #heldUntil = -Infinity;
+  #streak = { failures: 0, from: 0, to: 0 };
+
+  /** `lastSentAt` is the latest that an earlier sender may have sent a request. */
+  constructor(lastSentAt: number) {
+    this.#lastSentAt = lastSentAt;
+  }
+
+  get isFailing(): boolean {
+    const { failures, from, to } = this.#streak;
+    return failures >= FAILING_REQUESTS && to - from >= FAILING_MS;
+  }
+
+  /** Infinity while only an answer can make room. */
+  waitMs(settings: WebhookSettings, now: number): number {
+    if (settings.paused || this.activity.inFlight >= settings.maxInFlight) return Infinity;
+    return Math.max(0, this.#lastSentAt + this.#gapMs(settings) - now, this.#heldUntil - now);
+  }
+
+  /** How many requests are worth having messages at hand for: those that could leave within a second. */
+  appetite(settings: WebhookSettings): number {
+    return Math.min(settings.maxInFlight, Math.ceil(1000 / this.#gapMs(settings)));
+  }
+
+  onSent(settings: WebhookSettings, now: number): void {
+    this.activity.inFlight++;
+    this.#lastSentAt = Math.max(this.#lastSentAt + this.#gapMs(settings), now - SLACK_MS);
+  }
+
+  onAnswered(verdict: Verdict, now: number, nowMs: number): void {
+    const { activity } = this;
+    activity.inFlight--;
+    activity[verdict.result]++;
+    if (verdict.result === "delivered") {
+      activity.lastDeliveredAtMs = Math.floor(nowMs);
+      this.#streak = { failures: 0, from: 0, to: 0 };
+      return;
+    }
+    activity.lastFailedAtMs = Math.floor(nowMs);
+    activity.lastFailure = verdict.reason;
+    const { failures, from } = this.#streak;
+    this.#streak = { failures: failures + 1, from: failures === 0 ? now : from, to: now };
+    if (verdict.result === "failed") this.#heldUntil = Math.max(this.#heldUntil, now + verdict.holdMs);
+  }
+
+  #gapMs({ rateLimit: { requests, perMs } }: WebhookSettings): number {
+    const brakeMs = Math.min((this.#streak.failures - BRAKE_AFTER_FAILURES) * BRAKE_STEP_MS, BRAKE_MS_MAX);
+    return Math.max(requests === 0 ? 0 : perMs / requests, brakeMs);
+  }
+}

@@ -1,0 +1,2 @@
+export { webhooksOf } from "./calls.ts";
+export { WebhookHost } from "./host.ts";

@@ -1,0 +1,241 @@
+// The two streams of the Data service: their paths, their codecs and their limits.
+
+import { encodeAround } from "./bulk.ts";
+import type * as plain from "./data-types.ts";
+import { asBuffer, required, uint32, uint64 } from "./fields.ts";
+import { railhead } from "./generated/data.js";
+import { readPolicyChanges, writePolicy } from "./group-policy.ts";
+import type { Position } from "./message-types.ts";
+import { codec, type Codec, type Method } from "./method.ts";
+
+export type * from "./data-types.ts";
+
+const v1 = railhead.data.v1;
+
+export const DATA_SERVICE = "railhead.data.v1.Data";
+export const BATCH_MESSAGES_MAX = 4096;
+export const BATCH_BYTES_MAX = 1024 * 1024;
+export const SETTLE_MESSAGES_MAX = 10_000;
+/** The longest that a broker leaves a stream silent. */
+export const HEARTBEAT_MS = 2000;
+/** HTTP/2's own 64 KiB would make every batch wait for several round trips. */
+export const FLOW_CONTROL_WINDOW_BYTES = 4 * 1024 * 1024;
+
+const optional = <From, To>(from: From | null | undefined, read: (from: From) => To): To | undefined =>
+  from === null || from === undefined ? undefined : read(from);
+
+const bytesOf = (bytes: Uint8Array | null | undefined): Buffer => asBuffer(bytes ?? Buffer.alloc(0));
+const numberOf = (value: unknown): number => Number(value ?? 0);
+
+function readMessages(fields: railhead.data.v1.Messages.$Properties | null | undefined): plain.PackedMessages {
+  const given = required(fields, "messages");
+  const [payloadLengths, headerLengths] = [given.payloadLengths ?? [], given.headerLengths ?? []];
+  const data = bytesOf(given.data);
+  if (headerLengths.length > 0 && headerLengths.length !== payloadLengths.length) {
+    throw new Error(`There are ${headerLengths.length} header lengths for ${payloadLengths.length} payload lengths.`);
+  }
+  let total = 0;
+  for (const length of payloadLengths) total += length;
+  for (const length of headerLengths) total += length;
+  if (total !== data.length) throw new Error(`The lengths add up to ${total}, but the data has ${data.length} bytes.`);
+  return { payloadLengths, headerLengths, data };
+}
+
+const readSchema = (schema: railhead.data.v1.Schema.$Properties): plain.StreamSchema => ({
+  name: schema.name ?? "",
+  version: schema.version ?? 0,
+  type: schema.type ?? "",
+  definition: schema.definition ?? "",
+  descriptorSet: bytesOf(schema.descriptorSet),
+  message: schema.message ?? "",
+});
+
+const readStation = ({ partitions, schema }: railhead.data.v1.Station.$Properties): plain.StreamStation => ({
+  partitions: partitions ?? 0,
+  schema: optional(schema, readSchema),
+});
+
+const readFailure = ({ code, message }: railhead.data.v1.Failure.$Properties): plain.Failure => ({
+  code: code ?? "",
+  message: message ?? "",
+});
+
+const readOpen = ({ station, session, name }: railhead.data.v1.OpenProducer.$Properties): plain.OpenProducer => ({
+  station: station ?? "",
+  session: session ?? "",
+  name: name ?? "",
+});
+
+const readRange = ({ sequence, count }: railhead.data.v1.Range.$Properties): plain.Range => ({
+  sequence: numberOf(sequence),
+  count: count ?? 0,
+});
+
+const readReceipt = (receipt: railhead.data.v1.Receipt.$Properties): plain.BatchReceipt => ({
+  partition: receipt.partition ?? 0,
+  number: numberOf(receipt.number),
+  stored: optional(receipt.stored, ({ firstSequence, omitted }) => ({
+    firstSequence: numberOf(firstSequence),
+    omitted: (omitted ?? []).map(({ place, duplicateOf, refused }) => ({
+      place: place ?? 0,
+      duplicateOf: optional(duplicateOf, Number),
+      refused: optional(refused, readFailure),
+    })),
+  })),
+  refused: optional(receipt.refused, readFailure),
+  unknown: receipt.unknown ?? undefined,
+});
+
+function writeSettings(settings: plain.GroupSettings): railhead.data.v1.GroupSettings.$Properties {
+  const start: { sequence?: number; last?: number; timeMs?: number } = settings.start ?? {};
+  if (settings.start !== undefined) required(start.sequence ?? start.last ?? start.timeMs, "start.sequence");
+  return {
+    startSequence: uint64(start.sequence, "start.sequence"),
+    startLast: uint64(start.last, "start.last"),
+    startTimeMs: uint64(start.timeMs, "start.timeMs"),
+    ackWaitMs: uint64(settings.ackWaitMs, "ackWaitMs"),
+    maxDeliveries: uint32(settings.maxDeliveries, "maxDeliveries"),
+    maxInFlight: uint32(settings.maxInFlight, "maxInFlight"),
+    policy: settings.policy && writePolicy(settings.policy),
+  };
+}
+
+function readSettings(settings: railhead.data.v1.GroupSettings.$Properties): plain.GroupSettings {
+  const start: Position | undefined =
+    optional(settings.startSequence, (sequence) => ({ sequence: Number(sequence) })) ??
+    optional(settings.startLast, (last) => ({ last: Number(last) })) ??
+    optional(settings.startTimeMs, (timeMs) => ({ timeMs: Number(timeMs) }));
+  return {
+    start,
+    ackWaitMs: optional(settings.ackWaitMs, Number),
+    maxDeliveries: settings.maxDeliveries ?? undefined,
+    maxInFlight: settings.maxInFlight ?? undefined,
+    // The two files define this message alike.
+    policy: readPolicyChanges((settings.policy ?? null) as Parameters<typeof readPolicyChanges>[0]),
+  };
+}
+
+const readSettle = (settle: railhead.data.v1.Settle.$Properties): plain.Settle => ({
+  id: numberOf(settle.id),
+  partition: settle.partition ?? 0,
+  groupToken: settle.groupToken ?? "",
+  again: settle.again ?? false,
+  acks: (settle.acks ?? []).map(readRange),
+  nacks: (settle.nacks ?? []).map((nack) => ({ sequence: numberOf(nack.sequence), delayMs: numberOf(nack.delayMs) })),
+  terminations: (settle.terminations ?? []).map((one) => ({
+    sequence: numberOf(one.sequence),
+    reason: one.reason ?? "",
+  })),
+  extensions: (settle.extensions ?? []).map(readRange),
+  releases: (settle.releases ?? []).map((one) => ({ ...readRange(one), deliveryCount: one.deliveryCount ?? 0 })),
+});
+
+const readDeliveries = (deliveries: railhead.data.v1.Deliveries.$Properties): plain.Deliveries => ({
+  partition: deliveries.partition ?? 0,
+  groupToken: deliveries.groupToken ?? "",
+  messages: readMessages(deliveries.messages),
+  runs: (deliveries.runs ?? []).map((run) => ({
+    sequence: numberOf(run.sequence),
+    count: run.count ?? 0,
+    timeMs: numberOf(run.timeMs),
+    deliveryCount: run.deliveryCount ?? 0,
+    schemaName: run.schemaName ?? "",
+    schemaVersion: run.schemaVersion ?? 0,
+  })),
+  schemas: (deliveries.schemas ?? []).map(readSchema),
+});
+
+/** The numbers of the fields that lead to a batch's data. */
+const FIELD = { data: 3, batchMessages: 4, batch: 2, deliveredMessages: 3, deliveries: 3 };
+
+function encodeBatch({ messages: { data, ...lengths }, ...batch }: plain.Batch): Buffer {
+  return encodeAround(data, [
+    [v1.Messages.encode(lengths), FIELD.data],
+    [v1.Batch.encode(batch), FIELD.batchMessages],
+    [v1.PublishRequest.encode({}), FIELD.batch],
+  ]);
+}
+
+function encodeDeliveries(
+  { messages: { data, ...lengths }, ...deliveries }: plain.Deliveries,
+  ackWaitMs: number,
+): Buffer {
+  return encodeAround(data, [
+    [v1.Messages.encode(lengths), FIELD.data],
+    [v1.Deliveries.encode(deliveries), FIELD.deliveredMessages],
+    [v1.ConsumeResponse.encode({ ackWaitMs }), FIELD.deliveries],
+  ]);
+}
+
+/** `bulk` encodes the values that hold a batch. */
+const withBulk = <Value>(bulk: (value: Value) => Buffer | undefined, usual: Codec<Value>): Codec<Value> => ({
+  ...usual,
+  encode: (value) => bulk(value) ?? usual.encode(value),
+});
+
+export const publishMethod: Method<plain.PublishRequest, plain.PublishResponse> = {
+  path: `/${DATA_SERVICE}/Publish`,
+  request: withBulk<plain.PublishRequest>(
+    ({ batch }) => batch && encodeBatch(batch),
+    codec(
+      v1.PublishRequest,
+      (request: plain.PublishRequest) => request,
+      ({ open, batch }) => ({
+        open: optional(open, readOpen),
+        batch: optional(batch, ({ partition, number, mark, messages }) => ({
+          partition: partition ?? 0,
+          number: numberOf(number),
+          mark: numberOf(mark),
+          messages: readMessages(messages),
+        })),
+      }),
+    ),
+  ),
+  response: codec(
+    v1.PublishResponse,
+    (response: plain.PublishResponse) => response,
+    ({ mark, station, receipt }) => ({
+      mark: Number(mark),
+      station: optional(station, readStation),
+      receipt: optional(receipt, readReceipt),
+    }),
+  ),
+};
+
+export const consumeMethod: Method<plain.ConsumeRequest, plain.ConsumeResponse> = {
+  path: `/${DATA_SERVICE}/Consume`,
+  request: codec(
+    v1.ConsumeRequest,
+    ({ open, ...rest }: plain.ConsumeRequest) => ({
+      ...rest,
+      open: open && { ...open, settings: optional(open.settings, writeSettings) },
+    }),
+    ({ open, credit, settle, stop }) => ({
+      open: optional(open, (fields) => ({
+        ...readOpen(fields),
+        group: fields.group ?? "",
+        settings: optional(fields.settings, readSettings),
+      })),
+      credit: optional(credit, ({ messages, bytes }) => ({ messages: messages ?? 0, bytes: numberOf(bytes) })),
+      settle: optional(settle, readSettle),
+      stop: stop ?? undefined,
+    }),
+  ),
+  response: withBulk<plain.ConsumeResponse>(
+    ({ deliveries, ackWaitMs }) => deliveries && encodeDeliveries(deliveries, ackWaitMs),
+    codec(
+      v1.ConsumeResponse,
+      (response: plain.ConsumeResponse) => response,
+      ({ ackWaitMs, station, deliveries, settled, stopped }) => ({
+        ackWaitMs: Number(ackWaitMs),
+        station: optional(station, readStation),
+        deliveries: optional(deliveries, readDeliveries),
+        settled: optional(settled, ({ id, failure }) => ({
+          id: numberOf(id),
+          failure: optional(failure, readFailure),
+        })),
+        stopped: stopped ?? undefined,
+      }),
+    ),
+  ),
+};

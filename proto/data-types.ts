@@ -1,0 +1,136 @@
+// The messages of data.proto as plain objects. That file says what they mean.
+
+import type { PolicyChanges } from "./group-policy.ts";
+import type { Position } from "./message-types.ts";
+
+export interface PackedMessages {
+  readonly payloadLengths: number[];
+  readonly headerLengths: number[];
+  readonly data: Buffer;
+}
+
+export interface StreamSchema {
+  readonly name: string;
+  readonly version: number;
+  readonly type: string;
+  readonly definition: string;
+  readonly descriptorSet: Buffer;
+  readonly message: string;
+}
+
+export interface StreamStation {
+  readonly partitions: number;
+  readonly schema: StreamSchema | undefined;
+}
+
+export interface Failure {
+  readonly code: string;
+  readonly message: string;
+}
+
+export interface OpenProducer {
+  readonly station: string;
+  readonly session: string;
+  readonly name: string;
+}
+
+export interface Batch {
+  readonly partition: number;
+  readonly number: number;
+  readonly mark: number;
+  readonly messages: PackedMessages;
+}
+
+/** Here and below, at most one member of a `oneof` is set. */
+export interface PublishRequest {
+  readonly open?: OpenProducer | undefined;
+  readonly batch?: Batch | undefined;
+}
+
+export interface Omission {
+  readonly place: number;
+  readonly duplicateOf?: number | undefined;
+  readonly refused?: Failure | undefined;
+}
+
+export interface BatchReceipt {
+  readonly partition: number;
+  readonly number: number;
+  readonly stored?: { readonly firstSequence: number; readonly omitted: Omission[] } | undefined;
+  readonly refused?: Failure | undefined;
+  readonly unknown?: string | undefined;
+}
+
+export interface PublishResponse {
+  readonly mark: number;
+  readonly station?: StreamStation | undefined;
+  readonly receipt?: BatchReceipt | undefined;
+}
+
+export interface GroupSettings {
+  readonly start?: Position | undefined;
+  readonly ackWaitMs?: number | undefined;
+  readonly maxDeliveries?: number | undefined;
+  readonly maxInFlight?: number | undefined;
+  readonly policy?: PolicyChanges | undefined;
+}
+
+export interface OpenConsumer extends OpenProducer {
+  readonly group: string;
+  readonly settings: GroupSettings | undefined;
+}
+
+export interface Range {
+  sequence: number;
+  count: number;
+}
+
+export interface Answers {
+  readonly acks: Range[];
+  readonly nacks: { readonly sequence: number; readonly delayMs: number }[];
+  readonly terminations: { readonly sequence: number; readonly reason: string }[];
+  readonly extensions: Range[];
+  readonly releases: (Range & { readonly deliveryCount: number })[];
+}
+
+export interface Settle extends Answers {
+  readonly again?: boolean;
+  readonly id: number;
+  readonly partition: number;
+  readonly groupToken: string;
+}
+
+export interface ConsumeRequest {
+  readonly open?: OpenConsumer | undefined;
+  readonly credit?: { readonly messages: number; readonly bytes: number } | undefined;
+  readonly settle?: Settle | undefined;
+  readonly stop?: boolean | undefined;
+}
+
+export interface Run extends Range {
+  readonly timeMs: number;
+  readonly deliveryCount: number;
+  readonly schemaName: string;
+  readonly schemaVersion: number;
+}
+
+export interface Deliveries {
+  readonly partition: number;
+  readonly groupToken: string;
+  readonly messages: PackedMessages;
+  readonly runs: Run[];
+  readonly schemas: StreamSchema[];
+}
+
+export interface Settled {
+  readonly id: number;
+  readonly failure?: Failure | undefined;
+}
+
+export interface ConsumeResponse {
+  readonly ackWaitMs: number;
+  readonly station?: StreamStation | undefined;
+  readonly deliveries?: Deliveries | undefined;
+  readonly settled?: Settled | undefined;
+  readonly stopped?: boolean | undefined;
+}
