@@ -12,6 +12,7 @@ import type {
   Users,
 } from "./calls.ts";
 import { Connection, type CallOptions, type ConnectionOptions } from "./connection.ts";
+import { webhookCalls, type Webhooks } from "./webhooks.ts";
 
 /**
  * Administers a cluster through any one of its brokers. It connects at the first call, and again after a failure.
@@ -24,6 +25,7 @@ export class AdminClient {
   readonly deadLetters: DeadLetters;
   readonly schemas: Schemas;
   readonly users: Users;
+  readonly webhooks: Webhooks;
   readonly cluster: Cluster;
   readonly audit: Audit;
   readonly managers: Managers;
@@ -53,6 +55,8 @@ export class AdminClient {
     this.groups = {
       ensure: (station, group, request, call) =>
         connection.call(methods.ensureGroup, { station, group, request }, call),
+      setPolicy: (station, group, changes, call) =>
+        connection.call(methods.setGroupPolicy, { station, group, changes }, call),
       reset: (station, group, to, partition, call) =>
         connection.call(methods.resetGroup, { station, group, to, partition }, call),
       remove: (station, group, call) => connection.call(methods.removeGroup, { station, group }, call),
@@ -90,6 +94,7 @@ export class AdminClient {
       removeBroker: (id, call) => connection.call(methods.removeBroker, id, call),
       stateHashes: (call) => connection.call(methods.listStateHashes, undefined, call),
     };
+    this.webhooks = webhookCalls(connection);
     this.users = {
       put: (user, password, call) => connection.call(methods.putUser, { user, password }, call),
       remove: (name, call) => connection.call(methods.removeUser, name, call),

@@ -21,6 +21,7 @@ import type {
   PartitionRef,
   PayloadTrial,
   PayloadVerdict,
+  PolicyChanges,
   Position,
   Pulled,
   PullRequest,
@@ -77,8 +78,10 @@ export interface Messages {
 
 /** Consumer groups. `Stations.partitions` lists them. */
 export interface Groups {
-  /** Makes the group in each partition that lacks it. Where it exists, it keeps its position and settings. */
+  /** Makes the group in each partition that lacks it. Where it exists, it keeps its position, settings and policy. */
   ensure(station: string, group: string, request: GroupRequest, call?: CallOptions): Promise<{ created: boolean }>;
+  /** Changes the parts of the group's policy that are given, in every partition. It needs the same rights as a reset. */
+  setPolicy(station: string, group: string, changes: PolicyChanges, call?: CallOptions): Promise<void>;
   /**
    * Makes the group begin again from a position, earlier or later, in every partition or in one. It keeps its settings
    * and its consumers; acknowledgements of what it had been given before no longer count.

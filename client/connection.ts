@@ -1,11 +1,12 @@
 // One channel to a broker, and the rules that every call follows: credentials, a deadline, cancellation and errors.
 
-import { Client, credentials, Metadata } from "@grpc/grpc-js";
+import { Client, credentials, Metadata, type ServiceError } from "@grpc/grpc-js";
 import { createSecureContext } from "node:tls";
+import { FLOW_CONTROL_WINDOW_BYTES } from "../proto/index.ts";
 import { AUTHORIZATION_KEY, secureChannel, writeAuthorization, type Method } from "../proto/index.ts";
-import { fromServiceError, RailheadError, type ErrorCode, type Target } from "./errors.ts";
+import { fromServiceError, RailheadError, translate, type Target } from "./errors.ts";
 
-const TIMEOUT_MS_DEFAULT = 30_000;
+export const TIMEOUT_MS_DEFAULT = 30_000;
 const RESPONSE_BYTES_MAX = 64 * 1024 * 1024;
 
 /** Certificates and keys are PEM text, not paths. */
@@ -36,15 +37,15 @@ export interface CallOptions {
   readonly timeoutMs?: number;
 }
 
-const unchanged = (bytes: Buffer): Buffer => bytes;
-
-function translate<Value>(code: ErrorCode, work: () => Value): Value {
-  try {
-    return work();
-  } catch (cause) {
-    throw new RailheadError(code, cause instanceof Error ? cause.message : String(cause), { cause });
-  }
+export interface Stream {
+  write(request: Buffer): void;
+  /** Closes the sending side. */
+  end(): void;
+  /** Nothing more is heard of it. */
+  cancel(): void;
 }
+
+const unchanged = (bytes: Buffer): Buffer => bytes;
 
 function securityOf({ server, tls }: ConnectionOptions): ReturnType<typeof secureChannel> {
   if (tls === undefined) return { credentials: credentials.createInsecure(), options: {} };
@@ -76,6 +77,8 @@ export class Connection {
       return new Client(`dns:${options.server}`, security.credentials, {
         ...security.options,
         "grpc.max_receive_message_length": RESPONSE_BYTES_MAX,
+        "grpc-node.flow_control_window": FLOW_CONTROL_WINDOW_BYTES,
+        "grpc.enable_channelz": 0,
         // A restarted broker is back within seconds, often at a new address.
         "grpc.initial_reconnect_backoff_ms": 100,
         "grpc.max_reconnect_backoff_ms": 1000,
@@ -100,6 +103,25 @@ export class Connection {
     const bytes = translate("InvalidArgument", () => method.request.encode(request));
     const answer = await this.#exchange(method.path, bytes, signal, timeoutMs + waitMs);
     return translate("Unsupported", () => method.response.decode(answer));
+  }
+
+  /** `ended` comes after the last response, with no error if the broker ended it with OK. */
+  stream(path: string, receive: (response: Buffer) => void, ended: (error?: RailheadError) => void): Stream {
+    const call = this.#client.makeBidiStreamRequest(path, unchanged, unchanged, this.#metadata.clone());
+    let isCancelled = false;
+    let error: RailheadError | undefined;
+    call.on("data", (response: Buffer) => isCancelled || receive(response));
+    call.on("error", (cause: ServiceError) => (error ??= fromServiceError(cause, this.#target, this.#timeoutMs)));
+    // The status can overtake responses that the stream has yet to emit.
+    call.once("status", () => setImmediate(() => isCancelled || ended(error)));
+    return {
+      write: (request) => void call.write(request),
+      end: () => void call.end(),
+      cancel() {
+        isCancelled = true;
+        call.cancel();
+      },
+    };
   }
 
   close(): void {

@@ -1,10 +1,16 @@
 import { status, type ServiceError } from "@grpc/grpc-js";
-import { ERROR_CODE_KEY, isWireErrorCode, type WireErrorCode } from "../proto/index.ts";
+import { ERROR_CODE_KEY, isWireErrorCode, type Failure, type WireErrorCode } from "../proto/index.ts";
 
-/** The broker's codes, and two of the client's own: its deadline passed, or its signal aborted or it was closed. */
-export type ErrorCode = WireErrorCode | "DeadlineExceeded" | "Cancelled";
+/**
+ * The broker's codes, and three of the client's own: its deadline passed; its signal aborted or it was closed; or a
+ * producer cannot tell whether a message was stored.
+ */
+export type ErrorCode = WireErrorCode | "DeadlineExceeded" | "Cancelled" | "OutcomeUnknown";
 
-/** Every failure of a call. After `Unavailable`, `DeadlineExceeded` or `Cancelled` a change may yet have been made. */
+/**
+ * Every failure of a call. After `Unavailable`, `DeadlineExceeded` or `Cancelled` an admin call may yet have made its
+ * change. A producer's message may have been stored only after `OutcomeUnknown`.
+ */
 export class RailheadError extends Error {
   override readonly name = "RailheadError";
   readonly code: ErrorCode;
@@ -22,6 +28,20 @@ export class RailheadError extends Error {
 
 export function hasCode(error: unknown, code: ErrorCode): error is RailheadError {
   return error instanceof RailheadError && error.code === code;
+}
+
+/** A failure that a stream reports in a response. Its code may be from a later release. */
+export function fromFailure({ code, message }: Failure): RailheadError {
+  return new RailheadError(isWireErrorCode(code) ? code : "Internal", message);
+}
+
+export function translate<Value>(code: ErrorCode, work: () => Value): Value {
+  try {
+    return work();
+  } catch (cause) {
+    if (cause instanceof RailheadError) throw cause;
+    throw new RailheadError(code, cause instanceof Error ? cause.message : String(cause), { cause });
+  }
 }
 
 // For failures that come from the transport or a proxy, or that have a code which this client does not know.

@@ -4,5 +4,8 @@ export type * from "../proto/admin-types.ts";
 export { BATCH_ITEMS_MAX } from "../proto/index.ts";
 export { AdminClient } from "./admin-client.ts";
 export type * from "./calls.ts";
+export { Client } from "./client.ts";
 export type { CallOptions, ConnectionOptions, TlsOptions } from "./connection.ts";
+export type * from "./data-types.ts";
 export { hasCode, RailheadError, type ErrorCode } from "./errors.ts";
+export { generateWebhookSecret, type Webhooks } from "./webhooks.ts";

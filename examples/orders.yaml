@@ -20,9 +20,8 @@ spec:
   retention:
     maxAge: 7d
   schema: order
-  # After 7 days messages move to the cluster's bucket. Without a bucket they stay on the brokers' disks.
-  tiering:
-    enabled: true
+  # Messages are deleted after 7 days. Where the cluster has a bucket, this moves them there instead:
+  # tiering: { enabled: true }
 ---
 # On Kubernetes its password is in the Secret checkout-connection. `railhead apply` prints it once.
 apiVersion: railhead.dev/v1

@@ -3,7 +3,7 @@
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { PORT_OFFSET_STEP, portsAt, type Ports } from "../../broker/ports.ts";
-import { AdminClient, type StationRequest } from "../../client/index.ts";
+import { AdminClient, type ConnectionOptions, type StationRequest } from "../../client/index.ts";
 import { HOST } from "../client/connection.ts";
 import type { Stream } from "../client/jetstream.ts";
 import { Cluster, SERVERS, type Server, type Setup } from "./cluster.ts";
@@ -51,12 +51,12 @@ function serverOf(setup: Setup, { env, profileFolder }: RailheadOptions, base: n
 }
 
 export class RailheadCluster extends Cluster {
-  readonly #adminPort: number;
+  readonly #base: number;
 
   private constructor(setup: Setup, options: RailheadOptions, base: number) {
     const servers = SERVERS.map((broker) => serverOf(setup, options, base, broker));
     super(setup, servers, "/readyz");
-    this.#adminPort = portsOf(base, 0).grpc;
+    this.#base = base;
   }
 
   static async prepare(setup: Setup, options: RailheadOptions): Promise<RailheadCluster> {
@@ -64,10 +64,14 @@ export class RailheadCluster extends Cluster {
     return new RailheadCluster(setup, options, base);
   }
 
-  async admin<T>(use: (admin: AdminClient) => Promise<T>): Promise<T> {
-    const { user, password, ca } = this.endpoint(0);
+  grpcLogin(broker: number): ConnectionOptions {
+    const { user, password, ca } = this.endpoint(broker);
     const tls = ca === undefined ? undefined : { ca };
-    const admin = new AdminClient({ server: `${HOST}:${this.#adminPort}`, user, password, tls, timeoutMs: 120_000 });
+    return { server: `${HOST}:${portsOf(this.#base, broker).grpc}`, user, password, tls, timeoutMs: 120_000 };
+  }
+
+  async admin<T>(use: (admin: AdminClient) => Promise<T>): Promise<T> {
+    const admin = new AdminClient(this.grpcLogin(0));
     return use(admin).finally(() => admin.close());
   }
 

@@ -71,7 +71,7 @@ export const memphisSdk: Work = {
 };
 
 /** The rate in the output of `nats bench`. */
-export function reportedRate(output: string): number {
+function reportedRate(output: string): number {
   const digits = /stats: ([\d,]+) msgs\/sec/.exec(output)?.[1];
   if (digits === undefined) throw new Error(`nats bench gave no rate: ${output}`);
   return Number(digits.replaceAll(",", ""));

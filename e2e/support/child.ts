@@ -103,6 +103,14 @@ export class Child {
   }
 }
 
+/** Runs a command to its end, and gives its standard output unless it fails. */
+export async function succeed(command: string, args: readonly string[], options?: ChildOptions): Promise<string> {
+  const child = new Child(command, args, options);
+  const { code } = await child.exited;
+  if (code !== 0) throw new Error(`${command} ${args.join(" ")} failed:\n${child.output}`);
+  return child.stdout;
+}
+
 /** Starts the built `railhead` command. */
 export function railhead(args: readonly string[], options: ChildOptions = {}): Child {
   return new Child(process.execPath, [CLI_PATH, ...args], { tethered: true, ...options });

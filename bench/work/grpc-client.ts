@@ -1,0 +1,86 @@
+// The TypeScript client as an application uses it: a promise for each message sent, and an object for each consumed.
+// The work is that of the rates on the NATS wire, with as many in flight, and is checked through that wire.
+
+import { Client, type Producer } from "../../client/index.ts";
+import { payloadOf, randomPayloads, ReadBack, writeCount } from "../client/payloads.ts";
+import type { Trial, Work } from "../trial.ts";
+import { Feed, IN_FLIGHT, LARGE_BYTES, SMALL_BYTES } from "./feed.ts";
+
+const STATION = "bench";
+/** As many as the consumer on the NATS wire has asked for. */
+const PREFETCH = 4000;
+const HOUR_MS = 3_600_000;
+
+async function withClient(
+  trial: Trial,
+  payloadBytes: number,
+  use: (client: Client, feed: Feed) => Promise<void>,
+): Promise<void> {
+  const feed = await Feed.of(trial, await trial.railhead.createStation(STATION), randomPayloads(payloadBytes));
+  const client = new Client(trial.railhead.grpcLogin(feed.leader));
+  await use(client, feed).finally(() => client.close());
+}
+
+/** Gives how many were stored. Each must get the sequence that follows from its place. */
+async function publish(producer: Producer, { payloads }: Feed, sentBefore: number, seconds: number): Promise<number> {
+  const bodies = payloads.bodies.map((_, place) => payloadOf(payloads, 0, place));
+  let [sent, isOver] = [sentBefore, false];
+  setTimeout(() => (isOver = true), seconds * 1000);
+  async function oneByOne(): Promise<void> {
+    while (!isOver) {
+      const count = sent++;
+      const body = bodies[count % bodies.length]!;
+      writeCount(body, payloads.stampAt, count);
+      const { sequence } = await producer.send(body);
+      if (sequence !== count + 1) throw new Error(`Publish ${count + 1} was given sequence ${sequence}.`);
+    }
+  }
+  await Promise.all(Array.from({ length: IN_FLIGHT }, oneByOne));
+  return sent - sentBefore;
+}
+
+/** Returns once the acknowledgements of all have been confirmed. */
+async function consume(client: Client, feed: Feed, group: string, messages: number): Promise<number> {
+  const consumer = await client.consumer(STATION, { group, prefetch: PREFETCH, ackWaitMs: HOUR_MS });
+  const readBack = new ReadBack(feed.payloads, [0]);
+  for await (const message of consumer) {
+    const { data } = message;
+    const isLast = readBack.check(data, 0, data.length) + 1 === messages;
+    const confirmed = message.ack();
+    if (isLast) await confirmed.then(() => consumer.close());
+  }
+  return messages;
+}
+
+const publishing = (name: string, payloadBytes: number): Work => ({
+  name,
+  run: (trial) =>
+    withClient(trial, payloadBytes, async (client, feed) => {
+      const producer = await client.producer(STATION);
+      const warmUp = await publish(producer, feed, 0, trial.warmUpSeconds);
+      const { messages } = await trial.rate("rate", () => publish(producer, feed, warmUp, trial.settings.seconds));
+      await feed.verify(warmUp + messages);
+    }),
+});
+
+const consuming = (name: string, payloadBytes: number, usualRate: number): Work => ({
+  name,
+  run: (trial) =>
+    withClient(trial, payloadBytes, async (client, feed) => {
+      const messages = trial.messagesAt(usualRate);
+      await feed.fill(messages);
+      const warmUntilMs = performance.now() + 1000 * trial.warmUpSeconds;
+      for (let round = 0; performance.now() < warmUntilMs; round++)
+        await consume(client, feed, `warm${round}`, messages);
+      await trial.rate("rate", () => consume(client, feed, "measured", messages));
+      const [partition] = await trial.railhead.admin(({ stations }) => stations.partitions(STATION));
+      const ackFloor = partition?.groups.find((group) => group.name === "measured")?.ackFloor;
+      if (ackFloor !== messages) throw new Error(`${ackFloor} of ${messages} messages are acknowledged.`);
+      await feed.checkStored();
+    }),
+});
+
+export const publishSmall = publishing("client-publish-128", SMALL_BYTES);
+export const publishLarge = publishing("client-publish-1k", LARGE_BYTES);
+export const consumeSmall = consuming("client-consume-128", SMALL_BYTES, 250_000);
+export const consumeLarge = consuming("client-consume-1k", LARGE_BYTES, 120_000);

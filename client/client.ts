@@ -1,0 +1,70 @@
+import { Brokers } from "./brokers.ts";
+import { StreamConsumer } from "./consumer.ts";
+import type {
+  ClientOptions,
+  Consumer,
+  ConsumerOptions,
+  OpenTelemetry,
+  Producer,
+  ProducerOptions,
+} from "./data-types.ts";
+import { RailheadError } from "./errors.ts";
+import { StreamProducer, type Surroundings } from "./producer.ts";
+
+interface Part {
+  open(): Promise<void>;
+  close(): Promise<void>;
+}
+
+/**
+ * Publishes to and consumes from a cluster through any one of its brokers, and moves to the next when that fails. It
+ * connects with its first producer or consumer.
+ */
+export class Client {
+  readonly #brokers: Brokers;
+  readonly #openTelemetry: OpenTelemetry | undefined;
+  readonly #producers = new Set<Part>();
+  readonly #consumers = new Set<Part>();
+  #closing: Promise<void> | undefined;
+
+  constructor(options: ClientOptions) {
+    this.#brokers = new Brokers(options);
+    this.#openTelemetry = options.openTelemetry;
+  }
+
+  /** Resolves once a broker has accepted it. Keep it for as long as there is something to send. */
+  producer<Value = unknown>(station: string, options: ProducerOptions = {}): Promise<Producer<Value>> {
+    return this.#open(this.#producers, (surroundings) => new StreamProducer<Value>(surroundings, station, options));
+  }
+
+  /** Resolves once the group exists, so it gets every message that is sent from then on. */
+  consumer<Value = unknown>(station: string, options: ConsumerOptions): Promise<Consumer<Value>> {
+    return this.#open(
+      this.#consumers,
+      (surroundings) => new StreamConsumer<Value>(surroundings, station, { ...options }),
+    );
+  }
+
+  /** Closes its consumers, then its producers, which their last messages may still need, and then its connections. */
+  close(): Promise<void> {
+    const close = async (): Promise<void> => {
+      for (const parts of [this.#consumers, this.#producers]) await Promise.all([...parts].map((part) => part.close()));
+      this.#brokers.close();
+    };
+    return (this.#closing ??= close());
+  }
+
+  async #open<Made extends Part>(parts: Set<Part>, make: (surroundings: Surroundings) => Made): Promise<Made> {
+    if (this.#closing) throw new RailheadError("Cancelled", "The client was closed.");
+    const onClosed = (): void => void parts.delete(part);
+    const part: Made = make({ brokers: this.#brokers, openTelemetry: this.#openTelemetry, onClosed });
+    parts.add(part);
+    try {
+      await part.open();
+    } catch (error) {
+      onClosed();
+      throw error;
+    }
+    return part;
+  }
+}

@@ -1,0 +1,144 @@
+// Values to payloads and back, by a version of a schema. The broker does the checking; this only translates, and
+// refuses what it could not translate without loss. Each format's library loads when it is first needed.
+
+import type { Type as AvroType } from "avsc";
+import { createRequire } from "node:module";
+import type * as Protobuf from "protobufjs";
+import { AVRO_BINARY, isAvroBinary } from "../broker/base/avro-content.ts";
+import type { StreamSchema } from "../proto/index.ts";
+
+const load = createRequire(import.meta.url);
+
+export interface Format {
+  /** The header that its payloads need. */
+  readonly contentType?: string | undefined;
+  encode(value: unknown): Uint8Array | string;
+  decode(payload: Buffer, contentType: () => string | undefined): unknown;
+}
+
+const JSON_FORMAT: Format = {
+  encode(value) {
+    const text = JSON.stringify(value) as string | undefined;
+    if (text === undefined) throw new Error(`JSON has no way to write this ${typeof value}.`);
+    return text;
+  },
+  decode: (payload): unknown => JSON.parse(payload.toString().replace(/^\uFEFF/, "")),
+};
+
+const GRAPHQL_FORMAT: Format = {
+  encode: (document) => (load("graphql") as typeof import("graphql")).print(document as never),
+  decode: (payload) => payload.toString(),
+};
+
+function avroFormat({ definition }: StreamSchema, isBinary: boolean): Format {
+  const type: AvroType = (load("avsc") as typeof import("avsc")).Type.forSchema(JSON.parse(definition) as never, {
+    omitRecordMethods: true,
+  });
+  function errorHook(path: string[], _value: unknown, expected: AvroType): never {
+    throw new Error(`/${path.join("/")} must be ${expected.branchName ?? expected.toString()}, with no other fields.`);
+  }
+  return {
+    contentType: isBinary ? AVRO_BINARY : undefined,
+    encode(value) {
+      type.isValid(value, { errorHook, noUndeclaredFields: true });
+      return isBinary ? type.toBuffer(value) : type.toString(value);
+    },
+    decode(payload, contentType): unknown {
+      if (isAvroBinary(contentType())) return type.fromBuffer(payload);
+      try {
+        return type.fromString(payload.toString());
+      } catch {
+        // The Python SDK writes a union's value bare, where Avro's JSON has it wrapped.
+        return JSON_FORMAT.decode(payload, contentType);
+      }
+    },
+  };
+}
+
+function protobufFormat({ descriptorSet, message }: StreamSchema): Format {
+  const { Root } = load("protobufjs") as typeof Protobuf;
+  const { FileDescriptorSet } = load("protobufjs/ext/descriptor.js") as { FileDescriptorSet: Protobuf.Type };
+  const set = FileDescriptorSet.decode(descriptorSet) as unknown as { file: { package: string }[] };
+  const root = (Root as unknown as { fromDescriptor(set: unknown, options: object): Protobuf.Root }).fromDescriptor(
+    set,
+    { keepCase: true },
+  );
+  const type = root.resolveAll().lookup(["", set.file[0]?.package || [], message].flat().join(".")) as Protobuf.Type;
+  return {
+    encode(value) {
+      checkMessage(type, value, "");
+      return type.encode(type.fromObject(value as object)).finish();
+    },
+    decode: (payload) => type.toObject(type.decode(payload), { longs: BigInt, enums: String, defaults: true }),
+  };
+}
+
+/** `fromObject` would drop a field that it does not know, and turn a value of the wrong kind into 0 or "". */
+function checkMessage(type: Protobuf.Type, value: unknown, path: string): void {
+  if (typeof value !== "object" || value === null || Array.isArray(value))
+    throw new Error(`${path || "/"} must be an object.`);
+  const given = Object.entries(value).filter(([, one]) => one !== null && one !== undefined);
+  for (const [name, one] of given) {
+    const field = Object.hasOwn(type.fields, name) ? type.fields[name] : undefined;
+    if (!field) throw new Error(`${path}/${name} is not a field of ${type.name}.`);
+    const rival = given.find(([other]) => other !== name && field.partOf?.oneof.includes(other));
+    if (rival) throw new Error(`${path}/${name} and ${path}/${rival[0]} cannot both be set.`);
+    if (field.repeated && !Array.isArray(one)) throw new Error(`${path}/${name} must be an array.`);
+    if (field.map && (typeof one !== "object" || Symbol.iterator in one))
+      throw new Error(`${path}/${name} must be a plain object.`);
+    if (!field.repeated && !field.map) checkValue(field, one, `${path}/${name}`);
+    else for (const [key, item] of Object.entries(one as object)) checkValue(field, item, `${path}/${name}/${key}`);
+  }
+}
+
+function checkValue({ type, resolvedType }: Protobuf.Field, value: unknown, path: string): void {
+  if (resolvedType && "fields" in resolvedType) return checkMessage(resolvedType, value, path);
+  if (
+    resolvedType ? Number.isInteger(value) || Object.hasOwn(resolvedType.values, String(value)) : isScalar(type, value)
+  )
+    return;
+  throw new Error(`${path} must be ${resolvedType ? `a value of ${resolvedType.name}` : type}.`);
+}
+
+function isScalar(type: string, value: unknown): boolean {
+  if (type === "bytes") return value instanceof Uint8Array;
+  if (type === "string") return typeof value === "string";
+  if (type === "bool") return typeof value === "boolean";
+  if (type === "float" || type === "double") return typeof value === "number";
+  const bits = type.endsWith("64") ? 64 : 32;
+  const isWhole =
+    Number.isSafeInteger(value) ||
+    (bits === 64 && (typeof value === "bigint" || (typeof value === "string" && /^-?\d+$/.test(value))));
+  if (!isWhole) return false;
+  const whole = BigInt(value as number);
+  return whole === (/^[uf]/.test(type) ? BigInt.asUintN(bits, whole) : BigInt.asIntN(bits, whole));
+}
+
+function compile(schema: StreamSchema | undefined, avro: "json" | "binary"): Format {
+  if (schema === undefined || schema.type === "json") return JSON_FORMAT;
+  if (schema.type === "graphql") return GRAPHQL_FORMAT;
+  if (schema.type === "avro") return avroFormat(schema, avro === "binary");
+  if (schema.type === "protobuf") return protobufFormat(schema);
+  throw new Error(`This client does not know schemas of type "${schema.type}". Upgrade it, or use bytes.`);
+}
+
+/** One version of a schema, or none. */
+export class Coding {
+  readonly #schema: StreamSchema | undefined;
+  readonly #avro: "json" | "binary";
+  #format: Format | undefined;
+
+  constructor(schema: StreamSchema | undefined, avro: "json" | "binary" = "json") {
+    this.#schema = schema;
+    this.#avro = avro;
+  }
+
+  get format(): Format {
+    return (this.#format ??= compile(this.#schema, this.#avro));
+  }
+
+  /** For the text of an error. */
+  get description(): string {
+    return this.#schema ? `by version ${this.#schema.version} of schema "${this.#schema.name}"` : "as JSON";
+  }
+}

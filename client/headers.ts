@@ -1,0 +1,76 @@
+// The headers that a send's options come to.
+
+import type { HeaderField } from "../broker/base/header-block.ts";
+import { HEADER_RULE, isValidHeader } from "../broker/base/header-lines.ts";
+import type { Duration, OpenTelemetry, SendOptions } from "./data-types.ts";
+import { RailheadError } from "./errors.ts";
+import { activeTraceHeaders, isTraceparent } from "./trace.ts";
+
+export const KEY_HEADER = "Railhead-Key";
+const ID_HEADERS = ["msg-id", "Nats-Msg-Id"];
+
+const invalid = (message: string): RailheadError => new RailheadError("InvalidArgument", message);
+
+export function valueIn(fields: readonly HeaderField[], name: string): string | undefined {
+  const wanted = name.toLowerCase();
+  return fields.find((field) => field.name.toLowerCase() === wanted)?.value;
+}
+
+/** As the broker finds it, which minds the case of these names. */
+export function idIn(fields: readonly HeaderField[]): string | undefined {
+  for (const wanted of ID_HEADERS) {
+    const id = fields.find(({ name, value }) => name === wanted && value.trim() !== "")?.value.trim();
+    if (id !== undefined) return id;
+  }
+  return undefined;
+}
+
+/** A reader trims a value, and UTF-8 has no half characters, so two such texts could come out as one. */
+function exact(option: string, text: string): string {
+  if (typeof text === "string" && text !== "" && text === text.trim() && !/[\r\n\p{Cs}]/u.test(text)) return text;
+  throw invalid(`The ${option} must be one line of text that is not empty, and has no space at either end.`);
+}
+
+function milliseconds(option: string, value: number): number {
+  if (value >= 0 && value <= Number.MAX_SAFE_INTEGER) return Math.ceil(value);
+  throw invalid(`The option ${option} must come to 0 or more milliseconds, and is ${value}.`);
+}
+
+const durationText = (option: string, duration: Duration): string =>
+  typeof duration === "string" ? duration : `${milliseconds(option, duration)}ms`;
+
+/** An option takes the place of a header with its name. */
+export function fieldsOf(
+  options: SendOptions,
+  contentType: string | undefined,
+  openTelemetry: OpenTelemetry | undefined,
+): HeaderField[] {
+  const { id, key, headers, deliverAt, deliverAfter, ttl, trace } = options;
+  let fields: HeaderField[] = [];
+  const set = (name: string, value: string | undefined): void => {
+    fields = fields.filter((field) => field.name.toLowerCase() !== name.toLowerCase());
+    if (value !== undefined) fields.push({ name, value });
+  };
+  if (headers !== undefined && (typeof headers !== "object" || headers === null || Symbol.iterator in headers)) {
+    throw invalid("The headers must be a plain object of names and values.");
+  }
+  for (const [name, values] of Object.entries(headers ?? {}))
+    for (const value of [values].flat()) fields.push({ name, value });
+  if (id !== undefined) set("msg-id", exact("id", id));
+  if (key !== undefined && key !== "") set(KEY_HEADER, exact("key", key));
+  if (deliverAt !== undefined) set("Railhead-Deliver-At", String(milliseconds("deliverAt", Number(deliverAt))));
+  if (deliverAfter !== undefined) set("Railhead-Deliver-After", durationText("deliverAfter", deliverAfter));
+  if (ttl !== undefined) set("Railhead-TTL", durationText("ttl", ttl));
+  if (contentType !== undefined) set("Content-Type", contentType);
+  if (trace !== undefined) {
+    if (!isTraceparent(trace.traceparent))
+      throw invalid("The trace's traceparent is not as W3C Trace Context defines it.");
+    set("traceparent", trace.traceparent);
+    set("tracestate", trace.tracestate);
+  } else if (openTelemetry !== undefined && valueIn(fields, "traceparent") === undefined) {
+    for (const [name, value] of Object.entries(activeTraceHeaders(openTelemetry))) set(name, value);
+  }
+  const bad = fields.find((field) => typeof field.value !== "string" || !isValidHeader(field));
+  if (bad) throw invalid(`The header ${JSON.stringify(bad.name.slice(0, 100))} is not valid. ${HEADER_RULE}`);
+  return fields;
+}

@@ -1,0 +1,90 @@
+// A producer's batches for one partition, kept by the four rules that data.proto gives for `Publish`.
+
+import type { Batch, BatchReceipt } from "../proto/index.ts";
+import type { RailheadError } from "./errors.ts";
+import { OutgoingBatch, outcomeUnknown } from "./outgoing-batch.ts";
+
+const WINDOW = 4;
+/** The batch that still takes messages waits while this many are in flight, and so is all that arrived meanwhile. */
+const GATHER_BEHIND = 2;
+/** While nothing else waits, a batch of this size leaves, so that the broker works on it while the next is filled. */
+const AMPLE_BYTES = 512 * 1024;
+const FIRST_BYTES = 1024;
+
+export class Lane {
+  readonly #partition: number;
+  /** Both oldest first. */
+  readonly #sent: OutgoingBatch[] = [];
+  readonly #unsent: OutgoingBatch[] = [];
+  readonly #onNew: (batch: OutgoingBatch) => void;
+  #nextNumber = 1;
+  #lastBytes = 0;
+
+  constructor(partition: number, onNew: (batch: OutgoingBatch) => void) {
+    this.#partition = partition;
+    this.#onNew = onNew;
+  }
+
+  get batches(): OutgoingBatch[] {
+    return [...this.#sent, ...this.#unsent];
+  }
+
+  batchFor(bytes: number): OutgoingBatch {
+    const last = this.#unsent.length > 0 ? this.#unsent[this.#unsent.length - 1] : undefined;
+    const isAlone = this.#sent.length + this.#unsent.length < GATHER_BEHIND;
+    if (last?.takes(bytes) && !(isAlone && last.length >= AMPLE_BYTES)) return last;
+    const batch = new OutgoingBatch(Math.max(FIRST_BYTES, last?.length ?? this.#lastBytes));
+    this.#unsent.push(batch);
+    this.#onNew(batch);
+    return batch;
+  }
+
+  sendDue(mark: number, send: (batch: Batch) => void): void {
+    for (let batch = this.#unsent[0]; batch; batch = this.#unsent[0]) {
+      if (this.#sent.length >= (this.#unsent.length > 1 ? WINDOW : GATHER_BEHIND)) return;
+      this.#unsent.shift();
+      if (batch.pack().payloadLengths.length === 0) {
+        batch.answer({ partition: this.#partition, number: 0, stored: { firstSequence: 0, omitted: [] } });
+        continue;
+      }
+      batch.number = this.#nextNumber++;
+      batch.mark = mark;
+      this.#lastBytes = batch.length;
+      this.#sent.push(batch);
+      this.#send(batch, send);
+    }
+  }
+
+  /** On a new stream. */
+  sendAgain(send: (batch: Batch) => void): void {
+    for (const batch of this.#sent) this.#send(batch, send);
+  }
+
+  /** Receipts come in order, so one for any other batch is for one that has been given up. */
+  receive(receipt: BatchReceipt): void {
+    if (this.#sent[0]?.number === receipt.number) this.#sent.shift()?.answer(receipt);
+  }
+
+  /** Has later messages go into a new batch, so that each gets about the whole of its time. */
+  seal(): void {
+    const last = this.#unsent.at(-1);
+    if (last) last.isSealed = true;
+  }
+
+  /** Gives up the batches that were begun before this time. */
+  giveUp(beforeMs: number, reason: () => RailheadError): void {
+    const isOld = (batch: OutgoingBatch | undefined): boolean => batch !== undefined && batch.createdAtMs < beforeMs;
+    while (isOld(this.#sent[0])) {
+      const error = reason();
+      // What a removed station held is gone with it.
+      this.#sent.shift()?.fail(error.code === "StationNotFound" ? error : outcomeUnknown(error));
+    }
+    while (isOld(this.#unsent[0])) this.#unsent.shift()?.fail(reason());
+  }
+
+  #send(batch: OutgoingBatch, send: (batch: Batch) => void): void {
+    const messages = batch.pack();
+    batch.tries++;
+    send({ partition: this.#partition, number: batch.number, mark: batch.mark, messages });
+  }
+}

@@ -1,0 +1,161 @@
+// A stream to some broker that is opened again, at the next one, whenever it breaks or falls silent.
+
+import { adminMethods, HEARTBEAT_MS, type Method, type StationRequest, type StreamStation } from "../proto/index.ts";
+import type { Brokers, Lease } from "./brokers.ts";
+import type { Stream } from "./connection.ts";
+import { type ErrorCode, RailheadError, translate } from "./errors.ts";
+import { atMost, deferred, type Deferred, onAbort } from "./waiting.ts";
+
+/** They are counted, not timed, so that a pause of this process is not taken for the broker's silence. */
+const SILENT_BEATS_MAX = 3;
+const PAUSE_MS = { first: 20, longest: 1000 };
+const GOODBYE_MS = 1000;
+/** Another broker, or a later try, may do better. */
+const PASSING: readonly ErrorCode[] = ["Unavailable", "DeadlineExceeded", "Internal", "ObjectStoreFailed"];
+
+export interface LinkOwner<Request, Response> {
+  /** The first request of each stream. */
+  opening(): Request;
+  receive(response: Response): void;
+  /** A stream has been opened, and its first response received. */
+  up(): void;
+  /** The stream is gone, and another will follow. */
+  down(): void;
+  /** The broker has refused the stream for a reason that another try would not mend. */
+  failed(error: RailheadError): void;
+}
+
+export class Link<Request, Response extends { readonly station?: StreamStation | undefined }> {
+  isUp = false;
+  /** Why the last stream broke, until another is up. */
+  trouble: RailheadError | undefined;
+  readonly #brokers: Brokers;
+  readonly #method: Method<Request, Response>;
+  readonly #owner: LinkOwner<Request, Response>;
+  #attempt: { readonly lease: Lease; stream?: Stream } | undefined;
+  /** The watch over a stream, or the pause before the next. */
+  #timer: NodeJS.Timeout | undefined;
+  #failures = 0;
+  #silentBeats = 0;
+  #opened: Deferred | undefined;
+  #ended: Deferred | undefined;
+  #creation: { readonly name: string; readonly settings: StationRequest } | undefined;
+
+  constructor(brokers: Brokers, method: Method<Request, Response>, owner: LinkOwner<Request, Response>) {
+    this.#brokers = brokers;
+    this.#method = method;
+    this.#owner = owner;
+  }
+
+  /** Tries for as long as the client's time limit allows. */
+  async open(
+    name: string,
+    create: boolean | StationRequest | undefined,
+    signal: AbortSignal | undefined,
+  ): Promise<void> {
+    const aborted = (): RailheadError =>
+      new RailheadError("Cancelled", "The call was aborted.", { cause: signal?.reason });
+    if (signal?.aborted) throw aborted();
+    const { timeoutMs } = this.#brokers;
+    const opened = (this.#opened = deferred());
+    const unlisten = onAbort(signal, () => this.stop(aborted()));
+    this.#creation = create ? { name, settings: create === true ? {} : create } : undefined;
+    this.start();
+    await atMost(timeoutMs, opened.promise).finally(unlisten);
+    if (this.#opened === undefined) return;
+    const error = this.trouble ?? new RailheadError("DeadlineExceeded", `No broker answered in ${timeoutMs} ms.`);
+    this.stop(error);
+    throw error;
+  }
+
+  /** Does nothing unless it has stopped or failed. */
+  start(): void {
+    if (this.#timer === undefined) this.#connect();
+  }
+
+  /** Only while it is up. */
+  send(request: Request): void {
+    this.#attempt?.stream?.write(this.#method.request.encode(request));
+  }
+
+  /** Ends the stream in good order, so that the broker does not report a lost client. */
+  async finish(): Promise<void> {
+    if (this.isUp) {
+      this.isUp = false;
+      this.#ended = deferred();
+      this.#attempt?.stream?.end();
+      await atMost(GOODBYE_MS, this.#ended.promise);
+    }
+    this.stop(new RailheadError("Cancelled", "The client was closed."));
+  }
+
+  stop(reason: RailheadError): void {
+    this.#drop(false);
+    this.#opened?.reject(reason);
+  }
+
+  #connect(): void {
+    const attempt: { readonly lease: Lease; stream?: Stream } = { lease: this.#brokers.lease() };
+    const { connection, server } = attempt.lease;
+    const broke = (error?: RailheadError): void => {
+      if (this.#attempt !== attempt) return;
+      this.#broke(error ?? new RailheadError("Unavailable", `The broker at ${server} ended the stream.`));
+    };
+    this.#attempt = attempt;
+    this.#silentBeats = 0;
+    this.#timer = setInterval(() => {
+      if (++this.#silentBeats <= SILENT_BEATS_MAX) return;
+      broke(new RailheadError("Unavailable", `The broker at ${server} has fallen silent.`));
+    }, HEARTBEAT_MS);
+    const begin = async (): Promise<void> => {
+      const opening = translate("InvalidArgument", () => this.#method.request.encode(this.#owner.opening()));
+      if (this.#creation) await connection.call(adminMethods.ensureStation, this.#creation);
+      if (this.#attempt !== attempt) return;
+      this.#creation = undefined;
+      attempt.stream = connection.stream(this.#method.path, (bytes) => this.#receive(bytes), broke);
+      attempt.stream.write(opening);
+    };
+    begin().catch(broke);
+  }
+
+  #receive(bytes: Buffer): void {
+    let response: Response;
+    try {
+      response = translate("Unsupported", () => this.#method.response.decode(bytes));
+    } catch (error) {
+      return this.#broke(error as RailheadError);
+    }
+    this.#silentBeats = 0;
+    this.#owner.receive(response);
+    if (this.isUp && response.station === undefined) this.#failures = 0;
+    if (this.isUp || this.#ended || response.station === undefined) return;
+    this.isUp = true;
+    this.trouble = undefined;
+    this.#opened?.resolve();
+    this.#opened = undefined;
+    this.#owner.up();
+  }
+
+  #broke(error: RailheadError): void {
+    const wasUp = this.isUp;
+    // A limit that a running client meets, such as that on logins, passes.
+    const passes = PASSING.includes(error.code) || (error.code === "LimitExceeded" && !this.#opened);
+    this.#drop(passes && !this.#ended);
+    if (this.#ended) return this.#ended.resolve();
+    if (!passes) return this.#opened ? this.#opened.reject(error) : this.#owner.failed(error);
+    this.trouble = error;
+    const round = Math.floor(this.#failures++ / this.#brokers.servers.length);
+    const pauseMs = Math.min(PAUSE_MS.longest, PAUSE_MS.first * 2 ** round) * (0.5 + Math.random() / 2);
+    this.#timer = setTimeout(() => this.#connect(), pauseMs);
+    if (!this.#opened) this.#brokers.report(error);
+    if (wasUp) this.#owner.down();
+  }
+
+  #drop(hasFailed: boolean): void {
+    clearTimeout(this.#timer);
+    this.#attempt?.stream?.cancel();
+    this.#attempt?.lease.giveBack(hasFailed);
+    this.#attempt = this.#timer = undefined;
+    this.isUp = false;
+  }
+}

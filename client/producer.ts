@@ -1,0 +1,243 @@
+// Encodes messages, chooses their partitions, and keeps them until a broker has answered for them.
+
+import { randomUUID } from "node:crypto";
+import { isUint8Array } from "node:util/types";
+import { headerBlockText } from "../broker/base/header-lines.ts";
+import { messageOf } from "../broker/base/errors.ts";
+import { partitionOfKey } from "../broker/base/partition-key.ts";
+import {
+  BATCH_BYTES_MAX,
+  publishMethod,
+  type Batch,
+  type PublishRequest,
+  type PublishResponse,
+} from "../proto/index.ts";
+import type { Brokers } from "./brokers.ts";
+import type { OpenTelemetry, Producer, ProducerOptions, SendOptions, Sent } from "./data-types.ts";
+import { RailheadError, translate } from "./errors.ts";
+import { Coding } from "./formats.ts";
+import { fieldsOf, idIn, KEY_HEADER, valueIn } from "./headers.ts";
+import { Lane } from "./lane.ts";
+import { Link } from "./link.ts";
+import { option } from "./options.ts";
+import { type Caller, type OutgoingBatch, OVERHEAD_BYTES } from "./outgoing-batch.ts";
+import { onAbort } from "./waiting.ts";
+
+const NO_OPTIONS: SendOptions = {};
+
+export interface Surroundings {
+  readonly brokers: Brokers;
+  readonly openTelemetry: OpenTelemetry | undefined;
+  readonly onClosed: () => void;
+}
+
+const aborted = (signal: AbortSignal): RailheadError =>
+  new RailheadError("Cancelled", "The call was aborted.", { cause: signal.reason });
+
+const closed = (): RailheadError => new RailheadError("Cancelled", "The producer was closed.");
+
+export class StreamProducer<Value> implements Producer<Value> {
+  readonly station: string;
+  partitions = 0;
+  readonly #surroundings: Surroundings;
+  readonly #options: ProducerOptions;
+  readonly #sendTimeoutMs: number;
+  readonly #bytesMax: number;
+  readonly #link: Link<PublishRequest, PublishResponse>;
+  readonly #lanes = new Map<number, Lane>();
+  readonly #roomWaiters = new Set<() => void>();
+  #coding = new Coding(undefined);
+  #bytes = 0;
+  #mark = 0;
+  /** Producers that send little must not all begin with the first partition. */
+  #turn = Math.floor(Math.random() * 2 ** 20);
+  #isSendDue = false;
+  #timer: NodeJS.Timeout | undefined;
+  #closing: Promise<void> | undefined;
+  #unlisten = (): void => undefined;
+
+  constructor(surroundings: Surroundings, station: string, options: ProducerOptions) {
+    this.station = station;
+    this.#surroundings = surroundings;
+    this.#options = options;
+    this.#sendTimeoutMs = option("sendTimeoutMs", options.sendTimeoutMs, 60_000, 1);
+    this.#bytesMax = option("maxBufferedBytes", options.maxBufferedBytes, 64 * 1024 * 1024, 1);
+    if (![undefined, "json", "binary"].includes(options.avro)) {
+      throw new RailheadError("InvalidArgument", 'The option avro must be "json" or "binary".');
+    }
+    const open = { station, session: randomUUID(), name: options.name ?? "" };
+    this.#link = new Link(surroundings.brokers, publishMethod, {
+      opening: () => ({ open }),
+      receive: (response) => this.#receive(response),
+      up: () => {
+        for (const lane of this.#lanes.values()) lane.sendAgain(this.#write);
+        this.#sendDue();
+      },
+      down: () => undefined,
+      // The next send tries again, since the station or the right may be back by then.
+      failed: (error) => this.#lanes.forEach((lane) => lane.giveUp(Infinity, () => error)),
+    });
+  }
+
+  async open(): Promise<void> {
+    const { create, signal } = this.#options;
+    await this.#link.open(this.station, create, signal);
+    if (this.#closing || signal?.aborted) return this.close();
+    this.#timer = setInterval(() => this.#tick(), Math.min(1000, this.#sendTimeoutMs / 10)).unref();
+    this.#unlisten = onAbort(signal, () => void this.close());
+  }
+
+  get hasRoom(): boolean {
+    return 4 * this.#bytes < this.#bytesMax;
+  }
+
+  send(value: Value | Uint8Array | string, options: SendOptions = NO_OPTIONS): Promise<Sent> {
+    return new Promise((caller) => this.#take(value, options, caller));
+  }
+
+  async ready({ signal }: { readonly signal?: AbortSignal | undefined } = {}): Promise<void> {
+    while (!this.hasRoom && !signal?.aborted) {
+      await new Promise<void>((resolve) => {
+        const wake = (): void => {
+          this.#roomWaiters.delete(wake);
+          unlisten();
+          resolve();
+        };
+        const unlisten = onAbort(signal, wake);
+        this.#roomWaiters.add(wake);
+      });
+    }
+    if (signal?.aborted) throw aborted(signal);
+  }
+
+  async flush(): Promise<void> {
+    const batches = [...this.#lanes.values()].flatMap((lane) => lane.batches);
+    await Promise.all(batches.map((batch) => batch.flushed()));
+    // A rejection takes a few more turns to reach its caller.
+    if (batches.length > 0) await new Promise((resolve) => setImmediate(resolve));
+  }
+
+  close(): Promise<void> {
+    return (this.#closing ??= this.flush().then(async () => {
+      clearInterval(this.#timer);
+      // Only aborted messages are left, but they hold room that somebody may wait for.
+      for (const lane of this.#lanes.values()) lane.giveUp(Infinity, closed);
+      this.#unlisten();
+      await this.#link.finish();
+      this.#surroundings.onClosed();
+    }));
+  }
+
+  #take(value: unknown, options: SendOptions, caller: Caller): void {
+    const { signal } = options;
+    if (this.#closing) throw closed();
+    if (signal && typeof signal.addEventListener !== "function")
+      throw new RailheadError("InvalidArgument", "The option signal must be an AbortSignal.");
+    if (signal?.aborted) throw aborted(signal);
+    const isEncoded = typeof value === "string" || value instanceof Uint8Array || isUint8Array(value);
+    const payload = isEncoded ? value : this.#encode(value);
+    const contentType = isEncoded ? undefined : this.#coding.format.contentType;
+    const { openTelemetry } = this.#surroundings;
+    const isPlain = options === NO_OPTIONS && contentType === undefined && openTelemetry === undefined;
+    const fields = isPlain
+      ? undefined
+      : translate("InvalidArgument", () => fieldsOf(options, contentType, openTelemetry));
+    const headers = fields ? headerBlockText(fields) : "";
+    const lane = this.#laneOf(options.partition, fields && (valueIn(fields, KEY_HEADER)?.trim() || idIn(fields)));
+
+    const headerBytes = headers === "" ? 0 : Buffer.byteLength(headers);
+    const payloadBytes = typeof payload === "string" ? Buffer.byteLength(payload) : payload.length;
+    const bytes = headerBytes + payloadBytes;
+    this.#requireRoom(bytes);
+    const batch = lane.batchFor(bytes);
+    batch.add(headers, headerBytes, payload, payloadBytes, caller);
+    this.#bytes += bytes + OVERHEAD_BYTES;
+    if (signal) batch.onDone.push(onAbort(signal, () => batch.abandon(caller, aborted(signal))));
+  }
+
+  #encode(value: unknown): Uint8Array | string {
+    if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer) {
+      throw new RailheadError("InvalidArgument", "Give bytes as a Buffer or a Uint8Array.");
+    }
+    try {
+      return this.#coding.format.encode(value);
+    } catch (cause) {
+      const problem = `The value cannot be written ${this.#coding.description}: ${messageOf(cause)}`;
+      throw new RailheadError("SchemaViolation", problem, { cause });
+    }
+  }
+
+  #requireRoom(bytes: number): void {
+    if (bytes > BATCH_BYTES_MAX) {
+      const problem = `A message may have ${BATCH_BYTES_MAX} bytes with its headers; this one has ${bytes}.`;
+      throw new RailheadError("MessageTooLarge", `${problem} Split it, or send a reference to the data.`);
+    }
+    // Whoever has waited for `ready` is never refused.
+    if (this.hasRoom || this.#bytes + bytes <= this.#bytesMax) return;
+    const problem = `The producer already holds ${this.#bytes} bytes of unanswered messages.`;
+    throw new RailheadError("LimitExceeded", `${problem} Await its ready() between sends, or raise maxBufferedBytes.`);
+  }
+
+  #laneOf(given: number | undefined, key: string | undefined): Lane {
+    const { partitions } = this;
+    const partition = given ?? (key === undefined ? 1 + (this.#turn++ % partitions) : partitionOfKey(key, partitions));
+    const known = this.#lanes.get(partition);
+    if (known && partition <= partitions) return known;
+    if (!Number.isInteger(partition) || partition < 1 || partition > partitions) {
+      const problem = `Station "${this.station}" has no partition ${partition}.`;
+      throw new RailheadError("PartitionNotFound", `${problem} Its partitions are numbered 1 to ${partitions}.`);
+    }
+    const lane = new Lane(partition, (batch) => this.#onNewBatch(batch));
+    this.#lanes.set(partition, lane);
+    return lane;
+  }
+
+  #onNewBatch(batch: OutgoingBatch): void {
+    batch.onDone.push(() => {
+      this.#bytes -= batch.cost;
+      if (this.hasRoom) for (const wake of this.#roomWaiters) wake();
+    });
+    this.#link.start();
+    this.#sendSoon();
+  }
+
+  /** What is sent in one turn of the event loop shares a batch. */
+  #sendSoon(): void {
+    if (this.#isSendDue) return;
+    this.#isSendDue = true;
+    setImmediate(() => {
+      this.#isSendDue = false;
+      this.#sendDue();
+    });
+  }
+
+  #sendDue(): void {
+    if (this.#link.isUp) for (const lane of this.#lanes.values()) lane.sendDue(this.#mark, this.#write);
+  }
+
+  readonly #write = (batch: Batch): void => this.#link.send({ batch });
+
+  #receive({ mark, station, receipt }: PublishResponse): void {
+    this.#mark = Math.max(this.#mark, mark);
+    if (station) {
+      this.partitions = station.partitions;
+      this.#coding = new Coding(station.schema, this.#options.avro);
+    }
+    if (!receipt) return;
+    this.#lanes.get(receipt.partition)?.receive(receipt);
+    this.#sendSoon();
+  }
+
+  #tick(): void {
+    const late = (): RailheadError => {
+      const { trouble } = this.#link;
+      const problem = `No broker answered for the message in ${this.#sendTimeoutMs} ms.`;
+      return new RailheadError("DeadlineExceeded", `${problem} ${trouble?.message ?? ""}`.trim(), { cause: trouble });
+    };
+    for (const lane of this.#lanes.values()) {
+      lane.giveUp(performance.now() - this.#sendTimeoutMs, late);
+      lane.seal();
+    }
+    this.#sendDue();
+  }
+}

@@ -1,0 +1,25 @@
+// W3C Trace Context in a message's headers.
+
+import type { OpenTelemetry, TraceContext } from "./data-types.ts";
+
+const TRACEPARENT = /^(?!ff)([0-9a-f]{2})-(?!0{32})[0-9a-f]{32}-(?!0{16})[0-9a-f]{16}-[0-9a-f]{2}(-[ -~]*)?$/;
+
+export function isTraceparent(text: string): boolean {
+  const parts = TRACEPARENT.exec(text);
+  // Only a later version may have more fields.
+  return parts !== null && (parts[1] !== "00" || parts[2] === undefined);
+}
+
+/** The headers that carry OpenTelemetry's active context, as its propagators write them. */
+export function activeTraceHeaders(openTelemetry: OpenTelemetry | undefined): Record<string, string> {
+  const headers: Record<string, string> = {};
+  openTelemetry?.propagation.inject(openTelemetry.context.active(), headers);
+  return headers;
+}
+
+export function traceIn(header: (name: string) => string | undefined): TraceContext | undefined {
+  const traceparent = header("traceparent");
+  return traceparent !== undefined && isTraceparent(traceparent)
+    ? { traceparent, tracestate: header("tracestate") }
+    : undefined;
+}

@@ -1,0 +1,23 @@
+// What passes between a test's thread and its broker's. Any message to the broker asks it to stop.
+
+import type { Ports } from "../broker/ports.ts";
+import type { StationRequest } from "../proto/admin-types.ts";
+
+export interface Wishes {
+  readonly stations: readonly (readonly [name: string, settings: StationRequest])[];
+  readonly manifests: readonly string[];
+  readonly password: string;
+  readonly logLevel: string | undefined;
+}
+
+export interface Order extends Wishes {
+  readonly directory: string;
+}
+
+export interface Ready {
+  readonly host: string;
+  readonly ports: Ports;
+  readonly passwords: Readonly<Record<string, string>>;
+}
+
+export type Report = { readonly ready: Ready } | { readonly failure: unknown };
