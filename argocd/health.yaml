@@ -4,6 +4,7 @@ data:
   resource.customizations.health.railhead.dev_BrokerCluster: &script |
     -- The reasons for not being Ready that pass with nobody's help.
     local passing = {
+      AwaitingRestore = true,
       BrokersNotReady = true,
       ClusterNotFound = true,
       ClusterNotReady = true,
@@ -16,6 +17,7 @@ data:
       Restoring = true,
       Scaling = true,
       SchemaNotFound = true,
+      StationNotFound = true,
     }
 
     local ready = nil
@@ -40,3 +42,4 @@ data:
   resource.customizations.health.railhead.dev_Schema: *script
   resource.customizations.health.railhead.dev_Station: *script
   resource.customizations.health.railhead.dev_User: *script
+  resource.customizations.health.railhead.dev_Webhook: *script

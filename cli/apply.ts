@@ -8,7 +8,7 @@ import { answer, remark, say } from "./output.ts";
 const HELP = `
 Nothing is applied unless every manifest is valid, and nothing is ever deleted. A BrokerCluster and kinds of other
 products are skipped. A User takes its password from a Secret among the manifests. Without one, an existing user
-keeps its password, and a new one's is generated and printed once.
+keeps its password, and a new one's is generated and printed once. So it is with a Webhook's signing secret.
 ${examples(
   "railhead apply -f examples/ --dry-run",
   "kubectl get stations -o yaml | railhead apply -f - --server 127.0.0.1:6700",
@@ -21,7 +21,7 @@ export function registerApply(program: Command): void {
   )
     .argParser(collect)
     .makeOptionMandatory();
-  clientCommand(program, "apply", "apply Schema, Station and User manifests, without Kubernetes")
+  clientCommand(program, "apply", "apply Schema, Station, User and Webhook manifests, without Kubernetes")
     .addOption(file)
     .option("--dry-run", "only say what would change")
     .addHelpText("after", HELP)

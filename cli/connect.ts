@@ -79,7 +79,7 @@ async function findPassword({ user, data }: ConnectionOptions): Promise<string> 
     (await secretFromEnvironment("RAILHEAD_PASSWORD", process.env)) ??
     (isRoot ? await readKeptSecret(data, ROOT_PASSWORD_FILE) : undefined);
   if (password !== undefined) return password;
-  const otherwise = isRoot ? ", or give the broker's data folder with --data" : "";
+  const otherwise = isRoot ? ", give the broker's data folder with --data, or start `railhead dev` in this folder" : "";
   throw new Error(`Found no password for "${user}". Set RAILHEAD_PASSWORD or RAILHEAD_PASSWORD_FILE${otherwise}.`);
 }
 
@@ -99,6 +99,9 @@ export async function withClient<Result>(
   const client = await connect(options);
   try {
     return await work(client);
+  } catch (cause) {
+    if (!(cause instanceof Error && /ECONNREFUSED \S+$/.test(cause.message))) throw cause;
+    throw new Error(`${cause.message}. Start it, as with \`railhead dev\`, or name another with --server.`, { cause });
   } finally {
     client.close();
   }

@@ -78,11 +78,19 @@ async function applyExamples(config: BrokerConfig, password: string, signal: Abo
   }
 }
 
+const shellWord = (text: string): string => (/^[\w./-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`);
+
+/** Started by its file, as `make run` does, or from a project's node_modules, the command may not be on the PATH. */
+function aliasHint(): string[] {
+  const path = process.argv[1] ?? "";
+  if (!/(\.js|node_modules.\.bin.railhead)$/.test(path)) return [];
+  return [`If that command is not found: alias railhead=${shellWord(shellWord(path))}`];
+}
+
 /** What another command needs to reach this cluster. */
 function flagsFor({ portOffset, ports, data }: BrokerConfig): string {
   const server = portOffset === 0 ? "" : ` --server ${HOST}:${ports.grpc}`;
-  const folder = /^[\w./-]+$/.test(data) ? data : `'${data.replaceAll("'", `'\\''`)}'`;
-  return resolve(data) === resolve(DATA_DEFAULT) ? server : `${server} --data ${folder}`;
+  return resolve(data) === resolve(DATA_DEFAULT) ? server : `${server} --data ${shellWord(data)}`;
 }
 
 function welcome(brokers: DevBroker[], config: BrokerConfig, password: string): string {
@@ -111,6 +119,7 @@ function welcome(brokers: DevBroker[], config: BrokerConfig, password: string): 
     row("Data", config.data),
     "",
     `From this folder${config.rootPassword === undefined ? "" : ", with RAILHEAD_PASSWORD set"}, try: railhead status${flagsFor(config)}`,
+    ...aliasHint(),
     "Any broker serves any client. Press Ctrl-C to stop.",
   ].join("\n");
 }

@@ -10,7 +10,8 @@ export async function findStation({ stations }: AdminClient, name: string): Prom
   } catch (cause) {
     if (!hasCode(cause, "StationNotFound")) throw cause;
     const names = (await stations.list()).map((station) => station.name);
-    throw new RailheadError(cause.code, `${cause.message}${didYouMean(name, names)}`, { cause });
+    const hint = didYouMean(name, names) || " See `railhead station list`, or make it with `railhead station create`.";
+    throw new RailheadError(cause.code, `${cause.message}${hint}`, { cause });
   }
 }
 

@@ -53,6 +53,20 @@ export function partitionOption(description: string): Option {
   return new Option("-p, --partition <n>", description).argParser(parsePositiveNumber);
 }
 
+/** Where to begin. They are alternatives. */
+export function startOptions(lastByDefault?: number): Option[] {
+  const last = `begin with the last n of each partition${lastByDefault ? `; without a start, ${lastByDefault}` : ""}`;
+  return [
+    new Option("--from-sequence <n>", "begin at this sequence").argParser(parsePositiveNumber),
+    new Option("--from-time <time>", "begin at a time, or so long ago, such as 15m"),
+    new Option("--last <n>", last).argParser(parseLargeNumber),
+  ];
+}
+
+export function filterOption(description: string): Option {
+  return new Option("--filter <name=pattern>", `${description}; * stands for any text`).argParser(collect);
+}
+
 /** At most one of the options may be given. */
 export function addAlternatives(command: Command, options: readonly Option[]): Command {
   const names = options.map((option) => option.attributeName());

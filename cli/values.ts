@@ -1,7 +1,7 @@
 // Durations, sizes and times in flags. They are spelled as in manifests.
 
 import { z } from "zod";
-import type { Position } from "../client/index.ts";
+import type { Header, Position } from "../client/index.ts";
 import { duration, durationMs, quantityValue, size } from "../crds/units.ts";
 
 /** "0" needs no unit. */
@@ -18,14 +18,26 @@ export function parseSize(flag: string, text: string): number {
 /** A time with its zone, or a duration, which means that long ago. A zone is never guessed. */
 export function parseTime(flag: string, text: string, nowMs: number): number {
   if (duration.safeParse(text).success) return Math.max(0, nowMs - durationMs(text));
+  return parseMoment(flag, text, ", or how long ago, such as 15m");
+}
+
+/** A time with its zone. */
+export function parseMoment(flag: string, text: string, otherForms = ""): number {
   const iso = text
     .toUpperCase()
     .replace(/^(\S{10}) /, "$1T")
     .replace(/(T\d\d:\d\d)(?=[Z+-])/, "$1:00")
     .replace(/([+-]\d\d)(\d\d)$/, "$1:$2");
   if (z.iso.datetime({ offset: true }).safeParse(iso).success) return Math.max(0, Date.parse(iso));
-  const forms = "a time with its zone, such as 2026-03-01T09:30:00Z, or how long ago, such as 15m";
+  const forms = `a time with its zone, such as 2026-03-01T09:30:00Z${otherForms}`;
   throw new Error(`${flag} must be ${forms}, and is "${text}".`);
+}
+
+/** `NAME=VALUE`, or `NAME: VALUE` as for curl. */
+export function parseHeader(flag: string, text: string): Header {
+  const [, name, value = ""] = /^([^\s:=]+)[:=] *([^\r\n]*)$/.exec(text) ?? [];
+  if (name === undefined) throw new Error(`${flag} must be NAME=VALUE on one line, and is ${JSON.stringify(text)}.`);
+  return { name, value };
 }
 
 export interface StartOptions {

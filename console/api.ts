@@ -14,6 +14,7 @@ export type Message = Answer<"GET /stations/:station/messages">["messages"][numb
 export type Letter = Answer<"GET /stations/:station/dead-letters/:id">;
 export type Schema = Answer<"GET /schemas/:schema">;
 export type User = Answer<"GET /users">[number];
+export type Webhook = Answer<"GET /webhooks/:webhook">;
 export type SignIn = Answer<"GET /session">;
 
 export type Request<R extends Route> = ParamsOf<R> & {

@@ -69,3 +69,15 @@ export function knownOf(
 export function words(text: string): string[] {
   return text.split(/[\s,]+/).filter((word) => word !== "");
 }
+
+/** For headers typed into one field, one to a line. */
+export function headerLines(text: string): { name: string; value: string }[] {
+  return text
+    .split("\n")
+    .filter((line) => line.trim() !== "")
+    .map((line) => {
+      const colon = line.indexOf(":");
+      if (colon < 1) throw new Error(`The header “${line}” needs the form “Name: value”.`);
+      return { name: line.slice(0, colon).trim(), value: line.slice(colon + 1).trim() };
+    });
+}

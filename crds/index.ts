@@ -3,6 +3,7 @@ import type { KindDefinition } from "./kind.ts";
 import { SCHEMA } from "./schema.ts";
 import { STATION } from "./station.ts";
 import { USER } from "./user.ts";
+import { WEBHOOK } from "./webhook.ts";
 
 export type { BrokerClusterSpec } from "./broker-cluster.ts";
 export { customResourceDefinition } from "./definition.ts";
@@ -11,6 +12,7 @@ export type { SchemaSpec } from "./schema.ts";
 export type { StationSpec } from "./station.ts";
 export { durationMs, quantityValue, type Quantity } from "./units.ts";
 export type { UserSpec } from "./user.ts";
-export { BROKER_CLUSTER, SCHEMA, STATION, USER };
+export { SENDABLE_LABEL, type WebhookSpec } from "./webhook.ts";
+export { BROKER_CLUSTER, SCHEMA, STATION, USER, WEBHOOK };
 
-export const KINDS: readonly KindDefinition[] = [BROKER_CLUSTER, SCHEMA, STATION, USER];
+export const KINDS: readonly KindDefinition[] = [BROKER_CLUSTER, SCHEMA, STATION, USER, WEBHOOK];

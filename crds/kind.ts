@@ -1,4 +1,4 @@
-// What the four kinds have in common.
+// What the kinds have in common.
 
 import { z } from "zod";
 
@@ -47,6 +47,11 @@ export function objectName(lengthMax: number): z.ZodString {
 
 export const secretName = objectName(253);
 
+export const secretKey = z
+  .string({ error: 'expected a Secret\'s key: letters, digits, "_", "-" and "."' })
+  .max(253)
+  .regex(/^[A-Za-z0-9_.-]+$/);
+
 export function brokerSideName(lengthMax: number): z.ZodString {
   const error = `expected at most ${lengthMax} lower-case letters, digits, "_", "-" and ".", with a letter or digit at each end`;
   return z
@@ -61,7 +66,7 @@ export const clusterName = z
   .max(40)
   .regex(/^[a-z]([a-z0-9-]*[a-z0-9])?$/);
 
-/** The fields by which a Station, Schema or User says what it stands for in which cluster. */
+/** The fields by which a Station, Schema, User or Webhook says what it stands for in which cluster. */
 export interface Identity {
   readonly cluster?: string | undefined;
   readonly name?: string | undefined;

@@ -8,6 +8,7 @@ import {
   NAME_IN_BROKER_CEL,
   nameInBroker,
   objectName,
+  secretKey,
   secretName,
   type KindDefinition,
 } from "./kind.ts";
@@ -46,12 +47,7 @@ const spec = z
     passwordSecret: z
       .strictObject({
         name: secretName.describe("The Secret's name."),
-        key: z
-          .string({ error: 'expected a Secret\'s key: letters, digits, "_", "-" and "."' })
-          .max(253)
-          .regex(/^[A-Za-z0-9_.-]+$/)
-          .default("password")
-          .describe("The key that holds the password."),
+        key: secretKey.default("password").describe("The key that holds the password."),
       })
       .optional()
       .describe("A Secret in this namespace with the password. Left out: the operator makes a password."),

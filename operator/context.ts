@@ -15,6 +15,7 @@ export interface Stores {
   readonly schemas: Store<CustomResource>;
   readonly stations: Store<CustomResource>;
   readonly users: Store<CustomResource>;
+  readonly webhooks: Store<CustomResource>;
   /** These three hold only what the operator made. */
   readonly statefulSets: Store<StatefulSet>;
   readonly services: Store<KubeObject>;

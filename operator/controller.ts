@@ -6,6 +6,7 @@ import { isTerminating } from "./contents/binding.ts";
 import { Departures } from "./contents/departures.ts";
 import { reconcileStations, reconcileUnbound, reconcileUsers } from "./contents/reconcile.ts";
 import { VerifiedPasswords } from "./contents/users.ts";
+import { reconcileWebhooks } from "./contents/webhooks.ts";
 import type { Context, Stores } from "./context.ts";
 import { hasStatus } from "./kubernetes/api.ts";
 import { Informer } from "./kubernetes/informer.ts";
@@ -15,19 +16,26 @@ import type { OperatorMetrics, Workload } from "./metrics.ts";
 import { WorkQueue } from "./work-queue.ts";
 
 /** Each has a queue of its own, so that slow runs of one cannot hold up another. */
-const TASKS = ["cluster", "stations", "users", "unbound"] as const;
+const TASKS = ["cluster", "stations", "users", "webhooks", "unbound"] as const;
 type Task = (typeof TASKS)[number];
 
 /** How soon drift in a broker, or a change to a Secret that the operator did not make, is noticed. */
-const RESYNC_MS: Readonly<Record<Task, number>> = { cluster: 20_000, stations: 20_000, users: 15_000, unbound: 20_000 };
+const RESYNC_MS: Readonly<Record<Task, number>> = {
+  cluster: 20_000,
+  stations: 20_000,
+  users: 15_000,
+  webhooks: 15_000,
+  unbound: 20_000,
+};
 const FIRST_RETRY_MS = 250;
 const CONCURRENCY = 8;
 
 /** A change of any other kind concerns every task. */
 const CONCERNED: Readonly<Record<string, readonly Task[]>> = {
   Schema: ["stations", "unbound"],
-  Station: ["stations", "unbound"],
+  Station: ["stations", "webhooks", "unbound"],
   User: ["users", "unbound"],
+  Webhook: ["webhooks", "unbound"],
 };
 
 /** All of a resource that a reconciler acts on. Our own writes of its status must not start another run. */
@@ -65,6 +73,7 @@ export class Controller {
       schemas: new Informer(api, resources.SCHEMAS, { namespace }),
       stations: new Informer(api, resources.STATIONS, { namespace }),
       users: new Informer(api, resources.USERS, { namespace }),
+      webhooks: new Informer(api, resources.WEBHOOKS, { namespace }),
       statefulSets: new Informer(api, resources.STATEFUL_SETS, made),
       services: new Informer(api, resources.SERVICES, made),
       secrets: new Informer(api, resources.SECRETS, made),
@@ -93,9 +102,11 @@ export class Controller {
   }
 
   get workload(): Workload {
-    const { clusters, schemas, stations, users } = this.#stores;
+    const { clusters, schemas, stations, users, webhooks } = this.#stores;
     return {
-      resources: Object.fromEntries([clusters, schemas, stations, users].map((one) => [one.type.kind, one.all()])),
+      resources: Object.fromEntries(
+        [clusters, schemas, stations, users, webhooks].map((one) => [one.type.kind, one.all()]),
+      ),
       queueDepths: Object.fromEntries([...this.#queues].map(([task, queue]) => [task, queue.depth])),
     };
   }
@@ -160,6 +171,7 @@ export class Controller {
     const cluster = this.#stores.clusters.get({ namespace, name });
     if (cluster === undefined || isTerminating(cluster)) return false;
     if (task === "cluster") return (await reconcileCluster(this.#context, cluster)) ?? true;
+    if (task === "webhooks") return (await reconcileWebhooks(this.#context, cluster)) ?? true;
     if (task === "stations") await reconcileStations(this.#context, cluster, this.#departures);
     else await reconcileUsers(this.#context, cluster, this.#passwords);
     return true;

@@ -20,6 +20,7 @@ export class Blocked extends Error {
 
 /** The reasons for not being Ready that pass with nobody's help, or once the rest of one `kubectl apply` has arrived. */
 export const PASSING_REASONS: readonly string[] = [
+  "AwaitingRestore",
   "BrokersNotReady",
   "ClusterNotFound",
   "ClusterNotReady",
@@ -32,4 +33,5 @@ export const PASSING_REASONS: readonly string[] = [
   "Restoring",
   "Scaling",
   "SchemaNotFound",
+  "StationNotFound",
 ];

@@ -5,6 +5,7 @@ import { readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
 import { messageOf } from "../../broker/base/errors.ts";
+import { reading } from "../manifests/sources.ts";
 import { Link, type Endpoint } from "./link.ts";
 
 export interface Target extends Endpoint {
@@ -25,9 +26,11 @@ export async function readTarget(
   directory: string,
   { demandsTls, timeoutMs }: Pick<Endpoint, "demandsTls" | "timeoutMs">,
 ): Promise<Target> {
-  const read = async (name: string): Promise<string> =>
-    (await readFile(join(directory, name), "utf8")).replace(/\r?\n$/, "");
-  const ca = (await readdir(directory)).includes(CA_FILE) ? await read(CA_FILE) : undefined;
+  const read = async (name: string): Promise<string> => {
+    const path = join(directory, name);
+    return (await reading(path, readFile(path, "utf8"))).replace(/\r?\n$/, "");
+  };
+  const ca = (await reading(directory, readdir(directory))).includes(CA_FILE) ? await read(CA_FILE) : undefined;
   const port = Number(await read("port"));
   if (!Number.isInteger(port) || port < 1 || port > 65_535) {
     throw new Error(`${join(directory, "port")} must hold a port number.`);

@@ -1,6 +1,6 @@
 // The `railhead dls` commands that only look.
 
-import type { AdminClient, DeadLetter, DeadLetterSummary } from "../../client/index.ts";
+import type { AdminClient, DeadLetter, DeadLetterSummary, FailedGroup } from "../../client/index.ts";
 import { clip, counted, formatAge, formatBytes, formatCount, formatTime, sumOf } from "../format.ts";
 import { describeLeaderless, findStation, surveyStations } from "../lookup.ts";
 import { contentOf, describeContent, MessageDecoder } from "../messages/view.ts";
@@ -28,9 +28,14 @@ async function listStations(client: AdminClient, options: ListOptions): Promise<
   if (lacking !== undefined) remark(lacking);
 }
 
+function nameOf({ name, resent, redriveAtMs }: FailedGroup): string {
+  if (resent) return `${name}(resent)`;
+  return redriveAtMs === 0 ? name : `${name}(redrive in ${formatAge(Date.now(), redriveAtMs)})`;
+}
+
 function rowOf({ id, partition, sequence, createdAtMs, bytes, violation, groups }: DeadLetterSummary) {
   const reason = violation === "" ? (groups[0]?.reason ?? "") : `Schema: ${violation}`;
-  const names = groups.map(({ name, resent }) => (resent ? `${name}(resent)` : name)).join(",");
+  const names = groups.map(nameOf).join(",");
   const age = formatAge(createdAtMs, Date.now());
   return [id, partition, sequence || "-", age, formatBytes(bytes), names || "-", clip(reason, REASON_SHOWN_MAX)];
 }
@@ -56,7 +61,7 @@ export async function list(client: AdminClient, text: string | undefined, option
   if (found.length > limit) remark(`There are more. Add --after ${letters.at(-1)?.id}, or --limit 0 for all.`);
 }
 
-export function describeJourney(letter: DeadLetter): string[] {
+function describeJourney(letter: DeadLetter): string[] {
   const { producer, partition, sequence, violation, groups } = letter;
   const by = producer === "" ? "" : ` by ${producer}`;
   const steps =
@@ -75,8 +80,11 @@ export function describeJourney(letter: DeadLetter): string[] {
     ]);
   }
   steps.push([formatTime(letter.createdAtMs), "Kept as a dead letter."]);
-  for (const { name, resent } of groups)
+  for (const { name, resent, redrives, redriveAtMs } of groups) {
+    if (redrives > 0) steps.push(["", `Redriven to group ${name} ${counted(redrives, "time")}.`]);
     if (resent) steps.push(["", `Resent; group ${name} has yet to acknowledge it.`]);
+    if (redriveAtMs > 0) steps.push([formatTime(redriveAtMs), `Due to be redriven to group ${name}.`]);
+  }
   return alignColumns(steps).map((line) => `  ${line}`);
 }
 

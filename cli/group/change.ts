@@ -28,7 +28,7 @@ function targetOf({ toSequence, toTime, toStart, toEnd }: ResetOptions): { to: P
 }
 
 /** At most: a message above the floor may be acknowledged already, and retention may have left gaps. */
-export function describeMove(moves: readonly { part: GroupPart; next: number }[]): string {
+function describeMove(moves: readonly { part: GroupPart; next: number }[]): string {
   const skipped = sumOf(moves, ({ part, next }) => Math.max(0, next - Math.max(part.ackFloor + 1, part.firstSequence)));
   const repeated = sumOf(moves, ({ part, next }) => Math.max(0, part.deliveredSequence + 1 - next));
   const effects = [
@@ -72,7 +72,7 @@ export async function reset(client: AdminClient, text: string, name: string, opt
 export async function remove(client: AdminClient, text: string, name: string, options: Options): Promise<void> {
   const { name: station } = await findStation(client, text);
   const group = findGroup(station, await client.stations.partitions(station), name);
-  const loss = `its position, with ${counted(group.lag, "message")} still to settle`;
+  const loss = `its position, with ${counted(group.lag + group.scheduled, "message")} still to settle`;
   await confirm(options, `This deletes group ${group.name} of station ${station} and ${loss}.`);
   await client.groups.remove(station, group.name);
   answer(options, { station, deleted: group.name }, `Deleted group ${group.name} of station ${station}.`);

@@ -2,10 +2,21 @@
 
 import { Option, type Command } from "commander";
 import { clientCommand, lazily } from "../connect.ts";
-import { addAlternatives, examples, parsePositiveNumber, partitionOption, yesOption } from "../options.ts";
+import {
+  addAlternatives,
+  collectList,
+  examples,
+  filterOption,
+  parsePositiveNumber,
+  parseWholeNumber,
+  partitionOption,
+  startOptions,
+  yesOption,
+} from "../options.ts";
 import { EXIT_BAD_NEWS } from "../output.ts";
 
 const show = () => import("./show.ts");
+const define = () => import("./define.ts");
 const change = () => import("./change.ts");
 
 const RESET_HELP = `
@@ -17,8 +28,34 @@ ${examples(
   "railhead group reset orders billing --to-time 2h --yes",
 )}`;
 
+const CREATE_HELP = `
+A consumer makes its own group, so this is for a policy that must be there before the first message is taken.
+Consumers that join keep the policy, but may set their own ack timeout and delivery limit.
+${examples(
+  "railhead group create orders billing --max-deliveries 5 --backoff 1s,10s,1m --order-by Railhead-Key",
+  "railhead group create orders europe --last 0 --filter 'Region=eu-*'",
+)}`;
+
+const EDIT_HELP = `
+Only what is given changes. "" turns --backoff, --order-by or --filter off, and 0 rounds the redrive.
+${examples(
+  "railhead group edit orders billing --redrive-after 1h --redrive-rounds 3",
+  'railhead group edit orders europe --filter ""',
+)}`;
+
+export function addPolicyOptions(command: Command): Command {
+  return command
+    .option("--backoff <durations>", "the waits before each retry, joined by commas; the last repeats", collectList)
+    .option("--redrive-after <duration>", "give the group its dead letters again after this long")
+    .option("--redrive-rounds <n>", "at most so many times", parseWholeNumber)
+    .option("--order-by <header>", "messages with the same value in this header go out one at a time")
+    .addOption(filterOption("take only messages with each such header"));
+}
+
 export function registerGroup(program: Command): void {
-  const group = program.command("group").description("see why a consumer group is stuck, and reset or delete it");
+  const group = program
+    .command("group")
+    .description("make, change, reset or delete a consumer group, and see why it is stuck");
 
   clientCommand(group, "list [station]", "show the groups of one station or all, with their lag")
     .addHelpText("after", examples("railhead group list", "railhead group list orders -o json"))
@@ -27,6 +64,16 @@ export function registerGroup(program: Command): void {
     .addHelpText("after", `\nExits with ${EXIT_BAD_NEWS} if the group is stuck.`)
     .addHelpText("after", examples("railhead group show orders billing"))
     .action(lazily(async () => (await show()).show));
+  const create = clientCommand(group, "create <station> <group>", "make one with a policy, before any consumer runs")
+    .option("--ack-wait <duration>", "how long a message may go unacknowledged", "30s")
+    .option("--max-deliveries <n>", "give a message up after so many; 0 is no limit", parseWholeNumber, 0);
+  addPolicyOptions(addAlternatives(create, startOptions()))
+    .addHelpText("after", CREATE_HELP)
+    .action(lazily(async () => (await define()).create));
+  addPolicyOptions(clientCommand(group, "edit <station> <group>", "change its backoff, redrive, order or filter"))
+    .addOption(yesOption())
+    .addHelpText("after", EDIT_HELP)
+    .action(lazily(async () => (await define()).edit));
   addAlternatives(clientCommand(group, "reset <station> <group>", "make it go on from another place"), [
     new Option("--to-sequence <n>", "this message is the next").argParser(parsePositiveNumber),
     new Option("--to-time <time>", "the first message since a time, or since so long ago"),

@@ -2,10 +2,11 @@
 
 import { RailheadError, type AdminClient, type Station } from "../../client/index.ts";
 import { durationText } from "../../crds/export.ts";
-import { counted, formatAge, formatCount } from "../format.ts";
+import { counted, formatAge, formatCount, sumOf } from "../format.ts";
 import { describeLeaderless, findStation, surveyStation, surveyStations } from "../lookup.ts";
 import { describeMessage, MessageDecoder, type ShownMessage } from "../messages/view.ts";
 import { answer, EXIT_BAD_NEWS, printFields, printTable, remark, say, type OutputOptions } from "../output.ts";
+import { policyFields } from "./policy.ts";
 import { describeState, findGroup, groupsOf, lagOf, printGroups, type GroupPart } from "./summary.ts";
 
 const STUCK_PARTITIONS_SHOWN_MAX = 3;
@@ -36,7 +37,8 @@ function optional<Value>(work: Promise<Value>): Promise<Value | undefined> {
 
 async function oldestOf(client: AdminClient, station: Station, part: GroupPart): Promise<ShownMessage | undefined> {
   const target = { station: station.name, partition: part.partition };
-  const page = await client.messages.browse(target, { from: { sequence: part.ackFloor + 1 }, limit: 1 }, EXTRA);
+  const sequence = part.oldestUnacknowledgedSequence || part.ackFloor + 1;
+  const page = await client.messages.browse(target, { from: { sequence }, limit: 1 }, EXTRA);
   const [message] = page.messages;
   return message && new MessageDecoder(client, station).decode({ partition: part.partition, ...message });
 }
@@ -47,6 +49,9 @@ function explain(station: string, part: GroupPart, oldest: ShownMessage | undefi
   if (state === "noConsumer") return say(`If it is no longer used: railhead group delete ${station} ${name}`);
   if (oldest === undefined) return;
   say(`\nIts oldest unacknowledged message:\n${describeMessage(oldest, PAYLOAD_SHOWN_MAX)}`);
+  if (part.scheduled > 0 && oldest.sequence > part.ackFloor + 1) {
+    return say("\nA reset past it would also skip the scheduled messages before it.");
+  }
   const flags = `--partition ${partition} --to-sequence ${oldest.sequence + 1}`;
   say(`\nTo skip it: railhead group reset ${station} ${name} ${flags}`);
 }
@@ -66,14 +71,18 @@ export async function show(client: AdminClient, text: string, name: string, opti
 
   answer(options, { ...group, consumers }, () => {
     const { ackWaitMs = 0, maxDeliveries = 0, maxInFlight = 0, filters = [] } = group.partitions[0] ?? {};
+    const waitingForKey = sumOf(group.partitions, (part) => part.waitingForKey);
     printFields({
       Group: `${group.name}, of station ${station.name}`,
       State: group.stuck ? `STUCK: ${describeState(group.state)}` : group.state,
       Lag: counted(group.lag, "message"),
+      Scheduled: group.scheduled > 0 ? counted(group.scheduled, "message") : "",
+      "Waiting for key": waitingForKey > 0 ? counted(waitingForKey, "message") : "",
       "Ack timeout": durationText(ackWaitMs),
       Deliveries: maxDeliveries === 0 ? "no limit" : `at most ${maxDeliveries}`,
       "In flight": maxInFlight === 0 ? "no limit" : `at most ${formatCount(maxInFlight)}`,
       Filters: filters.join(" "),
+      ...policyFields(group.policy),
       Consumers: consumers?.map((one) => `${one.name} (${one.user}, broker ${one.broker})`).join(", ") ?? "",
     });
     say();

@@ -1,6 +1,6 @@
 // A group lives in each partition of its station. This puts its parts together.
 
-import { RailheadError, type GroupReport, type PartitionInfo } from "../../client/index.ts";
+import { RailheadError, type GroupPolicy, type GroupReport, type PartitionInfo } from "../../client/index.ts";
 import { byName, formatAge, formatCount, sumOf } from "../format.ts";
 import { didYouMean } from "../nearest.ts";
 import { printTable } from "../output.ts";
@@ -16,6 +16,10 @@ export interface GroupSummary {
   /** The messages that it has not settled, delivered or not. */
   readonly lag: number;
   readonly unacknowledged: number;
+  /** No part of the lag. */
+  readonly scheduled: number;
+  /** That of its first partition. */
+  readonly policy: GroupPolicy;
   /** 0 if there is none. */
   readonly oldestUnacknowledgedAtMs: number;
   readonly partitions: readonly GroupPart[];
@@ -25,7 +29,7 @@ export const lagOf = ({ pending, unacknowledged }: GroupReport): number => pendi
 
 export const describeState = (state: string): string => (state === "noConsumer" ? "no consumer" : state);
 
-function summarise(station: string, name: string, partitions: readonly GroupPart[]): GroupSummary {
+function summarise(station: string, name: string, partitions: readonly [GroupPart, ...GroupPart[]]): GroupSummary {
   const stuck = partitions.find(({ diagnosis }) => diagnosis !== "");
   const times = partitions.flatMap(({ oldestUnacknowledgedAtMs }) => oldestUnacknowledgedAtMs || []);
   return {
@@ -35,17 +39,19 @@ function summarise(station: string, name: string, partitions: readonly GroupPart
     stuck: stuck !== undefined,
     lag: sumOf(partitions, lagOf),
     unacknowledged: sumOf(partitions, (part) => part.unacknowledged),
+    scheduled: sumOf(partitions, (part) => part.scheduled),
+    policy: partitions[0].policy,
     oldestUnacknowledgedAtMs: times.length === 0 ? 0 : Math.min(...times),
     partitions,
   };
 }
 
 export function groupsOf(station: string, partitions: readonly PartitionInfo[]): GroupSummary[] {
-  const parts = new Map<string, GroupPart[]>();
+  const parts = new Map<string, [GroupPart, ...GroupPart[]]>();
   for (const { partition, firstSequence, lastSequence, groups } of partitions) {
     for (const group of groups) {
       const part = { partition, firstSequence, lastSequence, ...group };
-      parts.set(group.name, [...(parts.get(group.name) ?? []), part]);
+      if (!parts.get(group.name)?.push(part)) parts.set(group.name, [part]);
     }
   }
   return [...parts].map(([name, each]) => summarise(station, name, each)).sort(byName);
@@ -68,6 +74,11 @@ export function printGroups(groups: readonly GroupSummary[], nowMs: number): voi
     formatCount(group.lag),
     formatCount(group.unacknowledged),
     formatAge(group.oldestUnacknowledgedAtMs, nowMs),
+    formatCount(group.scheduled),
   ]);
-  printTable(["STATION", "GROUP", "STATE", "LAG", "UNACKED", "OLDEST-UNACKED"], rows, "No consumer groups.");
+  printTable(
+    ["STATION", "GROUP", "STATE", "LAG", "UNACKED", "OLDEST-UNACKED", "SCHEDULED"],
+    rows,
+    "No consumer groups.",
+  );
 }

@@ -10,6 +10,7 @@ import { describeEdits } from "../station/settings.ts";
 import type { Manifests, Resource } from "./check.ts";
 import { indented } from "./index.ts";
 import { rehearsing, sparingManaged } from "./stand-ins.ts";
+import { applyWebhookManifest } from "./webhooks.ts";
 
 export interface Applied {
   /** `kind/name`. */
@@ -20,14 +21,22 @@ export interface Applied {
   readonly changes?: readonly string[] | undefined;
   /** A new user's, if it was generated. */
   readonly password?: string | undefined;
+  /** A new webhook's, if it was generated. */
+  readonly secret?: string | undefined;
 }
 
 /** Undefined for a refusal, which the closing error lists. */
 export function describeApplied(applied: Applied, isDryRun: boolean): string | undefined {
-  const { resource, effect, note, changes = [], password } = applied;
+  const { resource, effect, note, changes = [], password, secret } = applied;
   if (effect === "refused") return undefined;
   const deed = isDryRun && (effect === "created" || effect === "configured") ? `would be ${effect}` : effect;
-  const notes = [note, password && `Its generated password, shown only now: ${password}`].filter(Boolean).join(" ");
+  const notes = [
+    note,
+    password && `Its generated password, shown only now: ${password}`,
+    secret && `Its signing secret, shown only now: ${secret}`,
+  ]
+    .filter(Boolean)
+    .join(" ");
   return `${escapeLine(`${resource} ${deed}${notes && `. ${notes}`}`)}${indented(changes)}`;
 }
 
@@ -40,7 +49,8 @@ export async function applyLoaded(
   report: (applied: Applied) => void,
   isDryRun = false,
 ): Promise<void> {
-  const admin = sparingManaged(isDryRun ? rehearsing(client) : client, await marksOf(client));
+  const marks = await marksOf(client);
+  const admin = sparingManaged(isDryRun ? rehearsing(client) : client, marks);
   const catalog = await LiveCatalog.observe(admin);
   const earlier = isDryRun ? { schemas: await admin.schemas.list(), users: await admin.users.list() } : undefined;
   const refusals: string[] = [];
@@ -83,6 +93,10 @@ export async function applyLoaded(
       password: isDryRun ? undefined : generated,
     });
   }
+  const existing = manifests.webhooks.length > 0 ? (await client.webhooks.list()).map(({ name }) => name) : [];
+  const hasStation = (name: string): boolean => catalog.station(name) !== undefined;
+  for (const webhook of manifests.webhooks)
+    settle(webhook, ...(await applyWebhookManifest(webhook, { client, marks, isDryRun, existing, hasStation })));
   const verdict = isDryRun ? "These would be refused." : "These were refused, and the rest was applied.";
   if (refusals.length > 0) throw new Error(`${verdict}${indented(refusals)}`);
 }

@@ -2,8 +2,9 @@
 
 import { z } from "zod";
 import * as crds from "../../crds/index.ts";
+import type { WebhookSecrets } from "../../operator/catalog/index.ts";
 import { didYouMean } from "../nearest.ts";
-import { problemAt, type Located } from "./documents.ts";
+import { problemAt, type FieldPath, type Located } from "./documents.ts";
 import { describeUnknownField } from "./unknown-field.ts";
 
 export interface Resource<Spec> {
@@ -13,11 +14,18 @@ export interface Resource<Spec> {
   readonly document: Located;
 }
 
+export interface WebhookResource extends Resource<crds.WebhookSpec> {
+  readonly secrets: WebhookSecrets;
+  /** The Secrets that it names and that are not among the manifests. What needs them is left out of `secrets`. */
+  readonly absentSecrets: readonly string[];
+}
+
 export interface Manifests {
   readonly schemas: readonly Resource<crds.SchemaSpec>[];
   readonly stations: readonly Resource<crds.StationSpec>[];
   /** `password` is there when a Secret among the manifests gives it. */
   readonly users: readonly (Resource<crds.UserSpec> & { readonly password: string | undefined })[];
+  readonly webhooks: readonly WebhookResource[];
   /** What means something only to Kubernetes, as `kind/name`. */
   readonly skipped: readonly string[];
 }
@@ -119,19 +127,49 @@ class Checker {
     }
   }
 
-  password(user: Resource<crds.UserSpec>, secrets: readonly Secret[]): string | undefined {
-    if (user.spec.passwordSecret === undefined) return undefined;
-    const { name, key } = user.spec.passwordSecret;
+  /** Undefined if the Secret is not among the manifests. `path` is that of the reference, below `spec`. */
+  secretValue(
+    from: Resource<unknown>,
+    path: FieldPath,
+    { name, key }: { readonly name: string; readonly key: string },
+    secrets: readonly Secret[],
+  ): string | undefined {
     const sameNamespace = (other: string | undefined): boolean =>
-      (user.metadata.namespace ?? other) === other || !other;
+      (from.metadata.namespace ?? other) === other || !other;
     const found = secrets.findLast(({ metadata }) => metadata.name === name && sameNamespace(metadata.namespace));
     if (found === undefined) return undefined;
     const decoded = Object.entries(found.data).map(([k, v]) => [k, Buffer.from(v, "base64").toString()] as const);
-    const password = new Map([...decoded, ...Object.entries(found.stringData)]).get(key);
-    if (password) return password;
+    const value = new Map([...decoded, ...Object.entries(found.stringData)]).get(key);
+    if (value) return value;
     const message = `the Secret "${name}" has no value for "${key}"`;
-    this.problems.push(problemAt(user.document, ["spec", "passwordSecret", "key"], message));
+    this.problems.push(problemAt(from.document, ["spec", ...path, "key"], message));
     return undefined;
+  }
+
+  password(user: Resource<crds.UserSpec>, secrets: readonly Secret[]): string | undefined {
+    const { passwordSecret } = user.spec;
+    return passwordSecret && this.secretValue(user, ["passwordSecret"], passwordSecret, secrets);
+  }
+
+  withSecrets(webhook: Resource<crds.WebhookSpec>, secrets: readonly Secret[]): WebhookResource {
+    const { spec } = webhook;
+    const absent = new Set<string>();
+    const read = (path: FieldPath, reference: { name: string; key: string } | undefined): string | undefined => {
+      const value = reference && this.secretValue(webhook, path, reference, secrets);
+      if (reference && value === undefined) absent.add(reference.name);
+      return value;
+    };
+    const wanted = spec.headers ?? [];
+    const headers = wanted.flatMap(({ name, value: plain, valueSecret }, place) => {
+      const value = plain ?? read(["headers", place, "valueSecret"], valueSecret);
+      return value === undefined ? [] : { name, value };
+    });
+    const found = {
+      url: spec.url ?? read(["urlSecret"], spec.urlSecret),
+      secret: read(["signingSecret"], spec.signingSecret),
+      headers: headers.length === wanted.length ? headers : undefined,
+    };
+    return { ...webhook, secrets: found, absentSecrets: [...absent] };
   }
 }
 
@@ -140,6 +178,7 @@ export function checkManifests(documents: readonly Located[]): { manifests: Mani
   const schemas: Resource<crds.SchemaSpec>[] = [];
   const stations: Resource<crds.StationSpec>[] = [];
   const users: Resource<crds.UserSpec>[] = [];
+  const webhooks: Resource<crds.WebhookSpec>[] = [];
   const secrets: Secret[] = [];
   const skipped: string[] = [];
 
@@ -147,13 +186,16 @@ export function checkManifests(documents: readonly Located[]): { manifests: Mani
     const head = check.parse(header, document);
     if (head === undefined) continue;
     const { apiVersion, kind } = head;
+    const isOurs = apiVersion.toLowerCase().startsWith(crds.GROUP);
     if (kind === crds.SCHEMA.kind) schemas.push(...check.resource(crds.SCHEMA, document));
     else if (kind === crds.STATION.kind) stations.push(...check.resource(crds.STATION, document));
     else if (kind === crds.USER.kind) users.push(...check.resource(crds.USER, document));
+    // Other products have a kind of this name too.
+    else if (kind === crds.WEBHOOK.kind && isOurs) webhooks.push(...check.resource(crds.WEBHOOK, document));
     else if (kind === "Secret") secrets.push(...[check.parse(secret, document) ?? []].flat());
     else {
       if (kind === crds.BROKER_CLUSTER.kind) check.resource(crds.BROKER_CLUSTER, document);
-      else if (apiVersion.toLowerCase().startsWith(crds.GROUP)) {
+      else if (isOurs) {
         const kinds = crds.KINDS.map((known) => known.kind);
         check.problems.push(problemAt(document, ["kind"], describeChoice(kind, kinds)));
       }
@@ -162,8 +204,12 @@ export function checkManifests(documents: readonly Located[]): { manifests: Mani
     }
   }
 
-  for (const resources of [schemas, stations, users]) check.distinctNames(resources);
-  check.oneCluster([...schemas, ...stations, ...users]);
+  for (const resources of [schemas, stations, users, webhooks]) check.distinctNames(resources);
+  check.oneCluster([...schemas, ...stations, ...users, ...webhooks]);
   const withPasswords = users.map((user) => ({ ...user, password: check.password(user, secrets) }));
-  return { manifests: { schemas, stations, users: withPasswords, skipped }, problems: check.problems };
+  const withSecrets = webhooks.map((webhook) => check.withSecrets(webhook, secrets));
+  return {
+    manifests: { schemas, stations, users: withPasswords, webhooks: withSecrets, skipped },
+    problems: check.problems,
+  };
 }

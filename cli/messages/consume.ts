@@ -1,8 +1,10 @@
 // `railhead consume`. A message is acknowledged only after standard output has taken it.
 
 import { fstatSync } from "node:fs";
+import { isDeepStrictEqual } from "node:util";
 import { hasCode, RailheadError, type AdminClient, type GroupRef, type Station } from "../../client/index.ts";
 import { counted, sumOf } from "../format.ts";
+import { policyChangesOf, type PolicyOptions } from "../group/policy.ts";
 import { groupsOf, type GroupPart } from "../group/summary.ts";
 import { choosePartitions, findStation, requireOnePartition } from "../lookup.ts";
 import { EXIT_BAD_NEWS, remark, type OutputOptions } from "../output.ts";
@@ -13,9 +15,11 @@ import { printerFor, type Printer } from "./view.ts";
 
 const PULLED_MAX = 500;
 const WAIT_MS = 2000;
+/** 0 would mean the group's backoff, which is for messages that have failed. */
+const HAND_BACK_MS = 1;
 const NEW_GROUP = { ackWaitMs: 30_000, maxDeliveries: 0 };
 
-interface Options extends OutputOptions, StartOptions {
+interface Options extends OutputOptions, StartOptions, Pick<PolicyOptions, "filter"> {
   readonly group: string;
   readonly partition?: number;
   readonly limit?: number;
@@ -44,12 +48,22 @@ class Consumer {
     const { name } = this.#station;
     const start = startOf(this.#options);
     requireOnePartition("--from-sequence", fromSequence, choosePartitions(this.#station, partition));
-    if ((await this.#parts()).length === 0) {
-      await this.#client.groups.ensure(name, group, { ...NEW_GROUP, start: start ?? { sequence: 1 }, partition });
+    const policy = policyChangesOf(this.#options);
+    const [existing] = await this.#parts();
+    if (!existing) {
+      await this.#client.groups.ensure(name, group, {
+        ...NEW_GROUP,
+        start: start ?? { sequence: 1 },
+        policy,
+        partition,
+      });
       remark(`Made group ${group}. When it is no longer needed: railhead group delete ${name} ${group}`);
     } else if (start !== undefined) {
       const remedy = `Leave the start out, or move it: railhead group reset ${name} ${group}`;
       throw new RailheadError("Conflict", `Group "${group}" exists, and goes on from where it is. ${remedy}`);
+    } else if (policy.headerFilter && !isDeepStrictEqual(policy.headerFilter, existing.policy.headerFilter)) {
+      const remedy = `Leave --filter out, or change it: railhead group edit ${name} ${group}`;
+      throw new RailheadError("Conflict", `Group "${group}" exists, and does not have this filter. ${remedy}`);
     }
   }
 
@@ -64,21 +78,23 @@ class Consumer {
     });
   }
 
-  /** An empty answer may only mean that a leader was missing, so the leaders are asked what is left. */
+  /** An empty answer may only mean that a leader was missing or is still skipping, so the leaders are asked what is left. */
   async catchUp(): Promise<void> {
-    let parts = await this.#parts();
+    const pendingIn = (parts: readonly GroupPart[]): number => sumOf(parts, ({ pending }) => pending);
+    let all = await this.#parts();
+    let parts = all;
     for (let isLastTry = false; parts.length > 0;) {
+      const before = pendingIn(parts);
       const outcome = await this.#round(parts, isLastTry ? WAIT_MS : 0);
       if (outcome === "done") return;
-      if (outcome === "idle") parts = (await this.#parts()).filter(({ pending }) => pending > 0);
-      if (outcome === "idle" && isLastTry) break;
+      if (outcome === "idle") parts = (all = await this.#parts()).filter(({ pending }) => pending > 0);
+      if (outcome === "idle" && isLastTry && pendingIn(parts) >= before) break;
       isLastTry = outcome === "idle";
     }
+    const later = sumOf(all, ({ scheduled, delayed }) => scheduled + delayed);
+    if (later > 0) remark(`Left for later, as scheduled or delayed: ${counted(later, "message")}.`);
     if (parts.length === 0) return;
-    const left = counted(
-      sumOf(parts, ({ pending }) => pending),
-      "message",
-    );
+    const left = counted(pendingIn(parts), "message");
     remark(`The group holds back ${left}. See: railhead group show ${this.#station.name} ${this.#options.group}`);
     process.exitCode = EXIT_BAD_NEWS;
   }
@@ -113,7 +129,7 @@ class Consumer {
     } finally {
       const verdict = isWritten
         ? { acks: sequences }
-        : { nacks: sequences.map((sequence) => ({ sequence, delayMs: 0 })) };
+        : { nacks: sequences.map((sequence) => ({ sequence, delayMs: HAND_BACK_MS })) };
       await calls.settleBatch(target, { groupToken, ...verdict });
     }
     if (isWritten) this.count += messages.length;

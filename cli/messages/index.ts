@@ -6,9 +6,10 @@ import {
   addAlternatives,
   collect,
   examples,
-  parseLargeNumber,
+  filterOption,
   parsePositiveNumber,
   partitionOption,
+  startOptions,
 } from "../options.ts";
 import { EXIT_BAD_NEWS } from "../output.ts";
 
@@ -20,6 +21,7 @@ With no message and no file, each line of standard input is a message. Empty lin
 partitions in turn unless --partition or --key names one. Exits with ${EXIT_BAD_NEWS} if some were refused; the others are stored.
 ${examples(
   `railhead produce orders '{"id": 1}' --header Trace-Id=abc --id order-1`,
+  `railhead produce reminders '{"user": 7}' --key user-7 --deliver-after 10m --ttl 1h`,
   "railhead produce images --file logo.png",
   "railhead produce orders --id import-7 < orders.jsonl    # run again soon, it stores nothing twice",
 )}`;
@@ -34,12 +36,10 @@ ${examples(
 )}`;
 
 function readingCommand(parent: Command, name: string, description: string, lastByDefault?: number): Command {
-  const last = `begin with the last n of each partition${lastByDefault ? `; without a start, ${lastByDefault}` : ""}`;
-  return addAlternatives(clientCommand(parent, `${name} <station>`, description, ["text", "json", "raw"]), [
-    new Option("--from-sequence <n>", "begin at this sequence").argParser(parsePositiveNumber),
-    new Option("--from-time <time>", "begin at a time, or so long ago, such as 15m"),
-    new Option("--last <n>", last).argParser(parseLargeNumber),
-  ])
+  return addAlternatives(
+    clientCommand(parent, `${name} <station>`, description, ["text", "json", "raw"]),
+    startOptions(lastByDefault),
+  )
     .addOption(partitionOption("only this partition"))
     .option("-n, --limit <n>", "end after this many messages", parsePositiveNumber);
 }
@@ -69,15 +69,24 @@ export function registerMessages(program: Command): void {
     .option("-f, --file <path>", "a file that is one message, byte for byte; - for standard input", collect)
     .option("--lines", "each line of the files is a message")
     .option("-H, --header <name=value>", "a header for every message", collect)
-    .option("--id <id>", "the idempotency key; lines and several messages get ID-1, ID-2 and so on");
+    .option("--id <id>", "the idempotency key; lines and several messages get ID-1, ID-2 and so on")
+    .option("--ttl <duration>", "the time to live, after which groups skip the message");
+  addAlternatives(produce, [
+    new Option("--deliver-at <time>", "deliver it no sooner than this time, with its zone"),
+    new Option("--deliver-after <duration>", "deliver it no sooner than so long after it is stored"),
+  ]);
   addAlternatives(produce, [
     partitionOption("the partition for every message"),
-    new Option("--key <key>", "choose that partition by a key, as the Memphis SDKs for Go and Python do"),
+    new Option(
+      "--key <key>",
+      "the header Railhead-Key, which chooses the partition as the Memphis SDKs for Go and Python do",
+    ),
   ])
     .addHelpText("after", PRODUCE_HELP)
     .action(lazily(async () => (await import("./produce.ts")).produce));
   readingCommand(program, "consume", "print and acknowledge messages as a group, until it has caught up")
     .requiredOption("-g, --group <name>", "the consumer group, which is made if it is missing")
+    .addOption(filterOption("a new group takes only messages with each such header"))
     .option("--follow", "wait for new messages until Ctrl-C")
     .addHelpText("after", CONSUME_HELP)
     .action(lazily(async () => (await import("./consume.ts")).consume));

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { MESSAGE_BYTES_MAX } from "../../broker/service/api.ts";
 import { linesOf, wholeOf } from "./input.ts";
-import { parseHeader } from "./produce.ts";
+import { parseHeader } from "../values.ts";
 
 async function* inChunks(bytes: Buffer, size: number) {
   for (let at = 0; at < bytes.length; at += size) yield bytes.subarray(at, at + size);
@@ -51,7 +51,8 @@ test("a whole file is kept byte for byte, and an endless one is given up", async
 });
 
 test("a header is split at its first sign, and cannot hold another", () => {
-  expect(parseHeader("Url=http://a/?b=c")).toEqual({ name: "Url", value: "http://a/?b=c" });
-  expect(parseHeader("Content-Type: a/b; c=d")).toEqual({ name: "Content-Type", value: "a/b; c=d" });
-  for (const text of ["a", "=b", "a b=c", "a=b\r\nc: d"]) expect(() => parseHeader(text)).toThrow("--header must be");
+  expect(parseHeader("--header", "Url=http://a/?b=c")).toEqual({ name: "Url", value: "http://a/?b=c" });
+  expect(parseHeader("--header", "Content-Type: a/b; c=d")).toEqual({ name: "Content-Type", value: "a/b; c=d" });
+  for (const text of ["a", "=b", "a b=c", "a=b\r\nc: d"])
+    expect(() => parseHeader("--header", text)).toThrow("--header must be");
 });

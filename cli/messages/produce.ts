@@ -3,14 +3,16 @@
 import { randomInt } from "node:crypto";
 import { access, constants } from "node:fs/promises";
 import { messageOf } from "../../broker/base/errors.ts";
-import { partitionOfKey } from "../../broker/base/partition-key.ts";
+import { KEY_HEADER, keyIn, partitionOfKey } from "../../broker/base/partition-key.ts";
 import { MESSAGE_BYTES_MAX } from "../../broker/service/api.ts";
 import { RailheadError, type AdminClient, type Header, type NewMessage, type Station } from "../../client/index.ts";
+import { durationText } from "../../crds/export.ts";
 import { counted, formatBytes, formatCount, sumOf } from "../format.ts";
 import { choosePartitions, findStation } from "../lookup.ts";
 import { reading } from "../manifests/sources.ts";
 import { answer, EXIT_BAD_NEWS, remark, type OutputOptions } from "../output.ts";
 import { withProgress } from "../terminal.ts";
+import { parseDuration, parseHeader, parseMoment } from "../values.ts";
 import { argumentsOf, chunksOf, linesOf, nameOf, wholeOf, type Input } from "./input.ts";
 
 /** With one more message of the largest size, a call stays within the broker's limits. */
@@ -26,15 +28,28 @@ interface Options extends OutputOptions {
   readonly id?: string;
   readonly partition?: number;
   readonly key?: string;
+  readonly deliverAt?: string;
+  readonly deliverAfter?: string;
+  readonly ttl?: string;
 }
 
 type Outgoing = NewMessage & { readonly place: string };
 
-/** `NAME=VALUE`, or `NAME: VALUE` as for curl. */
-export function parseHeader(text: string): Header {
-  const [, name, value = ""] = /^([^\s:=]+)[:=] *([^\r\n]*)$/.exec(text) ?? [];
-  if (name === undefined) throw new Error(`--header must be NAME=VALUE on one line, and is ${JSON.stringify(text)}.`);
-  return { name, value };
+function headersOf({ header = [], key, deliverAt, deliverAfter, ttl }: Options): Header[] {
+  const span = (flag: string, text: string | undefined) =>
+    text === undefined ? text : durationText(parseDuration(flag, text));
+  const own = {
+    // A header cannot hold a line break.
+    [KEY_HEADER]: key?.replace(/[\r\n]/g, encodeURIComponent),
+    "Railhead-Deliver-At":
+      deliverAt === undefined ? deliverAt : new Date(parseMoment("--deliver-at", deliverAt)).toISOString(),
+    "Railhead-Deliver-After": span("--deliver-after", deliverAfter),
+    "Railhead-TTL": span("--ttl", ttl),
+  };
+  return [
+    ...Object.entries(own).flatMap(([name, value]) => (value === undefined ? [] : { name, value })),
+    ...header.map((text) => parseHeader("--header", text)),
+  ];
 }
 
 class Sender {
@@ -56,7 +71,7 @@ class Sender {
     this.#client = client;
     this.#station = station;
     this.#options = options;
-    this.#headers = (options.header ?? []).map(parseHeader);
+    this.#headers = headersOf(options);
     this.#isSingle = isSingle;
     this.#firstTurn = randomInt(station.settings.partitions);
   }
@@ -88,8 +103,10 @@ class Sender {
   /** A partition knows only its own ids, so a message with an id must always go to the same one. */
   #partitionOf(id: string | undefined): number {
     const { partitions } = this.#station.settings;
-    const { partition, key = id ?? this.#headers.find(({ name }) => /^(nats-)?msg-id$/i.test(name))?.value } =
-      this.#options;
+    const {
+      partition,
+      key = keyIn(this.#headers) ?? id ?? this.#headers.find(({ name }) => /^(nats-)?msg-id$/i.test(name))?.value,
+    } = this.#options;
     if (partition !== undefined) return partition;
     return key === undefined ? ((this.#firstTurn + this.#number) % partitions) + 1 : partitionOfKey(key, partitions);
   }

@@ -14,7 +14,7 @@ const yesOrNo = (name: string, description: string): Option =>
   new Option(`${name} [true|false]`, description).choices(["true", "false"]).preset("true");
 
 /** `settings.ts` reads them. */
-export function addSettingsOptions(command: Command): Command {
+function addSettingsOptions(command: Command): Command {
   return command
     .optionsGroup("Settings (0 turns a limit off):")
     .option("--partitions <n>", "how many partitions; they can be added but not removed", parseWholeNumber)

@@ -30,7 +30,7 @@ function rowOf({ id, leaving, report }: BrokerSummary, nowMs: number): Cell[] {
   return [id, state.filter(Boolean).join(", "), uptime, ...disk, report.replicas, report.leaders];
 }
 
-export function describeStatus(overview: Overview): string[] {
+function describeStatus(overview: Overview): string[] {
   const { brokers, concerns, quorum, catalogLeader, stations } = overview;
   const lines = [concerns.length === 0 ? "Healthy. Nothing needs attention." : "Needs attention:"];
   for (const concern of concerns.slice(0, CONCERNS_SHOWN_MAX)) {

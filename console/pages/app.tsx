@@ -20,6 +20,8 @@ import { SignInPage } from "./sign-in.tsx";
 import { StationPage } from "./station/index.tsx";
 import { StationsPage } from "./stations.tsx";
 import { UsersPage } from "./users.tsx";
+import { WebhookPage } from "./webhook/index.tsx";
+import { WebhooksPage } from "./webhooks.tsx";
 
 export function App(): VNode {
   const user = useStore(signIn);
@@ -97,6 +99,8 @@ function Page({ segments: [section = "", name, tab = "", item] }: { segments: re
       return <DeadLettersPage />;
     case "schemas":
       return name === undefined ? <SchemasPage /> : <SchemaPage name={name} />;
+    case "webhooks":
+      return name === undefined ? <WebhooksPage /> : <WebhookPage name={name} />;
     case "users":
       return <UsersPage />;
     case "audit":

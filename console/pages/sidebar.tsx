@@ -43,6 +43,7 @@ export function Sidebar({ section }: { section: string }): VNode {
         {item("", "overview", "Overview", concerns[0] && <Badge tone={concerns[0].severity}>{concerns.length}</Badge>)}
         {item("stations", "stations", "Stations")}
         {item("dead-letters", "letters", "Dead letters", letters > 0 && <Badge>{compact(letters)}</Badge>)}
+        {item("webhooks", "webhooks", "Webhooks")}
         {item("schemas", "schemas", "Schemas")}
         {item("users", "users", "Users")}
         {item("audit", "audit", "Audit log")}

@@ -12,7 +12,7 @@ import { Machine, PATIENCE } from "./machine.ts";
 import { Network } from "./network.ts";
 import { sandbox } from "./shell.ts";
 
-export const FOUNDERS = 3;
+const FOUNDERS = 3;
 const MACHINES = FOUNDERS + 1;
 
 export interface ClusterOptions {

@@ -3,6 +3,8 @@
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { blockOf } from "../docs/pages.ts";
+import { commandsIn } from "../docs/shell-text.ts";
 import type { BrokerProcess } from "../support/broker-cluster.ts";
 import { Child } from "../support/child.ts";
 import { sharedCluster, testDirectory, testProcess } from "../support/fixtures.ts";
@@ -81,4 +83,12 @@ test("the benchmarks publish and read every message", async () => {
   expect(await json("consumer info benchstream nats-bench")).toMatchObject({ ack_floor: { stream_seq: 100 } });
   await run("bench js pub sync bench --purge --msgs 10 --no-progress");
   expect(await json("stream info benchstream")).toMatchObject({ state: { messages: 10 } });
+});
+
+test("the commands of the manual deliver their message", async () => {
+  const { run } = await commandFor(cluster().broker(0));
+  const commands = commandsIn(await blockOf("docs/nats.md", "nats stream add")).filter(([name]) => name === "nats");
+  let output = "";
+  for (const words of commands) output = await run(words.slice(1).join(" "));
+  expect(output).toMatch(/^hello$/m);
 });

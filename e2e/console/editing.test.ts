@@ -314,7 +314,11 @@ test("a managed station names its resource, and can be neither edited nor delete
   const page = await asRoot("/stations");
   await rows(page, "Stations").filter({ hasText: "Managed" }).getByRole("link", { name: "declared" }).click();
   await see(page, "Managed by Station shop/declared");
-  expect(await page.getByRole("main").getByRole("button").allInnerTexts()).toEqual(["Produce a message", "Purge"]);
+  expect(await page.getByRole("main").getByRole("button").allInnerTexts()).toEqual([
+    "Produce a message",
+    "Purge",
+    "New group",
+  ]);
 });
 
 test("the client code runs as it is shown", async () => {

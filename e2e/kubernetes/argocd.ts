@@ -9,7 +9,7 @@ import { helm, inRepository, kubectl } from "./kubectl.ts";
 
 export const FIELD_MANAGER = "argocd-controller";
 export const TRACKING_LABEL = "app.kubernetes.io/instance";
-export const TRACKING_ANNOTATION = "argocd.argoproj.io/tracking-id";
+const TRACKING_ANNOTATION = "argocd.argoproj.io/tracking-id";
 
 export interface Manifest {
   readonly apiVersion: string;

@@ -251,10 +251,10 @@ describe("while the release's operator is stopped", () => {
 
     test("deleting the Application stops the brokers, and keeps the CRDs, the volume and its Secrets", async () => {
       const definitions = ofKind("CustomResourceDefinition");
-      expect(definitions.map((one) => Application.spares(one))).toEqual([true, true, true, true]);
+      expect(definitions.map((one) => Application.spares(one))).toEqual([true, true, true, true, true]);
       await argo.remove(contents);
       await argo.remove(chart);
-      expect(await argo.live(definitions)).toHaveLength(4);
+      expect(await argo.live(definitions)).toHaveLength(5);
       await waitFor("the pods to go", async () => (await argo.kubectl("get", "pods", "--output", "name")) === "", SLOW);
       const kept = await argo.kubectl("get", "pvc,secrets", "--output", "name");
       expect(kept.split("\n")).toEqual(

@@ -1,5 +1,6 @@
 import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import { Webhook } from "standardwebhooks";
 import { expect, test } from "vitest";
 import { defaultSettings } from "../../broker/catalog/index.ts";
 import { resourcesAsYaml, stationResource, userResource } from "../../crds/export.ts";
@@ -20,7 +21,7 @@ import {
   secretValue,
   SLOW,
 } from "./kubectl.ts";
-import { admin, application, ids, login } from "./workbench.ts";
+import { admin, application, ids, login, startWorkbenchPod } from "./workbench.ts";
 
 useInstallation();
 
@@ -61,6 +62,12 @@ test.each([
   ["a path to a Secret", resource("User", "bad", { passwordSecret: { name: "../other/a" } }), /passwordSecret.name/],
   ["a Secret elsewhere", resource("User", "bad", { passwordSecret: { name: "a", namespace: "b" } }), /unknown field/],
   ["an impossible key", resource("User", "bad", { passwordSecret: { name: "a", key: "a b" } }), /passwordSecret.key/],
+  ["a Webhook without a URL", resource("Webhook", "bad", { station: "a" }), /either url or urlSecret/],
+  [
+    "a Webhook's header without a value",
+    resource("Webhook", "bad", { station: "a", urlSecret: { name: "a" }, headers: [{ name: "A" }] }),
+    /either value or valueSecret/,
+  ],
 ])("the API server and railhead apply refuse %s", async (_what, manifest, message) => {
   await expect(apply(manifest)).rejects.toThrow(message);
   expect(() => checkWithoutKubernetes(manifest)).toThrow("not valid");
@@ -274,6 +281,55 @@ test("drift is repaired, in the broker and in Kubernetes", async () => {
   await patch("service/main", { selector: { "railhead.dev/cluster": "other" } });
   const selector = () => field("service/main", ".spec.selector.railhead\\.dev/cluster");
   await waitFor("the Service to be repaired", async () => (await selector()) === "main", SLOW);
+});
+
+/** Prints each request, and takes it. */
+const ENDPOINT = `require("http").createServer(async (request, response) => {
+  console.log(JSON.stringify({ headers: request.headers, body: await require("stream/consumers").text(request) }));
+  response.end();
+}).listen(8080, () => console.error("listening"))`;
+
+test("a Webhook waits for what it needs, signs with its Secret, rotates, and goes with its resource", async () => {
+  await startWorkbenchPod("endpoint", { command: ["node", "-e", ENDPOINT] });
+  const origin = `http://${await field("pod/endpoint", ".status.podIP")}:8080`;
+  const headers = [{ name: "Authorization", valueSecret: { name: "hook-token", key: "header" } }];
+  const spec = {
+    station: "hooked",
+    url: `${origin}/hidden`,
+    headers,
+    start: "oldest",
+    backoff: ["1s"],
+    maxDeliveries: 0,
+  };
+  await apply(secret("hook-token", { header: "Bearer token" }), resource("Webhook", "hook", spec));
+  await notReady("webhook/hook", "SecretNotSendable");
+  await kubectl("label", "secret/hook-token", "railhead.dev/webhook-header=true");
+  await notReady("webhook/hook", "StationNotFound");
+  await apply(resource("Station", "hooked"));
+  await ready("webhook/hook");
+  expect(await field("webhook/hook", ".status.endpoint")).toBe(`${origin}/…`);
+  expect(await admin("managers", "list")).toContainEqual(expect.objectContaining({ kind: "webhook", name: "hook" }));
+  await expect(patch("webhook/hook", { station: "other" })).rejects.toThrow("station cannot change");
+
+  const first = await secretValue("hook-webhook", "secret");
+  await kubectl("delete", "secret/hook-webhook");
+  await waitFor("the rotation", async () => (await admin("webhooks", "get", "hook")).rotatedAtMs > 0, SLOW);
+  await application("root", "produce", { station: "hooked", count: 1 });
+  const request = await waitFor(
+    "the request",
+    async () => JSON.parse(/^{.*/m.exec(await kubectl("logs", "endpoint"))[0]),
+    SLOW,
+  );
+  expect(request.headers.authorization).toBe("Bearer token");
+  for (const one of [first, await secretValue("hook-webhook", "secret")])
+    expect(new Webhook(one).verify(request.body, request.headers)).toEqual({ id: 0 });
+
+  await patch("webhook/hook", { paused: true });
+  await waitFor("the pause to show", async () => / Paused /.test(await kubectl("get", "webhook/hook")), SLOW);
+  expect(await eventsOf("Webhook", "hook")).toContainEqual(expect.stringMatching(/^Warning SecretNotSendable/));
+  await kubectl("delete", "webhook/hook", "pod/endpoint");
+  await clusterEvent(/^Normal WebhookRemoved.*"hook"/);
+  expect(await admin("webhooks", "list")).toEqual([]);
 });
 
 async function requestCount(verbs: RegExp, resources: RegExp): Promise<number> {

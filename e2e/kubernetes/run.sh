@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Runs the Kubernetes tests on Linux: installs what they need, builds the image, starts a cluster, and removes it again.
 # Arguments go to vitest. The cluster is kind's where Docker answers, and otherwise that of e2e/rig/, which needs root.
-# E2E_PROVIDER=kind or rig overrides the choice.
+# E2E_PROVIDER=kind or rig overrides the choice. With kind, E2E_LOGS names a folder to leave its logs in.
 #
 # A provider is a file that defines:
 #   provider_install                          installs its own tools, kubectl among them
@@ -44,7 +44,7 @@ source "e2e/kubernetes/providers/$provider.sh"
 step "Installing tools for the $provider provider (the first time takes up to 20 minutes)"
 provider_install
 need_tools helm versitygw
-[ -d node_modules ] || npm ci
+[ -d node_modules ] || npm ci --ignore-scripts
 npm run --silent generate
 
 step "Building the images"

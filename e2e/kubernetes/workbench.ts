@@ -58,7 +58,7 @@ export const application = (...args: Parameters<typeof startApplication>) => res
 
 /** Calls the admin API as root. */
 export function admin(
-  area: "stations" | "schemas" | "users" | "managers",
+  area: "stations" | "schemas" | "users" | "webhooks" | "managers",
   method: string,
   ...args: unknown[]
 ): Promise<unknown> {

@@ -158,6 +158,12 @@ export const CASES: Record<string, AlertCase> = {
     firing: ["railhead_dead_letters_discarded_total{} 0x15 1x90"],
     quiet: [["railhead_dead_letters_discarded_total{} 5x15 0x90"]],
   },
+  RailheadWebhookFailing: {
+    firing: ['railhead_webhook_failing{station="s",webhook="w"} 1x90'],
+    labels: { station: "s", webhook: "w" },
+    summary: "Webhook w of station s keeps failing.",
+    quiet: [[`railhead_webhook_failing{station="s",webhook="w"} ${BLIP}`]],
+  },
   RailheadMessagesRefused: {
     firing: refusing(10, 0),
     summary: "100% of the messages are refused.",

@@ -1,6 +1,7 @@
-import { writeFile } from "node:fs/promises";
+import { copyFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { blockOf, CHECKOUT } from "../docs/pages.ts";
 import { Child } from "../support/child.ts";
 import { testDirectory } from "../support/fixtures.ts";
 import { CASES } from "./alert-cases.ts";
@@ -50,4 +51,15 @@ test.each(Object.entries(CASES))("%s fires, and keeps quiet", async (title, { fi
   expect(quiet).not.toEqual([]);
   expect(output).toContain("SUCCESS");
   expect(code).toBe(0);
+});
+
+test("Prometheus takes the manual's configuration, with the rule file as it is", async () => {
+  const directory = await testDirectory();
+  await writeFile(join(directory, "prometheus.yaml"), await blockOf("docs/monitoring.md", "scrape_configs"));
+  await copyFile(join(CHECKOUT, "charts/railhead/files/alerts.yaml"), join(directory, "alerts.yaml"));
+  const child = new Child("promtool", ["check", "config", "prometheus.yaml"], { cwd: directory });
+  expect({ ...(await child.exited), output: child.output }).toMatchObject({
+    code: 0,
+    output: expect.stringContaining("1 rule files found"),
+  });
 });

@@ -26,13 +26,19 @@ test("the manual says what to do for each alert, and for no other", () => {
 test("the metrics, dashboard and alerts show what happens to three brokers", async () => {
   const [s3, webhook] = await Promise.all([testS3(), testWebhook()]);
   const cluster = await testCluster({ env: { ...s3.env, RAILHEAD_SLACK_WEBHOOK_URL: webhook.url } });
-  const { stations } = cluster.admin();
+  const { stations, webhooks } = cluster.admin();
   const rest = await RestClient.logIn(cluster.broker(0), rootOf(cluster));
   await stations.ensure("orders", { replicas: 3 });
   await stations.ensure("events", {
     replicas: 3,
     retention: { maxMessages: 1 },
     tiering: { enabled: true, uploadAfterMs: 1000 },
+  });
+  await webhooks.put("idle", {
+    station: "orders",
+    url: webhook.url,
+    secret: "a".repeat(32),
+    settings: { paused: true },
   });
   // Of 20 messages one group acknowledges 4, gives up 3 and works on 2. Another takes one, and never comes back.
   succeeded(await rest.produceBatch("orders", batchOf(20)));

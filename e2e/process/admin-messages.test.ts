@@ -35,7 +35,9 @@ test("dead letters are listed in pages, read, forwarded, resent and dropped", as
   await expect.poll(() => firstPartition("failed"), PATIENCE).toMatchObject({ messages: 3 });
 
   const letters = await deadLetters.list("payments", FIRST_PAGE);
-  const groups = [{ name: "billing", reason: "No such card.", deliveries: 1, resent: false }];
+  const groups = [
+    { name: "billing", reason: "No such card.", deliveries: 1, resent: false, redrives: 0, redriveAtMs: 0 },
+  ];
   expect(letters).toMatchObject([1, 2, 3].map((sequence) => ({ partition: 1, sequence, violation: "", groups })));
   const [first = 0, second = 0] = letters.map(({ id }) => id);
   expect(await deadLetters.list("payments", { after: first, limit: 1 })).toEqual([letters[1]]);

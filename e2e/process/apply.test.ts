@@ -28,13 +28,11 @@ const EXAMPLES = fileURLToPath(new URL("../../examples", import.meta.url));
 test("the examples are made once, with a password that is printed once and goes on working", async () => {
   const first = await applyPath(EXAMPLES);
   expect(first).toMatchObject({ code: 0, stderr: "" });
-  expect(first.stdout).toMatch(
-    /^schema\/order created\nstation\/orders created\. .*no bucket.*\nuser\/checkout created\./,
-  );
+  expect(first.stdout).toMatch(/^schema\/order created\nstation\/orders created\nuser\/checkout created\./);
   const password = /shown only now: (\w+)/.exec(first.stdout)?.[1] ?? "";
 
   const second = await applyPath(EXAMPLES);
-  expect(second.stdout).toMatch(/^schema\/order unchanged\nstation\/orders unchanged\..*\nuser\/checkout unchanged\n$/);
+  expect(second.stdout).toMatch(/^schema\/order unchanged\nstation\/orders unchanged\nuser\/checkout unchanged\n$/);
   const admin = cluster().admin();
   expect(await admin.users.hasPassword("checkout", password)).toBe(true);
   expect((await admin.stations.get("orders")).settings).toMatchObject({
@@ -43,6 +41,12 @@ test("the examples are made once, with a password that is printed once and goes 
     schema: "order",
     retention: { maxAgeMs: 7 * 86_400_000 },
   });
+});
+
+test("a station with tiering is made without a bucket too, and each apply says that there is none", async () => {
+  const tiered = manifest("Station", "tiered", { tiering: { enabled: true } });
+  expect((await apply(tiered)).stdout).toMatch(/^station\/tiered created\. .*no bucket/);
+  expect((await apply(tiered)).stdout).toMatch(/^station\/tiered unchanged\. .*no bucket/);
 });
 
 test("order is of no account, a BrokerCluster is skipped, and a Secret sets and changes a password", async () => {

@@ -98,6 +98,9 @@ describe("a start that cannot work says why in one line, and writes nothing", ()
     [["apply", "-f", "station.yaml", "--client-key", "k"], { RAILHEAD_PASSWORD: "x" }, "must be given together"],
     [["apply", "-f", "station.yaml", "--server", "nowhere"], {}, "--server must be HOST:PORT"],
     [["apply", "-f", "station.yaml"], { RAILHEAD_PASSWORD: "x" }, "Cannot reach the broker at 127.0.0.1:"],
+    [["status"], { RAILHEAD_PASSWORD: "x" }, "Start it, as with `railhead dev`, or name another with --server."],
+    [["status"], {}, "or start `railhead dev` in this folder"],
+    [["check", "."], {}, "Cannot read port: no such file"],
   ])("%j with %j", async (args, env, cause) => {
     const place = await workplace();
     expect(await refusal(args, { ...place, env: { ...place.env, ...env } })).toContain(cause);

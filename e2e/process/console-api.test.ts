@@ -41,6 +41,8 @@ function tour(name: string): [route: keyof typeof OPERATIONS, body?: object, que
     ["POST /stations", { name, settings: { schema: name } }],
     ["PATCH /stations/:station", { retention: { maxMessages: 10 } }],
     ["POST /stations/:station/messages", { payload: text('{"id":1}') }],
+    ["POST /stations/:station/groups", { name, policy: { backoffMs: [1] } }],
+    ["PATCH /stations/:station/groups/:group/policy", { redrive: { afterMs: 3_600_000, maxRounds: 1 } }],
     ["GET /stations"],
     ["GET /stations/:station"],
     ["GET /stations/:station/status"],
@@ -53,6 +55,14 @@ function tour(name: string): [route: keyof typeof OPERATIONS, body?: object, que
     ["POST /stations/:station/dead-letters/drop", { ids: "all" }],
     ["POST /stations/:station/groups/:group/reset", { to: { sequence: 1 } }],
     ["DELETE /stations/:station/groups/:group"],
+    [
+      "POST /webhooks",
+      { name, station: name, url: "http://127.0.0.1:9", secret: "a".repeat(32), settings: { paused: true } },
+    ],
+    ["PATCH /webhooks/:webhook", { settings: { batchSize: 2 } }],
+    ["GET /webhooks"],
+    ["GET /webhooks/:webhook"],
+    ["DELETE /webhooks/:webhook"],
     ["POST /stations/:station/purge", {}],
     ["DELETE /stations/:station"],
     ["DELETE /schemas/:schema"],
@@ -131,6 +141,16 @@ describe("a sign-in", () => {
       expect(refused).toMatchObject({ status: 403, body: { message: expect.stringContaining("application user") } });
       expect(refused.headers.has("set-cookie")).toBe(false);
     }
+  });
+
+  test("ends on every broker when it signs out, and the user's others go on", async () => {
+    const first = cluster().broker(0);
+    const leaving = await AdminHttp.withCookie(first, rootOf(cluster()));
+    const staying = await AdminHttp.withCookie(first, rootOf(cluster()));
+    const copies = [leaving, staying].flatMap((client) => cluster().brokers.map((broker) => client.on(broker)));
+    const statuses = () => Promise.all(copies.map(async (client) => (await client.send("GET /stations")).status));
+    await leaving.ok("DELETE /session");
+    await expect.poll(statuses, PATIENCE).toEqual([401, 401, 401, 200, 200, 200]);
   });
 
   test.each([
@@ -217,14 +237,15 @@ test("what a resource manages is marked and cannot be changed, but can be operat
   await root.ok("POST /stations", { name: "kept" });
   await root.ok("POST /schemas", { name: "kept", type: "json", definition: ORDER });
   await addUser("kept", "viewer");
-  for (const kind of ["station", "schema", "user"] as const) {
+  await root.ok(...tour("kept").find(([route]) => route === "POST /webhooks"));
+  for (const kind of ["station", "schema", "user", "webhook"] as const) {
     await cluster().admin().managers.set(kind, "kept", "Resource shop/kept");
     expect(await root.ok(`GET /${kind}s`)).toContainEqual(
       expect.objectContaining({ name: "kept", manager: "Resource shop/kept" }),
     );
   }
   const changes = tour("kept").filter(([route]) => /^(PATCH|PUT|DELETE) \/\w+\/:\w+$|versions|activate/.test(route));
-  expect(changes).toHaveLength(7);
+  expect(changes).toHaveLength(9);
   for (const [route, body] of changes) {
     const reply = await root.send(route.replace(/:\w+/, "KEPT"), body);
     expect(reply).toMatchObject({

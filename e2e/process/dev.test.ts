@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
 import { PORT_OFFSET_STEP, portsAt } from "../../broker/ports.ts";
 import { AdminClient } from "../../client/index.ts";
-import { railhead, runRailhead } from "../support/child.ts";
+import { Child, railhead, runRailhead } from "../support/child.ts";
 import { testDirectory, testProcess } from "../support/fixtures.ts";
 import { freePortOffset, isFree } from "../support/free-ports.ts";
 import { waitFor } from "../support/wait.ts";
@@ -31,7 +31,20 @@ test("dev starts a cluster with the examples, outlives a broker, ends them all, 
   expect(first.row("NATS over WebSocket")).toEqual(ports.map(({ webSocket }) => `ws://127.0.0.1:${webSocket}`));
   expect(first.row("Console")).toEqual(ports.map((each) => `http://127.0.0.1:${each.console}`));
   const suggested = /try: railhead (.+)/.exec(first.dev.stdout)?.[1]?.split(" ") ?? [];
-  expect((await runRailhead(suggested, { cwd })).stdout).toContain(" of 3 brokers answer");
+  // A replica may need a moment to catch up. After that only this machine's own disk may need attention.
+  await first.dev.waitFor("a status without warnings", async () => {
+    const { code, stdout } = await runRailhead([...suggested, "-o", "json"], { cwd });
+    const concerns: { code: string }[] = JSON.parse(stdout).concerns;
+    expect(concerns.filter((concern) => concern.code !== "DiskFilling")).toEqual([]);
+    expect(code).toBe(concerns.length === 0 ? 0 : 2);
+    return true;
+  });
+  const alias = /alias railhead=.+/.exec(first.dev.stdout)?.[0];
+  const shell = new Child("bash", ["-O", "expand_aliases", "-c", `${alias}\nrailhead ${suggested.join(" ")}`], { cwd });
+  await shell.exited;
+  expect(shell.stdout).toContain(" of 3 brokers answer");
+  const produced = await runRailhead(["produce", "first", "hello", ...suggested.slice(1)], { cwd });
+  expect(produced.stderr).toContain("make it with `railhead station create`");
   expect(first.row("REST gateway")).toEqual(ports.map(({ rest }) => `http://127.0.0.1:${rest}`));
   const [victim, survivor] = first.brokers;
   if (victim === undefined || survivor === undefined) throw new Error("The welcome lists no brokers.");

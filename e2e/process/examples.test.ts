@@ -1,7 +1,10 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
 import { Child, runRailhead } from "../support/child.ts";
+import { commandsOf, exampleShell, interrupt } from "../support/examples.ts";
 import { sharedCluster } from "../support/fixtures.ts";
+import { waitFor } from "../support/wait.ts";
 
 const cluster = sharedCluster();
 const cwd = fileURLToPath(new URL("../..", import.meta.url));
@@ -33,4 +36,58 @@ test("the Debezium example stores the good events and shows the others as dead l
       { lastSequence: 4 * run, deadLetters: 3 * run },
     ]);
   }
+});
+
+const CLEAN = { code: 0, stderr: "" };
+
+test("the task queue schedules, retries and gives up, with two workers", async () => {
+  const [apply, work, submit] = commandsOf("task-queue");
+  const { run, start } = exampleShell(cluster());
+  expect(await run(submit, { RAILHEAD_PASSWORD: undefined })).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/^Set RAILHEAD_PASSWORD/),
+  });
+  expect(await run(submit)).toEqual({ code: 1, stdout: "", stderr: `Run \`${apply}\` first.\n` });
+  expect(await run(apply)).toMatchObject(CLEAN);
+  const workers = [await start(work), await start(work)];
+  const began = Date.now();
+  expect(await run(submit)).toMatchObject(CLEAN);
+
+  const lines = () => workers.flatMap(({ stdout }) => stdout.trim().split("\n").slice(1));
+  await waitFor("the scheduled task", () => lines().some((line) => line.includes("later@")));
+  expect(Date.now() - began).toBeGreaterThanOrEqual(3000);
+  await waitFor("every task", () => lines().length >= 6);
+  expect(await Promise.all(workers.map(interrupt))).toEqual([CLEAN, CLEAN]);
+  expect(lines().toSorted()).toEqual([
+    "Failed: busy@example.com is busy.",
+    "Failed: busy@example.com is busy.",
+    'Gave up: "nobody" is not an address.',
+    "Sent to busy@example.com on attempt 3.",
+    "Sent to later@example.com on attempt 1.",
+    "Sent to now@example.com on attempt 1.",
+  ]);
+  expect((await run("railhead dls list tasks -o json")).stdout).toContain("is not an address");
+});
+
+test("each requester gets its own replies, and a request that has timed out is never answered", async () => {
+  const [apply, respond, request] = commandsOf("request-reply");
+  const { run, start } = exampleShell(cluster(), { TIMEOUT_MS: "60000" });
+  const ask = (items) => request.replace(/(?<=\.js ).*/, items);
+  expect(await run(apply)).toMatchObject(CLEAN);
+  expect(await run(ask("stale"), { TIMEOUT_MS: "500" })).toEqual({
+    code: 1,
+    stdout: "stale: no reply in 500 ms\n",
+    stderr: "",
+  });
+
+  // Its time to live counts from when it was stored, which may be just now.
+  await sleep(500);
+  const responder = await start(respond);
+  expect(await Promise.all([run(request), run(ask("coffee"))])).toEqual([
+    { ...CLEAN, stdout: "tea: 250 cents\ncoffee: 320 cents\ncake: not for sale\n" },
+    { ...CLEAN, stdout: "coffee: 320 cents\n" },
+  ]);
+  expect(await interrupt(responder)).toEqual(CLEAN);
+  expect(responder.stdout).not.toContain("stale");
+  expect(await cluster().admin().stations.partitions("quote-replies")).toMatchObject([{ lastSequence: 4, groups: [] }]);
 });

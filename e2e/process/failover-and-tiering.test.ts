@@ -73,6 +73,10 @@ test("acknowledged messages survive the leader's death and everyone's, then come
   await Promise.all(cluster.brokers.map((broker) => broker.kill("SIGKILL")));
   for (const broker of cluster.brokers) broker.start();
   await cluster.waitReady();
+  // The preferred leader takes the lead back after a few seconds, and would deliver again what is not acknowledged.
+  const admin = cluster.admin();
+  const preferred = (await admin.stations.get(STATION)).placements[0]?.brokers[0];
+  await waitFor("the preferred leader", async () => (await cluster.leaderOf(STATION)).id === preferred);
 
   const memphis = await connectMemphis(cluster.broker(1), rootOf(cluster));
   const joinGroup = (group: string) =>
@@ -81,7 +85,6 @@ test("acknowledged messages survive the leader's death and everyone's, then come
   expectAllInOrder(consumed);
   for (const message of consumed) message.ack();
 
-  const admin = cluster.admin();
   await waitFor("every replica to catch up and the acknowledgements to commit", async () => {
     const [partition] = await admin.stations.partitions(STATION);
     expect(partition).toMatchObject({ lastSequence: MESSAGE_COUNT, groups: [{ ackFloor: MESSAGE_COUNT }] });

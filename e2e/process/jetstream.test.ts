@@ -166,7 +166,8 @@ test("a consumer starts at the first message stored at or after a time", async (
   const times = [];
   for (const _ of numbers(3)) {
     await js.publish("timed.n");
-    const storedAtMs = (await all.next()).time.getTime();
+    // The client's `time` rounds a float of nanoseconds down, and is then a millisecond early.
+    const storedAtMs = Math.round((await all.next()).info.timestampNanos / 1e6);
     times.push(storedAtMs);
     await expect.poll(() => Date.now()).toBeGreaterThan(storedAtMs + 50);
   }
@@ -352,7 +353,7 @@ test("what is wrong or not supported is named in an error, and changes nothing",
     ["CONSUMER.CREATE.errors", { config: {} }, "ephemeral or ordered consumer is not supported"],
     ["CONSUMER.CREATE.errors.c", durable({ deliver_subject: "a" }), "push consumer is not supported"],
     ["CONSUMER.CREATE.errors.c", durable({ inactive_threshold: SECOND }), "inactive_threshold is not supported"],
-    ["CONSUMER.CREATE.errors.c", durable({ backoff: [SECOND] }), "backoff is not supported"],
+    ["CONSUMER.CREATE.errors.c", durable({ max_expires: SECOND }), "max_expires is not supported"],
     ["CONSUMER.CREATE.errors.c", durable({ deliver_policy: "last_per_subject" }), "is not supported"],
     ["CONSUMER.CREATE.errors.c", { ...durable({}), action: "update" }, "consumer does not exist"],
     ["CONSUMER.DURABLE.CREATE.errors.d", durable({}), "not the one in its subject"],

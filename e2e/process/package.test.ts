@@ -1,64 +1,52 @@
 // The tarball is unpacked outside the checkout, beside links to the dependencies that it declares and to nothing else.
-// So a file or a dependency that the package lacks is missed here too, and no registry is needed.
+// So a file or a dependency that the package lacks is missed here too, and no registry is needed. e2e/package/ has the
+// installs that need one.
 
-import { mkdir, readdir, readFile, rename, symlink } from "node:fs/promises";
+import { copyFile, mkdir, readFile, rename, symlink } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
-import { portsAt } from "../../broker/ports.ts";
-import { Child } from "../support/child.ts";
-import { testDirectory, testProcess } from "../support/fixtures.ts";
-import { freePortOffset } from "../support/free-ports.ts";
+import { CHECKOUT, compileProgram, expectDevToRun, expectProgramToRun, pack, run } from "../package/user.ts";
+import { testDirectory } from "../support/fixtures.ts";
 
-const CHECKOUT = fileURLToPath(new URL("../..", import.meta.url));
+const { dependencies, bin } = JSON.parse(await readFile(join(CHECKOUT, "package.json"), "utf8"));
 
-const PROGRAM = `
-  import { readFileSync } from "node:fs";
-  import { AdminClient } from "railhead";
-  const password = readFileSync(".railhead/root-password", "utf8").trim();
-  const admin = new AdminClient({ server: process.argv[1], user: "root", password });
-  console.log((await admin.stations.list()).length);
-  admin.close();
-`;
-
-async function run(command: string, args: string[], cwd: string): Promise<string> {
-  const child = new Child(command, args, { cwd });
-  const { code } = await child.exited;
-  if (code !== 0) throw new Error(`${command} failed:\n${child.output}`);
-  return child.stdout;
-}
-
-async function install(project: string): Promise<string> {
-  // The scripts would rebuild dist/ under the other tests.
-  const flags = ["--ignore-scripts", "--offline", "--no-update-notifier", "--pack-destination", project];
-  await run("npm", ["pack", ...flags], CHECKOUT);
-  await run("tar", ["-xzf", ...(await readdir(project))], project);
-  const installed = join(project, "node_modules/railhead");
-  await mkdir(dirname(installed));
-  await rename(join(project, "package"), installed);
-  const { dependencies, bin } = JSON.parse(await readFile(join(installed, "package.json"), "utf8"));
-  for (const name of Object.keys(dependencies)) {
+async function install(project: string): Promise<string[]> {
+  const { tarball, files } = await pack(project);
+  await run("tar", ["-xzf", tarball], project);
+  await mkdir(join(project, "node_modules"));
+  await rename(join(project, "package"), join(project, "node_modules/railhead"));
+  for (const name of [...Object.keys(dependencies), "@types/node"]) {
     const link = join(project, "node_modules", name);
     await mkdir(dirname(link), { recursive: true });
     await symlink(join(CHECKOUT, "node_modules", name), link);
   }
-  return join(installed, bin.railhead);
+  return files;
 }
 
-test("the packed command, client and console run outside the checkout", async () => {
+test("the tarball holds only what runs, and runs outside the checkout", async () => {
   const project = await testDirectory();
-  const command = await install(project);
-  const offset = await freePortOffset(3);
-  const dev = testProcess(new Child(command, ["dev", "--port-offset", `${offset}`], { cwd: project, tethered: true }));
-  await dev.waitFor("the welcome", () => dev.stdout.includes("Press Ctrl-C"), { timeoutMs: 90_000 });
+  const files = await install(project);
+  const tops = new Set(files.map((path) => path.split("/")[0]));
+  expect(tops).toEqual(new Set(["LICENSE", "README.md", "dist", "examples", "package.json", "proto"]));
+  const surplus = /\.test\.|\.map$|^dist\/(bench|broker\/simulation)\/|^dist\/.*(?<!\.d)\.ts$|^dist\/cli\/.*\.ts$/;
+  expect(files.filter((path) => surplus.test(path))).toEqual([]);
+  await expectDevToRun(join(project, "node_modules/railhead", bin.railhead), project);
 
-  const server = `127.0.0.1:${portsAt(offset).grpc}`;
-  const stationCount = await run(process.execPath, ["--input-type=module", "--eval", PROGRAM, server], project);
-  expect(Number(stationCount)).toBeGreaterThan(0);
-  const page = `http://127.0.0.1:${portsAt(offset).console}/`;
-  const assets = [...(await (await fetch(page)).text()).matchAll(/"\.\/(assets\/[^"]+)"/g)].map(([, path]) => path);
-  expect(assets).toHaveLength(3);
-  for (const path of [...assets, "api/v1/openapi.json"]) expect((await fetch(page + path)).status).toBe(200);
-  expect(await dev.kill("SIGTERM")).toEqual({ code: 0, signal: null });
-  expect(dev.stderr).toBe("");
+  await compileProgram(project, "preserve", "bundler");
+  await compileProgram(project, "nodenext");
+  await compileProgram(project, "node16");
+  await expectProgramToRun(project, "program.mjs");
+  await expectProgramToRun(project, "program.cjs");
+  // As under Jest, this takes the CommonJS copies.
+  await expectProgramToRun(project, "--no-experimental-require-module", "program.cjs");
+
+  const mixed = `import("railhead").then((esm) => console.log(esm.RailheadError === require("railhead").RailheadError))`;
+  expect(await run(process.execPath, ["--eval", mixed], project)).toBe("true\n");
+});
+
+test("every runtime dependency supports this version of Node.js", async () => {
+  const folder = await testDirectory();
+  for (const name of ["package.json", "package-lock.json"]) await copyFile(join(CHECKOUT, name), join(folder, name));
+  const flags = ["--dry-run", "--offline", "--ignore-scripts", "--no-audit", "--omit=dev", "--engine-strict"];
+  expect(await run("npm", ["ci", ...flags], folder)).toMatch(/added \d+ packages/);
 });

@@ -163,7 +163,8 @@ async function contentOf(fixture) {
     };
     const delivered = [];
     (await root.messages.pull({ ...at("plain", 2), group: "workers" }, { maxMessages: 9, waitMs: 0 })).forEach(
-      (source, start, _, end, ...rest) => delivered.push(source.toString("utf8", start, end), rest.at(-1)),
+      (source, start, _, end, _sequence, _timeMs, _count, subject) =>
+        delivered.push(source.toString("utf8", start, end), subject),
     );
     const app = await broker.login("app", "app's password");
     return {

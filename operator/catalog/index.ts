@@ -4,3 +4,4 @@ export { generatePassword } from "../password.ts";
 export type { Verdict } from "../verdict.ts";
 export { isRefusal, LiveCatalog, type Admin, type CatalogPart, type Outcome } from "./live-catalog.ts";
 export { isRemarkable } from "./plan.ts";
+export { applyWebhook, webhookRequest, type WebhookSecrets } from "./webhooks.ts";

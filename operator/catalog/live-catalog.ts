@@ -8,7 +8,7 @@ import { IN_SYNC, planSchema, planStation, planUser, type Plan, type StationChan
 
 export type Admin = Pick<AdminClient, "schemas" | "stations" | "users" | "archives" | "brokerStatus">;
 
-export type CatalogPart = "stations" | "users";
+export type CatalogPart = "stations" | "users" | "webhooks";
 
 export interface Outcome<Live> {
   readonly ready: Verdict;
@@ -78,14 +78,14 @@ export class LiveCatalog {
     this.#reading = reading;
   }
 
-  /** With `part`, the rest is not read and must not be used. Schemas go with the stations. */
+  /** With `part`, the rest is not read and must not be used. Schemas go with the stations, which are always read. */
   static async observe(admin: Admin, part?: CatalogPart): Promise<LiveCatalog> {
     // One call goes first, so that a wrong password is one failed login and not four.
     const { hasObjectStore } = await admin.brokerStatus();
     const [schemas, stations, users] = await Promise.all([
-      part === "users" ? [] : admin.schemas.list(),
-      part === "users" ? [] : admin.stations.list(),
-      part === "stations" ? [] : admin.users.list(),
+      (part ?? "stations") === "stations" ? admin.schemas.list() : [],
+      admin.stations.list(),
+      (part ?? "users") === "users" ? admin.users.list() : [],
     ]);
     const reading = { schemas: byName(schemas), stations: byName(stations), users: byName(users), hasObjectStore };
     return new LiveCatalog(admin, reading);
@@ -153,9 +153,10 @@ export class LiveCatalog {
     this.#reading.stations.delete(name);
   }
 
-  async removeUser(name: string): Promise<void> {
+  /** Resolves with whether there was one. */
+  async removeUser(name: string): Promise<boolean> {
     if (this.hasUser(name)) await this.#admin.users.remove(name);
-    this.#reading.users.delete(name);
+    return this.#reading.users.delete(name);
   }
 
   #planStation(spec: StationSpec, live: Station | undefined): Plan<StationChange> {

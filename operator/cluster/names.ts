@@ -26,6 +26,7 @@ export interface ClusterNames {
   readonly authoritySecret: string;
   readonly tlsSecret: string;
   readonly userLedger: string;
+  readonly webhookLedger: string;
   /** Resolves in every namespace, whatever the cluster's DNS domain. */
   readonly host: string;
   readonly controlHost: string;
@@ -57,6 +58,7 @@ export function clusterNames({ namespace, name }: ObjectKey): ClusterNames {
     authoritySecret: `${name}-internal-ca`,
     tlsSecret: `${name}-internal-tls`,
     userLedger: `${name}-users`,
+    webhookLedger: `${name}-webhooks`,
     host,
     controlHost,
     certifiedHosts: [

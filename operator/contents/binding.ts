@@ -1,4 +1,4 @@
-// Decides which cluster a Schema, Station or User belongs to, and which of several has a name in it.
+// Decides which cluster a Schema, Station, User or Webhook belongs to, and which of several has a name in it.
 
 import { nameInBroker } from "../../crds/index.ts";
 import type { CustomResource } from "../kubernetes/resources.ts";

@@ -7,7 +7,12 @@ import type { CustomResource } from "../kubernetes/resources.ts";
 import { forEach } from "./batches.ts";
 
 const AT_ONCE = 25;
-const MANAGED_BY: Readonly<Record<string, ManagedKind>> = { Station: "station", Schema: "schema", User: "user" };
+const MANAGED_BY: Readonly<Record<string, ManagedKind>> = {
+  Station: "station",
+  Schema: "schema",
+  User: "user",
+  Webhook: "webhook",
+};
 
 const labelOf = (kind: string, { metadata }: CustomResource): string =>
   `${kind} ${metadata.namespace}/${metadata.name}`;

@@ -33,7 +33,7 @@ export interface Visit {
   readonly batchSize: number;
   /** Keeps every resource from being applied. */
   readonly after?: Attempt<unknown>;
-  readonly apply: (catalog: LiveCatalog, resource: CustomResource) => Promise<Applied>;
+  readonly apply: (catalog: LiveCatalog, resource: CustomResource, admin: AdminClient) => Promise<Applied>;
   /** Must succeed before the resources that it `concerns` are reported Ready. */
   readonly record?: {
     readonly concerns: (resource: CustomResource) => boolean;
@@ -137,8 +137,8 @@ export class Pass {
       return { obstacle: fails("NameConflict", message) };
     }
     if (after !== undefined && "obstacle" in after) return after;
-    return this.withBroker(async (catalog, { marks }) => {
-      const applied = await apply(catalog, resource);
+    return this.withBroker(async (catalog, { admin, marks }) => {
+      const applied = await apply(catalog, resource, admin);
       await marks.claim(type.kind, resource, applied);
       return applied;
     });

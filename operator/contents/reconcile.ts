@@ -4,21 +4,28 @@
 
 import { z } from "zod";
 import { nameInBroker, type StationSpec } from "../../crds/index.ts";
+import { clusterNames } from "../cluster/names.ts";
 import { report, specOf, type Context } from "../context.ts";
 import type { Store } from "../kubernetes/informer.ts";
-import { SCHEMAS, STATIONS, USERS, type CustomResource } from "../kubernetes/resources.ts";
+import { SCHEMAS, STATIONS, USERS, WEBHOOKS, type CustomResource } from "../kubernetes/resources.ts";
 import { forEach } from "./batches.ts";
+import { requireRestored } from "./awaited-restores.ts";
 import { bind, holders, isTerminating } from "./binding.ts";
 import { deletesData, type Departures } from "./departures.ts";
+import { settleLedger } from "./ledger.ts";
 import { Pass } from "./pass.ts";
 import { StationLedger } from "./station-ledger.ts";
 import { overviewIfAny, tieringJudge } from "./tiering.ts";
-import { applyUser, connectionSecretName, settleLedger, type VerifiedPasswords } from "./users.ts";
+import { applyUser, connectionSecretName, type VerifiedPasswords } from "./users.ts";
 
 /** The broker commits a batch of stations together, but compiles each schema and hashes each password by itself. */
 const AT_ONCE = { stations: 25, schemas: 4, users: 4, statuses: 25 };
 
-function membersOf({ stores }: Context, cluster: CustomResource, store: Store<CustomResource>): CustomResource[] {
+export function membersOf(
+  { stores }: Context,
+  cluster: CustomResource,
+  store: Store<CustomResource>,
+): CustomResource[] {
   const { namespace, name } = cluster.metadata;
   const clusters = stores.clusters.list(namespace);
   return store.list(namespace).filter((resource) => bind(resource, clusters).cluster === name);
@@ -45,6 +52,7 @@ export async function reconcileUnbound(context: Context, namespace: string): Pro
     ...stores.schemas.list(namespace).map((resource) => ({ type: SCHEMAS, resource })),
     ...stores.stations.list(namespace).map((resource) => ({ type: STATIONS, resource })),
     ...stores.users.list(namespace).map((resource) => ({ type: USERS, resource })),
+    ...stores.webhooks.list(namespace).map((resource) => ({ type: WEBHOOKS, resource })),
   ];
   await forEach(members, AT_ONCE.statuses, async ({ type, resource }) => {
     const { cluster, obstacle } = bind(resource, clusters);
@@ -103,14 +111,21 @@ export async function reconcileStations(
 export function reconcileUsers(context: Context, cluster: CustomResource, passwords: VerifiedPasswords): Promise<void> {
   const pass = new Pass(context, cluster);
   const users = membersOf(context, cluster, context.stores.users);
+  const stations = specsOf(membersOf(context, cluster, context.stores.stations));
   return pass.run("users", async () =>
     pass.visit({
       type: USERS,
       stages: [users],
       batchSize: AT_ONCE.users,
-      after: await pass.withBroker((catalog) => settleLedger(context, cluster, catalog, holders(users))),
+      after: await pass.withBroker((catalog) => {
+        const remove = (name: string): Promise<boolean> => catalog.removeUser(name);
+        const ledger = { kind: "User", name: clusterNames(cluster.metadata).userLedger, remove } as const;
+        return settleLedger(context, cluster, ledger, holders(users));
+      }),
       async apply(catalog, user) {
-        const outcome = await applyUser(context, { cluster, catalog, passwords }, user, specOf(USERS, user));
+        const spec = specOf(USERS, user);
+        requireRestored(catalog, stations, nameInBroker(user), spec);
+        const outcome = await applyUser(context, { cluster, catalog, passwords }, user, spec);
         return { ...outcome, fields: { secret: connectionSecretName(user) } };
       },
     }),

@@ -1,8 +1,4 @@
-// A User's password, its connection Secret, and its removal.
-//
-// Users have no finalizer. A ConfigMap for each cluster lists the users that resources have stood for, and one that is
-// listed but has no resource is removed from the broker. So a deletion takes effect even if it happened while the
-// operator or the cluster was away, and never holds up the deletion of a namespace.
+// A User's password and its connection Secret.
 
 import { createHash } from "node:crypto";
 import { nameInBroker, type UserSpec } from "../../crds/index.ts";
@@ -10,22 +6,12 @@ import type { LiveCatalog, Outcome } from "../catalog/index.ts";
 import { clusterNames } from "../cluster/names.ts";
 import { CA_KEY, connectionSecret, PASSWORD_KEY } from "../cluster/secrets.ts";
 import type { Context } from "../context.ts";
-import { announce } from "../events.ts";
-import { MadeObjects, unwatched } from "../kubernetes/made-objects.ts";
-import {
-  BROKER_CLUSTERS,
-  CONFIG_MAPS,
-  SECRETS,
-  secretValue,
-  USERS,
-  type CustomResource,
-} from "../kubernetes/resources.ts";
+import { MadeObjects } from "../kubernetes/made-objects.ts";
+import { SECRETS, secretValue, USERS, type CustomResource } from "../kubernetes/resources.ts";
 import { generatePassword } from "../password.ts";
 import { Blocked } from "../verdict.ts";
 
 const VERIFIED_FOR_MS = 5 * 60_000;
-/** Writing back a copy that lags could drop a removal that is still to be made. */
-const LEDGERS = unwatched(CONFIG_MAPS);
 
 /** The passwords that brokers were lately seen to have. Each check costs a broker a slow hash. */
 export class VerifiedPasswords {
@@ -50,27 +36,6 @@ export class VerifiedPasswords {
 const digestOf = (password: string): string => createHash("sha256").update(password).digest("hex");
 
 export const connectionSecretName = (user: CustomResource): string => `${user.metadata.name}-connection`;
-
-/** Removes the users whose resources are gone, and lists the present ones. It must succeed before any is made. */
-export async function settleLedger(
-  { api, log }: Context,
-  cluster: CustomResource,
-  catalog: LiveCatalog,
-  users: ReadonlyMap<string, CustomResource>,
-): Promise<void> {
-  const { userLedger: name, labels } = clusterNames(cluster.metadata);
-  const made = new MadeObjects(api, BROKER_CLUSTERS, cluster);
-  const listed = Object.keys((await made.observe(LEDGERS, name))?.data ?? {});
-  for (const username of listed.filter((one) => !users.has(one) && catalog.hasUser(one))) {
-    await catalog.removeUser(username);
-    log.info({ namespace: cluster.metadata.namespace, cluster: cluster.metadata.name, username }, "Removed the user.");
-    const message = `Removed the user "${username}", whose User was deleted.`;
-    await announce({ api, log }, BROKER_CLUSTERS, cluster, { type: "Normal", reason: "UserRemoved", message });
-  }
-  const entries = [...users].sort(([a], [b]) => (a < b ? -1 : 1));
-  const data = Object.fromEntries(entries.map(([username, { metadata }]) => [username, metadata.name]));
-  await made.ensure(LEDGERS, { name, labels, outlivesOwner: true, content: { data } });
-}
 
 async function passwordOf(context: Context, made: MadeObjects, user: CustomResource, spec: UserSpec): Promise<string> {
   if (spec.passwordSecret === undefined) {

@@ -2,7 +2,7 @@
 // Every other field passes through, so that an object can be compared with the one that we want.
 
 import { z } from "zod";
-import { API_VERSION, BROKER_CLUSTER, SCHEMA, STATION, USER, type KindDefinition } from "../../crds/index.ts";
+import { API_VERSION, BROKER_CLUSTER, SCHEMA, STATION, USER, WEBHOOK, type KindDefinition } from "../../crds/index.ts";
 
 const strings = z.record(z.string(), z.string());
 
@@ -141,6 +141,7 @@ export const BROKER_CLUSTERS = customType(BROKER_CLUSTER);
 export const SCHEMAS = customType(SCHEMA);
 export const STATIONS = customType(STATION);
 export const USERS = customType(USER);
+export const WEBHOOKS = customType(WEBHOOK);
 
 export function secretValue(secret: Secret | undefined, key: string): string | undefined {
   const encoded = secret !== undefined && Object.hasOwn(secret.data, key) ? secret.data[key] : undefined;

@@ -164,6 +164,13 @@ groups:
         annotations:
           summary: Dead letters are being discarded.
           description: A store is at its cap. Stop the failures, and resend or drop letters.
+      - alert: RailheadWebhookFailing
+        expr: max by (namespace, railhead_cluster, station, webhook) (railhead_webhook_failing{job="railhead"}) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: Webhook {{ $labels.webhook }} of station {{ $labels.station }} keeps failing.
+          description: "`railhead webhook show` gives the cause. Mend the endpoint, or pause the webhook."
       - alert: RailheadMessagesRefused
         expr: >-
           sum by (namespace, railhead_cluster) (rate(railhead_messages_refused_total{job="railhead"}[5m]))

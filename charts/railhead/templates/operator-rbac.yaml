@@ -18,10 +18,10 @@ metadata:
   {{- end }}
 rules:
   - apiGroups: [railhead.dev]
-    resources: [brokerclusters, schemas, stations, users]
+    resources: [brokerclusters, schemas, stations, users, webhooks]
     verbs: [get, list, watch]
   - apiGroups: [railhead.dev]
-    resources: [brokerclusters/status, schemas/status, stations/status, users/status]
+    resources: [brokerclusters/status, schemas/status, stations/status, users/status, webhooks/status]
     verbs: [patch]
   # To tell the deletion of a Station from that of its namespace.
   - apiGroups: [""]

@@ -12,6 +12,7 @@ import { useRoute } from "../../state/load.ts";
 import { link } from "../../state/location.ts";
 import { Clients } from "./clients.tsx";
 import { GroupRemoval, Reset, Skip } from "./group-actions.tsx";
+import { PolicyCard } from "./policy.tsx";
 import { GroupState, progressColumns } from "./progress.tsx";
 
 type Part = Group["partitions"][number];
@@ -23,6 +24,14 @@ export function GroupView({ status, name }: { status: StationStatus; name: strin
     return (
       <Empty title={`There is no group “${name}”`}>
         It was removed, or its partitions have no leader. <a href={link("stations", station)}>See the other groups</a>.
+      </Empty>
+    );
+  }
+  const webhook = /^webhook:(.+):/.exec(name)?.[1];
+  if (webhook !== undefined) {
+    return (
+      <Empty title="This group is a webhook's position">
+        <a href={link("webhooks", webhook)}>See webhook {webhook}</a>
       </Empty>
     );
   }
@@ -61,6 +70,7 @@ export function GroupView({ status, name }: { status: StationStatus; name: strin
             />
           </div>
         </Card>
+        <PolicyCard station={station} group={group} />
       </div>
       <Card title="By partition">
         <Table<Part>
@@ -70,7 +80,7 @@ export function GroupView({ status, name }: { status: StationStatus; name: strin
           empty={null}
           columns={[
             { title: "Partition", cell: ({ partition }) => <strong>{partition}</strong> },
-            ...progressColumns,
+            ...progressColumns(group.partitions),
             { title: "Settled up to", kind: "number", cell: ({ ackFloor }) => ackFloor },
           ]}
         />
@@ -81,10 +91,16 @@ export function GroupView({ status, name }: { status: StationStatus; name: strin
 }
 
 function Oldest({ station, group, part }: { station: string; group: Group; part: Part }): VNode {
-  const query = { partition: part.partition, sequence: part.ackFloor + 1, limit: 1 };
+  const query = {
+    partition: part.partition,
+    sequence: part.oldestUnacknowledgedSequence || part.ackFloor + 1,
+    limit: 1,
+  };
   const loaded = useRoute("GET /stations/:station/messages", { station, query });
   const message = loaded.data?.messages[0];
-  const skip = message && mayChange() && part.state !== "noConsumer" && (
+  // A reset past it would skip these too.
+  const followsScheduled = part.scheduled > 0 && query.sequence > part.ackFloor + 1;
+  const skip = message && mayChange() && !followsScheduled && part.state !== "noConsumer" && (
     <button
       class="primary"
       onClick={() => openDialog(<Skip station={station} group={group} part={part} sequence={message.sequence} />)}
@@ -96,6 +112,7 @@ function Oldest({ station, group, part }: { station: string; group: Group; part:
     <Card title={`Waiting on sequence ${message?.sequence ?? query.sequence}`} actions={skip}>
       <div class="padded">
         <Await loaded={loaded}>{() => (message ? <ContentView content={message} /> : "It has expired.")}</Await>
+        {followsScheduled && <p class="muted">A reset past it would also skip the scheduled messages before it.</p>}
       </div>
     </Card>
   );

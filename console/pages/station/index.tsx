@@ -9,13 +9,14 @@ import { Await, Empty, ManagedNotice } from "../../parts/states.tsx";
 import { useCluster } from "../../state/cluster.ts";
 import { CALM_MS, LIVE_MS, type Loaded, useRoute } from "../../state/load.ts";
 import { link } from "../../state/location.ts";
-import { Produce, Purge, Removal } from "./actions.tsx";
+import { Purge, Removal } from "./actions.tsx";
 import { ConnectTab } from "./connect.tsx";
 import { StationForm } from "./form.tsx";
 import { GroupView } from "./group.tsx";
 import { LettersTab } from "./letters.tsx";
 import { MessagesTab } from "./messages.tsx";
 import { PartitionsTab } from "./partitions.tsx";
+import { Produce } from "./produce.tsx";
 import { SettingsTab } from "./settings.tsx";
 import { SummaryTab } from "./summary.tsx";
 

@@ -120,6 +120,20 @@ function Journey({ station, letter }: { station: string; letter: Letter }): VNod
         {timestamp(createdAtMs)}
       </Step>
       {groups
+        .filter(({ redrives }) => redrives > 0)
+        .map(({ name, redrives }) => (
+          <Step tone="quiet" title={`Redriven to ${name}`}>
+            {plural(redrives, "time")}, by the group's policy
+          </Step>
+        ))}
+      {groups
+        .filter(({ redriveAtMs }) => redriveAtMs > 0)
+        .map(({ name, redriveAtMs }) => (
+          <Step tone="accent" title={`Next redrive to ${name}`}>
+            {timestamp(redriveAtMs)}
+          </Step>
+        ))}
+      {groups
         .filter(({ resent }) => resent)
         .map(({ name }) => (
           <Step tone="accent" title={`Resent to ${name}`}>

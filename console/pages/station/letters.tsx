@@ -17,6 +17,7 @@ type Summary = Answer<"GET /stations/:station/dead-letters">[number];
 
 function kindOf({ violation, groups }: Summary): VNode {
   if (violation !== "") return <Badge>Schema</Badge>;
+  if (groups.some(({ redriveAtMs }) => redriveAtMs > 0)) return <Badge tone="accent">To be redriven</Badge>;
   return groups.every(({ resent }) => resent) ? (
     <Badge tone="accent">Resent</Badge>
   ) : (

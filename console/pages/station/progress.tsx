@@ -6,7 +6,10 @@ import { count } from "../../format.ts";
 import { Age, Badge, type Tone } from "../../parts/layout.tsx";
 import type { Column } from "../../parts/table.tsx";
 
-type Progress = Omit<Group["partitions"][number], "partition" | "ackFloor" | "deliveredSequence">;
+type Progress = Omit<
+  Group["partitions"][number],
+  "partition" | "ackFloor" | "deliveredSequence" | "oldestUnacknowledgedSequence"
+>;
 
 const STATES: Record<Group["state"], readonly [label: string, tone: Tone]> = {
   idle: ["Caught up", "good"],
@@ -22,11 +25,23 @@ export function GroupState({ state }: Pick<Group, "state">): VNode {
   return <Badge tone={tone}>{label}</Badge>;
 }
 
-export const progressColumns: readonly Column<Progress>[] = [
+const WAITS = [
+  ["Scheduled", "scheduled"],
+  ["Delayed", "delayed"],
+  ["Waiting for key", "waitingForKey"],
+] as const;
+
+/** A kind of waiting has a column only while some row has such messages. */
+export const progressColumns = (rows: readonly Progress[]): Column<Progress>[] => [
   { title: "State", cell: ({ state }) => <GroupState state={state} /> },
   { title: "Lag", kind: "number", cell: ({ pending, unacknowledged }) => count(pending + unacknowledged) },
   { title: "In flight", kind: "number", cell: ({ unacknowledged }) => count(unacknowledged) },
   { title: "Redelivered", kind: "number", cell: ({ redelivered }) => count(redelivered) },
+  ...WAITS.filter(([, field]) => rows.some((row) => row[field] > 0)).map(([title, field]): Column<Progress> => ({
+    title,
+    kind: "number",
+    cell: (row) => count(row[field]),
+  })),
   { title: "Oldest unacked", kind: "number", cell: (one) => <Age atMs={one.oldestUnacknowledgedAtMs} suffix="" /> },
   { title: "Last ack", kind: "number", cell: (one) => <Age atMs={one.lastAcknowledgedAtMs} /> },
 ];

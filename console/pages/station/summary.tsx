@@ -1,14 +1,16 @@
 import type { VNode } from "preact";
-import type { Group, StationStatus } from "../../api.ts";
+import { type Group, mayChange, type StationStatus } from "../../api.ts";
 import { age, bytes, compact, count, knownOf, plural } from "../../format.ts";
 import { Chart } from "../../parts/chart.tsx";
 import { Concerns } from "../../parts/concerns.tsx";
+import { openDialog } from "../../parts/dialog.tsx";
 import { Card, Stat } from "../../parts/layout.tsx";
 import { Empty } from "../../parts/states.tsx";
 import { Table } from "../../parts/table.tsx";
 import { nowMs, useCluster } from "../../state/cluster.ts";
 import { link } from "../../state/location.ts";
 import { Clients } from "./clients.tsx";
+import { NewGroup } from "./policy.tsx";
 import { progressColumns } from "./progress.tsx";
 
 export function SummaryTab({ status }: { status: StationStatus }): VNode {
@@ -38,13 +40,16 @@ export function SummaryTab({ status }: { status: StationStatus }): VNode {
         <Stat
           label="Oldest unacknowledged"
           value={oldestMs ? age(nowMs() - oldestMs) : "–"}
-          note="Since it was stored"
+          note="Since it was stored or due"
           tone={tone}
         />
         <Stat label="Local size" value={known(bytes(status.localBytes))} note="For one replica" />
         <Stat label="Tiered size" value={known(bytes(status.tieredBytes))} note="In the bucket" />
       </dl>
-      <Card title="Groups">
+      <Card
+        title="Groups"
+        actions={mayChange() && <button onClick={() => openDialog(<NewGroup station={name} />)}>New group</button>}
+      >
         <Table<Group>
           label="Groups"
           rows={groups.toSorted((a, b) => Number(!a.diagnosis) - Number(!b.diagnosis) || a.name.localeCompare(b.name))}
@@ -68,7 +73,7 @@ export function SummaryTab({ status }: { status: StationStatus }): VNode {
                 </a>
               ),
             },
-            ...progressColumns,
+            ...progressColumns(groups),
           ]}
         />
       </Card>

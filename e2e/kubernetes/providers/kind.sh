@@ -3,12 +3,24 @@
 export KIND_CLUSTER_NAME=railhead-e2e-$$ KUBECONFIG=$scratch/kubeconfig
 
 provider_install() {
-  command -v kind >/dev/null || need_tools kind
+  docker info >/dev/null || fail "The kind provider needs a Docker engine that this user may use."
+  # Always this version of kind, since it decides that of Kubernetes.
+  need_tools kind
   command -v kubectl >/dev/null || need_tools kubernetes
 }
 
 provider_build() { docker build --tag "$1" "${@:3}" "$2"; }
-provider_up() { kind create cluster --wait 5m; }
-provider_down() { kind delete cluster; }
+
+provider_up() {
+  kind create cluster --wait 5m
+  # kind waits only for the node. Brokers need names and volumes too.
+  kubectl wait --all-namespaces --all --for condition=Available --timeout 5m deployment
+}
+
+provider_down() {
+  [ -z "${E2E_LOGS:-}" ] || kind export logs "$E2E_LOGS" || true
+  kind delete cluster
+}
+
 provider_load() { kind load docker-image "$1"; }
 provider_run() { "$@"; }

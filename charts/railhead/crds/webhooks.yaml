@@ -1,0 +1,361 @@
+# Generated from crds/ by `npm run generate:crds`.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: webhooks.railhead.dev
+  annotations:
+    argocd.argoproj.io/sync-options: Prune=false,Delete=false
+spec:
+  group: railhead.dev
+  scope: Namespaced
+  names:
+    kind: Webhook
+    listKind: WebhookList
+    plural: webhooks
+    singular: webhook
+    categories:
+      - railhead
+  versions:
+    - name: v1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Cluster
+          type: string
+          jsonPath: .status.cluster
+        - name: Station
+          type: string
+          jsonPath: .spec.station
+        - name: Endpoint
+          type: string
+          jsonPath: .status.endpoint
+        - name: Delivery
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Delivering")].reason
+        - name: Broker-name
+          type: string
+          jsonPath: .spec.name
+          priority: 1
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          priority: 1
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          type: object
+          properties:
+            apiVersion:
+              description: The group and version of this resource.
+              type: string
+            kind:
+              description: The kind of this resource.
+              type: string
+            metadata:
+              type: object
+              properties:
+                name:
+                  type: string
+                  maxLength: 128
+                  pattern: ^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
+            spec:
+              type: object
+              properties:
+                cluster:
+                  description: The BrokerCluster in this namespace that holds it. May be left out where the namespace has one.
+                  type: string
+                  maxLength: 40
+                  pattern: ^[a-z]([a-z0-9-]*[a-z0-9])?$
+                name:
+                  description: Its name in the broker, where that is not a legal Kubernetes name. Defaults to metadata.name.
+                  type: string
+                  maxLength: 128
+                  pattern: ^[a-z0-9]([a-z0-9_.-]*[a-z0-9])?$
+                station:
+                  type: string
+                  maxLength: 128
+                  pattern: ^[a-z0-9]([a-z0-9_.-]*[a-z0-9])?$
+                  description: The station to send, by its name in the broker.
+                url:
+                  description: Where to post the messages.
+                  type: string
+                  maxLength: 2048
+                  pattern: ^https?:\/\/[^ ]+$
+                urlSecret:
+                  description: "In place of url, for one that holds a token: a Secret in this namespace with the URL."
+                  type: object
+                  properties:
+                    name:
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
+                      description: The Secret's name.
+                    key:
+                      default: url
+                      description: The key that holds it.
+                      type: string
+                      maxLength: 253
+                      pattern: ^[A-Za-z0-9_.-]+$
+                  required:
+                    - name
+                signingSecret:
+                  description: "A Secret in this namespace with whsec_ and 24 to 64 bytes in base64. Left out: the operator makes one."
+                  type: object
+                  properties:
+                    name:
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
+                      description: The Secret's name.
+                    key:
+                      default: secret
+                      description: The key that holds it.
+                      type: string
+                      maxLength: 253
+                      pattern: ^[A-Za-z0-9_.-]+$
+                  required:
+                    - name
+                secretOverlap:
+                  default: 24h
+                  description: How long a replaced secret goes on signing beside the new one.
+                  type: string
+                  maxLength: 40
+                  pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d))+$
+                headers:
+                  description: Sent with every request, such as Authorization.
+                  maxItems: 20
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      name:
+                        type: string
+                        maxLength: 128
+                        pattern: ^[!-9;-~]+$
+                        description: The header's name.
+                      value:
+                        description: Its value, if that is no secret.
+                        type: string
+                        maxLength: 4096
+                      valueSecret:
+                        description: 'A Secret in this namespace with its value. It must have the label railhead.dev/webhook-header: "true".'
+                        type: object
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
+                            description: The Secret's name.
+                          key:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[A-Za-z0-9_.-]+$
+                            description: The key that holds it.
+                        required:
+                          - name
+                          - key
+                    required:
+                      - name
+                start:
+                  default: next
+                  description: The message that it begins with when it is made. A later change has no effect.
+                  type: string
+                  enum:
+                    - next
+                    - oldest
+                paused:
+                  default: false
+                  description: A paused webhook sends nothing, and keeps its position.
+                  type: boolean
+                batchSize:
+                  default: 1
+                  description: With 1, a request's body is a message's payload. With more, it is a JSON list of up to so many.
+                  type: integer
+                  minimum: 1
+                  maximum: 1000
+                maxInFlight:
+                  default: 8
+                  description: How many requests may await an answer.
+                  type: integer
+                  minimum: 1
+                  maximum: 256
+                rateLimit:
+                  description: "For the webhook as a whole. Left out: no limit."
+                  type: object
+                  properties:
+                    requests:
+                      type: integer
+                      minimum: 1
+                      maximum: 1000000
+                      description: So many requests, spaced evenly.
+                    per:
+                      default: 1s
+                      description: In this time, of at most 1h.
+                      type: string
+                      maxLength: 40
+                      pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d))+$
+                  required:
+                    - requests
+                timeout:
+                  default: 15s
+                  description: How long an answer may take, from 100ms to 5m.
+                  type: string
+                  maxLength: 40
+                  pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d))+$
+                maxDeliveries:
+                  default: 15
+                  description: The attempts after which a message becomes a dead letter. 0 means no limit.
+                  type: integer
+                  minimum: 0
+                  maximum: 1000000
+                backoff:
+                  default:
+                    - 1s
+                    - 5s
+                    - 30s
+                    - 2m
+                    - 10m
+                    - 30m
+                    - 1h
+                    - 3h
+                  description: The waits before the second, third and later attempts. The last repeats.
+                  minItems: 1
+                  maxItems: 32
+                  type: array
+                  items:
+                    type: string
+                    maxLength: 40
+                    pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d))+$
+                redrive:
+                  description: "Tries its dead letters again by itself. Left out: they wait for someone to resend them."
+                  type: object
+                  properties:
+                    after:
+                      type: string
+                      maxLength: 40
+                      pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d))+$
+                      description: How long a dead letter waits.
+                    maxRounds:
+                      type: integer
+                      minimum: 1
+                      maximum: 1000
+                      description: How often it is tried again.
+                  required:
+                    - after
+                    - maxRounds
+                orderBy:
+                  description: Messages with the same value in this header are sent one at a time.
+                  type: string
+                  maxLength: 128
+                  pattern: ^[!-9;-~]+$
+                headerFilter:
+                  description: Only messages that match all of these are sent.
+                  maxItems: 16
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      name:
+                        type: string
+                        maxLength: 128
+                        pattern: ^[!-9;-~]+$
+                        description: The header's name.
+                      pattern:
+                        type: string
+                        maxLength: 256
+                        description: Its value, in which * stands for any text.
+                    required:
+                      - name
+                      - pattern
+              required:
+                - station
+              x-kubernetes-validations:
+                - rule: "has(self.name) ? has(oldSelf.name) && self.name == oldSelf.name : !has(oldSelf.name)"
+                  message: spec.name cannot change; make a new resource instead
+                - rule: "!has(oldSelf.cluster) || (has(self.cluster) && self.cluster == oldSelf.cluster)"
+                  message: spec.cluster cannot change once it is set; make a new resource instead
+              description: What is wanted.
+            status:
+              default:
+                observedGeneration: -1
+              description: What the operator last saw.
+              type: object
+              properties:
+                observedGeneration:
+                  description: The metadata.generation that the operator last acted on.
+                  type: integer
+                conditions:
+                  description: Ready is True once the operator has seen that the spec is in effect.
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      type:
+                        type: string
+                        description: What the condition is about.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether it holds.
+                      reason:
+                        type: string
+                        description: The cause, as one word for programs.
+                      message:
+                        type: string
+                        description: The cause and the remedy, for people.
+                      observedGeneration:
+                        type: integer
+                        description: The metadata.generation that it was judged for.
+                      lastTransitionTime:
+                        type: string
+                        format: date-time
+                        description: When the status last changed.
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - observedGeneration
+                      - lastTransitionTime
+                cluster:
+                  description: The BrokerCluster that holds it.
+                  type: string
+                station:
+                  description: The station that the broker sends.
+                  type: string
+                endpoint:
+                  description: Its URL without the path and the query.
+                  type: string
+                secret:
+                  description: The Secret with which the endpoint can verify the requests.
+                  type: string
+          required:
+            - spec
+          description: Posts a station's messages to a URL. Deleting the resource removes it from the broker, with its position.
+          x-kubernetes-validations:
+            - rule: has(self.spec.url) != has(self.spec.urlSecret)
+              message: give either url or urlSecret
+              fieldPath: .spec.url
+            - rule: "!has(self.spec.headers) || self.spec.headers.all(h, has(h.value) != has(h.valueSecret))"
+              message: give each header either value or valueSecret
+              fieldPath: .spec.headers
+            - rule: "!has(oldSelf.status) || !has(oldSelf.status.station) || self.spec.station == oldSelf.spec.station ||
+                self.spec.station == oldSelf.status.station"
+              message: a webhook's station cannot change; make a new resource instead
+              fieldPath: .spec.station

@@ -1,0 +1,46 @@
+// Applies a Webhook manifest, whose Secrets may or may not be among the manifests.
+
+import { type AdminClient, generateWebhookSecret, type Managed, RailheadError } from "../../client/index.ts";
+import { nameInBroker } from "../../crds/index.ts";
+import { applyWebhook, webhookRequest } from "../../operator/catalog/index.ts";
+import { refuseIfManaged } from "../managed.ts";
+import type { Applied } from "./application.ts";
+import type { WebhookResource } from "./check.ts";
+
+interface Surroundings {
+  readonly client: AdminClient;
+  readonly marks: readonly Managed[];
+  readonly isDryRun: boolean;
+  /** The names of the webhooks that the broker has. */
+  readonly existing: readonly string[];
+  readonly hasStation: (name: string) => boolean;
+}
+
+export async function applyWebhookManifest(
+  webhook: WebhookResource,
+  { client, marks, isDryRun, existing, hasStation }: Surroundings,
+): Promise<[Awaited<ReturnType<typeof applyWebhook>>, Partial<Applied>]> {
+  const { spec, secrets, absentSecrets } = webhook;
+  const name = nameInBroker(webhook);
+  const isNew = !existing.includes(name);
+  const generated = isNew && !spec.signingSecret ? generateWebhookSecret() : undefined;
+  const absence = absentSecrets.map((secret) => `The Secret "${secret}" is not among the manifests.`).join(" ");
+  const outcome = await applyWebhook(
+    async (_, request) => {
+      // Without its credentials, a new webhook would turn every message into a dead letter.
+      if (isNew && absence !== "") throw new RailheadError("InvalidArgument", absence);
+      const preview = await client.webhooks.preview(name, request);
+      if (preview.changes.length === 0) return preview;
+      refuseIfManaged(marks, "webhook", name);
+      if (!hasStation(spec.station))
+        throw new RailheadError(
+          "StationNotFound",
+          `Station "${spec.station}" does not exist. Apply a Station of that name.`,
+        );
+      return isDryRun ? preview : client.webhooks.put(name, request);
+    },
+    name,
+    webhookRequest(spec, { ...secrets, secret: secrets.secret ?? generated }),
+  );
+  return [outcome, { note: absence || undefined, changes: outcome.changes, secret: isDryRun ? undefined : generated }];
+}

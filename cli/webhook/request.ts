@@ -1,0 +1,68 @@
+// A webhook's flags as a request. No error here quotes a file, which holds secrets.
+
+import { decodeSavedText } from "../../broker/schema/saved-text.ts";
+import type { WebhookRequest, WebhookSettings } from "../../client/index.ts";
+import { policyChangesOf, type PolicyOptions } from "../group/policy.ts";
+import { readSource } from "../manifests/sources.ts";
+import { parseDuration } from "../values.ts";
+
+export interface WebhookFlags
+  extends PolicyOptions, Partial<Pick<WebhookSettings, "paused" | "batchSize" | "maxInFlight" | "maxDeliveries">> {
+  readonly url?: string;
+  readonly urlFile?: string;
+  readonly secretFile?: string;
+  readonly headersFile?: string;
+  readonly rate?: string;
+  readonly timeout?: string;
+  readonly secretOverlap?: string;
+}
+
+/** `before` fills in the half of a redrive that the flags leave out. */
+export async function requestOf(flags: WebhookFlags, before?: WebhookSettings): Promise<WebhookRequest> {
+  const { urlFile, secretFile, headersFile } = flags;
+  if ([urlFile, secretFile, headersFile].filter((path) => path === "-").length > 1)
+    throw new Error("Only one file can be standard input.");
+  return {
+    settings: { ...settingsOf(flags), ...policyChangesOf(flags, before) },
+    url: urlFile === undefined ? flags.url : (await readText(urlFile)).trim(),
+    secret: secretFile === undefined ? undefined : await readText(secretFile),
+    headers: headersFile === undefined ? undefined : parseHeaders(await readText(headersFile)),
+  };
+}
+
+function settingsOf(flags: WebhookFlags): Partial<WebhookSettings> {
+  const { paused, batchSize, maxInFlight, maxDeliveries, rate, timeout, secretOverlap } = flags;
+  return {
+    paused,
+    batchSize,
+    maxInFlight,
+    maxDeliveries,
+    rateLimit: rate === undefined ? undefined : parseRate(rate),
+    timeoutMs: timeout === undefined ? undefined : parseDuration("--timeout", timeout),
+    secretOverlapMs: secretOverlap === undefined ? undefined : parseDuration("--secret-overlap", secretOverlap),
+  };
+}
+
+/** `10/s` means `10/1s`. */
+function parseRate(text: string): WebhookSettings["rateLimit"] {
+  const [, count, time] = /^(\d{1,9})\/(.+)$/.exec(text === "0" ? "0/1s" : text) ?? [];
+  if (time === undefined)
+    throw new Error(`--rate must be a number and a duration, such as 10/1s, or 0, and is "${text}".`);
+  return { requests: Number(count), perMs: parseDuration("--rate", /^[a-z]+$/.test(time) ? `1${time}` : time) };
+}
+
+function parseHeaders(text: string): { name: string; value: string }[] {
+  return text.split("\n").flatMap((line, place) => {
+    if (line.trim() === "") return [];
+    const colon = line.indexOf(":");
+    if (colon < 1) throw new Error(`Line ${place + 1} of --headers-file must be "Name: value".`);
+    return { name: line.slice(0, colon).trim(), value: line.slice(colon + 1).trim() };
+  });
+}
+
+async function readText(path: string): Promise<string> {
+  const { name, bytes } = await readSource(path);
+  const decoded = decodeSavedText(bytes);
+  if ("badLine" in decoded) throw new Error(`${name} is not UTF-8 or UTF-16 text.`);
+  return decoded.text;
+}

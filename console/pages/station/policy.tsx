@@ -1,0 +1,172 @@
+// A group's policy: what it is, the form that changes it, and the one that makes a group with it.
+
+import type { ComponentChildren, VNode } from "preact";
+import { change, type Group, mayChange } from "../../api.ts";
+import { duration, headerLines, plural } from "../../format.ts";
+import { Dialog, openDialog } from "../../parts/dialog.tsx";
+import { Amount, Row, Select, TextArea, TextField, TIME_UNITS } from "../../parts/fields.tsx";
+import { Card, Facts } from "../../parts/layout.tsx";
+import { type Bind, type Binding, useDraft, within } from "../../state/draft.ts";
+import { go } from "../../state/location.ts";
+
+type Policy = Group["policy"];
+type Draft = Omit<Policy, "headerFilter"> & { headerFilter: string };
+
+const FIRST_STEP_MS = 1000;
+const REDRIVE_AFTER_MS = 3_600_000;
+const STARTS = [
+  ["start", "The oldest message"],
+  ["end", "The next new message"],
+] as const;
+
+const linesOf = (filter: Policy["headerFilter"]): string[] => filter.map(({ name, pattern }) => `${name}: ${pattern}`);
+
+export function draftOf({ backoffMs = [], redrive, orderBy = "", headerFilter = [] }: Partial<Policy>): Draft {
+  return {
+    backoffMs,
+    redrive: redrive?.maxRounds ? redrive : { afterMs: REDRIVE_AFTER_MS, maxRounds: 0 },
+    orderBy,
+    headerFilter: linesOf(headerFilter).join("\n"),
+  };
+}
+
+/** Only what was touched, so that the form does not undo what someone else has changed meanwhile. */
+export function changesOf(before: Draft, { backoffMs, redrive, orderBy, headerFilter }: Draft): Partial<Policy> {
+  return {
+    ...(backoffMs !== before.backoffMs && { backoffMs }),
+    ...(redrive !== before.redrive && { redrive }),
+    ...(orderBy !== before.orderBy && { orderBy: orderBy.trim() }),
+    ...(headerFilter !== before.headerFilter && {
+      headerFilter: headerLines(headerFilter).map(({ name, value }) => ({ name, pattern: value })),
+    }),
+  };
+}
+
+export function policyFacts({ backoffMs, redrive, orderBy, headerFilter }: Policy): [string, ComponentChildren][] {
+  const rounds = `After ${duration(redrive.afterMs)}, at most ${plural(redrive.maxRounds, "round")}`;
+  return [
+    ["Backoff", backoffMs.map(duration).join(", ") || "None"],
+    ["Redrive of dead letters", redrive.maxRounds > 0 ? rounds : "Never"],
+    ["Order by header", orderBy || "None"],
+    ["Header filter", headerFilter.length > 0 ? linesOf(headerFilter).map((line) => <div>{line}</div>) : "None"],
+  ];
+}
+
+export function PolicyCard({ station, group }: { station: string; group: Group }): VNode {
+  const edit = mayChange() && (
+    <button
+      onClick={() => openDialog(<PolicyForm station={station} name={group.name} before={draftOf(group.policy)} />)}
+    >
+      Edit policy
+    </button>
+  );
+  return (
+    <Card title="Policy" actions={edit}>
+      <div class="padded">
+        <Facts facts={policyFacts(group.policy)} />
+      </div>
+    </Card>
+  );
+}
+
+function PolicyForm({ station, name, before }: { station: string; name: string; before: Draft }): VNode {
+  const [draft, bind] = useDraft(before);
+  async function act(): Promise<string> {
+    const body = changesOf(before, draft);
+    await change("PATCH /stations/:station/groups/:group/policy", { station, group: name, body });
+    return `Saved the policy of ${name}.`;
+  }
+  return (
+    <Dialog title={`Policy of ${name}`} verb="Save" isWide act={act}>
+      <PolicyFields bind={bind} />
+    </Dialog>
+  );
+}
+
+const NO_POLICY = draftOf({});
+
+export function NewGroup({ station }: { station: string }): VNode {
+  const [draft, bind] = useDraft({
+    name: "",
+    start: "start" as (typeof STARTS)[number][0],
+    ackWaitMs: 30_000,
+    maxDeliveries: 0,
+    policy: NO_POLICY,
+  });
+  async function act(): Promise<string> {
+    const name = draft.name.trim().toLowerCase();
+    const start = draft.start === "start" ? { sequence: 1 } : { last: 0 };
+    const policy = changesOf(NO_POLICY, draft.policy);
+    await change("POST /stations/:station/groups", { station, body: { ...draft, name, start, policy } });
+    go("stations", station, "groups", name);
+    return `Created ${name}.`;
+  }
+  const hint = "A consumer may set its own when it joins.";
+  return (
+    <Dialog title={`New group of ${station}`} verb="Create" isWide act={act}>
+      <Row>
+        <TextField label="Name" required {...bind("name")} />
+        <Select label="Begin with" options={STARTS} {...bind("start")} />
+      </Row>
+      <Row>
+        <Amount label="Ack timeout" units={TIME_UNITS} min={1} hint={hint} {...bind("ackWaitMs")} />
+        <Amount label="Deliveries of a message" placeholder="No limit" hint={hint} {...bind("maxDeliveries")} />
+      </Row>
+      <PolicyFields bind={within(bind("policy"))} />
+    </Dialog>
+  );
+}
+
+export function PolicyFields({ bind }: { bind: Bind<Draft> }): VNode {
+  const redrive = within(bind("redrive"));
+  return (
+    <>
+      <Backoff {...bind("backoffMs")} />
+      <Row legend="Redrive of dead letters">
+        <Amount label="Rounds" placeholder="Never" {...redrive("maxRounds")} />
+        <Amount label="After" units={TIME_UNITS} disabled={redrive("maxRounds").value === 0} {...redrive("afterMs")} />
+      </Row>
+      <Row legend="Order and filter">
+        {" "}
+        <TextField
+          label="Order by header"
+          hint="Such as Railhead-Key. Messages with the same value in it go out one at a time."
+          {...bind("orderBy")}
+        />
+        <TextArea
+          label="Header filter"
+          rows={2}
+          hint="“Name: value”, one to a line; * stands for any text. The group skips each message that lacks one of these, also those that wait now."
+          {...bind("headerFilter")}
+        />
+      </Row>
+    </>
+  );
+}
+
+function Backoff({ value: steps, onChange }: Binding<readonly number[]>): VNode {
+  return (
+    <>
+      <Row legend="Backoff after a timeout or a nack">
+        {steps.map((stepMs, place) => (
+          <Amount
+            label={`Before retry ${place + 1}${place === steps.length - 1 ? " and later" : ""}`}
+            units={TIME_UNITS}
+            value={stepMs}
+            onChange={(changed) => onChange(steps.with(place, changed))}
+          />
+        ))}
+      </Row>
+      <div class="actions">
+        <button type="button" onClick={() => onChange([...steps, 2 * (steps.at(-1) ?? 0) || FIRST_STEP_MS])}>
+          Add a step
+        </button>
+        {steps.length > 0 && (
+          <button type="button" onClick={() => onChange(steps.slice(0, -1))}>
+            Remove the last
+          </button>
+        )}
+      </div>
+    </>
+  );
+}

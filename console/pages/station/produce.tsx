@@ -1,0 +1,71 @@
+import type { VNode } from "preact";
+import { change, type Station } from "../../api.ts";
+import { headerLines } from "../../format.ts";
+import { type Payload, PayloadFields } from "../../parts/content.tsx";
+import { Dialog } from "../../parts/dialog.tsx";
+import { Amount, partitionOptions, Row, Select, TextArea, TextField, TIME_UNITS } from "../../parts/fields.tsx";
+import { nowMs } from "../../state/cluster.ts";
+import { useDraft } from "../../state/draft.ts";
+import { localTime } from "./group-actions.tsx";
+
+const DELAY_MS = 60_000;
+const WHEN = [
+  ["now", "At once"],
+  ["after", "After a delay"],
+  ["at", "At a time"],
+] as const;
+
+export function Produce({ station: { name, settings } }: { station: Station }): VNode {
+  const [draft, bind] = useDraft({
+    partition: 1,
+    headers: "",
+    payload: { encoding: "text", data: "" } as Payload,
+    key: "",
+    when: "now" as (typeof WHEN)[number][0],
+    delayMs: DELAY_MS,
+    time: localTime(nowMs() + DELAY_MS),
+    ttlMs: 0,
+  });
+  const key = draft.key.trim();
+  async function act(): Promise<string> {
+    const { payload, when, delayMs, time, ttlMs } = draft;
+    const own = Object.entries({
+      "Railhead-Key": key,
+      "Railhead-Deliver-After": when === "after" && `${delayMs}ms`,
+      "Railhead-Deliver-At": when === "at" && new Date(time).toISOString(),
+      "Railhead-TTL": ttlMs > 0 && `${ttlMs}ms`,
+    }).flatMap(([header, value]) => (value ? { name: header, value } : []));
+    const body = {
+      payload,
+      headers: [...own, ...headerLines(draft.headers)],
+      ...(!key && { partition: draft.partition }),
+    };
+    const receipt = await change("POST /stations/:station/messages", { station: name, body });
+    const place = `sequence ${receipt.sequence} of partition ${receipt.partition}`;
+    return receipt.duplicate ? `Not stored again: its id is that of ${place}.` : `Stored as ${place}.`;
+  }
+  return (
+    <Dialog title={`Produce to ${name}`} verb="Produce" act={act}>
+      <p>
+        It is a real message: groups get it as any other{settings.schema && `, if it meets schema ${settings.schema}`}.
+      </p>
+      <PayloadFields {...bind("payload")} />
+      <TextArea label="Headers" rows={2} hint="“Name: value”, one to a line." {...bind("headers")} />
+      {settings.partitions > 1 && !key && (
+        <Select label="Partition" options={partitionOptions(settings.partitions)} {...bind("partition")} />
+      )}
+      <details>
+        <summary>Key, schedule and time to live</summary>
+        <Row>
+          <TextField label="Key" hint="It chooses the partition." {...bind("key")} />
+          <Amount label="Time to live" units={TIME_UNITS} placeholder="No limit" {...bind("ttlMs")} />
+          <Select label="Deliver" options={WHEN} {...bind("when")} />
+          {draft.when === "after" && <Amount label="Delay" units={TIME_UNITS} {...bind("delayMs")} />}
+          {draft.when === "at" && (
+            <TextField label="Time" type="datetime-local" hint="In your time zone." required {...bind("time")} />
+          )}
+        </Row>
+      </details>
+    </Dialog>
+  );
+}

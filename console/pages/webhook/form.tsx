@@ -1,0 +1,136 @@
+// A secret is made here in the browser and shown before it is saved, since the broker never gives one back.
+
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import { change, type Webhook } from "../../api.ts";
+import { headerLines } from "../../format.ts";
+import { CopyButton } from "../../parts/code.tsx";
+import { Dialog } from "../../parts/dialog.tsx";
+import { Amount, Check, Row, Select, TextArea, TextField, TIME_UNITS } from "../../parts/fields.tsx";
+import { useCluster } from "../../state/cluster.ts";
+import { type Binding, useDraft, within } from "../../state/draft.ts";
+import { changesOf, draftOf, PolicyFields } from "../station/policy.tsx";
+
+function newSecret(): string {
+  return `whsec_${btoa(String.fromCharCode(...crypto.getRandomValues(new Uint8Array(32))))}`;
+}
+
+function SecretField(secret: Binding<string>): VNode {
+  return (
+    <>
+      <TextField
+        label="Signing secret"
+        required
+        hint="Copy it now, for the endpoint. It is never shown again."
+        {...secret}
+      />
+      <p>
+        <CopyButton text={secret.value} label="Copy the secret" />
+      </p>
+    </>
+  );
+}
+
+export function WebhookForm({ webhook }: { webhook?: Webhook }): VNode {
+  const stations =
+    useCluster()
+      .data?.overview.stations.map(({ name }) => name)
+      .sort() ?? [];
+  const before = webhook?.settings;
+  const [policy] = useState(() => draftOf(before ?? {}));
+  const [draft, bind] = useDraft({
+    name: webhook?.name ?? "",
+    station: webhook?.station ?? stations[0] ?? "",
+    url: "",
+    secret: newSecret(),
+    setsHeaders: !webhook?.headerNames.length,
+    headers: "",
+    fromOldest: false,
+    batchSize: before?.batchSize ?? 0,
+    maxInFlight: before?.maxInFlight ?? 0,
+    timeoutMs: before?.timeoutMs ?? 0,
+    requests: before?.rateLimit.requests ?? 0,
+    perMs: before?.rateLimit.perMs ?? 1000,
+    policy,
+  });
+  async function act(): Promise<string> {
+    const { name, station, url, secret, requests, perMs } = draft;
+    const headers = draft.setsHeaders ? headerLines(draft.headers) : undefined;
+    const settings = {
+      batchSize: draft.batchSize || undefined,
+      maxInFlight: draft.maxInFlight || undefined,
+      timeoutMs: draft.timeoutMs || undefined,
+      rateLimit: { requests, perMs },
+      ...changesOf(policy, draft.policy),
+    };
+    const start = draft.fromOldest ? { sequence: 1 } : undefined;
+    const saved = await (webhook
+      ? change("PATCH /webhooks/:webhook", { webhook: name, body: { url: url || undefined, headers, settings } })
+      : change("POST /webhooks", { body: { name, station, url, secret, headers, start, settings } }));
+    return `Saved ${saved.name}.`;
+  }
+  const placeholder = webhook ? "As it is" : "Default";
+  return (
+    <Dialog
+      title={webhook ? `Edit ${webhook.name}` : "New webhook"}
+      verb={webhook ? "Save" : "Create"}
+      isWide
+      act={act}
+    >
+      {!webhook && (
+        <Row>
+          <TextField label="Name" required {...bind("name")} />
+          <Select
+            label="Station"
+            required
+            options={stations.map((name) => [name, name] as const)}
+            {...bind("station")}
+          />
+        </Row>
+      )}
+      <TextField
+        label={webhook ? "New URL" : "URL"}
+        required={!webhook}
+        placeholder={webhook?.endpoint ?? "https://"}
+        hint={webhook ? "Leave it empty to keep the URL." : "Only its host is shown afterwards."}
+        {...bind("url")}
+      />
+      {!webhook && <SecretField {...bind("secret")} />}
+      {!webhook && <Check label="Also send the messages that the station holds now" {...bind("fromOldest")} />}
+      {!!webhook?.headerNames.length && (
+        <Check label={`Replace its headers (${webhook.headerNames.join(", ")})`} {...bind("setsHeaders")} />
+      )}
+      {draft.setsHeaders && (
+        <TextArea label="Headers" rows={2} hint="One a line, such as “Authorization: Bearer …”." {...bind("headers")} />
+      )}
+      <Row legend="Requests">
+        <Amount label="Batch size" placeholder={placeholder} {...bind("batchSize")} />
+        <Amount label="Most in flight" placeholder={placeholder} {...bind("maxInFlight")} />
+        <Amount label="Timeout" units={{ ms: 1, seconds: 1000 }} placeholder={placeholder} {...bind("timeoutMs")} />
+      </Row>
+      <Row legend="Rate limit">
+        <Amount label="At most so many requests" placeholder="No limit" {...bind("requests")} />
+        <Amount label="In" units={TIME_UNITS} min={1} {...bind("perMs")} />
+      </Row>
+      {!webhook && <p class="muted">Without a step of its own, the backoff grows from a second to three hours.</p>}
+      <PolicyFields bind={within(bind("policy"))} />
+    </Dialog>
+  );
+}
+
+export function RotationForm({ webhook: { name, settings } }: { webhook: Webhook }): VNode {
+  const [{ secret, secretOverlapMs }, bind] = useDraft({
+    secret: newSecret(),
+    secretOverlapMs: settings.secretOverlapMs,
+  });
+  async function act(): Promise<string> {
+    await change("PATCH /webhooks/:webhook", { webhook: name, body: { secret, settings: { secretOverlapMs } } });
+    return `Rotated the secret of ${name}.`;
+  }
+  return (
+    <Dialog title={`Rotate the secret of ${name}`} verb="Rotate" act={act}>
+      <SecretField {...bind("secret")} />
+      <Amount label="The old secret signs too for" units={TIME_UNITS} {...bind("secretOverlapMs")} />
+    </Dialog>
+  );
+}

@@ -1,0 +1,68 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import { mayChange } from "../api.ts";
+import { count } from "../format.ts";
+import { openDialog } from "../parts/dialog.tsx";
+import { Filter, matches } from "../parts/fields.tsx";
+import { Age, Card, ManagedBadge, PageHeader } from "../parts/layout.tsx";
+import { Await, Empty } from "../parts/states.tsx";
+import { Table } from "../parts/table.tsx";
+import { LIVE_MS, useRoute } from "../state/load.ts";
+import { link } from "../state/location.ts";
+import { WebhookForm } from "./webhook/form.tsx";
+import { StateBadge } from "./webhook/index.tsx";
+
+export function WebhooksPage(): VNode {
+  const [filter, setFilter] = useState("");
+  return (
+    <>
+      <PageHeader
+        title="Webhooks"
+        note="The broker posts a station's messages to a URL, signed, and tries again until they arrive."
+      >
+        <Filter label="Filter webhooks" value={filter} onChange={setFilter} />
+        {mayChange() && (
+          <button class="primary" onClick={() => openDialog(<WebhookForm />)}>
+            New webhook
+          </button>
+        )}
+      </PageHeader>
+      <Await loaded={useRoute("GET /webhooks", {}, LIVE_MS)}>
+        {(webhooks) => (
+          <Card>
+            <Table
+              label="Webhooks"
+              rows={webhooks
+                .filter(({ name, station, endpoint }) => matches(filter, name, station, endpoint))
+                .sort((a, b) => a.name.localeCompare(b.name))}
+              keyOf={({ name }) => name}
+              empty={
+                <Empty title={filter ? "No webhook matches" : "No webhooks yet"}>
+                  A service that only speaks HTTP can take a station's messages this way.
+                </Empty>
+              }
+              columns={[
+                {
+                  title: "Webhook",
+                  cell: ({ name, manager }) => (
+                    <span class="inline">
+                      <a class="opener" href={link("webhooks", name)}>
+                        {name}
+                      </a>
+                      <ManagedBadge manager={manager} />
+                    </span>
+                  ),
+                },
+                { title: "Station", cell: ({ station }) => <a href={link("stations", station)}>{station}</a> },
+                { title: "Endpoint", kind: "wide", cell: ({ endpoint }) => endpoint },
+                { title: "State", cell: ({ status }) => <StateBadge state={status.state} /> },
+                { title: "Waiting", kind: "number", cell: ({ status }) => count(status.waiting) },
+                { title: "Last delivery", cell: ({ status }) => <Age atMs={status.lastDeliveredAtMs} /> },
+              ]}
+            />
+          </Card>
+        )}
+      </Await>
+    </>
+  );
+}

@@ -1,0 +1,85 @@
+// A group's policy and a message's schedule, set through the pages and checked behind them.
+
+import { expect, test } from "vitest";
+import { sharedCluster } from "../support/fixtures.ts";
+import { rootOf } from "../support/memphis.ts";
+import { payloadsOf, RestClient } from "../support/rest.ts";
+import { button, field, follow, photograph, region, rows, see, sharedBrowser, submit } from "./browser.ts";
+
+const cluster = sharedCluster();
+const visit = sharedBrowser();
+
+test("a group is made with a policy, shows what waits, and is edited", async () => {
+  const { stations, groups } = cluster().admin();
+  const policy = async () => (await stations.partitions("orders"))[1].groups[0].policy;
+  await stations.ensure("orders", { partitions: 2 });
+  const rest = await RestClient.logIn(cluster().broker(0), rootOf(cluster()));
+  const page = await visit(cluster().broker(1), { login: rootOf(cluster()), at: "/stations/orders" });
+
+  await button(page, "New group").click();
+  for (let step = 0; step < 2; step++) await button(page, "Add a step").click();
+  await submit(page, "Create", {
+    Name: "Billing",
+    "Ack timeout": "600",
+    "Unit of “Before retry 1”": "hours",
+    Rounds: "3",
+    "Order by header": "Railhead-Key",
+    "Header filter": "Region eu",
+  });
+  await see(page.getByRole("dialog"), "needs the form");
+  await photograph(page, "group-form");
+  await submit(page, "Create", { "Header filter": "Region: <eu>*" });
+  await see(region(page, "Policy"), "Region: <eu>*");
+  expect(await policy()).toEqual({
+    backoffMs: [3_600_000, 2000],
+    redrive: { afterMs: 3_600_000, maxRounds: 3 },
+    orderBy: "Railhead-Key",
+    headerFilter: [{ name: "Region", pattern: "<eu>*" }],
+  });
+
+  const fields = { Region: "<eu>", "Railhead-Key": "b" };
+  for (const text of ["1", "2", "3"]) await rest.produce("orders", text, "", fields);
+  await button(page, "Produce a message").click();
+  await page.getByText("Key, schedule and time to live").click();
+  await field(page, "Deliver").selectOption({ label: "After a delay" });
+  await photograph(page, "produce-form");
+  await submit(page, "Produce", {
+    Payload: "later",
+    Headers: "Region: <eu>",
+    Key: "b",
+    Delay: "60",
+    "Time to live": "2",
+  });
+  await see(page, "Stored as sequence 4 of partition 2.");
+  const { messages } = await cluster()
+    .admin()
+    .messages.browse({ station: "orders", partition: 2 }, { from: { last: 1 }, limit: 1 });
+  expect(messages[0].headers.toString()).toMatch(/Key: b\r\n.*After: 3600000ms\r\n.*TTL: 172800000ms\r\n/);
+
+  const take = () => rest.fetch("orders", { consumer_group: "billing" });
+  await rest.settle("orders", "dead_letter", await take(), { reason: "No such card." });
+  const second = await take();
+  expect(payloadsOf(second)).toEqual(["2"]);
+  await rest.settle("orders", "nack", second);
+  for (const title of ["Scheduled", "Delayed", "Waiting for key"])
+    await page.getByRole("columnheader", { name: title }).waitFor();
+  expect((await rows(page, "Progress by partition").last().locator("td").allInnerTexts()).slice(5, 8)).toEqual([
+    "1",
+    "1",
+    "1",
+  ]);
+  await photograph(page, "group-policy");
+
+  await button(page, "Edit policy").click();
+  await groups.setPolicy("orders", "billing", { orderBy: "Other" });
+  await button(page, "Remove the last").click();
+  await submit(page, "Save", { "Header filter": "" });
+  await see(page, "Saved the policy");
+  expect(await policy()).toMatchObject({ backoffMs: [3_600_000], orderBy: "Other", headerFilter: [] });
+
+  await follow(page.getByRole("navigation", { name: "Station", exact: true }), /Dead letters/);
+  await see(page, "To be redriven");
+  await follow(page, /No such card/);
+  await see(region(page, "Journey"), "Next redrive to billing");
+  await photograph(page, "redrive");
+});

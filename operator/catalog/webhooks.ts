@@ -1,0 +1,47 @@
+// Turns a Webhook into a request. The broker never shows a webhook's secrets, so it is the one to compare them.
+
+import type { AdminClient, Webhook, WebhookRequest } from "../../client/index.ts";
+import { durationMs, type WebhookSpec } from "../../crds/index.ts";
+import { fails } from "../verdict.ts";
+import { isRefusal, type Outcome } from "./live-catalog.ts";
+import { IN_SYNC } from "./plan.ts";
+
+/** What the spec may keep in Secrets. Each that is left out stays as the broker has it. */
+export type WebhookSecrets = Pick<WebhookRequest, "url" | "secret" | "headers">;
+
+export function webhookRequest(spec: WebhookSpec, secrets: WebhookSecrets): WebhookRequest {
+  const { station, paused, batchSize, maxInFlight, rateLimit, maxDeliveries, redrive } = spec;
+  return {
+    ...secrets,
+    station,
+    start: spec.start === "oldest" ? { sequence: 1 } : { last: 0 },
+    settings: {
+      paused,
+      batchSize,
+      maxInFlight,
+      rateLimit: { requests: rateLimit?.requests ?? 0, perMs: durationMs(rateLimit?.per ?? "1s") },
+      timeoutMs: durationMs(spec.timeout),
+      secretOverlapMs: durationMs(spec.secretOverlap),
+      maxDeliveries,
+      backoffMs: spec.backoff.map(durationMs),
+      redrive: { afterMs: durationMs(redrive?.after ?? "0s"), maxRounds: redrive?.maxRounds ?? 0 },
+      orderBy: spec.orderBy ?? "",
+      headerFilter: spec.headerFilter ?? [],
+    },
+  };
+}
+
+export async function applyWebhook(
+  put: AdminClient["webhooks"]["put"],
+  name: string,
+  request: WebhookRequest,
+): Promise<Outcome<Webhook> & { readonly changes: readonly string[] }> {
+  try {
+    const { webhook, created, changes } = await put(name, request);
+    const effect = created ? "created" : changes.length > 0 ? "configured" : "unchanged";
+    return { ready: IN_SYNC, effect, live: webhook, changes };
+  } catch (error) {
+    if (!isRefusal(error)) throw error;
+    return { ready: fails(error.code, error.message), effect: "unchanged", live: undefined, changes: [] };
+  }
+}

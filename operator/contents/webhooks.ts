@@ -1,0 +1,133 @@
+// Brings one cluster's webhooks into line with their resources, and tells on each how its deliveries go.
+
+import { type AdminClient, generateWebhookSecret, hasCode, type WebhookReport } from "../../client/index.ts";
+import { nameInBroker, SENDABLE_LABEL, type WebhookSpec } from "../../crds/index.ts";
+import { applyWebhook, webhookRequest, type WebhookSecrets } from "../catalog/index.ts";
+import { clusterNames } from "../cluster/names.ts";
+import { specOf, type Context } from "../context.ts";
+import { announce } from "../events.ts";
+import { MadeObjects } from "../kubernetes/made-objects.ts";
+import { SECRETS, secretData, secretValue, WEBHOOKS, type CustomResource } from "../kubernetes/resources.ts";
+import { Blocked, fails, holds, unknown, type Verdict } from "../verdict.ts";
+import { holders } from "./binding.ts";
+import { isEmpty, settleLedger } from "./ledger.ts";
+import { Pass } from "./pass.ts";
+import { membersOf } from "./reconcile.ts";
+
+const AT_ONCE = 8;
+const SECRET_KEY = "secret";
+/** A Station that was applied together with its Webhook is made by another pass. */
+const AWAIT_STATION_MS = 2000;
+
+const madeSecretName = ({ metadata }: CustomResource): string => `${metadata.name}-webhook`;
+
+/** Its message holds no count or time, each of which would be another write of the status. */
+function deliveryVerdict({ status }: Pick<WebhookReport, "status">): Verdict {
+  switch (status.state) {
+    case "active":
+      return holds("Active", "The broker sends the station's messages.");
+    case "paused":
+      return fails("Paused", "The webhook is paused, and its messages wait.");
+    case "failing":
+      return fails("Failing", `Requests keep failing. ${status.lastFailure}`);
+    case "noSender":
+      return unknown("NoSender", "The station's first partition has no leader, which would send the webhook.");
+  }
+}
+
+export async function secretsOf(
+  { api, stores }: Pick<Context, "api" | "stores">,
+  cluster: CustomResource,
+  webhook: CustomResource,
+  spec: WebhookSpec,
+): Promise<WebhookSecrets> {
+  async function read({ name, key }: { name: string; key: string }, isSent = false): Promise<string> {
+    const secret = await api.get(SECRETS, { namespace: webhook.metadata.namespace, name });
+    // Or whoever may make a Webhook could have any Secret of the namespace sent to a host of their own.
+    if (secret && isSent && secret.metadata.labels[SENDABLE_LABEL] !== "true") {
+      const remedy = `If it is meant for that: kubectl label secret ${name} ${SENDABLE_LABEL}=true`;
+      throw new Blocked("SecretNotSendable", `The Secret "${name}" may not be sent in a header. ${remedy}`);
+    }
+    const value = secretValue(secret, key);
+    if (value !== undefined) return value;
+    throw new Blocked("SecretNotFound", `This namespace has no Secret "${name}" with a value for "${key}".`);
+  }
+
+  /** The Secret comes first, so that a generated value is never known to the broker alone. */
+  async function generated(): Promise<string> {
+    const made = new MadeObjects(api, WEBHOOKS, webhook);
+    const name = madeSecretName(webhook);
+    const secret = secretValue(await made.observe(stores.secrets, name), SECRET_KEY) ?? generateWebhookSecret();
+    const { labels } = clusterNames(cluster.metadata);
+    await made.ensure(stores.secrets, { name, labels, content: { data: secretData({ [SECRET_KEY]: secret }) } });
+    return secret;
+  }
+
+  const headers = (spec.headers ?? []).map(async ({ name, value = "", valueSecret }) => ({
+    name,
+    value: valueSecret ? await read(valueSecret, true) : value,
+  }));
+  return {
+    headers: await Promise.all(headers),
+    url: spec.urlSecret ? await read(spec.urlSecret) : spec.url,
+    secret: await (spec.signingSecret ? read(spec.signingSecret) : generated()),
+  };
+}
+
+async function removeIfThere({ webhooks }: AdminClient, name: string): Promise<boolean> {
+  try {
+    await webhooks.remove(name);
+    return true;
+  } catch (error) {
+    // A broker of an earlier release has none.
+    if (hasCode(error, "WebhookNotFound") || hasCode(error, "Unsupported")) return false;
+    throw error;
+  }
+}
+
+async function announceFailure(context: Context, webhook: CustomResource, { reason, message }: Verdict): Promise<void> {
+  const wasFailing = webhook.status.conditions.some((one) => one.type === "Delivering" && one["reason"] === "Failing");
+  if (reason === "Failing" && !wasFailing)
+    await announce(context, WEBHOOKS, webhook, { type: "Warning", reason, message });
+}
+
+/** Resolves with how soon to look again, if that is sooner than usual. */
+export async function reconcileWebhooks(
+  context: Context,
+  cluster: CustomResource,
+): Promise<{ againMs: number } | undefined> {
+  const webhooks = membersOf(context, cluster, context.stores.webhooks);
+  const { webhookLedger } = clusterNames(cluster.metadata);
+  if (webhooks.length === 0 && (await isEmpty(context, cluster, webhookLedger))) return undefined;
+  const pass = new Pass(context, cluster);
+  let awaitsStation = false;
+  await pass.run("webhooks", async () => {
+    const seen = await pass.withBroker(async (_, { admin }) => {
+      const remove = (name: string): Promise<boolean> => removeIfThere(admin, name);
+      await settleLedger(context, cluster, { kind: "Webhook", name: webhookLedger, remove }, holders(webhooks));
+      return webhooks.length > 0 ? admin.webhooks.list() : [];
+    });
+    await pass.visit({
+      type: WEBHOOKS,
+      stages: [webhooks],
+      batchSize: AT_ONCE,
+      after: seen,
+      async apply(_, webhook, admin) {
+        const [name, spec] = [nameInBroker(webhook), specOf(WEBHOOKS, webhook)];
+        const request = webhookRequest(spec, await secretsOf(context, cluster, webhook, spec));
+        const outcome = await applyWebhook((...args) => admin.webhooks.put(...args), name, request);
+        const before = "value" in seen ? seen.value.find((one) => one.name === name) : undefined;
+        const live = outcome.effect === "unchanged" ? before : await admin.webhooks.get(name);
+        const delivering = live && deliveryVerdict(live);
+        if (delivering) await announceFailure(context, webhook, delivering);
+        awaitsStation ||=
+          outcome.ready.reason === "StationNotFound" &&
+          context.stores.stations.list(webhook.metadata.namespace).some((one) => nameInBroker(one) === spec.station);
+        const secret = spec.signingSecret?.name ?? madeSecretName(webhook);
+        const fields = { station: live?.station, endpoint: live?.endpoint, secret };
+        return { ...outcome, conditions: { Delivering: delivering }, fields };
+      },
+    });
+  });
+  return awaitsStation ? { againMs: AWAIT_STATION_MS } : undefined;
+}
