@@ -8,7 +8,8 @@ WORKDIR /app
 COPY package.json package-lock.json .npmrc ./
 RUN npm ci --ignore-scripts --no-audit --no-fund
 COPY . .
-RUN npm run build
+# The image holds the files of the npm package.
+RUN npm run build && npm pack --ignore-scripts --silent && tar -xzf railhead-*.tgz -C / && rm railhead-*.tgz
 
 FROM ${NODE_IMAGE} AS dependencies
 ARG NODE_EXTRA_CA_CERTS
@@ -23,11 +24,11 @@ ENV UV_THREADPOOL_SIZE=16 NODE_ENV=production RAILHEAD_HOST=0.0.0.0 RAILHEAD_DAT
 RUN mkdir -p /var/lib/railhead && chown 1000:1000 /var/lib/railhead && ln -s /app/dist/cli/main.js /usr/local/bin/railhead
 WORKDIR /app
 COPY --from=dependencies /app/node_modules node_modules
-COPY package.json LICENSE ./
-COPY examples examples
-COPY --from=build /app/dist dist
+COPY --from=build /package ./
 # By number, so that Kubernetes can tell that it is not root.
 USER 1000:1000
+# Nothing else is written, so the rest may be mounted read-only.
+VOLUME /var/lib/railhead
 EXPOSE 4444 7770 6666 6700 9000 6222 7777
 ENTRYPOINT ["railhead"]
 CMD ["serve"]

@@ -4,7 +4,7 @@ export AWS_EC2_METADATA_DISABLED := true
 TOOLS ?= $(HOME)/.cache/railhead/bin
 VITEST := node_modules/.bin/vitest run
 
-.PHONY: build run check test e2e e2e-s3 e2e-monitoring e2e-console e2e-clients e2e-chaos e2e-terraform e2e-kubernetes simulate chaos mutants bench clean
+.PHONY: build run check test e2e e2e-s3 e2e-monitoring e2e-console e2e-clients e2e-outbox e2e-package e2e-chaos e2e-terraform e2e-kubernetes simulate chaos mutants bench bench-testing clean
 # Several targets start clusters, and they must take turns.
 .NOTPARALLEL:
 
@@ -22,13 +22,22 @@ check: node_modules
 test: check build
 	$(VITEST) --project unit --project simulation
 	$(VITEST) --project process
+	$(VITEST) --project docs
 
-e2e: e2e-s3 e2e-monitoring e2e-console e2e-clients e2e-chaos e2e-terraform e2e-kubernetes
+e2e: e2e-s3 e2e-monitoring e2e-console e2e-clients e2e-outbox e2e-package e2e-chaos e2e-terraform e2e-kubernetes
 
 # The Python and Go SDKs, nats.go and the nats command. Needs Python 3 and Go.
 e2e-clients: build
 	RIG_BIN=$(TOOLS) e2e/rig/tools.sh nats
 	RIG_BIN=$(TOOLS) $(VITEST) --project clients
+
+# The outbox, the inbox and their example, against PostgreSQL and PgBouncer. On Debian it installs them.
+e2e-outbox: build
+	e2e/outbox/run.sh
+
+# The package, installed from its tarball and from git, and the Compose file. Needs Linux and the npm registry.
+e2e-package: build
+	$(VITEST) --project package
 
 # Tiering against an S3 server that checks signatures.
 e2e-s3: build
@@ -70,9 +79,13 @@ bench: build
 	RIG_BIN=$(TOOLS) e2e/rig/tools.sh nats-server nats versitygw
 	RIG_BIN=$(TOOLS) node dist/bench/main.js $(ARGS)
 
+# How long railhead/testing takes to start and to stop.
+bench-testing: build
+	node dist/bench/test-broker.js
+
 clean:
 	rm -rf dist proto/generated
 
 node_modules: package.json package-lock.json
-	npm ci --no-audit --no-fund
+	npm ci --ignore-scripts --no-audit --no-fund
 	touch node_modules

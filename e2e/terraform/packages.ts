@@ -4,16 +4,9 @@ import { existsSync } from "node:fs";
 import { mkdir, mkdtemp, rename, rm } from "node:fs/promises";
 import { homedir } from "node:os";
 import { join } from "node:path";
-import { Child, type ChildOptions } from "../support/child.ts";
+import { succeed } from "../support/child.ts";
 
 const CACHE = join(homedir(), ".cache/railhead/packages");
-
-export async function succeed(command: string, args: readonly string[], options?: ChildOptions): Promise<string> {
-  const child = new Child(command, args, options);
-  const { code } = await child.exited;
-  if (code !== 0) throw new Error(`${command} ${args.join(" ")} failed:\n${child.output}`);
-  return child.stdout;
-}
 
 /** Unpacks the given paths of NAME@VERSION, or all of it, and gives the package's folder. */
 export async function unpack(spec: string, paths: readonly string[] = [""]): Promise<string> {

@@ -12,6 +12,6 @@ export PATH=$RIG_BIN:$PATH:/usr/local/go/bin E2E_CHECKOV=$venv/bin/checkov
 command -v go >/dev/null || install_package golang-go
 e2e/rig/tools.sh tofu helm
 python_venv "$venv" "checkov==$checkov"
-[ -d node_modules ] || npm ci
+[ -d node_modules ] || npm ci --ignore-scripts
 
 exec node_modules/.bin/vitest run --config e2e/terraform/vitest.config.ts "$@"

@@ -3,8 +3,8 @@
 import { realpath } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { Child } from "../support/child.ts";
-import { succeed } from "./packages.ts";
+import { blockOf } from "../docs/pages.ts";
+import { Child, succeed } from "../support/child.ts";
 import { readAll } from "./schemas.ts";
 import { CHECKOUT, openWorkspace, SCHEMAS } from "./workspace.ts";
 
@@ -60,6 +60,17 @@ test.each([
   const workspace = await openWorkspace(root);
   await workspace.edit(file, from, to);
   await expect(workspace.tofu("validate")).rejects.toThrow(new RegExp(message.replaceAll(" ", "\\s+")));
+});
+
+test("the README's use of the module is valid", async () => {
+  const usage = (await blockOf("terraform/README.md", 'module "railhead"'))
+    .replace('module "railhead"', 'module "from_readme"')
+    .replace("PATH/terraform", "..");
+  const variables = [...usage.matchAll(/\bvar\.(\w+)/g)].map(([, name]) => `variable "${name}" {}`);
+  const workspace = await openWorkspace("aws");
+  await workspace.edit("railhead.tf", 'module "railhead"', [...variables, usage, 'module "railhead"'].join("\n"));
+  expect(await workspace.tofu("get")).toContain("from_readme");
+  expect(await workspace.tofu("validate")).toContain("The configuration is valid.");
 });
 
 test("Helm accepts the chart that makes the namespace", async () => {

@@ -1,0 +1,20 @@
+name: Tools
+description: Node.js of the image's version, Go, and the programs that e2e/rig/tools.sh has built before.
+inputs:
+  cache-name:
+    description: Jobs that build the same programs share a name.
+    required: true
+runs:
+  using: composite
+  steps:
+    - uses: actions/setup-node@v6
+      with:
+        node-version: 24
+    - uses: actions/setup-go@v6
+      with:
+        go-version: stable
+        cache: false
+    - uses: actions/cache@v5
+      with:
+        path: ~/.cache/railhead/bin
+        key: tools-${{ inputs.cache-name }}-${{ runner.arch }}-${{ hashFiles('e2e/rig/tools.sh') }}
