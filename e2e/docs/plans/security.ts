@@ -1,0 +1,14 @@
+import type { PagePlan } from "../plan.ts";
+
+export const plan: PagePlan = {
+  given: {
+    readFileSync: 'import { readFileSync } from "node:fs";',
+    AdminClient: 'import { AdminClient } from "railhead";',
+    password: "declare const password: string;",
+  },
+  blocks: {
+    "--peer-tls-cert": { coveredBy: "e2e/process/tls.test.ts" },
+    "--server-ca": { coveredBy: "e2e/process/tls.test.ts" },
+    "new AdminClient": { coveredBy: "e2e/process/tls.test.ts" },
+  },
+};
