@@ -90,15 +90,24 @@ export function toStored(event: OutboxEvent, id: string, openTelemetry?: OpenTel
 }
 
 const JSON_STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/g;
-const LONG_NUMBER = /[\d.]{16,}/g;
+/** Without an exponent, a double holds any number of 15 digits. */
+const DOUBTFUL_NUMBER = /[\d.]+e[+-]?\d+|[\d.]{16,}/gi;
+
+const significantDigits = (number: string): string | undefined =>
+  /[1-9](?:\d*[1-9])?/.exec(number.replace(/\.|e.*/gi, ""))?.[0];
+
+function isExact(number: string): boolean {
+  const written = String(Number(number));
+  return /e/i.test(number) ? significantDigits(written) === significantDigits(number) : written === number;
+}
 
 /** SQL can write numbers that JavaScript would round. Such a value goes as its text, and so does a JSON string. */
 function valueOf(json: string): unknown {
   const value: unknown = JSON.parse(json);
   if (typeof value === "string") return json;
   if (JSON.stringify(value) === json) return value;
-  const longNumbers = json.replace(JSON_STRING, "").match(LONG_NUMBER) ?? [];
-  return longNumbers.every((digits) => String(Number(digits)) === digits) ? value : json;
+  const doubtful = json.replace(JSON_STRING, "").match(DOUBTFUL_NUMBER) ?? [];
+  return doubtful.every(isExact) ? value : json;
 }
 
 export function toMessage(event: StoredEvent): { value: unknown; options: SendOptions } {
