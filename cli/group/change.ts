@@ -6,7 +6,7 @@ import { choosePartitions, findStation, requireOnePartition } from "../lookup.ts
 import { answer, type OutputOptions } from "../output.ts";
 import { confirm, withProgress } from "../terminal.ts";
 import { parseTime } from "../values.ts";
-import { findGroup, type GroupPart } from "./summary.ts";
+import { findChangeableGroup, findGroup, type GroupPart } from "./summary.ts";
 
 type Options = OutputOptions & { readonly yes?: true };
 
@@ -44,7 +44,7 @@ export async function reset(client: AdminClient, text: string, name: string, opt
   const found = await findStation(client, text);
   const station = found.name;
   const chosen = choosePartitions(found, partition);
-  const group = findGroup(station, await client.stations.partitions(station), name);
+  const group = findChangeableGroup(station, await client.stations.partitions(station), name);
   const parts = group.partitions.filter((part) => chosen.includes(part.partition));
   const [first] = parts;
   if (!first) throw new RailheadError("GroupNotFound", `Group "${group.name}" is not in partition ${partition}.`);
@@ -71,7 +71,7 @@ export async function reset(client: AdminClient, text: string, name: string, opt
 
 export async function remove(client: AdminClient, text: string, name: string, options: Options): Promise<void> {
   const { name: station } = await findStation(client, text);
-  const group = findGroup(station, await client.stations.partitions(station), name);
+  const group = findChangeableGroup(station, await client.stations.partitions(station), name);
   const loss = `its position, with ${counted(group.lag + group.scheduled, "message")} still to settle`;
   await confirm(options, `This deletes group ${group.name} of station ${station} and ${loss}.`);
   await client.groups.remove(station, group.name);

@@ -7,7 +7,7 @@ import { answer, printFields, say, type OutputOptions } from "../output.ts";
 import { confirm } from "../terminal.ts";
 import { parseDuration, startOf, type StartOptions } from "../values.ts";
 import { describeFilter, policyChangesOf, policyFields, type PolicyOptions } from "./policy.ts";
-import { findGroup, groupsOf } from "./summary.ts";
+import { findChangeableGroup, findGroup, groupsOf } from "./summary.ts";
 
 interface CreateOptions extends OutputOptions, PolicyOptions, StartOptions {
   readonly ackWait: string;
@@ -41,7 +41,7 @@ export async function create(client: AdminClient, text: string, name: string, op
 
 export async function edit(client: AdminClient, text: string, name: string, options: EditOptions): Promise<void> {
   const { name: station } = await findStation(client, text);
-  const group = findGroup(station, await client.stations.partitions(station), name);
+  const group = findChangeableGroup(station, await client.stations.partitions(station), name);
   const changes = policyChangesOf(options, group.policy);
   if (Object.keys(changes).length === 0) throw new Error("Say what to change. See: railhead group edit --help");
   const { headerFilter = [] } = changes;

@@ -1,5 +1,6 @@
 // A group lives in each partition of its station. This puts its parts together.
 
+import { webhookOfGroup } from "../../broker/base/webhook-group.ts";
 import { RailheadError, type GroupPolicy, type GroupReport, type PartitionInfo } from "../../client/index.ts";
 import { byName, formatAge, formatCount, sumOf } from "../format.ts";
 import { didYouMean } from "../nearest.ts";
@@ -64,6 +65,15 @@ export function findGroup(station: string, partitions: readonly PartitionInfo[],
   const names = groups.map((group) => group.name);
   const hint = didYouMean(name, names) || ` See: railhead group list ${station}`;
   throw new RailheadError("GroupNotFound", `Station "${station}" has no group "${name}".${hint}`);
+}
+
+/** The broker refuses every change to a webhook's group, so nobody should be asked to confirm one. */
+export function findChangeableGroup(station: string, partitions: readonly PartitionInfo[], name: string): GroupSummary {
+  const group = findGroup(station, partitions, name);
+  const webhook = webhookOfGroup(group.name)?.name;
+  if (webhook === undefined) return group;
+  const problem = `Group "${group.name}" belongs to webhook "${webhook}", and only the broker uses it.`;
+  throw new RailheadError("PermissionDenied", `${problem} See: railhead webhook -h`);
 }
 
 export function printGroups(groups: readonly GroupSummary[], nowMs: number): void {

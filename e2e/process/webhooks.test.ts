@@ -4,7 +4,7 @@ import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Webhook } from "standardwebhooks";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { generateWebhookSecret } from "../../client/index.ts";
 import { AdminHttp } from "../support/admin-http.ts";
 import { Child } from "../support/child.ts";
@@ -65,6 +65,22 @@ test("the command line makes, pauses, rotates and deletes one, whose secrets sho
   });
   expect(await run("webhook delete billing --yes")).toMatchObject({ code: 0 });
   expect(await cluster().admin().webhooks.list()).toEqual([]);
+});
+
+test("the command line refuses a change to a webhook's group without asking to confirm it", async () => {
+  const { origin } = await testEndpoint();
+  const { stations, webhooks } = cluster().admin();
+  await stations.ensure("visits", {});
+  await webhooks.put("stats", { station: "visits", url: origin, secret: generateWebhookSecret() });
+  onTestFinished(() => webhooks.remove("stats"));
+  await expect.poll(async () => (await stations.partitions("visits"))[0].groups, PATIENCE).toHaveLength(1);
+  const { group } = await webhooks.get("stats");
+  for (const [verb, ...flags] of [["reset", "--to-end"], ["edit", "--filter", "a=b"], ["delete"]]) {
+    expect(await shellAt(cluster()).run(`group ${verb} visits ${group}`, ...flags)).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('belongs to webhook "stats"'),
+    });
+  }
 });
 
 test("the HTTP API changes one for root, only shows it to a viewer, and leaves a managed one alone", async () => {
