@@ -2,45 +2,19 @@
 
 import type { ComponentChildren, VNode } from "preact";
 import { change, type Group, mayChange } from "../../api.ts";
-import { duration, headerLines, plural } from "../../format.ts";
+import { duration, plural } from "../../format.ts";
 import { Dialog, openDialog } from "../../parts/dialog.tsx";
 import { Amount, Row, Select, TextArea, TextField, TIME_UNITS } from "../../parts/fields.tsx";
 import { Card, Facts } from "../../parts/layout.tsx";
 import { type Bind, type Binding, useDraft, within } from "../../state/draft.ts";
 import { go } from "../../state/location.ts";
-
-type Policy = Group["policy"];
-type Draft = Omit<Policy, "headerFilter"> & { headerFilter: string };
+import { changesOf, type Draft, draftOf, linesOf, type Policy } from "./policy-draft.ts";
 
 const FIRST_STEP_MS = 1000;
-const REDRIVE_AFTER_MS = 3_600_000;
 const STARTS = [
   ["start", "The oldest message"],
   ["end", "The next new message"],
 ] as const;
-
-const linesOf = (filter: Policy["headerFilter"]): string[] => filter.map(({ name, pattern }) => `${name}: ${pattern}`);
-
-export function draftOf({ backoffMs = [], redrive, orderBy = "", headerFilter = [] }: Partial<Policy>): Draft {
-  return {
-    backoffMs,
-    redrive: redrive?.maxRounds ? redrive : { afterMs: REDRIVE_AFTER_MS, maxRounds: 0 },
-    orderBy,
-    headerFilter: linesOf(headerFilter).join("\n"),
-  };
-}
-
-/** Only what was touched, so that the form does not undo what someone else has changed meanwhile. */
-export function changesOf(before: Draft, { backoffMs, redrive, orderBy, headerFilter }: Draft): Partial<Policy> {
-  return {
-    ...(backoffMs !== before.backoffMs && { backoffMs }),
-    ...(redrive !== before.redrive && { redrive }),
-    ...(orderBy !== before.orderBy && { orderBy: orderBy.trim() }),
-    ...(headerFilter !== before.headerFilter && {
-      headerFilter: headerLines(headerFilter).map(({ name, value }) => ({ name, pattern: value })),
-    }),
-  };
-}
 
 export function policyFacts({ backoffMs, redrive, orderBy, headerFilter }: Policy): [string, ComponentChildren][] {
   const rounds = `After ${duration(redrive.afterMs)}, at most ${plural(redrive.maxRounds, "round")}`;
@@ -127,7 +101,6 @@ export function PolicyFields({ bind }: { bind: Bind<Draft> }): VNode {
         <Amount label="After" units={TIME_UNITS} disabled={redrive("maxRounds").value === 0} {...redrive("afterMs")} />
       </Row>
       <Row legend="Order and filter">
-        {" "}
         <TextField
           label="Order by header"
           hint="Such as Railhead-Key. Messages with the same value in it go out one at a time."

@@ -3,13 +3,13 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { change, type Webhook } from "../../api.ts";
-import { headerLines } from "../../format.ts";
 import { CopyButton } from "../../parts/code.tsx";
 import { Dialog } from "../../parts/dialog.tsx";
 import { Amount, Check, Row, Select, TextArea, TextField, TIME_UNITS } from "../../parts/fields.tsx";
 import { useCluster } from "../../state/cluster.ts";
 import { type Binding, useDraft, within } from "../../state/draft.ts";
-import { changesOf, draftOf, PolicyFields } from "../station/policy.tsx";
+import { PolicyFields } from "../station/policy.tsx";
+import { webhookChangesOf, webhookDraftOf } from "./draft.ts";
 
 function newSecret(): string {
   return `whsec_${btoa(String.fromCharCode(...crypto.getRandomValues(new Uint8Array(32))))}`;
@@ -36,33 +36,18 @@ export function WebhookForm({ webhook }: { webhook?: Webhook }): VNode {
     useCluster()
       .data?.overview.stations.map(({ name }) => name)
       .sort() ?? [];
-  const before = webhook?.settings;
-  const [policy] = useState(() => draftOf(before ?? {}));
+  const [before] = useState(() => webhookDraftOf(webhook));
   const [draft, bind] = useDraft({
     name: webhook?.name ?? "",
     station: webhook?.station ?? stations[0] ?? "",
     url: "",
     secret: newSecret(),
-    setsHeaders: !webhook?.headerNames.length,
-    headers: "",
     fromOldest: false,
-    batchSize: before?.batchSize ?? 0,
-    maxInFlight: before?.maxInFlight ?? 0,
-    timeoutMs: before?.timeoutMs ?? 0,
-    requests: before?.rateLimit.requests ?? 0,
-    perMs: before?.rateLimit.perMs ?? 1000,
-    policy,
+    ...before,
   });
   async function act(): Promise<string> {
-    const { name, station, url, secret, requests, perMs } = draft;
-    const headers = draft.setsHeaders ? headerLines(draft.headers) : undefined;
-    const settings = {
-      batchSize: draft.batchSize || undefined,
-      maxInFlight: draft.maxInFlight || undefined,
-      timeoutMs: draft.timeoutMs || undefined,
-      rateLimit: { requests, perMs },
-      ...changesOf(policy, draft.policy),
-    };
+    const { name, station, url, secret } = draft;
+    const { headers, settings } = webhookChangesOf(before, draft);
     const start = draft.fromOldest ? { sequence: 1 } : undefined;
     const saved = await (webhook
       ? change("PATCH /webhooks/:webhook", { webhook: name, body: { url: url || undefined, headers, settings } })

@@ -1,0 +1,55 @@
+// A webhook's headers and settings as its form holds them, and the way back.
+
+import type { Webhook } from "../../api.ts";
+import { headerLines } from "../../format.ts";
+import { changesOf, type Draft as PolicyDraft, draftOf } from "../station/policy-draft.ts";
+
+interface Draft {
+  readonly setsHeaders: boolean;
+  readonly headers: string;
+  /** In these three, 0 is an empty field. */
+  readonly batchSize: number;
+  readonly maxInFlight: number;
+  readonly timeoutMs: number;
+  readonly requests: number;
+  readonly perMs: number;
+  readonly policy: PolicyDraft;
+}
+
+interface Changes {
+  readonly headers: ReturnType<typeof headerLines> | undefined;
+  readonly settings: Partial<Webhook["settings"]>;
+}
+
+/** Without a webhook, that of a new one. */
+export function webhookDraftOf(webhook?: Webhook): Draft {
+  const settings = webhook?.settings;
+  return {
+    setsHeaders: !webhook?.headerNames.length,
+    headers: "",
+    batchSize: settings?.batchSize ?? 0,
+    maxInFlight: settings?.maxInFlight ?? 0,
+    timeoutMs: settings?.timeoutMs ?? 0,
+    requests: settings?.rateLimit.requests ?? 0,
+    perMs: settings?.rateLimit.perMs ?? 1000,
+    policy: draftOf(settings ?? {}),
+  };
+}
+
+/** Only what differs, so that the rest keeps the broker's default, or what someone else has made it meanwhile. */
+export function webhookChangesOf(before: Draft, draft: Draft): Changes {
+  const { requests, perMs } = draft;
+  const amount = (key: "batchSize" | "maxInFlight" | "timeoutMs"): number | undefined =>
+    draft[key] === 0 || draft[key] === before[key] ? undefined : draft[key];
+  const headers = draft.setsHeaders ? headerLines(draft.headers) : [];
+  return {
+    headers: headers.length > 0 || draft.setsHeaders !== before.setsHeaders ? headers : undefined,
+    settings: {
+      batchSize: amount("batchSize"),
+      maxInFlight: amount("maxInFlight"),
+      timeoutMs: amount("timeoutMs"),
+      rateLimit: requests === before.requests && perMs === before.perMs ? undefined : { requests, perMs },
+      ...changesOf(before.policy, draft.policy),
+    },
+  };
+}
