@@ -23,6 +23,11 @@ test("the manual says what to do for each alert, and for no other", () => {
   expect(new Set(MANUAL.match(/(?<=^\| `)Railhead[A-Z]\w+/gm))).toEqual(new Set(RULES.map(({ alert }) => alert)));
 });
 
+test("the dashboard shows each metric of webhooks", () => {
+  const shown = JSON.stringify(DASHBOARD).match(/railhead_webhook_\w+/g);
+  expect(new Set(shown)).toEqual(new Set(MANUAL.match(/(?<=^\| `)railhead_webhook_\w+/gm)));
+});
+
 test("the metrics, dashboard and alerts show what happens to three brokers", async () => {
   const [s3, webhook] = await Promise.all([testS3(), testWebhook()]);
   const cluster = await testCluster({ env: { ...s3.env, RAILHEAD_SLACK_WEBHOOK_URL: webhook.url } });
