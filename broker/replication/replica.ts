@@ -217,6 +217,13 @@ export class Replica {
     for (const segment of log.segments.toReversed()) if (!this.#closed) await this.#caretaker.check(segment, pace);
   }
 
+  /** Mends what it can, and resolves with `problem`. While known damage lasts, it reads only the segments that have it. */
+  async verify(): Promise<string> {
+    for (const segment of this.#log.segments.filter(({ holes }) => holes?.length)) await this.#caretaker.check(segment);
+    if (this.problem === "") await this.scrub();
+    return this.problem;
+  }
+
   stopAbstaining(): void {
     this.raft.stopAbstaining();
     this.#advance();

@@ -241,8 +241,15 @@ export class PartitionLeader {
     const { brokers, generations, epoch } = placement;
     // Unless a copy has just been made, those that leave may hold the only good one of some message.
     const hasFreshCopy = brokers.some((broker) => generations[broker] === epoch);
-    const checked = hasFreshCopy ? Promise.resolve() : this.#led.replica.scrub();
+    const checked = hasFreshCopy ? Promise.resolve() : this.#requireGoodCopy();
     return checked.then(() => context.catalog.change({ op: "releaseBrokers", name, group, epoch }));
+  }
+
+  async #requireGoodCopy(): Promise<void> {
+    const problem = await this.#led.replica.verify();
+    if (problem !== "") throw new BrokerError("DataDamaged", problem);
+    // A replica that is closed or cut meanwhile leaves its check unfinished.
+    await confirm(this.#led);
   }
 
   #dispatcher(name: string): Dispatcher | undefined {

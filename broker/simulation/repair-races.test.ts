@@ -234,3 +234,26 @@ test("a broker that first hears its peers in the middle of a repair copies the e
   const deeds = cluster.log.filter(({ text }) => text.startsWith("Mended")).map(({ text }) => text);
   expect(deeds).toEqual([expect.stringContaining("copied entries")]);
 });
+
+test("a station that shrinks keeps the only good copy of a message while that copy's broker is down", async () => {
+  const { cluster, run, session, disk } = await filled();
+  for (const id of ALL) await run(cluster.broker(id).context.replicator.replicaOf(1).persistState());
+  cluster.kill(2);
+  for (const id of [0, 1]) flip(disk(id), 2, 500);
+  await run(session.stations.update("orders", { replicas: 1 }));
+  await cluster.world.run(20_000);
+  await cluster.startAll();
+  await cluster.world.run(1000);
+  expect(await numbersAt(cluster, 0)).toEqual(TWELVE);
+  expect([1, 2].map((id) => disk(id).list(PARTITION.directory))).toEqual([[], []]);
+});
+
+test("a station with no good copy of a message finishes shrinking once it is purged", async () => {
+  const { cluster, run, session, disk } = await filled();
+  for (const id of ALL) flip(disk(id), 12, 500);
+  await run(session.stations.update("orders", { replicas: 1 }));
+  await cluster.world.run(20_000);
+  expect((await run(session.stations.get("orders"))).placements).toMatchObject([{ leaving: [1, 2] }]);
+  await run(session.stations.purge("orders"));
+  expect(await converges(cluster)).toBe(true);
+});
