@@ -28,8 +28,11 @@ export function stationsOf(context: Context, access: Access, index: StationIndex
   /** These settings draw messages into a station, so whoever chooses them must be allowed to see those messages. */
   function requireRightsFor(name: string, { deadLetter, subjects = [] }: Partial<StationSettings>): void {
     const before = catalog.state.stations.get(name)?.settings;
-    if (deadLetter?.station) access.require("write", deadLetter.station);
-    if (before && deadLetter?.station && deadLetter.station !== before.deadLetter.station) access.require("read", name);
+    const target = deadLetter?.station;
+    if (target) access.require("write", target);
+    // A new station counts too, since a writer can remove one that others use, and make it again.
+    if (target && (before ? target !== before.deadLetter.station : access.may("read", target)))
+      access.require("read", name);
     for (const subject of subjects.filter((one) => !before?.subjects.includes(one))) {
       const lowered = subject.toLowerCase();
       // A wildcard in the subject is matched only by one in a pattern.

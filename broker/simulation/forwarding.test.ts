@@ -28,6 +28,16 @@ test("a user who may only write a station cannot read its dead letters by forwar
   expect(texts(await run(readAll(app, { station: "mine", partition: 1 }, "g")))).toEqual([]);
 });
 
+test("nor by making the station anew, though it may name a station that it cannot read either", async () => {
+  const { cluster, run, session } = await stage();
+  const app = await userWith(cluster, session, { read: ["mine"], write: ["orders", "mine", "failed"] });
+  const remake = (station) => run(app.stations.ensure("orders", { deadLetter: { station } }));
+  await run(app.stations.remove("orders"));
+  await expect(remake("mine")).rejects.toThrow('may not read station "orders"');
+  await expect(remake("another")).rejects.toThrow('may not write station "another"');
+  expect(await remake("failed")).toMatchObject({ created: true });
+});
+
 test("a station cannot take subjects that its maker has no right to", async () => {
   const { cluster, run, session } = await stage();
   const app = await userWith(cluster, session, { read: ["mine"], write: ["mine"] });
