@@ -49,6 +49,8 @@ export class Schedule {
   #owedFrom = 0;
   /** How many messages it has passed over, to deliver them later. */
   withholdings = 0;
+  /** An earlier leader is taken to have delivered the messages before this one, and may instead have skipped some. */
+  presumedBefore = 0;
 
   /** Timers run on the clock of `now`, while scheduled times and the group's delays are on that of `wallMs`. */
   constructor(group: Group, now: number, wallMs: number) {
@@ -365,7 +367,7 @@ export class Schedule {
         else this.#enqueue(sequence);
       }
     }
-    this.#next = Math.max(this.#next, end);
+    if (end > this.#next) this.#next = this.presumedBefore = end;
   }
 
   #isExhausted(sequence: number): boolean {

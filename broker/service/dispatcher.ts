@@ -2,7 +2,7 @@
 // After a failover, whatever has no committed ack comes again.
 
 import { BrokerError, toBrokerError } from "../base/errors.ts";
-import { type Burial, type Group, type Range, Schedule, type Tally } from "../partition/index.ts";
+import { type Group, type Range, Schedule, type Tally } from "../partition/index.ts";
 import type { Cancel, Clock } from "../platform/interfaces.ts";
 import { type Parcel, ticksIn } from "../replication/index.ts";
 import type { GroupInfo, GroupReport, PullRequest } from "./api.ts";
@@ -13,7 +13,7 @@ import { commit, type LedPartition } from "./led-partition.ts";
 import { MessageReader } from "./message-reader.ts";
 import type { DeliveredRun, PullReply, Settlement } from "./requests.ts";
 import { Sieve } from "./sieve.ts";
-import type { Undertaker } from "./undertaker.ts";
+import type { Undertaker, BurialRequest } from "./undertaker.ts";
 
 const WAITING_PULLS_MAX = 512;
 /** A pull is answered on reaching this size, with fewer messages than it asked for. */
@@ -193,7 +193,10 @@ export class Dispatcher {
     const exhausted = schedule.takeExhausted();
     for (const sequence of exhausted.filter((one) => !schedule.isSettled(one))) {
       const deliveries = schedule.deliveriesOf(sequence);
-      this.#bury({ sequence, reason: `It was not acknowledged in ${deliveries} deliveries.`, deliveries });
+      // An earlier leader may have skipped it, and left no record of that.
+      const mayBeUndelivered = deliveries === 1 && sequence < schedule.presumedBefore;
+      const isExempt = (record: Buffer): boolean => mayBeUndelivered && this.#sieve.filtersOut(sequence, record);
+      this.#bury({ sequence, reason: `It was not acknowledged in ${deliveries} deliveries.`, deliveries, isExempt });
     }
     if (exhausted.length > 0 || schedule.dueAtMs !== dueAtMs) this.#serve();
     this.#recorder.record();
@@ -215,7 +218,7 @@ export class Dispatcher {
     return this.#led.state.holdings.nextSequence;
   }
 
-  #bury(burial: Burial, done?: (error?: BrokerError) => void): void {
+  #bury(burial: BurialRequest, done?: (error?: BrokerError) => void): void {
     const { sequence } = burial;
     this.#undertaker.bury(this.group, burial, (error) => {
       if (this.group.settled.has(sequence)) this.#schedule.settle(sequence, sequence + 1);

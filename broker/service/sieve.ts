@@ -90,6 +90,11 @@ export class Sieve {
     return count;
   }
 
+  /** Whether the group's filters leave out the message with this record. */
+  filtersOut(sequence: number, record: Buffer): boolean {
+    return this.#isUnwanted(sequence, record, 0, fieldsAt(record, 0));
+  }
+
   #isPlain(stretch: Stretch): boolean {
     const { settings, policy } = this.#group;
     return (
@@ -100,17 +105,20 @@ export class Sieve {
   #judge({ records, timeMs }: Stretch, at: number, sequence: number, wallMs: number): Verdict {
     const { policy, resent } = this.#group;
     const fields = policy.headerFilter.length > 0 || this.#orderBy !== "" ? fieldsAt(records, at) : [];
-    // To skip a dead letter that is sent again would be to drop it.
-    const isResent = resent.has(sequence);
-    if (!isResent && !(this.#wantsSubject(records, at) && this.#wantsHeaders(fields))) return "unwanted";
+    if (this.#isUnwanted(sequence, records, at, fields)) return "unwanted";
     const times = timesAt(records, at, timeMs);
     if (times && times.dueAtMs > wallMs) return times;
     if (times && times.expiresAtMs <= wallMs && this.#led.context.platform.clock.trusted) {
       // Whoever resends a dead letter by hand wants it delivered.
-      if (!isResent || this.#failureOf(sequence)?.redrives) return "expired";
+      if (!resent.has(sequence) || this.#failureOf(sequence)?.redrives) return "expired";
     }
     const key = this.#keyIn(fields);
     return key === undefined || this.#schedule.claim(key, sequence) ? "goes" : "waitsForKey";
+  }
+
+  #isUnwanted(sequence: number, records: Buffer, at: number, fields: readonly HeaderField[]): boolean {
+    // To skip a dead letter that is sent again would be to drop it.
+    return !this.#group.resent.has(sequence) && !(this.#wantsSubject(records, at) && this.#wantsHeaders(fields));
   }
 
   #skip(sequence: number, cause: "unwanted" | "expired"): void {

@@ -29,7 +29,12 @@ const RECEIPTS: Receipts<(error?: BrokerError) => void> = {
   refused: (done, error) => done(error),
 };
 
-interface Case extends Burial {
+export interface BurialRequest extends Burial {
+  /** Whether, by its record, the message is to be settled without a letter after all. */
+  readonly isExempt?: ((record: Buffer) => boolean) | undefined;
+}
+
+interface Case extends BurialRequest {
   /** Called once the message is settled for good, or with the reason why this leader will not get that far. */
   readonly done: (error?: BrokerError) => void;
 }
@@ -53,7 +58,7 @@ export class Undertaker {
   }
 
   /** The group delivers the message no more, and waits for `done`. */
-  bury(group: Group, burial: Burial, done: Case["done"]): void {
+  bury(group: Group, burial: BurialRequest, done: Case["done"]): void {
     const cases = this.#cases.get(group) ?? [];
     this.#cases.set(group, cases);
     cases.push({ ...burial, done });
@@ -126,12 +131,12 @@ export class Undertaker {
     let bytes = 0;
     // Even the first case waits a moment, so that those of one turn share an entry.
     await Promise.resolve();
-    for (const { sequence, reason, deliveries } of cases.slice(0, STEP_LETTERS)) {
+    for (const { sequence, reason, deliveries, isExempt } of cases.slice(0, STEP_LETTERS)) {
       if (bytes >= STEP_BYTES) break;
       const isWanted = settings.undelivered && !group.settled.has(sequence) && !enclosed.has(sequence);
       const message = isWanted ? await this.#reader.fetch(sequence) : undefined;
       burials.push({ sequence, reason, deliveries });
-      if (!message) continue;
+      if (!message || isExempt?.(message.record)) continue;
       enclosed.add(sequence);
       enclosures.push([sequence, message.timeMs]);
       records.push(message.record);

@@ -322,6 +322,23 @@ describe("a header filter", () => {
     expect(await run(session.deadLetters.list("orders", PAGE))).toMatchObject([{ sequence: 2 }]);
   });
 
+  test.each([
+    ["a nack", (settler) => settler.nack(3, 0)],
+    ["an extension", (settler) => settler.extend(3)],
+  ])("makes no dead letter of what it skipped just before a failover and %s", async (_, say) => {
+    const policy = { headerFilter: [{ name: "a", pattern: "*" }] };
+    const { cluster, world, run, session, take, answer, report, send } = await stageWith(policy, { maxDeliveries: 1 });
+    const wanted = { text: "wanted", headers: { a: "b" } };
+    await send("skipped", wanted, wanted);
+    await take();
+    cluster.cutPower(0);
+    await answer(say);
+    await world.run(40_000);
+    const letters = await run(session.deadLetters.list("orders", PAGE));
+    expect(new Set(letters.map(({ sequence }) => sequence))).toEqual(new Set([2, 3]));
+    expect(await report()).toMatchObject({ ackFloor: 3 });
+  });
+
   test("does not swallow a dead letter that is resent", async () => {
     const { run, session, take, answer, send } = await stageWith({});
     await send("a");
