@@ -5,6 +5,7 @@ import { createServer, type RequestListener } from "node:http";
 import type { AddressInfo } from "node:net";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
+import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { freePort } from "../../e2e/support/free-ports.ts";
 import { testDirectory } from "../../e2e/support/fixtures.ts";
@@ -80,6 +81,19 @@ test.each<[string, RequestListener]>([
   );
   await expect.poll(() => openCount, { timeout: 10_000 }).toBe(0);
 });
+
+test("a call that waits long for a free connection is not taken for one that cannot connect", async () => {
+  const attempts = new Set();
+  // Longer than a connection may take.
+  const stall = sleep(6000);
+  const endpoint = await endpointThat(({ headers }, response) => {
+    attempts.add(/attempt=\d+/.exec(String(headers["amz-sdk-request"]))?.[0]);
+    void stall.then(() => response.end());
+  });
+  const store = open({ endpoint });
+  await Promise.all(Array.from({ length: 60 }, () => store.remove("key")));
+  expect([...attempts]).toEqual(["attempt=1"]);
+}, 30_000);
 
 test("the right bytes come from a server that ignores ranges", async () => {
   const endpoint = await endpointThat((_, response) => response.end("0123456789"));

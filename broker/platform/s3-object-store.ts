@@ -11,12 +11,15 @@ import {
 } from "@aws-sdk/client-s3";
 import { createHash } from "node:crypto";
 import { setImmediate as yieldToEventLoop } from "node:timers/promises";
+import { Budget } from "../base/budget.ts";
 import { messageOf } from "../base/errors.ts";
 import type { ObjectStore } from "./interfaces.ts";
 import { StoreFailure } from "./store-failure.ts";
 import { errorCodeOf } from "./system-error.ts";
 
 const CONNECT_TIMEOUT_MS = 5000;
+/** The SDK has this many connections, and would count the wait for a free one against the time to connect. */
+const CALLS_AT_ONCE = 50;
 const CALL_TIMEOUT_MS = 30_000;
 /** A call's deadline grows with its size, as if it moved at this rate (about 1 MB a second). */
 const BYTES_PER_MS_MIN = 1000;
@@ -73,6 +76,7 @@ export class S3ObjectStore implements ObjectStore {
   readonly #bucket: string;
   readonly #prefix: string;
   readonly #timeoutMs: number;
+  readonly #calls = new Budget(CALLS_AT_ONCE);
 
   constructor(options: BucketOptions) {
     this.#bucket = options.bucket;
@@ -199,8 +203,10 @@ export class S3ObjectStore implements ObjectStore {
         controller.abort();
       }, timeoutMs);
     });
+    const inTurn = (): Promise<Result> =>
+      controller.signal.aborted ? deadline : Promise.race([work(controller.signal), deadline]);
     try {
-      return await Promise.race([work(controller.signal), deadline]);
+      return await Promise.race([this.#calls.run(1, inTurn), deadline]);
     } catch (cause) {
       throw new StoreFailure(reasonOf(cause), `Cannot ${verb} ${this.#urlOf(key)}: ${describe(cause)}`, { cause });
     } finally {
