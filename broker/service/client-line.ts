@@ -23,21 +23,29 @@ const REFUSAL_CODES: readonly ErrorCode[] = [
 
 /** A batch whose messages are being checked. Each of them is a tag of its own place, in turn. */
 class Checked {
+  readonly batch: NumberedBatch;
   readonly borrowed: Buffer | undefined;
   readonly writer: RecordWriter;
   /** By place in the batch. */
   readonly refusals = new Map<number, BrokerError>();
   #place = 0;
 
-  constructor(borrowed: Buffer | undefined) {
+  constructor(batch: NumberedBatch, borrowed: Buffer | undefined) {
+    this.batch = batch;
     this.borrowed = borrowed;
     this.writer = new RecordWriter(borrowed ?? FIRST_BUFFER_BYTES);
   }
 
   /** The place of the next message to come out of the checks, which those that the protocol refused never enter. */
-  nextPlace(): number {
+  get place(): number {
     while (this.refusals.size > 0 && this.refusals.has(this.#place)) this.#place++;
-    return this.#place++;
+    return this.#place;
+  }
+
+  nextPlace(): number {
+    const { place } = this;
+    this.#place++;
+    return place;
   }
 }
 
@@ -68,7 +76,10 @@ export class ClientLine implements NumberedProducer {
       return batch.writer;
     };
     const outlet = { hasRoom: true, drained: () => Promise.resolve(), admit };
-    this.#checks = new CheckedProducer({ context, address, access, receipts, outlet });
+    // A letter may outlive its session, and the mark tells that from a later one of the same name.
+    const nameOf = ({ batch, place }: Checked): string =>
+      [sender.owner, sender.session, batch.mark, batch.number, place].map((part) => part.toString(36)).join(".");
+    this.#checks = new CheckedProducer({ context, address, access, receipts, outlet, nameOf });
   }
 
   async send(batch: NumberedBatch): Promise<BatchOutcome> {
@@ -104,7 +115,7 @@ export class ClientLine implements NumberedProducer {
       return { kind: "refused", error: full };
     }
 
-    const checked = new Checked(context.publishing.buffers.borrow());
+    const checked = new Checked(batch, context.publishing.buffers.borrow());
     let place = 0;
     batch.forEach((source, start, payloadStart, end, id) => {
       if (id instanceof BrokerError) checked.refusals.set(place, id);

@@ -28,6 +28,8 @@ export interface ProducerParts<Tag> {
   readonly receipts: Receipts<Tag>;
   /** In place of the broker's own line to the partition. */
   readonly outlet?: Outlet<Tag>;
+  /** A name for the message that is being checked, which it has again if its sender repeats it. */
+  readonly nameOf?: (tag: Tag) => string;
 }
 
 /** A copy of a message that waits for its check. */
@@ -152,7 +154,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     if (timing instanceof BrokerError) refusal = timing;
     let passed = this.#check?.attribute;
     const violation =
-      this.#check && !refusal ? this.#violation(this.#check, source, start, payloadStart, end) : undefined;
+      this.#check && !refusal ? this.#violation(this.#check, source, start, payloadStart, end, tag) : undefined;
     if (violation !== undefined && this.#observes) {
       context.counters.schemaViolationsObserved++;
       passed = undefined;
@@ -212,8 +214,15 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
   }
 
   /** Why the message breaks the schema, if it does. It then becomes a dead letter. */
-  #violation(check: SchemaCheck, source: Buffer, start: number, payloadStart: number, end: number): string | undefined {
-    const { context, address } = this.#parts;
+  #violation(
+    check: SchemaCheck,
+    source: Buffer,
+    start: number,
+    payloadStart: number,
+    end: number,
+    tag: Tag,
+  ): string | undefined {
+    const { context, address, nameOf } = this.#parts;
     const { publishing } = context;
     const headers = this.#headers;
     headers.source = source;
@@ -226,7 +235,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     if (reason === undefined) return undefined;
     const text = `Schema validation failed against version ${check.version.version} of schema "${check.name}": ${reason}`;
     publishing
-      .keepViolation(address, source.subarray(start, end), payloadStart - start, text)
+      .keepViolation(address, source.subarray(start, end), payloadStart - start, text, nameOf?.(tag))
       .catch(context.platform.halt);
     return text;
   }

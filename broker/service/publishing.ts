@@ -38,8 +38,17 @@ export class Publishing {
     for (const [group, { address }] of this.#lines) if (!address.current) this.#lines.delete(group);
   }
 
-  /** Makes a dead letter of a message that broke its schema, if the station says so. A failure is only counted. */
-  async keepViolation(address: PartitionAddress, message: Buffer, payloadStart: number, reason: string): Promise<void> {
+  /**
+   * Makes a dead letter of a message that broke its schema, if the station says so. A failure is only counted.
+   * Reports with the same name make one letter.
+   */
+  async keepViolation(
+    address: PartitionAddress,
+    message: Buffer,
+    payloadStart: number,
+    reason: string,
+    name?: string,
+  ): Promise<void> {
     const { counters, platform, busy, incidents } = this.#context();
     const reports = this.#reports;
     incidents.report("schemaViolation", address.station, clipReason(reason));
@@ -51,7 +60,7 @@ export class Publishing {
     const writer = new RecordWriter(0);
     writer.add(message, 0, payloadStart, message.length);
     const request = {
-      report: platform.random.hex(8),
+      report: name ?? platform.random.hex(8),
       reason: clipReason(reason) || "A client's schema check refused it.",
     };
     reports.count++;

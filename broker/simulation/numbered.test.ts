@@ -42,6 +42,23 @@ test("the answer is that of the try that was stored, whatever the schema has bec
   expect(texts(await run(readAll(session, ORDERS, "all")))).toEqual(["1", "2"]);
 });
 
+test.each(["enforce", "observe"])("a batch that is sent again makes no more dead letters (%s)", async (schemaMode) => {
+  const { cluster, run, session } = await stage();
+  await run(session.schemas.put("numbers", { type: "json", definition: '{"type":"number"}', activate: true }));
+  await run(session.stations.update("orders", { schema: "numbers", schemaMode }));
+  await cluster.world.run(500);
+  const mark = session.messages.mark();
+  const lettersAfter = async (through, name, number) => {
+    await run((await run(sender(through, name)))(number, ['"a"', "1", '"a"'], mark));
+    await cluster.world.run(500);
+    return (await run(session.deadLetters.list("orders", { after: 0, limit: 10 }))).length;
+  };
+  expect(await lettersAfter(session, "s", 1)).toBe(2);
+  expect(await lettersAfter(await cluster.login(2), "s", 1)).toBe(2);
+  expect(await lettersAfter(session, "s", 2)).toBe(4);
+  expect(await lettersAfter(session, "another", 1)).toBe(6);
+});
+
 test("refusals and duplicates keep their places among each other", async () => {
   const { run, session } = await stage();
   const no = new BrokerError("Unsupported", "no");
