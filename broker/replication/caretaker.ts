@@ -28,6 +28,8 @@ export class Caretaker {
   readonly view: LogView;
   readonly #parts: CaretakerParts;
   readonly #checks = new WeakMap<SegmentInfo, Promise<void>>();
+  /** The reads that are under way, oldest first. */
+  readonly #reads = new Set<object>();
 
   constructor(parts: CaretakerParts) {
     const { log } = (this.#parts = parts);
@@ -55,6 +57,11 @@ export class Caretaker {
     return holes.length > 0 ? describeHoles(holes) : "";
   }
 
+  /** Stands for the read that has been waiting longest for the disk, if any is. */
+  get oldestRead(): object | undefined {
+    return this.#reads.size > 0 ? this.#reads.values().next().value : undefined;
+  }
+
   /** Reads the whole segment, and mends what it can. */
   async check(segment: SegmentInfo, pace?: (bytes: number) => Promise<void>): Promise<void> {
     const { log, platform, group } = this.#parts;
@@ -70,9 +77,13 @@ export class Caretaker {
 
   async #read(read: () => Promise<Entry[]>): Promise<Entry[]> {
     for (let count = 1; ; count++) {
+      this.#reads.add(read);
       try {
-        return await read();
+        const entries = await read();
+        this.#reads.delete(read);
+        return entries;
       } catch (error) {
+        this.#reads.delete(read);
         if (!(error instanceof UnreadableEntry)) throw error;
         if (count === READS_MAX) throw this.#giveUp(error);
         await this.#checkForRead(error);

@@ -26,6 +26,8 @@ export interface Realm {
   readonly halt: (error: unknown) => void;
   readonly segmentBytes: number;
   readonly now: () => number;
+  /** Stands for the read of `view` that has been waiting longest for the disk, if any is. */
+  oldestRead(): object | undefined;
   wanted(): Wish;
   preferredLeader(): Member | undefined;
   /** Carries out whatever the Raft node now asks for. */

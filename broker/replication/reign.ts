@@ -18,7 +18,10 @@ import { ELECTION_TICKS, ticksIn } from "./timing.ts";
 const UNSYNCED_BYTES_MAX = 32 * 1024 * 1024;
 const UNAPPLIED_ENTRIES_MAX = 4096;
 const REBALANCE_TICKS = ticksIn(5000);
-/** A leader hands over when its own disk is this far behind the others', since it would soon take no more. */
+/**
+ * A leader hands over when its own disk is this far behind the others', since it would soon take no more, or has kept
+ * a read waiting this long.
+ */
 const DISK_LAG_TICKS = ticksIn(5000);
 
 export function notLeader(): BrokerError {
@@ -42,6 +45,7 @@ export class Reign {
   #recentCommit = Infinity;
   /** The oldest commit that this broker's own disk may still lack, and the tick at which that was noted. */
   #awaitedSync = { index: 0, tick: 0 };
+  #awaitedRead: { readonly read: object | undefined; readonly tick: number } = { read: undefined, tick: 0 };
   #ticks = 0;
   #ended = false;
 
@@ -101,7 +105,7 @@ export class Reign {
   get isCalm(): boolean {
     const { raft } = this.#realm;
     if (this.#proposals.size + this.#confirmations.length > 0 || !this.leadership.isSettled) return false;
-    if (!this.hasRoom) return false;
+    if (!this.hasRoom || this.#realm.oldestRead()) return false;
     const isInPlace = (this.#realm.preferredLeader() ?? raft.id) === raft.id && this.#hasSpace(raft.id);
     return isInPlace && this.#nextMembership() === undefined;
   }
@@ -189,14 +193,31 @@ export class Reign {
 
   #reliefForDisk(): Member | undefined {
     const { raft, peers, logger, group } = this.#realm;
-    const isBehind = this.leadership.syncedIndex < this.#awaitedSync.index;
-    if (isBehind && this.#ticks - this.#awaitedSync.tick < DISK_LAG_TICKS) return undefined;
-    this.#awaitedSync = { index: raft.commitIndex, tick: this.#ticks };
+    // Every disk may be slow to read, so the lead goes to no broker that has just given one up.
+    const reader = this.#isReadOverdue() ? this.inSync().find((voter) => peers.isSteady(voter)) : undefined;
+    const isBehind = this.#isSyncOverdue() || reader !== undefined;
     // Its own vote would wait for that disk, so the others must be able to elect without it.
     if (!isBehind || !isMajority(raft.membership.voters, (voter) => this.#keepsUp(voter))) return undefined;
     logger.warn({ group }, "This broker's disk has fallen behind the others', so it hands the lead over");
     peers.declineLeads();
-    return this.heir();
+    return reader ?? this.heir();
+  }
+
+  /** It says so once in each `DISK_LAG_TICKS`. */
+  #isSyncOverdue(): boolean {
+    const isBehind = this.leadership.syncedIndex < this.#awaitedSync.index;
+    if (isBehind && this.#ticks - this.#awaitedSync.tick < DISK_LAG_TICKS) return false;
+    this.#awaitedSync = { index: this.#realm.raft.commitIndex, tick: this.#ticks };
+    return isBehind;
+  }
+
+  /** Likewise. */
+  #isReadOverdue(): boolean {
+    const read = this.#realm.oldestRead();
+    const isWaiting = read !== undefined && read === this.#awaitedRead.read;
+    if (isWaiting && this.#ticks - this.#awaitedRead.tick < DISK_LAG_TICKS) return false;
+    this.#awaitedRead = { read, tick: this.#ticks };
+    return isWaiting;
   }
 
   #dueSuccessor(): Member | undefined {

@@ -137,6 +137,7 @@ export class Replica {
       halt: platform.halt,
       segmentBytes,
       now: () => platform.clock.now(),
+      oldestRead: () => this.#caretaker.oldestRead,
       wanted: () => options.wanted(),
       preferredLeader: () => options.preferredLeader(),
       advance: () => {

@@ -76,6 +76,8 @@ class Folder {
 export class SimulatedDisk {
   /** The longest that a sync takes. */
   syncMs = 3;
+  /** The longest that a read of part of a file takes. */
+  readMs = 0.3;
   /** A disk that says it has synced when it has not. */
   lies = false;
   /** Makes every write and sync fail. */
@@ -137,7 +139,7 @@ export class SimulatedDisk {
     return {
       list: (path) => soon(() => this.list(path)),
       readFile: (path) => soon(() => read(path, 0)),
-      read: (path, position, length) => soon(() => read(path, position, position + length)),
+      read: (path, position, length) => this.#later(life, this.readMs, () => read(path, position, position + length)),
       size: (path) => soon(() => this.#fileIn(path)?.content.length),
       usage: () => {
         const totalBytes = this.capacityBytes;

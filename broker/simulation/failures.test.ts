@@ -101,6 +101,26 @@ test("a leader whose disk hangs hands over before it has to refuse messages, and
   expect(await cluster.world.runUntil(() => partitionAt(cluster, 0).role === "leader", 20_000)).toBe(true);
 });
 
+test("a leader whose disk hangs on reads hands over, and its consumers go on", async () => {
+  const { cluster, run, session } = await stage();
+  await run(publish(session, ORDERS, ["a"]));
+  await cluster.world.run(5000);
+  cluster.machine(0).disk.readMs = 1e9;
+  const pulled = await run(session.messages.pull(GROUP, { maxMessages: 1, waitMs: 15_000 }));
+  expect([pulled.count, partitionAt(cluster, 0).role]).toEqual([1, "follower"]);
+});
+
+test("the lead does not go round and round while every disk hangs on reads", async () => {
+  const { cluster, run, session } = await stage();
+  await run(publish(session, ORDERS, ["a"]));
+  await cluster.world.run(5000);
+  const { raft } = cluster.broker(0).context.replicator.replicaOf(1);
+  const { term } = raft;
+  for (const { disk } of cluster.machines) disk.readMs = 1e9;
+  for (let pulls = 0; pulls < 4; pulls++) await run(session.messages.pull(GROUP, { maxMessages: 1, waitMs: 10_000 }));
+  expect(raft.term - term).toBe(2);
+});
+
 test("a broker that has handed over for its slow disk is not given the lead back at once", async () => {
   const { cluster, run, session } = await stage();
   cluster.machine(0).disk.syncMs = 20_000;
