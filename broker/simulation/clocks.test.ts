@@ -36,6 +36,27 @@ describe.each([
     expect(await readable(cluster, 1)).toBe(0);
   });
 
+  test("when it is handed the lead before its first tick", async () => {
+    const { cluster, run, session } = await stage(RETENTION);
+    const replicaAt = (id) => cluster.machine(id).broker?.context.replicator.replicaOf(1);
+    await run(publish(session, ORDERS, ["before"]));
+    await cluster.startAll();
+    await run(cluster.broker(2).context.catalog.replica.persistState());
+    cluster.kill(2);
+    cluster.machine(2).clockErrorMs = errorMs;
+    cluster.start(2);
+    await cluster.world.runUntil(() => replicaAt(2) !== undefined, 1000);
+    expect(cluster.broker(2).context.platform.clock.informed).toBe(false);
+    const { id, term } = replicaAt(0).raft;
+    replicaAt(2).step(id, { kind: "campaignNow", term });
+    expect(replicaAt(2).raft.role).toBe("follower");
+    await run(publish(session, ORDERS, ["during"]));
+    await cluster.world.run(50_000);
+    expect(await readable(cluster, 1)).toBe(2);
+    await cluster.world.run(15_000);
+    expect(await readable(cluster, 1)).toBe(0);
+  });
+
   test("with only one other clock to compare", async () => {
     const { cluster, run, session } = await stage(RETENTION);
     await run(publish(session, ORDERS, ["before"]));
