@@ -39,11 +39,14 @@ export class Answers {
   readonly #report: (error: RailheadError) => void;
   /** By partition, oldest first. */
   readonly #queues = new Map<number, Pending[]>();
+  readonly #isHungry: () => boolean;
   #nextId = 1;
   #isSendDue = false;
   #refusal: RailheadError | undefined;
 
-  constructor(link: AnswerLink, report: (error: RailheadError) => void) {
+  /** `isHungry` says that the loop waits for a message, and so for no confirmation. */
+  constructor(link: AnswerLink, isHungry: () => boolean, report: (error: RailheadError) => void) {
+    this.#isHungry = isHungry;
     this.#link = link;
     this.#report = report;
   }
@@ -95,9 +98,9 @@ export class Answers {
   /** On a new stream, `again` is set. */
   sendDue(again = false): void {
     if (!this.#link.isUp) return;
-    for (const [first] of this.#queues.values()) {
+    for (const [first, second] of this.#queues.values()) {
       if (!first || (first.isSent && !again)) continue;
-      this.#link.send({ settle: { ...first.request, again: first.isSent } });
+      this.#link.send({ settle: { ...first.request, again: first.isSent, unhurried: !second && this.#isHungry() } });
       first.isSent = true;
     }
   }

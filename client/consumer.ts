@@ -81,7 +81,11 @@ export class StreamConsumer<Value> implements Consumer<Value> {
       down: () => this.#recalled(),
       failed: (error) => this.#fail(error),
     });
-    this.#answers = new Answers(this.#link, (error) => surroundings.brokers.report(error));
+    this.#answers = new Answers(
+      this.#link,
+      () => this.#waiting.length > 0,
+      (error) => surroundings.brokers.report(error),
+    );
   }
 
   async open(): Promise<void> {

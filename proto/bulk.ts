@@ -18,6 +18,16 @@ export function allocateData(bytes: number): Buffer {
   return whole.subarray(HEADROOM_BYTES);
 }
 
+/** The same bytes after so many more, for the caller to fill. They are copied unless their buffer has that room. */
+export function withRoomBefore(bytes: Buffer, room: number): Buffer {
+  const { buffer, byteOffset, length } = bytes;
+  const hasRoom = roomy.has(buffer) && byteOffset >= room && byteOffset <= HEADROOM_BYTES;
+  if (hasRoom) return Buffer.from(buffer, byteOffset - room, room + length);
+  const whole = Buffer.allocUnsafe(room + length);
+  whole.set(bytes, room);
+  return whole;
+}
+
 /** From the inside out, each level is a message's other fields, and the number of the field that holds the last level. */
 export function encodeAround(
   data: Buffer,
@@ -33,10 +43,8 @@ export function encodeAround(
     parts.unshift(part);
     length += part.length;
   }
-  const start = HEADROOM_BYTES - (length - data.length);
-  if (!roomy.has(data.buffer) || data.byteOffset !== HEADROOM_BYTES || start < 0)
-    return Buffer.concat([...parts, data]);
-  const whole = Buffer.from(data.buffer, start, length);
-  whole.set(Buffer.concat(parts));
+  const head = Buffer.concat(parts);
+  const whole = withRoomBefore(data, head.length);
+  whole.set(head);
   return whole;
 }

@@ -120,6 +120,7 @@ const readSettle = (settle: railhead.data.v1.Settle.$Properties): plain.Settle =
   partition: settle.partition ?? 0,
   groupToken: settle.groupToken ?? "",
   again: settle.again ?? false,
+  unhurried: settle.unhurried ?? false,
   acks: (settle.acks ?? []).map(readRange),
   nacks: (settle.nacks ?? []).map((nack) => ({ sequence: numberOf(nack.sequence), delayMs: numberOf(nack.delayMs) })),
   terminations: (settle.terminations ?? []).map((one) => ({

@@ -95,6 +95,7 @@ export interface Answers {
 
 export interface Settle extends Answers {
   readonly again?: boolean;
+  readonly unhurried?: boolean;
   readonly id: number;
   readonly partition: number;
   readonly groupToken: string;

@@ -28,7 +28,7 @@ export type * from "./archive-api.ts";
 export type * from "./bus-api.ts";
 export type * from "./insight-api.ts";
 export type * from "./cluster-api.ts";
-export type * from "./message-api.ts";
+export * from "./message-api.ts";
 export type * from "./schema-api.ts";
 export type * from "./stream-api.ts";
 export type * from "./webhook-api.ts";

@@ -1,20 +1,30 @@
-// How many of the messages at hand fit a pull's own limit on size.
+// How many of the messages at hand fit a pull's limits on size.
 
 import { headersAt, recordEnd, subjectAt } from "../partition/index.ts";
-import type { PullRequest } from "./api.ts";
+import { PULLED_BYTES_MAX, type PullRequest } from "./api.ts";
 import type { Stretch } from "./message-reader.ts";
+
+const AMPLE_BYTES = 1024 * 1024;
 
 export class ByteAllowance {
   readonly #perMessage: number;
+  readonly #ampleBytes: number;
   #bytesLeft: number;
+  #takenBytes = 0;
 
-  constructor({ byteLimit }: PullRequest) {
+  constructor({ byteLimit, ampleBytes = AMPLE_BYTES }: PullRequest) {
+    this.#ampleBytes = ampleBytes;
     this.#perMessage = byteLimit?.perMessage ?? 0;
     this.#bytesLeft = byteLimit?.total ?? Infinity;
   }
 
+  get isAmple(): boolean {
+    return this.#takenBytes >= this.#ampleBytes;
+  }
+
   /** How many of the first `max` messages fit. */
   fitting({ records, at: start }: Stretch, max: number): number {
+    if (this.#takenBytes > 0 && this.#takenBytes + records.length - start > PULLED_BYTES_MAX) return 0;
     if (this.#bytesLeft === Infinity) return max;
     let count = 0;
     for (let at = start, left = this.#bytesLeft; count < max; at = recordEnd(records, at), count++) {
@@ -25,6 +35,7 @@ export class ByteAllowance {
   }
 
   took(records: Buffer): void {
+    this.#takenBytes += records.length;
     if (this.#bytesLeft === Infinity) return;
     for (let at = 0; at < records.length; at = recordEnd(records, at)) this.#bytesLeft -= this.#sizeAt(records, at);
   }

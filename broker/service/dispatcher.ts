@@ -16,8 +16,6 @@ import { Sieve } from "./sieve.ts";
 import type { Undertaker, BurialRequest } from "./undertaker.ts";
 
 const WAITING_PULLS_MAX = 512;
-/** A pull is answered on reaching this size, with fewer messages than it asked for. */
-const REPLY_BYTES = 1024 * 1024;
 /** The sieve sets aside about this many messages in one turn of the event loop. */
 const SIFTED_MAX = 10_000;
 /**
@@ -69,7 +67,8 @@ export class Dispatcher {
     this.#reader = new MessageReader(led);
   }
 
-  pull({ maxMessages, waitMs, byteLimit }: PullRequest, signal: AbortSignal | undefined): Promise<Parcel<PullReply>> {
+  pull(request: PullRequest, signal: AbortSignal | undefined): Promise<Parcel<PullReply>> {
+    const { maxMessages, waitMs, byteLimit, ampleBytes } = request;
     if (this.#pulls.size >= WAITING_PULLS_MAX) {
       const problem = `Group "${this.group.name}" has ${WAITING_PULLS_MAX} pulls waiting on one partition.`;
       throw new BrokerError("LimitExceeded", `${problem} Use fewer consumers, or more partitions.`);
@@ -88,6 +87,7 @@ export class Dispatcher {
         maxMessages,
         waitMs,
         byteLimit,
+        ampleBytes,
         answer: (runs, bytes) => {
           finish();
           const pending = this.#schedule.pending(this.#end);
@@ -250,7 +250,7 @@ export class Dispatcher {
     if (this.#recorder.isAwaited) this.#recorder.record();
     const wanted = this.#schedule.peek(this.#end, now);
     if (!wanted) for (const pull of this.#pulls) if (pull.waitMs === 0) pull.answer([], []);
-    if (this.#pulls.size === 0) return;
+    if (this.#pulls.size === 0) return wanted && this.#loadAhead(wanted.sequence);
     if (wanted) this.#load(wanted.sequence);
     else this.#setAlarm(now, wallMs);
   }
@@ -260,7 +260,7 @@ export class Dispatcher {
     const allowance = new ByteAllowance(pull);
     const runs: DeliveredRun[] = [];
     const records: Buffer[] = [];
-    for (let room = pull.maxMessages, bytes = 0, sifted = 0; room > 0 && bytes < REPLY_BYTES && sifted < SIFTED_MAX;) {
+    for (let room = pull.maxMessages, sifted = 0; room > 0 && !allowance.isAmple && sifted < SIFTED_MAX;) {
       const next = this.#schedule.peek(this.#end, now);
       const stretch = next && this.#reader.find(next.sequence);
       if (!next || !stretch) break;
@@ -284,32 +284,42 @@ export class Dispatcher {
       runs.push({ ...run, timeMs: stretch.timeMs });
       records.push(slice);
       room -= run.count;
-      bytes += slice.length;
     }
     if (runs.length > 0) pull.answer(runs, records);
     return runs.length > 0;
   }
 
-  #load(sequence: number): void {
-    if (this.#loading) return;
+  /** The disk is read while the last pull's answer travels. A failure waits for the pull that needs the message. */
+  #loadAhead(sequence: number): void {
+    const loaded = this.#loading ? undefined : this.#reader.loadAhead(sequence);
+    if (loaded) this.#serveAfter(loaded.catch(() => undefined));
+  }
+
+  #serveAfter(loaded: Promise<void>): void {
     this.#loading = true;
-    // One that is in memory has waited only so that other work gets a turn.
-    const loaded = this.#reader.find(sequence)
-      ? new Promise<void>((go) => this.#clock.defer(go))
-      : this.#reader.load(sequence);
     loaded
-      .catch((cause: unknown) => {
-        const { context, address } = this.#led;
-        const error = toBrokerError(cause);
-        const fields = { station: address.station, partition: address.partition, sequence, reason: error.message };
-        if (this.#pulls.size > 0) context.platform.logger.error(fields, "Cannot read a message for a consumer");
-        for (const pull of this.#pulls) pull.fail(error);
-      })
       .then(() => {
         this.#loading = false;
         this.#serve();
       })
       .catch(this.#led.context.platform.halt);
+  }
+
+  #load(sequence: number): void {
+    if (this.#loading) return;
+    // One that is in memory has waited only so that other work gets a turn.
+    const loaded = this.#reader.find(sequence)
+      ? new Promise<void>((go) => this.#clock.defer(go))
+      : this.#reader.load(sequence);
+    this.#serveAfter(
+      loaded.catch((cause: unknown) => {
+        const { context, address } = this.#led;
+        const error = toBrokerError(cause);
+        const fields = { station: address.station, partition: address.partition, sequence, reason: error.message };
+        if (this.#pulls.size > 0) context.platform.logger.error(fields, "Cannot read a message for a consumer");
+        for (const pull of this.#pulls) pull.fail(error);
+      }),
+    );
   }
 
   #setAlarm(now: number, wallMs: number): void {

@@ -178,6 +178,9 @@ export interface GroupInfo {
   readonly waitingPulls: number;
 }
 
+/** No pull is answered with more. That leaves room around it within the 4 MiB that gRPC clients take by default. */
+export const PULLED_BYTES_MAX = 3 * 1024 * 1024;
+
 export interface PullRequest {
   readonly maxMessages: number;
   /** 0 answers at once with what there is. */
@@ -187,6 +190,8 @@ export interface PullRequest {
    * besides. If the next message alone is too large, the pull fails with `MessageTooLarge` and the message stays.
    */
   readonly byteLimit?: { readonly total: number; readonly perMessage: number };
+  /** The pull is answered on reaching this size, with fewer messages than it asked for. The default is 1 MiB. */
+  readonly ampleBytes?: number | undefined;
 }
 
 /** One message, laid out in `source` as for `Producer.send`. */
@@ -230,8 +235,8 @@ export interface Settler {
   nack(sequence: number, delayMs: number): void;
   /** Starts the message's ack timeout again. */
   extend(sequence: number): void;
-  /** Resolves once all earlier calls have committed. */
-  confirmed(): Promise<void>;
+  /** Resolves once all earlier calls have committed. Unless it is `unhurried`, they gather no longer. */
+  confirmed(options?: { readonly unhurried?: boolean | undefined }): Promise<void>;
 }
 
 export interface ReleasingSettler extends Settler {

@@ -80,8 +80,22 @@ export class MessageReader {
     return records.subarray(at, end);
   }
 
+  /** Begins the next read, if a quick reader that has come to this message has less than one read left in memory. */
+  loadAhead(sequence: number): Promise<void> | undefined {
+    const { replica, state } = this.#led;
+    const [first, last] = [this.#window[0], this.#window.at(-1)];
+    if (!first || !last || this.#readBytes < READ_BYTES_MAX) return undefined;
+    const next = last.sequence + last.count;
+    const isLocal = first.sequence >= Math.max(replica.log.start.nextSequence, state.holdings.tier.restoredEnd);
+    if (!isLocal || sequence < first.sequence || sequence > next) return undefined;
+    if (!this.#exists(next) || replica.log.cached("sequence", next, 0)) return undefined;
+    const unread = this.#window.filter((entry) => entry.sequence + entry.count > sequence);
+    const bytesAfterNext = unread.slice(1).reduce((sum, { bytes }) => sum + bytes.length, 0);
+    return bytesAfterNext < READ_BYTES_MAX ? this.load(next, unread) : undefined;
+  }
+
   /** Brings a message into memory. It may have moved or gone meanwhile, so `find` can still come up empty. */
-  async load(key: number): Promise<void> {
+  async load(key: number, kept: readonly Entry[] = []): Promise<void> {
     const { replica, state, context, address } = this.#led;
     const { commitIndex } = replica.raft;
     const { tier } = state.holdings;
@@ -94,7 +108,8 @@ export class MessageReader {
     this.#readBytes = goesOn ? Math.min(2 * this.#readBytes, READ_BYTES_MAX) : FIRST_READ_BYTES;
     const aheadBytes = this.#readsOn ? this.#readBytes : 0;
     const local = isLocal ? await replica.log.read(copy ? "index" : "sequence", copy?.index ?? key, aheadBytes) : [];
-    this.#window = local.filter(({ index }) => index <= commitIndex);
+    const earlier = kept.filter(({ index }) => index < (local[0]?.index ?? 0));
+    this.#window = [...earlier, ...local.filter(({ index }) => index <= commitIndex)];
     if (local.length === 0 && !copy) {
       this.#window = await context.tier.reader.read(tier.refs, key, this.#readsOn).catch((error: unknown) => {
         // The message may have expired, and its object been deleted, while it was being fetched.

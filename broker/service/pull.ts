@@ -89,7 +89,7 @@ async function fetchUntilOver(
 async function fetchFrom(
   address: PartitionAddress,
   { context, access, group }: Puller,
-  { maxMessages, waitMs, byteLimit }: PullRequest,
+  { maxMessages, waitMs, byteLimit, ampleBytes }: PullRequest,
   signal: AbortSignal,
   deliver: (pulled: Pulled) => void,
 ): Promise<void> {
@@ -99,6 +99,7 @@ async function fetchFrom(
     maxMessages: Math.min(checkInteger("The batch size", maxMessages, 1), MESSAGES_MAX),
     waitMs: holdMs,
     byteLimit,
+    ampleBytes,
   };
   while (!signal.aborted) {
     const reply = await address

@@ -45,6 +45,7 @@ class Gathering {
   runTo = 0;
   ackedBefore = 0;
   isRepeat = false;
+  isUrgent = false;
 
   get size(): number {
     return this.acks.ranges.length + this.nacks.size + this.extensions.size + this.terminations.size;
@@ -118,11 +119,14 @@ export class BatchingSettler implements Settler {
     if (this.#gathering) this.#gathering.isRepeat = true;
   }
 
-  async confirmed(): Promise<void> {
+  async confirmed({ unhurried = false }: { readonly unhurried?: boolean | undefined } = {}): Promise<void> {
     const span = this.#span;
     const last = this.#gathering ?? (this.#endPause ? undefined : this.#inFlight);
     this.#span = {};
-    this.#endPause?.();
+    if (!unhurried) {
+      if (last) last.isUrgent = true;
+      this.#endPause?.();
+    }
     if (last) await new Promise<void>((done) => last.waiters.push(done));
     if (span.failure) throw span.failure;
   }
@@ -192,8 +196,7 @@ export class BatchingSettler implements Settler {
       for (const span of batch.spans) span.failure = toBrokerError(error);
     }
     for (const done of batch.waiters) done();
-    const isAwaited = (this.#gathering?.waiters.length ?? 0) > 0;
-    if (batch.acks.size >= FLOOD_ACKS && room >= FLOOD_ROOM && !isAwaited) await this.#pause();
+    if (batch.acks.size >= FLOOD_ACKS && room >= FLOOD_ROOM && !this.#gathering?.isUrgent) await this.#pause();
     this.#sendGathered();
   }
 

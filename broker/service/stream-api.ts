@@ -80,6 +80,8 @@ export interface SequenceRange {
 export interface Answers {
   /** They have been sent before, and may have taken effect. */
   readonly again?: boolean;
+  /** Their consumer goes on without waiting to hear of them. */
+  readonly unhurried?: boolean;
   readonly acks: readonly SequenceRange[];
   readonly nacks: readonly { readonly sequence: number; readonly delayMs: number }[];
   readonly terminations: readonly { readonly sequence: number; readonly reason: string }[];

@@ -7,7 +7,7 @@ import { RangeSet, type Run } from "../partition/index.ts";
 import type { Cancel } from "../platform/interfaces.ts";
 import type { Access } from "./access.ts";
 import type { Answers, GroupInfo, GroupRef, Messages, Pulled, ReleasingSettler } from "./api.ts";
-import type { Subscriber, Subscription, SubscriptionRequest } from "./api.ts";
+import { PULLED_BYTES_MAX, type Subscriber, type Subscription, type SubscriptionRequest } from "./api.ts";
 import { type Context, currentPartitions, type PartitionAddress } from "./context.ts";
 import { Credit } from "./credit.ts";
 import { join } from "./joining.ts";
@@ -96,7 +96,7 @@ class Feed implements Subscription {
     for (const { sequence, reason } of answers.terminations) settler.terminate(sequence, reason);
     settler.release(answers.releases.map(({ deliveryCount, ...range }) => ({ ...range, deliveries: deliveryCount })));
     if (answers.again) settler.noteRepeat();
-    await settler.confirmed();
+    await settler.confirmed({ unhurried: answers.unhurried });
   }
 
   async check(): Promise<void> {
@@ -162,7 +162,8 @@ class Feed implements Subscription {
         throw new BrokerError("Unavailable", "This broker is stopping. Connect to another.");
       const pull = new AbortController();
       this.#pulls.add(pull);
-      const request = { maxMessages, waitMs: hasBacklog ? 0 : WATCH_MS };
+      // Each pull costs a round among the replicas, so it takes all that it may.
+      const request = { maxMessages, waitMs: hasBacklog ? 0 : WATCH_MS, ampleBytes: PULLED_BYTES_MAX };
       const pulled: Pulled = await messages.pull(this.#target(partition), request, pull.signal);
       this.#pulls.delete(pull);
       const count = credit.spend(pulled.count, hasBacklog ? maxMessages : 0);

@@ -349,6 +349,24 @@ describe("schemas", () => {
     ]);
     await consumer.close({ graceMs: 0 });
   });
+
+  test("a running consumer reads by a schema that was removed and made again under its name", async () => {
+    const put = (field) =>
+      admin().schemas.put("reborn", { type: "protobuf", definition: `syntax = "proto3"; message M { ${field} = 1; }` });
+    await put("string old");
+    const { client, producer } = await filled("reborn", 0, { schema: "reborn" });
+    const messages = (await client.consumer("reborn", { group: "g" }))[Symbol.asyncIterator]();
+    await producer.send({ old: "a" });
+    await (await messages.next()).value.ack();
+    await admin().stations.update("reborn", { schema: "" });
+    await admin().schemas.remove("reborn");
+    await put("string young");
+    await admin().stations.update("reborn", { schema: "reborn" });
+    await (await client.producer("reborn")).send({ young: "b" });
+    const { value: message } = await messages.next();
+    await message.ack();
+    expect([message.value, message.schema.version]).toEqual([{ young: "b" }, 1]);
+  });
 });
 
 test("the trace context goes from OpenTelemetry's active one to the consumer's", async () => {

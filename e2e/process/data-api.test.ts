@@ -17,9 +17,10 @@ const cluster = sharedCluster({ size: 1 });
 const OPTIONS = { keepCase: true, longs: Number, defaults: true, oneofs: true };
 const reflectionFolder = dirname(createRequire(import.meta.url).resolve("@grpc/reflection/package.json"));
 
-function stubOf(Service) {
+function stubOf(Service, options = {}) {
   const stub = new Service(serverOf(cluster().broker(0)), credentials.createInsecure(), {
     "grpc.enable_http_proxy": 0,
+    ...options,
   });
   onTestFinished(() => stub.close());
   return stub;
@@ -46,11 +47,14 @@ async function reflect(request, version = "v1") {
   return (await exchange(stubOf(ServerReflection).ServerReflectionInfo(), request))[0];
 }
 
-async function generated(service) {
+async function generated(service, options = {}) {
   const { file_descriptor_response: found } = await reflect({ file_containing_symbol: service });
   const set = found.file_descriptor_proto.reduce((writer, file) => writer.uint32(10).bytes(file), Writer.create());
   const root = loadPackageDefinition(loadFileDescriptorSetFromBuffer(Buffer.from(set.finish()), OPTIONS));
-  return stubOf(service.split(".").reduce((scope, name) => scope[name], root));
+  return stubOf(
+    service.split(".").reduce((scope, name) => scope[name], root),
+    options,
+  );
 }
 
 const unary = (stub, method, ...request) =>
@@ -102,6 +106,27 @@ test("a generated client makes a station, publishes, consumes and acknowledges",
   expect((await cluster().admin().stations.partitions("orders"))[0].groups).toMatchObject([
     { ackFloor: 2, pending: 1 },
   ]);
+});
+
+test("large batches, plain and compressed, come back whole to a client that takes 4 MiB at a time", async () => {
+  await cluster().admin().stations.ensure("large", {});
+  const texts = Array.from({ length: 24 }, (_, place) => `${place},`.repeat(2 ** 19).slice(0, 2 ** 20 - place * 9000));
+  const data = await generated("railhead.data.v1.Data");
+  const gzipping = await generated("railhead.data.v1.Data", { "grpc.default_compression_algorithm": 2 });
+  const batches = texts.map((text) => batch([text]));
+  await exchange(data.Publish(login()), { open: { station: "large" } }, ...batches.slice(0, 20));
+  await exchange(gzipping.Publish(login()), { open: { station: "large" } }, ...batches.slice(20));
+
+  const call = data.Consume(login());
+  call.write({ open: { station: "large", group: "g", settings: {} } });
+  call.write({ credit: { messages: 100 } });
+  const parts = [];
+  for await (const { deliveries } of call) {
+    if (!deliveries) continue;
+    parts.push(deliveries.messages.data);
+    if (deliveries.runs.at(-1).sequence === texts.length) call.end();
+  }
+  expect(Buffer.concat(parts).equals(Buffer.from(texts.join("")))).toBe(true);
 });
 
 test("what breaks the contract ends the stream with its cause, and stores nothing", async () => {

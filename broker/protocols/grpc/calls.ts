@@ -6,6 +6,7 @@ import type { Method } from "../../../proto/index.ts";
 import { BrokerError, messageOf } from "../../base/errors.ts";
 import { wireCodeOf } from "./batches.ts";
 
+export const REQUEST_BYTES_MAX = 4 * 1024 * 1024;
 /** The text travels in a header, and clients drop a call whose headers are too large. It may quote the request. */
 const DETAILS_LENGTH_MAX = 800;
 

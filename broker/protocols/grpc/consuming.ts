@@ -7,13 +7,13 @@ import { checkInteger } from "../../base/arguments.ts";
 import { BufferPool } from "../../base/buffer-pool.ts";
 import { hasCode, toBrokerError } from "../../base/errors.ts";
 import { NO_WORDS, Words, wordsOf } from "../../base/words.ts";
-import type { Pulled, Session } from "../../service/api.ts";
+import { PULLED_BYTES_MAX, type Pulled, type Session } from "../../service/api.ts";
 import { failureOf, followStation, outOfTurn, streamSchemaOf } from "./station-news.ts";
 import type { Conversation, DataStream } from "./stream.ts";
 
 const UNNAMED = "client";
 /** Deliveries of about these sizes take turns in a few buffers. */
-const POOLED_BYTES = { least: 32 * 1024, most: 2304 * 1024 };
+const POOLED_BYTES = { least: 32 * 1024, most: PULLED_BYTES_MAX };
 const buffers = new BufferPool(4, () => allocateData(POOLED_BYTES.most));
 
 function pack(pulled: Pulled, room: Buffer): Pick<Deliveries, "messages" | "runs"> {
@@ -74,32 +74,44 @@ export async function openConsuming(
     stream.send({ ackWaitMs: subscription.ackWaitMs, ...response });
   const versionsSent = new Set<string>();
 
+  let leaving = Promise.resolve();
+
+  /** Resolves once the delivery before it has left, so that the next is fetched while this one is written. */
   async function deliver(partition: number, pulled: Pulled): Promise<number> {
-    const { bytesMax } = pulled;
+    const { bytesMax, groupToken } = pulled;
     const borrowed = bytesMax >= POOLED_BYTES.least && bytesMax <= POOLED_BYTES.most ? buffers.borrow() : undefined;
+    // A stream that has closed no longer says when its responses have left.
+    const giveBack = (): void => borrowed && buffers.giveBack(borrowed, stream.isClosed);
     try {
-      return await deliverIn(borrowed ?? allocateData(bytesMax), partition, pulled);
-    } finally {
-      // A stream that has closed no longer says when its responses have left.
-      if (borrowed) buffers.giveBack(borrowed, stream.isClosed);
+      const { messages, runs } = pack(pulled, borrowed ?? allocateData(bytesMax));
+      const schemas = await unsentVersions(runs);
+      const earlier = leaving;
+      leaving = send({ deliveries: { partition, groupToken, messages, runs, schemas } }).catch(end).finally(giveBack);
+      await earlier;
+      return messages.data.length;
+    } catch (error) {
+      giveBack();
+      throw error;
     }
   }
 
-  async function deliverIn(room: Buffer, partition: number, pulled: Pulled): Promise<number> {
-    const { messages, runs } = pack(pulled, room);
+  async function unsentVersions(runs: readonly Run[]): Promise<StreamSchema[]> {
     const keyOf = (run: Run): string => `${run.schemaName} ${run.schemaVersion}`;
     const unsent = runs.filter((run) => run.schemaName !== "" && !versionsSent.has(keyOf(run)));
     const wanted = new Map(unsent.map((run) => [keyOf(run), run]));
     const schemas: StreamSchema[] = [];
     for (const run of wanted.values()) schemas.push(...(await versionOf(session, run)));
     for (const key of wanted.keys()) versionsSent.add(key);
-    await send({ deliveries: { partition, groupToken: pulled.groupToken, messages, runs, schemas } });
-    return messages.data.length;
+    return schemas;
   }
 
   const end = (error: unknown): void => stream.end(error);
   const subscription = await session.messages.subscribe({ station, group, member, wishes }, { deliver, fail: end });
-  const tell = (news: ConsumeResponse["station"]): void => void send({ station: news });
+  function tell(news: ConsumeResponse["station"]): void {
+    // A schema that has been removed and made again has other versions under the same numbers.
+    versionsSent.clear();
+    void send({ station: news });
+  }
   const unfollow = await followStation(session, station, { tell, end }).catch((error: unknown) => {
     subscription.close({ saidGoodbye: true });
     throw error;

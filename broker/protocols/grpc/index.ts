@@ -10,13 +10,13 @@ import { FLOW_CONTROL_WINDOW_BYTES } from "../../../proto/index.ts";
 import type { Broker, Logger, Readiness } from "../../service/api.ts";
 import { followReloads, serverOptions, type ServerTls } from "../tls.ts";
 import { addAdminService } from "./admin-service.ts";
-import { addDataService } from "./data-service.ts";
+import { REQUEST_BYTES_MAX } from "./calls.ts";
+import { addDataService, frameDataStreams } from "./data-service.ts";
 import { gateOf } from "./gate.ts";
 import { addStandardServices } from "./standard-services.ts";
 
 const CONNECTIONS_MAX = 1024;
 const CALLS_PER_CONNECTION_MAX = 128;
-const REQUEST_BYTES_MAX = 4 * 1024 * 1024;
 /** How long calls in flight may take to finish once the port closes. */
 const CLOSE_GRACE_MS = 1000;
 
@@ -61,7 +61,7 @@ export async function startGrpcPort({
     // Frees the place of a client that vanished.
     "grpc.keepalive_time_ms": 60_000,
     "grpc.enable_channelz": 0,
-    interceptors: [gateOf(broker, logger)],
+    interceptors: [frameDataStreams, gateOf(broker, logger)],
   });
   addAdminService(server, logger);
   const data = addDataService(server, logger);

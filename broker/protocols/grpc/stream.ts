@@ -33,6 +33,7 @@ export class DataStream<Request, Response> {
   readonly #call: ServerDuplexStream<Buffer, Buffer>;
   readonly #method: Method<Request, Response>;
   readonly #logger: Logger;
+  readonly #release: (request: Buffer) => void;
   readonly #work = new Set<Promise<void>>();
   readonly #writes = new Set<() => void>();
   readonly #timer = setInterval(() => this.#beat(), HEARTBEAT_MS);
@@ -43,7 +44,14 @@ export class DataStream<Request, Response> {
   #idleBeats = 0;
   #onClosed = (): void => undefined;
 
-  constructor(call: ServerDuplexStream<Buffer, Buffer>, method: Method<Request, Response>, logger: Logger) {
+  /** `release` is told of each request whose bytes are no longer needed. */
+  constructor(
+    call: ServerDuplexStream<Buffer, Buffer>,
+    method: Method<Request, Response>,
+    logger: Logger,
+    release: (request: Buffer) => void,
+  ) {
+    this.#release = release;
     this.#call = call;
     this.#method = method;
     this.#logger = logger;
@@ -69,7 +77,8 @@ export class DataStream<Request, Response> {
         if (this.#phase === "new") this.#phase = "opening";
         const work = this.#conversation ? this.#conversation.take(request) : opening(request);
         const forMessages = WORK_BYTES.leastPerMessage * (this.#conversation?.messagesIn(request) ?? 0);
-        if (work) this.#track(work, Math.max(WORK_BYTES.least, forMessages, bytes.length));
+        if (work) this.#track(work, bytes, Math.max(WORK_BYTES.least, forMessages, bytes.length));
+        else this.#release(bytes);
       } catch (error) {
         this.end(error);
       }
@@ -108,9 +117,12 @@ export class DataStream<Request, Response> {
     else this.#call.end();
   }
 
-  #track(work: Promise<void>, bytes: number): void {
+  #track(work: Promise<void>, request: Buffer, bytes: number): void {
     const done = work
-      .catch((error: unknown) => this.end(error))
+      .then(
+        () => this.#release(request),
+        (error: unknown) => this.end(error),
+      )
       .then(() => {
         this.#work.delete(done);
         this.#workBytes -= bytes;
