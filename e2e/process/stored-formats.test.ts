@@ -1,26 +1,18 @@
 // Each folder in e2e/fixtures is what a broker of one format version left behind when it was killed, with its bucket.
 // They never change, and every later build must open them whole. To add the present one: KEEP_FIXTURE=format-N.
 
-import { cp, mkdir, mkdtemp, readdir, readFile, rm, writeFile } from "node:fs/promises";
-import { tmpdir } from "node:os";
-import { dirname, join, relative } from "node:path";
+import { cp, readdir } from "node:fs/promises";
+import { join } from "node:path";
 import { setImmediate as sleep } from "node:timers/promises";
-import { isDeepStrictEqual } from "node:util";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, test } from "vitest";
 import { FORMAT_VERSION } from "../../broker/log/envelope.ts";
-import { systemClock } from "../../broker/platform/clock.ts";
-import { zlibCompression } from "../../broker/platform/compression.ts";
-import { FileDisk } from "../../broker/platform/disk.ts";
-import { ScryptPasswords } from "../../broker/platform/passwords.ts";
-import { systemRandom } from "../../broker/platform/random.ts";
-import { openBroker } from "../../broker/service/index.ts";
 import { SimulatedBucket } from "../../broker/simulation/bucket.ts";
 import { CALLBACK_RECEIPTS, drain, FROM_THE_START, publish, readAll, unpack } from "../../broker/simulation/client.ts";
 import { Dice } from "../../broker/simulation/dice.ts";
 import { numbered, texts } from "../../broker/simulation/stage.ts";
+import { filesAtOneMoment, filesIn, FIXTURES, keep, openStored, scratch } from "../support/stored.ts";
 import { waitFor } from "../support/wait.ts";
 
-const FIXTURES = join(import.meta.dirname, "../fixtures");
 const YEARS_MS = 100 * 365 * 86_400_000;
 const HEADERS = "NATS/1.0\r\ntrace: é\r\n\r\n";
 const ORDER = { type: "json", definition: '{"type":"object","required":["id"]}', activate: true } as const;
@@ -30,54 +22,11 @@ const workersOf = (station) => ({ ...at(station), group: "workers" });
 /** Each fills a segment, and so makes an object. There are enough for an index page. */
 const HISTORY = numbered(66, 2000);
 
-async function filesIn(folder) {
-  const entries = await readdir(folder, { recursive: true, withFileTypes: true });
-  const files = new Map();
-  for (const path of entries.filter((one) => one.isFile()).map(({ parentPath, name }) => join(parentPath, name))) {
-    if (!/reserve$|\.new$/.test(path)) files.set(relative(folder, path), await readFile(path));
-  }
-  return files;
-}
-
-/** What a kill would leave. A plain copy could take one file before a write and another after it. */
-function filesAtOneMoment(folder) {
-  return waitFor("the broker to stop writing", async () => {
-    const files = await filesIn(folder);
-    return isDeepStrictEqual(files, await filesIn(folder)) && files;
-  });
-}
-
-async function keep(files, folder) {
-  for (const [name, body] of files) {
-    await mkdir(dirname(join(folder, name)), { recursive: true });
-    await writeFile(join(folder, name), body);
-  }
-}
-
 async function bucketIn(fixture) {
   return Object.assign(new SimulatedBucket(new Dice(1)), { objects: await filesIn(join(fixture, "bucket")) });
 }
 
-async function open(folder, bucket) {
-  const complaints = [];
-  const complain = (fields, message) => complaints.push([message, fields]);
-  await mkdir(join(folder, "data"), { recursive: true });
-  const platform = {
-    bootId: systemRandom.hex(8),
-    clock: systemClock,
-    random: systemRandom,
-    disk: new FileDisk(join(folder, "data")),
-    network: { send() {}, onFrame() {} },
-    objectStore: bucket.connect({ sleep }),
-    compression: zlibCompression,
-    passwords: new ScryptPasswords(),
-    logger: { debug() {}, info() {}, warn() {}, error: complain },
-    halt: (error) => complain(error, "halted"),
-  };
-  const broker = await openBroker(platform, { id: 0, founderCount: 1, rootPassword: "root", segmentBytes: 2000 });
-  await waitFor("the broker to be ready", () => broker.readiness().ready);
-  return { broker, root: await broker.login("root", "root"), complaints };
-}
+const open = (folder, bucket) => openStored(folder, { objectStore: bucket.connect({ sleep }) });
 
 async function send(session, target, payload, id, extras) {
   const producer = await session.messages.producer(target, CALLBACK_RECEIPTS);
@@ -221,12 +170,6 @@ const CONTENT = {
   next: [{ sequence: 13, duplicate: false }, VIOLATION],
   complaints: [],
 };
-
-async function scratch() {
-  const folder = await mkdtemp(join(tmpdir(), "railhead-"));
-  onTestFinished(() => rm(folder, { recursive: true, force: true }));
-  return folder;
-}
 
 test("what this build stores opens whole", async () => {
   const folder = await scratch();
