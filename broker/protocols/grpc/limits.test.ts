@@ -66,7 +66,7 @@ test("a stream whose receipts are not read stops taking messages, however small 
   };
   const call = new Duplex({ objectMode: true, read() {}, write() {} });
   onTestFinished(() => void call.emit("cancelled"));
-  new DataStream(call, publishMethod, logger).run(session, openPublishing);
+  new DataStream(call, publishMethod, logger, () => {}).run(session, openPublishing);
   const messages = { payloadLengths: Array(BATCH_MESSAGES_MAX).fill(0), headerLengths: [], data: Buffer.alloc(0) };
   call.push(publishMethod.request.encode({ open: { station: "s", session: "", name: "" } }));
   for (let count = 0; count < 600; count++)
