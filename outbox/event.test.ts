@@ -34,6 +34,21 @@ test.each([
   expect(value).toEqual(isText ? json : JSON.parse(json));
 });
 
+test("a key with an escape is sent as it was written, whatever keys came before", () => {
+  const sent = (json) => {
+    const { value } = toMessage({ ...toStored(event, "id"), value: json });
+    return typeof value === "string" ? value : JSON.stringify(value);
+  };
+  for (const key of ["\\", '"', "\n"]) {
+    const json = JSON.stringify({ first: 1, [key]: 2 });
+    expect(sent(json)).toBe(json);
+  }
+  expect(toMessage({ ...toStored(event, "id"), value: '{"\\u00e9" : "\\n", "a\\tb": 1}' }).value).toEqual({
+    é: "\n",
+    "a\tb": 1,
+  });
+});
+
 test.each([
   [{ value: undefined }, "has no value"],
   [{ value: { n: 1n } }, "BigInt"],

@@ -90,6 +90,7 @@ export function toStored(event: OutboxEvent, id: string, openTelemetry?: OpenTel
 }
 
 const JSON_STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/g;
+const STRING_OR_KEY = new RegExp(`(${JSON_STRING.source})\\s*(:)?`, "g");
 /** Without an exponent, a double holds any number of 15 digits. */
 const DOUBTFUL_NUMBER = /[\d.]+e[+-]?\d+|[\d.]{16,}/gi;
 
@@ -101,11 +102,24 @@ function isExact(number: string): boolean {
   return /e/i.test(number) ? significantDigits(written) === significantDigits(number) : written === number;
 }
 
+/** The JSON.parse of Node.js 24 can give a key that has an escape as another, which it has seen in an earlier object. */
+function keepsKeys(json: string, written: string): boolean {
+  const keysIn = (text: string): string =>
+    [...text.matchAll(STRING_OR_KEY)]
+      .flatMap(([, string = "", colon]) => (colon && string.includes("\\") ? [JSON.stringify(JSON.parse(string))] : []))
+      .filter((key) => key.includes("\\"))
+      .sort()
+      .join();
+  return keysIn(json) === keysIn(written);
+}
+
 /** SQL can write numbers that JavaScript would round. Such a value goes as its text, and so does a JSON string. */
 function valueOf(json: string): unknown {
   const value: unknown = JSON.parse(json);
   if (typeof value === "string") return json;
-  if (JSON.stringify(value) === json) return value;
+  const written = JSON.stringify(value);
+  if (written === json) return value;
+  if (json.includes("\\") && !keepsKeys(json, written)) return json;
   const doubtful = json.replace(JSON_STRING, "").match(DOUBTFUL_NUMBER) ?? [];
   return doubtful.every(isExact) ? value : json;
 }
