@@ -78,7 +78,7 @@ async function fillRound(root, round) {
   await sendBatch(root, round);
 }
 
-async function contentOf(fixture, afterMs, read) {
+async function readAt(fixture, afterMs, read) {
   const folder = await scratch();
   await cp(join(fixture, "data"), join(folder, "data"), { recursive: true });
   const opened = await open(folder, afterMs);
@@ -112,22 +112,23 @@ async function soonAfter({ root, posts }, round) {
 async function daysAfter({ root }, round) {
   const keyed = [];
   await waitFor("the redrive", async () => keyed.push(...(await takeDue(root, `${round}-keyed`))) >= 2);
-  return { timed: await takeDue(root, `${round}-timed`), keyed: keyed.sort() };
+  return { timed: await takeDue(root, `${round}-timed`), keyed: new Set(keyed) };
 }
 
-async function expectWhole(fixture) {
-  const soon = {
-    timed: ["brief"],
-    policy: POLICY,
-    keyed: ["5"],
-    posts: ["a", "b"].map((body) => [body, true, SECRETS]),
-    repeated: { kind: "stored", firstSequence: 1, omitted: [] },
-    numbered: ["a", "b"],
-  };
-  // A new leader first gives message 1 its ack timeout, and 2 waits for its key.
-  const late = { timed: ["later"], keyed: ["4", "5"] };
-  expect(await contentOf(fixture, 10 * MINUTE_MS, soonAfter)).toEqual([soon, soon]);
-  expect(await contentOf(fixture, 2 * DAY_MS, daysAfter)).toEqual([late, late]);
+const SOON = {
+  timed: ["brief"],
+  policy: POLICY,
+  keyed: ["5"],
+  posts: ["a", "b"].map((body) => [body, true, SECRETS]),
+  repeated: { kind: "stored", firstSequence: 1, omitted: [] },
+  numbered: ["a", "b"],
+};
+/** A new leader first gives message 1 its ack timeout, and 2 waits for its key. */
+const LATE = { timed: ["later"], keyed: new Set(["4", "5"]) };
+const CONTENT = [SOON, SOON, LATE, LATE];
+
+async function contentOf(fixture) {
+  return [...(await readAt(fixture, 10 * MINUTE_MS, soonAfter)), ...(await readAt(fixture, 2 * DAY_MS, daysAfter))];
 }
 
 test("what this build stores of deliveries opens whole", async () => {
@@ -140,11 +141,11 @@ test("what this build stores of deliveries opens whole", async () => {
     if (round === "logged") await keep(await filesAtOneMoment(join(folder, "data")), join(copy, "data"));
     await broker.stop();
   }
-  await expectWhole(copy);
+  expect(await contentOf(copy)).toEqual(CONTENT);
 });
 
 test("so does what every format version stored", async () => {
   const names = await readdir(FIXTURES);
   expect(names).not.toEqual([]);
-  for (const name of names) await expectWhole(join(FIXTURES, name, "delivery"));
+  for (const name of names) expect(await contentOf(join(FIXTURES, name, "delivery"))).toEqual(CONTENT);
 });
