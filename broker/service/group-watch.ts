@@ -52,17 +52,19 @@ export class GroupWatch {
 
   report(info: GroupInfo): GroupReport {
     const { lastPulledAtMs, lastAcknowledgedAtMs } = this;
+    const nowMs = this.#led.context.platform.clock.now();
     const facts = {
       ...info,
       ...this.#schedule.waiting,
       lastPulledAtMs,
       lastAcknowledgedAtMs,
       oldestUnacknowledgedSequence: this.#oldest.sequence,
-      // A scheduled message that no pull has come to yet is not overdue.
-      oldestUnacknowledgedAtMs: Math.min(this.#oldest.timeMs, Math.floor(this.#led.context.platform.clock.now())),
+      oldestUnacknowledgedAtMs: this.#oldest.timeMs,
     };
     const times = { watchedSinceMs: this.#sinceMs, resumedAtMs: this.#resumedAtMs };
-    return { ...facts, ...diagnose(facts, times, this.#led.context.platform.clock.now()) };
+    // A scheduled message that no pull has come to yet is not overdue, and has no age.
+    const oldestUnacknowledgedAtMs = this.#oldest.timeMs <= nowMs ? this.#oldest.timeMs : 0;
+    return { ...facts, oldestUnacknowledgedAtMs, ...diagnose(facts, times, nowMs) };
   }
 
   /** A scheduled message that no pull has come to must not hide overdue ones behind it. */

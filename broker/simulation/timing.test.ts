@@ -114,7 +114,7 @@ describe("a scheduled message", () => {
     const { cluster, run, session } = await stage();
     await run(publish(session, ORDERS, [after("later", "1h")]));
     await cluster.world.run(100_000);
-    expect(await run(reportOf(session))).toMatchObject({ pending: 1, diagnosis: "" });
+    expect(await run(reportOf(session))).toMatchObject({ pending: 1, diagnosis: "", oldestUnacknowledgedAtMs: 0 });
     await run(pull(session, 0));
     await cluster.world.run(100_000);
     expect(await run(reportOf(session))).toMatchObject({ state: "idle", oldestUnacknowledgedAtMs: 0 });
