@@ -176,6 +176,11 @@ export class Schedule {
     let to = sequence;
     while (to < end && this.deliveriesOf(to) === before) this.#counts.set(to++, before + 1);
     this.#dequeue(sequence, to);
+    // To a leader whose clock is behind, an old delay would not be over, and would take the ack timeout's place.
+    for (let one = sequence; one < to && this.#awaitsItsConsumer(one); one++) {
+      this.#unrecordedDelays.delete(one);
+      this.#unrecordedTimes.set(one, 0);
+    }
     this.#timers.setOwn({ at, from: sequence, to, isTimeout: true });
     return { sequence, count: to - sequence, deliveries: before + 1 };
   }

@@ -349,3 +349,22 @@ describe("a header filter", () => {
     expect(texts(await take(1000))).toEqual(["a"]);
   });
 });
+
+test.each([
+  ["its scheduled time", { "Railhead-Deliver-After": "1s" }, 0],
+  ["a nack's delay", {}, 1000],
+])("a key that went out after %s stays in its hands under a clock that has gone back", async (_, timing, delayMs) => {
+  const { cluster, run, session } = await stage({}, { brokerCount: 1 });
+  const pull = (through, waitMs) => run(through.messages.pull(GROUP, { maxMessages: 1, waitMs }));
+  await run(session.messages.setGroupPolicy("orders", GROUP.group, { orderBy: "key" }));
+  await run(publish(session, ORDERS, [{ text: "a", headers: { key: "k", ...timing } }]));
+  if (delayMs > 0) (await run(session.messages.settler(GROUP, (await pull(session, 0)).groupToken))).nack(1, delayMs);
+  expect((await pull(session, 2000)).count).toBe(1);
+
+  cluster.cutPower(0);
+  cluster.machines[0].clockErrorMs -= 2000;
+  await cluster.startAll();
+  const later = await cluster.login(0);
+  expect((await pull(later, 20_000)).count).toBe(0);
+  expect((await pull(later, 20_000)).count).toBe(1);
+});
