@@ -6,7 +6,7 @@ provider_install() {
   need_tools kubernetes coredns
   local recipe
   recipe=$(buildah inspect --type image --format '{{.OCIv1.Config.Labels.recipe}}' localhost/node:latest 2>/dev/null) || true
-  [ "$recipe" = "$(cksum <e2e/rig/node-image.sh)" ] || e2e/rig/node-image.sh >/dev/null
+  [ "$recipe" = "$(cksum <e2e/rig/node-image.sh) $(node --version)" ] || e2e/rig/node-image.sh >/dev/null
 }
 
 provider_build() {
