@@ -50,9 +50,7 @@ export class SegmentReader {
       path,
       end: segment.bytes,
       from: beyondHole && beyondHole.index > near.index ? beyondHole : near,
-      get chunkBytes() {
-        return Math.max(0, bytesMax - bytes) + 2 * INDEX_INTERVAL_BYTES;
-      },
+      chunkBytes: bytesMax + 2 * INDEX_INTERVAL_BYTES,
       visit(entry) {
         if (entry[key] <= value) entries.length = bytes = 0;
         else if (entries.length > 0 && bytes >= bytesMax) return false;

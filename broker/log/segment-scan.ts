@@ -20,7 +20,6 @@ export interface Scan {
   readonly from: ScanStart;
   /** The scan ends cleanly at this position. */
   readonly end: number;
-  /** It is asked anew for each read. */
   readonly chunkBytes: number;
   /** Returns false to stop. */
   visit(entry: Entry, position: number): boolean;
