@@ -1,10 +1,11 @@
-// One channel to a broker, and the rules that every call follows: credentials, a deadline, cancellation and errors.
+// The channels to one broker, and the rules that every call follows: credentials, a deadline, cancellation and errors.
 
-import { Client, credentials, Metadata, type ServiceError } from "@grpc/grpc-js";
+import { Client, credentials, Metadata, status } from "@grpc/grpc-js";
 import { createSecureContext } from "node:tls";
 import { FLOW_CONTROL_WINDOW_BYTES } from "../proto/index.ts";
 import { AUTHORIZATION_KEY, secureChannel, writeAuthorization, type Method } from "../proto/index.ts";
-import { fromServiceError, RailheadError, translate, type Target } from "./errors.ts";
+import { fromStatus, RailheadError, translate, type Target } from "./errors.ts";
+import { type Stream, StreamChannel } from "./stream-channel.ts";
 
 export const TIMEOUT_MS_DEFAULT = 30_000;
 const RESPONSE_BYTES_MAX = 64 * 1024 * 1024;
@@ -37,25 +38,15 @@ export interface CallOptions {
   readonly timeoutMs?: number;
 }
 
-export interface Stream {
-  write(request: Buffer): void;
-  /** Closes the sending side. */
-  end(): void;
-  /** Nothing more is heard of it. */
-  cancel(): void;
-}
-
 const unchanged = (bytes: Buffer): Buffer => bytes;
 
-function securityOf({ server, tls }: ConnectionOptions): ReturnType<typeof secureChannel> {
-  if (tls === undefined) return { credentials: credentials.createInsecure(), options: {} };
+function securityOf(host: string, tls: TlsOptions): ReturnType<typeof secureChannel> {
   const { ca, cert, key, serverName } = tls;
   if (!cert !== !key) throw new Error("tls.cert and tls.key must be given together.");
   for (const [name, pem] of Object.entries({ ca, cert, key })) {
     // OpenSSL would pass over such an authority in silence, and trust nobody.
     if (pem?.includes("-----BEGIN ") === false) throw new Error(`tls.${name} must be PEM text, not a path.`);
   }
-  const host = server.replace(/:\d+$/, "").replace(/^\[(.*)\]$/, "$1");
   return secureChannel(serverName ?? host, createSecureContext({ ca, cert, key }));
 }
 
@@ -64,18 +55,31 @@ export class Connection {
   readonly #timeoutMs: number;
   readonly #metadata = new Metadata();
   readonly #client: Client;
+  readonly #streams: StreamChannel;
   readonly #cancellers = new Set<() => void>();
   #closed = false;
 
   constructor(options: ConnectionOptions) {
-    this.#target = { server: options.server, hasTls: options.tls !== undefined };
+    const { server, tls } = options;
+    const authorization = writeAuthorization(options);
+    const host = server.replace(/:\d+$/, "").replace(/^\[(.*)\]$/, "$1");
+    const port = Number(/:(\d+)$/.exec(server)?.[1]);
+    const security = tls === undefined ? undefined : translate("InvalidArgument", () => securityOf(host, tls));
+    this.#target = { server, hasTls: tls !== undefined };
     this.#timeoutMs = options.timeoutMs ?? TIMEOUT_MS_DEFAULT;
-    this.#metadata.set(AUTHORIZATION_KEY, writeAuthorization(options));
+    this.#metadata.set(AUTHORIZATION_KEY, authorization);
+    this.#streams = new StreamChannel({
+      server,
+      host,
+      port,
+      tls: security?.socket,
+      authorization,
+      responseBytesMax: RESPONSE_BYTES_MAX,
+    });
     // With the scheme spelled out, a host named "unix" or "dns" is not taken for one.
     this.#client = translate("InvalidArgument", () => {
-      const security = securityOf(options);
-      return new Client(`dns:${options.server}`, security.credentials, {
-        ...security.options,
+      return new Client(`dns:${server}`, security?.credentials ?? credentials.createInsecure(), {
+        ...security?.options,
         "grpc.max_receive_message_length": RESPONSE_BYTES_MAX,
         "grpc-node.flow_control_window": FLOW_CONTROL_WINDOW_BYTES,
         "grpc.enable_channelz": 0,
@@ -107,27 +111,18 @@ export class Connection {
 
   /** `ended` comes after the last response, with no error if the broker ended it with OK. */
   stream(path: string, receive: (response: Buffer) => void, ended: (error?: RailheadError) => void): Stream {
-    const call = this.#client.makeBidiStreamRequest(path, unchanged, unchanged, this.#metadata.clone());
-    let isCancelled = false;
-    let error: RailheadError | undefined;
-    call.on("data", (response: Buffer) => isCancelled || receive(response));
-    call.on("error", (cause: ServiceError) => (error ??= fromServiceError(cause, this.#target, this.#timeoutMs)));
-    // The status can overtake responses that the stream has yet to emit.
-    call.once("status", () => setImmediate(() => isCancelled || ended(error)));
-    return {
-      write: (request) => void call.write(request),
-      end: () => void call.end(),
-      cancel() {
-        isCancelled = true;
-        call.cancel();
-      },
-    };
+    return translate("InvalidArgument", () =>
+      this.#streams.open(path, receive, (outcome) =>
+        ended(outcome.code === status.OK ? undefined : fromStatus(outcome, this.#target, this.#timeoutMs)),
+      ),
+    );
   }
 
   close(): void {
     this.#closed = true;
     for (const cancel of this.#cancellers) cancel();
     this.#client.close();
+    this.#streams.close();
   }
 
   #exchange(path: string, request: Buffer, signal: AbortSignal | undefined, timeoutMs: number): Promise<Buffer> {
@@ -150,7 +145,7 @@ export class Connection {
           this.#cancellers.delete(cancel);
           signal?.removeEventListener("abort", cancel);
           if (error === null) resolve(answer ?? Buffer.alloc(0));
-          else reject(interrupted() ? cancelled() : fromServiceError(error, this.#target, timeoutMs));
+          else reject(interrupted() ? cancelled() : fromStatus(error, this.#target, timeoutMs));
         },
       );
       const cancel = (): void => call.cancel();

@@ -1,4 +1,4 @@
-import { status, type ServiceError } from "@grpc/grpc-js";
+import { status, type StatusObject } from "@grpc/grpc-js";
 import { ERROR_CODE_KEY, isWireErrorCode, type Failure, type WireErrorCode } from "../proto/index.ts";
 
 /**
@@ -59,6 +59,9 @@ export interface Target {
   readonly hasTls: boolean;
 }
 
+/** How grpc-js begins the details of a call that found no connection. */
+export const NO_CONNECTION = "No connection established";
+
 /** A broker that does not like a connection's TLS, or its lack of it, mostly just closes it. */
 function explainUnreachable(details: string, hasTls: boolean): string {
   const cause = details
@@ -67,11 +70,11 @@ function explainUnreachable(details: string, hasTls: boolean): string {
     .replace(/ \(\d{4}-[^)]+\)$/, "");
   if (cause === "wrong version number") return "It does not speak TLS on this port.";
   const wasTurnedAway = /Failed to connect|ECONNRESET|EPIPE|Protocol error|certificate required/.test(cause);
-  if (!wasTurnedAway || !details.startsWith("No connection established")) return cause;
+  if (!wasTurnedAway || !details.startsWith(NO_CONNECTION)) return cause;
   return `${cause}. The broker may require ${hasTls ? "a client certificate that its authority has signed" : "TLS"}.`;
 }
 
-export function fromServiceError(error: ServiceError, { server, hasTls }: Target, timeoutMs: number): RailheadError {
+export function fromStatus(error: StatusObject, { server, hasTls }: Target, timeoutMs: number): RailheadError {
   const options = { cause: error };
   const [code] = error.metadata.get(ERROR_CODE_KEY);
   if (isWireErrorCode(code)) return new RailheadError(code, error.details, options);

@@ -2,8 +2,8 @@
 
 import { adminMethods, HEARTBEAT_MS, type Method, type StationRequest, type StreamStation } from "../proto/index.ts";
 import type { Brokers, Lease } from "./brokers.ts";
-import type { Stream } from "./connection.ts";
 import { type ErrorCode, RailheadError, translate } from "./errors.ts";
+import type { Stream } from "./stream-channel.ts";
 import { atMost, deferred, type Deferred, onAbort } from "./waiting.ts";
 
 /** They are counted, not timed, so that a pause of this process is not taken for the broker's silence. */

@@ -2,8 +2,9 @@
 
 export { adminMethods } from "./admin-methods.ts";
 export type * from "./admin-types.ts";
-export { allocateData, withRoomBefore } from "./bulk.ts";
+export { allocateData } from "./bulk.ts";
 export * from "./data-methods.ts";
+export * from "./frames.ts";
 export { BATCH_ITEMS_MAX } from "./message-methods.ts";
 export * from "./metadata.ts";
 export type { Method } from "./method.ts";

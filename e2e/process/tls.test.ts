@@ -15,6 +15,7 @@ import { AdminClient, type TlsOptions } from "../../client/index.ts";
 import { BrokerCluster, HOST, type BrokerProcess } from "../support/broker-cluster.ts";
 import { makeAuthority, type Identity } from "../support/certificates.ts";
 import { runRailhead } from "../support/child.ts";
+import { clientOf } from "../support/client.ts";
 import { testCluster, testDirectory } from "../support/fixtures.ts";
 import { tlsPathsIn, writeTlsFiles } from "../support/tls-files.ts";
 import { freePort } from "../support/free-ports.ts";
@@ -99,11 +100,19 @@ test.each<[string, TlsOptions | undefined, RegExp]>([
   ["shows another authority's certificate", stranger, /client certificate/],
   ["does not know the broker's authority", { ...client, ca: undefined }, /self-signed|unable to verify/],
   ["expects another name", { ...client, serverName: "elsewhere.test" }, /altnames/],
-])("a client that %s gets no answer from the admin API, and is told why", async (_what, tls, cause) => {
-  const call = adminWith(tls).stations.list();
-  await expect(call).rejects.toMatchObject({ code: "Unavailable" });
-  await expect(call).rejects.toThrow(cause);
+])("a client that %s gets no answer to a call or a stream, and is told why", async (_what, tls, cause) => {
+  const refusal = { code: "Unavailable", message: expect.stringMatching(cause) };
+  await expect(adminWith(tls).stations.list()).rejects.toMatchObject(refusal);
+  await expect(clientOf(cluster, { tls, timeoutMs: 2000 }).producer("orders")).rejects.toMatchObject(refusal);
 });
+
+test.each([undefined, "localhost"])(
+  "a client with a certificate publishes, with the server name %s",
+  async (serverName) => {
+    const producer = await clientOf(cluster, { tls: { ...client, serverName } }).producer("orders");
+    expect(await producer.send("x")).toMatchObject({ duplicate: false });
+  },
+);
 
 test("a health check that shakes hands and then resets its connection harms no port", async () => {
   const broker = cluster.broker(0);

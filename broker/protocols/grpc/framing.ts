@@ -1,11 +1,9 @@
 // Frames the messages of a data stream in place of grpc-js, which copies each into a new buffer on its way in or out.
 // Fresh memory costs a page fault for every 4 KiB, and much of it makes the garbage collector run.
 
-import { BATCH_BYTES_MAX, withRoomBefore } from "../../../proto/index.ts";
+import { BATCH_BYTES_MAX, framed, FrameReader, isCompressed } from "../../../proto/index.ts";
 import { BufferPool } from "../../base/buffer-pool.ts";
 
-/** A byte that says whether the message is compressed, and four for its length. */
-const PREFIX_BYTES = 5;
 /** Requests of about these sizes take turns in a few buffers. */
 const POOLED_BYTES = { least: 32 * 1024, most: BATCH_BYTES_MAX + 32 * 1024 };
 const buffers = new BufferPool(4, () => Buffer.allocUnsafeSlow(POOLED_BYTES.most));
@@ -16,26 +14,13 @@ interface Internals {
   serializeMessage(message: Buffer): Buffer;
 }
 
-function framed(message: Buffer): Buffer {
-  const frame = withRoomBefore(message, PREFIX_BYTES);
-  frame[0] = 0;
-  frame.writeUInt32BE(message.length, 1);
-  return frame;
-}
-
 export class Framing {
-  readonly #bytesMax: number;
+  readonly #reader: FrameReader;
   readonly #lent = new Map<ArrayBufferLike, Buffer>();
-  /** The pieces of a frame that has no borrowed buffer. Memory is taken only for what has arrived. */
-  #pieces: Buffer[] = [];
-  #borrowed: Buffer | undefined;
-  #filled = 0;
-  /** Undefined until the prefix is whole. */
-  #frameBytes: number | undefined;
   #isClosed = false;
 
   constructor(bytesMax: number) {
-    this.#bytesMax = bytesMax;
+    this.#reader = new FrameReader(bytesMax, (prefix, bytes) => this.#lend(prefix, bytes));
   }
 
   /** Before any of the call's data has been read. */
@@ -44,19 +29,8 @@ export class Framing {
     Object.assign(call, internals);
   }
 
-  /** Gives the frames that this chunk completes, each with its prefix. */
   write(chunk: Buffer): Buffer[] {
-    const frames: Buffer[] = [];
-    for (let at = 0; at < chunk.length;) {
-      const end = Math.min(chunk.length, at + (this.#frameBytes ?? PREFIX_BYTES) - this.#filled);
-      if (this.#borrowed) chunk.copy(this.#borrowed, this.#filled, at, end);
-      else this.#pieces.push(chunk.subarray(at, end));
-      this.#filled += end - at;
-      at = end;
-      if (this.#frameBytes === undefined && this.#filled === PREFIX_BYTES) this.#begin(Buffer.concat(this.#pieces));
-      if (this.#filled === this.#frameBytes) frames.push(this.#finish());
-    }
-    return frames;
+    return this.#reader.write(chunk);
   }
 
   /** Nothing reads this request any more, so its memory may hold another. */
@@ -73,23 +47,11 @@ export class Framing {
     this.#lent.clear();
   }
 
-  #begin(prefix: Buffer): void {
-    const length = prefix.readUInt32BE(1);
-    if (length > this.#bytesMax) throw new Error(`Received message larger than max (${length} vs ${this.#bytesMax})`);
-    const bytes = (this.#frameBytes = PREFIX_BYTES + length);
+  #lend(prefix: Buffer, bytes: number): Buffer | undefined {
     // What a compressed one unpacks to would not lead back to the buffer.
-    if (this.#isClosed || prefix[0] !== 0 || bytes < POOLED_BYTES.least || bytes > POOLED_BYTES.most) return;
-    this.#borrowed = buffers.borrow();
-    if (!this.#borrowed) return;
-    this.#lent.set(this.#borrowed.buffer, this.#borrowed);
-    prefix.copy(this.#borrowed);
-  }
-
-  #finish(): Buffer {
-    const frame = this.#borrowed?.subarray(0, this.#filled) ?? Buffer.concat(this.#pieces);
-    this.#pieces = [];
-    this.#borrowed = this.#frameBytes = undefined;
-    this.#filled = 0;
-    return frame;
+    if (this.#isClosed || isCompressed(prefix)) return undefined;
+    const borrowed = bytes >= POOLED_BYTES.least && bytes <= POOLED_BYTES.most ? buffers.borrow() : undefined;
+    if (borrowed) this.#lent.set(borrowed.buffer, borrowed);
+    return borrowed;
   }
 }

@@ -1,0 +1,177 @@
+// Carries the streams of the Data service on Node's own HTTP/2. The client of grpc-js would copy each batch into fresh
+// memory and pass it through five layers, which takes about a quarter of a busy producer's time.
+
+import { Metadata, status, type StatusObject } from "@grpc/grpc-js";
+import { type ClientHttp2Session, connect, constants, type IncomingHttpHeaders } from "node:http2";
+import { connect as connectTcp, type Socket } from "node:net";
+import { connect as connectTls, type ConnectionOptions as TlsSettings } from "node:tls";
+import { messageOf } from "../broker/base/errors.ts";
+import { AUTHORIZATION_KEY, ERROR_CODE_KEY, FLOW_CONTROL_WINDOW_BYTES } from "../proto/index.ts";
+import { FRAME_PREFIX_BYTES, framed, FrameReader, isCompressed } from "../proto/index.ts";
+import { NO_CONNECTION } from "./errors.ts";
+
+/** For each address of a name but the last. Node's own 250 ms would give up on a distant broker. */
+const ADDRESS_PATIENCE_MS = 2000;
+
+/** As the gRPC specification reads an answer that has no status of its own, such as a proxy's. */
+const STATUS_OF_HTTP: Readonly<Record<number, status>> = {
+  400: status.INTERNAL,
+  401: status.UNAUTHENTICATED,
+  403: status.PERMISSION_DENIED,
+  404: status.UNIMPLEMENTED,
+  429: status.UNAVAILABLE,
+  502: status.UNAVAILABLE,
+  503: status.UNAVAILABLE,
+  504: status.UNAVAILABLE,
+};
+
+export interface Stream {
+  write(request: Buffer): void;
+  /** Closes the sending side. */
+  end(): void;
+  /** Nothing more is heard of it. */
+  cancel(): void;
+}
+
+export interface ChannelSettings {
+  /** `HOST:PORT`, and its parts. */
+  readonly server: string;
+  readonly host: string;
+  readonly port: number;
+  readonly tls: TlsSettings | undefined;
+  readonly authorization: string;
+  readonly responseBytesMax: number;
+}
+
+interface Line {
+  readonly session: ClientHttp2Session;
+  readonly socket: Socket;
+  streams: number;
+  /** Whether the other side has spoken HTTP/2. */
+  isGreeted: boolean;
+  failure?: unknown;
+}
+
+const statusOf = (code: status, details: string): StatusObject => ({ code, details, metadata: new Metadata() });
+
+function unescaped(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+function statusIn(headers: IncomingHttpHeaders): StatusObject | undefined {
+  const { "grpc-status": code, "grpc-message": details = "", [ERROR_CODE_KEY]: errorCode } = headers;
+  if (code === undefined) return undefined;
+  const found = statusOf(/^\d+$/.test(String(code)) ? Number(code) : status.UNKNOWN, unescaped(String(details)));
+  if (typeof errorCode === "string" && /^\w+$/.test(errorCode)) found.metadata.set(ERROR_CODE_KEY, errorCode);
+  return found;
+}
+
+function lossOf({ isGreeted, failure }: Line): StatusObject {
+  if (isGreeted) return statusOf(status.UNAVAILABLE, "Connection dropped");
+  const causes: unknown[] = failure instanceof AggregateError ? failure.errors : [failure ?? "Failed to connect"];
+  return statusOf(status.UNAVAILABLE, `${NO_CONNECTION}. Last error: ${causes.map(messageOf).join(", ")}`);
+}
+
+export class StreamChannel {
+  readonly #settings: ChannelSettings;
+  readonly #lines = new Set<Line>();
+  #current: Line | undefined;
+
+  constructor(settings: ChannelSettings) {
+    this.#settings = settings;
+  }
+
+  /** `ended` comes after the last response, and never before this has returned. */
+  open(path: string, receive: (response: Buffer) => void, ended: (outcome: StatusObject) => void): Stream {
+    const line = this.#line();
+    const call = line.session.request({
+      ":method": "POST",
+      ":path": path,
+      "content-type": "application/grpc",
+      te: "trailers",
+      [AUTHORIZATION_KEY]: this.#settings.authorization,
+    });
+    if (line.streams++ === 0) line.socket.ref();
+    const reader = new FrameReader(this.#settings.responseBytesMax);
+    let outcome: StatusObject | undefined;
+    let isOver = false;
+
+    function cancel(): void {
+      if (isOver) return;
+      isOver = true;
+      if (--line.streams === 0) line.socket.unref();
+      call.close(constants.NGHTTP2_CANCEL);
+    }
+    function finish(how: StatusObject): void {
+      if (isOver) return;
+      cancel();
+      ended(how);
+    }
+    function read(chunk: Buffer): Buffer[] {
+      try {
+        const frames = reader.write(chunk);
+        if (!frames.some(isCompressed)) return frames;
+        finish(statusOf(status.INTERNAL, "A response is compressed, which this client did not ask for."));
+      } catch (error) {
+        finish(statusOf(status.RESOURCE_EXHAUSTED, messageOf(error)));
+      }
+      return [];
+    }
+
+    call.once("response", (headers) => {
+      outcome = statusIn(headers);
+      const { ":status": code = 0, "content-type": type = "" } = headers;
+      if (outcome || (code === 200 && type.startsWith("application/grpc"))) return;
+      const problem = `${this.#settings.server} answered with HTTP status ${code}, and not in gRPC.`;
+      finish(statusOf(STATUS_OF_HTTP[code] ?? status.UNKNOWN, problem));
+    });
+    call.once("trailers", (trailers: IncomingHttpHeaders) => (outcome = statusIn(trailers)));
+    call.on("data", (chunk: Buffer) => {
+      for (const frame of isOver ? [] : read(chunk)) if (!isOver) receive(frame.subarray(FRAME_PREFIX_BYTES));
+    });
+    // The trailers, or the connection's own error, can come just after the stream's end.
+    const settle = (): void => void setImmediate(() => finish(outcome ?? lossOf(line)));
+    call.once("end", settle).once("close", settle);
+    call.on("error", (error) => (line.failure ??= error.cause ?? error));
+
+    const isWritable = (): boolean => !isOver && !call.writableEnded && !call.destroyed;
+    return {
+      write: (request) => void (isWritable() && call.write(framed(request))),
+      end: () => void (isWritable() && call.end()),
+      cancel,
+    };
+  }
+
+  close(): void {
+    for (const { session, socket } of this.#lines) {
+      session.destroy();
+      // The session would wait for a peer that may have vanished.
+      socket.destroy();
+    }
+  }
+
+  /** One that the broker has told to go away keeps its streams, and gets no more. */
+  #line(): Line {
+    if (this.#current && !this.#current.session.closed && !this.#current.session.destroyed) return this.#current;
+    const { server, host, port, tls } = this.#settings;
+    const address = { host, port, autoSelectFamily: true, autoSelectFamilyAttemptTimeout: ADDRESS_PATIENCE_MS };
+    const socket = tls ? connectTls({ ...tls, ...address, ALPNProtocols: ["h2"] }) : connectTcp(address);
+    const session = connect(`${tls ? "https" : "http"}://${server}`, {
+      createConnection: () => socket,
+      settings: { initialWindowSize: FLOW_CONTROL_WINDOW_BYTES, enablePush: false },
+      // Its limit of 10 MB counts what waits to be sent, which the producers bound themselves.
+      maxSessionMemory: Number.MAX_SAFE_INTEGER,
+    });
+    const line: Line = { session, socket, streams: 0, isGreeted: false };
+    const fail = (error: Error): unknown => (line.failure ??= error);
+    socket.prependListener("error", fail).once("close", () => this.#lines.delete(line));
+    session.on("error", fail).once("remoteSettings", () => (line.isGreeted = true));
+    session.once("connect", () => session.destroyed || session.setLocalWindowSize(FLOW_CONTROL_WINDOW_BYTES));
+    this.#lines.add(line);
+    return (this.#current = line);
+  }
+}
