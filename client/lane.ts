@@ -12,7 +12,7 @@ const AMPLE_BYTES = 512 * 1024;
 const FIRST_BYTES = 1024;
 
 export class Lane {
-  readonly #partition: number;
+  readonly partition: number;
   /** Both oldest first. */
   readonly #sent: OutgoingBatch[] = [];
   readonly #unsent: OutgoingBatch[] = [];
@@ -21,7 +21,7 @@ export class Lane {
   #lastBytes = 0;
 
   constructor(partition: number, onNew: (batch: OutgoingBatch) => void) {
-    this.#partition = partition;
+    this.partition = partition;
     this.#onNew = onNew;
   }
 
@@ -44,7 +44,7 @@ export class Lane {
       if (this.#sent.length >= (this.#unsent.length > 1 ? WINDOW : GATHER_BEHIND)) return;
       this.#unsent.shift();
       if (batch.pack().payloadLengths.length === 0) {
-        batch.answer({ partition: this.#partition, number: 0, stored: { firstSequence: 0, omitted: [] } });
+        batch.answer({ partition: this.partition, number: 0, stored: { firstSequence: 0, omitted: [] } });
         continue;
       }
       batch.number = this.#nextNumber++;
@@ -85,6 +85,6 @@ export class Lane {
   #send(batch: OutgoingBatch, send: (batch: Batch) => void): void {
     const messages = batch.pack();
     batch.tries++;
-    send({ partition: this.#partition, number: batch.number, mark: batch.mark, messages });
+    send({ partition: this.partition, number: batch.number, mark: batch.mark, messages });
   }
 }

@@ -10,18 +10,15 @@ import {
 } from "../proto/index.ts";
 import type { Sent } from "./data-types.ts";
 import { fromFailure, RailheadError } from "./errors.ts";
+import { Senders } from "./senders.ts";
+import { onAbort } from "./waiting.ts";
 
 /** What a waiting message costs besides its own bytes. */
 export const OVERHEAD_BYTES = 128;
 
-/** Resolves a send's promise, or rejects it by way of a rejected one. A later call does nothing. */
-export type Caller = (outcome: Sent | Promise<never>) => void;
-
 /** Large batches take turns in these, in all producers of the process. */
 const buffers = new BufferPool(4, () => allocateData(BATCH_BYTES_MAX));
 const BORROWS_FROM_BYTES = 32 * 1024;
-
-const NOBODY: Caller = () => undefined;
 
 export function outcomeUnknown(cause: RailheadError): RailheadError {
   const problem = "The message may or may not have been stored; one with an id can safely be sent again.";
@@ -43,20 +40,15 @@ export class OutgoingBatch {
   #borrowed: Buffer | undefined;
   #data: Buffer;
   #length = 0;
-  #hasHeaders = false;
+  /** Empty until a message has headers. */
   #headerLengths: number[] = [];
   #payloadLengths: number[] = [];
-  #callers: Caller[] = [];
   #hasGaps = false;
-  readonly #flushes: (() => void)[] = [];
+  readonly #senders = new Senders();
 
   constructor(expectedBytes: number) {
     this.#borrowed = expectedBytes >= BORROWS_FROM_BYTES ? buffers.borrow() : undefined;
     this.#data = this.#borrowed ?? allocateData(expectedBytes);
-  }
-
-  get count(): number {
-    return this.#callers.length;
   }
 
   get length(): number {
@@ -64,72 +56,71 @@ export class OutgoingBatch {
   }
 
   takes(bytes: number): boolean {
-    return !this.isSealed && this.#callers.length < BATCH_MESSAGES_MAX && this.#length + bytes <= BATCH_BYTES_MAX;
+    return !this.isSealed && this.#senders.count < BATCH_MESSAGES_MAX && this.#length + bytes <= BATCH_BYTES_MAX;
   }
 
-  add(headers: string, headerBytes: number, payload: Uint8Array | string, payloadBytes: number, caller: Caller): void {
+  add(headers: string, headerBytes: number, payload: Uint8Array | string, payloadBytes: number): Promise<Sent> {
     const payloadStart = this.#length + headerBytes;
     if (payloadStart + payloadBytes > this.#data.length) this.#grow(payloadStart + payloadBytes);
-    if (headerBytes > 0) this.#hasHeaders = this.#data.write(headers, this.#length) > 0;
+    if (headerBytes > 0) this.#data.write(headers, this.#length);
+    if (headerBytes > 0 || this.#headerLengths.length > 0) {
+      while (this.#headerLengths.length < this.#payloadLengths.length) this.#headerLengths.push(0);
+      this.#headerLengths.push(headerBytes);
+    }
     if (typeof payload === "string") this.#data.write(payload, payloadStart);
     else this.#data.set(payload, payloadStart);
     this.#length = payloadStart + payloadBytes;
-    this.#headerLengths.push(headerBytes);
     this.#payloadLengths.push(payloadBytes);
-    this.#callers.push(caller);
     this.cost += headerBytes + payloadBytes + OVERHEAD_BYTES;
+    return this.#senders.add();
   }
 
-  /** Fails one message's send. If the batch has not left, the message never will. */
-  abandon(caller: Caller, reason: RailheadError): void {
-    const place = this.#callers.indexOf(caller);
-    if (place < 0) return;
-    this.#callers[place] = NOBODY;
-    this.#hasGaps ||= this.tries === 0;
-    caller(Promise.reject(this.tries === 0 ? reason : outcomeUnknown(reason)));
-    if (this.#flushes.length > 0 && this.#isAbandoned) for (const resolve of this.#flushes.splice(0)) resolve();
+  /** Has the signal fail `sent`, of the message just added. If the batch has not left by then, the message never will. */
+  unlessAborted(
+    sent: Promise<Sent>,
+    signal: AbortSignal,
+    reason: (signal: AbortSignal) => RailheadError,
+  ): Promise<Sent> {
+    const place = this.#senders.count - 1;
+    return new Promise((resolve, reject) => {
+      sent.then(resolve, reject);
+      const abandon = (): void => {
+        const hasLeft = this.tries > 0;
+        this.#hasGaps ||= !hasLeft;
+        this.#senders.leave(place, hasLeft);
+        reject(hasLeft ? outcomeUnknown(reason(signal)) : reason(signal));
+      };
+      this.onDone.push(onAbort(signal, abandon));
+    });
   }
 
   /** Resolves once nobody waits for it. */
   flushed(): Promise<void> {
-    return this.#isAbandoned ? Promise.resolve() : new Promise((resolve) => this.#flushes.push(resolve));
-  }
-
-  get #isAbandoned(): boolean {
-    return this.#callers.every((caller) => caller === NOBODY);
+    return this.#senders.flushed();
   }
 
   pack(): PackedMessages {
     if (this.#hasGaps) this.#closeGaps();
-    const headerLengths = this.#hasHeaders ? this.#headerLengths : [];
-    return { payloadLengths: this.#payloadLengths, headerLengths, data: this.#data.subarray(0, this.#length) };
+    const data = this.#data.subarray(0, this.#length);
+    return { payloadLengths: this.#payloadLengths, headerLengths: this.#headerLengths, data };
   }
 
   answer({ partition, stored, refused, unknown = "" }: BatchReceipt): void {
     if (refused) return this.fail(this.tries > 1 ? outcomeUnknown(fromFailure(refused)) : fromFailure(refused));
     if (!stored) return this.fail(outcomeUnknown(new RailheadError("Conflict", unknown)));
-    const { omitted } = stored;
-    let [sequence, skipped] = [stored.firstSequence, 0];
-    this.#callers.forEach((caller, place) => {
-      const omission = skipped < omitted.length ? omitted[skipped] : undefined;
-      if (omission?.place !== place) return caller({ partition, sequence: sequence++, duplicate: false });
-      skipped++;
-      if (omission.refused) refuse(caller, fromFailure(omission.refused));
-      else caller({ partition, sequence: omission.duplicateOf ?? 0, duplicate: true });
-    });
+    this.#senders.end({ partition, firstSequence: stored.firstSequence, omitted: stored.omitted });
     this.#end(this.tries > 1);
   }
 
   fail(error: RailheadError): void {
-    for (const caller of this.#callers) refuse(caller, error);
+    this.#senders.end(error);
     this.#end(this.tries > 0);
   }
 
   #end(mayBeInUse: boolean): void {
     if (this.#borrowed) buffers.giveBack(this.#borrowed, mayBeInUse);
     this.#borrowed = undefined;
-    this.#callers = [];
-    for (const listener of [...this.onDone, ...this.#flushes]) listener();
+    for (const listener of this.onDone) listener();
   }
 
   #grow(bytes: number): void {
@@ -138,8 +129,9 @@ export class OutgoingBatch {
     this.#data = grown;
   }
 
+  /** It runs at most once, as the batch leaves. */
   #closeGaps(): void {
-    const isKept = (_: unknown, place: number): boolean => this.#callers[place] !== NOBODY;
+    const isKept = (_: unknown, place: number): boolean => !this.#senders.withdrawn.has(place);
     let [from, to] = [0, 0];
     this.#payloadLengths.forEach((payloadBytes, place) => {
       const end = from + payloadBytes + (this.#headerLengths[place] ?? 0);
@@ -149,12 +141,6 @@ export class OutgoingBatch {
     this.#length = to;
     this.#headerLengths = this.#headerLengths.filter(isKept);
     this.#payloadLengths = this.#payloadLengths.filter(isKept);
-    this.#callers = this.#callers.filter(isKept);
     this.#hasGaps = false;
   }
-}
-
-/** A rejected promise that nobody takes would end the process. */
-function refuse(caller: Caller, error: RailheadError): void {
-  if (caller !== NOBODY) caller(Promise.reject(error));
 }

@@ -20,7 +20,7 @@ import { fieldsOf, idIn, KEY_HEADER, valueIn } from "./headers.ts";
 import { Lane } from "./lane.ts";
 import { Link } from "./link.ts";
 import { option } from "./options.ts";
-import { type Caller, type OutgoingBatch, OVERHEAD_BYTES } from "./outgoing-batch.ts";
+import { type OutgoingBatch, OVERHEAD_BYTES } from "./outgoing-batch.ts";
 import { onAbort } from "./waiting.ts";
 
 const NO_OPTIONS: SendOptions = {};
@@ -46,6 +46,7 @@ export class StreamProducer<Value> implements Producer<Value> {
   readonly #link: Link<PublishRequest, PublishResponse>;
   readonly #lanes = new Map<number, Lane>();
   readonly #roomWaiters = new Set<() => void>();
+  #lastLane: Lane | undefined;
   #coding = new Coding(undefined);
   #bytes = 0;
   #mark = 0;
@@ -92,7 +93,11 @@ export class StreamProducer<Value> implements Producer<Value> {
   }
 
   send(value: Value | Uint8Array | string, options: SendOptions = NO_OPTIONS): Promise<Sent> {
-    return new Promise((caller) => this.#take(value, options, caller));
+    try {
+      return this.#take(value, options);
+    } catch (error) {
+      return Promise.reject(error as Error);
+    }
   }
 
   async ready({ signal }: { readonly signal?: AbortSignal | undefined } = {}): Promise<void> {
@@ -128,7 +133,7 @@ export class StreamProducer<Value> implements Producer<Value> {
     }));
   }
 
-  #take(value: unknown, options: SendOptions, caller: Caller): void {
+  #take(value: unknown, options: SendOptions): Promise<Sent> {
     const { signal } = options;
     if (this.#closing) throw closed();
     if (signal && typeof signal.addEventListener !== "function")
@@ -150,9 +155,9 @@ export class StreamProducer<Value> implements Producer<Value> {
     const bytes = headerBytes + payloadBytes;
     this.#requireRoom(bytes);
     const batch = lane.batchFor(bytes);
-    batch.add(headers, headerBytes, payload, payloadBytes, caller);
+    const sent = batch.add(headers, headerBytes, payload, payloadBytes);
     this.#bytes += bytes + OVERHEAD_BYTES;
-    if (signal) batch.onDone.push(onAbort(signal, () => batch.abandon(caller, aborted(signal))));
+    return signal ? batch.unlessAborted(sent, signal, aborted) : sent;
   }
 
   #encode(value: unknown): Uint8Array | string {
@@ -181,8 +186,8 @@ export class StreamProducer<Value> implements Producer<Value> {
   #laneOf(given: number | undefined, key: string | undefined): Lane {
     const { partitions } = this;
     const partition = given ?? (key === undefined ? 1 + (this.#turn++ % partitions) : partitionOfKey(key, partitions));
-    const known = this.#lanes.get(partition);
-    if (known && partition <= partitions) return known;
+    const known = this.#lastLane?.partition === partition ? this.#lastLane : this.#lanes.get(partition);
+    if (known && partition <= partitions) return (this.#lastLane = known);
     if (!Number.isInteger(partition) || partition < 1 || partition > partitions) {
       const problem = `Station "${this.station}" has no partition ${partition}.`;
       throw new RailheadError("PartitionNotFound", `${problem} Its partitions are numbered 1 to ${partitions}.`);
@@ -225,7 +230,9 @@ export class StreamProducer<Value> implements Producer<Value> {
     }
     if (!receipt) return;
     this.#lanes.get(receipt.partition)?.receive(receipt);
-    this.#sendSoon();
+    // Those who waited send again in microtasks, which a tick that one of them begins comes after. A later turn of the
+    // event loop would often put the garbage collector before the batch, when it could run while the broker works.
+    queueMicrotask(() => process.nextTick(() => this.#sendDue()));
   }
 
   #tick(): void {

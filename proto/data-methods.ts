@@ -25,7 +25,9 @@ const optional = <From, To>(from: From | null | undefined, read: (from: From) =>
   from === null || from === undefined ? undefined : read(from);
 
 const bytesOf = (bytes: Uint8Array | null | undefined): Buffer => asBuffer(bytes ?? Buffer.alloc(0));
-const numberOf = (value: unknown): number => Number(value ?? 0);
+/** `Number` would take a Long by way of its text, which is slow. */
+const numberOf = (value: number | { toNumber(): number } | null | undefined): number =>
+  typeof value === "object" && value !== null ? value.toNumber() : (value ?? 0);
 
 function readMessages(fields: railhead.data.v1.Messages.$Properties | null | undefined): plain.PackedMessages {
   const given = required(fields, "messages");
@@ -149,20 +151,20 @@ const readDeliveries = (deliveries: railhead.data.v1.Deliveries.$Properties): pl
 /** The numbers of the fields that lead to a batch's data. */
 const FIELD = { data: 3, batchMessages: 4, batch: 2, deliveredMessages: 3, deliveries: 3 };
 
-function encodeBatch({ messages: { data, ...lengths }, ...batch }: plain.Batch): Buffer {
-  return encodeAround(data, [
-    [v1.Messages.encode(lengths), FIELD.data],
-    [v1.Batch.encode(batch), FIELD.batchMessages],
+const lengthsOf = ({ payloadLengths, headerLengths }: plain.PackedMessages): ReturnType<typeof v1.Messages.encode> =>
+  v1.Messages.encode({ payloadLengths, headerLengths });
+
+function encodeBatch({ partition, number, mark, messages }: plain.Batch): Buffer {
+  return encodeAround(messages.data, [
+    [lengthsOf(messages), FIELD.data],
+    [v1.Batch.encode({ partition, number, mark }), FIELD.batchMessages],
     [v1.PublishRequest.encode({}), FIELD.batch],
   ]);
 }
 
-function encodeDeliveries(
-  { messages: { data, ...lengths }, ...deliveries }: plain.Deliveries,
-  ackWaitMs: number,
-): Buffer {
-  return encodeAround(data, [
-    [v1.Messages.encode(lengths), FIELD.data],
+function encodeDeliveries({ messages, ...deliveries }: plain.Deliveries, ackWaitMs: number): Buffer {
+  return encodeAround(messages.data, [
+    [lengthsOf(messages), FIELD.data],
     [v1.Deliveries.encode(deliveries), FIELD.deliveredMessages],
     [v1.ConsumeResponse.encode({ ackWaitMs }), FIELD.deliveries],
   ]);
@@ -196,7 +198,7 @@ export const publishMethod: Method<plain.PublishRequest, plain.PublishResponse> 
     v1.PublishResponse,
     (response: plain.PublishResponse) => response,
     ({ mark, station, receipt }) => ({
-      mark: Number(mark),
+      mark: numberOf(mark),
       station: optional(station, readStation),
       receipt: optional(receipt, readReceipt),
     }),
@@ -228,7 +230,7 @@ export const consumeMethod: Method<plain.ConsumeRequest, plain.ConsumeResponse> 
       v1.ConsumeResponse,
       (response: plain.ConsumeResponse) => response,
       ({ ackWaitMs, station, deliveries, settled, stopped }) => ({
-        ackWaitMs: Number(ackWaitMs),
+        ackWaitMs: numberOf(ackWaitMs),
         station: optional(station, readStation),
         deliveries: optional(deliveries, readDeliveries),
         settled: optional(settled, ({ id, failure }) => ({

@@ -128,7 +128,8 @@ export class ClientLine implements NumberedProducer {
       .map(([at, { code }]): Omission => [at, Math.max(0, REFUSAL_CODES.indexOf(code)), OmissionCause.refused])
       .sort(([a], [b]) => a - b);
     const { number, mark } = batch;
-    const origin = () => ({ ...this.#sender, number, floor: this.#open[0] ?? number, mark, refused });
+    const { owner, session } = this.#sender;
+    const origin = () => ({ owner, session, number, floor: this.#open[0] ?? number, mark, refused });
     try {
       const receipt = await publishBatch(context, address, checked, origin);
       return { kind: "stored", firstSequence: receipt.sequence, omitted: omittedFrom(receipt, checked.refusals) };

@@ -104,6 +104,36 @@ describe("a producer", () => {
     expect(await storedIn(cluster(), "withdrawn")).toEqual(numbers(20).map((n) => String(2 * n)));
   });
 
+  test("gives each sender its own outcome in a batch of withdrawn, refused and repeated messages", async () => {
+    const { client, producer } = await filled("medley", 0);
+    const abort = new AbortController();
+    const [{ signal }, kept] = [abort, new AbortController().signal];
+    const all = [
+      undefined,
+      { signal },
+      { id: "a" },
+      { ttl: "soon" },
+      { signal },
+      { id: "a" },
+      { signal: kept },
+      undefined,
+    ];
+    const fates = all.map((options, place) => producer.send(`${place}`, options).catch(({ code }) => code));
+    abort.abort();
+    const [stored, again] = [(sequence) => ({ sequence, duplicate: false }), { sequence: 2, duplicate: true }];
+    const expected = [stored(1), "Cancelled", stored(2), "InvalidArgument", "Cancelled", again, stored(3), stored(4)];
+    expect(await Promise.all(fates)).toMatchObject(expected);
+    const consumer = await client.consumer("medley", { group: "g" });
+    const got = (await take(consumer, 4)).map((message) => [message.text(), message.id]);
+    expect(got).toEqual([
+      ["0", undefined],
+      ["2", "a"],
+      ["6", undefined],
+      ["7", undefined],
+    ]);
+    await consumer.close({ graceMs: 0 });
+  });
+
   test("chooses partitions by key, then by id, then in turn, and learns of new ones", async () => {
     const { client, producer } = await filled("keyed", 6, { partitions: 3 });
     expect((await admin().stations.partitions("keyed")).map(({ messages }) => messages)).toEqual([2, 2, 2]);
