@@ -92,8 +92,8 @@ function unsettledLines(kind: string, work: Work): Line[] {
   return [against("Past 100", of(work, "few"), rate(`Consume past 1 million ${kind}`, of(work, "many"), 0.8))];
 }
 
-function clientLine(label: string, work: Work, onTheWire: Work): Line {
-  return against("The NATS wire", of(onTheWire), rate(`The TypeScript client, ${label}`, of(work), 1));
+function clientLine(label: string, work: Work): Line {
+  return against("The NATS wire", of(work, "wire"), rate(`The TypeScript client, ${label}`, of(work), 1));
 }
 
 const fixedRate = `${FIXED_RATE.toLocaleString("en")} a second`;
@@ -104,12 +104,12 @@ export const ROWS: Readonly<Record<string, readonly Line[]>> = {
   "consume-128": [versus("nats", rate("Consume, 128 B", of(rates.consumeSmall), 2))],
   "consume-1k": [versus("nats", rate("Consume, 1 KiB", of(rates.consumeLarge), 2))],
   "client-publish": [
-    clientLine("publish 128 B", client.publishSmall, rates.publishSmall),
-    clientLine("publish 1 KiB", client.publishLarge, rates.publishLarge),
+    clientLine("publish 128 B", client.publishSmall),
+    clientLine("publish 1 KiB", client.publishLarge),
   ],
   "client-consume": [
-    clientLine("consume 128 B", client.consumeSmall, rates.consumeSmall),
-    clientLine("consume 1 KiB", client.consumeLarge, rates.consumeLarge),
+    clientLine("consume 128 B", client.consumeSmall),
+    clientLine("consume 1 KiB", client.consumeLarge),
   ],
   "one-at-a-time": percentileLines("One publish at a time", oneAtATime, { atMost: 1 }),
   follower: variantLines("Through a follower", rates.throughFollower, "The leader", rates.publishSmall, 0.7),

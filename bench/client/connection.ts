@@ -76,13 +76,15 @@ export class Connection {
   }
 
   /** Gives the answer's headers, if it has any, and its body. */
-  request(subject: string, body: string, timeoutMs = 10_000): Promise<string> {
+  request(subject: string, body: string, timeoutMs = 10_000, header?: string): Promise<string> {
     const sid = ++this.#lastSid;
     const reply = `${this.inbox}.${sid}`;
     const answered = this.wait<string | undefined>((resolve) => {
       this.#requests.set(sid, resolve);
       setTimeout(resolve, timeoutMs, undefined).unref();
-      const publish = `PUB ${subject} ${reply} ${Buffer.byteLength(body)}\r\n${body}\r\n`;
+      const block = header === undefined ? "" : `NATS/1.0\r\n${header}\r\n\r\n`;
+      const start = block === "" ? `PUB ${subject} ${reply}` : `HPUB ${subject} ${reply} ${Buffer.byteLength(block)}`;
+      const publish = `${start} ${Buffer.byteLength(block + body)}\r\n${block}${body}\r\n`;
       this.#socket.write(`SUB ${reply} ${sid}\r\nUNSUB ${sid} 1\r\n${publish}`);
     });
     return answered.then((answer) => {

@@ -49,6 +49,15 @@ export async function createStream(connection: Connection, name: string, limits:
   return { name, subject: name };
 }
 
+/** A NATS server hears of a stream's subject some time after the stream has a leader. The probe is refused, not stored. */
+export async function awaitRoute(connection: Connection, { name, subject }: Stream): Promise<void> {
+  const probe = async (): Promise<void> => {
+    const answer = await connection.request(subject, "", 5000, `Nats-Expected-Stream: not-${name}`);
+    if (!answer.startsWith('{"error"')) throw new Error(`It answered ${answer}`);
+  };
+  await until(`${connection.serverName} to reach ${name}`, probe);
+}
+
 /** Where a consumer has a leader of its own, that is moved to the server at the other end of the connection. */
 export async function createConsumer(
   connection: Connection,

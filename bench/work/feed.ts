@@ -1,7 +1,7 @@
 // One stream with its payloads, as most work uses it: published to, consumed and checked through its leader.
 
 import { Consumer, consumerConfig } from "../client/consumer.ts";
-import { createConsumer, createStream, streamInfo, type Stream } from "../client/jetstream.ts";
+import { awaitRoute, createConsumer, createStream, streamInfo, type Stream } from "../client/jetstream.ts";
 import { randomPayloads, ReadBack, type Payloads } from "../client/payloads.ts";
 import { Publisher } from "../client/publisher.ts";
 import type { Connection } from "../client/connection.ts";
@@ -56,9 +56,11 @@ export class Feed {
   }
 
   /** It goes on where the one before it stopped. */
-  async publisher(inFlight = IN_FLIGHT, server = this.#leader): Promise<Publisher> {
-    const publishing = { subjects: [this.stream.subject], payloads: this.payloads, inFlight, sentBefore: this.total };
-    return (this.#publisher = new Publisher(await this.#trial.cluster.connect(server), publishing));
+  async publisher(inFlight = IN_FLIGHT, server = this.#leader, sentBefore = this.total): Promise<Publisher> {
+    const publishing = { subjects: [this.stream.subject], payloads: this.payloads, inFlight, sentBefore };
+    const connection = await this.#trial.cluster.connect(server);
+    if (server !== this.#leader) await awaitRoute(connection, this.stream);
+    return (this.#publisher = new Publisher(connection, publishing));
   }
 
   async fill(messages: number): Promise<void> {

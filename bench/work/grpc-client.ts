@@ -1,5 +1,6 @@
 // The TypeScript client as an application uses it: a promise for each message sent, and an object for each consumed.
-// The work is that of the rates on the NATS wire, with as many in flight, and is checked through that wire.
+// The work is that of the rates on the NATS wire, with as many in flight, and is checked through that wire. The two
+// take short turns on one cluster, since a machine's speed can drift between trials by more than they differ.
 
 import { Client, type Producer } from "../../client/index.ts";
 import { payloadOf, randomPayloads, ReadBack, writeCount } from "../client/payloads.ts";
@@ -10,6 +11,21 @@ const STATION = "bench";
 /** As many as the consumer on the NATS wire has asked for. */
 const PREFETCH = 4000;
 const HOUR_MS = 3_600_000;
+/** Of each of the two, in the warm-up, and twice as many after it. */
+const TURNS = 4;
+
+/** Does what is not to be timed, and gives the work. */
+type Turn = () => Promise<() => Promise<number>>;
+
+async function takeTurns(trial: Trial, client: Turn, wire: Turn): Promise<void> {
+  const both = Object.entries({ rate: client, wire });
+  for (let turn = 0; turn < 3 * TURNS; turn++) {
+    for (const [metric, prepare] of turn % 2 === 0 ? both : both.toReversed()) {
+      const work = await prepare();
+      await (turn < TURNS ? work() : trial.rate(metric, work));
+    }
+  }
+}
 
 async function withClient(
   trial: Trial,
@@ -57,9 +73,22 @@ const publishing = (name: string, payloadBytes: number): Work => ({
   run: (trial) =>
     withClient(trial, payloadBytes, async (client, feed) => {
       const producer = await client.producer(STATION);
-      const warmUp = await publish(producer, feed, 0, trial.warmUpSeconds);
-      const { messages } = await trial.rate("rate", () => publish(producer, feed, warmUp, trial.settings.seconds));
-      await feed.verify(warmUp + messages);
+      const seconds = trial.settings.seconds / TURNS;
+      let stored = 0;
+      const counted = async (work: Promise<number>): Promise<number> => {
+        const messages = await work;
+        stored += messages;
+        return messages;
+      };
+      await takeTurns(
+        trial,
+        async () => () => counted(publish(producer, feed, stored, seconds)),
+        async () => {
+          const publisher = await feed.publisher(IN_FLIGHT, feed.leader, stored);
+          return () => counted(publisher.run({ seconds }));
+        },
+      );
+      await feed.verify(stored);
     }),
 });
 
@@ -69,18 +98,29 @@ const consuming = (name: string, payloadBytes: number, usualRate: number): Work 
     withClient(trial, payloadBytes, async (client, feed) => {
       const messages = trial.messagesAt(usualRate);
       await feed.fill(messages);
-      const warmUntilMs = performance.now() + 1000 * trial.warmUpSeconds;
-      for (let round = 0; performance.now() < warmUntilMs; round++)
-        await consume(client, feed, `warm${round}`, messages);
-      await trial.rate("rate", () => consume(client, feed, "measured", messages));
+      const groups: string[] = [];
+      await takeTurns(
+        trial,
+        async () => {
+          const group = `client${groups.length}`;
+          groups.push(group);
+          return () => consume(client, feed, group, messages);
+        },
+        async () => {
+          const consumer = await feed.consumer();
+          return () => consumer.run(messages);
+        },
+      );
       const [partition] = await trial.railhead.admin(({ stations }) => stations.partitions(STATION));
-      const ackFloor = partition?.groups.find((group) => group.name === "measured")?.ackFloor;
-      if (ackFloor !== messages) throw new Error(`${ackFloor} of ${messages} messages are acknowledged.`);
+      for (const group of groups) {
+        const ackFloor = partition?.groups.find(({ name }) => name === group)?.ackFloor;
+        if (ackFloor !== messages) throw new Error(`${ackFloor} of ${messages} messages are acknowledged.`);
+      }
       await feed.checkStored();
     }),
 });
 
 export const publishSmall = publishing("client-publish-128", SMALL_BYTES);
 export const publishLarge = publishing("client-publish-1k", LARGE_BYTES);
-export const consumeSmall = consuming("client-consume-128", SMALL_BYTES, 250_000);
-export const consumeLarge = consuming("client-consume-1k", LARGE_BYTES, 120_000);
+export const consumeSmall = consuming("client-consume-128", SMALL_BYTES, 200_000);
+export const consumeLarge = consuming("client-consume-1k", LARGE_BYTES, 80_000);
