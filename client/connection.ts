@@ -4,7 +4,7 @@ import { Client, credentials, Metadata, status } from "@grpc/grpc-js";
 import { createSecureContext } from "node:tls";
 import { FLOW_CONTROL_WINDOW_BYTES } from "../proto/index.ts";
 import { AUTHORIZATION_KEY, secureChannel, writeAuthorization, type Method } from "../proto/index.ts";
-import { fromStatus, RailheadError, translate, type Target } from "./errors.ts";
+import { fromServiceError, RailheadError, translate, type Target } from "./errors.ts";
 import { type Stream, StreamChannel } from "./stream-channel.ts";
 
 export const TIMEOUT_MS_DEFAULT = 30_000;
@@ -113,7 +113,7 @@ export class Connection {
   stream(path: string, receive: (response: Buffer) => void, ended: (error?: RailheadError) => void): Stream {
     return translate("InvalidArgument", () =>
       this.#streams.open(path, receive, (outcome) =>
-        ended(outcome.code === status.OK ? undefined : fromStatus(outcome, this.#target, this.#timeoutMs)),
+        ended(outcome.code === status.OK ? undefined : fromServiceError(outcome, this.#target, this.#timeoutMs)),
       ),
     );
   }
@@ -145,7 +145,7 @@ export class Connection {
           this.#cancellers.delete(cancel);
           signal?.removeEventListener("abort", cancel);
           if (error === null) resolve(answer ?? Buffer.alloc(0));
-          else reject(interrupted() ? cancelled() : fromStatus(error, this.#target, timeoutMs));
+          else reject(interrupted() ? cancelled() : fromServiceError(error, this.#target, timeoutMs));
         },
       );
       const cancel = (): void => call.cancel();

@@ -1,4 +1,4 @@
-import { status, type StatusObject } from "@grpc/grpc-js";
+import { status, type ServiceError } from "@grpc/grpc-js";
 import { ERROR_CODE_KEY, isWireErrorCode, type Failure, type WireErrorCode } from "../proto/index.ts";
 
 /**
@@ -74,7 +74,7 @@ function explainUnreachable(details: string, hasTls: boolean): string {
   return `${cause}. The broker may require ${hasTls ? "a client certificate that its authority has signed" : "TLS"}.`;
 }
 
-export function fromStatus(error: StatusObject, { server, hasTls }: Target, timeoutMs: number): RailheadError {
+export function fromServiceError(error: ServiceError, { server, hasTls }: Target, timeoutMs: number): RailheadError {
   const options = { cause: error };
   const [code] = error.metadata.get(ERROR_CODE_KEY);
   if (isWireErrorCode(code)) return new RailheadError(code, error.details, options);

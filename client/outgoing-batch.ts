@@ -59,31 +59,32 @@ export class OutgoingBatch {
     return !this.isSealed && this.#senders.count < BATCH_MESSAGES_MAX && this.#length + bytes <= BATCH_BYTES_MAX;
   }
 
-  add(headers: string, headerBytes: number, payload: Uint8Array | string, payloadBytes: number): Promise<Sent> {
+  /** One of the next two must follow. */
+  add(headers: string, headerBytes: number, payload: Uint8Array | string, payloadBytes: number): void {
     const payloadStart = this.#length + headerBytes;
     if (payloadStart + payloadBytes > this.#data.length) this.#grow(payloadStart + payloadBytes);
     if (headerBytes > 0) this.#data.write(headers, this.#length);
+    if (typeof payload === "string") this.#data.write(payload, payloadStart);
+    else this.#data.set(payload, payloadStart);
+    // Nothing is counted until here, since a payload whose memory has been given away throws.
+    this.#length = payloadStart + payloadBytes;
     if (headerBytes > 0 || this.#headerLengths.length > 0) {
       while (this.#headerLengths.length < this.#payloadLengths.length) this.#headerLengths.push(0);
       this.#headerLengths.push(headerBytes);
     }
-    if (typeof payload === "string") this.#data.write(payload, payloadStart);
-    else this.#data.set(payload, payloadStart);
-    this.#length = payloadStart + payloadBytes;
     this.#payloadLengths.push(payloadBytes);
     this.cost += headerBytes + payloadBytes + OVERHEAD_BYTES;
+  }
+
+  outcomeOfLast(): Promise<Sent> {
     return this.#senders.add();
   }
 
-  /** Has the signal fail `sent`, of the message just added. If the batch has not left by then, the message never will. */
-  unlessAborted(
-    sent: Promise<Sent>,
-    signal: AbortSignal,
-    reason: (signal: AbortSignal) => RailheadError,
-  ): Promise<Sent> {
-    const place = this.#senders.count - 1;
+  /** The signal fails the send. If the batch has not left by then, the message never will. */
+  outcomeOfLastUnless(signal: AbortSignal, reason: (signal: AbortSignal) => RailheadError): Promise<Sent> {
+    const place = this.#senders.count;
     return new Promise((resolve, reject) => {
-      sent.then(resolve, reject);
+      this.#senders.addWith(resolve, reject);
       const abandon = (): void => {
         const hasLeft = this.tries > 0;
         this.#hasGaps ||= !hasLeft;

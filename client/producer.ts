@@ -155,9 +155,9 @@ export class StreamProducer<Value> implements Producer<Value> {
     const bytes = headerBytes + payloadBytes;
     this.#requireRoom(bytes);
     const batch = lane.batchFor(bytes);
-    const sent = batch.add(headers, headerBytes, payload, payloadBytes);
+    batch.add(headers, headerBytes, payload, payloadBytes);
     this.#bytes += bytes + OVERHEAD_BYTES;
-    return signal ? batch.unlessAborted(sent, signal, aborted) : sent;
+    return signal ? batch.outcomeOfLastUnless(signal, aborted) : batch.outcomeOfLast();
   }
 
   #encode(value: unknown): Uint8Array | string {

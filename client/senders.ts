@@ -26,6 +26,19 @@ export class Senders {
     return this.#stored.promise.then(this.#nextOutcome);
   }
 
+  /** For a sender with a promise of its own, which settles in its turn among the others. */
+  addWith(resolve: (sent: Sent) => void, reject: (error: unknown) => void): void {
+    this.count++;
+    const tell = (stored: Stored): void => {
+      try {
+        resolve(this.#nextOutcome(stored));
+      } catch (error) {
+        reject(error);
+      }
+    };
+    this.#stored.promise.then(tell, reject);
+  }
+
   /** One of them waits no longer. */
   leave(place: number, hasTravelled: boolean): void {
     if (!hasTravelled) this.withdrawn.add(place);

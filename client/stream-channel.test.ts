@@ -1,6 +1,7 @@
 // What a stream makes of servers that are no well-behaved broker, such as a proxy before one.
 
 import { randomBytes } from "node:crypto";
+import dns from "node:dns";
 import { once } from "node:events";
 import { constants, createServer } from "node:http2";
 import { createServer as createTcpServer } from "node:net";
@@ -98,6 +99,30 @@ test("a server that cannot be reached is named, with the cause", async () => {
   expect((await open(connectionTo(plain, {})).ended).message).toContain("It does not speak TLS on this port.");
   expect(await open(connectionTo(plain)).ended).toMatchObject({ code: "Unavailable" });
   expect(() => open(connectionTo("127.0.0.1:70000"))).toThrow(expect.objectContaining({ code: "InvalidArgument" }));
+});
+
+test("an address that fits in no URL fails like any other", async () => {
+  const { ended } = open(connectionTo(`::ffff:127.0.0.1:${await freePort()}`));
+  expect(await ended).toMatchObject({ code: "Unavailable", cause: expect.any(Error) });
+});
+
+test.each([0, 0.4, 0.9])("a name's addresses are tried in turn, from a place by chance (%d)", async (chance) => {
+  const server = `brokers.test:${await freePort()}`;
+  const addresses = ["127.0.0.1", "127.0.0.2", "127.0.0.3"];
+  const all = addresses.map((address) => ({ address, family: 4 }));
+  const lookup = vi.spyOn(dns, "lookup").mockImplementation((_host, _options, found) => found(null, all));
+  const random = vi.spyOn(Math, "random").mockReturnValue(chance);
+  onTestFinished(() => (lookup.mockRestore(), random.mockRestore()));
+  const { message } = await open(connectionTo(server)).ended;
+  const first = Math.floor(3 * chance);
+  expect(message.match(/127\.0\.0\.\d/g)).toEqual([...addresses, ...addresses].slice(first, first + 3));
+});
+
+test("a name that is not found is the cause", async () => {
+  const lookup = vi.spyOn(dns, "lookup").mockImplementation((_host, _options, found) => found(new Error("ENOTFOUND")));
+  onTestFinished(() => lookup.mockRestore());
+  const message = "Cannot reach the broker at brokers.test:6700: ENOTFOUND";
+  expect(await open(connectionTo("brokers.test:6700")).ended).toMatchObject({ code: "Unavailable", message });
 });
 
 test("a cancelled stream is heard of no more, and its server is told", async () => {

@@ -1,17 +1,14 @@
 // Carries the streams of the Data service on Node's own HTTP/2. The client of grpc-js would copy each batch into fresh
 // memory and pass it through five layers, which takes about a quarter of a busy producer's time.
 
-import { Metadata, status, type StatusObject } from "@grpc/grpc-js";
+import { Metadata, status, type ServiceError } from "@grpc/grpc-js";
 import { type ClientHttp2Session, connect, constants, type IncomingHttpHeaders } from "node:http2";
-import { connect as connectTcp, type Socket } from "node:net";
-import { connect as connectTls, type ConnectionOptions as TlsSettings } from "node:tls";
+import type { Socket } from "node:net";
 import { messageOf } from "../broker/base/errors.ts";
 import { AUTHORIZATION_KEY, ERROR_CODE_KEY, FLOW_CONTROL_WINDOW_BYTES } from "../proto/index.ts";
 import { FRAME_PREFIX_BYTES, framed, FrameReader, isCompressed } from "../proto/index.ts";
+import { dial, type Endpoint } from "./dial.ts";
 import { NO_CONNECTION } from "./errors.ts";
-
-/** For each address of a name but the last. Node's own 250 ms would give up on a distant broker. */
-const ADDRESS_PATIENCE_MS = 2000;
 
 /** As the gRPC specification reads an answer that has no status of its own, such as a proxy's. */
 const STATUS_OF_HTTP: Readonly<Record<number, status>> = {
@@ -33,12 +30,9 @@ export interface Stream {
   cancel(): void;
 }
 
-export interface ChannelSettings {
-  /** `HOST:PORT`, and its parts. */
+export interface ChannelSettings extends Endpoint {
+  /** `HOST:PORT`. */
   readonly server: string;
-  readonly host: string;
-  readonly port: number;
-  readonly tls: TlsSettings | undefined;
   readonly authorization: string;
   readonly responseBytesMax: number;
 }
@@ -52,7 +46,8 @@ interface Line {
   failure?: unknown;
 }
 
-const statusOf = (code: status, details: string): StatusObject => ({ code, details, metadata: new Metadata() });
+const statusOf = (code: status, details: string): ServiceError =>
+  Object.assign(new Error(details), { code, details, metadata: new Metadata() });
 
 function unescaped(text: string): string {
   try {
@@ -62,7 +57,7 @@ function unescaped(text: string): string {
   }
 }
 
-function statusIn(headers: IncomingHttpHeaders): StatusObject | undefined {
+function statusIn(headers: IncomingHttpHeaders): ServiceError | undefined {
   const { "grpc-status": code, "grpc-message": details = "", [ERROR_CODE_KEY]: errorCode } = headers;
   if (code === undefined) return undefined;
   const found = statusOf(/^\d+$/.test(String(code)) ? Number(code) : status.UNKNOWN, unescaped(String(details)));
@@ -70,7 +65,7 @@ function statusIn(headers: IncomingHttpHeaders): StatusObject | undefined {
   return found;
 }
 
-function lossOf({ isGreeted, failure }: Line): StatusObject {
+function lossOf({ isGreeted, failure }: Line): ServiceError {
   if (isGreeted) return statusOf(status.UNAVAILABLE, "Connection dropped");
   const causes: unknown[] = failure instanceof AggregateError ? failure.errors : [failure ?? "Failed to connect"];
   return statusOf(status.UNAVAILABLE, `${NO_CONNECTION}. Last error: ${causes.map(messageOf).join(", ")}`);
@@ -86,10 +81,11 @@ export class StreamChannel {
   }
 
   /** `ended` comes after the last response, and never before this has returned. */
-  open(path: string, receive: (response: Buffer) => void, ended: (outcome: StatusObject) => void): Stream {
+  open(path: string, receive: (response: Buffer) => void, ended: (outcome: ServiceError) => void): Stream {
     const line = this.#line();
     const call = line.session.request({
       ":method": "POST",
+      ":authority": this.#settings.server,
       ":path": path,
       "content-type": "application/grpc",
       te: "trailers",
@@ -97,7 +93,7 @@ export class StreamChannel {
     });
     if (line.streams++ === 0) line.socket.ref();
     const reader = new FrameReader(this.#settings.responseBytesMax);
-    let outcome: StatusObject | undefined;
+    let outcome: ServiceError | undefined;
     let isOver = false;
 
     function cancel(): void {
@@ -106,7 +102,7 @@ export class StreamChannel {
       if (--line.streams === 0) line.socket.unref();
       call.close(constants.NGHTTP2_CANCEL);
     }
-    function finish(how: StatusObject): void {
+    function finish(how: ServiceError): void {
       if (isOver) return;
       cancel();
       ended(how);
@@ -157,10 +153,9 @@ export class StreamChannel {
   /** One that the broker has told to go away keeps its streams, and gets no more. */
   #line(): Line {
     if (this.#current && !this.#current.session.closed && !this.#current.session.destroyed) return this.#current;
-    const { server, host, port, tls } = this.#settings;
-    const address = { host, port, autoSelectFamily: true, autoSelectFamilyAttemptTimeout: ADDRESS_PATIENCE_MS };
-    const socket = tls ? connectTls({ ...tls, ...address, ALPNProtocols: ["h2"] }) : connectTcp(address);
-    const session = connect(`${tls ? "https" : "http"}://${server}`, {
+    const socket = dial(this.#settings);
+    // Each request names its own authority, which need not fit in a URL.
+    const session = connect(`${this.#settings.tls ? "https" : "http"}://railhead.invalid`, {
       createConnection: () => socket,
       settings: { initialWindowSize: FLOW_CONTROL_WINDOW_BYTES, enablePush: false },
       // Its limit of 10 MB counts what waits to be sent, which the producers bound themselves.

@@ -20,6 +20,7 @@ export function secureChannel(
   return {
     credentials: credentials.createFromSecureContext(secureContext, { checkServerIdentity: check }),
     options: { "grpc.ssl_target_name_override": servername },
-    socket: { secureContext, servername, checkServerIdentity: check },
+    // As with grpc-js, NODE_TLS_REJECT_UNAUTHORIZED cannot turn the checks off.
+    socket: { secureContext, servername, checkServerIdentity: check, rejectUnauthorized: true },
   };
 }

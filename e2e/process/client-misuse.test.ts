@@ -39,6 +39,22 @@ test("a send that fails for a signal that is none stores nothing", async () => {
   expect(error).toEqual(failure("InvalidArgument", "AbortSignal"));
 });
 
+test("a payload whose memory has been given away fails alone, and its neighbours settle in order", async () => {
+  const producer = await clientOf(cluster()).producer("detached", { create: true });
+  const gone = new Uint8Array(8);
+  structuredClone(gone, { transfer: [gone.buffer] });
+  const settled = [];
+  const send = (value, options) =>
+    producer.send(value, options).then(
+      () => settled.push(value),
+      () => "failed",
+    );
+  const { signal } = new AbortController();
+  const fates = await Promise.all([send("a", { signal }), send(gone, { key: "k" }), send("b"), send("c", { signal })]);
+  expect([fates[1], settled]).toEqual(["failed", ["a", "b", "c"]]);
+  expect(await storedIn(cluster(), "detached")).toEqual(["a", "b", "c"]);
+});
+
 test("a session's batch without a number is refused, and never taken for an earlier one", async () => {
   await cluster().admin().stations.ensure("unnumbered", {});
   const connection = new Connection({

@@ -10,7 +10,7 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { connect as connectTls } from "node:tls";
 import { connect as connectNats } from "nats";
-import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test, vi } from "vitest";
 import { AdminClient, type TlsOptions } from "../../client/index.ts";
 import { BrokerCluster, HOST, type BrokerProcess } from "../support/broker-cluster.ts";
 import { makeAuthority, type Identity } from "../support/certificates.ts";
@@ -104,6 +104,16 @@ test.each<[string, TlsOptions | undefined, RegExp]>([
   const refusal = { code: "Unavailable", message: expect.stringMatching(cause) };
   await expect(adminWith(tls).stations.list()).rejects.toMatchObject(refusal);
   await expect(clientOf(cluster, { tls, timeoutMs: 2000 }).producer("orders")).rejects.toMatchObject(refusal);
+});
+
+test("NODE_TLS_REJECT_UNAUTHORIZED does not make a client trust a stranger", async () => {
+  vi.stubEnv("NODE_TLS_REJECT_UNAUTHORIZED", "0");
+  onTestFinished(() => void vi.unstubAllEnvs());
+  const tls = { ...client, ca: undefined };
+  await expect(adminWith(tls).stations.list()).rejects.toMatchObject({ code: "Unavailable" });
+  await expect(clientOf(cluster, { tls, timeoutMs: 2000 }).producer("orders")).rejects.toThrow(
+    /self-signed|unable to verify/,
+  );
 });
 
 test.each([undefined, "localhost"])(
