@@ -15,9 +15,10 @@ export interface Endpoint {
 
 /** Begins anywhere among the addresses. A frozen broker still takes connections, and must not get every try. */
 const lookup: LookupFunction = (host, options, found) =>
-  dns.lookup(host, { ...options, all: true }, (error, addresses = []) => {
+  dns.lookup(host, { ...options, all: true }, (error, addresses) => {
+    if (error) return found(error, []);
     const first = Math.floor(Math.random() * addresses.length);
-    found(error, [...addresses.slice(first), ...addresses.slice(0, first)]);
+    found(null, [...addresses.slice(first), ...addresses.slice(0, first)]);
   });
 
 export function dial({ host, port, tls }: Endpoint): Socket {

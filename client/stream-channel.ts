@@ -1,5 +1,5 @@
 // Carries the streams of the Data service on Node's own HTTP/2. The client of grpc-js would copy each batch into fresh
-// memory and pass it through five layers, which takes about a quarter of a busy producer's time.
+// memory and pass it through several layers, which costs a busy producer about a tenth of its rate.
 
 import { Metadata, status, type ServiceError } from "@grpc/grpc-js";
 import { type ClientHttp2Session, connect, constants, type IncomingHttpHeaders } from "node:http2";
@@ -136,8 +136,12 @@ export class StreamChannel {
 
     const isWritable = (): boolean => !isOver && !call.writableEnded && !call.destroyed;
     return {
-      write: (request) => void (isWritable() && call.write(framed(request))),
-      end: () => void (isWritable() && call.end()),
+      write(request) {
+        if (isWritable()) call.write(framed(request));
+      },
+      end() {
+        if (isWritable()) call.end();
+      },
       cancel,
     };
   }
