@@ -1,23 +1,39 @@
-// Gives the garbage collector room. V8 counts short-lived buffers towards the growth that starts a full collection, and
-// lets a small heap grow by little, so a busy broker would collect ten times a second and lose a third of its speed.
+// Sizes the garbage collector's room, for old objects and for young ones.
 
 import { constants, type NodeGCPerformanceDetail, PerformanceObserver } from "node:perf_hooks";
-import { getHeapStatistics, setFlagsFromString } from "node:v8";
+import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from "node:v8";
 
+/**
+ * V8 counts short-lived buffers towards the growth that starts a full collection, and lets a small heap grow by little,
+ * so without this a busy broker would collect ten times a second and lose a third of its speed.
+ */
 const HEADROOM_BYTES = 96 * 1024 * 1024;
+/** Node.js 20's own limit. Node.js 24 would take four times as much, and the flag for that is read only at the start. */
+const YOUNG_BYTES_MAX = 32 * 1024 * 1024;
 
 /** How far the heap may grow before the next full collection. 0 leaves it to V8, which is generous to a large heap. */
 function growthPercent(liveBytes: number): number {
   return liveBytes < HEADROOM_BYTES ? Math.round((100 * HEADROOM_BYTES) / liveBytes) : 0;
 }
 
-/** It changes a setting of the whole process, so it is for one that runs nothing but a broker. */
+function adjustOld(): void {
+  setFlagsFromString(`--heap-growing-percent=${growthPercent(getHeapStatistics().used_heap_size)}`);
+}
+
+const isYoungFull = (): boolean =>
+  getHeapSpaceStatistics().some(
+    ({ space_name, space_size }) => space_name === "new_space" && space_size >= YOUNG_BYTES_MAX,
+  );
+
+/** It changes settings of the whole process, so it is for one that runs nothing but a broker. */
 export function keepHeapHeadroom(): void {
-  const adjust = (): void =>
-    setFlagsFromString(`--heap-growing-percent=${growthPercent(getHeapStatistics().used_heap_size)}`);
-  adjust();
+  let isHeld = false;
+  adjustOld();
   new PerformanceObserver((list) => {
     const kinds = list.getEntries().map((entry) => (entry as { detail?: NodeGCPerformanceDetail }).detail?.kind);
-    if (kinds.includes(constants.NODE_PERFORMANCE_GC_MAJOR)) adjust();
+    if (kinds.includes(constants.NODE_PERFORMANCE_GC_MAJOR)) adjustOld();
+    if (isYoungFull() === isHeld) return;
+    isHeld = !isHeld;
+    setFlagsFromString(`--semi-space-growth-factor=${isHeld ? 1 : 2}`);
   }).observe({ entryTypes: ["gc"] });
 }
