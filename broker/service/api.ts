@@ -18,7 +18,7 @@ import type {
   StationClient,
   TieringReport,
 } from "./insight-api.ts";
-import type { DeadLetters, Messages } from "./message-api.ts";
+import type { DeadLetters, Messages, PartitionRef } from "./message-api.ts";
 import type { ActiveSchema, Schemas } from "./schema-api.ts";
 import type { Streams } from "./stream-api.ts";
 import type { SentWebhook, Webhooks } from "./webhook-api.ts";
@@ -197,6 +197,8 @@ export interface Stations {
   list(): Promise<Station[]>;
   /** Asks the leader of each partition. */
   partitions(name: string): Promise<PartitionInfo[]>;
+  /** Asks only its own leader, so the station's other partitions neither slow it nor fail it. */
+  partition(target: PartitionRef): Promise<PartitionInfo>;
   /** Its producers and consumers, on the brokers that answer. Root, management users and viewers. */
   clients(name: string): Promise<StationClient[]>;
   /** The active version of the station's schema, if it has one. */

@@ -100,6 +100,7 @@ export function stationsOf(context: Context, access: Access, index: StationIndex
     async partitions(text) {
       return Promise.all((await currentPartitions(context, access, "use", text)).map(describe));
     },
+    partition: async ({ station, partition }) => describe(new PartitionAddress(context, await get(station), partition)),
     async clients(text) {
       const { name } = await get(text);
       access.requireObserver("see a station's clients");

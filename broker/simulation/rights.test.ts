@@ -52,6 +52,7 @@ const CALLS = [
   ["stations.get", ACQUAINTED, ["orders"]],
   ["stations.list", LOGGED_IN, []],
   ["stations.partitions", ACQUAINTED, ["orders"]],
+  ["stations.partition", ACQUAINTED, [{ station: "orders", partition: 1 }]],
   ["stations.clients", [...MANAGERS, "viewer"], ["orders"]],
   ["stations.activeSchema", ACQUAINTED, ["orders"]],
   ["stations.capturing", UNCHECKED, ["a.b"]],

@@ -5,7 +5,15 @@ import { connect, headers } from "@nats-io/transport-node";
 import { expect, onTestFinished, test } from "vitest";
 import type { BrokerProcess, Login } from "../support/broker-cluster.ts";
 import { sharedCluster } from "../support/fixtures.ts";
-import { connectMemphis, fetchExactly, followerOf, produceAll, rootOf, textsOf } from "../support/memphis.ts";
+import {
+  connectMemphis,
+  fetchExactly,
+  followerOf,
+  produceAll,
+  restartKilled,
+  rootOf,
+  textsOf,
+} from "../support/memphis.ts";
 
 const cluster = sharedCluster();
 const SECOND = 1_000_000_000;
@@ -366,6 +374,20 @@ test("what is wrong or not supported is named in an error, and changes nothing",
       .toMatchObject({ answer: { error: { description: expect.stringContaining(cause) } } });
   }
   expect((await manager.streams.info("errors")).state).toMatchObject({ messages: 1, consumer_count: 0 });
+});
+
+test("a stream is described while another partition of its station has no leader", async () => {
+  await cluster().admin().stations.ensure("apart", { partitions: 3, replicas: 1 });
+  const [kept, lost] = [await cluster().leaderOf("apart", 1), await cluster().leaderOf("apart", 2)];
+  const { js, manager } = await open(kept);
+  await js.publish("apart$1.final", "a");
+  await manager.consumers.add("apart$1", { durable_name: "audit", ack_policy: "explicit" });
+  await lost.kill();
+  onTestFinished(() => restartKilled(cluster()));
+
+  expect((await manager.streams.info("apart$1")).state).toMatchObject({ messages: 1, consumer_count: 1 });
+  expect(await manager.consumers.list("apart$1").next()).toMatchObject([{ name: "audit" }]);
+  expect(await manager.streams.list("apart$1.final").next()).toMatchObject([{ config: { name: "apart$1" } }]);
 });
 
 test("publishing and consuming go on while the stream's leader is killed", async () => {

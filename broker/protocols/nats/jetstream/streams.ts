@@ -35,12 +35,7 @@ export async function findStream({ session, naming }: Context, name: string): Pr
 }
 
 export async function describePartition({ session }: Context, { stream }: Found): Promise<PartitionInfo> {
-  return partitionOf(stream, await session.stations.partitions(stream.partition.station));
-}
-
-function partitionOf(stream: Stream, partitions: readonly PartitionInfo[]): PartitionInfo {
-  const info = partitions[stream.partition.partition - 1];
-  if (info === undefined) throw missingStream();
+  const info = await session.stations.partition(stream.partition);
   // A webhook is no consumer that a client could look up.
   return { ...info, groups: info.groups.filter(({ name }) => !webhookOfGroup(name)) };
 }
@@ -117,13 +112,9 @@ export async function streamNames(context: Context, body: string): Promise<objec
 export async function listStreams(context: Context, body: string): Promise<object> {
   const { offset, subject } = parseRequest(pageShape, body);
   const { paging, items } = pageOf(await streamsTaking(context, subject), offset, INFOS_PER_PAGE);
-  const describe = async (station: Station): Promise<object[]> => {
-    const partitions = await context.session.stations.partitions(station.name);
-    const own = items.filter((found) => found.station === station);
-    return own.map((found) => infoOf(context, found, partitionOf(found.stream, partitions)));
-  };
-  const stations = [...new Set(items.map(({ station }) => station))];
-  const infos = await Promise.all(stations.map((station) => describe(station).catch(noneIfMissing)));
+  const describe = async (found: Found): Promise<object> =>
+    infoOf(context, found, await describePartition(context, found));
+  const infos = await Promise.all(items.map((found) => describe(found).catch(noneIfMissing)));
   return { ...paging, streams: infos.flat() };
 }
 
