@@ -10,6 +10,13 @@ import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from "n
 const HEADROOM_BYTES = 96 * 1024 * 1024;
 /** Node.js 20's own limit. Node.js 24 would take four times as much, and the flag for that is read only at the start. */
 const YOUNG_BYTES_MAX = 32 * 1024 * 1024;
+/**
+ * V8 collects young buffers once they hold four times this many MiB, and the whole heap once any hold 64 MiB more than
+ * before. With Node.js 24's default the second always comes first, which doubles the cost of serving 1 KiB messages.
+ * Less than this makes the buffers of a read in progress old. Node.js 20 has this value built in, and no flag.
+ */
+const YOUNG_BUFFERS_FLAG = "--scavenger-max-new-space-capacity-mb=8";
+const FIRST_V8_WITH_THE_FLAG = 12;
 
 /** How far the heap may grow before the next full collection. 0 leaves it to V8, which is generous to a large heap. */
 function growthPercent(liveBytes: number): number {
@@ -28,6 +35,7 @@ const isYoungFull = (): boolean =>
 /** It changes settings of the whole process, so it is for one that runs nothing but a broker. */
 export function keepHeapHeadroom(): void {
   let isHeld = false;
+  if (Number.parseInt(process.versions.v8) >= FIRST_V8_WITH_THE_FLAG) setFlagsFromString(YOUNG_BUFFERS_FLAG);
   adjustOld();
   new PerformanceObserver((list) => {
     const kinds = list.getEntries().map((entry) => (entry as { detail?: NodeGCPerformanceDetail }).detail?.kind);

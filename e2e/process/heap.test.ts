@@ -1,4 +1,4 @@
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawnSync } from "node:child_process";
 import { expect, test } from "vitest";
 
 const MIB = 1024 * 1024;
@@ -30,4 +30,23 @@ test("a broker's room for young objects stops growing at 32 MiB", () => {
   expect(held).toBeGreaterThanOrEqual(32 * MIB);
   // Whole pages are counted, so it is a little over.
   expect(held).toBeLessThan(48 * MIB);
+});
+
+test("a broker's short-lived buffers are collected young, and V8 knows the flags that see to it", () => {
+  const program = `
+    import { constants, PerformanceObserver } from "node:perf_hooks";
+    import { setImmediate } from "node:timers/promises";
+    import { keepHeapHeadroom } from ${JSON.stringify(HEAP_URL)};
+    keepHeapHeadroom();
+    let young = 0;
+    const isYoung = ({ detail }) => detail.kind === constants.NODE_PERFORMANCE_GC_MINOR;
+    new PerformanceObserver((list) => (young += list.getEntries().filter(isYoung).length)).observe({ type: "gc" });
+    for (let turn = 0; turn < 3200; turn++) await setImmediate(Buffer.allocUnsafeSlow(${MIB}));
+    process.stdout.write(String(young));`;
+  // Collected by this thread alone, the buffers are gone at once, however busy the machine is.
+  const flags = ["--single-threaded-gc", "--input-type=module"];
+  const { stdout, stderr } = spawnSync(process.execPath, [...flags, "--eval", program], { encoding: "utf8" });
+  expect(stderr).toBe("");
+  // One for each 32 MiB makes a hundred. Without the flag, Node.js 24 makes none, and collects the whole heap instead.
+  expect(Number(stdout)).toBeGreaterThan(70);
 });
