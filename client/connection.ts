@@ -2,7 +2,7 @@
 
 import { Client, credentials, Metadata, status } from "@grpc/grpc-js";
 import { createSecureContext } from "node:tls";
-import { FLOW_CONTROL_WINDOW_BYTES } from "../proto/index.ts";
+import { FLOW_CONTROL_WINDOW_BYTES, type Pieces } from "../proto/index.ts";
 import { AUTHORIZATION_KEY, secureChannel, writeAuthorization, type Method } from "../proto/index.ts";
 import { fromServiceError, RailheadError, translate, type Target } from "./errors.ts";
 import { type Stream, StreamChannel } from "./stream-channel.ts";
@@ -110,7 +110,7 @@ export class Connection {
   }
 
   /** `ended` comes after the last response, with no error if the broker ended it with OK. */
-  stream(path: string, receive: (response: Buffer) => void, ended: (error?: RailheadError) => void): Stream {
+  stream(path: string, receive: (response: Pieces) => void, ended: (error?: RailheadError) => void): Stream {
     return translate("InvalidArgument", () =>
       this.#streams.open(path, receive, (outcome) =>
         ended(outcome.code === status.OK ? undefined : fromServiceError(outcome, this.#target, this.#timeoutMs)),

@@ -1,7 +1,8 @@
 // Hands a group's messages to a loop, and gives the broker credit for as many as it may prefetch.
 
 import { randomUUID } from "node:crypto";
-import { consumeMethod, type ConsumeRequest, type ConsumeResponse, type Deliveries } from "../proto/index.ts";
+import { consumeMethod, decodeConsumed } from "../proto/index.ts";
+import type { ConsumeRequest, ConsumeResponse, Deliveries, Pieces } from "../proto/index.ts";
 import { Answers } from "./answers.ts";
 import type { Consumer, ConsumerOptions, Message } from "./data-types.ts";
 import { RailheadError } from "./errors.ts";
@@ -29,7 +30,7 @@ export class StreamConsumer<Value> implements Consumer<Value> {
   readonly #surroundings: Surroundings;
   readonly #options: ConsumerOptions;
   readonly #limits: { readonly messages: number; readonly bytes: number; readonly extensionMs: number };
-  readonly #link: Link<ConsumeRequest, ConsumeResponse>;
+  readonly #link: Link<ConsumeRequest, ConsumeResponse<Pieces>>;
   readonly #answers: Answers;
   readonly #held = new Holdings<Value>();
   /** The calls of `next` that wait for a message. */
@@ -71,6 +72,7 @@ export class StreamConsumer<Value> implements Consumer<Value> {
     ];
     this.#link = new Link(surroundings.brokers, consumeMethod, {
       opening: () => ({ open: { ...open, settings: this.#hasJoined ? undefined : settings } }),
+      decode: decodeConsumed,
       receive: (response) => this.#receive(response),
       up: () => {
         this.#hasJoined = true;
@@ -200,7 +202,7 @@ export class StreamConsumer<Value> implements Consumer<Value> {
     this.#link.send({ credit: { messages, bytes } });
   }
 
-  #receive({ ackWaitMs, station, deliveries, settled, stopped }: ConsumeResponse): void {
+  #receive({ ackWaitMs, station, deliveries, settled, stopped }: ConsumeResponse<Pieces>): void {
     if (ackWaitMs > 0 && ackWaitMs !== this.#ackWaitMs) {
       this.#ackWaitMs = ackWaitMs;
       clearInterval(this.#timer);
@@ -223,11 +225,10 @@ export class StreamConsumer<Value> implements Consumer<Value> {
     this.#grant();
   }
 
-  #unpack({ partition, groupToken, messages, runs }: Deliveries, onAnswered: () => void): Delivery<Value>[] {
+  #unpack({ partition, groupToken, messages, runs }: Deliveries<Pieces>, onAnswered: () => void): Delivery<Value>[] {
     const { data, headerLengths, payloadLengths } = messages;
     const { openTelemetry } = this.#surroundings;
     const all: Delivery<Value>[] = [];
-    let start = 0;
     for (const run of runs) {
       const coding = this.#codings.get(`${run.schemaName} ${run.schemaVersion}`) ?? (this.#codings.get("") as Coding);
       const origin = {
@@ -235,17 +236,18 @@ export class StreamConsumer<Value> implements Consumer<Value> {
         partition,
         groupToken,
         run,
-        data,
         coding,
         answers: this.#answers,
         openTelemetry,
         onAnswered,
       };
       for (let place = 0; place < run.count && all.length < payloadLengths.length; place++) {
-        const payloadStart = headerLengths.length > 0 ? start + (headerLengths[all.length] ?? 0) : start;
-        const end = payloadStart + (payloadLengths[all.length] ?? 0);
-        all.push(new Delivery<Value>(origin, run.sequence + place, start, payloadStart, end));
-        start = end;
+        const headerBytes = headerLengths.length > 0 ? (headerLengths[all.length] ?? 0) : 0;
+        const bytes = headerBytes + (payloadLengths[all.length] ?? 0);
+        const start = data.take(bytes);
+        all.push(
+          new Delivery<Value>(origin, run.sequence + place, data.source, start, start + headerBytes, start + bytes),
+        );
       }
     }
     return all;

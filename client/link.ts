@@ -1,6 +1,13 @@
 // A stream to some broker that is opened again, at the next one, whenever it breaks or falls silent.
 
-import { adminMethods, HEARTBEAT_MS, type Method, type StationRequest, type StreamStation } from "../proto/index.ts";
+import {
+  adminMethods,
+  HEARTBEAT_MS,
+  type Method,
+  type Pieces,
+  type StationRequest,
+  type StreamStation,
+} from "../proto/index.ts";
 import type { Brokers, Lease } from "./brokers.ts";
 import { type ErrorCode, RailheadError, translate } from "./errors.ts";
 import type { Stream } from "./stream-channel.ts";
@@ -16,6 +23,7 @@ const PASSING: readonly ErrorCode[] = ["Unavailable", "DeadlineExceeded", "Inter
 export interface LinkOwner<Request, Response> {
   /** The first request of each stream. */
   opening(): Request;
+  decode(response: Pieces): Response;
   receive(response: Response): void;
   /** A stream has been opened, and its first response received. */
   up(): void;
@@ -30,7 +38,7 @@ export class Link<Request, Response extends { readonly station?: StreamStation |
   /** Why the last stream broke, until another is up. */
   trouble: RailheadError | undefined;
   readonly #brokers: Brokers;
-  readonly #method: Method<Request, Response>;
+  readonly #method: Method<Request, unknown>;
   readonly #owner: LinkOwner<Request, Response>;
   #attempt: { readonly lease: Lease; stream?: Stream } | undefined;
   /** The watch over a stream, or the pause before the next. */
@@ -41,7 +49,7 @@ export class Link<Request, Response extends { readonly station?: StreamStation |
   #ended: Deferred | undefined;
   #creation: { readonly name: string; readonly settings: StationRequest } | undefined;
 
-  constructor(brokers: Brokers, method: Method<Request, Response>, owner: LinkOwner<Request, Response>) {
+  constructor(brokers: Brokers, method: Method<Request, unknown>, owner: LinkOwner<Request, Response>) {
     this.#brokers = brokers;
     this.#method = method;
     this.#owner = owner;
@@ -118,10 +126,10 @@ export class Link<Request, Response extends { readonly station?: StreamStation |
     begin().catch(broke);
   }
 
-  #receive(bytes: Buffer): void {
+  #receive(bytes: Pieces): void {
     let response: Response;
     try {
-      response = translate("Unsupported", () => this.#method.response.decode(bytes));
+      response = translate("Unsupported", () => this.#owner.decode(bytes));
     } catch (error) {
       return this.#broke(error as RailheadError);
     }

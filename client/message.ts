@@ -1,4 +1,4 @@
-// A delivered message. It is a view of its batch, and reads nothing until it is asked.
+// A delivered message. It is a view of the bytes that it came in, and reads nothing until it is asked.
 
 import { messageOf } from "../broker/base/errors.ts";
 import { type HeaderField, headerFields } from "../broker/base/header-block.ts";
@@ -14,7 +14,6 @@ import { traceIn } from "./trace.ts";
 export interface Origin extends Source {
   readonly station: string;
   readonly run: Run;
-  readonly data: Buffer;
   readonly coding: Coding;
   readonly answers: Answers;
   readonly openTelemetry: OpenTelemetry | undefined;
@@ -37,15 +36,17 @@ export class Delivery<Value> implements Message<Value>, Holding {
   sinceMs = 0;
   extendedAtMs = 0;
   readonly #origin: Origin;
+  readonly #source: Buffer;
   readonly #start: number;
   readonly #payloadStart: number;
   readonly #end: number;
   #fields: HeaderField[] | undefined;
   #decoded: { readonly value: Value } | undefined;
 
-  constructor(origin: Origin, sequence: number, start: number, payloadStart: number, end: number) {
+  constructor(origin: Origin, sequence: number, source: Buffer, start: number, payloadStart: number, end: number) {
     this.#origin = origin;
     this.sequence = sequence;
+    this.#source = source;
     this.#start = start;
     this.#payloadStart = payloadStart;
     this.#end = end;
@@ -89,7 +90,7 @@ export class Delivery<Value> implements Message<Value>, Holding {
   }
 
   get data(): Buffer {
-    return this.#origin.data.subarray(this.#payloadStart, this.#end);
+    return this.#source.subarray(this.#payloadStart, this.#end);
   }
 
   /** Of its headers and payload. */
@@ -109,7 +110,7 @@ export class Delivery<Value> implements Message<Value>, Holding {
   }
 
   text(): string {
-    return this.#origin.data.toString("utf8", this.#payloadStart, this.#end);
+    return this.#source.toString("utf8", this.#payloadStart, this.#end);
   }
 
   header(name: string): string | undefined {
@@ -164,7 +165,7 @@ export class Delivery<Value> implements Message<Value>, Holding {
   }
 
   get #headerFields(): HeaderField[] {
-    return (this.#fields ??= headerFields(this.#origin.data.subarray(this.#start, this.#payloadStart)));
+    return (this.#fields ??= headerFields(this.#source.subarray(this.#start, this.#payloadStart)));
   }
 
   /** What `console.log` shows. */

@@ -69,6 +69,7 @@ export class StreamProducer<Value> implements Producer<Value> {
     const open = { station, session: randomUUID(), name: options.name ?? "" };
     this.#link = new Link(surroundings.brokers, publishMethod, {
       opening: () => ({ open }),
+      decode: (response) => publishMethod.response.decode(response.peek()),
       receive: (response) => this.#receive(response),
       up: () => {
         for (const lane of this.#lanes.values()) lane.sendAgain(this.#write);

@@ -37,7 +37,7 @@ async function served(handle) {
 
 function open(connection) {
   const [responses, ended] = [[], deferred()];
-  const stream = connection.stream("/t/T", (response) => responses.push(response), ended.resolve);
+  const stream = connection.stream("/t/T", (response) => responses.push(response.peek()), ended.resolve);
   return { stream, responses, ended: ended.promise };
 }
 

@@ -6,7 +6,7 @@ import { type ClientHttp2Session, connect, constants, type IncomingHttpHeaders }
 import type { Socket } from "node:net";
 import { messageOf } from "../broker/base/errors.ts";
 import { AUTHORIZATION_KEY, ERROR_CODE_KEY, FLOW_CONTROL_WINDOW_BYTES } from "../proto/index.ts";
-import { FRAME_PREFIX_BYTES, framed, FrameReader, isCompressed } from "../proto/index.ts";
+import { FRAME_PREFIX_BYTES, framed, FrameReader, isCompressed, type Pieces } from "../proto/index.ts";
 import { dial, type Endpoint } from "./dial.ts";
 import { NO_CONNECTION } from "./errors.ts";
 
@@ -81,7 +81,7 @@ export class StreamChannel {
   }
 
   /** `ended` comes after the last response, and never before this has returned. */
-  open(path: string, receive: (response: Buffer) => void, ended: (outcome: ServiceError) => void): Stream {
+  open(path: string, receive: (response: Pieces) => void, ended: (outcome: ServiceError) => void): Stream {
     const line = this.#line();
     const call = line.session.request({
       ":method": "POST",
@@ -107,10 +107,10 @@ export class StreamChannel {
       cancel();
       ended(how);
     }
-    function read(chunk: Buffer): Buffer[] {
+    function read(chunk: Buffer): Pieces[] {
       try {
         const frames = reader.write(chunk);
-        if (!frames.some(isCompressed)) return frames;
+        if (!frames.some((frame) => isCompressed(frame.peek(1)))) return frames;
         finish(statusOf(status.INTERNAL, "A response is compressed, which this client did not ask for."));
       } catch (error) {
         finish(statusOf(status.RESOURCE_EXHAUSTED, messageOf(error)));
@@ -127,7 +127,10 @@ export class StreamChannel {
     });
     call.once("trailers", (trailers: IncomingHttpHeaders) => (outcome = statusIn(trailers)));
     call.on("data", (chunk: Buffer) => {
-      for (const frame of isOver ? [] : read(chunk)) if (!isOver) receive(frame.subarray(FRAME_PREFIX_BYTES));
+      for (const frame of isOver ? [] : read(chunk)) {
+        frame.skip(FRAME_PREFIX_BYTES);
+        if (!isOver) receive(frame);
+      }
     });
     // The trailers, or the connection's own error, can come just after the stream's end.
     const settle = (): void => void setImmediate(() => finish(outcome ?? lossOf(line)));

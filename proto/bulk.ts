@@ -1,12 +1,16 @@
 // Encodes a message whose innermost field holds a batch's data. The generated encoder would copy that data once for
-// each level around it. Fields may come in any order, so here it comes last, and all else is written before it.
+// each level around it. Fields may come in any order, so here it comes last, and all else is written before it. A reader
+// that finds it there can leave it where it arrived.
 
-import type protobuf from "protobufjs/minimal.js";
+import protobuf from "protobufjs/minimal.js";
+import type { Pieces } from "./pieces.ts";
 
 /** Below this, a copy is cheaper than a buffer of its own. */
 const ROOMY_BYTES_MIN = 32 * 1024;
 const HEADROOM_BYTES = 32 * 1024;
 const LENGTH_DELIMITED = 2;
+/** How far a reader looks for the data's start. Most batches' other fields fit in the first piece that arrives. */
+const HEAD_BYTES = [12 * 1024, 128 * 1024];
 
 const roomy = new WeakSet<ArrayBufferLike>();
 
@@ -47,4 +51,39 @@ export function encodeAround(
   const whole = withRoomBefore(data, head.length);
   whole.set(head);
   return whole;
+}
+
+/**
+ * Undoes `encodeAround`: gives the same message with no data, and leaves only the data in `pieces`. `fields` lead to it
+ * from the outside in. It reads nothing, and gives undefined, unless the message ends with its data.
+ */
+export function takeAround(pieces: Pieces, fields: readonly number[]): Buffer | undefined {
+  for (const bytes of HEAD_BYTES) {
+    if (bytes >= pieces.length) break;
+    const reader = protobuf.Reader.create(pieces.peek(bytes));
+    try {
+      const emptied = readWithoutData(reader, pieces.length, fields);
+      pieces.skip(reader.pos);
+      return emptied;
+    } catch {
+      // The data lies further on, or elsewhere. If the message is bad, decoding the whole of it will say how.
+    }
+  }
+  return undefined;
+}
+
+function readWithoutData(reader: protobuf.Reader, end: number, [field, ...inner]: readonly number[]): Buffer {
+  if (field === undefined) return Buffer.alloc(0);
+  for (const start = reader.pos; ;) {
+    const [othersEnd, tag] = [reader.pos, reader.uint32()];
+    if (tag !== ((field << 3) | LENGTH_DELIMITED)) {
+      reader.skipType(tag & 7);
+      continue;
+    }
+    if (reader.uint32() + reader.pos !== end) throw new Error("The field is not the last.");
+    const last = protobuf.Writer.create()
+      .uint32(tag)
+      .bytes(readWithoutData(reader, end, inner));
+    return Buffer.concat([reader.buf.subarray(start, othersEnd), last.finish()]);
+  }
 }

@@ -1,6 +1,7 @@
 import { randomFillSync } from "node:crypto";
 import { expect, test } from "vitest";
-import { allocateData, consumeMethod, publishMethod } from "./index.ts";
+import { railhead } from "./generated/data.js";
+import { allocateData, consumeMethod, decodeConsumed, Pieces, publishMethod } from "./index.ts";
 
 // The sizes lie on both sides of the one from which data is not copied, and the last has more lengths than fit before it.
 test.each([
@@ -27,4 +28,58 @@ test.each([
     messages: before,
   });
   expect(response.ackWaitMs).toBe(5);
+});
+
+function cut(bytes, size) {
+  const count = Math.ceil(bytes.length / size);
+  return Array.from({ length: count }, (_, place) => Buffer.from(bytes.subarray(place * size, (place + 1) * size)));
+}
+
+function deliveryOf(count, each) {
+  const data = randomFillSync(Buffer.alloc(count * each));
+  const messages = { payloadLengths: Array(count).fill(each - 1), headerLengths: Array(count).fill(1), data };
+  const runs = [{ sequence: 1, count, timeMs: 2, deliveryCount: 3, schemaName: "", schemaVersion: 0 }];
+  return { ackWaitMs: 5, deliveries: { partition: 2, groupToken: "1-2", messages, runs, schemas: [] } };
+}
+
+const ENCODERS = {
+  "the broker": (response) => consumeMethod.response.encode(response),
+  "the order of the fields": (response) => Buffer.from(railhead.data.v1.ConsumeResponse.encode(response).finish()),
+  "a later broker, with a field after the data": (response) =>
+    Buffer.concat([consumeMethod.response.encode(response), Buffer.from([0x78, 1])]),
+};
+
+test.each([
+  ["the broker", 3, 10, false],
+  ["the broker", 1000, 1024, true],
+  ["the broker", 10_000, 128, true],
+  ["the broker", 100_000, 2, false],
+  ["the order of the fields", 1000, 1024, false],
+  ["a later broker, with a field after the data", 1000, 1024, false],
+])(
+  "a delivery laid out by %s, of %i messages of %i bytes, is read from pieces",
+  (layout, count, each, isLeftInPlace) => {
+    const sent = deliveryOf(count, each);
+    const pieces = cut(ENCODERS[layout](sent), 16);
+    const { ackWaitMs, deliveries } = decodeConsumed(new Pieces(pieces));
+    const { data, ...lengths } = deliveries.messages;
+    const { data: sentData, ...sentLengths } = sent.deliveries.messages;
+    expect({ ackWaitMs, ...deliveries, messages: lengths }).toEqual({
+      ackWaitMs: 5,
+      ...sent.deliveries,
+      messages: sentLengths,
+    });
+    expect(data.peek().equals(sentData)).toBe(true);
+    data.skip(data.length - 1);
+    data.take(1);
+    expect(data.source === pieces.at(-1)).toBe(isLeftInPlace);
+  },
+);
+
+test("a large delivery that is cut short, or whose lengths are wrong, is refused", () => {
+  const sent = deliveryOf(100, 1024);
+  const read = (bytes) => () => decodeConsumed(new Pieces(cut(bytes, 16_384)));
+  expect(read(consumeMethod.response.encode(sent).subarray(0, -1))).toThrow("out of range");
+  sent.deliveries.messages.payloadLengths[0]++;
+  expect(read(consumeMethod.response.encode(sent))).toThrow("add up to 102401, but the data has 102400 bytes");
 });

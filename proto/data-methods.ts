@@ -1,12 +1,13 @@
 // The two streams of the Data service: their paths, their codecs and their limits.
 
-import { encodeAround } from "./bulk.ts";
+import { encodeAround, takeAround } from "./bulk.ts";
 import type * as plain from "./data-types.ts";
 import { asBuffer, required, uint32, uint64 } from "./fields.ts";
 import { railhead } from "./generated/data.js";
 import { readPolicyChanges, writePolicy } from "./group-policy.ts";
 import type { Position } from "./message-types.ts";
 import { codec, type Codec, type Method } from "./method.ts";
+import { Pieces } from "./pieces.ts";
 
 export type * from "./data-types.ts";
 
@@ -29,10 +30,17 @@ const bytesOf = (bytes: Uint8Array | null | undefined): Buffer => asBuffer(bytes
 const numberOf = (value: number | { toNumber(): number } | null | undefined): number =>
   typeof value === "object" && value !== null ? value.toNumber() : (value ?? 0);
 
-function readMessages(fields: railhead.data.v1.Messages.$Properties | null | undefined): plain.PackedMessages {
+/** Gives a batch's data, from what its field holds. */
+type DataOf<Data> = (held: Buffer) => Data;
+const asHeld: DataOf<Buffer> = (held) => held;
+
+function readMessages<Data extends Buffer | Pieces>(
+  fields: railhead.data.v1.Messages.$Properties | null | undefined,
+  dataOf: DataOf<Data>,
+): plain.PackedMessages<Data> {
   const given = required(fields, "messages");
   const [payloadLengths, headerLengths] = [given.payloadLengths ?? [], given.headerLengths ?? []];
-  const data = bytesOf(given.data);
+  const data = dataOf(bytesOf(given.data));
   if (headerLengths.length > 0 && headerLengths.length !== payloadLengths.length) {
     throw new Error(`There are ${headerLengths.length} header lengths for ${payloadLengths.length} payload lengths.`);
   }
@@ -133,10 +141,13 @@ const readSettle = (settle: railhead.data.v1.Settle.$Properties): plain.Settle =
   releases: (settle.releases ?? []).map((one) => ({ ...readRange(one), deliveryCount: one.deliveryCount ?? 0 })),
 });
 
-const readDeliveries = (deliveries: railhead.data.v1.Deliveries.$Properties): plain.Deliveries => ({
+const readDeliveries = <Data extends Buffer | Pieces>(
+  deliveries: railhead.data.v1.Deliveries.$Properties,
+  dataOf: DataOf<Data>,
+): plain.Deliveries<Data> => ({
   partition: deliveries.partition ?? 0,
   groupToken: deliveries.groupToken ?? "",
-  messages: readMessages(deliveries.messages),
+  messages: readMessages(deliveries.messages, dataOf),
   runs: (deliveries.runs ?? []).map((run) => ({
     sequence: numberOf(run.sequence),
     count: run.count ?? 0,
@@ -146,6 +157,17 @@ const readDeliveries = (deliveries: railhead.data.v1.Deliveries.$Properties): pl
     schemaVersion: run.schemaVersion ?? 0,
   })),
   schemas: (deliveries.schemas ?? []).map(readSchema),
+});
+
+const readConsumed = <Data extends Buffer | Pieces>(
+  { ackWaitMs, station, deliveries, settled, stopped }: railhead.data.v1.ConsumeResponse.$Properties,
+  dataOf: DataOf<Data>,
+): plain.ConsumeResponse<Data> => ({
+  ackWaitMs: numberOf(ackWaitMs),
+  station: optional(station, readStation),
+  deliveries: optional(deliveries, (fields) => readDeliveries(fields, dataOf)),
+  settled: optional(settled, ({ id, failure }) => ({ id: numberOf(id), failure: optional(failure, readFailure) })),
+  stopped: stopped ?? undefined,
 });
 
 /** The numbers of the fields that lead to a batch's data. */
@@ -189,7 +211,7 @@ export const publishMethod: Method<plain.PublishRequest, plain.PublishResponse> 
           partition: partition ?? 0,
           number: numberOf(number),
           mark: numberOf(mark),
-          messages: readMessages(messages),
+          messages: readMessages(messages, asHeld),
         })),
       }),
     ),
@@ -229,16 +251,15 @@ export const consumeMethod: Method<plain.ConsumeRequest, plain.ConsumeResponse> 
     codec(
       v1.ConsumeResponse,
       (response: plain.ConsumeResponse) => response,
-      ({ ackWaitMs, station, deliveries, settled, stopped }) => ({
-        ackWaitMs: numberOf(ackWaitMs),
-        station: optional(station, readStation),
-        deliveries: optional(deliveries, readDeliveries),
-        settled: optional(settled, ({ id, failure }) => ({
-          id: numberOf(id),
-          failure: optional(failure, readFailure),
-        })),
-        stopped: stopped ?? undefined,
-      }),
+      (response) => readConsumed(response, asHeld),
     ),
   ),
 };
+
+/** As `consumeMethod.response.decode`, but a large delivery's data stays in the pieces. */
+export function decodeConsumed(pieces: Pieces): plain.ConsumeResponse<Pieces> {
+  const emptied = takeAround(pieces, [FIELD.deliveries, FIELD.deliveredMessages, FIELD.data]);
+  return readConsumed(v1.ConsumeResponse.decode(emptied ?? pieces.peek()), (held) =>
+    emptied ? pieces : new Pieces([held]),
+  );
+}

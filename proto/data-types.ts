@@ -3,10 +3,10 @@
 import type { PolicyChanges } from "./group-policy.ts";
 import type { Position } from "./message-types.ts";
 
-export interface PackedMessages {
+export interface PackedMessages<Data = Buffer> {
   readonly payloadLengths: number[];
   readonly headerLengths: number[];
-  readonly data: Buffer;
+  readonly data: Data;
 }
 
 export interface StreamSchema {
@@ -115,10 +115,10 @@ export interface Run extends Range {
   readonly schemaVersion: number;
 }
 
-export interface Deliveries {
+export interface Deliveries<Data = Buffer> {
   readonly partition: number;
   readonly groupToken: string;
-  readonly messages: PackedMessages;
+  readonly messages: PackedMessages<Data>;
   readonly runs: Run[];
   readonly schemas: StreamSchema[];
 }
@@ -128,10 +128,10 @@ export interface Settled {
   readonly failure?: Failure | undefined;
 }
 
-export interface ConsumeResponse {
+export interface ConsumeResponse<Data = Buffer> {
   readonly ackWaitMs: number;
   readonly station?: StreamStation | undefined;
-  readonly deliveries?: Deliveries | undefined;
+  readonly deliveries?: Deliveries<Data> | undefined;
   readonly settled?: Settled | undefined;
   readonly stopped?: boolean | undefined;
 }

@@ -1,6 +1,7 @@
 // The frames in which gRPC carries the messages of a stream.
 
 import { withRoomBefore } from "./bulk.ts";
+import { Pieces } from "./pieces.ts";
 
 /** A byte that says whether the message is compressed, and four for its length. */
 export const FRAME_PREFIX_BYTES = 5;
@@ -33,8 +34,8 @@ export class FrameReader {
   }
 
   /** Gives the frames that this chunk completes, each with its prefix. */
-  write(chunk: Buffer): Buffer[] {
-    const frames: Buffer[] = [];
+  write(chunk: Buffer): Pieces[] {
+    const frames: Pieces[] = [];
     for (let at = 0; at < chunk.length;) {
       const end = Math.min(chunk.length, at + (this.#frameBytes ?? FRAME_PREFIX_BYTES) - this.#filled);
       if (this.#borrowed) chunk.copy(this.#borrowed, this.#filled, at, end);
@@ -56,8 +57,8 @@ export class FrameReader {
     this.#borrowed?.set(prefix);
   }
 
-  #finish(): Buffer {
-    const frame = this.#borrowed?.subarray(0, this.#filled) ?? Buffer.concat(this.#pieces);
+  #finish(): Pieces {
+    const frame = new Pieces(this.#borrowed ? [this.#borrowed.subarray(0, this.#filled)] : this.#pieces);
     this.#pieces = [];
     this.#borrowed = this.#frameBytes = undefined;
     this.#filled = 0;

@@ -8,4 +8,5 @@ export * from "./frames.ts";
 export { BATCH_ITEMS_MAX } from "./message-methods.ts";
 export * from "./metadata.ts";
 export type { Method } from "./method.ts";
+export { Pieces } from "./pieces.ts";
 export { secureChannel } from "./secure-channel.ts";

@@ -30,7 +30,7 @@ export class Framing {
   }
 
   write(chunk: Buffer): Buffer[] {
-    return this.#reader.write(chunk);
+    return this.#reader.write(chunk).map((frame) => frame.peek());
   }
 
   /** Nothing reads this request any more, so its memory may hold another. */
