@@ -14,6 +14,7 @@ import { explain } from "./explain.ts";
 import { BadKeyword, isKeyword } from "./keywords.ts";
 import { parsePayload, textOf } from "./payload.ts";
 import { closureOf, hasOwnLimits, innerRules, inPlaceRules, type Rule } from "./rule.ts";
+import { Skimmer } from "./skim.ts";
 import { isObject } from "./values.ts";
 import { TooCostly, Work } from "./work.ts";
 
@@ -33,6 +34,7 @@ export const format: Format = {
 function validatorOf(root: Rule): Validator {
   const work = new Work(CHECK_STEPS_MAX);
   const evaluator = new Evaluator(work);
+  const skimmer = new Skimmer(root);
   const findViolation = (payload: Buffer): string | undefined => {
     let value: unknown;
     try {
@@ -48,7 +50,7 @@ function validatorOf(root: Rule): Validator {
       return `the payload cannot be checked against this schema: ${messageOf(error)}`;
     }
   };
-  return (payload) => findViolation(payload)?.slice(0, REASON_LENGTH_MAX);
+  return (payload) => (skimmer.proves(payload) ? undefined : findViolation(payload)?.slice(0, REASON_LENGTH_MAX));
 }
 
 function readSchema(text: string): Rule {

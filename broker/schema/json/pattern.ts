@@ -8,6 +8,9 @@ import type { Work } from "./work.ts";
 const MOVES_REMEMBERED_MAX = 20_000;
 /** A set of states takes as much memory as this many moves. */
 const FRONTIER_IN_MOVES = 10;
+/** So many of a schema's sets of states also keep their moves on ASCII in a table, which is quicker than a map. */
+const TABLES_MAX = 64;
+const TABLE_LENGTH = 2 * 128;
 const CHARACTER_SET_STEPS = 1500;
 /** The engine builds a table for each Unicode property, and for each class that ignores case. */
 const CHARACTER_TABLE_STEPS = 20_000;
@@ -35,6 +38,13 @@ interface Frontier {
   readonly matched: boolean;
   /** By twice the character, plus 1 if it is the last of the text. */
   readonly moves: Map<number, Frontier>;
+  table: (Frontier | undefined)[] | undefined;
+}
+
+/** What one schema's patterns may still remember. */
+interface Memory {
+  movesLeft: number;
+  tablesLeft: number;
 }
 
 /** Where the lookarounds match in one text. */
@@ -50,7 +60,7 @@ export class Patterns {
   readonly #work: Work;
   readonly #patterns = new Map<string, Pattern>();
   readonly #sets = new Map<string, RegExp>();
-  readonly #memory = { movesLeft: MOVES_REMEMBERED_MAX };
+  readonly #memory: Memory = { movesLeft: MOVES_REMEMBERED_MAX, tablesLeft: TABLES_MAX };
 
   constructor(work: Work) {
     this.#work = work;
@@ -87,7 +97,7 @@ export class Patterns {
 class Automaton {
   readonly #first: State;
   readonly #backwards: boolean;
-  readonly #memory: { movesLeft: number };
+  readonly #memory: Memory;
   readonly #lookarounds = new Map<Look, Automaton>();
   readonly #frontiers = new Map<string, Frontier>();
   /** Whether a move depends on the text around it, and so cannot be remembered. */
@@ -96,7 +106,7 @@ class Automaton {
   #stateCount = 0;
   #visit = 0;
 
-  constructor(term: Term, backwards: boolean, work: Work, memory: { movesLeft: number }) {
+  constructor(term: Term, backwards: boolean, work: Work, memory: Memory) {
     this.#backwards = backwards;
     this.#memory = memory;
     this.#first = this.#build(term, this.#state([]), work);
@@ -122,7 +132,7 @@ class Automaton {
       const character = backwards ? characterBefore(text, at) : (text.codePointAt(at) ?? 0);
       at += (character > 0xffff ? 2 : 1) * (backwards ? -1 : 1);
       const key = 2 * character + (at === last ? 1 : 0);
-      let next = frontier.moves.get(key);
+      let next = frontier.table && key < TABLE_LENGTH ? frontier.table[key] : frontier.moves.get(key);
       if (!next) {
         const letter = String.fromCodePoint(character);
         work.spend(10 + 2 * frontier.states.length);
@@ -130,7 +140,7 @@ class Automaton {
         next = this.#reach(passed, text, at, work, looks);
         if (!this.#needsContext && this.#memory.movesLeft > 0) {
           next = this.#remember(next, work);
-          frontier.moves.set(key, next);
+          this.#addMove(frontier, key, next);
         }
       }
       frontier = next;
@@ -163,7 +173,7 @@ class Automaton {
       else if (state.term?.kind === "character") states.push(state);
       else if (holds(state.term, text, at, looks)) for (const next of state.next) pending.push(next);
     }
-    return { states, matched, moves: this.#needsContext ? NO_MOVES : new Map() };
+    return { states, matched, moves: this.#needsContext ? NO_MOVES : new Map(), table: undefined };
   }
 
   #remember(frontier: Frontier, work: Work): Frontier {
@@ -175,6 +185,15 @@ class Automaton {
     this.#memory.movesLeft -= known ? 1 : FRONTIER_IN_MOVES + (frontier.states.length >> 2);
     if (!known) this.#frontiers.set(key, frontier);
     return known ?? frontier;
+  }
+
+  #addMove(from: Frontier, key: number, to: Frontier): void {
+    if (!from.table && this.#memory.tablesLeft > 0) {
+      this.#memory.tablesLeft--;
+      from.table = Array.from({ length: TABLE_LENGTH }, () => undefined);
+    }
+    if (from.table && key < TABLE_LENGTH) from.table[key] = to;
+    else from.moves.set(key, to);
   }
 
   #state(next: State[], term?: Term): State {

@@ -1,0 +1,179 @@
+// Proves most valid payloads valid in one pass over their text, without building their objects and arrays, which is
+// most of the cost of parsing. It only ever says yes. Whatever it doubts is parsed, and judged by the evaluator alone.
+
+import { isAscii } from "node:buffer";
+import { Evaluator } from "./evaluate.ts";
+import { ANY, type Outline, outlineOf } from "./outline.ts";
+import { type Rule, Type } from "./rule.ts";
+import { Work } from "./work.ts";
+
+/** These keep what it accepts well within the limits of a whole check, and an attempt that fails cheap. */
+const BYTES_MAX = 64 * 1024;
+const STEPS_MAX = 100_000;
+const DEPTH_MAX = 32;
+
+const code = (character: string): number => character.charCodeAt(0);
+const [QUOTE, BACKSLASH, COMMA, COLON, SPACE] = [code('"'), code("\\"), code(","), code(":"), code(" ")];
+const [OPEN_OBJECT, CLOSE_OBJECT, OPEN_ARRAY, CLOSE_ARRAY] = [code("{"), code("}"), code("["), code("]")];
+const [ZERO, NINE, POINT] = [code("0"), code("9"), code(".")];
+const [TAB, LINE_FEED, RETURN] = [code("\t"), code("\n"), code("\r")];
+/** With no more digits, a whole number is exact, and so one division rounds a decimal as parsing does. */
+const EXACT_DIGITS = 15;
+const SCALES = Array.from({ length: EXACT_DIGITS + 1 }, (_, digits) => Number(`1e${digits}`));
+/** In place of a position. */
+const DOUBT = -1;
+
+const endsWord = (unit: number): boolean =>
+  unit <= SPACE || unit === COMMA || unit === CLOSE_OBJECT || unit === CLOSE_ARRAY;
+
+function afterSpace(bytes: Buffer, from: number): number {
+  let at = from;
+  for (; at < bytes.length; at++) {
+    const unit = bytes[at] as number;
+    if (unit > SPACE || (unit !== SPACE && unit !== LINE_FEED && unit !== RETURN && unit !== TAB)) break;
+  }
+  return at;
+}
+
+/** Where the first quote, backslash or control character is. */
+function afterPlainText(bytes: Buffer, from: number): number {
+  let at = from;
+  for (; at < bytes.length; at++) {
+    const unit = bytes[at] as number;
+    if (unit === QUOTE || unit === BACKSLASH || unit < SPACE) break;
+  }
+  return at;
+}
+
+/** Where the closing quote is, if this is the key. */
+function afterKey(bytes: Buffer, from: number, key: Buffer): number {
+  const end = from + key.length;
+  if (end >= bytes.length || bytes[end] !== QUOTE) return DOUBT;
+  for (let place = 0; place < key.length; place++) if (bytes[from + place] !== key[place]) return DOUBT;
+  return end;
+}
+
+/** Each of its steps takes the position where a value begins, and gives the one after it if the value is valid. */
+export class Skimmer {
+  readonly #work = new Work(STEPS_MAX);
+  readonly #evaluator = new Evaluator(this.#work);
+  readonly #root: Outline;
+  /** The payload, unless it has other characters. Its parts are much cheaper to cut from this than to decode. */
+  #ascii = "";
+
+  constructor(root: Rule) {
+    this.#root = outlineOf(root);
+  }
+
+  proves(bytes: Buffer): boolean {
+    if (bytes.length > BYTES_MAX || !this.#root.isPlain) return false;
+    this.#work.restart();
+    this.#ascii = isAscii(bytes) ? bytes.toString("latin1") : "";
+    try {
+      const end = this.#value(this.#root, bytes, afterSpace(bytes, 0), 0);
+      return end !== DOUBT && afterSpace(bytes, end) === bytes.length;
+    } catch {
+      // A part that is not JSON, or too many steps.
+      return false;
+    }
+  }
+
+  #value(outline: Outline, bytes: Buffer, start: number, depth: number): number {
+    const first = bytes[start];
+    if (first === QUOTE) return this.#string(outline, bytes, start);
+    if (first !== OPEN_OBJECT && first !== OPEN_ARRAY) return this.#number(outline, bytes, start);
+    if (depth === DEPTH_MAX) return DOUBT;
+    if (!outline.isPlain) return this.#parsed(outline, bytes, start, this.#value(ANY, bytes, start, depth));
+    if ((outline.rule.types & (first === OPEN_OBJECT ? Type.object : Type.array)) === 0) return DOUBT;
+    return first === OPEN_OBJECT
+      ? this.#object(outline, bytes, start, depth + 1)
+      : this.#array(outline, bytes, start, depth + 1);
+  }
+
+  /** A key that comes twice must be valid both times, though only the last counts. */
+  #object(outline: Outline, bytes: Buffer, start: number, depth: number): number {
+    let at = afterSpace(bytes, start + 1);
+    let met = 0;
+    let expected = outline.first;
+    for (let isLast = bytes[at] === CLOSE_OBJECT; !isLast;) {
+      if (bytes[at] !== QUOTE) return DOUBT;
+      let member = expected;
+      let keyEnd = member ? afterKey(bytes, at + 1, member.key) : DOUBT;
+      if (keyEnd === DOUBT) {
+        keyEnd = afterPlainText(bytes, at + 1);
+        member = outline.members.get(this.#textOf(bytes, at + 1, keyEnd));
+      }
+      if (bytes[keyEnd] !== QUOTE) return DOUBT;
+      at = afterSpace(bytes, keyEnd + 1);
+      if (bytes[at] !== COLON) return DOUBT;
+      at = this.#value(member ? member.outline : outline.otherMembers, bytes, afterSpace(bytes, at + 1), depth);
+      if (at === DOUBT) return DOUBT;
+      if (member) {
+        met |= member.requiredBit;
+        expected = member.next;
+      }
+      at = afterSpace(bytes, at);
+      isLast = bytes[at] !== COMMA;
+      if (!isLast) at = afterSpace(bytes, at + 1);
+    }
+    return bytes[at] === CLOSE_OBJECT && met === outline.requiredBits ? at + 1 : DOUBT;
+  }
+
+  #array({ rule, items }: Outline, bytes: Buffer, start: number, depth: number): number {
+    let at = afterSpace(bytes, start + 1);
+    let count = 0;
+    for (let isLast = bytes[at] === CLOSE_ARRAY; !isLast; count++) {
+      at = this.#value(items, bytes, at, depth);
+      if (at === DOUBT) return DOUBT;
+      at = afterSpace(bytes, at);
+      isLast = bytes[at] !== COMMA;
+      if (!isLast) at = afterSpace(bytes, at + 1);
+    }
+    const fits = count >= rule.minItems && count <= (rule.maxItems ?? count);
+    return bytes[at] === CLOSE_ARRAY && fits ? at + 1 : DOUBT;
+  }
+
+  #string(outline: Outline, bytes: Buffer, start: number): number {
+    let at = afterPlainText(bytes, start + 1);
+    if (bytes[at] === QUOTE) {
+      const length = at - start - 1;
+      if (length >= outline.freeBytes.least && length <= outline.freeBytes.most) return at + 1;
+      return this.#judged(outline, this.#textOf(bytes, start + 1, at), at + 1);
+    }
+    while (bytes[at] === BACKSLASH) at = afterPlainText(bytes, at + 2);
+    return this.#parsed(outline, bytes, start, at + 1);
+  }
+
+  /** It reads short numbers that have neither sign nor exponent. Others, and the three words, are parsed. */
+  #number(outline: Outline, bytes: Buffer, start: number): number {
+    let at = start;
+    let digits = 0;
+    let pointAt = 0;
+    let isUsual = true;
+    for (; at < bytes.length && !endsWord(bytes[at] as number); at++) {
+      const unit = bytes[at] as number;
+      if (unit >= ZERO && unit <= NINE) digits = 10 * digits + (unit - ZERO);
+      else if (unit === POINT && pointAt === 0 && at > start) pointAt = at;
+      else isUsual = false;
+    }
+    const wholeDigits = (pointAt || at) - start;
+    const decimals = pointAt === 0 ? 0 : at - pointAt - 1;
+    const isWellFormed =
+      (wholeDigits === 1 || (wholeDigits > 1 && bytes[start] !== ZERO)) && (pointAt === 0 || decimals > 0);
+    return isUsual && isWellFormed && wholeDigits + decimals <= EXACT_DIGITS
+      ? this.#judged(outline, digits / (SCALES[decimals] as number), at)
+      : this.#parsed(outline, bytes, start, at);
+  }
+
+  #textOf(bytes: Buffer, start: number, end: number): string {
+    return this.#ascii === "" ? bytes.toString("utf8", start, end) : this.#ascii.slice(start, end);
+  }
+
+  #parsed(outline: Outline, bytes: Buffer, start: number, end: number): number {
+    return end === DOUBT ? DOUBT : this.#judged(outline, JSON.parse(this.#textOf(bytes, start, end)), end);
+  }
+
+  #judged(outline: Outline, value: unknown, end: number): number {
+    return this.#evaluator.check(outline.rule, value) ? DOUBT : end;
+  }
+}
