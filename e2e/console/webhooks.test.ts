@@ -36,7 +36,7 @@ test("a webhook is made, watched, edited, paused, given a new secret and removed
   await button(page, "Pause").waitFor();
 
   await button(page, "Edit").click();
-  await submit(page, "Save", { "Batch size": "20", "At most so many requests": "5" });
+  await submit(page, "Save", { "Batch size": "20", Attempts: "3", "At most so many requests": "5" });
   await see(page, "5 requests in 1 s");
   await button(page, "Pause").click();
   await button(page, "Resume").waitFor();
@@ -45,7 +45,7 @@ test("a webhook is made, watched, edited, paused, given a new secret and removed
   await see(page, "Secret rotated");
   expect(await api.ok("GET /webhooks/billing")).toMatchObject({
     headerNames: ["Authorization"],
-    settings: { batchSize: 20, paused: true, timeoutMs: 15_000 },
+    settings: { batchSize: 20, maxDeliveries: 3, paused: true, timeoutMs: 15_000 },
   });
   await button(page, "Remove").click();
   await submit(page, "Remove", { "Type “billing” to confirm": "billing" });

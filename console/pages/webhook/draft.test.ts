@@ -5,6 +5,7 @@ const settings = {
   batchSize: 5,
   maxInFlight: 8,
   timeoutMs: 15_000,
+  maxDeliveries: 15,
   rateLimit: { requests: 10, perMs: 1000 },
   backoffMs: [1000, 5000],
   redrive: { afterMs: 60_000, maxRounds: 2 },
@@ -25,6 +26,7 @@ test("a new webhook whose one backoff step was removed again keeps the default b
 test.each([
   [{ batchSize: 20 }, {}, { batchSize: 20 }],
   [{ maxInFlight: 2, timeoutMs: 0 }, {}, { maxInFlight: 2 }],
+  [{ maxDeliveries: 0 }, {}, { maxDeliveries: 0 }],
   [{ requests: 0 }, {}, { rateLimit: { requests: 0, perMs: 1000 } }],
   [{ perMs: 60_000 }, {}, { rateLimit: { requests: 10, perMs: 60_000 } }],
   [{}, { backoffMs: [], redrive: { ...settings.redrive } }, { backoffMs: [] }],

@@ -7,10 +7,11 @@ import { changesOf, type Draft as PolicyDraft, draftOf } from "../station/policy
 interface Draft {
   readonly setsHeaders: boolean;
   readonly headers: string;
-  /** In these three, 0 is an empty field. */
+  /** In these four, 0 is an empty field. */
   readonly batchSize: number;
   readonly maxInFlight: number;
   readonly timeoutMs: number;
+  readonly maxDeliveries: number;
   readonly requests: number;
   readonly perMs: number;
   readonly policy: PolicyDraft;
@@ -30,6 +31,7 @@ export function webhookDraftOf(webhook?: Webhook): Draft {
     batchSize: settings?.batchSize ?? 0,
     maxInFlight: settings?.maxInFlight ?? 0,
     timeoutMs: settings?.timeoutMs ?? 0,
+    maxDeliveries: settings?.maxDeliveries ?? 0,
     requests: settings?.rateLimit.requests ?? 0,
     perMs: settings?.rateLimit.perMs ?? 1000,
     policy: draftOf(settings ?? {}),
@@ -48,6 +50,8 @@ export function webhookChangesOf(before: Draft, draft: Draft): Changes {
       batchSize: amount("batchSize"),
       maxInFlight: amount("maxInFlight"),
       timeoutMs: amount("timeoutMs"),
+      // Emptying this field lifts the limit.
+      maxDeliveries: draft.maxDeliveries === before.maxDeliveries ? undefined : draft.maxDeliveries,
       rateLimit: requests === before.requests && perMs === before.perMs ? undefined : { requests, perMs },
       ...changesOf(before.policy, draft.policy),
     },

@@ -92,6 +92,7 @@ export function WebhookForm({ webhook }: { webhook?: Webhook }): VNode {
         <Amount label="Batch size" placeholder={placeholder} {...bind("batchSize")} />
         <Amount label="Most in flight" placeholder={placeholder} {...bind("maxInFlight")} />
         <Amount label="Timeout" units={{ ms: 1, seconds: 1000 }} placeholder={placeholder} {...bind("timeoutMs")} />
+        <Amount label="Attempts" min={1} placeholder={webhook ? "No limit" : "Default"} {...bind("maxDeliveries")} />
       </Row>
       <Row legend="Rate limit">
         <Amount label="At most so many requests" placeholder="No limit" {...bind("requests")} />
