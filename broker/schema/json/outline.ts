@@ -6,6 +6,8 @@ import { Rule, Type } from "./rule.ts";
 const REQUIRED_MAX = 31;
 /** So many references in a row are followed here, where they cost no steps. */
 const REFERENCES_MAX = 4;
+/** Outlines and members. Making them is not counted in steps, so a schema that needs more goes without. */
+const PARTS_MAX = 4000;
 const BLANK = new Rule();
 const KEYWORDS = (Object.keys(BLANK) as (keyof Rule)[]).filter((keyword) => keyword !== "id");
 
@@ -57,7 +59,7 @@ function behindReferences(rule: Rule, left = REFERENCES_MAX): Rule {
   return isReference ? behindReferences(target, left - 1) : rule;
 }
 
-export function outlineOf(root: Rule): Outline {
+export function outlineOf(root: Rule): Outline | undefined {
   const outlines = new Map<Rule, Outline>();
   function find(given: Rule | undefined): Outline {
     if (!given) return ANY;
@@ -67,16 +69,19 @@ export function outlineOf(root: Rule): Outline {
     return outline;
   }
   const top = find(root);
+  let members = 0;
   // Rules may lead in circles, so each is filled in once, after it has been made.
   for (const [{ items, additionalProperties, properties, required }, outline] of outlines) {
     if (!outline.isPlain) continue;
+    members += properties.size + required.length;
+    if (outlines.size + members > PARTS_MAX) return undefined;
     outline.items = find(items);
     outline.otherMembers = find(additionalProperties);
     for (const key of [...new Set([...properties.keys(), ...required])].reverse()) {
       const requiredBit = required.includes(key) ? 1 << required.indexOf(key) : 0;
       const member = {
         key: Buffer.from(key),
-        outline: find(properties.get(key) ?? additionalProperties),
+        outline: properties.has(key) ? find(properties.get(key)) : outline.otherMembers,
         requiredBit,
         next: outline.first,
       };

@@ -81,12 +81,12 @@ test.each([
 
 test("a number is read as parsing reads it", () => {
   const digits = (maxLength) => fc.string({ unit: fc.nat(9).map(String), maxLength });
-  const isReadAlike = (whole, decimals) => {
-    const text = `${Number(whole)}${decimals && "."}${decimals}`;
+  const isReadAlike = (sign, whole, decimals) => {
+    const text = `${sign}${Number(whole)}${decimals && "."}${decimals}`;
     const exactly = { properties: { a: { minimum: JSON.parse(text), maximum: JSON.parse(text) } } };
     expect(judges(exactly)(`{"a":${text}}`)).toEqual(PROVED);
   };
-  fc.assert(fc.property(digits(10), digits(10), isReadAlike), { seed, numRuns: 3000 });
+  fc.assert(fc.property(fc.constantFrom("", "-"), digits(10), digits(10), isReadAlike), { seed, numRuns: 3000 });
 });
 
 const many = (count) => Array.from({ length: count }, (_, place) => `k${place}`);
@@ -94,9 +94,27 @@ const objectOf = (keys) => JSON.stringify(Object.fromEntries(keys.map((key) => [
 const nested = (levels) => "[".repeat(levels) + "]".repeat(levels);
 
 test.each([
-  ...["01", "1.", ".5", "1.2.3", "-", "+1", "1e", "0x1", "tru", "", "[1,]", "[,1]", "[1 2]", "[1}", "1 1"].map(
-    (text) => [text, {}, BAD],
-  ),
+  ...[
+    "01",
+    "1.",
+    ".5",
+    "1.2.3",
+    "-",
+    "+1",
+    "1e",
+    "0x1",
+    "tru",
+    "nulll",
+    "-01",
+    "-.5",
+    "--1",
+    "",
+    "[1,]",
+    "[,1]",
+    "[1 2]",
+    "[1}",
+    "1 1",
+  ].map((text) => [text, {}, BAD]),
   ...['{"a":1,}', '{"a"}', '{"a":}', "{a:1}", '{"a":1]', '"a', '"a\\"', '"\\x"', '"\n"', "\v1"].map((text) => [
     text,
     {},
@@ -104,6 +122,10 @@ test.each([
   ]),
   ["1.0", { type: "integer" }, PROVED],
   ["1.5", { type: "integer" }, BAD],
+  ["[true,false,null]", { items: { enum: [true, false, null] } }, PROVED],
+  ["[true,false]", { items: { const: true } }, BAD],
+  [`[${Array(8).fill("1e0").join()}]`, {}, PROVED],
+  [`[${Array(9).fill("1e0").join()}]`, {}, DOUBTED],
   ["NaN", {}, DOUBTED],
   ["\ufeff{}", {}, DOUBTED],
   ['"😀"', { minLength: 2 }, BAD],
@@ -129,4 +151,9 @@ test.each([
   [nested(129), {}, BAD],
 ])("%j under %j", (text, schema, expected) => {
   expect(judges(schema)(text)).toEqual(expected);
+});
+
+test("a schema of thousands of parts is not outlined", () => {
+  const withProperties = (count) => ({ properties: Object.fromEntries(many(count).map((key) => [key, {}])) });
+  expect([1000, 5000].map((count) => judges(withProperties(count))("{}"))).toEqual([PROVED, DOUBTED]);
 });

@@ -7,15 +7,18 @@ import { ANY, type Outline, outlineOf } from "./outline.ts";
 import { type Rule, Type } from "./rule.ts";
 import { Work } from "./work.ts";
 
-/** These keep what it accepts well within the limits of a whole check, and an attempt that fails cheap. */
+/** These keep an attempt that fails cheap, beside the whole check that follows it. */
 const BYTES_MAX = 64 * 1024;
 const STEPS_MAX = 100_000;
 const DEPTH_MAX = 32;
+/** With more parts to parse one by one than this, parsing the whole is quicker. */
+const PARSES = { free: 8, bytesForEach: 128 };
 
 const code = (character: string): number => character.charCodeAt(0);
 const [QUOTE, BACKSLASH, COMMA, COLON, SPACE] = [code('"'), code("\\"), code(","), code(":"), code(" ")];
 const [OPEN_OBJECT, CLOSE_OBJECT, OPEN_ARRAY, CLOSE_ARRAY] = [code("{"), code("}"), code("["), code("]")];
-const [ZERO, NINE, POINT] = [code("0"), code("9"), code(".")];
+const [ZERO, NINE, POINT, MINUS] = [code("0"), code("9"), code("."), code("-")];
+const WORDS = [true, false, null].map((value) => ({ value, text: Buffer.from(String(value)) }));
 const [TAB, LINE_FEED, RETURN] = [code("\t"), code("\n"), code("\r")];
 /** With no more digits, a whole number is exact, and so one division rounds a decimal as parsing does. */
 const EXACT_DIGITS = 15;
@@ -23,7 +26,7 @@ const SCALES = Array.from({ length: EXACT_DIGITS + 1 }, (_, digits) => Number(`1
 /** In place of a position. */
 const DOUBT = -1;
 
-const endsWord = (unit: number): boolean =>
+const endsNumber = (unit: number): boolean =>
   unit <= SPACE || unit === COMMA || unit === CLOSE_OBJECT || unit === CLOSE_ARRAY;
 
 function afterSpace(bytes: Buffer, from: number): number {
@@ -45,29 +48,29 @@ function afterPlainText(bytes: Buffer, from: number): number {
   return at;
 }
 
-/** Where the closing quote is, if this is the key. */
-function afterKey(bytes: Buffer, from: number, key: Buffer): number {
-  const end = from + key.length;
-  if (end >= bytes.length || bytes[end] !== QUOTE) return DOUBT;
-  for (let place = 0; place < key.length; place++) if (bytes[from + place] !== key[place]) return DOUBT;
-  return end;
+function hasAt(bytes: Buffer, at: number, part: Buffer): boolean {
+  if (at + part.length > bytes.length) return false;
+  for (let place = 0; place < part.length; place++) if (bytes[at + place] !== part[place]) return false;
+  return true;
 }
 
 /** Each of its steps takes the position where a value begins, and gives the one after it if the value is valid. */
 export class Skimmer {
   readonly #work = new Work(STEPS_MAX);
   readonly #evaluator = new Evaluator(this.#work);
-  readonly #root: Outline;
+  readonly #root: Outline | undefined;
   /** The payload, unless it has other characters. Its parts are much cheaper to cut from this than to decode. */
   #ascii = "";
+  #parsesLeft = 0;
 
   constructor(root: Rule) {
     this.#root = outlineOf(root);
   }
 
   proves(bytes: Buffer): boolean {
-    if (bytes.length > BYTES_MAX || !this.#root.isPlain) return false;
+    if (bytes.length > BYTES_MAX || !this.#root?.isPlain) return false;
     this.#work.restart();
+    this.#parsesLeft = PARSES.free + Math.floor(bytes.length / PARSES.bytesForEach);
     this.#ascii = isAscii(bytes) ? bytes.toString("latin1") : "";
     try {
       const end = this.#value(this.#root, bytes, afterSpace(bytes, 0), 0);
@@ -79,9 +82,10 @@ export class Skimmer {
   }
 
   #value(outline: Outline, bytes: Buffer, start: number, depth: number): number {
-    const first = bytes[start];
+    const first = bytes[start] ?? SPACE;
     if (first === QUOTE) return this.#string(outline, bytes, start);
-    if (first !== OPEN_OBJECT && first !== OPEN_ARRAY) return this.#number(outline, bytes, start);
+    if (first <= NINE) return this.#number(outline, bytes, start);
+    if (first !== OPEN_OBJECT && first !== OPEN_ARRAY) return this.#word(outline, bytes, start);
     if (depth === DEPTH_MAX) return DOUBT;
     if (!outline.isPlain) return this.#parsed(outline, bytes, start, this.#value(ANY, bytes, start, depth));
     if ((outline.rule.types & (first === OPEN_OBJECT ? Type.object : Type.array)) === 0) return DOUBT;
@@ -98,8 +102,8 @@ export class Skimmer {
     for (let isLast = bytes[at] === CLOSE_OBJECT; !isLast;) {
       if (bytes[at] !== QUOTE) return DOUBT;
       let member = expected;
-      let keyEnd = member ? afterKey(bytes, at + 1, member.key) : DOUBT;
-      if (keyEnd === DOUBT) {
+      let keyEnd = at + 1 + (member ? member.key.length : 0);
+      if (!member || bytes[keyEnd] !== QUOTE || !hasAt(bytes, at + 1, member.key)) {
         keyEnd = afterPlainText(bytes, at + 1);
         member = outline.members.get(this.#textOf(bytes, at + 1, keyEnd));
       }
@@ -144,24 +148,31 @@ export class Skimmer {
     return this.#parsed(outline, bytes, start, at + 1);
   }
 
-  /** It reads short numbers that have neither sign nor exponent. Others, and the three words, are parsed. */
+  #word(outline: Outline, bytes: Buffer, start: number): number {
+    for (const { value, text } of WORDS)
+      if (hasAt(bytes, start, text)) return this.#judged(outline, value, start + text.length);
+    return DOUBT;
+  }
+
+  /** It reads short numbers that have no exponent. Others are parsed. */
   #number(outline: Outline, bytes: Buffer, start: number): number {
-    let at = start;
+    const firstDigit = bytes[start] === MINUS ? start + 1 : start;
+    let at = firstDigit;
     let digits = 0;
     let pointAt = 0;
     let isUsual = true;
-    for (; at < bytes.length && !endsWord(bytes[at] as number); at++) {
+    for (; at < bytes.length && !endsNumber(bytes[at] as number); at++) {
       const unit = bytes[at] as number;
       if (unit >= ZERO && unit <= NINE) digits = 10 * digits + (unit - ZERO);
-      else if (unit === POINT && pointAt === 0 && at > start) pointAt = at;
+      else if (unit === POINT && pointAt === 0 && at > firstDigit) pointAt = at;
       else isUsual = false;
     }
-    const wholeDigits = (pointAt || at) - start;
+    const wholeDigits = (pointAt || at) - firstDigit;
     const decimals = pointAt === 0 ? 0 : at - pointAt - 1;
     const isWellFormed =
-      (wholeDigits === 1 || (wholeDigits > 1 && bytes[start] !== ZERO)) && (pointAt === 0 || decimals > 0);
+      (wholeDigits === 1 || (wholeDigits > 1 && bytes[firstDigit] !== ZERO)) && (pointAt === 0 || decimals > 0);
     return isUsual && isWellFormed && wholeDigits + decimals <= EXACT_DIGITS
-      ? this.#judged(outline, digits / (SCALES[decimals] as number), at)
+      ? this.#judged(outline, (firstDigit > start ? -digits : digits) / (SCALES[decimals] as number), at)
       : this.#parsed(outline, bytes, start, at);
   }
 
@@ -170,7 +181,8 @@ export class Skimmer {
   }
 
   #parsed(outline: Outline, bytes: Buffer, start: number, end: number): number {
-    return end === DOUBT ? DOUBT : this.#judged(outline, JSON.parse(this.#textOf(bytes, start, end)), end);
+    if (end === DOUBT || this.#parsesLeft-- === 0) return DOUBT;
+    return this.#judged(outline, JSON.parse(this.#textOf(bytes, start, end)), end);
   }
 
   #judged(outline: Outline, value: unknown, end: number): number {
