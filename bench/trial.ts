@@ -29,6 +29,8 @@ export interface Work {
   readonly bucket?: boolean;
   /** Its set-up is long, so it gets one trial and makes its own repeats. */
   readonly once?: boolean;
+  /** Its client makes garbage for each message, so each trial gets a fresh process. */
+  readonly apart?: boolean;
   run(trial: Trial): Promise<void>;
 }
 

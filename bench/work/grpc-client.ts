@@ -70,6 +70,7 @@ async function consume(client: Client, feed: Feed, group: string, messages: numb
 
 const publishing = (name: string, payloadBytes: number): Work => ({
   name,
+  apart: true,
   run: (trial) =>
     withClient(trial, payloadBytes, async (client, feed) => {
       const producer = await client.producer(STATION);
@@ -94,6 +95,7 @@ const publishing = (name: string, payloadBytes: number): Work => ({
 
 const consuming = (name: string, payloadBytes: number, usualRate: number): Work => ({
   name,
+  apart: true,
   run: (trial) =>
     withClient(trial, payloadBytes, async (client, feed) => {
       const messages = trial.messagesAt(usualRate);
