@@ -3,7 +3,7 @@
 
 import { z } from "zod";
 import { REPLICA_COUNTS } from "../model/settings/index.ts";
-import { parseAddress, PORT_OFFSET_MAX } from "./base/ports.ts";
+import { parseAddress, PORT_OFFSET_MAX } from "./base/net/ports.ts";
 
 const SEGMENT_BYTES_MIN = 1024;
 /** A segment is uploaded from memory, in one piece. */

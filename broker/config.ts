@@ -4,7 +4,7 @@
 import type { z } from "zod";
 import { bucketSchema, flagsSchema, metricsSchema, secretsSchema, slackSchema } from "./config-definition.ts";
 import type { TlsParts } from "./platform/tls-files.ts";
-import { portsAt, type Ports } from "./base/ports.ts";
+import { portsAt, type Ports } from "./base/net/ports.ts";
 import type { MetricLimits } from "./telemetry/monitoring/index.ts";
 import type { SlackSettings } from "./telemetry/slack/index.ts";
 import { secretFromEnvironment, type Environment } from "./secrets.ts";

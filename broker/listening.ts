@@ -3,7 +3,7 @@
 import { once } from "node:events";
 import { createServer } from "node:net";
 import { describeSystemError, errorCodeOf } from "./platform/system-error.ts";
-import { formatAddress } from "./base/ports.ts";
+import { formatAddress } from "./base/net/ports.ts";
 
 export async function listenOn<Listener>(
   host: string,

@@ -3,7 +3,7 @@ import type { AdminClient } from "../client/index.ts";
 import { clientCommand, withClient, type ClientOptions } from "./connect.ts";
 import type { Applied } from "./manifests/applied.ts";
 import { collect, examples } from "./options.ts";
-import { answer, remark, say } from "./output.ts";
+import { answer, remark, say } from "./output/output.ts";
 
 const HELP = `
 Nothing is applied unless every manifest is valid, and nothing is ever deleted. A BrokerCluster and kinds of other

@@ -2,7 +2,7 @@
 
 import { InvalidArgumentError, type Command } from "commander";
 import { flag, parseWholeNumber } from "./options.ts";
-import { say } from "./output.ts";
+import { say } from "./output/output.ts";
 
 interface CheckFlags {
   readonly tls?: true;

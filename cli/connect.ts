@@ -1,11 +1,11 @@
 // How a command reaches a broker: its address, the user, and where the password is found.
 
 import { Help, type Command, type Option } from "commander";
-import { BASE_PORTS, parseAddress } from "../broker/base/ports.ts";
+import { BASE_PORTS, parseAddress } from "../broker/base/net/ports.ts";
 import { readKeptSecret, ROOT_PASSWORD_FILE, secretFromEnvironment } from "../broker/secrets.ts";
 import type { AdminClient, TlsOptions } from "../client/index.ts";
 import { dataFlag, flag, outputOption, switchFlag } from "./options.ts";
-import type { OutputOptions } from "./output.ts";
+import type { OutputOptions } from "./output/output.ts";
 
 export interface ConnectionOptions {
   readonly server: string;

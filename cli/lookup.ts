@@ -1,7 +1,7 @@
 // Finds stations and their partitions for the commands that name or list them.
 
 import { hasCode, RailheadError, type AdminClient, type Station, type StationSummary } from "../client/index.ts";
-import { byName } from "./format.ts";
+import { byName } from "./output/format.ts";
 import { didYouMean } from "./nearest.ts";
 
 export async function findStation({ stations }: AdminClient, name: string): Promise<Station> {

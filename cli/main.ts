@@ -2,8 +2,8 @@
 // Runs the `railhead` command, and turns its outcome into output and an exit code.
 
 import { messageOf } from "../broker/base/errors.ts";
-import { toJson } from "./escape.ts";
-import { isClosedPipe, remark } from "./output.ts";
+import { toJson } from "./output/escape.ts";
+import { isClosedPipe, remark } from "./output/output.ts";
 import { createProgram } from "./program.ts";
 
 // A reader that goes away, as `head` does, is no reason to stop a broker half-way.

@@ -2,8 +2,8 @@
 
 import { describeManaged } from "../broker/catalog/state/managed.ts";
 import { hasCode, RailheadError, type AdminClient, type Managed } from "../client/index.ts";
-import { answer, type OutputOptions } from "./output.ts";
-import { confirm } from "./terminal.ts";
+import { answer, type OutputOptions } from "./output/output.ts";
+import { confirm } from "./output/terminal.ts";
 
 type Kind = Managed["kind"];
 

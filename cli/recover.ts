@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import type { RecoveryStep } from "../client/index.ts";
 import { addConnectionOptions, withClient, type ConnectionOptions } from "./connect.ts";
-import { EXIT_BAD_NEWS, nameRaftGroup, say } from "./output.ts";
+import { EXIT_BAD_NEWS, nameRaftGroup, say } from "./output/output.ts";
 
 /** One call goes through every partition of the cluster. */
 const TIMEOUT_MS = 30 * 60_000;

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { clip, formatAge, formatBytes } from "./format.ts";
+import { clip, formatAge, formatBytes } from "./output/format.ts";
 import { nearest } from "./nearest.ts";
 import { parseDuration, parseSize, parseTime } from "./values.ts";
 

@@ -1,7 +1,7 @@
 import type { BrokerStatus } from "../model/types.ts";
 import { adminMethods as methods } from "../proto/index.ts";
 import * as calls from "./calls.ts";
-import { Connection, type CallOptions, type ConnectionOptions } from "./connection.ts";
+import { Connection, type CallOptions, type ConnectionOptions } from "./transport/connection.ts";
 import { webhookCalls, type Webhooks } from "./webhooks.ts";
 
 /**

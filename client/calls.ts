@@ -42,7 +42,7 @@ import type {
   UserRequest,
 } from "../model/types.ts";
 import { adminMethods as methods } from "../proto/index.ts";
-import type { CallOptions, Connection } from "./connection.ts";
+import type { CallOptions, Connection } from "./transport/connection.ts";
 
 export interface Stations {
   /** Makes the station unless it exists, in which case the settings are ignored. */

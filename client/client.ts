@@ -1,5 +1,5 @@
-import { ConnectionPool } from "./connection-pool.ts";
-import { StreamConsumer } from "./consumer.ts";
+import { ConnectionPool } from "./transport/connection-pool.ts";
+import { StreamConsumer } from "./consume/consumer.ts";
 import type {
   ClientOptions,
   Consumer,
@@ -9,7 +9,7 @@ import type {
   ProducerOptions,
 } from "./data-types.ts";
 import { RailheadError } from "./errors.ts";
-import { StreamProducer, type ClientContext } from "./producer.ts";
+import { StreamProducer, type ClientContext } from "./produce/producer.ts";
 
 interface Part {
   open(): Promise<void>;

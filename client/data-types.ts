@@ -1,7 +1,7 @@
 // The public types of producers and consumers. docs/client.md is their manual.
 
 import type { PolicyChanges, Position, StationRequest } from "../model/types.ts";
-import type { ConnectionOptions } from "./connection.ts";
+import type { ConnectionOptions } from "./transport/connection.ts";
 import type { RailheadError } from "./errors.ts";
 
 export interface ClientOptions extends Omit<ConnectionOptions, "server"> {

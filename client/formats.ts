@@ -4,7 +4,7 @@
 import type { Type as AvroType } from "avsc";
 import { createRequire } from "node:module";
 import type * as Protobuf from "protobufjs";
-import { AVRO_BINARY, isAvroBinary } from "../broker/base/avro-content.ts";
+import { AVRO_BINARY, isAvroBinary } from "../broker/base/message/avro-content.ts";
 import { parseJsonExactly } from "../broker/base/json.ts";
 import { decodeText, NOT_TEXT } from "../broker/base/text.ts";
 import type { StreamSchema } from "../proto/index.ts";

@@ -1,8 +1,8 @@
 // The headers that a send's options come to.
 
-import type { HeaderField } from "../broker/base/header-block.ts";
-import { HEADER_RULE, isValidHeader } from "../broker/base/header-lines.ts";
-import { SUBJECT_HEADER } from "../broker/base/subjects.ts";
+import type { HeaderField } from "../broker/base/message/header-block.ts";
+import { HEADER_RULE, isValidHeader } from "../broker/base/message/header-lines.ts";
+import { SUBJECT_HEADER } from "../broker/base/message/subjects.ts";
 import type { Duration, OpenTelemetry, SendOptions } from "./data-types.ts";
 import { RailheadError } from "./errors.ts";
 import { activeTraceHeaders, isTraceparent } from "./trace.ts";

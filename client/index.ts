@@ -16,7 +16,7 @@ export type {
   Users,
 } from "./calls.ts";
 export { Client } from "./client.ts";
-export type { CallOptions, ConnectionOptions, TlsOptions } from "./connection.ts";
+export type { CallOptions, ConnectionOptions, TlsOptions } from "./transport/connection.ts";
 export type * from "./data-types.ts";
 export { hasCode, RailheadError, type ErrorCode } from "./errors.ts";
 export { generateWebhookSecret, type Webhooks } from "./webhooks.ts";

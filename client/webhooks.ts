@@ -3,7 +3,7 @@
 import { randomBytes } from "node:crypto";
 import type { WebhookOutcome, WebhookReport, WebhookRequest } from "../model/types.ts";
 import { adminMethods as methods } from "../proto/index.ts";
-import type { CallOptions, Connection } from "./connection.ts";
+import type { CallOptions, Connection } from "./transport/connection.ts";
 
 /** For root and management users who may read the station. Viewers may get and list. */
 export interface Webhooks {

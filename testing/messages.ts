@@ -1,6 +1,6 @@
 // What passes between a test's thread and its broker's. Any message to the broker asks it to stop.
 
-import type { Ports } from "../broker/base/ports.ts";
+import type { Ports } from "../broker/base/net/ports.ts";
 import type { StationRequest } from "../model/types.ts";
 
 export interface ResolvedOptions {

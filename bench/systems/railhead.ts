@@ -2,7 +2,7 @@
 
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { PORT_OFFSET_STEP, portsAt, type Ports } from "../../broker/base/ports.ts";
+import { PORT_OFFSET_STEP, portsAt, type Ports } from "../../broker/base/net/ports.ts";
 import { AdminClient, type ConnectionOptions, type StationRequest } from "../../client/index.ts";
 import { HOST } from "../client/connection.ts";
 import type { Stream } from "../client/jetstream.ts";

@@ -1,6 +1,6 @@
 import { checkInteger } from "../base/arguments.ts";
 import { BrokerError } from "../base/errors.ts";
-import { headerFields } from "../base/header-block.ts";
+import { headerFields } from "../base/message/header-block.ts";
 import { parseName } from "../catalog/state/index.ts";
 import { headersAt, isResent, payloadAt, schemaAt } from "../partition/state/index.ts";
 import type { Access } from "../auth/access.ts";

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { startScenario } from "../simulation/scenario.ts";
-import { SimulatedProcess, World } from "../simulation/world.ts";
+import { SimulatedProcess, World } from "../simulation/platform/world.ts";
 import { CatalogCaptureLease } from "./capture-lease.ts";
 
 /** Offers a message every millisecond for ten seconds, and counts the waits and the round trips. */

@@ -1,6 +1,6 @@
 // What follows from the catalog's stations: which one takes a subject, and events as they change.
 
-import { subjectMatches } from "../base/subjects.ts";
+import { subjectMatches } from "../base/message/subjects.ts";
 import type { Catalog, Station } from "./state/index.ts";
 import type { ActiveSchema, StationEvent } from "../contract/index.ts";
 import type { CatalogReplica } from "./replica.ts";

@@ -4,7 +4,7 @@ import type { PulledPartition, Session } from "../contract/index.ts";
 import { Dispatcher } from "../partition/delivery/dispatcher.ts";
 import { publish, unpack } from "../simulation/client.ts";
 import { GROUP, numbered, ORDERS, startScenario } from "../simulation/scenario.ts";
-import { SimulatedProcess, World } from "../simulation/world.ts";
+import { SimulatedProcess, World } from "../simulation/platform/world.ts";
 import { pullBatch } from "./batch-pull.ts";
 import { MESSAGE_READY } from "./pull.ts";
 import type { PullFrom } from "./station-reader.ts";

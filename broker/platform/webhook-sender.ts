@@ -8,7 +8,7 @@ import { connect, isIP, type Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import { connect as connectTls } from "node:tls";
 import { Budget } from "../base/budget.ts";
-import { isRefusedAddress } from "../base/link-local.ts";
+import { isRefusedAddress } from "../base/net/link-local.ts";
 import type { Http, HttpAnswer, HttpPost } from "./interfaces.ts";
 
 /** A body is read only to keep its connection. One that is longer ends the connection instead. */

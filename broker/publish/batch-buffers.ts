@@ -1,4 +1,4 @@
-import { BufferPool } from "../base/buffer-pool.ts";
+import { BufferPool } from "../base/binary/buffer-pool.ts";
 
 export const BATCH_BYTES = 1024 * 1024;
 /** A batch ends with the message that takes it past its size. */

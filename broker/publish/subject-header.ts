@@ -1,8 +1,8 @@
 // The header by which a publisher that does not speak NATS gives its message a subject.
 
 import { BrokerError } from "../base/errors.ts";
-import { headerFields } from "../base/header-block.ts";
-import { isSubjectPattern, SUBJECT_HEADER, subjectMatches } from "../base/subjects.ts";
+import { headerFields } from "../base/message/header-block.ts";
+import { isSubjectPattern, SUBJECT_HEADER, subjectMatches } from "../base/message/subjects.ts";
 import { VIA_HEADER } from "../base/webhook-group.ts";
 import { quoted } from "../catalog/state/index.ts";
 

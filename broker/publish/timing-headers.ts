@@ -2,7 +2,7 @@
 
 import { DELAY_MS_MAX } from "../../model/settings/index.ts";
 import { BrokerError } from "../base/errors.ts";
-import { headerFields } from "../base/header-block.ts";
+import { headerFields } from "../base/message/header-block.ts";
 import { quoted, type StationSettings } from "../catalog/state/index.ts";
 import type { Timing } from "../partition/state/index.ts";
 

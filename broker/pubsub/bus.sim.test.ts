@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import type { BusClient, BusMessage } from "../contract/index.ts";
 import { SimulatedCluster } from "../simulation/cluster.ts";
-import { HEALTHY_NETWORK } from "../simulation/network.ts";
+import { HEALTHY_NETWORK } from "../simulation/platform/network.ts";
 import { seedsToRun } from "../simulation/seeds.ts";
 import { numbered } from "../simulation/scenario.ts";
 

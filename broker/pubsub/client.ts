@@ -1,7 +1,7 @@
 // One client on the bus: what its user may publish and subscribe to, and what it has to wait for.
 
 import { BrokerError } from "../base/errors.ts";
-import { patternsOverlap } from "../base/subjects.ts";
+import { patternsOverlap } from "../base/message/subjects.ts";
 import { quoted } from "../catalog/state/index.ts";
 import type { Cancel } from "../platform/interfaces.ts";
 import type { Access } from "../auth/access.ts";

@@ -1,7 +1,7 @@
 // The kinds of subject on the bus, and how a user's station patterns apply to them.
 
 import { BrokerError } from "../base/errors.ts";
-import { isSubjectPattern, subjectMatches } from "../base/subjects.ts";
+import { isSubjectPattern, subjectMatches } from "../base/message/subjects.ts";
 import { matchesPattern, quoted } from "../catalog/state/index.ts";
 
 /** Stands in a path, in place of a user's name, before every subject that is not an inbox. */

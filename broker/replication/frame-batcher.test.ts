@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { FRAME_BYTES_MAX } from "../platform/interfaces.ts";
-import { SeededRandom } from "../simulation/seeded-random.ts";
+import { SeededRandom } from "../simulation/platform/seeded-random.ts";
 import { packet, PacketType } from "./frame.ts";
 import { FrameBatcher } from "./frame-batcher.ts";
 

@@ -7,12 +7,12 @@ import type { Logger, Platform } from "../platform/interfaces.ts";
 import type { Replica } from "../replication/index.ts";
 import type { Session } from "../contract/index.ts";
 import { LocalBroker } from "../api/broker.ts";
-import { SimulatedBucket } from "./bucket.ts";
-import { SimulatedDisk } from "./disk.ts";
-import { SimulatedEndpoints } from "./endpoints.ts";
-import { SimulatedNetwork } from "./network.ts";
-import { SafetyChecker } from "./safety-checker.ts";
-import { SimulatedProcess, World } from "./world.ts";
+import { SimulatedBucket } from "./platform/bucket.ts";
+import { SimulatedDisk } from "./platform/disk.ts";
+import { SimulatedEndpoints } from "./platform/endpoints.ts";
+import { SimulatedNetwork } from "./platform/network.ts";
+import { SafetyChecker } from "./checks/safety-checker.ts";
+import { SimulatedProcess, World } from "./platform/world.ts";
 
 export const ROOT_PASSWORD = "simulated";
 export const ENCRYPTION_KEY = "a simulated key";

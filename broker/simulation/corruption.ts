@@ -4,8 +4,8 @@ import { decodeEntry, Layout } from "../storage/index.ts";
 import { SEGMENT_HEADER_BYTES, segmentsAmong } from "../storage/layout.ts";
 import { readUint64 } from "../base/bytes.ts";
 import { ENVELOPE_BYTES } from "../storage/envelope.ts";
-import type { SeededRandom } from "./seeded-random.ts";
-import type { SimulatedDisk } from "./disk.ts";
+import type { SeededRandom } from "./platform/seeded-random.ts";
+import type { SimulatedDisk } from "./platform/disk.ts";
 
 export interface StoredEntry {
   readonly path: string;

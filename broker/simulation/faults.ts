@@ -2,8 +2,8 @@
 
 import { BrokerError, messageOf } from "../base/errors.ts";
 import { type Machine, ROOT_PASSWORD, type SimulatedCluster } from "./cluster.ts";
-import type { SeededRandom } from "./seeded-random.ts";
-import { HEALTHY_NETWORK } from "./network.ts";
+import type { SeededRandom } from "./platform/seeded-random.ts";
+import { HEALTHY_NETWORK } from "./platform/network.ts";
 import { corruptAnEntry, corruptAnyFile } from "./corruption.ts";
 
 const HARMLESS_TO_MEMORY = [

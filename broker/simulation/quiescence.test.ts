@@ -2,7 +2,7 @@
 
 import { expect, test } from "vitest";
 import { drain, publish } from "./client.ts";
-import { HEALTHY_NETWORK } from "./network.ts";
+import { HEALTHY_NETWORK } from "./platform/network.ts";
 import { GROUP, ORDERS, startScenario, texts } from "./scenario.ts";
 
 const PARTITIONS = 6;

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { type HardState, type Effect, LogOutline, type Membership, type Message, RaftNode } from "../raft/index.ts";
 import type { EntryId, RaftEntry, RaftSnapshot } from "../raft/index.ts";
-import { SeededRandom } from "./seeded-random.ts";
+import { SeededRandom } from "./platform/seeded-random.ts";
 
 export const SETTINGS = { heartbeatTicks: 1, electionTicks: 5, inFlightBytesMax: 3, announceCommits: false };
 

@@ -2,10 +2,10 @@ import assert from "node:assert/strict";
 import { crc32 } from "node:zlib";
 import { messageOf } from "../base/errors.ts";
 import { SimulatedCluster } from "./cluster.ts";
-import { SeededRandom } from "./seeded-random.ts";
+import { SeededRandom } from "./platform/seeded-random.ts";
 import { corruptsFiles, DISK_BYTES, drawFaults, type Fault, FaultInjector, losesCopies } from "./faults.ts";
 import { entriesOn, layoutsOn } from "./corruption.ts";
-import { Workload } from "./workload.ts";
+import { Workload } from "./workloads/workload.ts";
 
 /** Most runs are short and light, which tries more mixes of faults in the same time. A few are long or heavy. */
 const SHORT = { faultyMs: 6000, slowness: 20 };

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { discrepancies, exportedTexts, keysOf } from "./bucket-audit.ts";
+import { discrepancies, exportedTexts, keysOf } from "./checks/bucket-audit.ts";
 import { drain, FROM_THE_START, publish, readAll } from "./client.ts";
 import { GROUP, numbered, ORDERS, texts } from "./scenario.ts";
 import { MESSAGES, TIERED, tiered, startTierScenario } from "./tier-scenario.ts";

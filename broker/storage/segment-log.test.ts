@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { SimulatedDisk } from "../simulation/disk.ts";
-import { SimulatedProcess, World } from "../simulation/world.ts";
+import { SimulatedDisk } from "../simulation/platform/disk.ts";
+import { SimulatedProcess, World } from "../simulation/platform/world.ts";
 import { bodyOf, encodeEntry, EntryKind, Layout, SegmentLog } from "./index.ts";
 
 const layout = new Layout(7);

@@ -2,7 +2,7 @@
 // in a header that the REST gateway stores with the message like any other.
 
 import { createHash } from "node:crypto";
-import { type HeaderField, headerFields } from "../base/header-block.ts";
+import { type HeaderField, headerFields } from "../base/message/header-block.ts";
 import { VIA_HEADER } from "../base/webhook-group.ts";
 
 const HOPS_MAX = 32;

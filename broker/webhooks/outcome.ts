@@ -1,6 +1,6 @@
 // What an endpoint's answer means for the messages of its request.
 
-import { parseRetryAfter } from "../base/retry-after.ts";
+import { parseRetryAfter } from "../base/net/retry-after.ts";
 import type { HttpAnswer } from "../platform/interfaces.ts";
 
 const RETRY_AFTER_MS_MAX = 3_600_000;

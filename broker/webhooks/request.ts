@@ -2,7 +2,7 @@
 
 import { isUtf8 } from "node:buffer";
 import { createHash, createHmac } from "node:crypto";
-import { type HeaderField, headerFields } from "../base/header-block.ts";
+import { type HeaderField, headerFields } from "../base/message/header-block.ts";
 import { HTTP_TOKEN, SECRET_PREFIX, secretsOf, type PlainWebhook } from "../catalog/state/index.ts";
 import type { HttpPost } from "../platform/interfaces.ts";
 import { VIA_HEADER } from "../base/webhook-group.ts";

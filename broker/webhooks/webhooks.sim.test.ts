@@ -3,7 +3,7 @@ import { expect, test, vi } from "vitest";
 import { CALLBACK_RECEIPTS, drain, FROM_THE_START, publish } from "../simulation/client.ts";
 import { ENCRYPTION_KEY } from "../simulation/cluster.ts";
 import { GROUP, numbered, ORDERS, startScenario } from "../simulation/scenario.ts";
-import { catalogFilesWith } from "../simulation/webhook-workload.ts";
+import { catalogFilesWith } from "../simulation/workloads/webhook-workload.ts";
 
 const URL = "https://shop.test/hooks/path-token?key=query-token";
 const OTHER_URL = "https://shop.test/corrected";

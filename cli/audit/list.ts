@@ -1,6 +1,6 @@
 import type { AdminClient, AuditRecord } from "../../client/index.ts";
-import { formatTime } from "../format.ts";
-import { answer, printTable, remark, type OutputOptions } from "../output.ts";
+import { formatTime } from "../output/format.ts";
+import { answer, printTable, remark, type OutputOptions } from "../output/output.ts";
 import { parseTime } from "../values.ts";
 
 const PAGE_MAX = 1000;

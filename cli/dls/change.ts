@@ -1,10 +1,10 @@
 // The `railhead dls` commands that change something.
 
 import type { AdminClient, DeadLetterSelection } from "../../client/index.ts";
-import { counted, sumOf } from "../format.ts";
+import { counted, sumOf } from "../output/format.ts";
 import { findStation } from "../lookup.ts";
-import { answer, EXIT_BAD_NEWS, remark, type OutputOptions } from "../output.ts";
-import { confirm, hasTerminal, withProgress } from "../terminal.ts";
+import { answer, EXIT_BAD_NEWS, remark, type OutputOptions } from "../output/output.ts";
+import { confirm, hasTerminal, withProgress } from "../output/terminal.ts";
 
 type Options = OutputOptions & { readonly all?: true; readonly yes?: true };
 

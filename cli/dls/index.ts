@@ -3,7 +3,7 @@
 import type { Command } from "commander";
 import { clientCommand, lazily } from "../connect.ts";
 import { examples, parseLargeNumber, parsePositiveNumber, yesOption } from "../options.ts";
-import { EXIT_BAD_NEWS } from "../output.ts";
+import { EXIT_BAD_NEWS } from "../output/output.ts";
 
 const show = () => import("./show.ts");
 const change = () => import("./change.ts");

@@ -1,11 +1,11 @@
 // The `railhead dls` commands that only look.
 
 import type { AdminClient, DeadLetter, DeadLetterSummary, FailedGroup } from "../../client/index.ts";
-import { clip, counted, formatAge, formatBytes, formatCount, formatTime, sumOf } from "../format.ts";
+import { clip, counted, formatAge, formatBytes, formatCount, formatTime, sumOf } from "../output/format.ts";
 import { describeLeaderless, findStation, summariseStations } from "../lookup.ts";
 import { contentOf, describeContent, MessageDecoder } from "../messages/view.ts";
-import { alignColumns, answer, printFields, printTable, printRaw, remark, say, type OutputOptions } from "../output.ts";
-import { withProgress } from "../terminal.ts";
+import { alignColumns, answer, printFields, printTable, printRaw, remark, say, type OutputOptions } from "../output/output.ts";
+import { withProgress } from "../output/terminal.ts";
 
 const PAGE_MAX = 1000;
 const REASON_SHOWN_MAX = 80;

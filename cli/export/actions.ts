@@ -4,11 +4,11 @@ import { permissionsOf } from "../../broker/catalog/state/permissions.ts";
 import type { AdminClient } from "../../client/index.ts";
 import { resourcesAsYaml, schemaResource, stationResource, userResource } from "../../crds/export.ts";
 import { clusterName, objectName } from "../../crds/kind.ts";
-import { byName } from "../format.ts";
+import { byName } from "../output/format.ts";
 import { findStation } from "../lookup.ts";
 import { checkManifests } from "../manifests/check.ts";
 import { didYouMean } from "../nearest.ts";
-import { answer, EXIT_BAD_NEWS, remark, type OutputOptions } from "../output.ts";
+import { answer, EXIT_BAD_NEWS, remark, type OutputOptions } from "../output/output.ts";
 
 const NAMESPACE_LENGTH_MAX = 63;
 

@@ -1,10 +1,10 @@
 // The `railhead group` commands that change something.
 
 import { RailheadError, type AdminClient, type Position } from "../../client/index.ts";
-import { counted, formatTime, sumOf } from "../format.ts";
+import { counted, formatTime, sumOf } from "../output/format.ts";
 import { choosePartitions, findStation, requireOnePartition } from "../lookup.ts";
-import { answer, type OutputOptions } from "../output.ts";
-import { confirm, withProgress } from "../terminal.ts";
+import { answer, type OutputOptions } from "../output/output.ts";
+import { confirm, withProgress } from "../output/terminal.ts";
 import { parseTime } from "../values.ts";
 import { findChangeableGroup, findGroup, type GroupPart } from "./summary.ts";
 

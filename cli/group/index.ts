@@ -12,7 +12,7 @@ import {
   startOptions,
   yesOption,
 } from "../options.ts";
-import { EXIT_BAD_NEWS } from "../output.ts";
+import { EXIT_BAD_NEWS } from "../output/output.ts";
 import { addSettingFlags } from "../setting-flags.ts";
 
 const show = () => import("./show.ts");

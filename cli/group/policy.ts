@@ -3,7 +3,7 @@
 import type { GroupChanges, GroupPolicy, PolicyChanges } from "../../client/index.ts";
 import { durationText } from "../../crds/units.ts";
 import { GROUP_POLICY } from "../../model/settings/index.ts";
-import { counted } from "../format.ts";
+import { counted } from "../output/format.ts";
 import { changesOf } from "../setting-values.ts";
 import { parseDuration, parseHeader } from "../values.ts";
 

@@ -1,10 +1,10 @@
 // The `railhead group` commands that only look.
 
 import { RailheadError, type AdminClient, type Station } from "../../client/index.ts";
-import { counted, formatAge, formatCount, sumOf } from "../format.ts";
+import { counted, formatAge, formatCount, sumOf } from "../output/format.ts";
 import { describeLeaderless, findStation, summariseStation, summariseStations } from "../lookup.ts";
 import { describeMessage, MessageDecoder, type ShownMessage } from "../messages/view.ts";
-import { answer, EXIT_BAD_NEWS, printFields, printTable, remark, say, type OutputOptions } from "../output.ts";
+import { answer, EXIT_BAD_NEWS, printFields, printTable, remark, say, type OutputOptions } from "../output/output.ts";
 import { policyFields, settingsFields } from "./policy.ts";
 import { describeState, findGroup, groupsOf, lagOf, printGroups, type GroupPart } from "./summary.ts";
 

@@ -3,9 +3,9 @@
 import { missingPartitionsOf } from "../../broker/base/missing-partitions.ts";
 import { webhookOfGroup } from "../../broker/base/webhook-group.ts";
 import { RailheadError, type GroupPolicy, type GroupReport, type PartitionInfo } from "../../client/index.ts";
-import { byName, formatAge, formatCount, sumOf } from "../format.ts";
+import { byName, formatAge, formatCount, sumOf } from "../output/format.ts";
 import { didYouMean } from "../nearest.ts";
-import { printTable } from "../output.ts";
+import { printTable } from "../output/output.ts";
 
 export type GroupPart = GroupReport & Pick<PartitionInfo, "partition" | "firstSequence" | "lastSequence">;
 

@@ -5,7 +5,7 @@ import { rightsOf } from "../../broker/catalog/state/permissions.ts";
 import type { AdminClient, User } from "../../client/index.ts";
 import { nameInBroker, type Identity } from "../../crds/index.ts";
 import { generatePassword, isRemarkable, LiveCatalog, type Outcome } from "../../operator/catalog/index.ts";
-import { escapeLine } from "../escape.ts";
+import { escapeLine } from "../output/escape.ts";
 import { listManaged } from "../managed.ts";
 import { describeEdits } from "../station/settings.ts";
 import type { Manifests, Resource } from "./check.ts";

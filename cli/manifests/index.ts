@@ -1,6 +1,6 @@
 // Reads manifests, and checks them all before any is used.
 
-import { escapeLine } from "../escape.ts";
+import { escapeLine } from "../output/escape.ts";
 import { checkManifests, type Manifests } from "./check.ts";
 import { parseDocuments } from "./documents.ts";
 import { readSources, type Source } from "./sources.ts";

@@ -2,8 +2,8 @@
 
 import type { AdminClient, Position, Station } from "../../client/index.ts";
 import { choosePartitions, findStation, requireOnePartition } from "../lookup.ts";
-import { remark, type OutputOptions } from "../output.ts";
-import { interruption } from "../terminal.ts";
+import { remark, type OutputOptions } from "../output/output.ts";
+import { interruption } from "../output/terminal.ts";
 import { startOf, type StartOptions } from "../values.ts";
 import { follow } from "./following.ts";
 import { LAST_BY_DEFAULT } from "./defaults.ts";

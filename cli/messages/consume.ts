@@ -3,12 +3,12 @@
 import { fstatSync } from "node:fs";
 import { isDeepStrictEqual } from "node:util";
 import { hasCode, RailheadError, type AdminClient, type GroupRef, type Station } from "../../client/index.ts";
-import { counted, sumOf } from "../format.ts";
+import { counted, sumOf } from "../output/format.ts";
 import { policyChangesOf, type PolicyOptions } from "../group/policy.ts";
 import { groupsOf, type GroupPart } from "../group/summary.ts";
 import { choosePartitions, findStation, requireOnePartition } from "../lookup.ts";
-import { EXIT_BAD_NEWS, remark, type OutputOptions } from "../output.ts";
-import { interruption, withProgress } from "../terminal.ts";
+import { EXIT_BAD_NEWS, remark, type OutputOptions } from "../output/output.ts";
+import { interruption, withProgress } from "../output/terminal.ts";
 import { startOf, type StartOptions } from "../values.ts";
 import { follow, type Round } from "./following.ts";
 import { printerFor, type Printer } from "./view.ts";

@@ -2,7 +2,7 @@
 
 import { setTimeout as sleep } from "node:timers/promises";
 import { RailheadError } from "../../client/index.ts";
-import { remark } from "../output.ts";
+import { remark } from "../output/output.ts";
 
 const IDLE_MS = 250;
 const RETRY_MS = 1000;

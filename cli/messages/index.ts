@@ -11,7 +11,7 @@ import {
   partitionOption,
   startOptions,
 } from "../options.ts";
-import { EXIT_BAD_NEWS } from "../output.ts";
+import { EXIT_BAD_NEWS } from "../output/output.ts";
 import { LAST_BY_DEFAULT } from "./defaults.ts";
 
 const FORMATS_HELP = `

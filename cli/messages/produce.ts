@@ -3,16 +3,16 @@
 import { randomInt } from "node:crypto";
 import { access, constants } from "node:fs/promises";
 import { messageOf } from "../../broker/base/errors.ts";
-import { KEY_HEADER, keyIn, partitionOfKey } from "../../broker/base/partition-key.ts";
-import { SUBJECT_HEADER } from "../../broker/base/subjects.ts";
+import { KEY_HEADER, keyIn, partitionOfKey } from "../../broker/base/message/partition-key.ts";
+import { SUBJECT_HEADER } from "../../broker/base/message/subjects.ts";
 import { MESSAGE_BYTES_MAX } from "../../broker/contract/index.ts";
 import { RailheadError, type AdminClient, type Header, type NewMessage, type Station } from "../../client/index.ts";
 import { durationText } from "../../crds/units.ts";
-import { counted, formatBytes, formatCount, sumOf } from "../format.ts";
+import { counted, formatBytes, formatCount, sumOf } from "../output/format.ts";
 import { choosePartitions, findStation } from "../lookup.ts";
 import { reading } from "../manifests/sources.ts";
-import { answer, EXIT_BAD_NEWS, remark, type OutputOptions } from "../output.ts";
-import { withProgress } from "../terminal.ts";
+import { answer, EXIT_BAD_NEWS, remark, type OutputOptions } from "../output/output.ts";
+import { withProgress } from "../output/terminal.ts";
 import { parseDuration, parseHeader, parseMoment } from "../values.ts";
 import { argumentsOf, chunksOf, linesOf, nameOf, wholeOf, type Input } from "./input.ts";
 

@@ -1,11 +1,11 @@
 // A message as it is printed: decoded by its schema, and with nothing in it that a terminal would act on.
 
 import { isUtf8 } from "node:buffer";
-import { headerFields } from "../../broker/base/header-block.ts";
+import { headerFields } from "../../broker/base/message/header-block.ts";
 import { RailheadError, type AdminClient, type Station, type StoredMessage } from "../../client/index.ts";
-import { escapeLine, escapeText, toJson } from "../escape.ts";
-import { clip, counted, formatTime } from "../format.ts";
-import { rawBytes, write } from "../output.ts";
+import { escapeLine, escapeText, toJson } from "../output/escape.ts";
+import { clip, counted, formatTime } from "../output/format.ts";
+import { rawBytes, write } from "../output/output.ts";
 
 const DECODED_AT_ONCE = 32;
 const LINE_FEED = Buffer.from("\n");

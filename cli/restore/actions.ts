@@ -1,7 +1,7 @@
 import type { AdminClient, Archive } from "../../client/index.ts";
-import { counted, formatCount, formatSequences, formatTime, sumOf } from "../format.ts";
-import { answer, EXIT_BAD_NEWS, printTable, remark, say, type OutputOptions } from "../output.ts";
-import { withProgress } from "../terminal.ts";
+import { counted, formatCount, formatSequences, formatTime, sumOf } from "../output/format.ts";
+import { answer, EXIT_BAD_NEWS, printTable, remark, say, type OutputOptions } from "../output/output.ts";
+import { withProgress } from "../output/terminal.ts";
 
 /** The broker reads the bucket's description of every partition, and looks for its objects. */
 const CALL = { timeoutMs: 30 * 60_000 };

@@ -3,10 +3,10 @@
 import { versionOf } from "../../broker/catalog/state/schema-versions.ts";
 import { describeFinding } from "../../broker/schema/compatibility.ts";
 import type { AdminClient, Station, StationSettings } from "../../client/index.ts";
-import { counted } from "../format.ts";
+import { counted } from "../output/format.ts";
 import { managersOf, requireUnmanaged } from "../managed.ts";
-import { answer, printFields, printTable, printRaw, say, type OutputOptions } from "../output.ts";
-import { confirm, hasTerminal } from "../terminal.ts";
+import { answer, printFields, printTable, printRaw, say, type OutputOptions } from "../output/output.ts";
+import { confirm, hasTerminal } from "../output/terminal.ts";
 
 const usersOf = (schema: string, stations: readonly Station[]): string[] =>
   stations.filter(({ settings }) => settings.schema === schema).map(({ name }) => name);

@@ -6,7 +6,7 @@ import { findRepeatedVersion } from "../../broker/catalog/state/schema-versions.
 import { checkChange, describeFinding, readDefinition } from "../../broker/schema/index.ts";
 import type { AdminClient, Compatibility, SchemaType } from "../../client/index.ts";
 import { readSource } from "../manifests/sources.ts";
-import { answer, EXIT_BAD_NEWS, say, type OutputOptions } from "../output.ts";
+import { answer, EXIT_BAD_NEWS, say, type OutputOptions } from "../output/output.ts";
 
 const TYPE_OF_EXTENSION = new Map<string, SchemaType>([
   [".json", "json"],

@@ -4,7 +4,7 @@ import { Option, type Command } from "commander";
 import { COMPATIBILITIES, SCHEMA_MODES, SCHEMA_TYPES } from "../../model/settings/index.ts";
 import { clientCommand, lazily } from "../connect.ts";
 import { collect, examples, outputOption, parseWholeNumber, yesOption } from "../options.ts";
-import { EXIT_BAD_NEWS, type OutputOptions } from "../output.ts";
+import { EXIT_BAD_NEWS, type OutputOptions } from "../output/output.ts";
 import type { FileOptions } from "./files.ts";
 
 const actions = () => import("./actions.ts");

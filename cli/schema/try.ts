@@ -2,10 +2,10 @@
 
 import { MESSAGE_BYTES_MAX } from "../../broker/contract/index.ts";
 import type { AdminClient } from "../../client/index.ts";
-import { escapeLine } from "../escape.ts";
-import { formatBytes } from "../format.ts";
+import { escapeLine } from "../output/escape.ts";
+import { formatBytes } from "../output/format.ts";
 import { argumentsOf, chunksOf, nameOf, wholeOf } from "../messages/input.ts";
-import { answer, EXIT_BAD_NEWS, remark, type OutputOptions } from "../output.ts";
+import { answer, EXIT_BAD_NEWS, remark, type OutputOptions } from "../output/output.ts";
 
 interface Options extends OutputOptions {
   readonly file?: readonly string[];

@@ -2,12 +2,12 @@
 
 import { isDeepStrictEqual } from "node:util";
 import { RailheadError, type AdminClient, type Station } from "../../client/index.ts";
-import { KEYS_MOVE } from "../../broker/base/partition-key.ts";
-import { counted } from "../format.ts";
+import { KEYS_MOVE } from "../../broker/base/message/partition-key.ts";
+import { counted } from "../output/format.ts";
 import { choosePartitions, findStation } from "../lookup.ts";
 import { requireUnmanaged } from "../managed.ts";
-import { answer, remark, type OutputOptions } from "../output.ts";
-import { confirm, withProgress } from "../terminal.ts";
+import { answer, remark, type OutputOptions } from "../output/output.ts";
+import { confirm, withProgress } from "../output/terminal.ts";
 import { describeExpiry, describeMessages, describeRemoval } from "./losses.ts";
 import { describeEdits, lowersDeadLetterAge, mayLoseMessages, requestOf } from "./settings.ts";
 

@@ -3,7 +3,7 @@
 import { contentsOf, countExpiring } from "../../broker/base/station-losses.ts";
 import { RailheadError, type AdminClient, type Station } from "../../client/index.ts";
 import { durationText } from "../../crds/units.ts";
-import { counted, formatCount } from "../format.ts";
+import { counted, formatCount } from "../output/format.ts";
 
 /** A station whose leaders are lost can still be deleted, so a question does not wait long for its numbers. */
 const SHORT_TIMEOUT = { timeoutMs: 5000 };

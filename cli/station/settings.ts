@@ -3,8 +3,8 @@
 import type { StationRequest, StationSettings } from "../../client/index.ts";
 import { durationText } from "../../crds/units.ts";
 import { STATION_SETTINGS } from "../../model/settings/index.ts";
-import { counted, formatBytes } from "../format.ts";
-import type { Cell } from "../output.ts";
+import { counted, formatBytes } from "../output/format.ts";
+import type { Cell } from "../output/output.ts";
 import { changesOf } from "../setting-values.ts";
 
 /** What no flag names in `retention`, `deadLetter` or `tiering` comes from `base`. */

@@ -1,11 +1,11 @@
 // The `railhead station` commands that only look.
 
 import type { AdminClient, PartitionInfo } from "../../client/index.ts";
-import { counted, formatAge, formatBytes, formatCount, formatSequences, formatTime, sumOf } from "../format.ts";
+import { counted, formatAge, formatBytes, formatCount, formatSequences, formatTime, sumOf } from "../output/format.ts";
 import { groupsOf, printGroups } from "../group/summary.ts";
 import { describeLeaderless, findStation, summariseStations } from "../lookup.ts";
 import { managersOf } from "../managed.ts";
-import { answer, printFields, printTable, remark, say, type Cell, type OutputOptions } from "../output.ts";
+import { answer, printFields, printTable, remark, say, type Cell, type OutputOptions } from "../output/output.ts";
 import { describeSettings } from "./settings.ts";
 
 function totalsOf(name: string, partitions: readonly PartitionInfo[]) {

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { clientCommand, lazily } from "../connect.ts";
 import { examples } from "../options.ts";
-import { EXIT_BAD_NEWS, EXIT_CRITICAL } from "../output.ts";
+import { EXIT_BAD_NEWS, EXIT_CRITICAL } from "../output/output.ts";
 
 const HELP = `
 It answers without a majority too. Exits with 0 if all is well, ${EXIT_BAD_NEWS} if there are warnings, ${EXIT_CRITICAL} if something is critical,

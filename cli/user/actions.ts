@@ -2,11 +2,11 @@ import { ALL_STATIONS, NO_STATIONS, rightsOf } from "../../broker/catalog/state/
 import { NOT_TEXT, readTextFile } from "../../broker/base/text.ts";
 import { RailheadError, type AdminClient, type Permissions, type User } from "../../client/index.ts";
 import { generatePassword } from "../../operator/password.ts";
-import { byName } from "../format.ts";
+import { byName } from "../output/format.ts";
 import { managersOf, requireUnmanaged } from "../managed.ts";
 import { readSource } from "../manifests/sources.ts";
-import { answer, printTable, remark, type OutputOptions } from "../output.ts";
-import { ask, confirm, hasTerminal } from "../terminal.ts";
+import { answer, printTable, remark, type OutputOptions } from "../output/output.ts";
+import { ask, confirm, hasTerminal } from "../output/terminal.ts";
 
 interface Options extends OutputOptions, Partial<Permissions> {
   readonly type?: User["type"];

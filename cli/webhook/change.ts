@@ -5,10 +5,10 @@ import {
   type WebhookRequest,
   type WebhookSettings,
 } from "../../client/index.ts";
-import { counted, formatTime } from "../format.ts";
+import { counted, formatTime } from "../output/format.ts";
 import { requireUnmanaged } from "../managed.ts";
-import { answer, type OutputOptions } from "../output.ts";
-import { confirm } from "../terminal.ts";
+import { answer, type OutputOptions } from "../output/output.ts";
+import { confirm } from "../output/terminal.ts";
 import { startOf, type StartOptions } from "../values.ts";
 import { requestOf, type WebhookFlags } from "./request.ts";
 

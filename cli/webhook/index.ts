@@ -4,7 +4,7 @@ import { Option, type Command } from "commander";
 import { clientCommand, lazily } from "../connect.ts";
 import { addPolicyOptions } from "../group/index.ts";
 import { addAlternatives, examples, parsePositiveNumber, parseWholeNumber, yesOption } from "../options.ts";
-import { EXIT_BAD_NEWS } from "../output.ts";
+import { EXIT_BAD_NEWS } from "../output/output.ts";
 
 const show = () => import("./show.ts");
 const change = () => import("./change.ts");

@@ -1,9 +1,9 @@
 import type { AdminClient, WebhookReport } from "../../client/index.ts";
 import { durationText } from "../../crds/units.ts";
-import { byName, formatCount, formatTime } from "../format.ts";
+import { byName, formatCount, formatTime } from "../output/format.ts";
 import { policyFields } from "../group/policy.ts";
 import { managersOf } from "../managed.ts";
-import { answer, EXIT_BAD_NEWS, type OutputOptions, printFields, printTable } from "../output.ts";
+import { answer, EXIT_BAD_NEWS, type OutputOptions, printFields, printTable } from "../output/output.ts";
 
 const STATES = { active: "active", paused: "paused", failing: "failing", noSender: "no sender" } as const;
 

@@ -4,7 +4,7 @@ import { jetstream, JetStreamApiError, jetstreamManager, type JetStreamClient, t
 import { connect, type NatsConnection, RequestError } from "@nats-io/transport-node";
 import { crc32 } from "node:zlib";
 import { messageOf } from "../../broker/base/errors.ts";
-import { BASE_PORTS } from "../../broker/base/ports.ts";
+import { BASE_PORTS } from "../../broker/base/net/ports.ts";
 import type { Copy, Event, History } from "./history.ts";
 import { LOGIN, type Machine } from "./machine.ts";
 

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { rmSync } from "node:fs";
 import { join } from "node:path";
-import { BASE_PORTS } from "../../broker/base/ports.ts";
+import { BASE_PORTS } from "../../broker/base/net/ports.ts";
 import type { AdminClient } from "../../client/index.ts";
 import { waitFor } from "../support/wait.ts";
 import { assertSettled } from "./files.ts";

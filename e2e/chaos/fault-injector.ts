@@ -1,7 +1,7 @@
 // Injects faults in rounds. A seed fixes their order, their lengths and most of their victims, but not the timing.
 
 import { setTimeout as sleep } from "node:timers/promises";
-import { SeededRandom } from "../../broker/simulation/seeded-random.ts";
+import { SeededRandom } from "../../broker/simulation/platform/seeded-random.ts";
 import { waitFor } from "../support/wait.ts";
 import { NODE_FAULTS, type Fault, DATA_LOSS_FAULTS, changeMembers, OVERLAY_FAULTS } from "./faults.ts";
 import { type Machine, LONG_WAIT } from "./machine.ts";

@@ -5,7 +5,7 @@ import assert from "node:assert/strict";
 import { watch } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { SeededRandom } from "../../broker/simulation/seeded-random.ts";
+import type { SeededRandom } from "../../broker/simulation/platform/seeded-random.ts";
 import { corruptAnEntry, corruptAnyFile, layoutsOn } from "../../broker/simulation/corruption.ts";
 import { hasCode } from "../../client/index.ts";
 import { waitFor } from "../support/wait.ts";

@@ -7,7 +7,7 @@ import { FileDisk } from "../../broker/platform/disk.ts";
 import type { Membership } from "../../broker/raft/index.ts";
 import { fromHardStateFile, type HardStateFile } from "../../broker/replication/hard-state-file.ts";
 import type { SnapshotContent } from "../../broker/replication/replica-store.ts";
-import type { SimulatedDisk } from "../../broker/simulation/disk.ts";
+import type { SimulatedDisk } from "../../broker/simulation/platform/disk.ts";
 import { entriesOn, layoutsOn } from "../../broker/simulation/corruption.ts";
 import type { Machine } from "./machine.ts";
 

@@ -5,7 +5,7 @@ import { randomUUID } from "node:crypto";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { BASE_PORTS } from "../../broker/base/ports.ts";
+import { BASE_PORTS } from "../../broker/base/net/ports.ts";
 import { AdminClient } from "../../client/index.ts";
 import { Child, CLI_PATH, type Environment } from "../support/child.ts";
 import { waitFor } from "../support/wait.ts";

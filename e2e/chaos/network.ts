@@ -1,6 +1,6 @@
 // A bridge, on which the clients sit, and a network namespace with a firewall for each broker.
 
-import { BASE_PORTS } from "../../broker/base/ports.ts";
+import { BASE_PORTS } from "../../broker/base/net/ports.ts";
 import { run } from "./shell.ts";
 
 let networksMade = 0;

@@ -3,7 +3,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "vitest";
 import { Layout } from "../../broker/storage/index.ts";
-import { SeededRandom } from "../../broker/simulation/seeded-random.ts";
+import { SeededRandom } from "../../broker/simulation/platform/seeded-random.ts";
 import { layoutsOn } from "../../broker/simulation/corruption.ts";
 import type { StationRequest } from "../../client/index.ts";
 import { diskOf } from "./files.ts";

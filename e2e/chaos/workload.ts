@@ -1,7 +1,7 @@
 // Light, steady traffic through every broker, and the reading of all that is stored at the end.
 
 import { setTimeout as sleep } from "node:timers/promises";
-import { SeededRandom } from "../../broker/simulation/seeded-random.ts";
+import { SeededRandom } from "../../broker/simulation/platform/seeded-random.ts";
 import { waitFor } from "../support/wait.ts";
 import { Client, copyOf } from "./client.ts";
 import type { Cluster } from "./cluster.ts";

@@ -4,7 +4,7 @@ import { readFile, stat, writeFile } from "node:fs/promises";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { portsAt } from "../../broker/base/ports.ts";
+import { portsAt } from "../../broker/base/net/ports.ts";
 import { railhead, runRailhead, type ChildOptions } from "../support/child.ts";
 import { testCluster, testDirectory, testProcess } from "../support/fixtures.ts";
 import { freePortOffset } from "../support/free-ports.ts";

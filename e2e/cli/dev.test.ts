@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from "vitest";
-import { PORT_OFFSET_STEP, portsAt } from "../../broker/base/ports.ts";
+import { PORT_OFFSET_STEP, portsAt } from "../../broker/base/net/ports.ts";
 import { AdminClient } from "../../client/index.ts";
 import { Child, railhead, runRailhead } from "../support/child.ts";
 import { testDirectory, testProcess } from "../support/fixtures.ts";

@@ -3,7 +3,7 @@
 import type { Option } from "commander";
 import { z } from "zod";
 import * as definition from "../../broker/config-definition.ts";
-import { BASE_PORTS, type Ports } from "../../broker/base/ports.ts";
+import { BASE_PORTS, type Ports } from "../../broker/base/net/ports.ts";
 import { createProgram } from "../../cli/program.ts";
 
 type Setting = z.core.JSONSchema.JSONSchema & { readonly unset?: string };

@@ -2,7 +2,7 @@
 
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { portsAt } from "../../broker/base/ports.ts";
+import { portsAt } from "../../broker/base/net/ports.ts";
 import { applyManifests } from "../../cli/apply.ts";
 import { AdminClient } from "../../client/index.ts";
 import { railhead } from "../support/child.ts";

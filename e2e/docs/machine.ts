@@ -6,7 +6,7 @@ import { mkdir, mkdtemp, readFile, rm, symlink, writeFile } from "node:fs/promis
 import { createServer, type AddressInfo, type Server } from "node:net";
 import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
-import { BASE_PORTS, PORT_OFFSET_STEP } from "../../broker/base/ports.ts";
+import { BASE_PORTS, PORT_OFFSET_STEP } from "../../broker/base/net/ports.ts";
 import { CLI_PATH, type Environment } from "../support/child.ts";
 import { freePortOffset, reservePorts } from "../support/free-ports.ts";
 import { CHECKOUT } from "./pages.ts";

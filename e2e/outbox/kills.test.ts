@@ -6,7 +6,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { expect, onTestFailed, onTestFinished, test } from "vitest";
 import { z } from "zod";
-import { SeededRandom } from "../../broker/simulation/seeded-random.ts";
+import { SeededRandom } from "../../broker/simulation/platform/seeded-random.ts";
 import { Client } from "../../client/index.ts";
 import { Inbox, Outbox, transaction } from "../../outbox/index.ts";
 import { Child } from "../support/child.ts";

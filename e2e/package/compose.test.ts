@@ -6,7 +6,7 @@ import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
-import { PORT_OFFSET_STEP, portsAt } from "../../broker/base/ports.ts";
+import { PORT_OFFSET_STEP, portsAt } from "../../broker/base/net/ports.ts";
 import { Child, railhead, runRailhead } from "../support/child.ts";
 import { testDirectory, testProcess } from "../support/fixtures.ts";
 import { CHECKOUT } from "./user.ts";

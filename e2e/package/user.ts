@@ -4,7 +4,7 @@ import { cp, symlink, writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect } from "vitest";
-import { portsAt } from "../../broker/base/ports.ts";
+import { portsAt } from "../../broker/base/net/ports.ts";
 import { Child, succeed } from "../support/child.ts";
 import { testDirectory, testProcess } from "../support/fixtures.ts";
 import { freePortOffset } from "../support/free-ports.ts";

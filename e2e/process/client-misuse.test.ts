@@ -1,7 +1,7 @@
 // A caller's mistake costs it one call, and never its process or a message.
 
 import { expect, test, vi } from "vitest";
-import { Connection } from "../../client/connection.ts";
+import { Connection } from "../../client/transport/connection.ts";
 import { publishMethod } from "../../proto/index.ts";
 import { clientOf, serverOf, storedIn, take } from "../support/client.ts";
 import { sharedCluster } from "../support/fixtures.ts";

@@ -3,7 +3,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import * as openTelemetry from "@opentelemetry/api";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { partitionOfKey } from "../../broker/base/partition-key.ts";
+import { partitionOfKey } from "../../broker/base/message/partition-key.ts";
 import { Client } from "../../client/index.ts";
 import { clientOf, storedIn, take } from "../support/client.ts";
 import { sharedCluster } from "../support/fixtures.ts";

@@ -5,7 +5,7 @@ import { randomBytes } from "node:crypto";
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { PORT_OFFSET_STEP, portsAt, type Ports } from "../../broker/base/ports.ts";
+import { PORT_OFFSET_STEP, portsAt, type Ports } from "../../broker/base/net/ports.ts";
 import { AdminClient, type TlsOptions } from "../../client/index.ts";
 import { railhead, type Child, type Environment, type Exit } from "./child.ts";
 import { freePortOffset } from "./free-ports.ts";

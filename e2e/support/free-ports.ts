@@ -8,7 +8,7 @@ import { randomInt } from "node:crypto";
 import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
 import { createServer } from "node:net";
-import { PORT_OFFSET_STEP, portsAt } from "../../broker/base/ports.ts";
+import { PORT_OFFSET_STEP, portsAt } from "../../broker/base/net/ports.ts";
 
 const HOST = "127.0.0.1";
 

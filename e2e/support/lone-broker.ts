@@ -2,7 +2,7 @@
 // broker process, so it serves the tests that need no peer, no setting and no restart.
 
 import { afterAll, beforeAll, onTestFinished } from "vitest";
-import { BASE_PORTS, portsAt } from "../../broker/base/ports.ts";
+import { BASE_PORTS, portsAt } from "../../broker/base/net/ports.ts";
 import { AdminClient } from "../../client/index.ts";
 import { startBroker, type TestBroker } from "../../testing/index.ts";
 import type { BrokerAddress, ClusterAccess } from "./broker-cluster.ts";

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { loadConfig } from "../../broker/config.ts";
-import { BASE_PORTS } from "../../broker/base/ports.ts";
+import { BASE_PORTS } from "../../broker/base/net/ports.ts";
 import { BROKER_CLUSTER } from "../../crds/index.ts";
 import { clusterNames, PORTS } from "./names.ts";
 import { ingress, networkPolicy, services } from "./network.ts";

@@ -1,6 +1,6 @@
 import { randomInt } from "node:crypto";
 import { errorCodeOf } from "../../broker/platform/system-error.ts";
-import { BASE_PORTS, PORT_OFFSET_MAX, portsAt, type Ports } from "../../broker/base/ports.ts";
+import { BASE_PORTS, PORT_OFFSET_MAX, portsAt, type Ports } from "../../broker/base/net/ports.ts";
 
 const ATTEMPTS_MAX = 50;
 /** From port 49152 on, none is any service's own. */

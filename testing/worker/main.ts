@@ -5,7 +5,7 @@ import { parentPort, workerData } from "node:worker_threads";
 import { loadConfig } from "../../broker/config.ts";
 import { BrokerProcess } from "../../broker/index.ts";
 import type { Logger } from "../../broker/platform/interfaces.ts";
-import type { Ports } from "../../broker/base/ports.ts";
+import type { Ports } from "../../broker/base/net/ports.ts";
 import { applyContents } from "./contents.ts";
 import { onFreePorts } from "./free-ports.ts";
 import type { WorkerData, Report } from "../messages.ts";

@@ -18,7 +18,7 @@ import {
 import type { GroupPolicy, PolicyChanges } from "../../../model/types.ts";
 import { checkChoice, checkInteger } from "../../base/arguments.ts";
 import { BrokerError } from "../../base/errors.ts";
-import { isSubjectPattern } from "../../base/subjects.ts";
+import { isSubjectPattern } from "../../base/message/subjects.ts";
 import { parseName, quoted } from "./names.ts";
 
 const invalid = (message: string): BrokerError => new BrokerError("InvalidArgument", message);

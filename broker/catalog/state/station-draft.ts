@@ -1,7 +1,7 @@
 // The rules for making and changing stations. They work on a copy, so a refusal half-way changes nothing.
 
 import { BrokerError } from "../../base/errors.ts";
-import { patternsOverlap } from "../../base/subjects.ts";
+import { patternsOverlap } from "../../base/message/subjects.ts";
 import type { Placement, Station, StationSettings } from "./model.ts";
 import { quoted } from "./names.ts";
 import { chooseBrokers, resize } from "./placement.ts";

@@ -1,7 +1,7 @@
 // What the catalog holds of a webhook.
 
 import type { WebhookSettings } from "../../../model/types.ts";
-import type { HeaderField } from "../../base/header-block.ts";
+import type { HeaderField } from "../../base/message/header-block.ts";
 
 export type { WebhookSettings };
 

@@ -9,8 +9,8 @@ import {
 } from "../../../model/settings/index.ts";
 import { checkInteger } from "../../base/arguments.ts";
 import { BrokerError } from "../../base/errors.ts";
-import type { HeaderField } from "../../base/header-block.ts";
-import { isRefusedAddress, literalAddressOf } from "../../base/link-local.ts";
+import type { HeaderField } from "../../base/message/header-block.ts";
+import { isRefusedAddress, literalAddressOf } from "../../base/net/link-local.ts";
 import { quoted } from "./names.ts";
 import { parseSettings } from "./settings.ts";
 import type { WebhookSettings } from "./webhook-model.ts";

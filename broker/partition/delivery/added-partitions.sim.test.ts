@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
-import { partitionOfKey } from "../../base/partition-key.ts";
+import { partitionOfKey } from "../../base/message/partition-key.ts";
 import { publish, unpack } from "../../simulation/client.ts";
 import { GROUP, numbered, startScenario } from "../../simulation/scenario.ts";
-import { SKEW_MS_MAX } from "../../simulation/world.ts";
+import { SKEW_MS_MAX } from "../../simulation/platform/world.ts";
 
 const KEYS = numbered(20).map((number) => `key-${number}`);
 

@@ -1,8 +1,8 @@
 // Looks at each message on its way to a group: whether the group wants it, whether it is due and still alive, and
 // whether it has its key's turn. A plain group's plain messages pass without a look.
 
-import { type HeaderField, headerFields } from "../../base/header-block.ts";
-import { patternCovers, subjectMatches } from "../../base/subjects.ts";
+import { type HeaderField, headerFields } from "../../base/message/header-block.ts";
+import { patternCovers, subjectMatches } from "../../base/message/subjects.ts";
 import { matchesPattern } from "../../catalog/state/index.ts";
 import { type Failure, type Group, headersAt, payloadAt, recordEnd, type Schedule } from "../state/index.ts";
 import { subjectAt, timesAt } from "../state/index.ts";

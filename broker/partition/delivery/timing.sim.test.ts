@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { drain, FROM_THE_START, publish, readAll, unpack } from "../../simulation/client.ts";
 import { GROUP, numbered, ORDERS, startScenario, texts } from "../../simulation/scenario.ts";
-import { SKEW_MS_MAX } from "../../simulation/world.ts";
+import { SKEW_MS_MAX } from "../../simulation/platform/world.ts";
 
 const after = (text, delay, more = {}) => ({ text, headers: { "Railhead-Deliver-After": delay, ...more } });
 const living = (text, ttl) => ({ text, headers: { "railhead-ttl": ttl } });

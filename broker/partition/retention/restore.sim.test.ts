@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { discrepancies, keysOf } from "../../simulation/bucket-audit.ts";
+import { discrepancies, keysOf } from "../../simulation/checks/bucket-audit.ts";
 import { publish, readAll } from "../../simulation/client.ts";
 import { SimulatedCluster } from "../../simulation/cluster.ts";
 import { numbered, ORDERS, texts } from "../../simulation/scenario.ts";

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { discrepancies, exportedTexts, keysOf } from "../../simulation/bucket-audit.ts";
+import { discrepancies, exportedTexts, keysOf } from "../../simulation/checks/bucket-audit.ts";
 import { drain, FROM_THE_START, publish, unpack } from "../../simulation/client.ts";
 import { GROUP, numbered, ORDERS, texts } from "../../simulation/scenario.ts";
 import { MESSAGES, TIERED, tiered, startTierScenario } from "../../simulation/tier-scenario.ts";

@@ -1,6 +1,6 @@
 // Writes and reads a batch's records one after another, at a cost of no allocation for each.
 
-import { keep, NO_WORDS, Words, wordsOf } from "../../base/words.ts";
+import { keep, NO_WORDS, Words, wordsOf } from "../../base/binary/words.ts";
 import { Attribute, ATTRIBUTE_HEADER_BYTES, RECORD_HEADER_BYTES, schemaAt, subjectAt } from "./batch.ts";
 
 /** Lays messages end to end, copying each once. */

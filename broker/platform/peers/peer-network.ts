@@ -8,7 +8,7 @@ import { lookup } from "node:dns/promises";
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../base/errors.ts";
-import { formatAddress } from "../../base/ports.ts";
+import { formatAddress } from "../../base/net/ports.ts";
 import type { Logger, Network } from "../interfaces.ts";
 import { dial } from "./dial.ts";
 import { Refusal, type Identity, type ProvenPeer } from "./handshake.ts";

@@ -4,7 +4,7 @@ import { isUtf8 } from "node:buffer";
 import type { z } from "zod";
 import type { jsonContent, jsonPayload } from "../../../model/messages.ts";
 import { hasCode } from "../../base/errors.ts";
-import { headerFields } from "../../base/header-block.ts";
+import { headerFields } from "../../base/message/header-block.ts";
 import type { Session, StoredMessage } from "../../contract/index.ts";
 import { invalid } from "../http/failures.ts";
 

@@ -4,7 +4,7 @@ import type { RequestListener } from "node:http";
 import type { Broker, Logger } from "../../contract/index.ts";
 import { LIMITS } from "../http/limits.ts";
 import { HttpPort } from "../http/server.ts";
-import type { ServerTls } from "../../base/server-tls.ts";
+import type { ServerTls } from "../../base/net/server-tls.ts";
 
 export interface ConsolePortOptions {
   readonly broker: Broker;

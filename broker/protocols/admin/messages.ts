@@ -1,10 +1,10 @@
 // Browsing, test messages and dead letters.
 
 import { BrokerError } from "../../base/errors.ts";
-import type { HeaderField } from "../../base/header-block.ts";
-import { keyIn, partitionOfKey } from "../../base/partition-key.ts";
+import type { HeaderField } from "../../base/message/header-block.ts";
+import { keyIn, partitionOfKey } from "../../base/message/partition-key.ts";
 import type { DeadLetterSelection, Position, Session } from "../../contract/index.ts";
-import { ID_HEADERS, readMessageId } from "../../base/header-checks.ts";
+import { ID_HEADERS, readMessageId } from "../../base/message/header-checks.ts";
 import { invalid } from "../http/failures.ts";
 import { operations } from "../operations.ts";
 import type { Handlers } from "./calls.ts";

@@ -4,7 +4,7 @@ import { createHash, timingSafeEqual } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { FastifyRequest } from "fastify";
 import { BrokerError, messageOf } from "../../base/errors.ts";
-import { BASE_PORTS, portsAt } from "../../base/ports.ts";
+import { BASE_PORTS, portsAt } from "../../base/net/ports.ts";
 import type { Session } from "../../contract/index.ts";
 import type { Handlers, Site } from "./calls.ts";
 import type { Answer, Received } from "../../../model/routes.ts";

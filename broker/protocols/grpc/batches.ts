@@ -3,9 +3,9 @@
 import type { Delivery, Header, NewMessage, Pulled, PullRequest } from "../../../proto/index.ts";
 import type { Receipt, Settlement, WireErrorCode } from "../../../proto/index.ts";
 import { BrokerError } from "../../base/errors.ts";
-import { HEADER_RULE, headerBlockText, isValidHeader } from "../../base/header-lines.ts";
+import { HEADER_RULE, headerBlockText, isValidHeader } from "../../base/message/header-lines.ts";
 import type { GroupRef, Messages, PartitionRef, SchemaStamp, Session } from "../../contract/index.ts";
-import { ID_HEADERS, readMessageId } from "../../base/header-checks.ts";
+import { ID_HEADERS, readMessageId } from "../../base/message/header-checks.ts";
 
 const PULL_BYTE_LIMIT = { total: 16 * 1024 * 1024, perMessage: 64 };
 

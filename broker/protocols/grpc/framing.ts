@@ -2,7 +2,7 @@
 // page fault for every 4 KiB, and much of it makes the garbage collector run.
 
 import { BATCH_BYTES_MAX, FrameReader, isCompressed } from "../../../proto/index.ts";
-import { BufferPool } from "../../base/buffer-pool.ts";
+import { BufferPool } from "../../base/binary/buffer-pool.ts";
 
 /** Requests of about these sizes share a few buffers. */
 const POOLED_BYTES = { least: 32 * 1024, most: BATCH_BYTES_MAX + 32 * 1024 };

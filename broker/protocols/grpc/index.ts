@@ -5,7 +5,7 @@ import { createServer, type Server as Listener, type Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { createServer as createTlsServer } from "node:tls";
 import type { Broker, Logger, Readiness } from "../../contract/index.ts";
-import { followReloads, serverOptions, type ServerTls } from "../../base/server-tls.ts";
+import { followReloads, serverOptions, type ServerTls } from "../../base/net/server-tls.ts";
 import { addAdminService } from "./admin-service.ts";
 import { requireLogin } from "./admission.ts";
 import { addDataService } from "./data-service.ts";

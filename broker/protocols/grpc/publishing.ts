@@ -5,7 +5,7 @@ import { BATCH_BYTES_MAX, BATCH_MESSAGES_MAX } from "../../../proto/index.ts";
 import type { Batch, BatchReceipt, PackedMessages, PublishRequest, PublishResponse } from "../../../proto/index.ts";
 import { checkInteger } from "../../base/arguments.ts";
 import { BrokerError } from "../../base/errors.ts";
-import { ID_HEADERS, readMessageId } from "../../base/header-checks.ts";
+import { ID_HEADERS, readMessageId } from "../../base/message/header-checks.ts";
 import type { BatchOutcome, NumberedBatch, NumberedProducer, Session } from "../../contract/index.ts";
 import { failureOf, followStation, unexpectedRequest } from "./station-updates.ts";
 import type { DataStream, StreamHandler } from "./stream.ts";

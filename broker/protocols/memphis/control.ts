@@ -6,7 +6,7 @@ import { hasCode } from "../../base/errors.ts";
 import type { SchemaType, Session, Station } from "../../contract/index.ts";
 import { failureOf, type JetStreamContext } from "../nats/jetstream/index.ts";
 import type { Publish } from "../nats/parser.ts";
-import { parseBody } from "../../base/request-body.ts";
+import { parseBody } from "../../base/net/request-body.ts";
 import { schemaUpdate } from "./pushes.ts";
 import { parseGivenUp, parseViolation } from "./reports.ts";
 import { parseConsumerCreation, parseConsumerDestruction, parseStationCreation } from "./requests.ts";

@@ -1,7 +1,7 @@
 // The client port: Memphis's control subjects and names on top of NATS and JetStream.
 
 import type { Broker, Logger } from "../../contract/index.ts";
-import { bytesOf, startsWith } from "../../base/byte-ranges.ts";
+import { bytesOf, startsWith } from "../../base/binary/byte-ranges.ts";
 import type { Connection, Handler, ConnectOptions } from "../nats/connection.ts";
 import { Core } from "../nats/core.ts";
 import { JetStream, type JetStreamContext, type Naming } from "../nats/jetstream/index.ts";
@@ -9,7 +9,7 @@ import { LIMITS } from "../nats/limits.ts";
 import { listen, type Listener } from "../nats/listener.ts";
 import type { Publish } from "../nats/parser.ts";
 import type { Subscription } from "../nats/subscriptions.ts";
-import type { ServerTls } from "../../base/server-tls.ts";
+import type { ServerTls } from "../../base/net/server-tls.ts";
 import { control } from "./control.ts";
 import { logIn, type Login, type Logins } from "./login.ts";
 import { memphisNaming, serverNameOf } from "./names.ts";

@@ -4,7 +4,7 @@
 
 import { randomInt } from "node:crypto";
 import type { Station, Stations } from "../../contract/index.ts";
-import { ID_HEADERS } from "../../base/header-checks.ts";
+import { ID_HEADERS } from "../../base/message/header-checks.ts";
 import { streamAnnotationOf, type Naming, type Stream } from "../nats/jetstream/index.ts";
 
 const SUBJECT_SUFFIX = ".final";

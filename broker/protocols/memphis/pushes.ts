@@ -1,7 +1,7 @@
 // What the server tells SDKs unasked. Each connection hears only of the stations that its user may use.
 
 import type { ActiveSchema, StationEvent } from "../../contract/index.ts";
-import { bytesOf } from "../../base/byte-ranges.ts";
+import { bytesOf } from "../../base/binary/byte-ranges.ts";
 import type { ConnectOptions } from "../nats/connection.ts";
 import type { FrameWriter } from "../nats/frame-writer.ts";
 import { internalName } from "./names.ts";

@@ -3,7 +3,7 @@
 
 import { z } from "zod";
 import type { GroupRef } from "../../contract/index.ts";
-import { parseBody } from "../../base/request-body.ts";
+import { parseBody } from "../../base/net/request-body.ts";
 
 const HEX = /^(?:[0-9a-f]{2})*$/i;
 /** One character of UTF-8 text, in hex whose tabs and line ends lack their leading zero. */

@@ -3,7 +3,7 @@
 import { z } from "zod";
 import { BrokerError } from "../../base/errors.ts";
 import type { GroupMember, GroupRequest, Retention, StationChange } from "../../contract/index.ts";
-import { parseBody } from "../../base/request-body.ts";
+import { parseBody } from "../../base/net/request-body.ts";
 import { FIRST_USE_SETTINGS } from "../../contract/first-use.ts";
 
 const IDEMPOTENCY_WINDOW_MS_MIN = 100;

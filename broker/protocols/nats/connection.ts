@@ -5,7 +5,7 @@ import type { Duplex } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { hasCode, messageOf } from "../../base/errors.ts";
 import type { Logger } from "../../contract/index.ts";
-import { bytesOf } from "../../base/byte-ranges.ts";
+import { bytesOf } from "../../base/binary/byte-ranges.ts";
 import { parseConnectOptions, type ConnectOptions } from "./connect-options.ts";
 import type { Limits } from "./limits.ts";
 import { FrameWriter } from "./frame-writer.ts";

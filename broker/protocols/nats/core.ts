@@ -2,9 +2,9 @@
 
 import { BrokerError } from "../../base/errors.ts";
 import type { BusClient, BusMessage, BusSubscription, Session } from "../../contract/index.ts";
-import { bytesOf, SPACE, startsWith } from "../../base/byte-ranges.ts";
+import { bytesOf, SPACE, startsWith } from "../../base/binary/byte-ranges.ts";
 import type { Connection, ConnectOptions } from "./connection.ts";
-import { framingRefusal } from "../../base/header-checks.ts";
+import { framingRefusal } from "../../base/message/header-checks.ts";
 import { CRLF, HMSG, MSG } from "./frame-writer.ts";
 import type { Publish } from "./parser.ts";
 import type { Subscription } from "./subscriptions.ts";

@@ -1,7 +1,7 @@
 // Writes the server's frames for one connection's own subscriptions.
 
-import type { Words } from "../../base/words.ts";
-import { bytesOf, SPACE, wordsFrom } from "../../base/byte-ranges.ts";
+import type { Words } from "../../base/binary/words.ts";
+import { bytesOf, SPACE, wordsFrom } from "../../base/binary/byte-ranges.ts";
 import type { Output } from "./output.ts";
 import type { Subscription, Subscriptions } from "./subscriptions.ts";
 

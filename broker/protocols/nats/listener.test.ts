@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { makeAuthority, type Identity } from "../../../e2e/support/certificates.ts";
 import { RawClient } from "../../../e2e/support/raw-client.ts";
 import { WebSocket } from "ws";
-import type { ServerTls } from "../../base/server-tls.ts";
+import type { ServerTls } from "../../base/net/server-tls.ts";
 import type { Handler } from "./connection.ts";
 import { LIMITS, type Limits } from "./limits.ts";
 import { listen } from "./listener.ts";

@@ -3,7 +3,7 @@
 import { once } from "node:events";
 import { createServer, type Server, type Socket } from "node:net";
 import type { Duplex } from "node:stream";
-import type { ServerTls } from "../../base/server-tls.ts";
+import type { ServerTls } from "../../base/net/server-tls.ts";
 import { Connection, type ConnectionOptions } from "./connection.ts";
 import { errorLine } from "./frame-writer.ts";
 import { TlsUpgrader } from "./tls-upgrader.ts";

@@ -1,8 +1,8 @@
 // Gathers all that one connection sends in a turn of the event loop, and hands it to the socket in one write.
 
 import type { Writable } from "node:stream";
-import { NO_WORDS, Words, wordsOf } from "../../base/words.ts";
-import { ZERO } from "../../base/byte-ranges.ts";
+import { NO_WORDS, Words, wordsOf } from "../../base/binary/words.ts";
+import { ZERO } from "../../base/binary/byte-ranges.ts";
 
 const SLAB_BYTES_MIN = 2048;
 const SLAB_BYTES_MAX = 128 * 1024;

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { bytesOf } from "../../base/byte-ranges.ts";
+import { bytesOf } from "../../base/binary/byte-ranges.ts";
 import { Parser, ProtocolError } from "./parser.ts";
 
 const LIMITS = { lineBytes: 200, messageBytes: 1000 };

@@ -1,8 +1,8 @@
 // Parses what a NATS client sends. It accepts any chunking, checks a length before allocating for it, and can be
 // paused between any two frames. A frame that lies within one chunk is not copied.
 
-import { NO_WORDS, wordsOf } from "../../base/words.ts";
-import { CR, LF, NO_BYTES, readInteger, SPACE, TAB } from "../../base/byte-ranges.ts";
+import { NO_WORDS, wordsOf } from "../../base/binary/words.ts";
+import { CR, LF, NO_BYTES, readInteger, SPACE, TAB } from "../../base/binary/byte-ranges.ts";
 import type { Limits } from "./limits.ts";
 
 /** The client broke the protocol, and the rest of its input cannot be trusted. The message is for the client. */

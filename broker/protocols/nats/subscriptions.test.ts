@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { bytesOf } from "../../base/byte-ranges.ts";
+import { bytesOf } from "../../base/binary/byte-ranges.ts";
 import { Subscriptions } from "./subscriptions.ts";
 
 const create = (): Subscriptions => new Subscriptions({ subscriptions: 4, wildcardSubscriptions: 2 }, () => {});

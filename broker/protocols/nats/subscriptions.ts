@@ -1,7 +1,7 @@
 // The subscriptions of one connection, where the server's own answers and pushes to it find their way.
 
-import type { Words } from "../../base/words.ts";
-import { bytesOf, DOT, equals, find, wordsFrom } from "../../base/byte-ranges.ts";
+import type { Words } from "../../base/binary/words.ts";
+import { bytesOf, DOT, equals, find, wordsFrom } from "../../base/binary/byte-ranges.ts";
 import type { Limits } from "./limits.ts";
 
 const ANY_TOKEN = 0x2a;

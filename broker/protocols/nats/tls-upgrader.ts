@@ -3,7 +3,7 @@
 import type { Socket } from "node:net";
 import { createServer, type Server, type TLSSocket } from "node:tls";
 import type { Logger } from "../../contract/index.ts";
-import type { ServerTls } from "../../base/server-tls.ts";
+import type { ServerTls } from "../../base/net/server-tls.ts";
 
 const TLS_HANDSHAKE_RECORD = 0x16;
 

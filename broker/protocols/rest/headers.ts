@@ -2,8 +2,8 @@
 
 import { isUtf8 } from "node:buffer";
 import { BrokerError } from "../../base/errors.ts";
-import { headerFields } from "../../base/header-block.ts";
-import { keyIn } from "../../base/partition-key.ts";
+import { headerFields } from "../../base/message/header-block.ts";
+import { keyIn } from "../../base/message/partition-key.ts";
 import { invalid } from "../http/failures.ts";
 
 const RESERVED_PREFIX = "$memphis";

@@ -2,7 +2,7 @@
 
 import type { RequestListener } from "node:http";
 import type { Broker, Logger } from "../../contract/index.ts";
-import type { ServerTls } from "../../base/server-tls.ts";
+import type { ServerTls } from "../../base/net/server-tls.ts";
 import type { RestApp } from "./app.ts";
 import { HttpPort } from "../http/server.ts";
 

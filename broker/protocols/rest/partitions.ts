@@ -1,6 +1,6 @@
 // A caller's choice of partition.
 
-import { partitionOfKey } from "../../base/partition-key.ts";
+import { partitionOfKey } from "../../base/message/partition-key.ts";
 import { invalid } from "../http/failures.ts";
 
 /** Gives the chosen partition of a station that has this many, if the caller has chosen. */

@@ -2,7 +2,7 @@
 
 import type { FastifyReply } from "fastify";
 import { BrokerError } from "../../base/errors.ts";
-import { partitionOfKey } from "../../base/partition-key.ts";
+import { partitionOfKey } from "../../base/message/partition-key.ts";
 import type { Producer, Receipts } from "../../contract/index.ts";
 import type { Caller } from "./callers.ts";
 import { asResult, type FailureBody, invalid } from "../http/failures.ts";

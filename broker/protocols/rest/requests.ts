@@ -3,7 +3,7 @@
 import type { FastifyRequest } from "fastify";
 import type { z } from "zod";
 import { decodeText, NOT_TEXT } from "../../base/text.ts";
-import { parseBody } from "../../base/request-body.ts";
+import { parseBody } from "../../base/net/request-body.ts";
 import { invalid } from "../http/failures.ts";
 
 export interface Route {

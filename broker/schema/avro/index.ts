@@ -1,6 +1,6 @@
 // Avro schemas. A payload is JSON, as the Memphis SDKs send it, unless its content type says that it is binary.
 
-import { isAvroBinary } from "../../base/avro-content.ts";
+import { isAvroBinary } from "../../base/message/avro-content.ts";
 import { Display } from "../display.ts";
 import { Fault } from "../fault.ts";
 import type { Definition, Format } from "../format.ts";

@@ -7,7 +7,7 @@ import { createServer as createHttpsServer } from "node:https";
 import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
 import type { Logger, Readiness } from "../../contract/index.ts";
-import { followReloads, serverOptions, type ServerTls } from "../../base/server-tls.ts";
+import { followReloads, serverOptions, type ServerTls } from "../../base/net/server-tls.ts";
 import type { Metrics } from "./metrics.ts";
 
 export { Metrics, type MetricLimits, type MetricSources } from "./metrics.ts";

@@ -3,7 +3,7 @@
 import { once } from "node:events";
 import { request as httpRequest, type IncomingMessage } from "node:http";
 import { request as httpsRequest } from "node:https";
-import { parseRetryAfter } from "../../base/retry-after.ts";
+import { parseRetryAfter } from "../../base/net/retry-after.ts";
 
 const ANSWER_BYTES_MAX = 256;
 /** Slack names a fault by a word such as `channel_is_archived`. */

@@ -1,6 +1,6 @@
 // The objects that Memphis writes to its tier: arrays of hex payloads and lower-cased headers.
 
-import { headerFields } from "../../base/header-block.ts";
+import { headerFields } from "../../base/message/header-block.ts";
 import { memphisKey, type Origin } from "../keys.ts";
 import type { ExportedObject, Piece } from "./pieces.ts";
 

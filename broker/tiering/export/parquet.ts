@@ -2,7 +2,7 @@
 // The library is heavy, so import this file only when a station asks for it.
 
 import { ByteWriter, ParquetWriter, type SchemaElement } from "hyparquet-writer";
-import { headerFields } from "../../base/header-block.ts";
+import { headerFields } from "../../base/message/header-block.ts";
 import { type Origin, parquetKey } from "../keys.ts";
 import type { ExportedObject, Piece } from "./pieces.ts";
 

@@ -3,10 +3,10 @@
 import { z } from "zod";
 import { BrokerError } from "../../../base/errors.ts";
 import type { AckWriter } from "../../../contract/index.ts";
-import { bytesOf, startsWith } from "../../../base/byte-ranges.ts";
+import { bytesOf, startsWith } from "../../../base/binary/byte-ranges.ts";
 import { ByteKeyCache } from "./byte-key-cache.ts";
 import type { Publish } from "../parser.ts";
-import { parseBody } from "../../../base/request-body.ts";
+import { parseBody } from "../../../base/net/request-body.ts";
 import { findAckPrefixEnd, parseAckPrefix, readAckSequence } from "./ack-subject.ts";
 import type { JetStreamContext } from "./context.ts";
 import { failureOf } from "./errors.ts";

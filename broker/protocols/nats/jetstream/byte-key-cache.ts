@@ -1,4 +1,4 @@
-import { keep, type Words } from "../../../base/words.ts";
+import { keep, type Words } from "../../../base/binary/words.ts";
 
 const CACHE_ENTRIES_MAX = 16_384;
 const CACHE_COLLISIONS_MAX = 8;

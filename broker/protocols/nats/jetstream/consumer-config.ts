@@ -2,7 +2,7 @@
 
 import { z } from "zod";
 import { BrokerError } from "../../../base/errors.ts";
-import { subjectMatches } from "../../../base/subjects.ts";
+import { subjectMatches } from "../../../base/message/subjects.ts";
 import type { GroupInfo, GroupRequest } from "../../../contract/index.ts";
 import { positionAt } from "../../../base/start-time.ts";
 import { consumerAnnotationOf, encodeAnnotation } from "./annotations.ts";

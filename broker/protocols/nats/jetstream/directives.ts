@@ -1,7 +1,7 @@
 // The headers by which a publisher asks a stream for more than storing: conditions, batches, expiry and the like.
 
 import { BrokerError } from "../../../base/errors.ts";
-import { bytesOf, LF, startsWith } from "../../../base/byte-ranges.ts";
+import { bytesOf, LF, startsWith } from "../../../base/binary/byte-ranges.ts";
 import { Refusal, unsupported } from "./errors.ts";
 
 const COMMON_PREFIX = bytesOf("Nats-");

@@ -1,6 +1,6 @@
 // JetStream for one connection: publishes, pulls, acknowledgements, and the API for streams and consumers.
 
-import { bytesOf, startsWith } from "../../../base/byte-ranges.ts";
+import { bytesOf, startsWith } from "../../../base/binary/byte-ranges.ts";
 import type { Handler } from "../connection.ts";
 import type { Publish } from "../parser.ts";
 import { ACK_SUBJECTS } from "./ack-subject.ts";

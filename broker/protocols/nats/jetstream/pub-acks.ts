@@ -1,9 +1,9 @@
 // Answers publishes. A PubAck allocates nothing.
 
 import type { BrokerError } from "../../../base/errors.ts";
-import { NO_WORDS, Words } from "../../../base/words.ts";
+import { NO_WORDS, Words } from "../../../base/binary/words.ts";
 import type { Receipts } from "../../../contract/index.ts";
-import { NO_BYTES, wordsFrom } from "../../../base/byte-ranges.ts";
+import { NO_BYTES, wordsFrom } from "../../../base/binary/byte-ranges.ts";
 import { MSG, type FrameWriter } from "../frame-writer.ts";
 import { digitCount } from "../output.ts";
 import type { Publish } from "../parser.ts";

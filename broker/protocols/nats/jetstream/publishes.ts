@@ -3,9 +3,9 @@
 
 import { BrokerError } from "../../../base/errors.ts";
 import type { CaptureLease, MessageExtras, Producer } from "../../../contract/index.ts";
-import { bytesOf } from "../../../base/byte-ranges.ts";
+import { bytesOf } from "../../../base/binary/byte-ranges.ts";
 import { ByteKeyCache } from "./byte-key-cache.ts";
-import { readMessageId } from "../../../base/header-checks.ts";
+import { readMessageId } from "../../../base/message/header-checks.ts";
 import type { Publish } from "../parser.ts";
 import { streamAnnotationOf } from "./annotations.ts";
 import type { JetStreamContext, Stream } from "./context.ts";

@@ -2,7 +2,7 @@
 
 import { z } from "zod";
 import { BrokerError } from "../../../base/errors.ts";
-import { parseBody } from "../../../base/request-body.ts";
+import { parseBody } from "../../../base/net/request-body.ts";
 
 const NS_PER_MS = 1_000_000;
 /** The longest that a timer can run. */

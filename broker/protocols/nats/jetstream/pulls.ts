@@ -2,7 +2,7 @@
 
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { BrokerError } from "../../../base/errors.ts";
-import { bytesOf } from "../../../base/byte-ranges.ts";
+import { bytesOf } from "../../../base/binary/byte-ranges.ts";
 import { AckPolicies, type AckMode } from "./ack-policies.ts";
 import type { JetStreamContext } from "./context.ts";
 import { deliver, overheadBytes } from "./deliveries.ts";

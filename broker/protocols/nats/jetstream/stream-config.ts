@@ -3,7 +3,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
 import { BrokerError } from "../../../base/errors.ts";
-import { patternsOverlap } from "../../../base/subjects.ts";
+import { patternsOverlap } from "../../../base/message/subjects.ts";
 import type { Station, StationChange } from "../../../contract/index.ts";
 import { streamAnnotationOf, encodeAnnotation } from "./annotations.ts";
 import type { Naming, Stream } from "./context.ts";

@@ -2,7 +2,7 @@
 
 import { z } from "zod";
 import { BrokerError, hasCode, toBrokerError } from "../../../base/errors.ts";
-import { patternsOverlap } from "../../../base/subjects.ts";
+import { patternsOverlap } from "../../../base/message/subjects.ts";
 import { webhookOfGroup } from "../../../base/webhook-group.ts";
 import type { PartitionInfo, Station } from "../../../contract/index.ts";
 import type { JetStreamContext, Stream } from "./context.ts";

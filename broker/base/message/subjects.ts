@@ -1,0 +1,41 @@
+// NATS subjects: tokens joined by dots. In a pattern, `*` stands for one token and a final `>` for one or more.
+
+import { SUBJECT_BYTES_MAX } from "../../../model/settings/index.ts";
+
+export const SUBJECT_HEADER = "Railhead-Subject";
+
+const TOKEN = /^[^\s\p{Cc}.]+$/u;
+
+export function isSubjectPattern(pattern: string): boolean {
+  const tokens = pattern.split(".");
+  const wellPlaced = (token: string, place: number): boolean => token !== ">" || place === tokens.length - 1;
+  return (
+    Buffer.byteLength(pattern) <= SUBJECT_BYTES_MAX &&
+    tokens.every((token, place) => TOKEN.test(token) && wellPlaced(token, place))
+  );
+}
+
+/** Whether a subject fits a pattern. Both are split at their dots. */
+export function subjectMatches(pattern: readonly string[], subject: readonly string[]): boolean {
+  for (const [place, token] of pattern.entries()) {
+    if (place >= subject.length) return false;
+    if (token === ">") return true;
+    if (token !== "*" && token !== subject[place]) return false;
+  }
+  return pattern.length === subject.length;
+}
+
+/** Whether every subject that fits `inner` fits `outer` too. Both are split at their dots. */
+export function patternCovers(outer: readonly string[], inner: readonly string[]): boolean {
+  const tail = inner.indexOf(">");
+  return subjectMatches(outer, inner) && (tail < 0 || outer.at(-1) === ">");
+}
+
+/** Whether some subject fits both patterns. Both are split at their dots. */
+export function patternsOverlap(a: readonly string[], b: readonly string[]): boolean {
+  for (let place = 0; place < Math.min(a.length, b.length); place++) {
+    if (a[place] === ">" || b[place] === ">") return true;
+    if (a[place] !== b[place] && a[place] !== "*" && b[place] !== "*") return false;
+  }
+  return a.length === b.length;
+}

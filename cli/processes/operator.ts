@@ -1,0 +1,83 @@
+import { InvalidArgumentError, type Command } from "commander";
+import type { Logger } from "pino";
+import { BASE_PORTS, parseAddress } from "../../broker/base/net/ports.ts";
+import { flag } from "../options.ts";
+import { stopRequested } from "./stop-request.ts";
+
+interface OperatorFlags {
+  readonly brokerImage?: string;
+  readonly probeAddress: { readonly host: string; readonly port: number };
+  readonly logLevel: string;
+  readonly watchNamespace?: string;
+  readonly lease?: { readonly namespace: string; readonly name: string };
+}
+
+const NAMESPACE = /^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$/;
+const OBJECT_NAME = /^[a-z0-9]([a-z0-9.-]{0,251}[a-z0-9])?$/;
+
+function namespaceName(text: string): string {
+  if (!NAMESPACE.test(text)) throw new InvalidArgumentError("It must be the name of one namespace.");
+  return text;
+}
+
+function leaseKey(text: string): OperatorFlags["lease"] {
+  const [namespace = "", name = "", ...rest] = text.split("/");
+  if (NAMESPACE.test(namespace) && OBJECT_NAME.test(name) && rest.length === 0) return { namespace, name };
+  throw new InvalidArgumentError("It must be NAMESPACE/NAME, in lower case.");
+}
+
+function address(text: string): OperatorFlags["probeAddress"] {
+  const parsed = parseAddress(text);
+  if (parsed === undefined) throw new InvalidArgumentError("It must be HOST:PORT.");
+  return parsed;
+}
+
+export function registerOperator(program: Command): void {
+  const probes = `127.0.0.1:${BASE_PORTS.monitoring}`;
+  const operator = program
+    .command("operator")
+    .description("run the Kubernetes operator")
+    .addOption(flag("--broker-image <image>", "the image of every BrokerCluster that names none"))
+    .addOption(flag("--watch-namespace <name>", "serve only this namespace, and not all").argParser(namespaceName))
+    .addOption(
+      flag("--lease <namespace/name>", "act only while holding this Lease, so that several can run").argParser(
+        leaseKey,
+      ),
+    )
+    .addOption(
+      flag("--probe-address <host:port>", "where to serve /healthz, /readyz and /metrics")
+        .argParser(address)
+        .default(address(probes), probes),
+    )
+    .addOption(
+      flag("--log-level <level>", "how much to log").choices(["debug", "info", "warn", "error"]).default("info"),
+    )
+    .action(async ({ brokerImage, probeAddress, logLevel, watchNamespace, lease }: OperatorFlags) => {
+      if (!brokerImage) throw new Error("--broker-image (RAILHEAD_BROKER_IMAGE) must name the brokers' image.");
+      const signal = stopSignal();
+      const { runOperator } = await import("../../operator/index.ts");
+      await runOperator(
+        { brokerImage, watchNamespace, lease, ...probeAddress, log: await createLog(logLevel) },
+        signal,
+      );
+    });
+
+  operator
+    .command("apply-crds")
+    .description("install or upgrade the CRDs, as the chart does before each upgrade")
+    .action(async () => {
+      const { applyDefinitions } = await import("../../operator/index.ts");
+      await applyDefinitions(await createLog(operator.opts<OperatorFlags>().logLevel), stopSignal());
+    });
+}
+
+function stopSignal(): AbortSignal {
+  const stop = new AbortController();
+  void stopRequested().then((reason) => stop.abort(new Error(`Stopped by ${reason}.`)));
+  return stop.signal;
+}
+
+async function createLog(level: string): Promise<Logger> {
+  const { createLogger } = await import("../../broker/platform/logger.ts");
+  return createLogger(level, {});
+}

@@ -1,0 +1,72 @@
+import type { Command } from "commander";
+import { join } from "node:path";
+import type { Flags } from "../../broker/config.ts";
+import { ROOT_PASSWORD_FILE } from "../../broker/secrets.ts";
+import { addBrokerOptions, flag, switchFlag } from "../options.ts";
+import { stopRequested } from "./stop-request.ts";
+
+/** Below the 30 seconds after which Kubernetes kills a pod, so that the log can say what happened. */
+const STOP_TIMEOUT_MS = 25_000;
+
+const HELP = `
+Secrets are variables, each also as NAME_FILE:
+  RAILHEAD_ROOT_PASSWORD     without it, the first start prints one and keeps it in the data folder
+  RAILHEAD_CLUSTER_SECRET    required with --peers, and the same on every broker
+  RAILHEAD_ENCRYPTION_KEY    encrypts webhooks' secrets; without it, the cluster secret or a key in the data folder does
+  RAILHEAD_CONNECTION_TOKEN  turns logins by connection token on
+  RAILHEAD_SLACK_WEBHOOK_URL turns notifications to that Slack incoming webhook on
+
+The bucket: RAILHEAD_S3_BUCKET, RAILHEAD_S3_ENDPOINT, RAILHEAD_S3_REGION, RAILHEAD_S3_PREFIX, RAILHEAD_S3_PATH_STYLE
+Slack: RAILHEAD_SLACK_EVENTS, RAILHEAD_SLACK_INTERVAL, RAILHEAD_SLACK_TITLE
+Metrics: RAILHEAD_METRICS_MAX_STATIONS, RAILHEAD_METRICS_MAX_GROUPS`;
+
+export function registerServe(program: Command): void {
+  addBrokerOptions(program.command("serve").description("run one broker"))
+    .addOption(flag("--host <address>", "the address to listen on, if not 127.0.0.1"))
+    .addOption(
+      flag("--peers <host:port,...>", "the peer ports of the brokers, by number; without it, a cluster of one"),
+    )
+    .addOption(flag("--id <n>", "this broker's place in --peers, from 0"))
+    .addOption(flag("--tls-cert <file>", "a PEM certificate chain, which turns TLS on for the ports that clients use"))
+    .addOption(flag("--tls-key <file>", "its PEM private key"))
+    .addOption(flag("--tls-client-ca <file>", "require a client certificate that one of these authorities signed"))
+    .addOption(switchFlag("--monitoring-tls", "use those files on the monitoring port too"))
+    .addOption(flag("--peer-tls-cert <file>", "a PEM certificate chain, which turns mutual TLS on between brokers"))
+    .addOption(flag("--peer-tls-key <file>", "its PEM private key"))
+    .addOption(flag("--peer-tls-ca <file>", "the authorities that sign the brokers' peer certificates"))
+    .addOption(
+      flag("--control-port <n>", "serve the admin API there too, for a peer certificate and the cluster secret"),
+    )
+    .addHelpText("after", HELP)
+    .action(serve);
+}
+
+async function serve(flags: Flags): Promise<void> {
+  const stopping = stopRequested();
+  const { loadConfig } = await import("../../broker/config.ts");
+  const config = await loadConfig(flags, process.env);
+  const { createLogger } = await import("../../broker/platform/logger.ts");
+  const { BrokerProcess } = await import("../../broker/index.ts");
+  const { keepHeapHeadroom } = await import("../../broker/platform/heap.ts");
+  keepHeapHeadroom();
+
+  const logger = createLogger(config.logLevel, { broker: config.id });
+  const halt = (err: unknown): never => {
+    logger.error({ err }, "The broker stops at once, since going on could lose data.");
+    process.exit(1);
+  };
+  // Unhandled rejections arrive here too.
+  process.on("uncaughtException", halt);
+  const showRootPassword = (password: string): void =>
+    console.error(
+      `The password of the user root is ${password}\nIt is kept in ${join(config.data, ROOT_PASSWORD_FILE)}`,
+    );
+
+  const broker = await BrokerProcess.start(config, { logger, halt, showRootPassword });
+
+  logger.info({ reason: await stopping }, "The broker is stopping.");
+  setTimeout(() => halt(new Error(`Stopping took more than ${STOP_TIMEOUT_MS} ms.`)), STOP_TIMEOUT_MS);
+  await broker.stop().catch(halt);
+  logger.info({}, "The broker has stopped.");
+  process.exit(0);
+}
