@@ -1,6 +1,7 @@
 // A broker of format 1 does not know `minAgeMs`, and would remove a message as soon as it is acknowledged.
 
 import { BrokerError } from "../base/errors.ts";
+import { FIRST_FORMAT_VERSION } from "../base/format-version.ts";
 import { brokersOf, type StationSettings } from "../catalog/state/index.ts";
 import type { CatalogReplica } from "../catalog/replica.ts";
 import type { Replicator } from "../replication/index.ts";
@@ -21,8 +22,9 @@ export function withKnownRetention(
 ): Partial<StationSettings> {
   const minAgeMs = settings.retention?.minAgeMs;
   if (minAgeMs === undefined) return settings;
-  // Only those brokers announce no encryption key.
-  const older = brokersOf(catalog.state).find((broker) => replicator.peers.encryptionKeyIdAt(broker) === null);
+  const older = brokersOf(catalog.state).find(
+    (broker) => replicator.peers.formatVersionAt(broker) === FIRST_FORMAT_VERSION,
+  );
   if (older === undefined) return settings;
   if (isDefault)
     return { ...settings, retention: { maxAgeMs: minAgeMs, maxMessages: 0, maxBytes: 0, untilAcked: false } };

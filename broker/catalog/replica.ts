@@ -2,6 +2,7 @@
 
 import { decodeTrustedJson, encodeJson } from "../base/bytes.ts";
 import { BrokerError, hasCode } from "../base/errors.ts";
+import { FORMAT_VERSION } from "../base/format-version.ts";
 import { brokersOf, Catalog, CATALOG_GROUP, type CatalogChange, type CatalogCommand } from "./state/index.ts";
 import type { CatalogOutcome, CatalogSnapshot, AuditEvent, Precondition } from "./state/index.ts";
 import { checkPrecondition, recordNameOf } from "./state/index.ts";
@@ -134,6 +135,22 @@ export class CatalogReplica {
     return read(this.state);
   }
 
+  /** Whether every broker knows the newest format. If so, `state` shows that when this resolves. */
+  async hasNewestFormat(): Promise<boolean> {
+    if (this.state.formatVersion < FORMAT_VERSION) await this.sync();
+    if (this.state.formatVersion < FORMAT_VERSION && this.#brokerNotUpgraded() === undefined)
+      await this.change({ op: "setFormatVersion", version: FORMAT_VERSION });
+    return this.state.formatVersion >= FORMAT_VERSION;
+  }
+
+  /** Refuses a feature of the newest format during an upgrade. `feature` begins a sentence, as "Compaction" does. */
+  async requireNewestFormat(feature: string): Promise<void> {
+    if (await this.hasNewestFormat()) return;
+    const broker = this.#brokerNotUpgraded();
+    const problem = `${feature} needs format ${FORMAT_VERSION} on every broker.`;
+    throw new BrokerError("Conflict", `${problem} Finish the upgrade of broker ${broker}, or remove that broker.`);
+  }
+
   async serve(message: RpcMessage): Promise<RpcMessage> {
     const request = message.value as RequestOf<CatalogRequests>;
     const { replica } = this;
@@ -203,12 +220,19 @@ export class CatalogReplica {
         await propose(leaderTerm, this.#command({ op: "setTicketKey", key: this.#replicator.platform.random.hex(32) }));
       };
     }
+    if (this.state.formatVersion < FORMAT_VERSION && this.#brokerNotUpgraded() === undefined)
+      return () => propose(leaderTerm, this.#command({ op: "setFormatVersion", version: FORMAT_VERSION }));
     const obsoleteThrough = this.state.encryption?.obsoleteThrough ?? 0;
     if (replica.log.start.index < obsoleteThrough)
       return () => this.#compactThrough(replica, leaderTerm, obsoleteThrough);
     // The snapshot holds all that the catalog's old entries say. One full segment stays for followers that lag.
     const kept = replica.log.segments.slice(1).at(-2);
     return kept && kept.first.index <= replica.appliedIndex ? () => replica.compact(kept.first.index) : undefined;
+  }
+
+  #brokerNotUpgraded(): number | undefined {
+    const { peers } = this.#replicator;
+    return peers.brokers.find((broker) => (peers.formatVersionAt(broker) ?? 0) < FORMAT_VERSION);
   }
 
   /** Has every replica delete the entries up to and including this index, and replace its snapshot. */

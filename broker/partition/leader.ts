@@ -19,6 +19,7 @@ import { DeadLetterWriter, type DeadLetterDependencies } from "./dead-letters/wr
 import { PeriodicTask } from "./term/periodic-task.ts";
 import { Dispatchers } from "./delivery/dispatchers.ts";
 import { BatchAppender } from "./batch-appender.ts";
+import { FormatUpgrade } from "./format-upgrade.ts";
 import { GroupWriter } from "./group-writer.ts";
 import { releaseLeavingBrokers } from "./leaving-brokers.ts";
 import { settledBeforeMs } from "./delivery/settled-before.ts";
@@ -42,6 +43,7 @@ export interface LeaderDependencies extends DeadLetterDependencies, ForwardingDe
 
 export class PartitionLeader {
   readonly #led: LedPartition;
+  readonly #formatUpgrade: FormatUpgrade;
   readonly #appender: BatchAppender;
   readonly #groups: GroupWriter;
   readonly #retention: RetentionManager;
@@ -57,6 +59,7 @@ export class PartitionLeader {
   constructor(led: LedPartition, deps: LeaderDependencies, desired: () => DesiredMembership) {
     const { catalog, replicator, reportReads } = deps;
     this.#led = led;
+    this.#formatUpgrade = new FormatUpgrade(led, catalog.state);
     this.#appender = new BatchAppender(led);
     this.#groups = new GroupWriter(led);
     this.#deadLetterWriter = new DeadLetterWriter(led, deps);
@@ -67,6 +70,7 @@ export class PartitionLeader {
     this.#times = new MessageTimes(led, reportReads);
     this.#deadLettersDiscarded = led.state.deadLetters.discarded;
     this.#tasks = [
+      new PeriodicTask(led, 100, "Cannot raise the partition's format", () => this.#formatUpgrade.run()),
       new PeriodicTask(led, 100, "Cannot take over the station's groups", () =>
         this.#groups.awaitsInheritance ? this.#groups.inherit() : undefined,
       ),
@@ -83,7 +87,9 @@ export class PartitionLeader {
   }
 
   async serve({ value, bytes }: RpcMessage, signal: AbortSignal | undefined): Promise<RpcMessage> {
-    const request = value as Request;
+    const request = value as Request & { readonly formatVersion?: number };
+    const upgrade = this.#formatUpgrade.run(request.formatVersion);
+    if (upgrade) await upgrade;
     const beside = bytes[0] ?? Buffer.alloc(0);
     if (request.method === "bucketDeletions") return { value: await this.#tiering.deletions(), bytes: [] };
     if (this.#restoration.isDue && request.method !== "describe") await this.#restoration.run();

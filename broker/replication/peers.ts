@@ -4,6 +4,7 @@
 // of a cluster survives, brokers with empty volumes join that cluster and never start a second.
 
 import { decodeTrustedJson, encodeJson } from "../base/bytes.ts";
+import { FIRST_FORMAT_VERSION, FORMAT_VERSION } from "../base/format-version.ts";
 import type { ClockReading } from "./cluster-clock.ts";
 import { type FrameHeader, type Packet, packet, PacketType } from "./frame.ts";
 import type { Space } from "./guarded-disk.ts";
@@ -32,6 +33,7 @@ interface Hello {
   readonly agreedMs: number | null;
   /** Names the key that it would encrypt with. A release that does not encrypt leaves it out. */
   readonly encryptionKeyId?: string;
+  readonly formatVersion?: number;
 }
 
 interface PeerStatus extends Hello {
@@ -99,6 +101,13 @@ export class Peers {
     if (broker === brokerOf(this.member)) return this.#options.encryptionKeyId;
     const status = this.#statuses.get(broker);
     return status && (status.encryptionKeyId ?? null);
+  }
+
+  /** The newest format that the broker knows, as it last said, however long ago. Undefined if it was never heard. */
+  formatVersionAt(broker: number): number | undefined {
+    if (broker === brokerOf(this.member)) return FORMAT_VERSION;
+    const status = this.#statuses.get(broker);
+    return status && (status.formatVersion ?? FIRST_FORMAT_VERSION);
   }
 
   /** Whether the broker that was this member now runs on another volume. */
@@ -197,6 +206,7 @@ export class Peers {
       wallMs: clock.wallMs,
       agreedMs: clock.trusted ? clock.now() : null,
       encryptionKeyId: this.#options.encryptionKeyId,
+      formatVersion: FORMAT_VERSION,
     };
     const helloPacket = packet(PacketType.hello, 0, [], [encodeJson(hello)]);
     for (const broker of this.known) if (broker !== brokerOf(this.member)) batcher.send(broker, helloPacket);

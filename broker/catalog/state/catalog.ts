@@ -2,6 +2,7 @@
 // or, where the state forbids it, nothing. Records are replaced and never changed, so a reader may keep one.
 
 import { BrokerError, type ErrorCode } from "../../base/errors.ts";
+import { FIRST_FORMAT_VERSION } from "../../base/format-version.ts";
 import { type AuditRecord, type AuditEvent, withRecord } from "./audit.ts";
 import { type RevokedToken, withRevoked } from "./revoked-tokens.ts";
 import type { ManagedKind, ManagedObject, Schema, Station, StoredUser, User } from "./model.ts";
@@ -40,6 +41,7 @@ export interface CatalogSnapshot extends Roster {
   readonly webhooks?: readonly StoredWebhook[];
   readonly nextWebhook?: number;
   readonly encryption?: Encryption;
+  readonly formatVersion?: number;
   readonly audit: readonly AuditRecord[];
   readonly managed: readonly ManagedObject[];
   readonly outcomes: readonly (readonly [string, CatalogOutcome])[];
@@ -63,6 +65,8 @@ export class Catalog implements Roster {
   nextWebhook = 1;
   /** Undefined until there has been a webhook, and every broker has had the same key. */
   encryption: Encryption | undefined;
+  /** Nothing of a later format may go into a log, to a peer or into the bucket. */
+  formatVersion = FIRST_FORMAT_VERSION;
   /** Oldest first. */
   audit: readonly AuditRecord[] = [];
   managed = new Map<string, ManagedObject>();
@@ -136,6 +140,7 @@ export class Catalog implements Roster {
       // Left out until there has been one, so that the state's hash is the one that format 1 gives.
       ...(this.nextWebhook > 1 && { webhooks: [...this.webhooks.values()], nextWebhook: this.nextWebhook }),
       ...(this.encryption && { encryption: this.encryption }),
+      ...(this.formatVersion > FIRST_FORMAT_VERSION && { formatVersion: this.formatVersion }),
       audit: this.audit,
       managed: [...this.managed.values()],
       outcomes: [...this.#outcomes],
@@ -156,6 +161,7 @@ export class Catalog implements Roster {
     this.webhooks = byName(snapshot.webhooks ?? []);
     this.nextWebhook = snapshot.nextWebhook ?? 1;
     this.encryption = snapshot.encryption;
+    this.formatVersion = snapshot.formatVersion ?? FIRST_FORMAT_VERSION;
     this.audit = snapshot.audit;
     this.managed = new Map(snapshot.managed.map((entry) => [managedKey(entry), entry]));
     this.#outcomes = new Map(snapshot.outcomes);
@@ -168,6 +174,9 @@ export class Catalog implements Roster {
         return false;
       case "addBroker":
         this.#setRoster(withBroker(this, change.broker, change.member));
+        return false;
+      case "setFormatVersion":
+        this.formatVersion = Math.max(this.formatVersion, change.version);
         return false;
       case "writeOff":
         this.writtenOff = [...new Set([...this.writtenOff, ...change.members])];

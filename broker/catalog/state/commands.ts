@@ -14,6 +14,8 @@ export type CatalogChange =
   /** `setMember` is for a broker that has a new volume. */
   | { readonly op: "setMember" | "addBroker"; readonly broker: number; readonly member: string }
   | { readonly op: "removeBroker"; readonly broker: number }
+  /** Every broker knows this format. It never falls. */
+  | { readonly op: "setFormatVersion"; readonly version: number }
   /** A recovery has gone on without these members, so what they hold is no longer the cluster's history. */
   | { readonly op: "writeOff"; readonly members: readonly string[] }
   | { readonly op: "createStation"; readonly name: string; readonly settings: Partial<StationSettings> }

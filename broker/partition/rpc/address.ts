@@ -66,7 +66,11 @@ export class PartitionAddress {
     request: () => PartitionRequests[Method]["request"],
     options: Partial<CallOptions> & { readonly bytes?: readonly Buffer[] } = {},
   ): Promise<RpcMessage<PartitionRequests[Method]["reply"]>> {
-    const message = (): RpcMessage => ({ value: { method, ...request() }, bytes: options.bytes ?? [] });
+    const message = (): RpcMessage => ({
+      // The leader's own catalog may not know yet of the format that this request was made for.
+      value: { method, formatVersion: this.#catalog.formatVersion, ...request() },
+      bytes: options.bytes ?? [],
+    });
     const reply = this.#router.call(this.#route, message, { timeoutMs: LEADER_TIMEOUT_MS, ...options });
     return reply as Promise<RpcMessage<PartitionRequests[Method]["reply"]>>;
   }

@@ -101,7 +101,13 @@ export type DeadLetterCommand =
     }
   | { readonly op: "resendLetters"; readonly numbers: readonly number[] };
 
-export type PartitionCommand = GroupCommand | RetentionCommand | TierCommand | DeadLetterCommand;
+/** The entries after this one may be of that format. */
+export interface FormatCommand {
+  readonly op: "setFormatVersion";
+  readonly version: number;
+}
+
+export type PartitionCommand = FormatCommand | GroupCommand | RetentionCommand | TierCommand | DeadLetterCommand;
 
 /** What the log knows of the entry that is being applied. */
 export interface EntryInfo {

@@ -1,5 +1,6 @@
 // The state machine of one partition. The messages stay in the log; this holds what is known about them.
 
+import { FIRST_FORMAT_VERSION } from "../../base/format-version.ts";
 import { decodeBatchHeader, firstRecordAt, hasTimings, idAt, recordEnd, timesAt, type BatchReceipt } from "./batch.ts";
 import type { ClientSessionsSnapshot } from "./client-sessions.ts";
 import type { GroupDefinition, GroupStart, OfGroup, PartitionCommand, EntryInfo } from "./commands.ts";
@@ -24,9 +25,12 @@ export interface PartitionSnapshot {
   readonly sessions: SessionsSnapshot;
   readonly clientSessions?: ClientSessionsSnapshot;
   readonly ids: readonly RememberedId[];
+  readonly formatVersion?: number;
 }
 
 export class Partition {
+  /** Until this rises, a replica may run a release of format 1, and the state and its snapshot must be that release's. */
+  formatVersion = FIRST_FORMAT_VERSION;
   contents = new PartitionContents();
   groups = new Map<string, Group>();
   hasInherited = false;
@@ -79,6 +83,9 @@ export class Partition {
   applyCommand(entry: EntryInfo, command: PartitionCommand, trailing = NO_RECORDS): number | void {
     this.ids.forgetOld(entry.timeMs);
     switch (command.op) {
+      case "setFormatVersion":
+        this.formatVersion = Math.max(this.formatVersion, command.version);
+        return;
       case "putGroup": {
         const group = this.#ensureGroup(entry, command, command.start);
         group.amend(command.policy);
@@ -142,10 +149,12 @@ export class Partition {
       sessions: this.sessions.snapshot(),
       clientSessions: this.sessions.clients.snapshot(),
       ids: this.ids.snapshot(),
+      ...(this.formatVersion > FIRST_FORMAT_VERSION && { formatVersion: this.formatVersion }),
     };
   }
 
   restore(snapshot: PartitionSnapshot): void {
+    this.formatVersion = snapshot.formatVersion ?? FIRST_FORMAT_VERSION;
     this.contents = new PartitionContents(snapshot.holdings);
     this.groups = new Map(snapshot.groups.map((group) => [group.name, new Group(group)]));
     this.hasInherited = snapshot.hasInherited;
