@@ -19,6 +19,17 @@ function wholeNumber(min: number, max: number) {
   return z.string().regex(/^\d+$/, rule).transform(Number).pipe(z.number().min(min, rule).max(max, rule));
 }
 
+const BYTE_UNITS = { "": 1, k: 1e3, m: 1e6, g: 1e9, ki: 1024, mi: 1024 ** 2, gi: 1024 ** 3 };
+const MEMORY_LIMIT_BYTES_MIN = 256 * 1024 ** 2;
+const MEMORY_LIMIT_RULE = "must be a size of at least 256MiB, such as 1GiB, 1Gi or 1073741824";
+
+const memorySize = z.string().transform((text, context) => {
+  const [, amount, unit = ""] = /^(\d+(?:\.\d+)?) ?([kmg]i?)?b?$/.exec(text.toLowerCase()) ?? [];
+  const bytes = Math.floor(Number(amount) * BYTE_UNITS[unit as keyof typeof BYTE_UNITS]);
+  if (!Number.isSafeInteger(bytes) || bytes < MEMORY_LIMIT_BYTES_MIN) context.addIssue(MEMORY_LIMIT_RULE);
+  return bytes;
+});
+
 const peerList = z.string().transform((text, context) => {
   const entries = text.split(",").map((entry) => entry.trim());
   const addresses = entries.flatMap((entry) => parseAddress(entry) ?? []);
@@ -64,6 +75,10 @@ export const generalFlagsSchema = z.object({
     .optional()
     .describe("The pause between two [checks of all stored data](operations.md#files-are-damaged).")
     .meta({ unset: "Six hours" }),
+  memoryLimit: memorySize
+    .optional()
+    .describe("The size that the process must stay under, such as `1GiB`. It sets the [memory budget](memory.md).")
+    .meta({ unset: "The container's limit, or half of the machine's memory up to 4 GiB" }),
   logLevel: z
     .enum(LOG_LEVELS, `must be one of ${LOG_LEVELS.join(", ")}`)
     .default("info")

@@ -22,6 +22,14 @@ test("by default a broker is alone, on loopback, at the documented ports", async
   });
 });
 
+test.each(["1GiB", "1Gi", "1024MiB", "1073741824"])("a memory limit may be written as %s", async (memoryLimit) => {
+  expect((await load({ memoryLimit })).memoryLimitBytes).toBe(2 ** 30);
+});
+
+test.each(["1024", "lots", "1Ti1", "-1Gi"])("%s is no memory limit", async (memoryLimit) => {
+  await expect(load({ memoryLimit })).rejects.toThrow("(RAILHEAD_MEMORY_LIMIT) must be a size of at least 256MiB");
+});
+
 test("peers may be names or addresses of either family", async () => {
   const config = await load({ id: "2", peers: "a-0.b.svc:6222, 10.0.0.1:1,[::1]:65535", portOffset: "10" }, SECRET);
   expect(config).toMatchObject({ id: 2, ports: { client: 6676, peer: 6232 } });

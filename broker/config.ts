@@ -40,6 +40,7 @@ export interface BrokerConfig {
   readonly minReplicas: number | undefined;
   readonly segmentBytes: number | undefined;
   readonly scrubIntervalMs: number | undefined;
+  readonly memoryLimitBytes: number | undefined;
   readonly logLevel: ParsedFlags["logLevel"];
   readonly bucket: ReturnType<typeof parseBucket>;
   readonly metrics: MetricLimits;
@@ -174,6 +175,7 @@ export async function loadConfig(flags: Flags, env: Environment): Promise<Broker
     minReplicas: parsed.minReplicas,
     segmentBytes,
     scrubIntervalMs: scrubInterval === undefined ? undefined : scrubInterval * 1000,
+    memoryLimitBytes: parsed.memoryLimit,
     logLevel,
     bucket: parseBucket(env),
     metrics: parseMetrics(env),

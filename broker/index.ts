@@ -1,5 +1,6 @@
 // One broker process: puts the real platform, the service and the ports together, and takes them apart in order.
 
+import { budgetBytesOf, MemoryBudget } from "./base/memory/budget.ts";
 import { messageOf } from "./base/errors.ts";
 import type { BrokerConfig } from "./config.ts";
 import { rootBySecret } from "./control-login.ts";
@@ -10,6 +11,7 @@ import { zlibCompression } from "./platform/compression.ts";
 import { FileDisk } from "./platform/disk.ts";
 import { lockDataFolder } from "./platform/folder-lock.ts";
 import type { Disk, Logger, Network, ObjectStore, Platform } from "./platform/interfaces.ts";
+import { memoryLimitBytes } from "./platform/memory-limit.ts";
 import { ScryptPasswords } from "./platform/passwords.ts";
 import { PeerNetwork } from "./platform/peers/peer-network.ts";
 import { systemRandom } from "./platform/random.ts";
@@ -99,8 +101,9 @@ export class BrokerProcess {
     const slack = this.#config.slack && openSlack(this.#config.slack, logger);
     this.#closers.push(() => slack?.close());
     const disk: Disk = new FileDisk(data, (tookMs) => metrics?.processMetrics.observeSync(tookMs));
+    const memory = new MemoryBudget(budgetBytesOf(this.#config.memoryLimitBytes ?? memoryLimitBytes()));
     // Early, so that a liveness probe is answered during a long recovery.
-    const sources = { diskUsage: () => disk.usage(), slack: slack?.totals };
+    const sources = { memory, diskUsage: () => disk.usage(), slack: slack?.totals };
     const metrics = isEmbedded ? undefined : await this.#openMonitoring(sources, tls);
 
     const http = new WebhookSender();
@@ -115,6 +118,7 @@ export class BrokerProcess {
       http,
       compression: zlibCompression,
       passwords: new ScryptPasswords(),
+      memory,
       logger,
       halt,
     };

@@ -91,5 +91,6 @@ export function addBrokerOptions(command: Command): Command {
     .addOption(flag("--min-replicas <n>", "the fewest replicas that a Memphis, NATS or REST client gets, if not 3"))
     .addOption(flag("--segment-bytes <n>", "the size at which a segment of a log is sealed"))
     .addOption(flag("--scrub-interval <seconds>", "the pause between checks of all stored data, if not six hours"))
+    .addOption(flag("--memory-limit <size>", "the size that a broker must stay under, if not its container's limit"))
     .addOption(flag("--log-level <level>", "debug, info, warn or error"));
 }

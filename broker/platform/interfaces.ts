@@ -1,6 +1,8 @@
 // All that the broker asks of the outside world. The adapters beside this file are the real ones;
 // the simulator supplies seeded, faulty ones.
 
+import type { MemoryBudget } from "../base/memory/budget.ts";
+
 export type Cancel = () => void;
 
 export interface Clock {
@@ -131,6 +133,7 @@ export interface Platform {
   readonly http: Http;
   readonly compression: Compression;
   readonly passwords: Passwords;
+  readonly memory: MemoryBudget;
   readonly logger: Logger;
   /** Stops the process at once: a write failed or an invariant broke, and going on could lose data. */
   readonly halt: (error: unknown) => void;

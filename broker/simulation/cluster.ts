@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { crc32, deflateRawSync, inflateRawSync } from "node:zlib";
+import { MemoryBudget } from "../base/memory/budget.ts";
 import { messageOf } from "../base/errors.ts";
 import type { Logger, Platform } from "../platform/interfaces.ts";
 import type { Replica } from "../replication/index.ts";
@@ -24,6 +25,7 @@ export interface ClusterOptions {
   /** Further machines, whose brokers run but are no members until they are added. */
   readonly spareCount?: number;
   readonly segmentBytes?: number;
+  readonly memoryBudgetBytes?: number;
   readonly diskBytes?: number | undefined;
   readonly scrubIntervalMs?: number | undefined;
   readonly minReplicas?: number | undefined;
@@ -234,6 +236,7 @@ export class SimulatedCluster {
         hash: (password) => Promise.resolve(`${random.hex(2)}:${crc32(password)}`),
         verify: (password, hash) => Promise.resolve(hash.endsWith(`:${crc32(password)}`)),
       },
+      memory: new MemoryBudget(this.#options.memoryBudgetBytes),
       logger: { debug: at("debug"), info: at("info"), warn: at("warn"), error: at("error") },
       halt: (error) => {
         if (proc.ended) return;

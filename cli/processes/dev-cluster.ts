@@ -8,7 +8,13 @@ import { loadConfig, type BrokerConfig, type Flags } from "../../broker/config.t
 import { checkPortsAreFree } from "../../broker/listening.ts";
 import { lockDataFolder } from "../../broker/platform/folder-lock.ts";
 import { PORT_OFFSET_STEP, portsAt, type Ports } from "../../broker/base/net/ports.ts";
-import { CLUSTER_SECRET_FILE, keepSecret, makeSecret, readKeptSecret, ROOT_PASSWORD_FILE } from "../../broker/secrets.ts";
+import {
+  CLUSTER_SECRET_FILE,
+  keepSecret,
+  makeSecret,
+  readKeptSecret,
+  ROOT_PASSWORD_FILE,
+} from "../../broker/secrets.ts";
 import { AdminClient } from "../../client/index.ts";
 import { applyManifests } from "../apply.ts";
 import { DevBroker } from "./dev-broker.ts";
@@ -44,6 +50,7 @@ function startBrokers(flags: Flags, offsets: number[], rootPassword: string, sec
       RAILHEAD_MIN_REPLICAS: flags.minReplicas,
       RAILHEAD_SEGMENT_BYTES: flags.segmentBytes,
       RAILHEAD_SCRUB_INTERVAL: flags.scrubInterval,
+      RAILHEAD_MEMORY_LIMIT: flags.memoryLimit,
       RAILHEAD_LOG_LEVEL: flags.logLevel ?? "warn",
       RAILHEAD_CONTROL_PORT: undefined,
       RAILHEAD_ROOT_PASSWORD: rootPassword,

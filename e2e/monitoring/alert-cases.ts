@@ -84,6 +84,15 @@ export const CASES: Record<string, AlertCase> = {
     summary: "a pauses for more than 250 ms.",
     quiet: [timings("railhead_event_loop_delay_seconds", 0.5)],
   },
+  RailheadMemoryBudgetSpent: {
+    firing: ['railhead_memory_used_bytes{kind="state",use="ids"} 95x90', "railhead_memory_state_limit_bytes{} 100x90"],
+    labels: ON_A,
+    summary: "a is short of memory.",
+    quiet: [
+      ['railhead_memory_used_bytes{kind="cache",use="tail"} 95x90', "railhead_memory_state_limit_bytes{} 100x90"],
+      [`railhead_memory_waiting{use="input"} ${BLIP}`],
+    ],
+  },
   RailheadSlackFailing: {
     firing: [`${POSTS}{result="refused"} 0x2 1x90`, `${POSTS}{result="sent"} 7x90`],
     labels: ON_A,

@@ -5,6 +5,7 @@ import { tmpdir } from "node:os";
 import { dirname, join, relative } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { onTestFinished } from "vitest";
+import { MemoryBudget } from "../../broker/base/memory/budget.ts";
 import { systemClock } from "../../broker/platform/clock.ts";
 import { zlibCompression } from "../../broker/platform/compression.ts";
 import { FileDisk } from "../../broker/platform/disk.ts";
@@ -51,6 +52,7 @@ export async function openStored(folder, parts) {
     disk: new FileDisk(join(folder, "data")),
     network: { send() {}, onFrame() {} },
     compression: zlibCompression,
+    memory: new MemoryBudget(),
     passwords: new ScryptPasswords(),
     logger: { debug() {}, info() {}, warn() {}, error: complain },
     halt: (error) => complain(error, "halted"),

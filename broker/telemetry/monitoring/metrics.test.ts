@@ -1,4 +1,5 @@
 import { expect, onTestFinished, test, vi } from "vitest";
+import { MemoryBudget } from "../../base/memory/budget.ts";
 import { Metrics } from "./metrics.ts";
 
 const NOW_MS = 1_000_000;
@@ -36,7 +37,13 @@ function setUp(max = 10, diskUsage = () => Promise.resolve({ freeBytes: 1, total
     sentWebhooks: () => [],
     ledPartitions: () => Promise.resolve(replicas.filter(({ role, station }) => role === "leader" && station)),
   };
-  const sources = { isReady: () => true, broker: () => broker, diskUsage, slack: undefined };
+  const sources = {
+    isReady: () => true,
+    broker: () => broker,
+    diskUsage,
+    slack: undefined,
+    memory: new MemoryBudget(),
+  };
   const metrics = new Metrics(sources, { maxStations: max, maxGroups: max });
   onTestFinished(() => metrics.processMetrics.close());
   /** Gives a way to look up a metric's values, by those of its labels. */

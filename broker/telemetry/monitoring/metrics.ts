@@ -1,9 +1,11 @@
 // Prometheus metrics, read from the broker's state at each scrape, so that the data path pays nothing for them.
 // A label's values are brokers, a capped number of stations and groups, or a fixed list: never what a message carries.
 
+import type { MemoryBudget } from "../../base/memory/budget.ts";
 import type { Broker, Counters } from "../../contract/index.ts";
 import type { SlackTotals } from "../slack/index.ts";
 import { GroupSeries } from "./group-series.ts";
+import { writeMemory } from "./memory-series.ts";
 import { Page } from "./page.ts";
 import { RaftSeries } from "./raft-series.ts";
 import { StationSeries } from "./station-series.ts";
@@ -54,6 +56,7 @@ export interface MetricLimits {
 
 export interface MetricSources {
   readonly isReady: () => boolean;
+  readonly memory: MemoryBudget;
   /** Undefined while the broker opens its data. */
   readonly broker: () => Pick<Broker, "status" | "ledPartitions" | "sentWebhooks"> | undefined;
   /** It never rejects. Undefined where the file system does not say. */
@@ -100,6 +103,7 @@ export class Metrics {
       const posts = page.counter("railhead_slack_posts_total", "Attempts to post to Slack, by their end.", "result");
       for (const [result, total] of Object.entries(slack)) posts.inc({ result }, total);
     }
+    writeMemory(page, this.#sources.memory);
     await this.#writeBroker(page);
     return page.text();
   }

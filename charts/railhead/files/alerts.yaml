@@ -79,6 +79,16 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} pauses for more than 250 ms."
           description: Give it more processor time or memory, or add brokers.
+      - alert: RailheadMemoryBudgetSpent
+        expr: >-
+          sum without (kind, use) (railhead_memory_used_bytes{job="railhead",kind="state"})
+          > 0.9 * railhead_memory_state_limit_bytes{job="railhead"}
+          or sum without (use) (railhead_memory_waiting{job="railhead",use=~"input|output"}) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} is short of memory."
+          description: railhead_memory_used_bytes shows what holds it. Raise the brokers' memory limit, or add brokers.
       - alert: RailheadSlackFailing
         expr: >-
           sum without (result) (increase(railhead_slack_posts_total{job="railhead",result!="sent"}[30m])) > 0

@@ -1,0 +1,167 @@
+// Bytes in transit of one kind. Whoever needs some waits its turn, and gives them back when they have moved on.
+
+/** Requests up to this size have a queue and room of their own, so that they never wait behind large ones. */
+export const SMALL_BYTES_MAX = 128 * 1024;
+const SMALL_SHARE = 1 / 4;
+/** The part of its room that a pool keeps however much else the broker holds. */
+const GUARANTEED_SHARE = 1 / 4;
+
+export interface Lease {
+  readonly bytes: number;
+  /** Never waits. It does nothing after the release. */
+  resize(bytes: number): void;
+  /** It may be called again. */
+  release(): void;
+}
+
+/** What a pool needs of the budget that it is a part of. */
+export interface PoolParent {
+  /** What neither bytes in transit nor state hold. */
+  freeBytes(): number;
+  changed(deltaBytes: number): void;
+}
+
+interface Waiter {
+  readonly bytes: number;
+  readonly grant: (lease: Lease) => void;
+}
+
+class Lane {
+  readonly limitBytes: number;
+  readonly waiters = new Set<Waiter>();
+  heldBytes = 0;
+  readonly #parent: PoolParent;
+
+  constructor(limitBytes: number, parent: PoolParent) {
+    this.limitBytes = limitBytes;
+    this.#parent = parent;
+  }
+
+  /** A request for more than there is fits once it would be nearly alone. */
+  fits(bytes: number): boolean {
+    const guaranteedBytes = this.limitBytes * GUARANTEED_SHARE;
+    if (this.heldBytes <= guaranteedBytes) return true;
+    return this.heldBytes + bytes <= this.limitBytes && bytes <= this.#parent.freeBytes();
+  }
+
+  add(deltaBytes: number): void {
+    this.heldBytes += deltaBytes;
+    this.#parent.changed(deltaBytes);
+  }
+
+  admit(): void {
+    if (this.waiters.size === 0) return;
+    for (const waiter of this.waiters) {
+      if (!this.fits(waiter.bytes)) return;
+      this.waiters.delete(waiter);
+      waiter.grant(new LaneLease(this, waiter.bytes));
+    }
+  }
+}
+
+class LaneLease implements Lease {
+  bytes = 0;
+  #lane: Lane | undefined;
+
+  constructor(lane: Lane, bytes: number) {
+    this.#lane = lane;
+    this.resize(bytes);
+  }
+
+  resize(bytes: number): void {
+    if (this.#lane === undefined || bytes === this.bytes) return;
+    const deltaBytes = bytes - this.bytes;
+    this.bytes = bytes;
+    this.#lane.add(deltaBytes);
+  }
+
+  release(): void {
+    this.resize(0);
+    this.#lane = undefined;
+  }
+}
+
+/** To rule out a deadlock, never wait for a pool while holding a lease of the same pool. */
+export class MemoryPool {
+  readonly limitBytes: number;
+  /** How many requests have had to wait. */
+  waitCount = 0;
+  readonly #small: Lane;
+  readonly #large: Lane;
+
+  constructor(limitBytes: number, parent: PoolParent) {
+    this.limitBytes = limitBytes;
+    this.#small = new Lane(limitBytes * SMALL_SHARE, parent);
+    this.#large = new Lane(limitBytes * (1 - SMALL_SHARE), parent);
+  }
+
+  get heldBytes(): number {
+    return this.#small.heldBytes + this.#large.heldBytes;
+  }
+
+  get waitingCount(): number {
+    return this.#small.waiters.size + this.#large.waiters.size;
+  }
+
+  /** Whether a request of this size would be granted at once. */
+  hasRoom(bytes: number): boolean {
+    const lane = this.#laneOf(bytes);
+    return lane.waiters.size === 0 && lane.fits(bytes);
+  }
+
+  tryAcquire(bytes: number): Lease | undefined {
+    return this.hasRoom(bytes) ? this.charge(bytes) : undefined;
+  }
+
+  /** Waits behind earlier requests. Rejects with the signal's reason if that ends first. */
+  acquire(bytes: number, signal?: AbortSignal): Promise<Lease> {
+    if (signal?.aborted) return Promise.reject(signal.reason as Error);
+    if (this.hasRoom(bytes)) return Promise.resolve(this.charge(bytes));
+    this.waitCount++;
+    const lane = this.#laneOf(bytes);
+    return new Promise((resolve, reject) => {
+      const giveUp = (): void => {
+        lane.waiters.delete(waiter);
+        reject(signal?.reason as Error);
+        lane.admit();
+      };
+      const grant = (lease: Lease): void => {
+        signal?.removeEventListener("abort", giveUp);
+        resolve(lease);
+      };
+      const waiter = { bytes, grant };
+      lane.waiters.add(waiter);
+      signal?.addEventListener("abort", giveUp, { once: true });
+    });
+  }
+
+  /** Never waits: for bytes that exist already, and for what must go on when the budget is spent. */
+  charge(bytes: number): Lease {
+    return new LaneLease(this.#laneOf(bytes), bytes);
+  }
+
+  /** An empty lease, for a queue that is resized as it fills and drains. It counts among the large ones. */
+  open(): Lease {
+    return new LaneLease(this.#large, 0);
+  }
+
+  /** Holds the bytes for as long as the work takes. */
+  async run<Result>(bytes: number, work: () => Promise<Result>, signal?: AbortSignal): Promise<Result> {
+    const lease = this.tryAcquire(bytes) ?? (await this.acquire(bytes, signal));
+    try {
+      return await work();
+    } finally {
+      lease.release();
+    }
+  }
+
+  /** For the budget, when something has been given back. */
+  admit(): void {
+    this.#small.admit();
+    this.#large.admit();
+  }
+
+  #laneOf(bytes: number): Lane {
+    return bytes <= SMALL_BYTES_MAX ? this.#small : this.#large;
+  }
+}
