@@ -114,19 +114,16 @@ export class Quiescence {
     const agrees = (broker: number): boolean => isSame(this.#peerAt(broker).heard.get(replica.group), idleState);
     const isQuiescent = idleState?.counterparts.every(agrees) === true;
     registration.tick = this.#ticks;
-    if (isQuiescent) replica.onQuiescent(missed + 1, 0);
-    else if (missed > 0) replica.onQuiescent(missed, this.#silenceOf(registration.announced));
+    if (isQuiescent) replica.onQuiescent(missed + 1, this.#silenceOf(idleState, this.#ticks));
+    else if (missed > 0) replica.onQuiescent(missed, this.#silenceOf(registration.announced, this.#ticks - 1));
     this.#announce(registration, idleState);
     if (isQuiescent) this.#active.delete(registration);
     else replica.tick();
     return !isQuiescent;
   }
 
-  #silenceOf(idleState: IdleState | undefined): number {
-    return Math.max(
-      0,
-      ...(idleState?.counterparts ?? []).map((broker) => this.#ticks - this.#peerAt(broker).heardAtTick - 1),
-    );
+  #silenceOf(idleState: IdleState | undefined, atTick: number): number {
+    return Math.max(0, ...(idleState?.counterparts ?? []).map((broker) => atTick - this.#peerAt(broker).heardAtTick));
   }
 
   #announce(registration: Registration, idleState: IdleState | undefined): void {

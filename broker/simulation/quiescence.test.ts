@@ -53,6 +53,15 @@ test.each(Object.entries(FAULTS))("a quiescent leader that %s is replaced as soo
   expect(await cluster.world.runUntil(() => leadersAt(cluster, [1, 2]).length === PARTITIONS, 1300)).toBe(true);
 });
 
+test("a quiescent follower counts its leader's silence, at whichever tick that begins", async () => {
+  for (let delayMs = 0; delayMs < 1000; delayMs += 100) {
+    const { cluster } = await startQuiescentScenario();
+    await cluster.world.run(delayMs);
+    cluster.kill(0);
+    expect(await cluster.world.runUntil(() => leadersAt(cluster, [1, 2]).length === PARTITIONS, 1000)).toBe(true);
+  }
+});
+
 test("a quiescent leader that can hear nobody steps down", async () => {
   const { cluster } = await startQuiescentScenario();
   for (const other of [1, 2]) cluster.network.cut(other, 0);

@@ -152,7 +152,7 @@ test("an unreadable sector is repaired like other corruption", async () => {
     cluster.start(1);
     await cluster.world.run(3000);
   }
-  expect([halts, cluster.isConverged, entriesOn(disk(1), PARTITION).length]).toEqual([0, true, 14]);
+  expect([halts, cluster.isConverged, entriesOn(disk(1), PARTITION).length]).toEqual([0, true, 15]);
 });
 
 test("a volume that comes back after a recovery does not keep its own history", async () => {
