@@ -6,8 +6,9 @@ import { hasCode } from "../base/errors.ts";
 import type { Disk } from "../platform/interfaces.ts";
 import { corruptionError, type Magic, seal, unseal } from "./envelope.ts";
 
-export function encodeDocument(magic: Magic, value: unknown): Buffer {
-  return seal(magic, encodeJson(value));
+/** `version` is as for `seal`. */
+export function encodeDocument(magic: Magic, value: unknown, version?: number): Buffer {
+  return seal(magic, encodeJson(value), version);
 }
 
 export async function writeDocument(disk: Disk, path: string, encoded: Buffer): Promise<void> {

@@ -1,6 +1,6 @@
 export { encodeDocument, readIntactDocument, writeDocument } from "./document.ts";
 export * from "./entry.ts";
-export { corruptionError, envelopeBytes, Magic, seal, unseal } from "./envelope.ts";
+export { corruptionError, envelopeBytes, envelopeVersion, Magic, seal, unseal } from "./envelope.ts";
 export { GROUPS_DIRECTORY, Layout } from "./layout.ts";
 export type { SnapshotFile } from "./recovery.ts";
 export { type LogView, SegmentLog } from "./segment-log.ts";

@@ -5,7 +5,7 @@ import { cp, readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { setImmediate as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
-import { FORMAT_VERSION } from "../../broker/storage/envelope.ts";
+import { FORMAT_VERSION } from "../../broker/base/format-version.ts";
 import { SimulatedBucket } from "../../broker/simulation/platform/bucket.ts";
 import { CALLBACK_RECEIPTS, drain, FROM_THE_START, publish, readAll, unpack } from "../../broker/simulation/client.ts";
 import { SeededRandom } from "../../broker/simulation/platform/seeded-random.ts";
