@@ -16,6 +16,7 @@ import type {
 } from "../../model/types.ts";
 import type { SchemaStamp } from "../partition/state/index.ts";
 import type { BrokerError } from "../base/errors.ts";
+import type { RecordParts } from "../base/message/record-headers.ts";
 import type { Cancel } from "../platform/interfaces.ts";
 
 export type {
@@ -132,9 +133,10 @@ export interface Producer<Tag> {
   drained(): Promise<void>;
 }
 
-export interface MessageExtras {
+/** The parts of a record may come here, or in the header block as `record-headers.ts` has them. */
+export interface MessageExtras extends RecordParts {
   /** Stored with the message, for a station that has `subjects`. */
-  readonly subject?: string;
+  readonly subject?: string | undefined;
   /** The message is refused with `WrongSequence` unless the partition's last sequence is this one. */
   readonly expectedLastSequence?: number;
 }

@@ -26,6 +26,8 @@ const REFUSAL_CODES: readonly ErrorCode[] = [
   "SchemaViolation",
   "PermissionDenied",
   "Unsupported",
+  "Conflict",
+  "Unavailable",
 ];
 
 /** A batch whose messages are being checked. Each of them is a tag of its own place, in turn. */

@@ -2,6 +2,7 @@
 // unless the station only observes its schema.
 
 import { BrokerError, toBrokerError } from "../base/errors.ts";
+import { isTombstoneBlock, partsProblem } from "../base/message/record-headers.ts";
 import { activeVersionOf } from "../catalog/state/index.ts";
 import { expectationAttribute, ID_BYTES_MAX, SUBJECT_BYTES_MAX, subjectAttribute } from "../partition/state/index.ts";
 import { type RecordWriter, type Timing, timingAttribute } from "../partition/state/index.ts";
@@ -19,6 +20,7 @@ import type { GuardedPlatform } from "../replication/index.ts";
 import type { CatalogReplica } from "../catalog/replica.ts";
 import type { PendingWrites } from "../partition/rpc/pending-writes.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
+import { blockWithParts, hasParts, needsFormat2, NEW_PARTS } from "./record-parts.ts";
 import { subjectIn } from "./subject-header.ts";
 import { mayHaveDirectives, timingOf } from "./timing-headers.ts";
 import type { SchemaCheck } from "./validators.ts";
@@ -60,6 +62,9 @@ interface Held<Tag> {
   readonly id: string | undefined;
   readonly tag: Tag;
   readonly extras: MessageExtras | undefined;
+  /** It needs format 2, and the catalog has yet to say whether the cluster has that. */
+  awaitsFormat: boolean;
+  refusal?: BrokerError | undefined;
 }
 
 export class CheckedProducer<Tag> implements Producer<Tag> {
@@ -72,13 +77,14 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     schema: undefined,
     attribute: undefined,
   };
-  /** The next four are as of this version of the catalog. */
+  /** The next five are as of this version of the catalog. */
   #catalogVersion = -1;
   #refusal: BrokerError | undefined;
   #check: SchemaCheck | undefined;
   #remembersIds = false;
   #observes = false;
-  /** Messages that wait, in order, for a schema to compile or for time to check them. */
+  #isFormat1 = false;
+  /** Messages that wait, in order, for a schema to compile, for time to check them, or for the cluster's format. */
   readonly #held: Held<Tag>[] = [];
   #released: Promise<void> = Promise.resolve();
   /** The headers of the message that is being checked, for `#contentType`. */
@@ -112,12 +118,26 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     tag: Tag,
     extras?: MessageExtras,
   ): boolean {
-    if (this.#held.length === 0 && this.#isReady()) {
+    if (extras && hasParts(extras)) {
+      const block = blockWithParts(source.subarray(start, payloadStart), extras);
+      source = Buffer.concat([block, source.subarray(payloadStart, end)]);
+      [start, payloadStart, end] = [0, block.length, source.length];
+    }
+    const isReady = this.#isReady();
+    const awaitsFormat = this.#isFormat1 && needsFormat2(source.subarray(start, payloadStart));
+    if (this.#held.length === 0 && isReady && !awaitsFormat) {
       this.#take(source, start, payloadStart, end, id, tag, extras);
       return this.#outlet.hasRoom;
     }
     const message = Buffer.from(source.subarray(start, end));
-    const held = { message, payloadStart: payloadStart - start, id, tag, extras: extras && { ...extras } };
+    const held = {
+      message,
+      payloadStart: payloadStart - start,
+      id,
+      tag,
+      extras: extras && { ...extras },
+      awaitsFormat,
+    };
     if (this.#held.push(held) === 1) this.#released = this.#release().catch(this.#parts.deps.platform.halt);
     return false;
   }
@@ -137,8 +157,9 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     const held = this.#held;
     const takeSome = (): void => {
       let taken = 0;
-      for (let next = held[0]; next && this.#isReady(); next = held[++taken]) {
-        this.#take(next.message, 0, next.payloadStart, next.message.length, next.id, next.tag, next.extras);
+      for (let next = held[0]; next && !next.awaitsFormat && this.#isReady(); next = held[++taken]) {
+        if (next.refusal) this.#refuse(next.tag, next.refusal);
+        else this.#take(next.message, 0, next.payloadStart, next.message.length, next.id, next.tag, next.extras);
       }
       held.splice(0, taken);
     };
@@ -146,6 +167,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     busy.add(token);
     // Once the queue has been empty, the next message that is held starts a release of its own.
     for (let more = true; more;) {
+      if (held[0]?.awaitsFormat) await this.#askForFormat();
       await this.#check?.compiled;
       more = await new Promise((resolve) =>
         publishing.pacer.whenFree(() => {
@@ -155,6 +177,20 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
       );
     }
     busy.delete(token);
+  }
+
+  async #askForFormat(): Promise<void> {
+    const waiting = this.#held.filter(({ awaitsFormat }) => awaitsFormat);
+    const refusal = await this.#parts.deps.catalog.requireNewestFormat(NEW_PARTS).then(() => undefined, toBrokerError);
+    for (const message of waiting) {
+      message.awaitsFormat = false;
+      message.refusal = refusal;
+    }
+  }
+
+  #refuse(tag: Tag, refusal: BrokerError): void {
+    this.#parts.deps.counters.messagesRefused++;
+    this.#parts.receipts.refused(tag, refusal);
   }
 
   #take(
@@ -171,22 +207,21 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     let timing: Timing | undefined;
     if (!refusal && mayHaveDirectives(source, start, payloadStart)) {
       try {
+        const problem = partsProblem(source, start, payloadStart, end);
+        if (problem !== undefined) throw new BrokerError("InvalidArgument", problem);
         ({ timing, extras } = this.#directives(source.subarray(start, payloadStart), extras));
       } catch (error) {
         refusal = toBrokerError(error);
       }
     }
-    const result =
-      this.#check && !refusal ? this.#checkSchema(this.#check, source, start, payloadStart, end, tag) : undefined;
+    // A tombstone has no value that a schema could describe.
+    const check = refusal || (payloadStart === end && isTombstoneBlock(source, start, end)) ? undefined : this.#check;
+    const result = check && this.#checkSchema(check, source, start, payloadStart, end, tag, extras?.subject);
     let passed: Buffer | undefined;
     if (typeof result !== "string") passed = result;
     else if (this.#observes) deps.counters.schemaViolationsObserved++;
     else refusal = new BrokerError("SchemaViolation", result);
-    if (refusal) {
-      deps.counters.messagesRefused++;
-      receipts.refused(tag, refusal);
-      return;
-    }
+    if (refusal) return this.#refuse(tag, refusal);
     this.#traffic.messages++;
     const writer = this.#outlet.admit(receipts, tag);
     let attributes = extras ? this.#attributesOf(extras, passed) : passed;
@@ -221,6 +256,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     const station = address.current;
     this.#refusal = station ? access.refusal("write", station.name) : address.removed;
     this.#remembersIds = (station?.settings.idempotencyWindowMs ?? 0) > 0;
+    this.#isFormat1 = deps.catalog.state.formatVersion < 2;
     this.#observes = station?.settings.schemaMode === "observe";
     const schema = station && deps.catalog.state.schemas.get(station.settings.schema);
     const version = schema && activeVersionOf(schema);
@@ -248,6 +284,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     payloadStart: number,
     end: number,
     tag: Tag,
+    subject: string | undefined,
   ): Buffer | string {
     const { deps, address, nameOf } = this.#parts;
     const { publishing } = deps;
@@ -264,7 +301,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     if (passed) return passed.attribute;
     const text = `Schema validation failed against version ${check.version.version} of schema "${check.name}": ${reason}`;
     publishing
-      .keepViolation(address, source.subarray(start, end), payloadStart - start, text, nameOf?.(tag))
+      .keepViolation(address, source.subarray(start, end), payloadStart - start, text, { name: nameOf?.(tag), subject })
       .catch(deps.platform.halt);
     return text;
   }

@@ -1,7 +1,7 @@
 // What all the producers on this broker share, so that their messages share batches.
 
 import { messageOf } from "../base/errors.ts";
-import { RecordWriter } from "../partition/state/index.ts";
+import { RecordWriter, subjectAttribute } from "../partition/state/index.ts";
 import type { Incidents } from "../telemetry/incidents.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
 import { clipReason } from "../partition/rpc/reason.ts";
@@ -54,7 +54,7 @@ export class Publishing {
     message: Buffer,
     payloadStart: number,
     reason: string,
-    name?: string,
+    { name, subject }: { name?: string | undefined; subject?: string | undefined } = {},
   ): Promise<void> {
     const { counters, platform, busy, incidents } = this.#deps;
     const reports = this.#reports;
@@ -65,7 +65,14 @@ export class Publishing {
       return;
     }
     const writer = new RecordWriter(0);
-    writer.add(message, 0, payloadStart, message.length);
+    writer.add(
+      message,
+      0,
+      payloadStart,
+      message.length,
+      undefined,
+      subject === undefined ? subject : subjectAttribute(subject),
+    );
     const request = {
       report: name ?? platform.random.hex(8),
       reason: clipReason(reason) || "A client's schema check refused it.",

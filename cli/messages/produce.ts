@@ -3,7 +3,8 @@
 import { randomInt } from "node:crypto";
 import { access, constants } from "node:fs/promises";
 import { messageOf } from "../../broker/base/errors.ts";
-import { KEY_HEADER, keyIn, partitionOfKey } from "../../broker/base/message/partition-key.ts";
+import { keyIn, partitionOfKey } from "../../broker/base/message/partition-key.ts";
+import { KEY_HEADER } from "../../broker/base/message/record-headers.ts";
 import { SUBJECT_HEADER } from "../../broker/base/message/subjects.ts";
 import { MESSAGE_BYTES_MAX } from "../../broker/contract/index.ts";
 import { RailheadError, type AdminClient, type Header, type NewMessage, type Station } from "../../client/index.ts";

@@ -1,8 +1,8 @@
 // Keys fall where the Memphis SDKs for Go and Python put them.
 
 import type { HeaderField } from "./header-block.ts";
+import { decodeKey, KEY_HEADER } from "./record-headers.ts";
 
-export const KEY_HEADER = "Railhead-Key";
 /** For whoever adds partitions. */
 export const KEYS_MOVE =
   "With more partitions, most keys and ids move to another one. A message that is sent again across the change can be " +
@@ -10,11 +10,12 @@ export const KEYS_MOVE =
 const SEED = 31;
 
 /** A key keeps its order only within a partition, so whoever chooses a message's partition goes by this. */
-export function keyIn(headers: readonly HeaderField[]): string | undefined {
-  return headers.find(({ name }) => name.toLowerCase() === KEY_HEADER.toLowerCase())?.value.trim() || undefined;
+export function keyIn(headers: readonly HeaderField[]): Buffer | undefined {
+  const field = headers.find(({ name }) => name.toLowerCase() === KEY_HEADER.toLowerCase());
+  return field && decodeKey(Buffer.from(field.value.trim()));
 }
 
-export function partitionOfKey(key: string, partitions: number): number {
+export function partitionOfKey(key: string | Uint8Array, partitions: number): number {
   return (murmur3(Buffer.from(key)) % partitions) + 1;
 }
 

@@ -1,6 +1,8 @@
 // A batch of messages: the body of one log entry. docs/architecture.md gives the layout.
 
 import { readUint64, writeUint64 } from "../../base/bytes.ts";
+import { type BinaryHeader, binaryHeadersInBlock, isTombstoneBlock } from "../../base/message/record-headers.ts";
+import { keyInBlock, timestampInBlock } from "../../base/message/record-headers.ts";
 
 const BATCH_HEADER_BYTES = 36;
 const OMISSION_BYTES = 12;
@@ -134,6 +136,26 @@ export function idAt(records: Buffer, at: number): string | undefined {
 
 export function subjectAt(records: Buffer, at: number): string | undefined {
   return attributeAt(records, at, Attribute.subject)?.toString();
+}
+
+/** Undefined without a key; an empty one is a key. It may share the memory of `records`. Both formats have keys. */
+export function keyAt(records: Buffer, at: number): Buffer | undefined {
+  return keyInBlock(records, headersAt(records, at), payloadAt(records, at));
+}
+
+/** Whether the message has no value, as opposed to an empty one. */
+export function isTombstoneAt(records: Buffer, at: number): boolean {
+  const end = payloadAt(records, at);
+  return end === recordEnd(records, at) && isTombstoneBlock(records, headersAt(records, at), end);
+}
+
+/** The producer's time. The broker's is that of the entry. */
+export function timestampAt(records: Buffer, at: number): number | undefined {
+  return timestampInBlock(records, headersAt(records, at), payloadAt(records, at));
+}
+
+export function binaryHeadersAt(records: Buffer, at: number): BinaryHeader[] {
+  return binaryHeadersInBlock(records, headersAt(records, at), payloadAt(records, at));
 }
 
 /** The version of a schema that a message passed when it was published. */

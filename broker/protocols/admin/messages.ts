@@ -25,7 +25,7 @@ function blockOf(username: string, headers: readonly HeaderField[]): Buffer {
   );
 }
 
-async function partitionFor(session: Session, station: string, key: string | undefined): Promise<number> {
+async function partitionFor(session: Session, station: string, key: Buffer | undefined): Promise<number> {
   return key === undefined ? 1 : partitionOfKey(key, (await session.stations.get(station)).settings.partitions);
 }
 

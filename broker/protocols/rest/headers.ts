@@ -17,7 +17,7 @@ const NOT_COPIED = new Set([...ID_NAMES, ...HOP_BY_HOP, ...FRAMING]);
 
 export interface MessageHeaders {
   readonly id: string | undefined;
-  readonly key: string | undefined;
+  readonly key: Buffer | undefined;
   /** The header block of a message that has this id. */
   blockFor(id: string | undefined): Buffer;
 }
