@@ -6,8 +6,11 @@ import type { Cluster, StateHash } from "../contract/index.ts";
 import type { PartitionHost } from "../partition/host.ts";
 import type { Recovery } from "../cluster/recovery.ts";
 import type { ClusterMonitor } from "../cluster/monitor.ts";
-import type { Replicator } from "../replication/index.ts";
+import type { Clock } from "../platform/interfaces.ts";
+import { piecesOfState, type Replicator } from "../replication/index.ts";
 import type { CatalogReplica } from "../catalog/replica.ts";
+
+const HASH_BYTES_PER_TURN = 4 * 1024 * 1024;
 
 export interface ClusterDependencies {
   readonly catalog: CatalogReplica;
@@ -63,17 +66,35 @@ export function clusterOf(deps: ClusterDependencies, access: Access): Cluster {
       access.requireObserver("see the cluster's state");
       return monitor.overview(access);
     },
-    stateHashes() {
+    async stateHashes() {
       access.requireManager("see the replicas' states");
       const all = [
         { address: { station: "", partition: 0 }, replica: catalog.replica, state: catalog.state },
         ...host.partitions.values(),
       ];
-      return all.flatMap(({ address: { station, partition }, replica, state }): StateHash[] => {
-        if (!replica) return [];
-        const hash = createHash("sha256").update(JSON.stringify(state.snapshot())).digest("hex");
-        return [{ station, partition, appliedIndex: replica.appliedIndex, hash }];
-      });
+      const hash = stateHasher(deps.replicator.platform.clock);
+      const hashes: StateHash[] = [];
+      for (const { address, replica, state } of all) {
+        if (!replica) continue;
+        const { station, partition } = address;
+        hashes.push({ station, partition, appliedIndex: replica.appliedIndex, hash: await hash(state.snapshot()) });
+      }
+      return hashes;
     },
+  };
+}
+
+/** Hashes one state after another, and lets other work run in between. */
+function stateHasher(clock: Clock): (state: unknown) => Promise<string> {
+  let bytes = 0;
+  return async (state) => {
+    const hash = createHash("sha256");
+    for (const piece of piecesOfState(state)) {
+      hash.update(piece);
+      if ((bytes += piece.length) < HASH_BYTES_PER_TURN) continue;
+      await new Promise<void>((resolve) => clock.defer(resolve));
+      bytes = 0;
+    }
+    return hash.digest("hex");
   };
 }

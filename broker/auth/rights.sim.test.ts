@@ -199,7 +199,7 @@ test.each(CALLS)("%s is open to %j, and changes nothing for another or for a vie
     await run(publish(root, ORDERS, ["a"]));
     await cluster.world.run(300);
     await cluster.startAll();
-    const before = root.cluster.stateHashes();
+    const before = await root.cluster.stateHashes();
     const target = part === "bus" ? bus(session) : part ? session[part] : session;
     const call = async () => target[name](...(Array.isArray(given) ? given : given(`by-${user}`)));
     // A session token is signed on another thread, which simulated time does not wait for.
@@ -210,7 +210,7 @@ test.each(CALLS)("%s is open to %j, and changes nothing for another or for a vie
     if (code !== "PermissionDenied") passed.push(user);
     await cluster.world.run(300);
     const mayChange = code !== "PermissionDenied" && USERS[user]?.[0] !== "viewer";
-    if (!mayChange && !isDeepStrictEqual(root.cluster.stateHashes(), before)) meddlers.push(user);
+    if (!mayChange && !isDeepStrictEqual(await root.cluster.stateHashes(), before)) meddlers.push(user);
   }
   expect(meddlers).toEqual([]);
   expect(new Set(passed)).toEqual(new Set(allowed));

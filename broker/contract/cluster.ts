@@ -21,7 +21,7 @@ export interface Cluster {
   /** Moves a broker's replicas to the others, and then lets it go. It resolves once that has begun. */
   removeBroker(id: number): Promise<void>;
   /** Of the replicas on this broker, all taken at one moment. Equal indexes must have equal hashes. */
-  stateHashes(): StateHash[];
+  stateHashes(): Promise<StateHash[]>;
 }
 
 export interface RecoveryStep extends model.RecoveryStep {

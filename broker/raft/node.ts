@@ -5,7 +5,7 @@ import assert from "node:assert/strict";
 import { Leadership } from "./leadership.ts";
 import { LogOutline, type OutlineState } from "./outline.ts";
 import { isMajority, isSafeChange } from "./quorum.ts";
-import type { HardState, Effect, Membership, Message, NodeId } from "./types.ts";
+import type { HardState, Effect, EntryId, Membership, Message, NodeId } from "./types.ts";
 import type { RaftEntry, RaftSettings, RaftSnapshot, Role } from "./types.ts";
 
 export interface RaftOptions {
@@ -149,6 +149,11 @@ export class RaftNode<Entry extends RaftEntry, Snapshot extends RaftSnapshot> {
     this.#saveHardState({ term: entry.term, votedFor: this.id, recovering: false, abstains: false });
     this.log.append(entry);
     this.emit({ kind: "append", entries: [entry] });
+  }
+
+  /** Whether a snapshot that starts after this entry would replace the log. */
+  lacks(start: EntryId): boolean {
+    return start.index > this.commitIndex && !this.log.has(start);
   }
 
   step(from: NodeId, message: Message<Entry, Snapshot>): void {
@@ -308,7 +313,7 @@ export class RaftNode<Entry extends RaftEntry, Snapshot extends RaftSnapshot> {
 
   #onSnapshot(from: NodeId, snapshot: Snapshot): void {
     const { start } = snapshot;
-    if (start.index > this.commitIndex && !this.log.has(start)) {
+    if (this.lacks(start)) {
       // State never goes back. The leader sends another snapshot later, by when it has applied more.
       if (snapshot.index < this.log.snapshotIndex) return;
       this.#truncate(start.index);

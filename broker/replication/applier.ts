@@ -2,10 +2,12 @@
 
 import { decodeTrustedJson } from "../base/bytes.ts";
 import { hasCode, messageOf } from "../base/errors.ts";
-import { bodyOf, type Entry, EntryKind } from "../storage/index.ts";
+import type { Cancel } from "../platform/interfaces.ts";
+import { type Attachment, bodyOf, type Entry, EntryKind } from "../storage/index.ts";
 import type { Snapshot } from "./raft-codec.ts";
 import type { ReplicaContext } from "./replica-context.ts";
 import type { StateMachine, StoredReplica } from "./replica-store.ts";
+import type { Encoding } from "./snapshots/state-codec.ts";
 import { ticksIn } from "./timing.ts";
 
 const APPLY_BYTES = 1024 * 1024;
@@ -24,21 +26,41 @@ export interface ApplierParts {
   onRun(): void;
 }
 
+/** The state as of one entry, whose attachments may still be on their way to the disk. */
+export interface Capture extends Omit<Encoding, "encoded"> {
+  readonly content: Omit<Snapshot, "start">;
+}
+
+type Stored = Pick<StoredReplica, "snapshot" | "state" | "attachments" | "codec">;
+
 export class Applier {
   /** It lies beyond the log's end while the log is being refilled after a snapshot. */
   appliedIndex: number;
   readonly #parts: ApplierParts;
   readonly #context: ApplierParts["context"];
+  readonly #attachments: Stored["attachments"];
+  readonly #codec: Stored["codec"];
   #sinceSnapshot: { readonly through: number; bytes: number; ticks: number };
+  /** Of the last snapshot that was handed to the log. */
+  #saved: { readonly through: number; readonly attachments: readonly Attachment[]; readonly release: Cancel };
+  /** What the last snapshot cost, beside its JSON. */
+  #attachedBytes = 0;
+  /** Set while a snapshot waits for its attachments. The log goes on meanwhile. */
+  #saving: Promise<void> | undefined;
+  #mustSaveAgain = false;
   #reading = false;
   #stopped = false;
 
-  constructor(parts: ApplierParts, snapshot: StoredReplica["snapshot"]) {
+  constructor(parts: ApplierParts, { snapshot, state, attachments, codec }: Stored) {
     this.#parts = parts;
     this.#context = parts.context;
     this.appliedIndex = snapshot?.content.index ?? 0;
     this.#sinceSnapshot = { through: snapshot?.end.index ?? 0, bytes: 0, ticks: 0 };
-    if (snapshot) parts.machine.restore(snapshot.content.state);
+    this.#attachments = attachments;
+    this.#codec = codec;
+    const files = snapshot?.content.attachments ?? [];
+    this.#saved = { through: this.#sinceSnapshot.through, attachments: files, release: attachments.hold(files) };
+    if (snapshot) parts.machine.restore(state);
   }
 
   /** The last entry that is in the log, committed and reflected in the state. */
@@ -47,7 +69,13 @@ export class Applier {
   }
 
   get hasSnapshot(): boolean {
-    return this.#sinceSnapshot.through > 0;
+    return this.#saved.through > 0;
+  }
+
+  /** Those of the last snapshot, and those that the state machine has written since. */
+  get attachments(): Attachment[] {
+    const all = [...this.#saved.attachments, ...(this.#parts.machine.attachments?.() ?? [])];
+    return [...new Map(all.map((attachment) => [attachment.name, attachment])).values()];
   }
 
   appended(bytes: number): void {
@@ -72,32 +100,78 @@ export class Applier {
     const overdue = (since.ticks += ticks) >= ticksIn(this.#parts.snapshotDelayMs);
     // However large the state is, a busy log's snapshots cost only a share of what its entries do.
     const isLong = entries >= SNAPSHOT_ENTRIES || since.bytes >= SNAPSHOT_BYTES;
-    if (overdue || (isLong && since.bytes >= LOG_PER_SNAPSHOT * this.#context.log.snapshotBytes)) this.saveSnapshot();
+    const snapshotBytes = this.#context.log.snapshotBytes + this.#attachedBytes;
+    if (!this.#saving && (overdue || (isLong && since.bytes >= LOG_PER_SNAPSHOT * snapshotBytes))) this.saveSnapshot();
   }
 
   saveSnapshot(): void {
-    const { raft, log } = this.#context;
-    const through = this.settledIndex;
-    log.saveSnapshot(through, { ...this.capture(), terms: raft.log.termsThrough(through) });
-    this.#sinceSnapshot = { through, bytes: 0, ticks: 0 };
+    if (this.#saving) this.#mustSaveAgain = true;
+    else this.#save(this.capture());
   }
 
-  capture(): Omit<Snapshot, "start"> {
+  /** Resolves once the log has been handed every snapshot that was asked for. */
+  async whenSaved(): Promise<void> {
+    while (this.#saving) await this.#saving;
+  }
+
+  capture(): Capture {
+    const { machine } = this.#parts;
     const index = this.appliedIndex;
-    return { index, membership: this.#context.raft.log.membershipAt(index), state: this.#parts.machine.snapshot() };
+    const { encoded, ...files } = this.#codec.encode(machine.snapshot(), machine.attachments?.() ?? []);
+    return { content: { index, membership: this.#context.raft.log.membershipAt(index), ...encoded }, ...files };
   }
 
-  install(snapshot: Snapshot): void {
-    this.#context.log.reset(snapshot.start);
-    this.#parts.machine.restore(snapshot.state);
-    this.appliedIndex = snapshot.index;
+  /** Its attachments are on disk, so it is saved at once, ahead of the entries that follow it. */
+  install({ start, decoded, ...content }: Snapshot): void {
+    this.#context.log.reset(start);
+    this.appliedIndex = content.index;
+    const release = this.#attachments.hold(content.attachments ?? []);
+    this.#save({ content, written: undefined, newBytes: 0, release });
+    this.#parts.machine.restore(decoded ?? content.state);
+  }
+
+  /** Returns what it did, if the repair is not up to the state machine's owner. */
+  repair(attachment: Attachment): string | undefined {
+    const { machine } = this.#parts;
+    const isIt = ({ name }: Attachment): boolean => name === attachment.name;
+    if (machine.attachments?.().some(isIt)) return void machine.onCorrupt?.(attachment);
+    this.#codec.distrust(attachment);
+    if (this.#stopped || !this.#saved.attachments.some(isIt)) return undefined;
     this.saveSnapshot();
+    return "rewrote a file of the snapshot";
   }
 
   /** With a last snapshot, so that the next start has little to read. */
-  stop(): void {
+  stop(): Promise<void> {
     if (this.settledIndex > this.#sinceSnapshot.through) this.saveSnapshot();
     this.#stopped = true;
+    return this.whenSaved();
+  }
+
+  #save({ content, written, newBytes, release }: Capture): void {
+    const { raft, log, halt } = this.#context;
+    const through = this.settledIndex;
+    const save = log.prepareSnapshot(through, { ...content, terms: raft.log.termsThrough(through) });
+    this.#sinceSnapshot = { through, bytes: 0, ticks: 0 };
+    this.#attachedBytes = newBytes;
+    const before = this.#saved;
+    const finish = (): void => {
+      save();
+      this.#saved = { through, attachments: content.attachments ?? [], release };
+      log.afterSync(before.release);
+    };
+    if (!written) return finish();
+    this.#saving = written
+      .then((isWritten) => {
+        // A leader's snapshot may have been installed meanwhile.
+        if (isWritten && this.#saved === before) finish();
+        else release();
+        const again = this.#mustSaveAgain;
+        this.#saving = undefined;
+        this.#mustSaveAgain = false;
+        if (again) this.saveSnapshot();
+      })
+      .catch(halt);
   }
 
   async #readAndApply(): Promise<void> {

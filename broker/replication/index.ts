@@ -6,6 +6,8 @@ export { notLeader, type LeaderTerm } from "./leader-term.ts";
 export type { ReplicaSummary } from "./repair/repair-sources.ts";
 export type { Replica } from "./replica.ts";
 export type { StateMachine } from "./replica-store.ts";
+export type { AttachmentStore } from "./snapshots/attachment-store.ts";
+export { piecesOfState } from "./snapshots/state-arrays.ts";
 export { Replicator, type ReplicaFolder } from "./replicator.ts";
 export type { PeerService } from "./rpc/peer-rpc.ts";
 export type { CallOptions, Route } from "./rpc/router.ts";

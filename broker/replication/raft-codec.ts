@@ -2,15 +2,17 @@ import { decodeTrustedJson, encodeJson } from "../base/bytes.ts";
 import { bodyOf, type Boundary, decodeEntries, type Entry, EntryKind } from "../storage/index.ts";
 import type { Membership, Message, RaftEntry, RaftSnapshot } from "../raft/index.ts";
 import { type OutgoingPacket, type Packet, packet, PacketType } from "./frame.ts";
+import type { EncodedState } from "./snapshots/state-codec.ts";
 
 /** A log entry as consensus sees it. */
 export interface Replicated extends RaftEntry {
   readonly entry: Entry;
 }
 
-export interface Snapshot extends RaftSnapshot {
+export interface Snapshot extends RaftSnapshot, EncodedState {
   readonly start: Boundary;
-  readonly state: unknown;
+  /** The state with its arrays, once the follower has fetched them. It is never sent. */
+  readonly decoded?: unknown;
 }
 
 export type RaftMessage = Message<Replicated, Snapshot>;

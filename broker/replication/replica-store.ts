@@ -1,11 +1,14 @@
 // Ties one group's log and state machine together: what a snapshot holds, and how a start gets back to it.
 
-import { type Entry, SegmentLog, type SnapshotFile } from "../storage/index.ts";
+import { hasCode } from "../base/errors.ts";
+import { type Attachment, CorruptLogError, type Entry, SegmentLog, type SnapshotFile } from "../storage/index.ts";
 import type { Platform } from "../platform/interfaces.ts";
 import { type HardState, type EntryId, LogOutline, type Membership, type OutlineState } from "../raft/index.ts";
 import { fromHardStateFile, type HardStateFile, type StoredHardState, toHardStateFile } from "./hard-state-file.ts";
 import type { Member } from "./member.ts";
 import { replicated } from "./raft-codec.ts";
+import { AttachmentStore } from "./snapshots/attachment-store.ts";
+import { type EncodedState, StateCodec } from "./snapshots/state-codec.ts";
 
 const CACHE_BYTES = 8 * 1024 * 1024;
 
@@ -13,16 +16,28 @@ const CACHE_BYTES = 8 * 1024 * 1024;
 export interface StateMachine {
   /** Gets each committed command and message batch, in order. The result goes to the entry's proposer. */
   apply(entry: Entry): unknown;
-  /** Plain JSON. */
+  /**
+   * JSON in which, from format 2 on, any value may be a `Uint8Array`. Arrays are written and sent in the background and
+   * are not copied, so their bytes must never change afterwards; a view of the filled part of an append-only array will
+   * do. An array of 256 KiB or more is written once for as long as each snapshot has the same object, or the one that
+   * `restore` got. Smaller ones are written every time, so large state is best kept in chunks of 256 KiB to a few MiB.
+   */
   snapshot(): unknown;
+  /** Each array is a plain `Uint8Array` with an `ArrayBuffer` of its own, which may be kept but not changed. */
   restore(state: unknown): void;
+  /**
+   * The files that the state names and that are never loaded whole, which its owner has written through
+   * `Replica.attachments`. They stay as long as the snapshot does, and a follower has them before `restore`.
+   */
+  attachments?(): readonly Attachment[];
+  /** One of those is corrupt or missing, and the owner must replace it. */
+  onCorrupt?(attachment: Attachment): void;
 }
 
-export interface SnapshotContent {
+export interface SnapshotContent extends EncodedState {
   /** The state and the membership are as of this index. */
   readonly index: number;
   readonly membership: Membership;
-  readonly state: unknown;
   /** Where each term begins, among the entries that the snapshot covers. */
   readonly terms: readonly EntryId[];
 }
@@ -34,6 +49,10 @@ export interface StoredReplica {
   readonly hardState: HardState;
   readonly outline: OutlineState;
   readonly snapshot: SnapshotFile<SnapshotContent> | undefined;
+  /** The snapshot's, with its arrays. */
+  readonly state: unknown;
+  readonly attachments: AttachmentStore;
+  readonly codec: StateCodec;
 }
 
 export interface StoreOptions {
@@ -68,6 +87,18 @@ export async function openReplicaStore(options: StoreOptions): Promise<StoredRep
     },
     events: { synced: onSynced, failed: platform.halt },
   });
+  const files = log.stored.attachments;
+  const attachments = new AttachmentStore(files, platform, await files.names());
+  const codec = new StateCodec(attachments);
+  const state = await codec.decode(snapshot?.content ?? { state: undefined }).catch(async (error: unknown) => {
+    await log.close();
+    if (!hasCode(error, "DataDamaged")) throw error;
+    throw new CorruptLogError(
+      { kind: "snapshot" },
+      log.stored.layout.snapshot,
+      "one of its files is missing or altered",
+    );
+  });
   if (tornBytes > 0) platform.logger.info({ group, tornBytes }, "Cut off a write that a crash had interrupted");
   let hardState: StoredHardState = found ? fromHardStateFile(found) : { term: 0, votedFor: null };
   if (hardState.cutAt !== undefined)
@@ -82,7 +113,7 @@ export async function openReplicaStore(options: StoreOptions): Promise<StoredRep
     };
     log.saveHardState(toHardStateFile(hardState));
   }
-  return { log, hardState, outline: outline.state, snapshot };
+  return { log, hardState, outline: outline.state, snapshot, state, attachments, codec };
 }
 
 function outlineOf(snapshot: SnapshotFile<SnapshotContent> | undefined, founders: readonly Member[]): LogOutline {

@@ -17,6 +17,9 @@ import { encodeRaftMessage, type RaftMessage, type Replicated, replicated, type 
 import { nextPlace, type ReplicaContext, type DesiredMembership } from "./replica-context.ts";
 import { notLeader, LeaderTerm } from "./leader-term.ts";
 import { openReplicaStore, type ReplicaLog, type StateMachine, type StoredReplica } from "./replica-store.ts";
+import type { RepairSources } from "./repair/repair-sources.ts";
+import type { AttachmentStore } from "./snapshots/attachment-store.ts";
+import { SnapshotTransfer } from "./snapshots/snapshot-transfer.ts";
 import { ELECTION_TICKS, HEARTBEAT_TICKS, ticksIn } from "./timing.ts";
 
 const IN_FLIGHT_BYTES_MAX = 8 * 1024 * 1024;
@@ -56,7 +59,7 @@ export interface ReplicaHost {
   readonly peers: Peers;
   readonly batcher: FrameBatcher;
   readonly segmentBytes: number;
-  readonly repairSources: SpanSources;
+  readonly repairSources: SpanSources & Pick<RepairSources, "pieces">;
   readonly catchUp: CatchUpLimiter;
   readonly quiescence: Quiescence;
   /** How much of its newest entries each leader may keep in memory for its consumers. */
@@ -68,6 +71,7 @@ export interface ReplicaHost {
 export class Replica {
   readonly group: number;
   readonly raft: RaftNode<Replicated, Snapshot>;
+  readonly attachments: AttachmentStore;
   isQuiescent = false;
   readonly #host: ReplicaHost;
   readonly #options: ReplicaOptions;
@@ -75,6 +79,7 @@ export class Replica {
   readonly #context: ReplicaContext;
   readonly #readRepair: ReadRepair;
   readonly #applier: Applier;
+  readonly #transfer: SnapshotTransfer;
   #leaderTerm: LeaderTerm | undefined;
   #serving = false;
   #knownLeader: Member | undefined;
@@ -92,11 +97,8 @@ export class Replica {
     return replica;
   }
 
-  private constructor(
-    host: ReplicaHost,
-    options: ReplicaOptions,
-    { log, hardState, outline, snapshot }: StoredReplica,
-  ) {
+  private constructor(host: ReplicaHost, options: ReplicaOptions, stored: StoredReplica) {
+    const { log, hardState, outline, snapshot, attachments, codec } = stored;
     const { platform, peers, segmentBytes } = host;
     this.group = options.group;
     this.#host = host;
@@ -155,8 +157,22 @@ export class Replica {
         onEntry: (index, result) => this.#leaderTerm?.applied(index, result),
         onRun: () => this.#onApplied(),
       },
-      snapshot,
+      stored,
     );
+    this.attachments = attachments;
+    attachments.onCorrupt = (attachment) => {
+      const action = this.#applier.repair(attachment);
+      if (action) host.onRepaired(this.group, action);
+    };
+    this.#transfer = new SnapshotTransfer({
+      context: this.#context,
+      applier: this.#applier,
+      attachments,
+      codec,
+      sourceAt: (broker) => host.repairSources.pieces(broker, this.group),
+      send: (to, message) => this.#send(to, message),
+      step: (from, message) => this.#step(from, message),
+    });
     // It may be handed the lead before its first tick.
     this.raft.retiring = this.#mustRetire;
   }
@@ -200,8 +216,9 @@ export class Replica {
   }
 
   /** Resolves once a restart would begin from the present state or a later one. */
-  persistState(): Promise<void> {
+  async persistState(): Promise<void> {
     if (!this.#closed) this.#applier.saveSnapshot();
+    await this.#applier.whenSaved();
     return new Promise((resolve) => this.#log.afterSync(resolve));
   }
 
@@ -216,6 +233,7 @@ export class Replica {
       else this.#applier.saveSnapshot();
       this.#host.onRepaired(this.group, `rewrote the ${kind === "hardState" ? "hard state" : kind}`);
     }
+    await this.attachments.check(this.#applier.attachments, pace);
     for (const segment of log.segments.toReversed()) if (!this.#closed) await this.#readRepair.check(segment, pace);
   }
 
@@ -245,9 +263,7 @@ export class Replica {
   }
 
   step(from: Member, message: RaftMessage): void {
-    if (this.#closed) return;
-    this.raft.step(from, message);
-    this.#advance();
+    if (message.kind !== "snapshot" || !this.#transfer.receive(from, message)) this.#step(from, message);
   }
 
   tick(): void {
@@ -274,11 +290,13 @@ export class Replica {
   }
 
   async close(): Promise<void> {
-    this.#applier.stop();
+    const saved = this.#applier.stop();
     this.#closed = true;
     this.#host.quiescence.remove(this);
     this.#endLeaderTerm();
     if (this.#options.lazy) this.#log.saveHardState(toHardStateFile({ ...this.raft.hardState, bootId: undefined }));
+    await saved;
+    await this.attachments.close();
     await this.#log.close();
   }
 
@@ -296,6 +314,12 @@ export class Replica {
   get #mustRetire(): boolean {
     const { peers, platform } = this.#host;
     return peers.retiring || peers.isWrittenOff || !platform.clock.informed;
+  }
+
+  #step(from: Member, message: RaftMessage): void {
+    if (this.#closed) return;
+    this.raft.step(from, message);
+    this.#advance();
   }
 
   #onSynced(entry: Entry): void {
@@ -355,7 +379,7 @@ export class Replica {
       case "entriesLost":
         return this.#host.onRepaired(this.group, "found its log damaged, since entries that it had accepted are gone");
       case "sendSnapshot":
-        return this.#sendSnapshot(effect.to);
+        return this.#transfer.send(effect.to);
     }
   }
 
@@ -392,15 +416,6 @@ export class Replica {
       this.#host.onLeaderChanged(this.#options.group);
     }
     this.#options.onApplied();
-  }
-
-  /** The follower takes the state, and then receives the segments that are still held as ordinary appends. */
-  #sendSnapshot(to: Member): void {
-    this.#send(to, {
-      kind: "snapshot",
-      term: this.raft.term,
-      snapshot: { start: this.#log.start, ...this.#applier.capture() },
-    });
   }
 
   #install(snapshot: Snapshot): void {

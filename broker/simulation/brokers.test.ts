@@ -71,10 +71,10 @@ test.each([
 
 test("replicas at one index have one hash, which a change of state changes", async () => {
   const { cluster, run, session } = await startScenario();
-  const before = session.cluster.stateHashes();
+  const before = await session.cluster.stateHashes();
   await run(publish(session, ORDERS, ["a"]));
   await cluster.startAll();
-  const after = session.cluster.stateHashes();
-  expect((await cluster.login(2)).cluster.stateHashes()).toEqual(after);
+  const after = await session.cluster.stateHashes();
+  expect(await (await cluster.login(2)).cluster.stateHashes()).toEqual(after);
   expect(after.map(({ hash }, place) => hash === before[place].hash)).toEqual([true, false]);
 });

@@ -145,6 +145,11 @@ export class SegmentLog<HardState, Content> {
 
   /** The entries up to and including `through` must be committed. The next start will not read them. */
   saveSnapshot(through: number, content: Content): void {
+    this.prepareSnapshot(through, content)();
+  }
+
+  /** As `saveSnapshot`, but only the result saves it. That may be called later, unless a newer one has been saved. */
+  prepareSnapshot(through: number, content: Content): () => void {
     const covered = this.#table.segments.filter(({ first }) => first.index <= through);
     const indexes = covered.flatMap(({ first, index }) =>
       index ? [{ segment: first.index, encoded: index.encode(through) }] : [],
@@ -152,11 +157,15 @@ export class SegmentLog<HardState, Content> {
     const file: SnapshotFile<Content> = { start: this.start, ...this.#table.settle(through), content };
     const encoded = encodeDocument(Magic.snapshot, file);
     this.snapshotBytes = encoded.length;
-    this.#writer.saveSnapshot({ encoded, indexes, obsolete: this.#obsolete });
-    this.#obsolete = [];
-    this.afterSync(() => {
-      for (const sealed of covered.slice(0, -1)) sealed.index = undefined;
-    });
+    const { start } = file;
+    return () => {
+      const obsolete = this.#obsolete.filter((firstIndex) => firstIndex <= start.index);
+      this.#obsolete = this.#obsolete.filter((firstIndex) => firstIndex > start.index);
+      this.#writer.saveSnapshot({ encoded, indexes, obsolete });
+      this.afterSync(() => {
+        for (const sealed of covered.slice(0, -1)) sealed.index = undefined;
+      });
+    };
   }
 
   /** Calls back, perhaps at once, when every change made so far is durable. */

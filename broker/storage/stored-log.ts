@@ -2,6 +2,7 @@
 // Segments are the same files on every replica, so an entry's place on one is its place on all.
 
 import type { Disk } from "../platform/interfaces.ts";
+import { AttachmentFiles } from "./attachments.ts";
 import { readIntactDocument, writeDocument } from "./document.ts";
 import { type Entry, isHeaderOf } from "./entry.ts";
 import { Magic, unseal } from "./envelope.ts";
@@ -30,11 +31,13 @@ function startOf(segment: number): EntryPlace {
 
 export class StoredLog {
   readonly layout: Layout;
+  readonly attachments: AttachmentFiles;
   readonly #disk: Disk;
 
   constructor(disk: Disk, layout: Layout) {
     this.#disk = disk;
     this.layout = layout;
+    this.attachments = new AttachmentFiles(disk, layout.directory);
   }
 
   async segments(): Promise<number[]> {

@@ -26,7 +26,7 @@ describe("browsing", () => {
     await run(session.stations.update("orders", { schema: "any" }));
     await run(publish(session, ORDERS, numbered(4)));
     await cluster.startAll();
-    const before = session.cluster.stateHashes();
+    const before = await session.cluster.stateHashes();
     const browse = (from, limit) => run(session.messages.browse(ORDERS, { from, limit }));
     const first = await browse({ sequence: 1 }, 3);
     expect([sequencesOf(first.messages), first]).toMatchObject([
@@ -37,7 +37,7 @@ describe("browsing", () => {
     const end = await browse({ last: 0 }, 10);
     expect(end).toMatchObject({ messages: [], next: 5 });
     await cluster.world.run(1000);
-    expect(session.cluster.stateHashes()).toEqual(before);
+    expect(await session.cluster.stateHashes()).toEqual(before);
 
     const [headers, payload] = [Buffer.from("NATS/1.0\r\na: b\r\n\r\n"), Buffer.from("5")];
     const whole = Buffer.concat([headers, payload]);

@@ -2,7 +2,9 @@
 // their replicas. A broker answers from its files, so a replica that is too corrupt to open still helps the others.
 
 import {
+  type Attachment,
   decodeEntries,
+  type PieceSource,
   type EntryPlace,
   type SnapshotFile,
   type StoredLog,
@@ -15,6 +17,8 @@ import type { Replica } from "../replica.ts";
 import type { SnapshotContent } from "../replica-store.ts";
 
 const TIMEOUT_MS = 5000;
+/** A lost frame should not cost the pieces that came before it. */
+const PIECE_ATTEMPTS = 3;
 const READ_BYTES = 1024 * 1024;
 
 export interface ReplicaSummary {
@@ -38,7 +42,10 @@ export interface ReplicaSummary {
 interface RepairMethods {
   /** The reply's bytes are the entries, and its value is the place of the first. */
   readSpan: { request: { group: number; at: EntryPlace }; reply: EntryPlace | null };
-  readSnapshot: { request: { group: number }; reply: SnapshotFile<SnapshotContent> | null };
+  /** The reply's bytes are the piece's blocks. `reader` is the broker that asks. */
+  readPiece: { request: { group: number; reader: number; attachment: Attachment; piece: number }; reply: boolean };
+  /** A broker of format 1 names no `reader`. */
+  readSnapshot: { request: { group: number; reader?: number }; reply: SnapshotFile<SnapshotContent> | null };
   summarize: { request: { group: number }; reply: ReplicaSummary };
   canRead: { request: { group: number; from: number; through: number }; reply: boolean };
 }
@@ -63,9 +70,17 @@ export class RepairSources {
         const span = await (await host.filesOf(group))?.spanFrom(at);
         return new ReplyWithBytes(span?.at ?? null, span?.entries.map(({ bytes }) => bytes) ?? []);
       },
-      async readSnapshot({ group }) {
+      async readPiece({ group, reader, attachment, piece }) {
+        const blocks = await (host.replicaOf(group)?.attachments.readPieceFor(reader, attachment, piece) ??
+          (await host.filesOf(group))?.attachments.readPiece(attachment, piece));
+        return new ReplyWithBytes(blocks !== undefined, blocks ? [blocks] : []);
+      },
+      async readSnapshot({ group, reader }) {
         const files = await host.filesOf(group);
-        return (await files?.document<SnapshotFile<SnapshotContent>>("snapshot")) ?? null;
+        const snapshot = await files?.document<SnapshotFile<SnapshotContent>>("snapshot");
+        const attachments = snapshot?.content.attachments;
+        if (attachments && reader !== undefined) host.replicaOf(group)?.attachments.lease(reader, attachments);
+        return snapshot ?? null;
       },
       summarize: ({ group }) => this.#summarize(group),
       canRead({ group, from, through }) {
@@ -89,7 +104,20 @@ export class RepairSources {
   }
 
   async snapshot(broker: number, group: number): Promise<SnapshotFile<SnapshotContent> | undefined> {
-    return (await this.#service.call(broker, "readSnapshot", { group }).catch(noAnswer)) ?? undefined;
+    const request = { group, reader: this.#host.broker };
+    return (await this.#service.call(broker, "readSnapshot", request).catch(noAnswer)) ?? undefined;
+  }
+
+  /** The way to the attachments of a snapshot that the broker has sent. */
+  pieces(broker: number, group: number): PieceSource {
+    return async (attachment, piece) => {
+      const request = { group, reader: this.#host.broker, attachment, piece };
+      for (let attempt = 0; attempt < PIECE_ATTEMPTS && this.#host.isReachable(broker); attempt++) {
+        const reply = await this.#service.callForBytes(broker, "readPiece", request).catch(noAnswer);
+        if (reply) return reply.value ? reply.bytes[0] : undefined;
+      }
+      return undefined;
+    };
   }
 
   /** Of every broker that answers, this one too. */

@@ -133,6 +133,8 @@ export class StartupRepair {
   async #adoptSnapshotOf(broker: number, { at }: EntryCorruption): Promise<boolean> {
     const other = await this.#repairSources.snapshot(broker, this.#group);
     if (!other || other.start.index < at.index) return false;
+    const source = this.#repairSources.pieces(broker, this.#group);
+    if (!(await this.#files.attachments.fetch(other.content.attachments ?? [], source))) return false;
     const { start } = other;
     const own: SnapshotFile<SnapshotContent> = {
       start,

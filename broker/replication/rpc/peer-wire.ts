@@ -15,7 +15,13 @@ const SERVICES = {
   repair: {
     id: 2 ** 32 - 2,
     methodKey: "ask",
-    methods: { readSpan: "stretch", readSnapshot: "snapshot", summarize: "standing", canRead: "canRead" },
+    methods: {
+      readSpan: "stretch",
+      readSnapshot: "snapshot",
+      summarize: "standing",
+      canRead: "canRead",
+      readPiece: "piece",
+    },
   },
   recovery: {
     id: 2 ** 32 - 3,

@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { crc32 } from "node:zlib";
-import type { Replica } from "../../replication/index.ts";
+import { piecesOfState, type Replica } from "../../replication/index.ts";
 import type { LocalBroker } from "../../api/broker.ts";
 
 /** Hashing a whole state is slow, and a difference lasts, so states are compared at one index in this many. */
@@ -80,7 +80,7 @@ export class SafetyChecker {
     }
 
     if (this.comparesEveryState || (appliedIndex !== last.appliedIndex && appliedIndex % STATE_SAMPLE === 0)) {
-      const state = crc32(JSON.stringify(machine.snapshot()));
+      const state = [...piecesOfState(machine.snapshot())].reduce((checksum, piece) => crc32(piece, checksum), 0);
       assert((record.states.get(appliedIndex) ?? state) === state, `${who} has another state at index ${appliedIndex}`);
       record.states.set(appliedIndex, state);
     }

@@ -1,0 +1,88 @@
+// Gets a leader's snapshot to a follower. Raft's message carries the JSON. The follower fetches the attachments that it
+// lacks onto its disk, a piece at a time, and only then lets its Raft node see the message.
+
+import { hasCode } from "../../base/errors.ts";
+import type { PieceSource } from "../../storage/index.ts";
+import type { Applier } from "../applier.ts";
+import { brokerOf, type Member } from "../member.ts";
+import type { RaftMessage } from "../raft-codec.ts";
+import type { ReplicaContext } from "../replica-context.ts";
+import type { AttachmentStore } from "./attachment-store.ts";
+import type { StateCodec } from "./state-codec.ts";
+
+type SnapshotMessage = Extract<RaftMessage, { kind: "snapshot" }>;
+
+export interface TransferParts {
+  readonly context: Pick<ReplicaContext, "raft" | "log" | "halt">;
+  readonly applier: Pick<Applier, "capture">;
+  readonly attachments: AttachmentStore;
+  readonly codec: StateCodec;
+  sourceAt(broker: number): PieceSource;
+  send(to: Member, message: RaftMessage): void;
+  /** Hands a message to the Raft node, unless the replica has closed. */
+  step(from: Member, message: RaftMessage): void;
+}
+
+export class SnapshotTransfer {
+  readonly #parts: TransferParts;
+  /** The followers whose snapshots wait for this broker's disk. */
+  readonly #preparing = new Set<Member>();
+  #isReceiving = false;
+  /** Lets go of what a failed attempt fetched, which the next may not have to fetch again. */
+  #releaseFetched: (() => void) | undefined;
+
+  constructor(parts: TransferParts) {
+    this.#parts = parts;
+  }
+
+  /** The follower takes the state, and then receives the segments that are still held as ordinary appends. */
+  send(to: Member): void {
+    const { context, applier, attachments } = this.#parts;
+    if (this.#preparing.has(to) || attachments.isFetchedBy(brokerOf(to))) return;
+    const { content, written, release } = applier.capture();
+    const message = {
+      kind: "snapshot",
+      term: context.raft.term,
+      snapshot: { start: context.log.start, ...content },
+    } as const;
+    const offer = (isWritten: boolean): void => {
+      this.#preparing.delete(to);
+      attachments.lease(brokerOf(to), content.attachments ?? []);
+      release();
+      if (isWritten) this.#parts.send(to, message);
+    };
+    this.#preparing.add(to);
+    if (written) written.then(offer).catch(context.halt);
+    else offer(true);
+  }
+
+  /** Returns false if the message needs nothing fetched, and is for the caller to step. */
+  receive(from: Member, message: SnapshotMessage): boolean {
+    const { raft, halt } = this.#parts.context;
+    const { snapshot, term } = message;
+    if (!(snapshot.arrays ?? snapshot.attachments) || term < raft.term || !raft.lacks(snapshot.start)) return false;
+    // The leader sends another if this one is dropped, or comes to nothing.
+    if (!this.#isReceiving) this.#fetchAndStep(from, message).catch(halt);
+    return true;
+  }
+
+  async #fetchAndStep(from: Member, message: SnapshotMessage): Promise<void> {
+    const { attachments, codec } = this.#parts;
+    const files = message.snapshot.attachments ?? [];
+    const release = attachments.hold(files);
+    this.#releaseFetched?.();
+    this.#releaseFetched = release;
+    this.#isReceiving = true;
+    try {
+      if (!(await attachments.fetch(files, this.#parts.sourceAt(brokerOf(from))))) return;
+      const decoded = await codec.decode(message.snapshot);
+      this.#parts.step(from, { ...message, snapshot: { ...message.snapshot, decoded } });
+      this.#releaseFetched = undefined;
+      release();
+    } catch (error) {
+      if (!hasCode(error, "DataDamaged")) throw error;
+    } finally {
+      this.#isReceiving = false;
+    }
+  }
+}
