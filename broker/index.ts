@@ -114,7 +114,7 @@ export class BrokerProcess {
       random: systemRandom,
       disk,
       objectStore: await this.#openObjectStore(),
-      network: await this.#openNetwork(peer, peerTls),
+      network: await this.#openNetwork(peer, peerTls, memory),
       http,
       compression: zlibCompression,
       passwords: new ScryptPasswords(),
@@ -214,10 +214,11 @@ export class BrokerProcess {
     return store;
   }
 
-  async #openNetwork(port: number, tls: TlsFiles | undefined): Promise<Network> {
+  async #openNetwork(port: number, tls: TlsFiles | undefined, budget: MemoryBudget): Promise<Network> {
     const { id, host, cluster } = this.#config;
     if (cluster === undefined) return NO_NETWORK;
-    const network = new PeerNetwork({ id, ...cluster, tls, logger: this.#host.logger, halt: this.#host.halt });
+    const { logger, halt } = this.#host;
+    const network = new PeerNetwork({ id, ...cluster, tls, logger, halt, memory: budget.replication });
     await listenOn(host, port, () => network.start(host, port));
     this.#closers.push(() => network.close());
     return network;

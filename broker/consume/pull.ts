@@ -1,5 +1,6 @@
 // A consumer's side of a pull. It ends on time whatever becomes of the leader, and gives back what arrives too late.
 
+import { transferMsOf } from "../replication/rpc/requests.ts";
 import { checkInteger } from "../base/arguments.ts";
 import { BrokerError, hasCode } from "../base/errors.ts";
 import { quoted } from "../catalog/state/index.ts";
@@ -10,6 +11,7 @@ import type { DeliveryVisitor, Pulled } from "../contract/index.ts";
 import type { PullOrPeek, PullReply } from "../partition/rpc/requests.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
 import { BatchingAckWriter, type AckWriterDependencies } from "./ack-writer.ts";
+import { PullMemory } from "./pull-memory.ts";
 
 /** A larger pull is answered with this many. */
 const MESSAGES_MAX = 10_000;
@@ -18,6 +20,7 @@ const HOLD_MS_MAX = 5000;
 const WAIT_MS_MAX = 2 ** 31 - 1;
 /** How long a pull that does not wait for messages waits for its leader. */
 const NO_WAIT_TIMEOUT_MS = 3000;
+const RESERVED_TIMEOUT_MS = 1000;
 
 const NOTHING: Pulled = { count: 0, bytesMax: 0, pending: 0, groupToken: "0-0", forEach: () => undefined };
 /** What a peek resolves with if the partition has a message for the group. */
@@ -90,7 +93,9 @@ async function fetchInOrder(
   // What an earlier pull is about to give back must go out first, or a consumer would see later messages before it.
   const earlier = abandonedPulls.get(key);
   if (earlier) await earlier;
-  const fetching = fetchFrom(address, puller, request, signal, deliver);
+  const { memory, clock } = puller.deps.platform;
+  const pullMemory = new PullMemory(memory.output, clock);
+  const fetching = fetchFrom(address, puller, request, pullMemory, signal, deliver).finally(() => pullMemory.release());
   const registerAbandoned = (): void => {
     const over: Promise<unknown> = Promise.allSettled([abandonedPulls.get(key), fetching]).then(
       () => abandonedPulls.get(key) === over && abandonedPulls.delete(key),
@@ -105,6 +110,7 @@ async function fetchFrom(
   address: PartitionAddress,
   { deps, access, group }: Puller,
   { maxMessages, waitMs, byteLimit, ampleBytes, peek }: PullOrPeek,
+  memory: PullMemory,
   signal: AbortSignal,
   deliver: (pulled: Pulled) => void,
 ): Promise<void> {
@@ -117,17 +123,29 @@ async function fetchFrom(
     ampleBytes,
     peek,
   };
+  let neededBytes = 0;
   while (!signal.aborted) {
     let reply: RpcMessage<PullReply>;
     try {
-      reply = await address.ask("pull", () => request, { holdMs, signal });
+      if (neededBytes === 0) {
+        const attempt = () => (peek ? request : { ...request, room: memory.speculate() });
+        reply = await address.ask("pull", attempt, { holdMs, signal });
+      } else {
+        const room = await memory.reserve(neededBytes, signal);
+        if (!room) return;
+        // Reserved room is not held through a wait for messages, or for a leader.
+        const options = { holdMs: transferMsOf(neededBytes), timeoutMs: RESERVED_TIMEOUT_MS, signal };
+        reply = await address.ask("pull", () => ({ ...request, waitMs: 0, room }), options);
+      }
     } catch (error) {
+      neededBytes = 0;
       if (peek && hasCode(error, "MessageTooLarge")) return deliver(MESSAGE_READY);
       if (!hasCode(error, "Unavailable")) throw error;
       if (deps.replicator.stopped) return deliver(NOTHING);
       continue;
     }
     const { runs, groupId, isReady } = reply.value;
+    neededBytes = reply.value.neededBytes ?? 0;
     // The right may have been taken away while the pull waited.
     const refusal = access?.refusal("read", address.station);
     if (runs.length > 0 && (signal.aborted || refusal)) {
@@ -137,9 +155,10 @@ async function fetchFrom(
     }
     if (refusal) throw refusal;
     if (isReady) return deliver(MESSAGE_READY);
-    if (signal.aborted || (runs.length === 0 && waitMs > 0)) continue;
+    if (signal.aborted || neededBytes > 0 || (runs.length === 0 && waitMs > 0)) continue;
     const pulled = pulledFrom(reply, `${address.raftGroup}-${groupId}`);
     deps.counters.messagesDelivered += pulled.count;
+    if (pulled.count > 0) memory.answered(pulled.bytesMax);
     return deliver(pulled);
   }
 }

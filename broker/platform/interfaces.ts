@@ -62,8 +62,10 @@ export interface WritableFile {
  * It may be lost, repeated or overtaken, so a full queue or a dead peer simply drops it.
  */
 export interface Network {
-  /** The frame is the parts joined. The caller does not change them afterwards. */
-  send(to: number, parts: readonly Buffer[]): void;
+  /** The frame is the parts joined. The caller does not change them afterwards. An urgent one may overtake. */
+  send(to: number, parts: readonly Buffer[], isUrgent?: boolean): void;
+  /** What waits here to be sent to a broker. A network without queues lacks it. */
+  queuedBytes?(to: number): number;
   /** Sets the one receiver, which may keep the frames. Those that come before it is set are dropped. */
   onFrame(receiver: (from: number, frame: Buffer) => void): void;
 }

@@ -1,6 +1,7 @@
 // Gathers this broker's messages for one partition into batches, and takes them to the leader, in order and
 // each stored once, however often it must be sent. A batch is all that arrived while the ones before it were in flight.
 
+import type { Lease, MemoryPool } from "../base/memory/pool.ts";
 import { BrokerError, toBrokerError } from "../base/errors.ts";
 import type { ArrivingBatch, BatchOrigin, BatchReceipt } from "../partition/state/index.ts";
 import { OmissionCause, RecordWriter } from "../partition/state/index.ts";
@@ -8,13 +9,15 @@ import type { Receipts, Counters } from "../contract/index.ts";
 import type { GuardedPlatform, Replicator } from "../replication/index.ts";
 import type { PendingWrites } from "../partition/rpc/pending-writes.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
-import { LEADER_TIMEOUT_MS } from "../replication/rpc/requests.ts";
+import { LEADER_TIMEOUT_MS, transferMsOf } from "../replication/rpc/requests.ts";
 import { BATCH_BYTES, type BatchBuffers } from "./batch-buffers.ts";
 
 const BATCHES_IN_FLIGHT = 2;
 /** With more than this many batches waiting, producers are told to pause. */
 const QUEUED_BATCHES = 4;
 const FIRST_BUFFER_BYTES = 512;
+/** While the memory for input is spent, a partition's producers pause once this much waits for it. */
+const SPENT_QUEUED_BYTES = 16 * 1024;
 
 interface Batch {
   readonly writer: RecordWriter;
@@ -23,6 +26,8 @@ interface Batch {
   readonly receipts: Receipts<unknown>[];
   readonly tags: unknown[];
   readonly deadline: number;
+  /** The producers that paused when this was the last batch. */
+  readonly waiters: (() => void)[];
 }
 
 export interface ForwarderDependencies {
@@ -43,17 +48,29 @@ export class Forwarder {
   #nextNumber = 1;
   #lastBytes = 0;
   #sendPending = false;
-  #drainWaiters: (() => void)[] = [];
+  /** As of the last change to the lease. */
+  #isSpent = false;
+  readonly #pool: MemoryPool;
+  /** For the queued batches. One in flight has a lease of its own. */
+  readonly #lease: Lease;
+  /** Of the queued batches but the last. */
+  #fullBytes = 0;
 
   constructor(deps: ForwarderDependencies, address: PartitionAddress, buffers: BatchBuffers) {
     this.#buffers = buffers;
     this.#deps = deps;
     this.#address = address;
+    this.#pool = deps.platform.memory.input;
+    this.#lease = this.#pool.open();
     this.#session = Number.parseInt(deps.platform.random.hex(6), 16);
   }
 
   get hasRoom(): boolean {
-    return this.#queue.length <= QUEUED_BATCHES;
+    const bytes = this.#queuedBytes;
+    if (bytes < SPENT_QUEUED_BYTES) return true;
+    // The budget hears of it in steps, so that a small message costs it nothing.
+    if (bytes - this.#lease.bytes >= SPENT_QUEUED_BYTES) this.#charge();
+    return this.#queue.length <= QUEUED_BATCHES && !this.#isSpent;
   }
 
   /** Takes one more message, which the caller then adds to the writer. */
@@ -65,15 +82,28 @@ export class Forwarder {
     return batch.writer;
   }
 
+  /** Resolves once there is room, or the caller's last message has left, however much others have queued behind it. */
   drained(): Promise<void> {
-    return this.hasRoom ? Promise.resolve() : new Promise((resolve) => this.#drainWaiters.push(resolve));
+    const last = this.#queue.at(-1);
+    return !last || this.hasRoom ? Promise.resolve() : new Promise((resolve) => last.waiters.push(resolve));
+  }
+
+  get #queuedBytes(): number {
+    const queue = this.#queue;
+    return queue.length === 0 ? 0 : this.#fullBytes + (queue[queue.length - 1] as Batch).writer.length;
+  }
+
+  #charge(): void {
+    this.#lease.resize(this.#queuedBytes);
+    this.#isSpent = this.#pool.isSpent;
   }
 
   #beginBatch(): Batch {
     const borrowed = this.#buffers.borrow();
-    const writer = new RecordWriter(borrowed ?? Math.max(FIRST_BUFFER_BYTES, this.#lastBytes));
+    const writer = new RecordWriter(borrowed ?? Math.max(FIRST_BUFFER_BYTES, Math.min(this.#lastBytes, BATCH_BYTES)));
     const deadline = this.#deps.platform.clock.monotonic() + LEADER_TIMEOUT_MS;
-    const batch = { writer, borrowed, receipts: [], tags: [], deadline };
+    const batch = { writer, borrowed, receipts: [], tags: [], deadline, waiters: [] };
+    this.#fullBytes = this.#queuedBytes;
     this.#queue.push(batch);
     this.#deps.busy.add(this);
     this.#sendSoon();
@@ -93,6 +123,8 @@ export class Forwarder {
     while (this.#nextNumber < (this.#inFlight[0] ?? this.#nextNumber) + BATCHES_IN_FLIGHT) {
       const batch = this.#queue.shift();
       if (!batch) break;
+      if (this.#queue.length > 0) this.#fullBytes -= batch.writer.length;
+      for (const resolve of batch.waiters) resolve();
       // It is refused before it is ever sent, so the refusal is final.
       const full = diskFullRefusal(this.#deps.replicator, this.#address);
       if (full && batch.borrowed) this.#buffers.giveBack(batch.borrowed, false);
@@ -100,7 +132,8 @@ export class Forwarder {
       else this.#send(batch, this.#nextNumber++).catch(this.#deps.platform.halt);
     }
     if (this.#queue.length + this.#inFlight.length === 0) this.#deps.busy.delete(this);
-    if (this.hasRoom) for (const resolve of this.#drainWaiters.splice(0)) resolve();
+    this.#charge();
+    if (this.hasRoom) for (const { waiters } of this.#queue) for (const resolve of waiters.splice(0)) resolve();
   }
 
   async #send(batch: Batch, number: number): Promise<void> {
@@ -108,7 +141,7 @@ export class Forwarder {
     this.#inFlight.push(number);
     const origin = () => ({ session: this.#session, number, floor: this.#inFlight[0] ?? number });
     const timeoutMs = batch.deadline - this.#deps.platform.clock.monotonic();
-    await publishBatch(this.#deps.counters, this.#buffers, this.#address, batch, origin, timeoutMs).then(
+    await publishBatch(this.#deps, this.#buffers, this.#address, batch, origin, timeoutMs).then(
       (receipt) => acknowledge(batch, receipt),
       (cause: unknown) => this.#refuse(batch, toBrokerError(cause)),
     );
@@ -124,7 +157,7 @@ export class Forwarder {
 
 /** Takes a batch to the leader, and gives its buffer back. `origin` is asked anew for each attempt. */
 export async function publishBatch(
-  counters: Counters,
+  { counters, platform }: Pick<ForwarderDependencies, "counters" | "platform">,
   buffers: BatchBuffers,
   address: PartitionAddress,
   { writer, borrowed }: Pick<Batch, "writer" | "borrowed">,
@@ -138,14 +171,17 @@ export async function publishBatch(
     unanswered++;
     return { ...origin(), idWindowMs, hasIds, hasExpectations, hasTimings, count };
   };
+  const lease = platform.memory.input.charge(records.length);
+  const holdMs = transferMsOf(records.length);
   try {
-    const { value } = await address.ask("publish", request, { bytes: [records], timeoutMs });
+    const { value } = await address.ask("publish", request, { bytes: [records], timeoutMs: timeoutMs + holdMs, holdMs });
     unanswered--;
     const byLeader = value.omitted.filter(([, , cause]) => cause !== OmissionCause.refused);
     counters.messagesPublished += Math.max(0, count - byLeader.length);
     counters.messagesRefused += byLeader.filter(([, , cause]) => cause !== OmissionCause.duplicate).length;
     return value;
   } finally {
+    lease.release();
     if (borrowed) buffers.giveBack(borrowed, unanswered > 0);
   }
 }

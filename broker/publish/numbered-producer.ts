@@ -150,7 +150,7 @@ export class ClientBatchProducer implements NumberedProducer {
     const { owner, session } = this.#sender;
     const origin = () => ({ owner, session, number, floor: this.#open[0] ?? number, mark, refused });
     try {
-      const receipt = await publishBatch(deps.counters, deps.publishing.buffers, address, checked, origin);
+      const receipt = await publishBatch(deps, deps.publishing.buffers, address, checked, origin);
       return { kind: "stored", firstSequence: receipt.sequence, omitted: omittedFrom(receipt, checked.refusals) };
     } catch (error) {
       if (error instanceof BrokerError && error.code === "Conflict") return { kind: "unknown", reason: error.message };

@@ -1,5 +1,6 @@
 // What all the producers on this broker share, so that their messages share batches.
 
+import { transferMsOf } from "../replication/rpc/requests.ts";
 import { messageOf } from "../base/errors.ts";
 import { RecordWriter, subjectAttribute } from "../partition/state/index.ts";
 import type { Incidents } from "../telemetry/incidents.ts";
@@ -80,14 +81,16 @@ export class Publishing {
     reports.count++;
     reports.bytes += writer.length;
     busy.add(writer);
+    const lease = platform.memory.input.charge(writer.length);
     try {
-      await address.ask("violation", () => request, { bytes: [writer.records] });
+      await address.ask("violation", () => request, { bytes: [writer.records], holdMs: transferMsOf(writer.length) });
     } catch (error) {
       counters.deadLettersDiscarded++;
       platform.logger.debug({ station: address.station, reason: messageOf(error) }, "Cannot keep a refused message");
     }
     reports.count--;
     reports.bytes -= writer.length;
+    lease.release();
     busy.delete(writer);
   }
 }

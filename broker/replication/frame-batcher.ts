@@ -3,15 +3,31 @@
 import { totalLength } from "../base/bytes.ts";
 import { FRAME_BYTES_MAX, type Platform } from "../platform/interfaces.ts";
 import { decodeFrame, encodeFrameHeader, encodePacketHeader, type FrameHeader } from "./frame.ts";
-import { type OutgoingPacket, type Packet, packet, PacketType } from "./frame.ts";
+import { type OutgoingPacket, type Packet, PacketType } from "./frame.ts";
+import { FragmentReceiver, FragmentSender } from "./large-packets.ts";
 import { brokerOf, type Member, memberIn } from "./member.ts";
 
-/** A frame is sent on reaching this size, and a larger packet travels in fragments of it. */
+/** A frame is sent on reaching this size, and a larger packet travels in fragments. */
 const PART_BYTES = FRAME_BYTES_MAX / 4;
+/** With more than this ahead of it, a packet on which an election depends goes round the queue. */
+const CONGESTED_BYTES = 2 * 1024 * 1024;
+const URGENT = new Set<PacketType>([
+  PacketType.hello,
+  PacketType.coalescedHeartbeat,
+  PacketType.vote,
+  PacketType.voteReply,
+  PacketType.heartbeat,
+  PacketType.heartbeatReply,
+]);
+const URGENT_MARK = "!";
 
-/** Fragments are paced, since all at once could overflow the network's queue at every attempt. */
-const FRAGMENT_GAP_MS = 50;
-const LARGE_PACKETS_MAX = 4;
+/**
+ * Packets of one order stay behind a large one. An append that overtook it would be rejected, and have it sent again,
+ * and a notice would make it count as late.
+ */
+function orderOf({ type, group }: OutgoingPacket): string | undefined {
+  return type === PacketType.append || type === PacketType.notice ? `${type} ${group}` : undefined;
+}
 
 export interface PacketReceiver {
   readonly member: Member;
@@ -23,10 +39,9 @@ export class FrameBatcher {
   readonly #platform: Platform;
   readonly #self: PacketReceiver;
   readonly #outboxes = new Map<string, { parts: Buffer[]; bytes: number }>();
-  /** Per broker, the fragments so far of the one large packet that it is sending. */
-  readonly #assemblies = new Map<number, { id: number; parts: Buffer[] }>();
-  /** Per broker, the large packets to send, of which the first is on its way. */
-  readonly #largePackets = new Map<number, Buffer[]>();
+  /** Both by broker. */
+  readonly #fragmentSenders = new Map<number, FragmentSender>();
+  readonly #fragmentReceivers = new Map<number, FragmentReceiver>();
   #flushPending = false;
 
   constructor(platform: Platform, self: PacketReceiver) {
@@ -38,13 +53,13 @@ export class FrameBatcher {
   /** `to` is a member, or a broker number where any volume will do. Raft's packets are addressed by replica id. */
   send(to: Member | number, outgoing: OutgoingPacket, from = this.#self.member): void {
     const parts = [encodePacketHeader(outgoing), ...outgoing.body];
-    if (totalLength(outgoing.body) <= PART_BYTES) return this.#add(from, String(to), parts);
     const broker = brokerOf(String(to));
-    const waiting = this.#largePackets.get(broker) ?? [];
-    this.#largePackets.set(broker, waiting);
-    if (waiting.length >= LARGE_PACKETS_MAX) return;
-    const whole = Buffer.concat([this.#header(from, String(to)), ...parts]);
-    if (waiting.push(whole) === 1) this.#sendFragment(broker, waiting, this.#platform.random.fraction(), 0);
+    const fragments = this.#fragmentSenderTo(broker);
+    if (totalLength(outgoing.body) > PART_BYTES || (!fragments.isIdle && fragments.holds(orderOf(outgoing)))) {
+      return fragments.add([this.#header(from, String(to)), ...parts], orderOf(outgoing));
+    }
+    const isUrgent = URGENT.has(outgoing.type) && (this.#platform.network.queuedBytes?.(broker) ?? 0) > CONGESTED_BYTES;
+    this.#add(from, String(to), parts, isUrgent);
   }
 
   flush(): void {
@@ -56,8 +71,9 @@ export class FrameBatcher {
     return encodeFrameHeader({ clusterId: this.#self.clusterId, from, to });
   }
 
-  #add(from: string, to: string, parts: readonly Buffer[]): void {
-    const key = from === this.#self.member ? to : `${to} ${from}`;
+  #add(from: string, to: string, parts: readonly Buffer[], isUrgent: boolean): void {
+    const ends = from === this.#self.member ? to : `${to} ${from}`;
+    const key = isUrgent ? `${ends} ${URGENT_MARK}` : ends;
     let outbox = this.#outboxes.get(key);
     if (!outbox) this.#outboxes.set(key, (outbox = { parts: [this.#header(from, to)], bytes: 0 }));
     for (const part of parts) outbox.parts.push(part);
@@ -71,20 +87,19 @@ export class FrameBatcher {
   #dispatch(key: string): void {
     const outbox = this.#outboxes.get(key);
     this.#outboxes.delete(key);
-    if (outbox) this.#platform.network.send(brokerOf(key), outbox.parts);
+    if (outbox) this.#platform.network.send(Number.parseInt(key), outbox.parts, key.endsWith(URGENT_MARK));
   }
 
-  #sendFragment(broker: number, waiting: Buffer[], id: number, place: number): void {
-    const [whole] = waiting;
-    if (!whole) return;
-    const count = Math.ceil(whole.length / PART_BYTES);
-    if (place === count) {
-      waiting.shift();
-      return this.#sendFragment(broker, waiting, this.#platform.random.fraction(), 0);
-    }
-    const piece = whole.subarray(place * PART_BYTES, (place + 1) * PART_BYTES);
-    this.send(broker, packet(PacketType.fragment, 0, [id, place, count], [piece]));
-    this.#platform.clock.after(FRAGMENT_GAP_MS, () => this.#sendFragment(broker, waiting, id, place + 1));
+  #fragmentSenderTo(broker: number): FragmentSender {
+    let sender = this.#fragmentSenders.get(broker);
+    if (sender) return sender;
+    sender = new FragmentSender(this.#platform, broker, (fragment) => {
+      this.send(broker, fragment);
+      // What was sent before it leaves first, and nothing that is sent after it can leave ahead of it.
+      this.flush();
+    });
+    this.#fragmentSenders.set(broker, sender);
+    return sender;
   }
 
   #receive(broker: number, bytes: Buffer): void {
@@ -100,13 +115,10 @@ export class FrameBatcher {
     }
   }
 
-  #assemble(broker: number, { a: id, b: place, c: count, body }: Packet): void {
-    if (place === 0) this.#assemblies.set(broker, { id, parts: [] });
-    const assembly = this.#assemblies.get(broker);
-    if (assembly?.id !== id || assembly.parts.length !== place) return;
-    assembly.parts.push(body);
-    if (assembly.parts.length < count) return;
-    this.#assemblies.delete(broker);
-    this.#receive(broker, Buffer.concat(assembly.parts));
+  #assemble(broker: number, fragment: Packet): void {
+    const receiver = this.#fragmentReceivers.get(broker) ?? new FragmentReceiver(this.#platform);
+    this.#fragmentReceivers.set(broker, receiver);
+    const frame = receiver.add(fragment);
+    if (frame) this.#receive(broker, frame);
   }
 }

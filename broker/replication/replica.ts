@@ -1,6 +1,7 @@
 // Drives this broker's replica of one Raft group: writes what the Raft node asks, sends votes and append responses once
 // what they vouch for is on disk, and hands what is committed to its applier.
 
+import { TailMemory } from "./tail-memory.ts";
 import { encodeJson } from "../base/bytes.ts";
 import { encodeEntry, type Entry, EntryKind, type LogView } from "../storage/index.ts";
 import { type Effect, RaftNode } from "../raft/index.ts";
@@ -75,6 +76,7 @@ export class Replica {
   isQuiescent = false;
   readonly #host: ReplicaHost;
   readonly #options: ReplicaOptions;
+  readonly #tailMemory: TailMemory;
   readonly #log: ReplicaLog;
   readonly #context: ReplicaContext;
   readonly #readRepair: ReadRepair;
@@ -104,6 +106,7 @@ export class Replica {
     this.#host = host;
     this.#options = options;
     this.#log = log;
+    this.#tailMemory = new TailMemory(log, platform.memory, () => this.appliedIndex);
     const settings = {
       heartbeatTicks: HEARTBEAT_TICKS,
       electionTicks: ELECTION_TICKS,
@@ -196,6 +199,10 @@ export class Replica {
   }
 
   /** Whether it leads, and has had something to append lately. */
+  get unsyncedBytes(): number {
+    return this.#log.unsyncedBytes;
+  }
+
   get isBusyLeader(): boolean {
     return this.#leaderTerm !== undefined && this.#ticks - this.#lastAppendTick < IDLE_TICKS;
   }
@@ -277,7 +284,7 @@ export class Replica {
     this.#advance();
 
     if (++this.#ticks % SYNC_MARK_TICKS === 0) this.#log.syncMark();
-    if (this.#ticks - this.#lastAppendTick === IDLE_TICKS) this.#log.releaseMemory();
+    if (this.#ticks - this.#lastAppendTick === IDLE_TICKS) this.#releaseMemory();
     this.#applier.snapshotIfDue(1);
   }
 
@@ -341,10 +348,16 @@ export class Replica {
         this.#leaderTerm?.advance();
       } while (this.#carryOutEffects());
       this.#log.trimCache(this.isBusyLeader ? this.#host.leaderCacheBytes : 0, this.appliedIndex);
+      this.#tailMemory.report();
       this.#advancing = false;
     } catch (error) {
       this.#host.platform.halt(error);
     }
+  }
+
+  #releaseMemory(): void {
+    this.#log.releaseMemory();
+    this.#tailMemory.report();
   }
 
   /** Returns whether there were any. */

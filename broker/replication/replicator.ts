@@ -1,5 +1,6 @@
 // This broker's place in the cluster: its replicas, its peers, and the one clock that drives them all.
 
+import { SMALL_BYTES_MAX } from "../base/memory/pool.ts";
 import { GROUPS_DIRECTORY, Layout, StoredLog } from "../storage/index.ts";
 import type { Cancel } from "../platform/interfaces.ts";
 import { type CallHandler, Calls } from "./rpc/calls.ts";
@@ -203,8 +204,19 @@ export class Replicator {
       return this.#calls.receive(sender.from, packet);
     }
     const replica = this.replicaOf(packet.group);
+    if (replica && this.#isOverwhelmedBy(packet, replica.unsyncedBytes)) return;
     const message = replica?.raft.id === sender.to ? decodeRaftMessage(packet) : undefined;
     if (message) replica?.step(sender.from, message);
+  }
+
+  /**
+   * Each leader bounds what it has in flight to a follower, but a slow disk under many groups adds those up. The leader
+   * sends a dropped append again. Small ones always pass, and so does one for a log that has nothing to write.
+   */
+  #isOverwhelmedBy({ type, body }: Packet, unsyncedBytes: number): boolean {
+    if (type !== PacketType.append || body.length <= SMALL_BYTES_MAX || unsyncedBytes === 0) return false;
+    const { heldBytes, limitBytes } = this.platform.memory.replication;
+    return heldBytes > limitBytes;
   }
 
   #tick(): void {

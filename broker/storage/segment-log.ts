@@ -75,7 +75,8 @@ export class SegmentLog<HardState, Content> {
         synced(entry) {
           cache.synced(entry);
           events.synced(entry);
-          cache.shrinkTo(options.cacheBytes, CACHE_ENTRIES_MAX);
+          // An entry that is larger than the cache has yet to be applied and sent.
+          cache.shrinkTo(options.cacheBytes + entry.bytes.length, CACHE_ENTRIES_MAX);
         },
       },
     );
@@ -106,6 +107,11 @@ export class SegmentLog<HardState, Content> {
 
   get bytes(): number {
     return this.segments.reduce((sum, segment) => sum + segment.bytes, 0);
+  }
+
+  /** Of the entries in memory, those that are not yet on disk too. */
+  get cachedBytes(): number {
+    return this.#cache.bytes;
   }
 
   get unsyncedBytes(): number {

@@ -17,6 +17,10 @@ export class TailCache {
     return this.#entries[this.#entries.length - this.#unsynced];
   }
 
+  get bytes(): number {
+    return this.#bytes;
+  }
+
   get unsyncedBytes(): number {
     return this.#unsyncedBytes;
   }

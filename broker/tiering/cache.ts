@@ -1,3 +1,5 @@
+import type { CacheAccount, MemoryBudget } from "../base/memory/budget.ts";
+
 interface Slot<Value> {
   readonly value: Promise<Value>;
   readonly cost: number;
@@ -9,10 +11,13 @@ export class FetchCache<Value> {
   readonly #limit: number;
   /** Least recently used first. */
   readonly #slots = new Map<string, Slot<Value>>();
+  readonly #account: CacheAccount | undefined;
   #cost = 0;
 
-  constructor(limit: number) {
+  /** With `memory`, a cost is a number of bytes, and the budget may evict. */
+  constructor(limit: number, memory?: MemoryBudget) {
     this.#limit = limit;
+    this.#account = memory?.cache("bucket", (bytes) => this.#shrinkTo(this.#cost - bytes));
   }
 
   get cost(): number {
@@ -39,10 +44,8 @@ export class FetchCache<Value> {
     slot.isIdle = false;
     this.#slots.set(name, slot);
     this.#cost += slot.cost;
-    for (const oldest of this.#slots.keys()) {
-      if (this.#cost <= this.#limit) break;
-      this.drop(oldest);
-    }
+    this.#shrinkTo(this.#limit);
+    this.#account?.resize(this.#cost);
     return slot.value;
   }
 
@@ -56,6 +59,7 @@ export class FetchCache<Value> {
   drop(name: string): void {
     this.#cost -= this.#slots.get(name)?.cost ?? 0;
     this.#slots.delete(name);
+    this.#account?.resize(this.#cost);
   }
 
   /** Drops what nobody has asked for since the last call. */
@@ -63,6 +67,13 @@ export class FetchCache<Value> {
     for (const [name, slot] of this.#slots) {
       if (slot.isIdle) this.drop(name);
       slot.isIdle = true;
+    }
+  }
+
+  #shrinkTo(cost: number): void {
+    for (const oldest of this.#slots.keys()) {
+      if (this.#cost <= cost) break;
+      this.drop(oldest);
     }
   }
 }

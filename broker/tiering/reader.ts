@@ -1,5 +1,7 @@
 // Reads tiered messages by range, a block at a time and a few ahead, through bounded caches. Every entry is checked.
 
+import type { MemoryPool } from "../base/memory/pool.ts";
+import type { MemoryBudget } from "../base/memory/budget.ts";
 import { Budget } from "../base/budget.ts";
 import { BrokerError } from "../base/errors.ts";
 import { lastPlaceWhere } from "../base/search.ts";
@@ -36,15 +38,19 @@ const firstWhere = <Item extends Parameters<Goal>[0]>(items: readonly Item[], re
 export class TierReader {
   readonly #store: ObjectStore;
   readonly #compression: Compression;
-  readonly #recent = new FetchCache<Entry[]>(RECENT_BYTES_MAX);
+  readonly #recent: FetchCache<Entry[]>;
   /** Blocks that nobody has read yet. None pushes another out, or many readers would fetch each several times. */
-  readonly #ahead = new FetchCache<Entry[]>(AHEAD_BYTES_MAX);
+  readonly #ahead: FetchCache<Entry[]>;
+  readonly #reads: MemoryPool;
   readonly #heads = new FetchCache<Head>(HEADS_MAX);
   readonly #pages = new FetchCache<TierRef[]>(PAGES_MAX);
   readonly #requests = new Budget(REQUESTS_AT_ONCE);
   readonly #inflations = new Budget(INFLATIONS_AT_ONCE);
 
-  constructor(store: ObjectStore, compression: Compression) {
+  constructor(store: ObjectStore, compression: Compression, memory: MemoryBudget) {
+    this.#recent = new FetchCache(RECENT_BYTES_MAX, memory);
+    this.#ahead = new FetchCache(AHEAD_BYTES_MAX, memory);
+    this.#reads = memory.bucketReads;
     this.#store = store;
     this.#compression = compression;
   }
@@ -147,7 +153,8 @@ export class TierReader {
 
   #entriesAt(place: Place): Promise<Entry[]> {
     const name = nameOf(place);
-    return this.#recent.get(name, place.block.plainBytes, () => this.#ahead.take(name) ?? this.#load(place));
+    const load = (): Promise<Entry[]> => this.#reads.run(place.block.bytes + place.block.plainBytes, () => this.#load(place));
+    return this.#recent.get(name, place.block.plainBytes, () => this.#ahead.take(name) ?? load());
   }
 
   async #load({ head: { ref }, block }: Place, stored?: Promise<Buffer>): Promise<Entry[]> {

@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { setImmediate as turn } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
+import { MemoryBudget } from "../base/memory/budget.ts";
 import { bodyOf, encodeEntry, EntryKind } from "../storage/index.ts";
 import { systemClock } from "../platform/clock.ts";
 import { zlibCompression } from "../platform/compression.ts";
@@ -27,7 +28,7 @@ function bucket(compression = zlibCompression) {
         .sort();
     },
   };
-  const open = () => openTier({ objectStore, compression, clock: systemClock });
+  const open = () => openTier({ objectStore, compression, clock: systemClock, memory: new MemoryBudget() });
   const tier = open();
   /** One message to an entry, stored at ten times its sequence. */
   const upload = (first, bodies, origin = ORIGIN) => {

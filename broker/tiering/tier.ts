@@ -24,8 +24,8 @@ function refuse(): never {
 
 const NO_STORE: ObjectStore = { put: refuse, get: refuse, remove: refuse, list: refuse };
 
-export function openTier(platform: Pick<Platform, "objectStore" | "compression" | "clock">): Tier {
+export function openTier(platform: Pick<Platform, "objectStore" | "compression" | "clock" | "memory">): Tier {
   const store = platform.objectStore ?? NO_STORE;
-  const reader = new TierReader(store, platform.compression);
+  const reader = new TierReader(store, platform.compression, platform.memory);
   return { reader, writer: new TierWriter(store, platform), archives: new Archives(store, reader) };
 }

@@ -12,8 +12,7 @@ import { indexFolder, messagesFolder, messagesKey, type Origin, pageKey, spanOfK
 import { encodeObject, spanOf } from "./object-format.ts";
 
 const READ_BYTES = 1024 * 1024;
-/** An upload holds its messages in memory. It counts as no less than this, which bounds how many run at once. */
-const UPLOADING_BYTES_MAX = 48 * 1024 * 1024;
+/** An upload holds its messages in memory, plain and encoded. They count as no less than this, which bounds how many run at once. */
 const UPLOAD_BYTES_MIN = 4 * 1024 * 1024;
 /** A sweep ends after this many objects, so that a long one does not keep uploads waiting. */
 const DELETIONS_MAX = 200;
@@ -32,12 +31,11 @@ export interface UploadJob {
   messagesOf(entries: readonly Entry[]): Iterable<ExportedMessage>;
 }
 
-type Tools = Pick<Platform, "compression" | "clock">;
+type Tools = Pick<Platform, "compression" | "clock" | "memory">;
 
 export class TierWriter {
   readonly #store: ObjectStore;
   readonly #tools: Tools;
-  readonly #memory = new Budget(UPLOADING_BYTES_MAX);
   readonly #encodings = new Budget(ENCODINGS_AT_ONCE);
   /** Exports take one turn of the event loop each. Together in one, they could outlast an election's timeout. */
   readonly #turns = new Budget(1);
@@ -48,7 +46,7 @@ export class TierWriter {
   }
 
   upload(origin: Origin, job: UploadJob): Promise<TierRef> {
-    return this.#memory.run(Math.max(job.bytes, UPLOAD_BYTES_MIN), async () => {
+    return this.#tools.memory.background.run(2 * Math.max(job.bytes, UPLOAD_BYTES_MIN), async () => {
       const entries = await readMessages(job);
       const pause = (): Promise<void> => this.#turns.run(1, () => new Promise((go) => this.#tools.clock.defer(go)));
       // The export goes first, so that a restore which finds the messages need not wonder about it.

@@ -1,6 +1,7 @@
 // Sends one webhook. Every partition's messages pass through its one queue, so its limits hold for the whole station.
 // It keeps nothing that matters: what it has not settled when it stops, the partition delivers again.
 
+import type { Lease } from "../base/memory/pool.ts";
 import { BrokerError } from "../base/errors.ts";
 import { groupOfWebhook } from "../base/webhook-group.ts";
 import {
@@ -55,13 +56,14 @@ export class Sender implements MessageSink {
   /** A 410 whose pause has yet to reach the catalog. Nothing is sent meanwhile. */
   #gone: WebhookFailure | undefined;
   #recording = false;
-  #heldBytes = 0;
+  readonly #held: Lease;
   #cancelTimer: Cancel | undefined;
   #stopped = false;
 
   constructor(deps: SenderDependencies, webhook: StoredWebhook) {
     const { clock } = deps.platform;
     this.#deps = deps;
+    this.#held = deps.platform.memory.webhooks.open();
     this.webhook = webhook;
     this.#throttle = new Throttle(
       clock.now() - webhook.createdAtMs < NEW_MS ? -Infinity : clock.monotonic(),
@@ -156,8 +158,8 @@ export class Sender implements MessageSink {
   }
 
   take(messages: readonly HeldMessage[]): void {
-    const isUnwanted = this.#stopped || this.#isSuspended || this.#heldBytes >= HELD_BYTES_MAX;
-    for (const message of messages) this.#heldBytes += sizeOf(message);
+    const isUnwanted = this.#stopped || this.#isSuspended || this.#isFull;
+    this.#held.resize(messages.reduce((sum, message) => sum + sizeOf(message), this.#held.bytes));
     if (isUnwanted) return this.#giveBack(messages);
     const hop = hopOf(this.#deps.replicator.clusterId, this.webhook.id);
     for (const message of messages) {
@@ -191,13 +193,19 @@ export class Sender implements MessageSink {
     return this.webhook.settings.paused || !this.#secrets || !!this.#gone;
   }
 
+  /** One that holds nothing may always take something, so an endpoint that hangs cannot stop the other webhooks. */
+  get #isFull(): boolean {
+    const { bytes } = this.#held;
+    return bytes >= HELD_BYTES_MAX || (bytes > 0 && this.#deps.platform.memory.webhooks.isSpent);
+  }
+
   get #prefetch(): number {
     const { settings } = this.webhook;
     return settings.batchSize * this.#throttle.prefetch(settings);
   }
 
   get #room(): number {
-    const isClosed = this.#isSuspended || this.#heldBytes >= HELD_BYTES_MAX;
+    const isClosed = this.#isSuspended || this.#isFull;
     return isClosed ? 0 : this.#prefetch - this.#queue.length;
   }
 
@@ -294,7 +302,7 @@ export class Sender implements MessageSink {
   }
 
   #forget(message: HeldMessage): void {
-    this.#heldBytes -= sizeOf(message);
+    this.#held.resize(this.#held.bytes - sizeOf(message));
     message.feed.forget(message);
   }
 }

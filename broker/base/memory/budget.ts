@@ -11,7 +11,7 @@ const BUDGET_SHARE = 0.4;
 const BUDGET_BYTES_MIN = 48 * MIB;
 
 /** The most that each use may take of the budget. They add up to more, since they seldom peak together. */
-const SHARES = { input: 0.2, output: 0.2, replication: 0.25, background: 0.25, state: 0.75, cache: 0.3 };
+const SHARES = { input: 0.2, output: 0.2, backlog: 0.4, webhooks: 0.15, reads: 0.2, bucketReads: 0.15, replication: 0.25, background: 0.25, state: 0.75, cache: 0.3 };
 /** An eviction frees this much of the budget beyond the need, so that the caches are not sorted for every entry. */
 const EVICTION_SHARE = 1 / 64;
 
@@ -58,6 +58,14 @@ export class MemoryBudget {
   readonly input: MemoryPool;
   /** What is read for clients, until the kernel has it. Readers wait for it. */
   readonly output: MemoryPool;
+  /** What has been read from clients whose requests wait. It is only charged, and beyond its limit they are refused. */
+  readonly backlog: MemoryPool;
+  /** The messages that webhooks have queued or in flight. It is only charged, and they take fewer once it is spent. */
+  readonly webhooks: MemoryPool;
+  /** Reads from disk for consumers, while they are under way. */
+  readonly reads: MemoryPool;
+  /** The same from the bucket, which may be slow and must not hold those up. */
+  readonly bucketReads: MemoryPool;
   /** Raft's entries and the frames between brokers. It is only charged, since nothing may hold Raft up. */
   readonly replication: MemoryPool;
   /** Uploads, snapshots, compaction and other work that can wait. */
@@ -79,6 +87,10 @@ export class MemoryBudget {
     };
     this.input = new MemoryPool(limitBytes * SHARES.input, parent);
     this.output = new MemoryPool(limitBytes * SHARES.output, parent);
+    this.backlog = new MemoryPool(limitBytes * SHARES.backlog, parent);
+    this.webhooks = new MemoryPool(limitBytes * SHARES.webhooks, parent);
+    this.reads = new MemoryPool(limitBytes * SHARES.reads, parent);
+    this.bucketReads = new MemoryPool(limitBytes * SHARES.bucketReads, parent);
     this.replication = new MemoryPool(limitBytes * SHARES.replication, parent);
     this.background = new MemoryPool(limitBytes * SHARES.background, parent);
   }
@@ -91,8 +103,9 @@ export class MemoryBudget {
     return this.limitBytes * SHARES.state;
   }
 
-  get pools(): Record<"input" | "output" | "replication" | "background", MemoryPool> {
-    return { input: this.input, output: this.output, replication: this.replication, background: this.background };
+  get pools(): Record<"input" | "output" | "backlog" | "webhooks" | "reads" | "bucketReads" | "replication" | "background", MemoryPool> {
+    const { input, output, backlog, webhooks, reads, bucketReads, replication, background } = this;
+    return { input, output, backlog, webhooks, reads, bucketReads, replication, background };
   }
 
   /**
@@ -162,6 +175,8 @@ export class MemoryBudget {
     if (kind === "cache") return;
     this.input.admit();
     this.output.admit();
+    this.reads.admit();
+    this.bucketReads.admit();
     this.replication.admit();
     this.background.admit();
   }

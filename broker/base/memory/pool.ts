@@ -1,5 +1,7 @@
 // Bytes in transit of one kind. Whoever needs some waits its turn, and gives them back when they have moved on.
 
+import { Turns } from "./turns.ts";
+
 /** Requests up to this size have a queue and room of their own, so that they never wait behind large ones. */
 export const SMALL_BYTES_MAX = 128 * 1024;
 const SMALL_SHARE = 1 / 4;
@@ -28,7 +30,7 @@ interface Waiter {
 
 class Lane {
   readonly limitBytes: number;
-  readonly waiters = new Set<Waiter>();
+  readonly waiters = new Turns<Waiter>();
   heldBytes = 0;
   readonly #parent: PoolParent;
 
@@ -50,10 +52,9 @@ class Lane {
   }
 
   admit(): void {
-    if (this.waiters.size === 0) return;
-    for (const waiter of this.waiters) {
-      if (!this.fits(waiter.bytes)) return;
-      this.waiters.delete(waiter);
+    const { waiters } = this;
+    while (waiters.size > 0 && this.fits((waiters.next as Waiter).bytes)) {
+      const waiter = waiters.take() as Waiter;
       waiter.grant(new LaneLease(this, waiter.bytes));
     }
   }
@@ -103,6 +104,11 @@ export class MemoryPool {
     return this.#small.waiters.size + this.#large.waiters.size;
   }
 
+  /** Whether anyone waits, or would have to. */
+  get isSpent(): boolean {
+    return this.waitingCount > 0 || !this.#large.fits(SMALL_BYTES_MAX);
+  }
+
   /** Whether a request of this size would be granted at once. */
   hasRoom(bytes: number): boolean {
     const lane = this.#laneOf(bytes);
@@ -113,7 +119,7 @@ export class MemoryPool {
     return this.hasRoom(bytes) ? this.charge(bytes) : undefined;
   }
 
-  /** Waits behind earlier requests. Rejects with the signal's reason if that ends first. */
+  /** Waits its turn. Rejects with the signal's reason if that ends first. */
   acquire(bytes: number, signal?: AbortSignal): Promise<Lease> {
     if (signal?.aborted) return Promise.reject(signal.reason as Error);
     if (this.hasRoom(bytes)) return Promise.resolve(this.charge(bytes));

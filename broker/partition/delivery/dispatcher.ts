@@ -12,6 +12,7 @@ import { GroupDeadLetters } from "./group-dead-letters.ts";
 import { GroupWatch } from "./group-watch.ts";
 import { commit, type LedPartition } from "../term/led-partition.ts";
 import { MessageReader } from "../read/message-reader.ts";
+import { ReadAhead } from "./read-ahead.ts";
 import { RepartitionBarrier } from "./repartition-barrier.ts";
 import type { DeliveredRun, PullOrPeek, PullReply, Settlement } from "../rpc/requests.ts";
 import { DeliveryFilter } from "./delivery-filter.ts";
@@ -31,7 +32,9 @@ const REST_TICKS = ticksIn(5000);
 const SLEEP_MS_MAX = 60_000;
 
 interface WaitingPull extends PullOrPeek {
-  answerReady(): void;
+  readonly arrivedAt: number;
+  /** Answers with no messages. */
+  answerWith(outcome: Pick<PullReply, "isReady" | "neededBytes">): void;
   answer(runs: readonly DeliveredRun[], records: readonly Buffer[]): void;
   fail(error: BrokerError): void;
 }
@@ -44,6 +47,7 @@ export class Dispatcher {
   readonly #clock: Clock;
   readonly #schedule: Schedule;
   readonly #reader: MessageReader;
+  readonly #readAhead: ReadAhead;
   readonly #deliveryFilter: DeliveryFilter;
   readonly #recorder: DeliveryRecorder;
   readonly #barrier: RepartitionBarrier;
@@ -81,6 +85,7 @@ export class Dispatcher {
     this.#barrier = new RepartitionBarrier(led, group);
     this.#resent = { version: group.resentVersion, known: new Map(group.resent) };
     this.#reader = new MessageReader(led);
+    this.#readAhead = new ReadAhead(this.#reader, led.platform.memory, () => this.#loading);
   }
 
   pull(request: PullOrPeek, signal: AbortSignal | undefined): Promise<RpcMessage<PullReply>> {
@@ -105,10 +110,12 @@ export class Dispatcher {
         byteLimit,
         ampleBytes,
         peek,
-        answerReady: () => {
+        room: request.room,
+        arrivedAt: this.#clock.monotonic(),
+        answerWith: (outcome) => {
           finish();
           const pending = this.#schedule.pending(this.#end);
-          resolve({ value: { runs: [], pending, groupId: this.group.id, isReady: true }, bytes: [] });
+          resolve({ value: { runs: [], pending, groupId: this.group.id, ...outcome }, bytes: [] });
         },
         answer: (runs, bytes) => {
           finish();
@@ -227,7 +234,7 @@ export class Dispatcher {
 
   tick(): void {
     const schedule = this.#schedule;
-    if (++this.#idleTicks === REST_TICKS) this.#reader.rest();
+    if (++this.#idleTicks === REST_TICKS) this.#readAhead.drop();
     schedule.advance(this.#clock.monotonic());
     const { dueAtMs } = schedule;
     schedule.advanceScheduled(this.#agreedMs);
@@ -238,6 +245,7 @@ export class Dispatcher {
 
   end(reason: BrokerError): void {
     this.#wakeTimer?.cancel();
+    this.#readAhead.close();
     this.#recorder.end(reason);
     for (const pull of this.#pulls) pull.fail(reason);
   }
@@ -291,7 +299,7 @@ export class Dispatcher {
 
   /** Answers the pull with what is due and in memory. Returns false, and leaves it waiting, if nothing is. */
   #fill(pull: WaitingPull, now: number, wallMs: number): boolean {
-    const allowance = new ByteAllowance(pull);
+    const allowance = new ByteAllowance(pull, now - pull.arrivedAt);
     const runs: DeliveredRun[] = [];
     const records: Buffer[] = [];
     for (
@@ -309,7 +317,12 @@ export class Dispatcher {
       if (setAside > 0) continue;
       const passing = this.#deliveryFilter.passing(span, sequence, Math.min(room, atHand), wallMs);
       if (pull.peek) {
-        pull.answerReady();
+        pull.answerWith({ isReady: true });
+        return true;
+      }
+      const neededBytes = allowance.neededBytes(span, Math.min(room, next.end - sequence));
+      if (neededBytes > 0) {
+        pull.answerWith({ neededBytes });
         return true;
       }
       const wanted = allowance.fitting(span, passing);
@@ -357,6 +370,7 @@ export class Dispatcher {
       .then(() => {
         this.#loading = false;
         this.#serve();
+        this.#readAhead.report();
       })
       .catch(this.#led.platform.halt);
   }

@@ -80,7 +80,11 @@ export class MessageReader {
 
   /** The records of a span's first messages, without a copy. */
   slice({ entry, records, at, count: all }: RecordSpan, count: number): Buffer {
-    if (count === all) return records.subarray(at);
+    if (count === all) {
+      // It would keep the entry in memory.
+      this.#cursor = undefined;
+      return records.subarray(at);
+    }
     const end = skipRecords(records, at, count);
     this.#cursor = { entry, sequence: entry.sequence + entry.count - all + count, at: end };
     return records.subarray(at, end);
@@ -113,7 +117,9 @@ export class MessageReader {
     this.#readAtMs = nowMs;
     this.#readBytes = goesOn ? Math.min(2 * this.#readBytes, READ_BYTES_MAX) : FIRST_READ_BYTES;
     const aheadBytes = this.#readsOn ? this.#readBytes : 0;
-    const local = isLocal ? await replica.log.read(copy ? "index" : "sequence", copy?.index ?? key, aheadBytes) : [];
+    const read = () => replica.log.read(copy ? "index" : "sequence", copy?.index ?? key, aheadBytes);
+    // How large the entries are is known only once they have been read.
+    const local = isLocal ? await platform.memory.reads.run(aheadBytes + address.messageBytesMax, read) : [];
     const earlier = kept.filter(({ index }) => index < (local[0]?.index ?? 0));
     this.#window = [...earlier, ...local.filter(({ index }) => index <= commitIndex)];
     if (local.length === 0 && !copy) {
@@ -139,6 +145,10 @@ export class MessageReader {
       await this.load(key);
     }
     return undefined;
+  }
+
+  get heldBytes(): number {
+    return this.#window.reduce((sum, { bytes }) => sum + bytes.length, 0);
   }
 
   /** Gives back the memory that an idle reader does not need. */

@@ -43,6 +43,10 @@ export class PartitionAddress {
     return this.current?.placements[this.partition - 1];
   }
 
+  get messageBytesMax(): number {
+    return 1024 * 1024;
+  }
+
   get removed(): BrokerError {
     return new BrokerError("StationNotFound", `Station "${this.station}" does not exist: it has been removed.`);
   }

@@ -52,12 +52,25 @@ export interface Settlement {
   readonly key?: string | undefined;
 }
 
+/** An answer of up to this size may be sent whatever room the asking broker has. */
+export const UNRESERVED_ANSWER_BYTES = 32 * 1024;
+
+/** The memory that the asking broker has for an answer. With `forMs` it is given up that long after the request. */
+export interface AnswerRoom {
+  readonly bytes: number;
+  readonly forMs?: number;
+}
+
 export interface PullOrPeek extends PullRequest {
+  /** A broker of format 1 gives none, and as a leader ignores it. */
+  readonly room?: AnswerRoom | undefined;
   /** Takes no message, but is answered as soon as one could be delivered. */
   readonly peek?: true | undefined;
 }
 
 export interface PullReply {
+  /** There are messages, and none was delivered because they need this much room. */
+  readonly neededBytes?: number;
   /** For a peek: a message could be delivered now. */
   readonly isReady?: true;
   /** The records of these runs travel beside the reply, end to end. */

@@ -1,5 +1,6 @@
 // Carries frames both ways on an authenticated stream, and closes the stream when the other end falls silent.
 
+import type { Lease } from "../../base/memory/pool.ts";
 import { totalLength } from "../../base/bytes.ts";
 import type { PeerStream } from "./peer-stream.ts";
 
@@ -12,15 +13,18 @@ const QUEUE_FRAMES_MAX = 65_536;
 
 export class Link {
   readonly stream: PeerStream;
+  readonly #lease: Lease | undefined;
   /** Since the socket last had nothing waiting for long. */
   #queuedFrames = 0;
   #wroteSinceTick = false;
   #silentTicks = 0;
 
-  constructor(stream: PeerStream, deliver: (frame: Buffer) => void) {
+  constructor(stream: PeerStream, deliver: (frame: Buffer) => void, lease?: Lease) {
     this.stream = stream;
+    this.#lease = lease;
     const ticker = setInterval(() => this.#tick(), TICK_MS);
-    void stream.ended.then(() => clearInterval(ticker));
+    void stream.ended.then(() => clearInterval(ticker)).then(() => lease?.release());
+    stream.socket.on("drain", () => lease?.resize(0));
     stream.receiveAll((frame) => frame.length > 0 && deliver(frame));
   }
 
@@ -34,6 +38,7 @@ export class Link {
     this.#queuedFrames++;
     this.#wroteSinceTick = true;
     stream.write(parts);
+    this.#lease?.resize(stream.socket.writableLength);
     return true;
   }
 

@@ -7,6 +7,7 @@ import type { LookupAddress } from "node:dns";
 import { lookup } from "node:dns/promises";
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
+import type { MemoryPool } from "../../base/memory/pool.ts";
 import { messageOf } from "../../base/errors.ts";
 import { formatAddress } from "../../base/net/ports.ts";
 import type { Logger, Network } from "../interfaces.ts";
@@ -34,6 +35,8 @@ export interface PeerNetworkOptions {
   readonly secret: string;
   readonly tls?: PeerTls | undefined;
   readonly logger: Logger;
+  /** Is charged for the frames that wait to be sent. */
+  readonly memory?: MemoryPool;
   /** Called with what the receiver throws. */
   readonly halt: (error: unknown) => void;
   /** Replaces the system's name look-up. */
@@ -76,12 +79,16 @@ export class PeerNetwork implements Network {
     }
   }
 
-  send(to: number, parts: readonly Buffer[]): void {
-    const contact = this.#contacts.get(to);
-    const link = contact?.answered ?? contact?.dialled;
+  /** Urgent frames take the stream that carries nothing else in this direction. */
+  send(to: number, parts: readonly Buffer[], isUrgent = false): void {
+    const link = (isUrgent ? this.#contacts.get(to)?.dialled : undefined) ?? this.#linkTo(to);
     if (link?.send(parts) === false) {
       this.#log("warn", `full ${to}`, { peer: to }, "A peer is not keeping up, so frames for it are dropped.");
     }
+  }
+
+  queuedBytes(to: number): number {
+    return this.#linkTo(to)?.stream.socket.writableLength ?? 0;
   }
 
   onFrame(receiver: (from: number, frame: Buffer) => void): void {
@@ -92,6 +99,11 @@ export class PeerNetwork implements Network {
     this.#closing.abort();
     for (const peer of this.#contacts.keys()) this.#forget(peer);
     await this.#server.close();
+  }
+
+  #linkTo(peer: number): Link | undefined {
+    const contact = this.#contacts.get(peer);
+    return contact?.answered ?? contact?.dialled;
   }
 
   async #keepCalling(peer: number, { host, port }: PeerAddress): Promise<void> {
@@ -132,7 +144,7 @@ export class PeerNetwork implements Network {
       this.#log("info", `connected ${peer}`, { peer }, "Connected to a peer.");
       this.#loggedAtMs.delete(`dial ${peer}`);
     }
-    const link = new Link(stream, (frame) => this.#deliver(peer, frame));
+    const link = new Link(stream, (frame) => this.#deliver(peer, frame), this.#options.memory?.open());
     contact[side]?.stream.close(new Error("A newer connection took its place."));
     contact[side] = link;
     void stream.ended.then((cause) => {
