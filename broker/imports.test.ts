@@ -13,6 +13,7 @@ const LAYERS = [
   ["catalog", "connections"],
   ["auth"],
   ["partition/rpc"],
+  ["quotas"],
   ["publish", "consume", "partition/term"],
   ["partition/read"],
   ["partition/dead-letters"],

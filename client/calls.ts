@@ -29,6 +29,7 @@ import type {
   Receipt,
   RecoveryStep,
   RestoreRequest,
+  QuotaUsage,
   SavedUser,
   Schema,
   SchemaDiff,
@@ -224,6 +225,9 @@ export interface Users {
   remove(name: string, call?: CallOptions): Promise<void>;
   get(name: string, call?: CallOptions): Promise<User>;
   list(call?: CallOptions): Promise<User[]>;
+  /** What the user uses, beside its quotas. Any user may ask for its own. */
+  quotaUsage(name: string, call?: CallOptions): Promise<QuotaUsage>;
+  listQuotaUsage(call?: CallOptions): Promise<QuotaUsage[]>;
   hasPassword(name: string, password: string, call?: CallOptions): Promise<boolean>;
 }
 
@@ -232,6 +236,8 @@ export const userCalls = (connection: Connection): Users => ({
   remove: (name, call) => connection.call(methods.removeUser, { name }, call),
   get: (name, call) => connection.call(methods.getUser, { name }, call),
   list: (call) => connection.call(methods.listUsers, {}, call),
+  quotaUsage: (name, call) => connection.call(methods.getQuotaUsage, { name }, call),
+  listQuotaUsage: (call) => connection.call(methods.listQuotaUsage, {}, call),
   hasPassword: async (name, password, call) =>
     (await connection.call(methods.checkPassword, { name, password }, call)).matches,
 });

@@ -2,7 +2,7 @@
 
 import { createHash } from "node:crypto";
 import { Document, Scalar, visit } from "yaml";
-import { STATION_SETTINGS } from "../model/settings/index.ts";
+import { STATION_SETTINGS, USER_QUOTAS } from "../model/settings/index.ts";
 import type { Permissions, Schema, Station, User } from "../model/types.ts";
 import { API_VERSION } from "./kind.ts";
 import { specOfSettings } from "./settings.ts";
@@ -41,11 +41,13 @@ export function userResource({
   name,
   type,
   permissions,
+  quotas,
 }: User & { readonly permissions: Permissions }): ExportedResource {
   const { read, write, admin } = permissions;
   return resource("User", name, {
     type,
     permissions: { read: [...read], write: [...write], ...(admin && { admin: [...admin] }) },
+    ...(quotas && { quotas: specOfSettings(USER_QUOTAS, quotas) }),
   });
 }
 

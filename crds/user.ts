@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { NAME_LENGTH_MAX, PATTERNS_MAX } from "../model/settings/index.ts";
-import { permissions, user } from "../model/users.ts";
+import { NAME_LENGTH_MAX, PATTERNS_MAX, USER_QUOTAS } from "../model/settings/index.ts";
+import { permissions, quotas, user } from "../model/users.ts";
 import {
   CLUSTER_COLUMN,
   contentStatus,
@@ -14,6 +14,7 @@ import {
   secretName,
   type KindDefinition,
 } from "./kind.ts";
+import { specFields } from "./settings.ts";
 
 const USER_NAME_LENGTH_MAX = 60;
 
@@ -42,6 +43,10 @@ const spec = z
         "Station names, in which * stands for any run of characters. " +
           "Left out: a new user gets no station, and an existing one keeps its own.",
       ),
+    quotas: z
+      .strictObject(specFields(USER_QUOTAS))
+      .optional()
+      .describe(quotas.description ?? ""),
     passwordSecret: z
       .strictObject({
         name: secretName.describe("The Secret's name."),

@@ -58,6 +58,9 @@ export type PayloadVerdict = Plain<typeof shapes.payloadVerdict>;
 export type DecodedPayload = Plain<typeof shapes.decodedPayload>;
 
 export type Permissions = Plain<typeof shapes.permissions>;
+export type Quotas = Plain<typeof shapes.quotas>;
+export type QuotaUse = Plain<typeof shapes.quotaUse>;
+export type QuotaUsage = Plain<typeof shapes.quotaUsage>;
 export type User = Plain<typeof shapes.user>;
 export type UserRequest = Plain<typeof shapes.userRequest>;
 export type SavedUser = Plain<typeof shapes.savedUser>;

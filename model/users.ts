@@ -1,9 +1,9 @@
 // Users, and signing in over HTTP.
 
 import { z } from "zod";
-import { USER_TYPES } from "./settings/index.ts";
+import { USER_QUOTAS, USER_TYPES } from "./settings/index.ts";
 import { boolean, byName, EXPECTED, listOf, manager, noFields, nothing, number, string } from "./common.ts";
-import type { Operations } from "./common.ts";
+import { changeFields, type Operations } from "./common.ts";
 
 const userType = z
   .enum(USER_TYPES)
@@ -22,25 +22,51 @@ export const permissions = z
   })
   .describe("Station names, in which * stands for any run of characters.");
 
+export const quotas = z
+  .strictObject(changeFields(USER_QUOTAS))
+  .describe("The most that a user may hold. Each that is left out has its default, and 0 allows none.");
+
+export const quotaUse = z.object({
+  used: number(),
+  limit: number(),
+  isDefault: boolean("Whether the limit is the default, since the user has no quota of its own."),
+});
+
+export const quotaUsage = z.object({
+  user: string(),
+  connections: quotaUse.describe("On the broker where it has the most."),
+  partitions: quotaUse,
+  groups: quotaUse,
+  bytesPerSecond: quotaUse.describe("In the last second, on the broker where it published the most."),
+  storedBytes: quotaUse.describe("On the broker where it has the least room."),
+});
+
 export const user = z.object({
   name: string(),
   type: userType,
   permissions: permissions
     .nullable()
     .describe("Null, for a user of an earlier release, reads and writes every station."),
+  quotas: quotas.optional().describe("Left out while all have their defaults."),
 });
+
+const QUOTAS_IN_REQUEST = "Replaces all of the user's quotas, so {} restores the defaults. Left out: they stay.";
 
 export const userRequest = byName.extend({
   type: userType,
   permissions: permissions
     .nullish()
     .describe("Left out or null: a new user gets no station, and an existing one keeps its own."),
+  quotas: quotas.optional().describe(QUOTAS_IN_REQUEST),
 });
 
 export const savedUser = user.extend({ warning: string("Says that it may use no station.").optional() });
 
 const someRights = z.strictObject({ type: userType, permissions: permissions.partial() }).partial();
-export const userEdit = someRights.extend({ password: string().optional() });
+export const userEdit = someRights.extend({
+  password: string().optional(),
+  quotas: quotas.optional().describe(QUOTAS_IN_REQUEST),
+});
 
 const savedAnswer = savedUser.extend({ manager });
 const credentials = z.strictObject({ username: string(), password: string() });
@@ -99,7 +125,7 @@ export const USER_OPERATIONS = {
     response: savedAnswer,
   },
   editUser: {
-    summary: "Change only some of a user's type, lists and password",
+    summary: "Change only some of a user's type, lists, quotas and password",
     route: "PATCH /users/:user",
     body: userEdit
       .extend({ expected: someRights.optional().describe(EXPECTED) })
@@ -112,6 +138,20 @@ export const USER_OPERATIONS = {
     request: byName,
     response: nothing,
     route: "DELETE /users/:user",
+  },
+  listQuotaUsage: {
+    summary: "Show what each user but root uses, beside its quotas",
+    grpc: "ListQuotaUsage",
+    request: noFields,
+    response: listOf(quotaUsage),
+    route: "GET /quotas",
+  },
+  getQuotaUsage: {
+    summary: "Show what a user uses, beside its quotas",
+    grpc: "GetQuotaUsage",
+    request: byName,
+    response: quotaUsage,
+    route: "GET /users/:user/quotas",
   },
   checkPassword: {
     summary: "Tell whether a user has this password",

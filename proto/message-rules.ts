@@ -102,7 +102,12 @@ export const MESSAGE_RULES: Readonly<Record<string, MessageRules>> = {
   DiffSchemaRequest: { renamed: { fromVersion: "from", toVersion: "to" } },
 
   Permissions: { omitsEmpty: ["admin"] },
-  User: { optional: ["permissions"], read: (user) => ({ ...user, permissions: user.permissions ?? null }) },
+  Quotas: { read: (quotas) => Object.fromEntries(Object.entries(quotas).filter(([, limit]) => limit !== undefined)) },
+  User: {
+    optional: ["permissions", "quotas"],
+    omitsEmpty: ["quotas"],
+    read: (user) => ({ ...user, permissions: user.permissions ?? null }),
+  },
   PutUserResponse: { inline: "user", omitsEmpty: ["warning"] },
 
   BrokerSummary: { optional: ["report"] },

@@ -13,6 +13,7 @@ import type { CatalogReplica } from "../catalog/replica.ts";
 import type { PartitionDirectory } from "../partition/rpc/directory.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
 import type { ArchivedStation } from "../partition/retention/archive.ts";
+import type { Quotas } from "../quotas/quotas.ts";
 
 const PARTITIONS_AT_ONCE = 16;
 
@@ -25,10 +26,11 @@ interface Found {
 export interface ArchivesDependencies {
   readonly catalog: CatalogReplica;
   readonly partitions: PartitionDirectory;
+  readonly quotas: Quotas;
   readonly tier: Tier;
 }
 
-export function archivesOf({ catalog, tier, partitions }: ArchivesDependencies, access: Access): Archives {
+export function archivesOf({ catalog, tier, partitions, quotas }: ArchivesDependencies, access: Access): Archives {
   async function read(archive: ArchiveId): Promise<Found> {
     const blank = { archive: `${archive.station}/${archive.id}`, station: archive.station, createdAtMs: 0 };
     try {
@@ -86,7 +88,8 @@ export function archivesOf({ catalog, tier, partitions }: ArchivesDependencies, 
       const schema = station.schema?.name === settings.schema ? station.schema : null;
       const change = { op: "restoreStation", name, settings, schema, from: summary.archive } as const;
       const auditEvent = access.auditEvent("restore", "station", name, `From ${summary.archive}.`);
-      if (!(await catalog.change(change, auditEvent))) throw exists(name);
+      const restoring = quotas.addingPartitions(access, (owner) => catalog.change({ ...change, owner }, auditEvent));
+      if (!(await restoring)) throw exists(name);
       const restored = catalog.state.station(name);
       await takenOver(partitions.addresses(restored));
       return { station: restored, archive: summary };

@@ -19,6 +19,7 @@ import type {
   BrokerStatus,
   Incident,
   LedPartitionInfo,
+  LocalQuotaUsage,
   Readiness,
   SentWebhook,
   Session,
@@ -34,6 +35,7 @@ import { LoginThrottle } from "../auth/login-throttle.ts";
 import { PartitionHost } from "../partition/host.ts";
 import { Presence } from "../connections/presence.ts";
 import { Publishing } from "../publish/publishing.ts";
+import { Quotas } from "../quotas/quotas.ts";
 import { Recovery } from "../cluster/recovery.ts";
 import { openSession, type SessionDependencies } from "./session.ts";
 import { StationIndex } from "../catalog/station-index.ts";
@@ -166,6 +168,7 @@ export class LocalBroker implements Broker {
       host,
       monitor,
       stationIndex,
+      quotas: new Quotas(replicator, catalog, () => host.partitions.values()),
       minReplicas: options.minReplicas,
       bus: new Bus(replicator, catalog.state),
       recovery: new Recovery({ replicator, catalog }, host),
@@ -206,6 +209,10 @@ export class LocalBroker implements Broker {
     return this.#session.monitor.ledPartitions();
   }
 
+  quotaUsage(): Promise<LocalQuotaUsage[]> {
+    return this.#session.quotas.localUsage();
+  }
+
   sentWebhooks(): SentWebhook[] {
     return this.#webhooks.reports;
   }
@@ -234,6 +241,7 @@ export class LocalBroker implements Broker {
     const { clients, tier, platform } = this.#session;
     if (++this.#ticks % PERIODIC_TICKS !== 0) return;
     clients.tick();
+    this.#session.quotas.tick();
     if (this.#ticks % REST_TICKS === 0) tier.reader.releaseIdleBlocks();
     const gathered = this.#incidents.take();
     if (gathered.length > 0) this.#session.monitor.announceIncidents(gathered).catch(platform.halt);

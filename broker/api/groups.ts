@@ -21,6 +21,7 @@ import type { Named, Clients } from "../connections/clients.ts";
 import { BUCKET_HOLD_MS, type PartitionRequests } from "../partition/rpc/requests.ts";
 import { describePosition, parsePosition } from "../partition/read/positions.ts";
 import type { CatalogReplica } from "../catalog/replica.ts";
+import type { Quotas } from "../quotas/quotas.ts";
 import type { Presence } from "../connections/presence.ts";
 import type { PartitionDirectory } from "../partition/rpc/directory.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
@@ -35,10 +36,11 @@ export interface GroupsDependencies {
   readonly partitions: PartitionDirectory;
   readonly presence: Presence;
   readonly clients: Clients;
+  readonly quotas: Quotas;
 }
 
 export function groupsOf(
-  { catalog, partitions, presence, clients }: GroupsDependencies,
+  { catalog, partitions, presence, clients, quotas }: GroupsDependencies,
   access: Access,
 ): Pick<
   Messages,
@@ -80,6 +82,16 @@ export function groupsOf(
   function where(station: string, only: number | undefined): string {
     const count = catalog.state.stations.get(parseName("station", station))?.placements.length;
     return only === undefined || count === 1 ? "" : `in partition ${only}`;
+  }
+
+  /** A group counts once against the quota of the user that made it, in however many partitions it is. */
+  function withinQuota<Result>(
+    station: string,
+    group: string,
+    isNew: boolean,
+    make: () => Promise<Result>,
+  ): Promise<Result> {
+    return isNew ? quotas.addingGroup(access, { station: parseName("station", station), group }, make) : make();
   }
 
   /** Those that have the group, which is `GroupNotFound` if none does, once the user may do this to it. */
@@ -185,17 +197,6 @@ export function groupsOf(
         if (change !== "") access.requireGroup("change", one.address.station, one.info);
         changes ||= change;
       }
-      const place = where(station, request.partition);
-      if (found.length < addresses.length)
-        await audit(
-          "create",
-          station,
-          group,
-          `from ${describePosition(start)}`,
-          describeChanges(NO_POLICY, amendment),
-          place,
-        );
-      else if (changes) await audit("update", station, group, changes, place);
       const put = (address: PartitionAddress, joining: string | undefined): Promise<unknown> => {
         const existing = found.find((one) => one.address === address) ?? found[0];
         const settings = settingsFor(existing);
@@ -205,7 +206,13 @@ export function groupsOf(
         return address.ask("putGroup", () => ({ group, settings, policy, start, member: joining }), slow);
       };
       const [first, ...rest] = addresses;
-      if (first) await put(first, member);
+      await withinQuota(station, group, found.length === 0, async () => {
+        const place = where(station, request.partition);
+        const remarks = [`from ${describePosition(start)}`, describeChanges(NO_POLICY, amendment), place];
+        if (found.length < addresses.length) await audit("create", station, group, ...remarks);
+        else if (changes) await audit("update", station, group, changes, place);
+        if (first) await put(first, member);
+      });
       await Promise.all(rest.map((address) => put(address, undefined)));
       if (!request.member) return;
       const client = { ...consumerOf(station, request.member), user: access.username, group };
@@ -222,11 +229,13 @@ export function groupsOf(
       if (!first) return { created: false };
       access.require("read", first.station);
       const remarks = [`from ${describePosition(start)}`, describeChanges(NO_POLICY, policy)];
-      for (const only of found.length === 0 ? [request.partition] : missing.map(({ partition }) => partition))
-        await audit("create", station, group, ...remarks, where(station, only));
       const wanted = { group, settings: { ...settings, owner: access.username, madeBySdk: false }, policy };
-      // The first partition decides between calls that come together, and the others get what it has.
-      const existing = await createIn(first, { ...wanted, start });
+      const existing = await withinQuota(station, group, found.length === 0, async () => {
+        for (const only of found.length === 0 ? [request.partition] : missing.map(({ partition }) => partition))
+          await audit("create", station, group, ...remarks, where(station, only));
+        // The first partition decides between calls that come together, and the others get what it has.
+        return createIn(first, { ...wanted, start });
+      });
       await Promise.all(rest.map((address) => createIn(address, { ...(existing ?? wanted), start })));
       return { created: !existing };
     },

@@ -52,7 +52,11 @@ export function messagesOf(deps: MessagesDependencies, access: Access): Messages
   const messages: Messages = {
     ...groupsOf(deps, access),
     async producer(target, receipts) {
-      return new CheckedProducer({ deps, address: await addressOf("write", target), access, receipts });
+      const address = await addressOf("write", target);
+      // Or a client that sends each message by a producer of its own would never be slowed.
+      const throttled = deps.quotas.publishRateOf(access)?.wait();
+      if (throttled) await throttled;
+      return new CheckedProducer({ deps, address, access, receipts });
     },
     async browse(target, { from, limit }) {
       const request = { from: parsePosition(from), limit: checkInteger("The number to browse", limit, 1, BROWSED_MAX) };

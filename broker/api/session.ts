@@ -31,12 +31,13 @@ export function openSession(deps: SessionDependencies, identity: Identity): Sess
   return {
     username,
     userType: username === ROOT_USER ? "root" : catalog.state.user(username).type,
+    mayUseReserve: access.mayUseReserve,
     stations: stationsOf(deps, access),
     archives: archivesOf(deps, access),
     audit: auditOf(catalog, access),
     managers: managersOf(catalog, access),
     schemas: schemasOf(catalog, deps.publishing, access),
-    users: usersOf(catalog, deps.credentials, access),
+    users: usersOf(deps, access),
     webhooks: webhooksOf(deps, access),
     messages: messagesOf(deps, access),
     cluster: clusterOf(deps, access),
@@ -46,6 +47,7 @@ export function openSession(deps: SessionDependencies, identity: Identity): Sess
       access.requireUser();
       return deps.sessionTokens.issue(identity, purpose, lifetimeMs);
     },
+    countConnection: () => deps.quotas.countConnection(access),
     may(right, station) {
       try {
         return access.may(right, parseName("station", station));

@@ -22,6 +22,7 @@ import {
   type MinReplicasDependencies,
 } from "./min-replicas.ts";
 import { captureLeasesExpired, CatalogCaptureLease } from "../catalog/capture-lease.ts";
+import type { Quotas } from "../quotas/quotas.ts";
 import type { StationIndex } from "../catalog/station-index.ts";
 import type { ClusterMonitor } from "../cluster/monitor.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
@@ -45,10 +46,11 @@ function completed(request: StationRequest, present: StationSettings): StationRe
 export interface StationsDependencies extends MinAgeDependencies, MinReplicasDependencies, TierDeletionDependencies {
   readonly stationIndex: StationIndex;
   readonly monitor: ClusterMonitor;
+  readonly quotas: Quotas;
 }
 
 export function stationsOf(deps: StationsDependencies, access: Access): Stations {
-  const { catalog, partitions, stationIndex: index, monitor } = deps;
+  const { catalog, partitions, stationIndex: index, monitor, quotas } = deps;
 
   /** The station's name, once the catalog is current and the user has the right. */
   async function authorised(right: Right, text: string): Promise<string> {
@@ -83,10 +85,12 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
       before.settings,
       COMPOUND.filter((key) => key in settings),
     );
-    await catalog.change(
-      { op: "updateStation", name, settings: withKnownRetention(deps, settings, false), isTimed: true },
-      access.auditEvent("update", "station", name, detail),
-      expected && { kind: "station", name, expected: { ...expected, ...basis } },
+    await quotas.addingPartitions(access, (owner) =>
+      catalog.change(
+        { op: "updateStation", name, settings: withKnownRetention(deps, settings, false), isTimed: true, owner },
+        access.auditEvent("update", "station", name, detail),
+        expected && { kind: "station", name, expected: { ...expected, ...basis } },
+      ),
     );
   }
 
@@ -132,9 +136,11 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
       const { creator } = access;
       const target = settings.deadLetter?.station;
       const makesTarget = target && !catalog.state.stations.has(target);
-      const created = await catalog.change(
-        { op: "createStation", name, settings: creator === undefined ? settings : { ...settings, creator } },
-        access.auditEvent("create", "station", name, describeChanges(defaultSettings(0), settings)),
+      const created = await quotas.addingPartitions(access, (owner) =>
+        catalog.change(
+          { op: "createStation", name, settings: creator === undefined ? settings : { ...settings, creator }, owner },
+          access.auditEvent("create", "station", name, describeChanges(defaultSettings(0), settings)),
+        ),
       );
       if (created && makesTarget && request.atLeastMinReplicas) await raiseToMinReplicas(deps, target);
       return { station: catalog.state.station(name), created };

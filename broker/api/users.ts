@@ -1,3 +1,4 @@
+import assert from "node:assert/strict";
 import { checkInteger } from "../base/arguments.ts";
 import { BrokerError } from "../base/errors.ts";
 import {
@@ -15,11 +16,17 @@ import {
 import type { Access } from "../auth/access.ts";
 import type { SavedUser, UserEdit, Users } from "../contract/index.ts";
 import type { Credentials } from "../auth/credentials.ts";
-import type { CatalogReplica } from "../catalog/replica.ts";
+import { checkQuotaEdit, outlineOfQuotas, type QuotaEditDependencies } from "./quota-edits.ts";
 
 const PASSWORD_BYTES_MAX = 1024;
 
-export function usersOf(catalog: CatalogReplica, credentials: Credentials, access: Access): Users {
+export interface UsersDependencies extends QuotaEditDependencies {
+  readonly credentials: Credentials;
+}
+
+export function usersOf(deps: UsersDependencies, access: Access): Users {
+  const { catalog, credentials } = deps;
+
   async function authorise(): Promise<void> {
     await catalog.sync();
     access.requireManager("manage users");
@@ -43,10 +50,11 @@ export function usersOf(catalog: CatalogReplica, credentials: Credentials, acces
     access.requireUnmanaged("user", name);
     const expected = userFieldsOf(catalog.state, name);
     const user = withUserEdit(name, before, edit);
+    await checkQuotaEdit(deps, access, before, user);
     const passwordHash = await hashOf(edit.password, before);
     const changes = before
       ? describeChanges(outlineOf(before), outlineOf(user))
-      : describeChanges(undefined, { type: user.type, permissions: user.permissions });
+      : describeChanges(undefined, { type: user.type, permissions: user.permissions, quotas: user.quotas });
     const detail = [before && passwordHash ? "a new password" : "", changes].filter((part) => part !== "").join(", ");
     const auditEvent =
       detail === "" ? undefined : access.auditEvent(before ? "update" : "create", "user", name, detail);
@@ -56,12 +64,13 @@ export function usersOf(catalog: CatalogReplica, credentials: Credentials, acces
   }
 
   return {
-    async put({ name: text, type, permissions }, password) {
+    async put({ name: text, type, permissions, quotas }, password) {
       await authorise();
       const name = parseName(text);
       const edit = {
         type,
         password,
+        quotas,
         ...(permissions && { permissions: { ...permissions, admin: permissions.admin ?? [] } }),
       };
       return catalog.retryOnConflict(
@@ -94,6 +103,20 @@ export function usersOf(catalog: CatalogReplica, credentials: Credentials, acces
       await observe();
       return [...catalog.state.users.values()].map(profileOf);
     },
+    async quotaUsage(text) {
+      const name = parseUserName(text);
+      await catalog.sync();
+      if (name === access.username) access.requireUser();
+      else access.requireObserver("see another user's quotas");
+      if (name === ROOT_USER) throw new BrokerError("InvalidArgument", "Root has no quotas. Name another user.");
+      const [usage] = await deps.quotas.usage([catalog.state.user(name)]);
+      assert(usage);
+      return usage;
+    },
+    async listQuotaUsage() {
+      await observe();
+      return deps.quotas.usage([...catalog.state.users.values()]);
+    },
     async hasPassword(text, password) {
       await authorise();
       return credentials.matches(password, catalog.state.user(parseUserName(text)).passwordHash);
@@ -108,4 +131,8 @@ function parseName(text: string): string {
   throw new BrokerError("InvalidArgument", `${problem} Set root's password with RAILHEAD_ROOT_PASSWORD.`);
 }
 
-const outlineOf = (user: User): object => ({ type: user.type, permissions: rightsOf(user) });
+const outlineOf = (user: User): object => ({
+  type: user.type,
+  permissions: rightsOf(user),
+  quotas: outlineOfQuotas(user),
+});

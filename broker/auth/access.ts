@@ -100,6 +100,11 @@ export class Access {
     throw this.#denied(action, "Log in with the password of root or of a management user.");
   }
 
+  /** Whether it may take the last of a limit that all users share. */
+  get mayUseReserve(): boolean {
+    return !this.identity.user && this.identity.proof === "password";
+  }
+
   /** What a station that it makes keeps as its `creator`. A manager's rights must not outlast its type. */
   get creator(): number | undefined {
     return this.#hasProved("management") ? undefined : (this.identity.user?.id ?? 0);

@@ -12,7 +12,15 @@ import type { Cancel } from "../platform/interfaces.ts";
 import type { Archives } from "./archives.ts";
 import type { BusClient } from "./pubsub.ts";
 import type { Cluster } from "./cluster.ts";
-import type { Audit, Incident, LedPartitionInfo, Managers, PartitionInfo, StationClient } from "./reports.ts";
+import type {
+  Audit,
+  Incident,
+  LedPartitionInfo,
+  LocalQuotaUsage,
+  Managers,
+  PartitionInfo,
+  StationClient,
+} from "./reports.ts";
 import type { DeadLetters, Messages, PartitionRef } from "./messages.ts";
 import type { ActiveSchema, Schemas } from "./schemas.ts";
 import type { Streams } from "./streams.ts";
@@ -75,6 +83,8 @@ export interface Broker {
   status(): BrokerStatus;
   /** The partitions that this broker leads, so each is reported by one broker. It asks no other. */
   ledPartitions(): Promise<LedPartitionInfo[]>;
+  /** Each user's usage on this broker. Partitions and groups are those of the whole cluster. */
+  quotaUsage(): Promise<LocalQuotaUsage[]>;
   /** The webhooks that this broker sends, from memory. */
   sentWebhooks(): SentWebhook[];
   /** The whole cluster's incidents come to its first running broker, about once a second. Listen on every broker. */
@@ -101,6 +111,8 @@ export type Counters = Record<keyof model.Counters, number>;
 export interface Session {
   readonly username: string;
   readonly userType: "root" | User["type"];
+  /** Whether it may take the last of a limit that all users share. Only root may, by its password. */
+  readonly mayUseReserve: boolean;
   readonly stations: Stations;
   readonly archives: Archives;
   readonly audit: Audit;
@@ -118,6 +130,8 @@ export interface Session {
    * early when the user is removed, or the password or connection token that it came from changes.
    */
   issueSessionToken(purpose: string, lifetimeMs: number): Promise<string>;
+  /** Counts a connection against the user's quota, or throws `LimitExceeded`. Call the result once, when it has ended. */
+  countConnection(): Cancel;
   /** Whether the user may now read or write the station. Answers from memory; an invalid name gives false. */
   may(right: "read" | "write", station: string): boolean;
   /** Calls back when the user's rights change, or with `revoked` once it is removed or its password is changed. */
@@ -198,5 +212,8 @@ export interface Users {
   remove(name: string): Promise<void>;
   get(name: string): Promise<User>;
   list(): Promise<User[]>;
+  /** Any user may ask for its own. */
+  quotaUsage(name: string): Promise<model.QuotaUsage>;
+  listQuotaUsage(): Promise<model.QuotaUsage[]>;
   hasPassword(name: string, password: string): Promise<boolean>;
 }

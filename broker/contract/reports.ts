@@ -1,5 +1,6 @@
 // The part of the broker's API that shows what the cluster is doing, and what was done to it.
 
+import type { QuotaName } from "../../model/settings/index.ts";
 import type * as model from "../../model/types.ts";
 import type { Managed } from "../../model/types.ts";
 import type { AuditRecord } from "../catalog/state/audit.ts";
@@ -38,6 +39,12 @@ export interface StationSummary extends model.StationSummary {
 
 export interface Overview extends model.Overview {
   readonly stations: readonly StationSummary[];
+}
+
+/** The counts are those of this broker, since it started. */
+export interface LocalQuotaUsage extends model.QuotaUsage {
+  readonly refusals: Readonly<Partial<Record<QuotaName, number>>>;
+  readonly throttledMs: number;
 }
 
 /** Something that people may want to hear of. Those of one kind and station that happen together come as one. */

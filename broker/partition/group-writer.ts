@@ -2,6 +2,8 @@
 
 import { BrokerError } from "../base/errors.ts";
 import { mismatches, requireExpected } from "../base/expected.ts";
+import { RESERVE_NOTE, shareLimit } from "../base/quotas.ts";
+import { ROOT_USER } from "../catalog/state/index.ts";
 import type { GroupDefinition } from "./state/index.ts";
 import { ConditionalCommits } from "../replication/conditional-commits.ts";
 import { commit, confirm, type LedPartition } from "./term/led-partition.ts";
@@ -21,7 +23,7 @@ export class GroupWriter {
 
   async put({ group, settings, policy, start, member }: PartitionRequests["putGroup"]["request"]): Promise<void> {
     const { state } = this.#led;
-    this.#requireRoomFor(group);
+    this.#requireRoomFor(group, settings.owner);
     // A group that exists keeps its position, and should not wait for the bucket to look up another.
     const from = "timeMs" in start && state.groups.has(group) ? { sequence: 1 } : await resolve(this.#led, start);
     const command = { op: "putGroup", group, settings, policy, start: from, member } as const;
@@ -30,7 +32,7 @@ export class GroupWriter {
 
   async create(request: PartitionRequests["createGroup"]["request"]): Promise<GroupDefinition | undefined> {
     const { group, settings, policy } = request;
-    this.#requireRoomFor(group);
+    this.#requireRoomFor(group, settings.owner);
     const start = await resolve(this.#led, request.start);
     // A leader that has been replaced unawares could still know a group that has been removed.
     await confirm(this.#led);
@@ -45,10 +47,16 @@ export class GroupWriter {
     return existing;
   }
 
-  #requireRoomFor(group: string): void {
+  #requireRoomFor(group: string, owner = ROOT_USER): void {
     const { state, address } = this.#led;
-    if (state.groups.has(group) || state.groups.size < GROUPS_MAX) return;
-    const problem = `Station "${address.station}" has ${GROUPS_MAX} consumer groups, the most that it may have.`;
+    const { groups } = state;
+    if (groups.has(group)) return;
+    const own = [...groups.values()].filter(({ settings }) => settings.owner === owner).length;
+    if (groups.size < shareLimit(GROUPS_MAX, own + 1, owner === ROOT_USER)) return;
+    const problem =
+      groups.size >= GROUPS_MAX
+        ? `Station "${address.station}" has ${GROUPS_MAX} consumer groups, the most that it may have.`
+        : `Station "${address.station}" may have ${GROUPS_MAX} consumer groups, and has ${groups.size}. ${RESERVE_NOTE}`;
     throw new BrokerError("LimitExceeded", `${problem} Use an existing group.`);
   }
 

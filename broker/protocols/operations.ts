@@ -53,6 +53,8 @@ export const operations = {
   removeUser: ({ users }, { name }) => users.remove(name),
   getUser: ({ users }, { name }) => users.get(name),
   listUsers: ({ users }) => users.list(),
+  listQuotaUsage: ({ users }) => users.listQuotaUsage(),
+  getQuotaUsage: ({ users }, { name }) => users.quotaUsage(name),
   checkPassword: async ({ users }, { name, password }) => ({ matches: await users.hasPassword(name, password) }),
 
   putWebhook: ({ webhooks }, { name, dryRun, ...request }) => webhooks.put(name, request, { dryRun }),

@@ -28,6 +28,7 @@ const REFUSAL_CODES: readonly ErrorCode[] = [
   "Unsupported",
   "Conflict",
   "Unavailable",
+  "LimitExceeded",
 ];
 
 /** A batch whose messages are being checked. Each of them is a tag of its own place, in turn. */
@@ -125,10 +126,12 @@ export class ClientBatchProducer implements NumberedProducer {
   async #store(batch: NumberedBatch, turn: Promise<unknown> | undefined): Promise<BatchOutcome> {
     const [deps, address] = [this.#deps, this.#address];
     await turn;
+    const rate = deps.quotas.publishRateOf(this.#access);
+    while (rate?.isThrottled) await rate.wait();
     if (this.#failure) throw this.#failure;
     if (!address.current) throw address.removed;
     this.#access.require("write", address.station);
-    const full = diskFullRefusal(deps.replicator, address);
+    const full = diskFullRefusal(deps.replicator, address) ?? deps.quotas.storedBytesRefusal(this.#access, address);
     if (full) {
       batch.forEach(() => deps.counters.messagesRefused++);
       return { kind: "refused", error: full };
@@ -141,7 +144,7 @@ export class ClientBatchProducer implements NumberedProducer {
       else this.#checks.send(source, start, payloadStart, end, id, checked);
       place++;
     });
-    await this.#checks.drained();
+    await this.#checks.checked();
 
     const refused = [...checked.refusals]
       .map(([at, { code }]): Omission => [at, Math.max(0, REFUSAL_CODES.indexOf(code)), OmissionCause.refused])

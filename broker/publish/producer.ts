@@ -20,6 +20,8 @@ import type { GuardedPlatform } from "../replication/index.ts";
 import type { CatalogReplica } from "../catalog/replica.ts";
 import type { PendingWrites } from "../partition/rpc/pending-writes.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
+import type { PublishRate } from "../quotas/publish-rate.ts";
+import type { Quotas } from "../quotas/quotas.ts";
 import { blockWithParts, hasParts, needsFormat2, NEW_PARTS } from "./record-parts.ts";
 import { subjectIn } from "./subject-header.ts";
 import { mayHaveDirectives, timingOf } from "./timing-headers.ts";
@@ -40,6 +42,7 @@ export interface ProducerDependencies {
   readonly catalog: CatalogReplica;
   readonly publishing: Publishing;
   readonly clients: Clients;
+  readonly quotas: Quotas;
   readonly counters: Counters;
   readonly busy: PendingWrites;
 }
@@ -71,6 +74,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
   readonly #parts: ProducerParts<Tag>;
   readonly #outlet: Outlet<Tag>;
   readonly #traffic: Traffic;
+  readonly #rate: PublishRate | undefined;
   /** The last message's subject and schema, and both as its attributes. */
   #last: { subject: string | undefined; schema: Buffer | undefined; attribute: Buffer | undefined } = {
     subject: undefined,
@@ -102,6 +106,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     this.#parts = parts;
     this.#outlet = parts.outlet ?? parts.deps.publishing.forwarderTo(parts.address);
     this.#traffic = parts.deps.clients.trafficOf(parts.address.station, parts.access.username);
+    this.#rate = parts.deps.quotas.publishRateOf(parts.access);
   }
 
   get open(): boolean {
@@ -123,11 +128,12 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
       source = Buffer.concat([block, source.subarray(payloadStart, end)]);
       [start, payloadStart, end] = [0, block.length, source.length];
     }
+    this.#rate?.charge(end - start);
     const isReady = this.#isReady();
     const awaitsFormat = this.#isFormat1 && needsFormat2(source.subarray(start, payloadStart));
     if (this.#held.length === 0 && isReady && !awaitsFormat) {
       this.#take(source, start, payloadStart, end, id, tag, extras);
-      return this.#outlet.hasRoom;
+      return this.#outlet.hasRoom && !this.#rate?.isThrottled;
     }
     const message = Buffer.from(source.subarray(start, end));
     const held = {
@@ -143,8 +149,15 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
   }
 
   async drained(): Promise<void> {
-    while (this.#held.length > 0) await this.#released;
+    await this.checked();
+    const throttled = this.#rate?.wait();
+    if (throttled) await throttled;
     await this.#outlet.drained();
+  }
+
+  /** Resolves once every message that it was sent has passed or been refused. */
+  async checked(): Promise<void> {
+    while (this.#held.length > 0) await this.#released;
   }
 
   #isReady(): boolean {
@@ -204,6 +217,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
   ): void {
     const { receipts, deps } = this.#parts;
     let refusal = this.#refusal ?? sizeRefusal(end - start, payloadStart - start) ?? argumentRefusal(id, extras);
+    refusal ??= deps.quotas.storedBytesRefusal(this.#parts.access, this.#parts.address);
     let timing: Timing | undefined;
     if (!refusal && mayHaveDirectives(source, start, payloadStart)) {
       try {

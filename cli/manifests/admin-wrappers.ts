@@ -3,9 +3,11 @@
 
 import { isErrorCode, messageOf } from "../../broker/base/errors.ts";
 import { findRepeatedVersion, planVersion } from "../../broker/catalog/state/schema-versions.ts";
+import { parseSettings } from "../../broker/catalog/state/settings.ts";
 import { defaultSettings, parseStationRequest } from "../../broker/catalog/state/station-settings.ts";
 import { hasCode, RailheadError, type AdminClient, type Managed, type Schema } from "../../client/index.ts";
 import type { SchemaRequest, Station, StationRequest } from "../../client/index.ts";
+import { USER_QUOTAS } from "../../model/settings/index.ts";
 import type { Admin } from "../../operator/catalog/index.ts";
 import { refuseIfManaged } from "../managed.ts";
 
@@ -101,7 +103,11 @@ export function dryRunAdmin(client: AdminClient): Admin {
     users: only(client.users, {
       list: () => client.users.list(),
       hasPassword: (name, password) => client.users.hasPassword(name, password),
-      put: async (user) => ({ ...user, permissions: user.permissions ?? null }),
+      async put(user) {
+        const { quotas: given = (await client.users.list()).find(({ name }) => name === user.name)?.quotas } = user;
+        const quotas = await asBroker(() => parseSettings(USER_QUOTAS, given ?? {}));
+        return { ...user, permissions: user.permissions ?? null, quotas };
+      },
     }),
     archives: only(client.archives, {
       async restore(name, { from = name, settings = {} }) {

@@ -1,9 +1,9 @@
 // `railhead user`. A password is never a flag, which other processes and the shell's history would see.
 
 import { Option, type Command } from "commander";
-import { USER_TYPES } from "../../model/settings/index.ts";
+import { USER_QUOTAS, USER_TYPES } from "../../model/settings/index.ts";
 import { clientCommand, lazily } from "../connect.ts";
-import { addAlternatives, collectList, examples, yesOption } from "../options.ts";
+import { addAlternatives, collectList, examples, parseLargeNumber, yesOption } from "../options.ts";
 
 const actions = () => import("./actions.ts");
 
@@ -18,6 +18,18 @@ ${examples(
 const RIGHTS_HELP = `
 A list that is given replaces the one that the user has. Open connections feel the change at once.
 ${examples("railhead user rights shop", "railhead user rights shop --read 'orders,refunds' --write ''")}`;
+
+const QUOTAS_HELP = `
+Without a name it shows every user. A flag takes "default" too. A user that is over a quota keeps what it has.
+${examples("railhead user quotas", "railhead user quotas shop --partitions 50 --stored-bytes 20Gi --groups default")}`;
+
+function addQuotaOptions(command: Command): Command {
+  for (const setting of Object.values(USER_QUOTAS)) {
+    const parse = (text: string) => (text === "default" || "unit" in setting ? text : parseLargeNumber(text));
+    command.addOption(new Option(setting.flag[0], setting.flag[1]).argParser(parse));
+  }
+  return command;
+}
 
 function addRightsOptions(command: Command): Command {
   return command
@@ -35,7 +47,7 @@ function addRightsOptions(command: Command): Command {
 const stdinOption = () => new Option("--password-stdin", "read the password from standard input");
 
 export function registerUser(program: Command): void {
-  const user = program.command("user").description("manage users, their rights and their passwords");
+  const user = program.command("user").description("manage users, their rights, quotas and passwords");
 
   clientCommand(user, "list", "show every user but root, with its rights")
     .addHelpText("after", examples("railhead user list"))
@@ -47,6 +59,9 @@ export function registerUser(program: Command): void {
   addRightsOptions(clientCommand(user, "rights <name>", "show or change its type and its stations"))
     .addHelpText("after", RIGHTS_HELP)
     .action(lazily(async () => (await actions()).rights));
+  addQuotaOptions(clientCommand(user, "quotas [name]", "show what it uses beside its quotas, or change them"))
+    .addHelpText("after", QUOTAS_HELP)
+    .action(lazily(async () => (await import("./quotas.ts")).quotas));
   addAlternatives(clientCommand(user, "password <name>", "change its password, which ends its connections"), [
     stdinOption(),
     new Option("--generate", "generate one, and print it once"),

@@ -10,6 +10,7 @@ import { Table } from "../parts/table.tsx";
 import { useDraft } from "../state/draft.ts";
 import { editOf } from "../state/edits.ts";
 import { SLOW_POLL_MS, useRoute } from "../state/load.ts";
+import { QuotasCard } from "./quotas.tsx";
 
 const TYPES = [
   ["application", "Application"],
@@ -71,37 +72,43 @@ export function UsersPage(): VNode {
         )}
       </PageHeader>
       <Await loaded={useRoute("GET /users", {}, SLOW_POLL_MS)}>
-        {(users) => (
-          <Card>
-            <Table
-              label="Users"
-              rows={users
-                .filter(({ name, type }) => matches(filter, name, type))
-                .sort((a, b) => a.name.localeCompare(b.name))}
-              keyOf={({ name }) => name}
-              empty={
-                <Empty title={filter ? "No user matches" : "No users yet"}>
-                  Give each application its own user, with only the stations that it needs.
-                </Empty>
-              }
-              columns={[
-                {
-                  title: "User",
-                  cell: ({ name, manager }) => (
-                    <span class="inline">
-                      <strong>{name}</strong> <ManagedBadge manager={manager} />
-                    </span>
-                  ),
-                },
-                { title: "Type", cell: (user) => TYPES.find(([type]) => type === user.type)?.[1] },
-                { title: "May read", kind: "prose", cell: (user) => stationsOf(user, "read") },
-                { title: "May write", kind: "prose", cell: (user) => stationsOf(user, "write") },
-                { title: "May administer", kind: "prose", cell: (user) => stationsOf(user, "admin") },
-                { title: "", kind: "actions", cell: actionsOf },
-              ]}
-            />
-          </Card>
-        )}
+        {(all) => {
+          const users = all
+            .filter(({ name, type }) => matches(filter, name, type))
+            .sort((a, b) => a.name.localeCompare(b.name));
+          return (
+            <>
+              <Card>
+                <Table
+                  label="Users"
+                  rows={users}
+                  keyOf={({ name }) => name}
+                  empty={
+                    <Empty title={filter ? "No user matches" : "No users yet"}>
+                      Give each application its own user, with only the stations that it needs.
+                    </Empty>
+                  }
+                  columns={[
+                    {
+                      title: "User",
+                      cell: ({ name, manager }) => (
+                        <span class="inline">
+                          <strong>{name}</strong> <ManagedBadge manager={manager} />
+                        </span>
+                      ),
+                    },
+                    { title: "Type", cell: (user) => TYPES.find(([type]) => type === user.type)?.[1] },
+                    { title: "May read", kind: "prose", cell: (user) => stationsOf(user, "read") },
+                    { title: "May write", kind: "prose", cell: (user) => stationsOf(user, "write") },
+                    { title: "May administer", kind: "prose", cell: (user) => stationsOf(user, "admin") },
+                    { title: "", kind: "actions", cell: actionsOf },
+                  ]}
+                />
+              </Card>
+              {users.length > 0 && <QuotasCard users={users} />}
+            </>
+          );
+        }}
       </Await>
     </>
   );

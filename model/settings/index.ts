@@ -2,6 +2,7 @@
 
 export * from "./choices.ts";
 export * from "./group.ts";
+export * from "./quotas.ts";
 export * from "./setting.ts";
 export * from "./station.ts";
 export * from "./webhook.ts";

@@ -12,7 +12,7 @@ import type {
   User,
 } from "../../client/index.ts";
 import { type SchemaSpec, settingsOfSpec, type StationSpec, type UserSpec } from "../../crds/index.ts";
-import { STATION_SETTINGS } from "../../model/settings/index.ts";
+import { STATION_SETTINGS, USER_QUOTAS } from "../../model/settings/index.ts";
 import { conditionFalse, conditionTrue, type ConditionState } from "../condition.ts";
 
 export type Plan<Change> = { readonly change: Change } | { readonly ready: ConditionState };
@@ -124,6 +124,8 @@ function wantedPermissions({ type, permissions }: UserSpec, live: User | undefin
 export function planUser(name: string, spec: UserSpec, live: User | undefined, passwordMatches: boolean): Plan<User> {
   const permissions = wantedPermissions(spec, live);
   const matches = live?.type === spec.type && isDeepStrictEqual(live.permissions, permissions);
+  const quotas = settingsOfSpec(USER_QUOTAS, spec.quotas ?? {});
+  if (!isDeepStrictEqual(live?.quotas ?? {}, quotas)) return { change: { name, type: spec.type, permissions, quotas } };
   if (!matches || !passwordMatches) return { change: { name, type: spec.type, permissions } };
   return { ready: permissions && Object.values(permissions).flat().length === 0 ? NO_PERMISSIONS : IN_SYNC };
 }

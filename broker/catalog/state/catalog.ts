@@ -109,7 +109,8 @@ export class Catalog implements Roster {
     if (earlier) return earlier;
     let outcome: CatalogOutcome;
     try {
-      const added = this.#change(change, { timeMs, absent }, auditEvent, index);
+      const owner = "owner" in change ? change.owner : undefined;
+      const added = this.#change(change, { timeMs, absent, owner }, auditEvent, index);
       const wasThere = !added && (change.op === "createStation" || change.op === "restoreStation");
       if (auditEvent && !wasThere) this.audit = withRecord(this.audit, auditEvent, timeMs);
       outcome = { added };

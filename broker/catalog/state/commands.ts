@@ -4,11 +4,17 @@ import type { ErrorCode } from "../../base/errors.ts";
 import type { AuditEvent } from "./audit.ts";
 import type { SessionTokenRef } from "./revoked-tokens.ts";
 import type { ManagedObject, Schema, StationSettings, User } from "./model.ts";
+import type { PartitionOwner } from "./partition-owners.ts";
 import type { SchemaChange } from "./schema-versions.ts";
 import type { EncryptedEdit, StoredWebhook, WebhookEdit, WebhookExpectation } from "./webhook-model.ts";
 
 /** Null where the webhook must exist. `group` is that of the station's first partition, in which the starts were read. */
 export type WebhookBeginning = { readonly starts: StoredWebhook["starts"]; readonly group: number } | null;
+
+/** Without an owner, no quota applies to the partitions that the change adds. */
+interface Owned {
+  readonly owner?: PartitionOwner | undefined;
+}
 
 export type CatalogChange =
   /** `setMember` is for a broker that has a new volume. */
@@ -18,23 +24,23 @@ export type CatalogChange =
   | { readonly op: "setFormatVersion"; readonly version: number }
   /** A recovery has gone on without these members, so what they hold is no longer the cluster's history. */
   | { readonly op: "writeOff"; readonly members: readonly string[] }
-  | { readonly op: "createStation"; readonly name: string; readonly settings: Partial<StationSettings> }
+  | ({ readonly op: "createStation"; readonly name: string; readonly settings: Partial<StationSettings> } & Owned)
   /** With `isTimed`, the partitions that it adds record when that was. */
-  | {
+  | ({
       readonly op: "updateStation";
       readonly name: string;
       readonly settings: Partial<StationSettings>;
       readonly isTimed?: true;
-    }
+    } & Owned)
   | { readonly op: "removeStation"; readonly name: string }
   /** Unless the station exists. The schema comes with it if there is none of that name. */
-  | {
+  | ({
       readonly op: "restoreStation";
       readonly name: string;
       readonly settings: StationSettings;
       readonly schema: Schema | null;
       readonly from: string;
-    }
+    } & Owned)
   | ({ readonly op: "setManager" } & ManagedObject)
   /** Changes nothing, so that an action taken elsewhere gets its audit event. */
   | { readonly op: "note" }

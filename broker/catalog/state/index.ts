@@ -23,3 +23,4 @@ export * from "./permissions.ts";
 export * from "./preconditions.ts";
 export { describeManaged } from "./managed.ts";
 export * from "./user-edits.ts";
+export { ownerOf, partitionCounts, type PartitionOwner, ROOT_ID } from "./partition-owners.ts";

@@ -41,6 +41,8 @@ export interface Placement {
   readonly added: boolean;
   /** When that was. */
   readonly addedAtMs?: number;
+  /** From format 2 on, the id of the user that made it, where that is not the station's `creator`. Read it with `ownerOf`. */
+  readonly owner?: number;
   /** The voters that it began with. */
   readonly founders: readonly string[];
 }

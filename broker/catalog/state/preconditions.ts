@@ -1,5 +1,6 @@
 // What a change of the catalog may be made to depend on.
 
+import { QUOTA_NAMES } from "../../../model/settings/index.ts";
 import { requireExpected } from "../../base/expected.ts";
 import type { Catalog } from "./catalog.ts";
 import type { CatalogChange } from "./commands.ts";
@@ -13,9 +14,12 @@ export interface Precondition {
 }
 
 /** The `id` of a user that does not exist is 0. */
-export function userFieldsOf({ users }: Catalog, name: string): object {
+export function userFieldsOf({ users, formatVersion }: Catalog, name: string): object {
   const user = users.get(name);
-  return user ? { id: user.id, type: user.type, permissions: rightsOf(user) } : { id: 0 };
+  if (!user) return { id: 0 };
+  // A list is compared whole, so a quota that was set meanwhile shows too. A leader of format 1 would not find it.
+  const quotas = formatVersion >= 2 ? QUOTA_NAMES.map((quota) => user.quotas?.[quota] ?? null) : undefined;
+  return { id: user.id, type: user.type, permissions: rightsOf(user), quotas };
 }
 
 export function checkPrecondition(catalog: Catalog, { kind, name, expected }: Precondition): void {

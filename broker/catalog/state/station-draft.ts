@@ -4,11 +4,10 @@ import { BrokerError } from "../../base/errors.ts";
 import { patternsOverlap } from "../../base/message/subjects.ts";
 import type { Placement, Station, StationSettings } from "./model.ts";
 import { quoted } from "./names.ts";
+import { CLUSTER_PARTITIONS_MAX, ownerOf, type PartitionOwner, requirePartitionRoom } from "./partition-owners.ts";
 import { chooseBrokers, resize } from "./placement.ts";
 import { type Roster, stayingBrokersOf } from "./roster.ts";
 import { defaultSettings } from "./station-settings.ts";
-
-const CLUSTER_PARTITIONS_MAX = 4000;
 
 export interface CatalogView extends Roster {
   readonly nextGroup: number;
@@ -20,6 +19,7 @@ export interface CatalogView extends Roster {
 export interface CommandInfo {
   readonly timeMs: number;
   readonly absent: readonly number[];
+  readonly owner?: PartitionOwner | undefined;
 }
 
 export class StationDraft {
@@ -107,6 +107,9 @@ export class StationDraft {
       const problem = `Station "${name}" asks for ${replicas} replicas, and the cluster has ${everyone.length} broker(s).`;
       throw new BrokerError("Conflict", `${problem} Ask for fewer, or leave the count out.`);
     }
+    const { owner } = this.#commandInfo;
+    if (owner && partitions > before.length)
+      requirePartitionRoom(this.stations.values(), owner, partitions - before.length);
     const all = [...this.stations.values()].flatMap((station) => (station.name === name ? [] : station.placements));
     if (all.length + partitions > CLUSTER_PARTITIONS_MAX) {
       const problem = `A cluster holds at most ${CLUSTER_PARTITIONS_MAX} partitions, and other stations have ${all.length}.`;
@@ -124,6 +127,7 @@ export class StationDraft {
         generations: {},
         added: before.length > 0,
         ...(isTimed && { addedAtMs: this.#commandInfo.timeMs }),
+        ...(owner && owner.id !== ownerOf({ settings }, {}) && { owner: owner.id }),
         founders,
       };
     };

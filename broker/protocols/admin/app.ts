@@ -130,7 +130,11 @@ async function addRoutes(app: FastifyInstance, site: Site): Promise<void> {
       // This comes before the body is read, so that an unauthenticated client's is never held.
       async onRequest(request) {
         refuseOtherOrigins(request);
-        if (!endpoint.isOpen) sessions.set(request, await signIns.identify(request));
+        if (!endpoint.isOpen) {
+          const session = await site.port.checking(request.raw, signIns.identify(request));
+          site.port.countFor(request.raw, session);
+          sessions.set(request, session);
+        }
         // A body is read even where the route has no use for one.
         const { "content-length": length, "transfer-encoding": encoding } = request.headers;
         reserve(site, request, Math.min(Number(length ?? (encoding ? bodyLimit : 0)), bodyLimit));

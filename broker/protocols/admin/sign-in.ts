@@ -85,7 +85,8 @@ export class SignIns {
   }
 
   async #logIn({ username, password }: Received<"POST /session", "body">, request: FastifyRequest): Promise<Session> {
-    const session = await this.#site.broker.login(username, password, request.ip);
+    const { broker, port } = this.#site;
+    const session = await port.checking(request.raw, broker.login(username, password, request.ip));
     typeOf(session);
     return session;
   }

@@ -23,9 +23,14 @@ async function login(broker: Pick<Broker, "login">, call: ServerCall): Promise<S
 
 export function requireLogin(server: GrpcServer, broker: Pick<Broker, "login">, logger: Logger): RegisterAuthenticated {
   return (path, handle) =>
-    server.register(path, (call) => {
-      login(broker, call)
-        .then((session) => (call.isOpen ? handle(call, session) : undefined))
+    server.register(path, (call, connection) => {
+      const checking = login(broker, call);
+      (connection && AUTHORIZATION_KEY in call.headers ? connection.during(checking) : checking)
+        .then((session) => {
+          if (!call.isOpen) return;
+          connection?.logIn(session);
+          handle(call, session);
+        })
         .catch((thrown: unknown) => {
           const error = toBrokerError(thrown);
           if (error.code === "Internal") logger.error({ err: thrown, method: path }, "A login failed.");

@@ -2,6 +2,7 @@
 
 import { consumeMethod, publishMethod, type Method } from "../../../proto/index.ts";
 import { BrokerError } from "../../base/errors.ts";
+import { RESERVE_NOTE, SharedLimit } from "../../base/quotas.ts";
 import type { Logger } from "../../contract/index.ts";
 import type { RegisterAuthenticated } from "./admission.ts";
 import { openConsuming } from "./consuming.ts";
@@ -13,18 +14,20 @@ const STREAMS_MAX = 8192;
 /** `drain` has every stream answer what it has read, and then send its client to another broker. */
 export function addDataService(register: RegisterAuthenticated, logger: Logger): { drain(): void } {
   const streams = new Set<{ end(failure: BrokerError): void }>();
+  const limit = new SharedLimit(STREAMS_MAX);
   let stopping: BrokerError | undefined;
 
   function serve<Request, Response>(method: Method<Request, Response>, open: Opener<Request, Response>): void {
     register(method.path, (call, session) => {
       const stream = new DataStream(call, method, logger);
       if (stopping) return stream.end(stopping);
-      if (streams.size >= STREAMS_MAX) {
-        const problem = `This broker has ${STREAMS_MAX} streams open, the most that it takes.`;
+      const giveBack = limit.take(session);
+      if (!giveBack) {
+        const problem = `This broker takes ${STREAMS_MAX} streams, and has none left for user "${session.username}". ${RESERVE_NOTE}`;
         return stream.end(new BrokerError("Unavailable", `${problem} Connect to another, or share producers.`));
       }
       streams.add(stream);
-      void stream.closed.then(() => streams.delete(stream));
+      void stream.closed.then(() => streams.delete(stream)).then(giveBack);
       stream.run(session, open);
     });
   }

@@ -5,6 +5,7 @@ import { createServer, type Server as Listener, type Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { createServer as createTlsServer } from "node:tls";
 import type { Broker, Logger, Readiness } from "../../contract/index.ts";
+import { ACCEPT_BACKLOG, ConnectionTable } from "../../base/net/connection-table.ts";
 import { followReloads, serverOptions, type ServerTls } from "../../base/net/server-tls.ts";
 import { addAdminService } from "./admin-service.ts";
 import { requireLogin } from "./admission.ts";
@@ -12,7 +13,7 @@ import { addDataService } from "./data-service.ts";
 import { GrpcServer } from "./server.ts";
 import { addStandardServices } from "./standard-services.ts";
 
-const CONNECTIONS_MAX = 1024;
+const CONNECTION_LIMITS = { anonymous: 512, anonymousMs: 30_000, loggedIn: 3000 };
 /** How long calls in flight may take to finish once the port closes. */
 const CLOSE_GRACE_MS = 1000;
 
@@ -43,14 +44,15 @@ export async function startGrpcPort({
   tls,
   readiness,
 }: GrpcPortOptions): Promise<{ close(): Promise<void> }> {
-  const server = new GrpcServer();
+  const connections = new ConnectionTable(CONNECTION_LIMITS);
+  const server = new GrpcServer(connections);
   const register = requireLogin(server, broker, logger);
   addAdminService(register, logger);
   const data = addDataService(register, logger);
   const standard = addStandardServices(server, readiness, logger);
   const listener = createListener(tls, (socket) => server.accept(socket));
-  listener.maxConnections = CONNECTIONS_MAX;
-  await once(listener.listen(port, host), "listening");
+  listener.prependListener("connection", (socket: Socket) => connections.accept(socket));
+  await once(listener.listen({ port, host, backlog: ACCEPT_BACKLOG }), "listening");
   listener.on("error", (err) => logger.warn({ err }, "The gRPC port could not accept a connection."));
 
   return {

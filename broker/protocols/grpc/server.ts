@@ -4,6 +4,7 @@ import { status } from "@grpc/grpc-js";
 import { constants, createServer, type ServerHttp2Session } from "node:http2";
 import type { Socket } from "node:net";
 import { FLOW_CONTROL_WINDOW_BYTES } from "../../../proto/index.ts";
+import type { ConnectionTable, TrackedConnection } from "../../base/net/connection-table.ts";
 import { ServerCall } from "./server-call.ts";
 
 const CALLS_PER_CONNECTION_MAX = 128;
@@ -27,8 +28,10 @@ function keepAlive(session: ServerHttp2Session): void {
 const abort = (session: ServerHttp2Session, reason: string): void =>
   session.destroy(new Error(reason), constants.NGHTTP2_CANCEL);
 
+type Handler = (call: ServerCall, connection: TrackedConnection | undefined) => void;
+
 export class GrpcServer {
-  readonly #handlers = new Map<string, (call: ServerCall) => void>();
+  readonly #handlers = new Map<string, Handler>();
   readonly #sessions = new Set<ServerHttp2Session>();
   readonly #http2 = createServer({
     settings: { maxConcurrentStreams: CALLS_PER_CONNECTION_MAX, initialWindowSize: FLOW_CONTROL_WINDOW_BYTES },
@@ -36,7 +39,7 @@ export class GrpcServer {
     maxSessionMemory: Number.MAX_SAFE_INTEGER,
   });
 
-  constructor() {
+  constructor(connections?: ConnectionTable) {
     this.#http2.on("session", (session) => {
       this.#sessions.add(session);
       session.once("close", () => this.#sessions.delete(session));
@@ -52,13 +55,14 @@ export class GrpcServer {
       }
       const call = new ServerCall(stream, headers);
       const handle = this.#handlers.get(call.path);
-      if (handle) return call.isOpen ? handle(call) : undefined;
+      const socket = stream.session?.socket;
+      if (handle) return call.isOpen ? handle(call, socket && connections?.find(socket)) : undefined;
       const details = `The server does not implement the method ${call.path.slice(0, 200)}`;
       call.end({ code: status.UNIMPLEMENTED, details });
     });
   }
 
-  register(path: string, handle: (call: ServerCall) => void): void {
+  register(path: string, handle: Handler): void {
     this.#handlers.set(path, handle);
   }
 

@@ -77,7 +77,8 @@ export function addStandardServices(server: GrpcServer, readiness: () => Readine
       calls.read(call, listenerFor(call, method), { streamsRequests: method.requestStream });
     }
     for (const path of paths) {
-      server.register(path, (call) => {
+      server.register(path, (call, connection) => {
+        connection?.keepUntil(call.signal);
         answer(call).catch((err: unknown) => {
           logger.error({ err, method: path }, "A gRPC call failed.");
           call.end({ code: status.INTERNAL, details: "The call failed. The broker's log has the cause." });

@@ -4,8 +4,10 @@ const KIB = 1024;
 const MIB = 1024 * KIB;
 
 export const LIMITS = {
-  /** Further connections are closed. */
+  /** That have carried a request with a valid token. On further ones such a request gets status 429. */
   connections: 10_000,
+  /** All other connections. The oldest give way. */
+  anonymousConnections: 1024,
   /** With this many unanswered, a connection that sends a request behind another is closed. */
   requests: 20_000,
   /** The request line and the headers together. */

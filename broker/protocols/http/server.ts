@@ -5,6 +5,7 @@ import { createServer, type IncomingMessage, type RequestListener, type Server, 
 import { createServer as createTlsServer } from "node:https";
 import type { Socket } from "node:net";
 import type { Logger } from "../../contract/index.ts";
+import { ACCEPT_BACKLOG, ConnectionTable, type ConnectionUser } from "../../base/net/connection-table.ts";
 import type { ServerTls } from "../../base/net/server-tls.ts";
 import { LIMITS } from "./limits.ts";
 
@@ -29,6 +30,11 @@ export class HttpPort {
   readonly server: Server;
   readonly #logger: Logger;
   readonly #sockets = new Set<Socket>();
+  readonly #connections = new ConnectionTable({
+    anonymous: LIMITS.anonymousConnections,
+    anonymousMs: LIMITS.keepAliveMs,
+    loggedIn: LIMITS.connections,
+  });
   readonly #exchanges = new Map<IncomingMessage, Exchange>();
   /** Node tells a pipelined response nothing when its socket closes. */
   readonly #requestsOf = new WeakMap<Socket, Set<IncomingMessage>>();
@@ -41,8 +47,8 @@ export class HttpPort {
     this.#logger = logger;
     // With no listener for "upgrade", Node serves a request that offers h2c as plain HTTP/1.1.
     this.server = tls ? this.#createTlsServer(tls) : createServer(HTTP_OPTIONS);
-    this.server.maxConnections = LIMITS.connections;
     this.server.on("connection", (socket: Socket) => {
+      this.#connections.accept(socket);
       this.#sockets.add(socket);
       socket.once("close", () => this.#sockets.delete(socket));
     });
@@ -54,6 +60,7 @@ export class HttpPort {
       // Node parses all that it has read, however many answers wait, and even a refusal would be held.
       if (this.#exchanges.size >= LIMITS.requests && this.#requestsOf.get(socket)?.size) socket.destroy();
       if (socket.destroyed) return;
+      this.#connections.find(socket)?.renew();
       this.#begin(request, response);
       handler(request, response);
     });
@@ -61,12 +68,22 @@ export class HttpPort {
 
   async listen(host: string, port: number): Promise<void> {
     try {
-      await once(this.server.listen(port, host), "listening");
+      await once(this.server.listen({ port, host, backlog: ACCEPT_BACKLOG }), "listening");
     } catch (error) {
       this.#stopReloading?.();
       throw error;
     }
     this.server.on("error", (error) => this.#logger.warn({ err: error }, "The HTTP port cannot accept a connection"));
+  }
+
+  /** Keeps the request's connection from giving way to idle ones while its credentials are checked. */
+  checking<Result>(request: IncomingMessage, check: Promise<Result>): Promise<Result> {
+    return this.#connections.find(request.socket)?.during(check) ?? check;
+  }
+
+  /** Counts the request's connection as this user's, or throws `LimitExceeded`. */
+  countFor(request: IncomingMessage, user: ConnectionUser): void {
+    this.#connections.find(request.socket)?.logIn(user);
   }
 
   /** Counts these bytes as the request's until it ends. Returns false if there is no room for them. */

@@ -29,8 +29,11 @@ export interface ClientPortOptions {
 
 /** Rejects with Node's own error, whose `port` says which, if a port cannot be had. */
 export function startClientPort({ broker, ...options }: ClientPortOptions): Promise<Listener> {
-  const login = async (connectOptions: ConnectOptions, connection: Connection): Promise<Handler> =>
-    new MemphisClient(connection, connectOptions, await logIn(broker, connectOptions, connection.source));
+  const login = async (connectOptions: ConnectOptions, connection: Connection): Promise<Handler> => {
+    const loggedIn = await logIn(broker, connectOptions, connection.source);
+    connection.countFor(loggedIn.session);
+    return new MemphisClient(connection, connectOptions, loggedIn);
+  };
   return listen({ ...options, login, limits: LIMITS, serverName: serverNameOf(broker.id) });
 }
 

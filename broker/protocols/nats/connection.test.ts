@@ -13,6 +13,7 @@ async function serve(limits: Partial<Limits> = {}) {
   const login = async ({ pass }: ConnectOptions, connection: Connection): Promise<Handler> => {
     if (pass === "later") throw new BrokerError("Unavailable", "No majority.");
     if (pass !== "right") throw new BrokerError("Unauthenticated", "Wrong 'password'.\r\nPONG");
+    connection.countFor({ username: "user", mayUseReserve: false, countConnection: () => () => {} });
     state.connections.push(connection);
     return {
       get busy() {

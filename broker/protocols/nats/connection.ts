@@ -6,6 +6,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { hasCode, messageOf } from "../../base/errors.ts";
 import type { Logger } from "../../contract/index.ts";
 import { bytesOf } from "../../base/binary/byte-ranges.ts";
+import type { ConnectionUser, TrackedConnection } from "../../base/net/connection-table.ts";
 import { parseConnectOptions, type ConnectOptions } from "./connect-options.ts";
 import type { Limits } from "./limits.ts";
 import { FrameWriter } from "./frame-writer.ts";
@@ -37,7 +38,7 @@ export interface Handler {
 export interface ConnectionOptions {
   readonly limits: Limits;
   readonly logger: Logger;
-  /** Fails with `Unauthenticated` to refuse the client. */
+  /** Fails with `Unauthenticated` or a `ProtocolError` to refuse the client. */
   readonly login: (connectOptions: ConnectOptions, connection: Connection) => Promise<Handler>;
 }
 
@@ -47,6 +48,7 @@ export class Connection {
   readonly logger: Logger;
   /** The client's address. */
   readonly source: string;
+  readonly #tracked: TrackedConnection;
   readonly #socket: Duplex;
   readonly #login: ConnectionOptions["login"];
   readonly #parser: Parser;
@@ -65,8 +67,9 @@ export class Connection {
   #congestion: { readonly over: Promise<void>; end(): void } | undefined;
 
   /** The client has been greeted with INFO. */
-  constructor(socket: Duplex, source: string, options: ConnectionOptions) {
-    this.source = source;
+  constructor(socket: Duplex, tracked: TrackedConnection, options: ConnectionOptions) {
+    this.source = tracked.source;
+    this.#tracked = tracked;
     this.#socket = socket;
     this.#login = options.login;
     this.limits = options.limits;
@@ -82,6 +85,17 @@ export class Connection {
     socket.on("end", () => this.#endInput());
     socket.on("close", () => this.#endInput());
     socket.on("error", (error) => this.logger.debug({ reason: error.message }, "A client's socket failed"));
+  }
+
+  /** Counts it as this user's, or throws the refusal. */
+  countFor(user: ConnectionUser): void {
+    try {
+      this.#tracked.logIn(user);
+    } catch (error) {
+      throw hasCode(error, "LimitExceeded")
+        ? new ProtocolError(`Maximum Connections Exceeded: ${error.message}`)
+        : error;
+    }
   }
 
   /** Handles no further frame until the work ends, so the current frame stays valid and order is kept. */
@@ -162,9 +176,10 @@ export class Connection {
     this.#greeted = true;
     let handler: Handler;
     try {
-      handler = await this.#login(connectOptions, this);
+      handler = await this.#tracked.during(this.#login(connectOptions, this));
     } catch (error) {
       if (hasCode(error, "Unauthenticated")) throw new ProtocolError(`Authorization Violation: ${error.message}`);
+      if (error instanceof ProtocolError) throw error;
       // An error line would make an SDK give up for good, while a closed socket makes it try again.
       this.logger.warn({ reason: messageOf(error) }, "A client's login could not be checked");
       return void this.close();

@@ -3,8 +3,12 @@
 import { MESSAGE_BYTES_MAX } from "../../contract/index.ts";
 
 export interface Limits {
-  /** Further connections are told so and closed. */
+  /** That have logged in. Further connections are told so and closed. */
   readonly connections: number;
+  /** Connections that have yet to log in. The oldest give way. */
+  readonly anonymousConnections: number;
+  /** A WebSocket that sends more before its login is closed, since a message is held until it is whole. */
+  readonly anonymousWebSocketBytes: number;
   /** A longer protocol line is an error that ends the connection. */
   readonly lineBytes: number;
   /** Headers and payload together. A larger message is an error that ends the connection. */
@@ -33,6 +37,8 @@ export interface Limits {
 
 export const LIMITS: Limits = {
   connections: 10_000,
+  anonymousConnections: 2048,
+  anonymousWebSocketBytes: 64 * 1024,
   lineBytes: 4096,
   messageBytes: MESSAGE_BYTES_MAX,
   // The Go client sends all that it buffered while reconnecting, up to 8 MiB, as one.

@@ -3,6 +3,7 @@
 import { once } from "node:events";
 import { createServer, type Server, type Socket } from "node:net";
 import type { Duplex } from "node:stream";
+import { ACCEPT_BACKLOG, ConnectionTable, type TrackedConnection } from "../../base/net/connection-table.ts";
 import type { ServerTls } from "../../base/net/server-tls.ts";
 import { Connection, type ConnectionOptions } from "./connection.ts";
 import { errorLine } from "./frame-writer.ts";
@@ -50,9 +51,14 @@ class Ports {
   readonly #servers: Server[] = [];
   /** Every accepted socket, with its connection once the handshakes of TLS and WebSocket are over. */
   readonly #clients = new Map<Socket, Connection | undefined>();
+  readonly #connections: ConnectionTable;
   #clientId = 0;
 
   constructor(options: ListenerOptions) {
+    const { connections, anonymousConnections, handshakeMs, closeMs } = options.limits;
+    // The deadlines of the handshakes and of the login come first, and tell the client why.
+    const anonymousMs = 2 * (handshakeMs + closeMs);
+    this.#connections = new ConnectionTable({ anonymous: anonymousConnections, anonymousMs, loggedIn: connections });
     this.#options = options;
     this.#tls = options.tls && new TlsUpgrader(options.tls, options.logger);
     this.#upgrade = webSocketUpgrader(options.limits);
@@ -61,7 +67,7 @@ class Ports {
   async open(port: number, transport: Transport): Promise<number> {
     const { host, logger } = this.#options;
     const server = createServer({ noDelay: true, allowHalfOpen: true }, (socket) => this.#accept(socket, transport));
-    await once(server.listen({ host, port, backlog: 4096 }), "listening");
+    await once(server.listen({ host, port, backlog: ACCEPT_BACKLOG }), "listening");
     server.on("error", (error) => logger.error({ err: error, port }, "A port could not accept a connection"));
     this.#servers.push(server);
     const address = server.address();
@@ -81,10 +87,11 @@ class Ports {
   #accept(socket: Socket, transport: Transport): void {
     const { limits } = this.#options;
     socket.on("error", () => socket.destroy());
-    if (this.#clients.size >= limits.connections) {
+    if (this.#connections.isFull) {
       const reason = `Maximum Connections Exceeded: the limit is ${limits.connections}`;
       return refuse(socket, transport, "503 Service Unavailable", reason);
     }
+    const tracked = this.#connections.accept(socket);
     const deadline = setTimeout(() => socket.destroy(), limits.handshakeMs);
     this.#clients.set(socket, undefined);
     socket.once("close", () => {
@@ -97,9 +104,14 @@ class Ports {
       clearTimeout(deadline);
       if (socket.destroyed) return void stream.destroy();
       if (transport === "webSocket") stream.write(greeting);
-      this.#clients.set(socket, new Connection(stream, socket.remoteAddress ?? "", this.#options));
+      this.#clients.set(socket, new Connection(stream, tracked, this.#options));
     };
-    const secured = transport === "tcp" ? serve : (stream: Duplex) => this.#upgrade(stream, serve);
+    const upgrade = (stream: Duplex): void =>
+      this.#upgrade(stream, (webSocket) => {
+        limitUntilLogin(stream, tracked, limits.anonymousWebSocketBytes);
+        serve(webSocket);
+      });
+    const secured = transport === "tcp" ? serve : upgrade;
     // On TCP the greeting travels in clear, and tells the client to start TLS.
     if (transport === "tcp") socket.write(greeting);
     if (this.#tls === undefined) return secured(socket);
@@ -127,6 +139,14 @@ class Ports {
     };
     return Buffer.from(`INFO ${JSON.stringify(info)}\r\n`);
   }
+}
+
+function limitUntilLogin(stream: Duplex, connection: TrackedConnection, bytesMax: number): void {
+  let bytes = 0;
+  stream.on("data", function count(chunk: Buffer) {
+    if (connection.hasLoggedIn) stream.off("data", count);
+    else if ((bytes += chunk.length) > bytesMax) connection.close();
+  });
 }
 
 function refuse(socket: Socket, transport: Transport, httpStatus: string, reason: string): void {

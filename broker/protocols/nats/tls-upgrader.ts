@@ -3,6 +3,7 @@
 import type { Socket } from "node:net";
 import { createServer, type Server, type TLSSocket } from "node:tls";
 import type { Logger } from "../../contract/index.ts";
+import { endsOf } from "../../base/net/connection-table.ts";
 import type { ServerTls } from "../../base/net/server-tls.ts";
 
 const TLS_HANDSHAKE_RECORD = 0x16;
@@ -44,8 +45,4 @@ export class TlsUpgrader {
       this.#server.emit("connection", socket);
     });
   }
-}
-
-function endsOf({ localAddress, localPort, remoteAddress, remotePort }: Socket): string {
-  return `${localAddress} ${localPort} ${remoteAddress} ${remotePort}`;
 }

@@ -50,16 +50,23 @@ export async function buildApp({ broker, port, logger }: RestParts): Promise<Res
   });
   app.setErrorHandler(failureHandler(logger, asMessage));
   app.setNotFoundHandler((_request, reply) => reply.code(404).send({ message: "There is no such route." }));
-  addOpenRoutes(app, broker, callers);
+  addOpenRoutes(app, { broker, port, callers });
   addStationRoutes(app, { port, callers, logger });
   await app.ready();
   return { serve: (request, response) => app.routing(request, response), close: () => callers.close() };
 }
 
-function addOpenRoutes(app: FastifyInstance, broker: Broker, callers: Callers): void {
+function addOpenRoutes(
+  app: FastifyInstance,
+  { broker, port, callers }: { broker: Broker; port: HttpPort; callers: Callers },
+): void {
   const resources = new Resources();
-  app.post("/auth/authenticate", (request: Request, reply) => authenticate(broker, request, reply));
-  app.post("/auth/refreshToken", (request: Request, reply) => refreshToken(broker, request, reply));
+  app.post("/auth/authenticate", (request: Request, reply) =>
+    port.checking(request.raw, authenticate(broker, request, reply)),
+  );
+  app.post("/auth/refreshToken", (request: Request, reply) =>
+    port.checking(request.raw, refreshToken(broker, request, reply)),
+  );
   app.get("/monitoring/status", () => ({ status: "ok" }));
   app.get("/monitoring/getResourcesUtilization", async (request: Request) =>
     resources.report((await callers.identify(request)).session),
@@ -77,7 +84,7 @@ function addStationRoutes(app: FastifyInstance, parts: { port: HttpPort; callers
   ): void {
     // This comes before the body is read, so that an unauthenticated client's is never held.
     const onRequest = async (request: Request): Promise<void> => {
-      await callers.identify(request);
+      port.countFor(request.raw, (await port.checking(request.raw, callers.identify(request))).session);
       const bytes = Math.min(Number(request.headers["content-length"] ?? bodyLimit), bodyLimit);
       if (port.reserve(request.raw, LIMITS.headerBytes + bytes)) return;
       throw new BrokerError(

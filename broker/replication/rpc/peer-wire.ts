@@ -27,6 +27,7 @@ const SERVICES = {
     methodKey: "method",
     methods: { report: "look", listClients: "clients", takeOverClients: "takeOver", announceIncidents: "incidents" },
   },
+  usage: { id: 2 ** 32 - 5, methodKey: "method", methods: { disk: "disk", activity: "activity", groups: "groups" } },
 } as const satisfies Record<string, ServiceEncoding>;
 
 export type ServiceName = keyof typeof SERVICES;

@@ -7,11 +7,13 @@ import { createServer as createHttpsServer } from "node:https";
 import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
 import type { Logger, Readiness } from "../../contract/index.ts";
+import { ACCEPT_BACKLOG, ConnectionTable } from "../../base/net/connection-table.ts";
 import { followReloads, serverOptions, type ServerTls } from "../../base/net/server-tls.ts";
 import type { Metrics } from "./metrics.ts";
 
 export { Metrics, type MetricLimits, type MetricSources } from "./metrics.ts";
 
+/** The oldest give way, so that idle connections cannot fail a probe. */
 const CONNECTIONS_MAX = 256;
 const UNANSWERED_PER_CONNECTION_MAX = 16;
 const IDLE_TIMEOUT_MS = 10_000;
@@ -66,6 +68,7 @@ export async function startMonitoringPort(options: MonitoringOptions): Promise<{
     }
   }
 
+  const connections = new ConnectionTable({ anonymous: CONNECTIONS_MAX, anonymousMs: IDLE_TIMEOUT_MS, loggedIn: 0 });
   const unanswered = new WeakMap<Socket, number>();
   const server = createListener(tls, (request, response) => {
     const { socket } = request;
@@ -74,7 +77,8 @@ export async function startMonitoringPort(options: MonitoringOptions): Promise<{
     if (unanswered.get(socket) === UNANSWERED_PER_CONNECTION_MAX) return void socket.destroy();
     count(1);
     response.once("finish", () => count(-1));
-    void answer(request)
+    const answering = answer(request);
+    void (connections.find(socket)?.during(answering) ?? answering)
       .catch((err: unknown): Answer => {
         logger.error({ err }, "A monitoring request failed.");
         return { status: 500, body: "The request failed. See the broker's log.\n" };
@@ -83,9 +87,8 @@ export async function startMonitoringPort(options: MonitoringOptions): Promise<{
         response.writeHead(status, { "content-type": "text/plain; charset=utf-8", ...headers }).end(body);
       });
   });
-  server.maxConnections = CONNECTIONS_MAX;
-  server.timeout = IDLE_TIMEOUT_MS;
-  await once(server.listen(options.port, options.host), "listening");
+  server.on("connection", (socket: Socket) => connections.accept(socket));
+  await once(server.listen({ port: options.port, host: options.host, backlog: ACCEPT_BACKLOG }), "listening");
   server.on("error", (err) => logger.warn({ err }, "The monitoring port could not accept a connection."));
 
   return {

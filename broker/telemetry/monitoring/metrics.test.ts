@@ -35,6 +35,7 @@ function setUp(max = 10, diskUsage = () => Promise.resolve({ freeBytes: 1, total
   const broker = {
     status: () => ({ brokers, replicas, counters: ZERO, repairs: 0, scrubRounds: 0 }),
     sentWebhooks: () => [],
+    quotaUsage: async () => [],
     ledPartitions: () => Promise.resolve(replicas.filter(({ role, station }) => role === "leader" && station)),
   };
   const sources = {

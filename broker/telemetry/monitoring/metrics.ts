@@ -7,6 +7,7 @@ import type { SlackTotals } from "../slack/index.ts";
 import { GroupSeries } from "./group-series.ts";
 import { writeMemory } from "./memory-series.ts";
 import { Page } from "./page.ts";
+import { QuotaSeries } from "./quota-series.ts";
 import { RaftSeries } from "./raft-series.ts";
 import { StationSeries } from "./station-series.ts";
 import { ProcessMetrics } from "./process-metrics.ts";
@@ -58,7 +59,7 @@ export interface MetricSources {
   readonly isReady: () => boolean;
   readonly memory: MemoryBudget;
   /** Undefined while the broker opens its data. */
-  readonly broker: () => Pick<Broker, "status" | "ledPartitions" | "sentWebhooks"> | undefined;
+  readonly broker: () => Pick<Broker, "status" | "ledPartitions" | "sentWebhooks" | "quotaUsage"> | undefined;
   /** It never rejects. Undefined where the file system does not say. */
   readonly diskUsage: () => Promise<DiskUsage | undefined>;
   /** Undefined without a webhook. */
@@ -70,6 +71,7 @@ export class Metrics {
   readonly contentType: string = this.processMetrics.registry.contentType;
   readonly #sources: MetricSources;
   readonly #raft = new RaftSeries();
+  readonly #quotas = new QuotaSeries();
   readonly #stations: StationSeries;
   readonly #groups: GroupSeries;
   #rendering: Promise<string> | undefined;
@@ -111,7 +113,7 @@ export class Metrics {
   async #writeBroker(page: Page): Promise<void> {
     const broker = this.#sources.broker();
     if (broker === undefined) return;
-    const led = await broker.ledPartitions();
+    const [led, quotaUsage] = await Promise.all([broker.ledPartitions(), broker.quotaUsage()]);
     const status = broker.status();
     for (const [key, [name, help]] of Object.entries(COUNTERS)) {
       page.counter(name, help).inc(status.counters[key as keyof Counters]);
@@ -122,6 +124,7 @@ export class Metrics {
       .inc(status.scrubRounds);
     this.#raft.write(page, status, led);
     writeWebhooks(page, broker.sentWebhooks());
+    this.#quotas.write(page, quotaUsage);
     const unnamed = page.gauge("railhead_metrics_unnamed", "Stations and groups that are summed as (others).", "kind");
     unnamed.set({ kind: "station" }, this.#stations.write(page, status.replicas, led));
     unnamed.set({ kind: "group" }, this.#groups.write(page, led));
