@@ -42,7 +42,7 @@ export function openSession(deps: SessionDependencies, identity: Identity): Sess
     messages: messagesOf(deps, access),
     cluster: clusterOf(deps, access),
     deadLetters: deadLettersOf(catalog, deps.partitions, access),
-    joinBus: ({ echo }) => new CheckedBusClient(deps.bus, access, echo),
+    joinBus: ({ echo }) => new CheckedBusClient(deps.bus, access, echo, deps.quotas.publishRateOf(access)),
     async issueSessionToken(purpose, lifetimeMs) {
       access.requireUser();
       return deps.sessionTokens.issue(identity, purpose, lifetimeMs);

@@ -7,6 +7,7 @@ import type { Cancel } from "../platform/interfaces.ts";
 import type { Access } from "../auth/access.ts";
 import type { BusClient, BusMessage, BusSubscription } from "../contract/pubsub.ts";
 import { sizeRefusal } from "../publish/producer.ts";
+import type { PublishRate } from "../quotas/publish-rate.ts";
 import type { Bus, Routed } from "./bus.ts";
 import type { Label } from "./notices.ts";
 import { type Inbox, inboxAt, isReplyAddress } from "./reply-address.ts";
@@ -17,12 +18,14 @@ const QUEUE_BYTES_MAX = 256;
 export class CheckedBusClient implements BusClient {
   readonly #bus: Bus;
   readonly #access: Access;
+  readonly #rate: PublishRate | undefined;
   /** Itself, if it does not want its own messages. */
   readonly #except: object | undefined;
   /** The version of the broker's interests that holds this client's latest change. */
   #version = 0;
 
-  constructor(bus: Bus, access: Access, echo: boolean) {
+  constructor(bus: Bus, access: Access, echo: boolean, rate: PublishRate | undefined) {
+    this.#rate = rate;
     this.#bus = bus;
     this.#access = access;
     this.#except = echo ? undefined : this;
@@ -68,7 +71,10 @@ export class CheckedBusClient implements BusClient {
 
   publish(message: BusMessage, replyStation?: string): boolean | Promise<boolean> {
     // As after a restart. Reply addresses, too, can be checked only once the other brokers have answered.
-    const current = this.#bus.mesh.untilCurrent();
+    const known = this.#bus.mesh.untilCurrent();
+    const throttled = this.#rate?.wait();
+    const current = throttled ? Promise.all([known, throttled]) : known;
+    this.#rate?.charge(message.content.length);
     return current ? current.then(() => this.#publish(message, replyStation)) : this.#publish(message, replyStation);
   }
 

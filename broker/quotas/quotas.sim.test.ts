@@ -134,6 +134,7 @@ test("stored bytes refuse messages on every broker, delete nothing, and end with
   await setQuotas({ storedBytes: 100_000 });
   expect(await run(publish(sessions[1], OWN, ["a"]))).toMatchObject([{ sequence: 32 }]);
   await setQuotas({ storedBytes: 20_000 });
+  await cluster.world.run(2000);
   expect(await run(publish(sessions[1], OWN, ["a"]))).toMatchObject([{ error: refusal("storedBytes", 20_000) }]);
   await run(shop.stations.purge("own"));
   await cluster.world.run(5000);
@@ -183,4 +184,14 @@ test("nothing of quotas goes into the catalog while a broker has format 1", asyn
   expect(JSON.stringify(cluster.broker(0).catalog.state.snapshot())).not.toMatch(/"(owner|quotas)"/);
   older.mockRestore();
   expect((await run(root.users.update("shop", { quotas: { groups: 1 } }))).quotas).toEqual({ groups: 1 });
+});
+
+test("bytes a second slow core NATS messages too", async () => {
+  const { cluster, run, shop } = await withQuotas({ bytesPerSecond: 10_000 });
+  const bus = shop.joinBus({ echo: true });
+  const { clock } = cluster.broker(0).platform;
+  const began = clock.monotonic();
+  const message = { subject: "news", reply: undefined, content: Buffer.alloc(5000), headerBytes: 0 };
+  for (let count = 0; count < 20; count++) await run(Promise.resolve(bus.publish(message)));
+  expect(clock.monotonic() - began).toBeGreaterThan(8000);
 });

@@ -188,3 +188,25 @@ test("an export gives a new cluster the same settings, and holds no password", a
     stderr: expect.stringMatching(/^Left out user\/odd-\w+: spec.name: /),
   });
 });
+
+test("quotas are set by flags and by a manifest, shown beside the usage, and exported", async () => {
+  const broker = await testBroker();
+  const { run, json, feed } = shellAt(broker);
+  await run("user create shop --all-stations");
+  expect((await run("user quotas shop --partitions 5 --stored-bytes 2Gi")).stdout).toMatch(
+    /^shop +0 of 2,000 +0 of 5 \(set\) .* 0 B of 2.0 GiB \(set\)$/m,
+  );
+  await run("user quotas shop --partitions default --groups 0");
+  expect(await json("user quotas")).toMatchObject([{ partitions: { isDefault: true }, groups: { limit: 0 } }]);
+  expect(await run("user quotas --groups 1")).toEqual(failed("Name the user"));
+  const { stdout: exported } = await run("export");
+  expect(exported).toContain("  quotas:\n    groups: 0\n    storedBytes: 2Gi\n");
+  expect((await feed(exported, "apply -f -")).stdout).toContain("unchanged");
+
+  const slower = manifest("User", "shop", { quotas: { bytesPerSecond: "1Mi" } });
+  expect((await feed(slower, "apply --dry-run -f -")).stdout).toContain("configured");
+  await feed(slower, "apply -f -");
+  expect((await broker.admin().users.get("shop")).quotas).toEqual({ bytesPerSecond: 2 ** 20 });
+  await feed(manifest("User", "shop", {}), "apply -f -");
+  expect(await broker.admin().users.get("shop")).not.toHaveProperty("quotas");
+});
