@@ -18,6 +18,7 @@ import { systemRandom } from "./platform/random.ts";
 import { TlsFiles, type TlsParts } from "./platform/tls-files.ts";
 import { WebhookSender } from "./platform/webhook-sender.ts";
 import { startConsolePort } from "./protocols/admin/index.ts";
+import { ClientMemory } from "./protocols/client-memory.ts";
 import { startGrpcPort } from "./protocols/grpc/index.ts";
 import { startClientPort } from "./protocols/memphis/index.ts";
 import type { Metrics, MetricSources } from "./telemetry/monitoring/index.ts";
@@ -139,24 +140,25 @@ export class BrokerProcess {
     }
 
     const readiness = (): Readiness => this.readiness();
-    const grpc = await listenOn(host, ports.grpc, (at) => startGrpcPort({ ...at, broker, logger, tls, readiness }));
+    const served = { broker, logger, tls, memory: new ClientMemory(memory) };
+    const grpc = await listenOn(host, ports.grpc, (at) => startGrpcPort({ ...at, ...served, readiness }));
     this.#closers.push(() => grpc.close());
     if (controlPort !== undefined && cluster !== undefined && peerTls !== undefined) {
       const asRoot = rootBySecret(broker, rootPassword, cluster.secret);
       const control = await listenOn(host, controlPort, (at) =>
-        startGrpcPort({ ...at, broker: asRoot, logger, tls: peerTls, readiness }),
+        startGrpcPort({ ...at, ...served, broker: asRoot, tls: peerTls, readiness }),
       );
       this.#closers.push(() => control.close());
     }
     const rest = await listenOn(host, ports.rest, (at) =>
-      startRestGateway({ ...at, broker, logger, tls, loadsOnUse: isEmbedded }),
+      startRestGateway({ ...at, ...served, loadsOnUse: isEmbedded }),
     );
     this.#closers.push(() => rest.close());
-    const web = await listenOn(host, ports.console, (at) => startConsolePort({ ...at, broker, logger, tls }));
+    const web = await listenOn(host, ports.console, (at) => startConsolePort({ ...at, ...served }));
     this.#closers.push(() => web.close());
     const webSocketPort = ports.webSocket;
     const client = await listenOn(host, ports.client, (at) =>
-      startClientPort({ ...at, webSocketPort, broker, logger, tls }),
+      startClientPort({ ...at, ...served, webSocketPort }),
     );
     this.#closers.push(() => client.close());
 

@@ -34,6 +34,18 @@ export class FrameReader {
     this.#allocate = allocate;
   }
 
+  /** The size of the frame that has begun, or 0 if its prefix is not whole. */
+  get pendingBytes(): number {
+    return this.#frameBytes ?? 0;
+  }
+
+  /** Gives that frame one buffer from here on, which spares joining its pieces. */
+  assemble(): void {
+    if (this.#buffer || this.#frameBytes === undefined) return;
+    const buffer = (this.#buffer = Buffer.allocUnsafe(this.#frameBytes));
+    this.#pieces.splice(0).reduce((at, piece) => at + piece.copy(buffer, at), 0);
+  }
+
   /** Gives the frames that this chunk completes, each with its prefix. */
   write(chunk: Buffer): Pieces[] {
     const frames: Pieces[] = [];

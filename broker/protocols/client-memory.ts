@@ -33,6 +33,10 @@ export class ClientMemory {
     this.#unread = budget.output.open();
   }
 
+  get unreadBytes(): number {
+    return this.#unread.bytes;
+  }
+
   /** `drop` ends the connection or call at once, and frees what is queued for it. */
   open(drop: (reason: string) => void): ClientAccount {
     return new ClientAccount(this, drop);
@@ -115,9 +119,9 @@ export class ClientAccount {
     return this.#memory.ticks > this.readAt + READER.graceTicks + this.#largestWriteBytes / READER.bytesPerTick;
   }
 
-  /** Whether readers are short of memory, so that this one should hold as little as it can. */
+  /** Whether clients have left so much unread that this one should be sent no more than it takes. */
   get isOutputSpent(): boolean {
-    return this.#memory.budget.output.isSpent;
+    return this.#memory.unreadBytes > this.#memory.budget.output.limitBytes / 2;
   }
 
   /** Room for a request of this size, if there is some now. Give it to `release`. */

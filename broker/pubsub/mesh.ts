@@ -3,6 +3,7 @@
 
 import type { Replicator } from "../replication/index.ts";
 import { PeerChannel, Topic } from "../cluster/peer-channel.ts";
+import { Inbound } from "./inbound.ts";
 import { Interests } from "./interests.ts";
 import { decodeNotice, encodeNotice, type Interest, type Envelope, type Poll, type SendNotice } from "./notices.ts";
 import { PeerFlow } from "./peer-flow.ts";
@@ -29,15 +30,15 @@ export class Mesh {
   readonly #channel: PeerChannel;
   readonly #epoch: string;
   readonly #interests = new Interests();
-  readonly #onMessage: (envelope: Envelope, content: Buffer) => void;
+  readonly #inbound: Inbound;
   /** At most two for each client. */
   readonly #waiters = new Set<Waiter>();
   #pollRequestPending = false;
 
   constructor(replicator: Replicator, onMessage: (envelope: Envelope, content: Buffer) => void) {
-    const { clock, random } = replicator.platform;
+    const { clock, random, memory } = replicator.platform;
     this.#replicator = replicator;
-    this.#onMessage = onMessage;
+    this.#inbound = new Inbound(clock, memory.replication, onMessage);
     this.#epoch = random.hex(8);
     this.secret = random.hex(32);
     this.#channel = new PeerChannel(replicator, Topic.bus, (from, body) => this.#receive(from, body));
@@ -106,9 +107,8 @@ export class Mesh {
     else if (notice.kind === "poll") this.#answer(peer, notice);
     else if (notice.kind === "page") peer.view.receive(notice);
     else if (notice.kind === "taken") peer.flow.onTaken(notice.epoch, notice.offset);
-    else if (notice.kind === "batch" && peer.flow.admit(notice)) {
-      let at = 0;
-      for (const envelope of notice.parcels) this.#onMessage(envelope, contents.subarray(at, (at += envelope.bytes)));
+    else if (notice.kind === "batch") {
+      this.#inbound.add(peer.flow.admit(notice) ? notice.parcels : [], contents, () => peer.flow.confirm(notice));
     }
     this.#wake();
   }

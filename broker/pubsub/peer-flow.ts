@@ -50,9 +50,12 @@ export class PeerFlow {
     if (epoch === this.#epoch) this.#taken = Math.max(this.#taken, offset);
   }
 
-  /** Confirms the batch, and says whether its messages are to be delivered. */
-  admit({ epoch, offset }: Batch): boolean {
+  confirm({ epoch, offset }: Batch): void {
     this.#send({ kind: "taken", epoch, offset });
+  }
+
+  /** Whether the batch's messages are to be delivered. */
+  admit({ epoch, offset }: Batch): boolean {
     if (offset <= (this.#received.get(epoch) ?? 0)) return false;
     this.#received.set(epoch, offset);
     const [oldest] = this.#received.keys();

@@ -198,11 +198,11 @@ export class Replica {
     return this.#serving ? this.#leaderTerm : undefined;
   }
 
-  /** Whether it leads, and has had something to append lately. */
   get unsyncedBytes(): number {
     return this.#log.unsyncedBytes;
   }
 
+  /** Whether it leads, and has had something to append lately. */
   get isBusyLeader(): boolean {
     return this.#leaderTerm !== undefined && this.#ticks - this.#lastAppendTick < IDLE_TICKS;
   }
@@ -299,6 +299,7 @@ export class Replica {
   async close(): Promise<void> {
     const saved = this.#applier.stop();
     this.#closed = true;
+    this.#tailMemory.close();
     this.#host.quiescence.remove(this);
     this.#endLeaderTerm();
     if (this.#options.lazy) this.#log.saveHardState(toHardStateFile({ ...this.raft.hardState, bootId: undefined }));

@@ -4,12 +4,13 @@ import { once } from "node:events";
 import { connect, type OutgoingHttpHeaders, type Settings } from "node:http2";
 import { createServer, type AddressInfo } from "node:net";
 import { onTestFinished } from "vitest";
+import { ClientMemory } from "../../broker/protocols/client-memory.ts";
 import type { ServerCall } from "../../broker/protocols/grpc/server-call.ts";
 import { GrpcServer } from "../../broker/protocols/grpc/server.ts";
 
-export async function startServer(handle: (call: ServerCall) => void) {
+export async function startServer(handle: (call: ServerCall) => void, memory = new ClientMemory()) {
   const path = "/test/Method";
-  const server = new GrpcServer();
+  const server = new GrpcServer(memory);
   server.register(path, handle);
   const listener = createServer((socket) => server.accept(socket));
   await once(listener.listen(0, "127.0.0.1"), "listening");

@@ -118,8 +118,8 @@ export class MessageReader {
     this.#readBytes = goesOn ? Math.min(2 * this.#readBytes, READ_BYTES_MAX) : FIRST_READ_BYTES;
     const aheadBytes = this.#readsOn ? this.#readBytes : 0;
     const read = () => replica.log.read(copy ? "index" : "sequence", copy?.index ?? key, aheadBytes);
-    // How large the entries are is known only once they have been read.
-    const local = isLocal ? await platform.memory.reads.run(aheadBytes + address.messageBytesMax, read) : [];
+    // How large the entries are is known only once they have been read. Few come near the station's limit.
+    const local = isLocal ? await platform.memory.reads.run(aheadBytes + address.messageBytesMax / 4, read) : [];
     const earlier = kept.filter(({ index }) => index < (local[0]?.index ?? 0));
     this.#window = [...earlier, ...local.filter(({ index }) => index <= commitIndex)];
     if (local.length === 0 && !copy) {

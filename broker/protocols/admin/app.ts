@@ -136,8 +136,7 @@ async function addRoutes(app: FastifyInstance, site: Site): Promise<void> {
           sessions.set(request, session);
         }
         // A body is read even where the route has no use for one.
-        const { "content-length": length, "transfer-encoding": encoding } = request.headers;
-        reserve(site, request, Math.min(Number(length ?? (encoding ? bodyLimit : 0)), bodyLimit));
+        await site.port.admit(request.raw, bodyLimit, route === "POST /stations/:station/messages");
       },
       handler(request, reply) {
         const { params, query, body } = request;

@@ -4,6 +4,7 @@ import { once } from "node:events";
 import { type AddressInfo, connect } from "node:net";
 import { pino } from "pino";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { ClientMemory } from "../client-memory.ts";
 import { LIMITS } from "../http/limits.ts";
 import { HttpPort } from "../http/server.ts";
 import { startConsolePort } from "./index.ts";
@@ -14,7 +15,7 @@ const JSON_BODY = ["Content-Type: application/json", "Content-Length: 1000000"];
 async function openPort() {
   const broker = { login: () => new Promise(() => {}), loginWithSessionToken: async () => ({ userType: "viewer" }) };
   const logger = pino({ level: "silent" });
-  const port = await startConsolePort({ broker, host: "127.0.0.1", port: 0, logger, tls: undefined });
+  const port = await startConsolePort({ broker, host: "127.0.0.1", port: 0, logger, memory: new ClientMemory(), tls: undefined });
   onTestFinished(() => port.close());
   const number = ((port as HttpPort).server.address() as AddressInfo).port;
   const send = (text: string) => {

@@ -1,6 +1,7 @@
 // The console's port. What serves it is loaded by the first request, so a broker that nobody looks at pays nothing.
 
 import type { RequestListener } from "node:http";
+import type { ClientMemory } from "../client-memory.ts";
 import type { Broker, Logger } from "../../contract/index.ts";
 import { LIMITS } from "../http/limits.ts";
 import { HttpPort } from "../http/server.ts";
@@ -11,13 +12,14 @@ export interface ConsolePortOptions {
   readonly host: string;
   readonly port: number;
   readonly logger: Logger;
+  readonly memory: ClientMemory;
   readonly tls: ServerTls | undefined;
 }
 
 /** Rejects with Node's own error if the port cannot be had. */
 export async function startConsolePort(options: ConsolePortOptions): Promise<{ close(): Promise<void> }> {
   const { broker, logger, tls } = options;
-  const port = new HttpPort(tls, logger);
+  const port = new HttpPort(tls, logger, options.memory);
   const site = { broker, logger, port, portNumber: options.port, isTls: tls !== undefined };
   let loading: Promise<RequestListener> | undefined;
   const answer: RequestListener = (request, response) => {

@@ -8,7 +8,7 @@ import { type Implementations, operations } from "../operations.ts";
 import type { RegisterAuthenticated } from "./admission.ts";
 import { produceBatch, pullBatch, settleBatch } from "./batches.ts";
 import { decode, toStatus } from "./calls.ts";
-import { type ServerCall, singleRequest } from "./server-call.ts";
+import { MESSAGE_REQUESTS, type ServerCall, singleRequest } from "./server-call.ts";
 
 const implementations: Implementations = {
   ...operations,
@@ -33,7 +33,7 @@ export function addAdminService(register: RegisterAuthenticated, logger: Logger)
       }
     }
     register(method.path, (call, session) =>
-      call.read(singleRequest(call, (request) => void answer(call, session, request))),
+      call.read(singleRequest(call, (request) => void answer(call, session, request)), name === "produceBatch" ? MESSAGE_REQUESTS : {}),
     );
   }
 

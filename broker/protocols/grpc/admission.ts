@@ -11,6 +11,9 @@ import type { GrpcServer } from "./server.ts";
 /** Reflection's answer repeats its request, so the size of a request bounds that too. */
 const UNAUTHENTICATED = { callsMax: 32, requestsMax: 200, requestBytesMax: 2048, timeoutMs: 30_000 };
 
+/** A request beyond this is refused by its prefix, and is never held. */
+const READ_BYTES_MAX = 16 * 1024;
+
 /** Registers a method whose handler is given only calls that have logged in. */
 export type RegisterAuthenticated = (path: string, handle: (call: ServerCall, session: Session) => void) => void;
 
@@ -68,6 +71,6 @@ export class UnauthenticatedCalls {
         if (!streamsRequests) leave();
         listener.onEnd();
       },
-    });
+    }, { bytesMax: READ_BYTES_MAX });
   }
 }

@@ -1,14 +1,20 @@
 // What every call on the gRPC port shares: the decoding of its requests, and the form of its failure.
 
 import { status } from "@grpc/grpc-js";
+import type { OutgoingHttpHeaders } from "node:http2";
 import { ERROR_CODE_KEY, STATUS_OF_ERROR } from "../../../proto/index.ts";
 import type { Method } from "../../../proto/index.ts";
 import { BrokerError, messageOf } from "../../base/errors.ts";
 import { wireCodeOf } from "./batches.ts";
-import type { CallStatus } from "./server-call.ts";
 
 /** The text travels in a header, and clients drop a call whose headers are too large. It may quote the request. */
 const DETAILS_LENGTH_MAX = 800;
+
+export interface CallStatus {
+  readonly code: status;
+  readonly details: string;
+  readonly trailers?: OutgoingHttpHeaders;
+}
 
 export function decode<Request>(method: Method<Request, unknown>, bytes: Buffer): Request {
   try {

@@ -7,6 +7,7 @@ import type { Logger } from "../../contract/index.ts";
 import type { RegisterAuthenticated } from "./admission.ts";
 import { openConsuming } from "./consuming.ts";
 import { openPublishing } from "./publishing.ts";
+import { MESSAGE_REQUESTS, type ReadOptions } from "./server-call.ts";
 import { DataStream, type Opener } from "./stream.ts";
 
 const STREAMS_MAX = 8192;
@@ -17,7 +18,7 @@ export function addDataService(register: RegisterAuthenticated, logger: Logger):
   const limit = new SharedLimit(STREAMS_MAX);
   let stopping: BrokerError | undefined;
 
-  function serve<Request, Response>(method: Method<Request, Response>, open: Opener<Request, Response>): void {
+  function serve<Request, Response>(method: Method<Request, Response>, open: Opener<Request, Response>, options?: ReadOptions): void {
     register(method.path, (call, session) => {
       const stream = new DataStream(call, method, logger);
       if (stopping) return stream.end(stopping);
@@ -28,11 +29,11 @@ export function addDataService(register: RegisterAuthenticated, logger: Logger):
       }
       streams.add(stream);
       void stream.closed.then(() => streams.delete(stream)).then(giveBack);
-      stream.run(session, open);
+      stream.run(session, open, options);
     });
   }
 
-  serve(publishMethod, openPublishing);
+  serve(publishMethod, openPublishing, MESSAGE_REQUESTS);
   serve(consumeMethod, openConsuming);
   return {
     drain() {

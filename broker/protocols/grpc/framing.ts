@@ -17,6 +17,15 @@ export class Framing {
     this.#reader = new FrameReader(bytesMax, isPooled ? (prefix, bytes) => this.#borrow(prefix, bytes) : undefined);
   }
 
+  get pendingBytes(): number {
+    return this.#reader.pendingBytes;
+  }
+
+  /** The frame that has begun has room in the memory budget. */
+  admitted(): void {
+    this.#reader.assemble();
+  }
+
   /** Gives the frames that this chunk completes, each with its prefix. Throws if one is too large. */
   write(chunk: Buffer): Buffer[] {
     return this.#reader.write(chunk).map((frame) => frame.peek());

@@ -4,6 +4,7 @@ import { once } from "node:events";
 import { createServer, type Server as Listener, type Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { createServer as createTlsServer } from "node:tls";
+import type { ClientMemory } from "../client-memory.ts";
 import type { Broker, Logger, Readiness } from "../../contract/index.ts";
 import { ACCEPT_BACKLOG, ConnectionTable } from "../../base/net/connection-table.ts";
 import { followReloads, serverOptions, type ServerTls } from "../../base/net/server-tls.ts";
@@ -22,6 +23,7 @@ export interface GrpcPortOptions {
   readonly host: string;
   readonly port: number;
   readonly logger: Logger;
+  readonly memory: ClientMemory;
   readonly tls: ServerTls | undefined;
   /** For the health service. */
   readonly readiness: () => Readiness;
@@ -41,11 +43,12 @@ export async function startGrpcPort({
   host,
   port,
   logger,
+  memory,
   tls,
   readiness,
 }: GrpcPortOptions): Promise<{ close(): Promise<void> }> {
   const connections = new ConnectionTable(CONNECTION_LIMITS);
-  const server = new GrpcServer(connections);
+  const server = new GrpcServer(memory, connections);
   const register = requireLogin(server, broker, logger);
   addAdminService(register, logger);
   const data = addDataService(register, logger);

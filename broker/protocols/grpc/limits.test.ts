@@ -7,6 +7,7 @@ import { status } from "@grpc/grpc-js";
 import { HealthImplementation } from "grpc-health-check";
 import { Writer } from "protobufjs";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { ClientMemory } from "../client-memory.ts";
 import { freePort } from "../../../e2e/support/free-ports.ts";
 import { startServer } from "../../../e2e/support/grpc-server.ts";
 import { BATCH_MESSAGES_MAX, framed, publishMethod } from "../../../proto/index.ts";
@@ -21,7 +22,7 @@ const logger = { error: vi.fn<() => void>(), warn: vi.fn<() => void>() };
 /** Makes calls of one request, which has only this text, and closes their sending side. */
 async function unauthenticated(settings = {}) {
   const [host, port] = ["127.0.0.1", await freePort()];
-  const server = await startGrpcPort({ broker: {}, host, port, logger, readiness: () => ({ ready: true }) });
+  const server = await startGrpcPort({ broker: {}, host, port, logger, memory: new ClientMemory(), readiness: () => ({ ready: true }) });
   const session = connect(`http://${host}:${port}`, { settings });
   onTestFinished(() => (session.destroy(), server.close()));
   await once(session, "localSettings");

@@ -3,14 +3,22 @@
 // Protocol: https://github.com/grpc/grpc/blob/master/doc/PROTOCOL-HTTP2.md
 
 import { status } from "@grpc/grpc-js";
-import type { IncomingHttpHeaders, OutgoingHttpHeaders, ServerHttp2Stream } from "node:http2";
+import { constants, type IncomingHttpHeaders, type ServerHttp2Stream } from "node:http2";
 import { gunzip, inflate } from "node:zlib";
+import type { ClientAccount, ClientMemory } from "../client-memory.ts";
 import { FRAME_PREFIX_BYTES, framed, isCompressed } from "../../../proto/index.ts";
-import { messageOf } from "../../base/errors.ts";
+import { messageOf, toBrokerError } from "../../base/errors.ts";
+import { type CallStatus, toStatus } from "./calls.ts";
 import { Framing } from "./framing.ts";
+import { RequestMemory } from "./request-memory.ts";
 
 /** It holds both before and after decompression. */
 const REQUEST_BYTES_MAX = 4 * 1024 * 1024;
+/** A compressed request first gets room for this many times its size, and as many times more at each further try. */
+const EXPANSION = 8;
+/** A chunk of this size shows that a wider window would help. */
+const BUSY_CHUNK_BYTES = 4096;
+const WRITE_OVERHEAD_BYTES = 256;
 const DECOMPRESSORS = new Map([
   ["deflate", inflate],
   ["gzip", gunzip],
@@ -24,16 +32,31 @@ const TIMEOUT_UNIT_MS: Readonly<Record<string, number>> = { H: 3_600_000, M: 60_
 /** Node.js fires a longer timer at once. */
 const TIMER_MS_MAX = 2 ** 31 - 1;
 
-export interface CallStatus {
-  readonly code: status;
-  readonly details: string;
-  readonly trailers?: OutgoingHttpHeaders;
-}
-
 export interface RequestListener {
   onRequest(request: Buffer): void;
   /** The client has closed its side, and `onRequest` has had every request. */
   onEnd(): void;
+}
+
+export interface ReadOptions {
+  /** Each request is to be given to `release` after its use. */
+  readonly isPooled?: boolean;
+  /** Requests wait while the broker is short of memory, however small they are. */
+  readonly carriesMessages?: boolean;
+  readonly bytesMax?: number;
+}
+
+/** For the calls that publish. */
+export const MESSAGE_REQUESTS: ReadOptions = { carriesMessages: true };
+
+/** What a call needs of its connection. */
+export interface CallConnection {
+  readonly memory: ClientMemory;
+  /** The call is being read and is sending much, or has to wait. */
+  onBusy(): void;
+  onWait(): void;
+  /** Ends the connection, with all that is queued for it, unless the client still reads it. */
+  closeIfStalled(): void;
 }
 
 export class ServerCall {
@@ -43,6 +66,12 @@ export class ServerCall {
   readonly #closed = new AbortController();
   /** Complete frames that the listener has not had. The stream is not read while there are any. */
   readonly #frames: Buffer[] = [];
+  readonly #connection: CallConnection;
+  readonly #account: ClientAccount;
+  readonly #requests: RequestMemory;
+  #options = { isPooled: false, bytesMax: REQUEST_BYTES_MAX };
+  /** The room that the first frame has turned out to need once it is decompressed. */
+  #expandedBytes = 0;
   #framing: Framing | undefined;
   #listener: RequestListener | undefined;
   #deadline: NodeJS.Timeout | undefined;
@@ -50,10 +79,17 @@ export class ServerCall {
   #isDecompressing = false;
   #hasEnded = false;
 
-  constructor(stream: ServerHttp2Stream, headers: IncomingHttpHeaders) {
+  constructor(stream: ServerHttp2Stream, headers: IncomingHttpHeaders, connection: CallConnection) {
     this.path = headers[":path"] ?? "";
     this.headers = headers;
     this.#stream = stream;
+    this.#connection = connection;
+    this.#account = connection.memory.open((reason) => this.#drop(reason));
+    this.#requests = new RequestMemory(this.#account, {
+      onWait: () => connection.onWait(),
+      onRoom: () => this.#deliver(),
+      onRefused: (error) => this.end(toStatus(toBrokerError(error))),
+    });
     stream.once("aborted", () => this.#close()).once("close", () => this.#close());
     if (headers["grpc-timeout"] !== undefined) this.#setDeadline(String(headers["grpc-timeout"]));
   }
@@ -72,10 +108,13 @@ export class ServerCall {
     return this.#stream.session?.socket.remoteAddress ?? "unknown";
   }
 
-  /** Nothing is read before this. With `isPooled`, each request is to be given to `release` after its use. */
-  read(listener: RequestListener, { isPooled = false } = {}): void {
+  /** Nothing is read before this. */
+  read(listener: RequestListener, options: ReadOptions = {}): void {
+    const { isPooled = false, carriesMessages = false, bytesMax = REQUEST_BYTES_MAX } = options;
     if (!this.isOpen) return;
-    const framing = (this.#framing = new Framing(REQUEST_BYTES_MAX, isPooled));
+    this.#options = { isPooled, bytesMax };
+    this.#requests.carriesMessages = carriesMessages;
+    const framing = (this.#framing = new Framing(bytesMax, isPooled));
     this.#listener = listener;
     this.#stream.once("end", () => this.#deliver());
     this.#stream.on("data", (chunk: Buffer) => {
@@ -85,17 +124,20 @@ export class ServerCall {
       } catch (error) {
         return this.end({ code: status.RESOURCE_EXHAUSTED, details: messageOf(error) });
       }
-      this.#deliver();
+      this.#deliver(chunk.length);
+      if (chunk.length >= BUSY_CHUNK_BYTES && !this.#stream.isPaused()) this.#connection.onBusy();
     });
     this.#deliver();
   }
 
   release(request: Buffer): void {
     this.#framing?.release(request);
+    this.#requests.release(request);
   }
 
   pause(): void {
     this.#isPaused = true;
+    this.#account.notReceiving();
     if (this.isOpen) this.#stream.pause();
   }
 
@@ -109,7 +151,11 @@ export class ServerCall {
   write(response: Buffer, onWritten?: () => void): void {
     if (!this.isOpen) return;
     if (!this.#stream.headersSent) this.#stream.respond(RESPONSE_HEADERS, { waitForTrailers: true });
+    const [account, { length }] = [this.#account, response];
+    account.unread(account.unreadBytes + length + WRITE_OVERHEAD_BYTES);
+    if (!this.isOpen) return;
     this.#stream.write(framed(response), (error) => {
+      account.unread(account.unreadBytes - length - WRITE_OVERHEAD_BYTES);
       if (!error && !this.#stream.destroyed) onWritten?.();
     });
   }
@@ -131,39 +177,80 @@ export class ServerCall {
     this.#stream.end();
   }
 
-  #deliver(): void {
+  #deliver(receivedBytes = 0): void {
     while (this.#listener && this.isOpen && !this.#isPaused && !this.#isDecompressing) {
-      const [listener, frame] = [this.#listener, this.#frames.shift()];
-      if (frame && isCompressed(frame)) this.#decompress(frame.subarray(FRAME_PREFIX_BYTES));
-      else if (frame) listener.onRequest(frame.subarray(FRAME_PREFIX_BYTES));
-      else if (!this.#stream.readableEnded) return void this.#stream.resume();
-      else {
+      const [listener, frame] = [this.#listener, this.#frames[0]];
+      const isEncoded = frame !== undefined && isCompressed(frame) && this.#encoding !== "identity";
+      if (!frame && this.#stream.readableEnded) {
         this.#listener = undefined;
         listener.onEnd();
+        break;
       }
+      if (!this.#requests.admit(this.#roomFor(frame, isEncoded))) break;
+      if (!frame) return this.#readOn(receivedBytes);
+      this.#account.notReceiving();
+      if (isEncoded) this.#decompress(frame.subarray(FRAME_PREFIX_BYTES));
+      else this.#handOver(frame.subarray(FRAME_PREFIX_BYTES));
     }
+    this.#account.notReceiving();
     if (this.isOpen) this.#stream.pause();
   }
 
+  #roomFor(frame: Buffer | undefined, isEncoded: boolean): number {
+    if (!frame) return this.#framing?.pendingBytes ?? 0;
+    if (!isEncoded) return frame.length;
+    return Math.min(Math.max(this.#expandedBytes, EXPANSION * frame.length), this.#options.bytesMax);
+  }
+
+  #readOn(receivedBytes: number): void {
+    this.#framing?.admitted();
+    // A single request is handled only once the client has closed its side.
+    const isOwed = this.#requests.nextBytes > 0 || (!this.#options.isPooled && this.#account.holdsInput);
+    if (isOwed) this.#account.receiving(receivedBytes);
+    this.#stream.resume();
+  }
+
+  #handOver(request: Buffer): void {
+    this.#frames.shift();
+    this.#expandedBytes = 0;
+    this.#listener?.onRequest(this.#requests.handOver(request));
+  }
+
+  get #encoding(): string {
+    return String(this.headers["grpc-encoding"] ?? "identity");
+  }
+
   #decompress(message: Buffer): void {
-    const encoding = String(this.headers["grpc-encoding"] ?? "identity");
-    if (encoding === "identity") return this.#listener?.onRequest(message);
-    const decompress = DECOMPRESSORS.get(encoding);
+    const decompress = DECOMPRESSORS.get(this.#encoding);
     if (!decompress) {
-      const details = `A request is compressed with "${encoding.slice(0, 50)}". Use gzip, deflate or no compression.`;
+      const details = `A request is compressed with "${this.#encoding.slice(0, 50)}". Use gzip, deflate or no compression.`;
       return this.end({ code: status.UNIMPLEMENTED, details });
     }
+    const { bytesMax } = this.#options;
+    const maxOutputLength = Math.min(this.#requests.nextBytes, bytesMax);
     this.#isDecompressing = true;
-    decompress(message, { maxOutputLength: REQUEST_BYTES_MAX }, (error, request) => {
+    decompress(message, { maxOutputLength }, (error, request) => {
       this.#isDecompressing = false;
-      if (error instanceof RangeError) {
-        const details = `A request decompresses to more than ${REQUEST_BYTES_MAX} bytes.`;
+      if (error instanceof RangeError && maxOutputLength < bytesMax) {
+        this.#expandedBytes = EXPANSION * maxOutputLength;
+      } else if (error instanceof RangeError) {
+        const details = `A request decompresses to more than ${bytesMax} bytes.`;
         this.end({ code: status.RESOURCE_EXHAUSTED, details });
       } else if (error) {
         this.end({ code: status.INTERNAL, details: `A request cannot be decompressed: ${error.message}.` });
-      } else if (this.isOpen) this.#listener?.onRequest(request);
+      } else if (this.isOpen) this.#handOver(request);
       this.#deliver();
     });
+  }
+
+  /** A status would wait behind what the client has not read, so that call is reset. */
+  #drop(reason: string): void {
+    if (this.#stream.writableLength === 0) {
+      return this.end({ code: status.UNAVAILABLE, details: `The call was ended because ${reason}.` });
+    }
+    this.#stream.close(constants.NGHTTP2_ENHANCE_YOUR_CALM);
+    this.#stream.destroy();
+    this.#connection.closeIfStalled();
   }
 
   #setDeadline(timeout: string): void {
@@ -187,6 +274,7 @@ export class ServerCall {
     this.#stopReading();
     clearTimeout(this.#deadline);
     this.#framing?.close();
+    this.#account.close();
     this.#closed.abort();
   }
 }

@@ -3,10 +3,11 @@
 
 import { status, type Server, type ServiceDefinition, type UntypedServiceImplementation } from "@grpc/grpc-js";
 import { Duplex } from "node:stream";
+import type { CallStatus } from "./calls.ts";
 import { DATA_SERVICE } from "../../../proto/index.ts";
 import type { Logger, Readiness } from "../../contract/index.ts";
 import { UnauthenticatedCalls } from "./admission.ts";
-import { type CallStatus, type RequestListener, type ServerCall, singleRequest } from "./server-call.ts";
+import { type RequestListener, type ServerCall, singleRequest } from "./server-call.ts";
 import type { GrpcServer } from "./server.ts";
 
 const SERVICES = ["", DATA_SERVICE, "railhead.v1.Admin"];

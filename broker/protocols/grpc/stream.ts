@@ -4,7 +4,7 @@ import { HEARTBEAT_MS, type Method } from "../../../proto/index.ts";
 import { BrokerError, toBrokerError } from "../../base/errors.ts";
 import type { Logger, Session } from "../../contract/index.ts";
 import { decode, toStatus } from "./calls.ts";
-import type { ServerCall } from "./server-call.ts";
+import type { ReadOptions, ServerCall } from "./server-call.ts";
 
 /** Reading pauses while unanswered requests hold more. An empty request or message costs something too. */
 const WORK_BYTES = { max: 8 * 1024 * 1024, minPerRequest: 16 * 1024, minPerMessage: 128 };
@@ -56,7 +56,7 @@ export class DataStream<Request, Response> {
     return this.#phase === "closed";
   }
 
-  run(session: Session, open: Opener<Request, Response>): void {
+  run(session: Session, open: Opener<Request, Response>, options: ReadOptions = {}): void {
     const opening = async (first: Request): Promise<void> => {
       const handler = await open(this, session, first);
       if (this.#phase === "closed") return handler.close(false);
@@ -76,7 +76,7 @@ export class DataStream<Request, Response> {
         this.end(error);
       }
     };
-    this.#call.read({ onRequest, onEnd: () => this.end() }, { isPooled: true });
+    this.#call.read({ onRequest, onEnd: () => this.end() }, { ...options, isPooled: true });
   }
 
   /** Resolves once the response has left, or never will. */

@@ -16,8 +16,8 @@ export const LIMITS = {
   requestBytes: 16 * KIB,
   settleBytes: MIB,
   batchBytes: 8 * MIB,
-  /** Of all unanswered requests and unsent answers together. Further requests get status 503. */
-  pendingBytes: 256 * MIB,
+  /** About what a request holds besides its headers and body. */
+  requestOverheadBytes: 4 * KIB,
   handshakeMs: 10_000,
   /** For a client to send its whole request, and to take some of its answer. */
   requestMs: 60_000,

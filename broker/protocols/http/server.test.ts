@@ -3,12 +3,13 @@ import type { IncomingMessage } from "node:http";
 import { type AddressInfo, connect } from "node:net";
 import { pino } from "pino";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { ClientMemory } from "../client-memory.ts";
 import { LIMITS } from "./limits.ts";
 import { HttpPort } from "./server.ts";
 
 /** Two pipelined requests that nobody answers. */
 async function twoRequests() {
-  const port = new HttpPort(undefined, pino({ level: "silent" }));
+  const port = new HttpPort(undefined, pino({ level: "silent" }), new ClientMemory());
   const requests: IncomingMessage[] = [];
   port.serve((request) => requests.push(request));
   await port.listen("127.0.0.1", 0);
@@ -24,30 +25,30 @@ async function twoRequests() {
   return { port, first, second, hangUp };
 }
 
-test("requests and answers share one budget, which a hang-up gives back for pipelined ones too", async () => {
+test("requests share one budget, which a hang-up gives back for pipelined ones too", async () => {
   const { port, first, second, hangUp } = await twoRequests();
-  expect(port.reserve(second, LIMITS.pendingBytes / 2)).toBe(true);
-  port.answering(first, LIMITS.pendingBytes / 2);
+  expect(port.reserve(second, port.pendingBytesMax / 2)).toBe(true);
+  expect(port.reserve(first, port.pendingBytesMax / 2)).toBe(true);
   expect(port.reserve(first, 1)).toBe(false);
   await hangUp();
-  expect(port.reserve(first, LIMITS.pendingBytes)).toBe(true);
+  expect(port.reserve(first, port.pendingBytesMax)).toBe(true);
 });
 
 test("work that outlives its client stays counted until it ends", async () => {
   const { port, first, hangUp } = await twoRequests();
   const finish = new AbortController();
-  port.reserve(first, LIMITS.pendingBytes);
+  port.reserve(first, port.pendingBytesMax);
   const work = port.during(first, once(finish.signal, "abort"));
   await hangUp();
   expect(port.reserve(first, 1)).toBe(false);
   finish.abort();
   await work;
-  expect(port.reserve(first, LIMITS.pendingBytes)).toBe(true);
-  expect(port.reserve(first, LIMITS.pendingBytes + 1)).toBe(false);
+  expect(port.reserve(first, port.pendingBytesMax)).toBe(true);
+  expect(port.reserve(first, port.pendingBytesMax + 1)).toBe(false);
 });
 
 test("a connection that sends requests without end is closed, and others are served", async () => {
-  const port = new HttpPort(undefined, pino({ level: "silent" }));
+  const port = new HttpPort(undefined, pino({ level: "silent" }), new ClientMemory());
   let held = 0;
   port.serve((request, response) => (request.url === "/held" ? held++ : response.end("served")));
   await port.listen("127.0.0.1", 0);

@@ -4,9 +4,14 @@ import { once } from "node:events";
 import { createServer, type IncomingMessage, type RequestListener, type Server, type ServerResponse } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import type { Socket } from "node:net";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { BrokerError } from "../../base/errors.ts";
+import type { Lease } from "../../base/memory/pool.ts";
+import type { ClientAccount, ClientMemory } from "../client-memory.ts";
 import type { Logger } from "../../contract/index.ts";
 import { ACCEPT_BACKLOG, ConnectionTable, type ConnectionUser } from "../../base/net/connection-table.ts";
 import type { ServerTls } from "../../base/net/server-tls.ts";
+import { AcceptGate } from "./accept-gate.ts";
 import { LIMITS } from "./limits.ts";
 
 const HTTP_OPTIONS = {
@@ -19,10 +24,25 @@ const HTTP_OPTIONS = {
   keepAliveInitialDelay: 30_000,
 };
 
+/** What Node.js reads of a body that nobody has asked for. */
+const READ_BYTES = 64 * 1024;
+
+/** At most. A body that is too large is refused unread, and a short one without a length has mostly come by now. */
+async function bodyBytesOf(request: IncomingMessage, bodyLimit: number): Promise<number> {
+  const { "content-length": length = 0, "transfer-encoding": encoding } = request.headers;
+  if (encoding === undefined) return Number(length) > bodyLimit ? 0 : Number(length);
+  await nextTurn();
+  return request.complete ? request.readableLength : bodyLimit;
+}
+
 /** A request, from its headers until it is answered or its client has gone. */
 interface Exchange {
   readonly response: ServerResponse;
+  /** For its body and its answer. */
+  readonly account: ClientAccount;
+  /** What `reserve` has counted. */
   bytes: number;
+  body?: Lease;
   interest?: AbortController;
 }
 
@@ -39,12 +59,17 @@ export class HttpPort {
   /** Node tells a pipelined response nothing when its socket closes. */
   readonly #requestsOf = new WeakMap<Socket, Set<IncomingMessage>>();
   #stopReloading: (() => void) | undefined;
-  #pendingBytes = 0;
+  readonly #memory: ClientMemory;
+  readonly #gate: AcceptGate;
+  /** For what `reserve` has counted. */
+  readonly #pending: Lease;
   #closing = false;
   #onQuiet: (() => void) | undefined;
 
-  constructor(tls: ServerTls | undefined, logger: Logger) {
+  constructor(tls: ServerTls | undefined, logger: Logger, memory: ClientMemory) {
     this.#logger = logger;
+    this.#memory = memory;
+    this.#pending = memory.budget.backlog.open();
     // With no listener for "upgrade", Node serves a request that offers h2c as plain HTTP/1.1.
     this.server = tls ? this.#createTlsServer(tls) : createServer(HTTP_OPTIONS);
     this.server.on("connection", (socket: Socket) => {
@@ -52,6 +77,7 @@ export class HttpPort {
       this.#sockets.add(socket);
       socket.once("close", () => this.#sockets.delete(socket));
     });
+    this.#gate = new AcceptGate(this.server, LIMITS.connections);
   }
 
   serve(handler: RequestListener): Server {
@@ -88,27 +114,59 @@ export class HttpPort {
 
   /** Counts these bytes as the request's until it ends. Returns false if there is no room for them. */
   reserve(request: IncomingMessage, bytes: number): boolean {
-    if (this.#closing || this.#pendingBytes + bytes > LIMITS.pendingBytes) return false;
+    if (this.#closing || this.#pending.bytes + bytes > this.pendingBytesMax) return false;
     this.#count(request, bytes);
     return true;
+  }
+
+  /** Of the requests that wait for no memory, such as those that wait for messages. */
+  get pendingBytesMax(): number {
+    return this.#memory.budget.backlog.limitBytes / 2;
+  }
+
+  /**
+   * Comes before a body is read, and resolves once there is room for it. Fails with `Unavailable`. Only a body that
+   * `carriesMessages` waits, so acknowledgements and root's requests never do.
+   */
+  async admit(request: IncomingMessage, bodyLimit: number, carriesMessages: boolean): Promise<void> {
+    const headerBytes = request.rawHeaders.reduce((sum, text) => sum + text.length, LIMITS.requestOverheadBytes);
+    const bodyBytes = await bodyBytesOf(request, bodyLimit);
+    const exchange = this.#exchanges.get(request);
+    if (!exchange || !this.reserve(request, headerBytes + (carriesMessages ? 0 : bodyBytes))) {
+      throw new BrokerError("Unavailable", "This broker is busy or stopping, and has not taken the request. Repeat it.");
+    }
+    if (!carriesMessages || bodyBytes === 0) return;
+    const { account } = exchange;
+    exchange.body = account.tryReserve(bodyBytes) ?? (await this.#waitForRoom(request, account, bodyBytes));
+    if (request.complete) return;
+    account.receiving();
+    // Paused, since a listener would otherwise start the flow before the body's reader is there.
+    request.pause().on("data", (chunk: Buffer) => account.receiving(chunk.length));
+    request.once("end", () => account.notReceiving());
   }
 
   /** Keeps the request's bytes counted until the work ends, since its messages stay queued if the client hangs up. */
   async during<Result>(request: IncomingMessage, work: Promise<Result>): Promise<Result> {
     const bytes = this.#exchanges.get(request)?.bytes ?? 0;
     this.#count(request, -bytes);
-    this.#pendingBytes += bytes;
+    this.#addPending(bytes);
+    const bodyBytes = this.#exchanges.get(request)?.body?.bytes ?? 0;
+    const body = bodyBytes > 0 ? this.#memory.budget.input.charge(bodyBytes) : undefined;
+    this.#exchanges.get(request)?.body?.resize(0);
     try {
       return await work;
     } finally {
-      this.#pendingBytes -= bytes;
+      body?.release();
+      this.#addPending(-bytes);
     }
   }
 
   /** Counts an answer until it has left, and drops a client that stops reading it. */
   answering(request: IncomingMessage, bytes: number): void {
-    this.#count(request, bytes);
-    this.#exchanges.get(request)?.response.setTimeout(LIMITS.requestMs);
+    const exchange = this.#exchanges.get(request);
+    exchange?.response.setTimeout(LIMITS.requestMs);
+    // The text, and its bytes in the socket's queue.
+    exchange?.account.unread(bytes, 2 * bytes);
   }
 
   /** Aborts when the client hangs up or the port begins to close. */
@@ -120,6 +178,7 @@ export class HttpPort {
   /** Ends the waits for messages, gives answers in flight a moment, and cuts every connection. */
   async close(): Promise<void> {
     this.#closing = true;
+    this.#gate.close();
     this.#stopReloading?.();
     const closed = new Promise((resolve) => this.server.close(resolve));
     for (const { response, interest } of this.#exchanges.values()) {
@@ -154,7 +213,11 @@ export class HttpPort {
   #begin(request: IncomingMessage, response: ServerResponse): void {
     const requests = this.#requestsOf.get(request.socket) ?? this.#follow(request.socket);
     requests.add(request);
-    this.#exchanges.set(request, { response, bytes: 0 });
+    const account = this.#memory.open((reason) => {
+      this.#logger.warn({ reason }, "Dropped an HTTP client");
+      request.socket.destroy();
+    });
+    this.#exchanges.set(request, { response, account, bytes: 0 });
     response.once("close", () => {
       requests.delete(request);
       this.#end(request);
@@ -165,7 +228,20 @@ export class HttpPort {
     const exchange = this.#exchanges.get(request);
     if (!exchange) return;
     exchange.bytes += bytes;
-    this.#pendingBytes += bytes;
+    this.#addPending(bytes);
+  }
+
+  #addPending(bytes: number): void {
+    this.#pending.resize(this.#pending.bytes + bytes);
+  }
+
+  async #waitForRoom(request: IncomingMessage, account: ClientAccount, bytes: number): Promise<Lease> {
+    this.#gate.waitingRequests++;
+    try {
+      return await account.reserve(bytes, Math.min(bytes, Math.max(request.readableLength, READ_BYTES)));
+    } finally {
+      this.#gate.waitingRequests--;
+    }
   }
 
   #follow(socket: Socket): Set<IncomingMessage> {
@@ -179,7 +255,8 @@ export class HttpPort {
     const exchange = this.#exchanges.get(request);
     if (!exchange) return;
     this.#exchanges.delete(request);
-    this.#pendingBytes -= exchange.bytes;
+    this.#addPending(-exchange.bytes);
+    exchange.account.close();
     exchange.interest?.abort();
     if (this.#exchanges.size === 0) this.#onQuiet?.();
   }

@@ -1,5 +1,6 @@
 // The client port: Memphis's control subjects and names on top of NATS and JetStream.
 
+import type { ClientMemory } from "../client-memory.ts";
 import type { Broker, Logger } from "../../contract/index.ts";
 import { bytesOf, startsWith } from "../../base/binary/byte-ranges.ts";
 import type { Connection, Handler, ConnectOptions } from "../nats/connection.ts";
@@ -24,6 +25,7 @@ export interface ClientPortOptions {
   readonly port: number;
   readonly webSocketPort: number;
   readonly logger: Logger;
+  readonly memory: ClientMemory;
   readonly tls: ServerTls | undefined;
 }
 

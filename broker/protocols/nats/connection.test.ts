@@ -1,4 +1,5 @@
 import { expect, onTestFinished, test } from "vitest";
+import { ClientMemory } from "../client-memory.ts";
 import { pub, RawClient } from "../../../e2e/support/raw-client.ts";
 import { waitFor } from "../../../e2e/support/wait.ts";
 import { BrokerError } from "../../base/errors.ts";
@@ -28,7 +29,7 @@ async function serve(limits: Partial<Limits> = {}) {
     };
   };
   const logger = { debug: log, info: log, warn: log, error: log };
-  const options = { host: "127.0.0.1", serverName: "test", logger, login, limits: { ...LIMITS, ...limits } };
+  const options = { host: "127.0.0.1", serverName: "test", memory: new ClientMemory(), logger, login, limits: { ...LIMITS, ...limits } };
   const listener = await listen({ ...options, port: 0 });
   onTestFinished(() => listener.close());
   const { port } = listener;

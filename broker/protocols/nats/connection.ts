@@ -3,6 +3,7 @@
 
 import type { Duplex } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
+import type { ClientAccount, ClientMemory } from "../client-memory.ts";
 import { hasCode, messageOf } from "../../base/errors.ts";
 import type { Logger } from "../../contract/index.ts";
 import { bytesOf } from "../../base/binary/byte-ranges.ts";
@@ -10,6 +11,7 @@ import type { ConnectionUser, TrackedConnection } from "../../base/net/connectio
 import { parseConnectOptions, type ConnectOptions } from "./connect-options.ts";
 import type { Limits } from "./limits.ts";
 import { FrameWriter } from "./frame-writer.ts";
+import { InputGate } from "./input-gate.ts";
 import { Output } from "./output.ts";
 import { Parser, ProtocolError, type Frames, type Publish } from "./parser.ts";
 import { Subscriptions, type Subscription } from "./subscriptions.ts";
@@ -38,8 +40,21 @@ export interface Handler {
 export interface ConnectionOptions {
   readonly limits: Limits;
   readonly logger: Logger;
+  readonly memory: ClientMemory;
+  /** How many the port has. */
+  readonly connectionCount: () => number;
   /** Fails with `Unauthenticated` or a `ProtocolError` to refuse the client. */
   readonly login: (connectOptions: ConnectOptions, connection: Connection) => Promise<Handler>;
+}
+
+function waitingPoint(onEnd: () => void): { readonly over: Promise<void>; end(): void } {
+  let resolve: () => void;
+  const over = new Promise<void>((resolveOver) => (resolve = resolveOver));
+  const end = (): void => {
+    onEnd();
+    resolve();
+  };
+  return { over, end };
 }
 
 export class Connection {
@@ -52,6 +67,8 @@ export class Connection {
   readonly #socket: Duplex;
   readonly #login: ConnectionOptions["login"];
   readonly #parser: Parser;
+  readonly #account: ClientAccount;
+  readonly #gate: InputGate;
   #handler: Handler | undefined;
   /** The handshake's deadline, and after the login the ping interval. */
   #timer: NodeJS.Timeout;
@@ -65,6 +82,8 @@ export class Connection {
   #inputEnded = false;
   #closing: Promise<void> | undefined;
   #congestion: { readonly over: Promise<void>; end(): void } | undefined;
+  /** While the broker is short of memory for readers, pulls wait until the socket has written everything. */
+  #backlog: { readonly over: Promise<void>; end(): void } | undefined;
 
   /** The client has been greeted with INFO. */
   constructor(socket: Duplex, tracked: TrackedConnection, options: ConnectionOptions) {
@@ -74,16 +93,18 @@ export class Connection {
     this.#login = options.login;
     this.limits = options.limits;
     this.logger = options.logger;
+    this.#account = options.memory.open((reason) => this.#drop(reason));
+    this.#gate = new InputGate(this.#account, socket, options.connectionCount);
     this.#parser = new Parser(this.#frames(), this.limits);
     this.writer = new FrameWriter(
-      new Output(socket, () => this.#checkOutput()),
+      new Output(socket, this.#account, () => this.#checkOutput()),
       new Subscriptions(this.limits, (subscription) => this.#handler?.subscriptionEnded(subscription)),
     );
     this.#timer = setTimeout(() => this.#handshakeExpired(), this.limits.handshakeMs);
     socket.on("data", (chunk: Buffer) => this.#read(chunk));
     socket.on("drain", () => this.#congestion?.end());
     socket.on("end", () => this.#endInput());
-    socket.on("close", () => this.#endInput());
+    socket.on("close", () => this.#endInput()).on("close", () => this.#account.close());
     socket.on("error", (error) => this.logger.debug({ reason: error.message }, "A client's socket failed"));
   }
 
@@ -103,6 +124,7 @@ export class Connection {
     if (this.#holds++ === 0 && this.#closing === undefined) {
       this.#parser.pause();
       this.#socket.pause();
+      this.#gate.paused();
     }
     void work.catch((error: unknown) => this.#fail(error)).then(() => this.#release());
   }
@@ -116,7 +138,9 @@ export class Connection {
   /** Undefined if the client keeps up with what it is sent; else resolves once it has caught up or gone. */
   congestion(): Promise<void> | undefined {
     if (this.writer.output.unsentBytes > this.limits.outputPauseBytes) this.writer.output.flush();
-    return this.#congestion?.over;
+    if (this.#congestion !== undefined) return this.#congestion.over;
+    if (this.#inputEnded || this.#socket.writableLength === 0 || !this.#account.isOutputSpent) return undefined;
+    return (this.#backlog ??= waitingPoint(() => (this.#backlog = undefined))).over;
   }
 
   /** Stops reading, lets the answers in flight go out for a moment, and closes the socket. */
@@ -128,7 +152,12 @@ export class Connection {
   #frames(): Frames {
     return {
       connect: (json) => this.holdUntil(this.#logIn(parseConnectOptions(json))),
+      expect: (bytes) => {
+        const room = this.#gate.admit(bytes);
+        if (room !== undefined) this.holdUntil(room.catch((error: unknown) => this.#drop(messageOf(error))));
+      },
       publish: (frame) => {
+        this.#gate.arrived();
         this.#confirm();
         if (this.#subscriptionsChanged) this.#publishOnceSettled(frame);
         else this.#handler?.publish(frame);
@@ -206,21 +235,26 @@ export class Connection {
   #read(chunk: Buffer): void {
     if (this.#closing !== undefined) return;
     this.#silentPings = 0;
+    this.#gate.read(chunk.length);
     try {
       this.#parser.push(chunk);
     } catch (error) {
       this.#fail(error);
     }
+    this.#gate.sizeNextRead(this.#holds === 0 ? this.#parser.missingBytes : 0);
+    if (this.#holds === 0) this.#gate.flowing();
   }
 
   #release(): void {
     if (--this.#holds > 0 || this.#closing !== undefined) return;
+    this.#gate.flowing();
     try {
       this.#parser.resume();
     } catch (error) {
       this.#fail(error);
     }
     if (this.#holds > 0) return;
+    this.#gate.flowing();
     if (this.#inputEnded) void this.close();
     else this.#socket.resume();
   }
@@ -229,24 +263,21 @@ export class Connection {
   #endInput(): void {
     this.#inputEnded = true;
     this.#congestion?.end();
+    this.#backlog?.end();
     if (this.#holds === 0) void this.close();
   }
 
   #checkOutput(): void {
     const unsentBytes = this.#socket.writableLength;
+    if (unsentBytes === 0) return this.#backlog?.end();
     if (unsentBytes > this.limits.outputCloseBytes) return this.#drop(`it left ${unsentBytes} bytes unread`);
     if (unsentBytes <= this.limits.outputPauseBytes || this.#congestion !== undefined) return;
-    let resolve: () => void;
-    const over = new Promise<void>((resolveOver) => (resolve = resolveOver));
-    const end = (): void => {
-      this.#congestion = undefined;
-      resolve();
-    };
-    this.#congestion = { over, end };
-    this.holdUntil(over);
+    this.#congestion = waitingPoint(() => (this.#congestion = undefined));
+    this.holdUntil(this.#congestion.over);
   }
 
   #drop(reason: string): void {
+    if (this.#socket.destroyed) return;
     this.logger.warn({ reason }, "Dropped a client");
     this.#socket.destroy();
     void this.close();

@@ -1,5 +1,6 @@
 // Core NATS for one connection: puts its subscriptions on the bus, and passes messages both ways.
 
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { BrokerError } from "../../base/errors.ts";
 import type { BusClient, BusMessage, BusSubscription, Session } from "../../contract/index.ts";
 import { bytesOf, SPACE, startsWith } from "../../base/binary/byte-ranges.ts";
@@ -10,6 +11,14 @@ import type { Publish } from "./parser.ts";
 import type { Subscription } from "./subscriptions.ts";
 
 const JETSTREAM = bytesOf("$JS.");
+/** A publish may go to thousands of subscribers. Together, publishes get this much of each turn of the event loop. */
+const SLICE_MS = 20;
+let sliceEnd: number | undefined;
+
+function isSliceOver(): boolean {
+  if (sliceEnd === undefined) setImmediate(() => (sliceEnd = undefined));
+  return performance.now() > (sliceEnd ??= performance.now() + SLICE_MS);
+}
 
 /** The station that a subject belongs to by its form alone, if any. */
 export type StationOfSubject = (subject: string, isPattern: boolean) => string | undefined;
@@ -83,6 +92,7 @@ export class Core {
     this.#mirrored = true;
     const room = this.#bus.mirror(station, messageIn(frame));
     if (room !== undefined) this.#connection.holdUntil(room);
+    else if (isSliceOver()) this.#connection.holdUntil(nextTurn());
   }
 
   /** For a frame that no station has taken. */
@@ -98,6 +108,7 @@ export class Core {
     try {
       const message = messageIn(frame);
       const hadSubscriber = this.#bus.publish(message, message.reply && this.#stationTaking(message.reply));
+      if (isSliceOver()) this.#connection.holdUntil(nextTurn());
       if (typeof hadSubscriber === "boolean") return this.#conclude(frame, hadSubscriber);
       this.#connection.holdUntil(
         hadSubscriber.then(

@@ -7,14 +7,10 @@ export interface Limits {
   readonly connections: number;
   /** Connections that have yet to log in. The oldest give way. */
   readonly anonymousConnections: number;
-  /** A WebSocket that sends more before its login is closed, since a message is held until it is whole. */
-  readonly anonymousWebSocketBytes: number;
   /** A longer protocol line is an error that ends the connection. */
   readonly lineBytes: number;
   /** Headers and payload together. A larger message is an error that ends the connection. */
   readonly messageBytes: number;
-  /** A larger WebSocket message, which may hold many operations, ends the connection. */
-  readonly webSocketBytes: number;
   /** For each connection. Further ones are refused. */
   readonly subscriptions: number;
   /** Of those, the ones with wildcards, since every answer is compared with each. */
@@ -38,11 +34,8 @@ export interface Limits {
 export const LIMITS: Limits = {
   connections: 10_000,
   anonymousConnections: 2048,
-  anonymousWebSocketBytes: 64 * 1024,
   lineBytes: 4096,
   messageBytes: MESSAGE_BYTES_MAX,
-  // The Go client sends all that it buffered while reconnecting, up to 8 MiB, as one.
-  webSocketBytes: 10 * 1024 * 1024,
   subscriptions: 10_000,
   wildcardSubscriptions: 256,
   waitingPulls: 2048,

@@ -2,6 +2,7 @@ import { once } from "node:events";
 import type { ConnectionOptions as TlsOptions } from "node:tls";
 import { connect } from "@nats-io/transport-node";
 import { expect, onTestFinished, test } from "vitest";
+import { ClientMemory } from "../client-memory.ts";
 import { makeAuthority, type Identity } from "../../../e2e/support/certificates.ts";
 import { RawClient } from "../../../e2e/support/raw-client.ts";
 import { WebSocket } from "ws";
@@ -17,7 +18,7 @@ async function serve(tls: ServerTls | undefined, limits: Partial<Limits> = {}) {
   const logger = { debug: ignore, info: ignore, warn: ignore, error: ignore };
   const options = {
     host: "127.0.0.1",
-    serverName: "test",
+    serverName: "test", memory: new ClientMemory(),
     logger,
     tls,
     login: async () => handler,

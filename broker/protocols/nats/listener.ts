@@ -3,17 +3,18 @@
 import { once } from "node:events";
 import { createServer, type Server, type Socket } from "node:net";
 import type { Duplex } from "node:stream";
-import { ACCEPT_BACKLOG, ConnectionTable, type TrackedConnection } from "../../base/net/connection-table.ts";
+import { ACCEPT_BACKLOG, ConnectionTable } from "../../base/net/connection-table.ts";
 import type { ServerTls } from "../../base/net/server-tls.ts";
 import { Connection, type ConnectionOptions } from "./connection.ts";
 import { errorLine } from "./frame-writer.ts";
+import { MeteredSocket } from "./metered-socket.ts";
 import { TlsUpgrader } from "./tls-upgrader.ts";
 import { webSocketUpgrader } from "./websocket.ts";
 
 /** Clients choose their JetStream calls by this. It is the version that Memphis reports. */
 const NATS_VERSION = "2.10.7";
 
-export interface ListenerOptions extends ConnectionOptions {
+export interface ListenerOptions extends Omit<ConnectionOptions, "connectionCount"> {
   readonly host: string;
   readonly port: number;
   /** By default, any that is free. */
@@ -45,7 +46,7 @@ export async function listen(options: ListenerOptions): Promise<Listener> {
 type Transport = "tcp" | "webSocket";
 
 class Ports {
-  readonly #options: ListenerOptions;
+  readonly #options: ListenerOptions & ConnectionOptions;
   readonly #tls: TlsUpgrader | undefined;
   readonly #upgrade: ReturnType<typeof webSocketUpgrader>;
   readonly #servers: Server[] = [];
@@ -59,14 +60,18 @@ class Ports {
     // The deadlines of the handshakes and of the login come first, and tell the client why.
     const anonymousMs = 2 * (handshakeMs + closeMs);
     this.#connections = new ConnectionTable({ anonymous: anonymousConnections, anonymousMs, loggedIn: connections });
-    this.#options = options;
+    this.#options = { ...options, connectionCount: () => this.#clients.size };
     this.#tls = options.tls && new TlsUpgrader(options.tls, options.logger);
-    this.#upgrade = webSocketUpgrader(options.limits);
+    this.#upgrade = webSocketUpgrader();
   }
 
   async open(port: number, transport: Transport): Promise<number> {
     const { host, logger } = this.#options;
-    const server = createServer({ noDelay: true, allowHalfOpen: true }, (socket) => this.#accept(socket, transport));
+    // TLS and HTTP take a socket's reading over.
+    const isMetered = transport === "tcp" && this.#tls === undefined;
+    const server = createServer({ noDelay: true, allowHalfOpen: true, pauseOnConnect: isMetered }, (socket) =>
+      this.#accept(isMetered ? MeteredSocket.adopt(socket) : socket, transport),
+    );
     await once(server.listen({ host, port, backlog: ACCEPT_BACKLOG }), "listening");
     server.on("error", (error) => logger.error({ err: error, port }, "A port could not accept a connection"));
     this.#servers.push(server);
@@ -106,12 +111,7 @@ class Ports {
       if (transport === "webSocket") stream.write(greeting);
       this.#clients.set(socket, new Connection(stream, tracked, this.#options));
     };
-    const upgrade = (stream: Duplex): void =>
-      this.#upgrade(stream, (webSocket) => {
-        limitUntilLogin(stream, tracked, limits.anonymousWebSocketBytes);
-        serve(webSocket);
-      });
-    const secured = transport === "tcp" ? serve : upgrade;
+    const secured = transport === "tcp" ? serve : (stream: Duplex) => this.#upgrade(stream, serve);
     // On TCP the greeting travels in clear, and tells the client to start TLS.
     if (transport === "tcp") socket.write(greeting);
     if (this.#tls === undefined) return secured(socket);
@@ -139,14 +139,6 @@ class Ports {
     };
     return Buffer.from(`INFO ${JSON.stringify(info)}\r\n`);
   }
-}
-
-function limitUntilLogin(stream: Duplex, connection: TrackedConnection, bytesMax: number): void {
-  let bytes = 0;
-  stream.on("data", function count(chunk: Buffer) {
-    if (connection.hasLoggedIn) stream.off("data", count);
-    else if ((bytes += chunk.length) > bytesMax) connection.close();
-  });
 }
 
 function refuse(socket: Socket, transport: Transport, httpStatus: string, reason: string): void {

@@ -17,7 +17,7 @@ export class MeteredSocket extends Socket {
    * Takes over a socket that was accepted with `pauseOnConnect`. Node.js has `onread` only for the sockets that a
    * program makes itself, so the handle is moved to one, as `net.Server` gave it to the first.
    */
-  static from(accepted: Socket): MeteredSocket {
+  static adopt(accepted: Socket): MeteredSocket {
     const handle: unknown = Reflect.get(accepted, "_handle");
     Reflect.set(accepted, "_handle", null);
     accepted.destroy();

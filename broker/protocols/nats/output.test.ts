@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { Writable } from "node:stream";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { expect, test } from "vitest";
+import { ClientMemory } from "../client-memory.ts";
 import { Output } from "./output.ts";
 
 /** A socket that takes a write's bytes only when it finishes the write: at once, or if slow, on `catchUp`. */
@@ -20,7 +21,7 @@ function record(isSlow = false): { output: Output; writes: Buffer[][]; catchUp: 
       if (!isSlow) catchUp();
     },
   });
-  return { output: new Output(socket, () => {}), writes, catchUp };
+  return { output: new Output(socket, new ClientMemory().open(() => {}), () => {}), writes, catchUp };
 }
 
 test("all that a turn writes goes out in one write", async () => {

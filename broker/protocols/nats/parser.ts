@@ -49,6 +49,8 @@ export interface Frames {
   subscribe(subject: string, queue: string | undefined, id: string): void;
   unsubscribe(id: string, afterMessages: number): void;
   ping(): void;
+  /** A frame of this size has begun. Nothing is allocated for it before the parser next runs. */
+  expect?(bytes: number): void;
 }
 
 const LOWER_CASE = 0x20;
@@ -67,9 +69,11 @@ export class Parser {
   #position = 0;
   #paused = false;
   #connected = false;
-  /** A frame that spans chunks: its first line so far, or once its size is known, room for all of it. */
+  /** A frame that spans chunks: what has come of it, and later room for all of it. */
   #partial: Buffer | undefined;
   #partialFilled = 0;
+  /** Its size, or 0 while its first line is not complete. */
+  #partialBytes = 0;
   /** The start and end of each word of the current line. */
   readonly #words = new Int32Array(2 * WORDS_MAX);
   #wordCount = 0;
@@ -88,6 +92,11 @@ export class Parser {
     this.#run();
   }
 
+  /** How much is still to come of the frame that was last expected. */
+  get missingBytes(): number {
+    return this.#partial === undefined ? 0 : Math.max(0, this.#partialBytes - this.#partialFilled);
+  }
+
   pause(): void {
     this.#paused = true;
   }
@@ -104,25 +113,37 @@ export class Parser {
       if (this.#partial === undefined) this.#position = this.#take(chunk, this.#position);
       else this.#extend(this.#partial, chunk);
     }
+    if (this.#position === chunk.length) this.#chunk = NO_BYTES;
+    if (!this.#paused) this.#forgetFrame();
+  }
+
+  /** An idle connection must not keep its last frame in memory. */
+  #forgetFrame(): void {
+    this.#publish.source = NO_BYTES;
+    this.#publish.words = NO_WORDS;
   }
 
   /** Handles the frame at `start`, or keeps what there is of it. Returns where to go on. */
   #take(source: Buffer, start: number): number {
     const end = this.#frame(source, start);
     if (end <= source.length) return end;
-    this.#partial = Buffer.allocUnsafe((end === UNKNOWN ? source.length : end) - start);
-    this.#partialFilled = source.copy(this.#partial, 0, start);
+    this.#partial = source.subarray(start);
+    this.#partialFilled = this.#partial.length;
+    this.#partialBytes = end === UNKNOWN ? 0 : end - start;
+    this.#forgetFrame();
+    if (end !== UNKNOWN) this.#frames.expect?.(this.#partialBytes);
     return source.length;
   }
 
   #extend(partial: Buffer, chunk: Buffer): void {
     const start = this.#position;
     let frame = partial;
-    if (this.#partialFilled < partial.length) {
-      const copied = chunk.copy(partial, this.#partialFilled, start);
+    if (this.#partialBytes > 0) {
+      if (partial.length < this.#partialBytes) partial.copy((frame = this.#partial = Buffer.allocUnsafe(this.#partialBytes)));
+      const copied = chunk.copy(frame, this.#partialFilled, start);
       this.#position += copied;
       this.#partialFilled += copied;
-      if (this.#partialFilled < partial.length) return;
+      if (this.#partialFilled < frame.length) return;
     } else {
       const lineEnd = chunk.indexOf(LF, start);
       this.#position = lineEnd < 0 ? chunk.length : lineEnd + 1;

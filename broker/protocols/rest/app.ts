@@ -3,7 +3,6 @@
 import cors from "@fastify/cors";
 import Fastify, { type FastifyInstance, type FastifyReply } from "fastify";
 import type { RequestListener } from "node:http";
-import { BrokerError } from "../../base/errors.ts";
 import { type Broker, type Logger, MESSAGE_BYTES_MAX } from "../../contract/index.ts";
 import { authenticate, refreshToken } from "./auth.ts";
 import { type Caller, Callers } from "./callers.ts";
@@ -85,12 +84,7 @@ function addStationRoutes(app: FastifyInstance, parts: { port: HttpPort; callers
     // This comes before the body is read, so that an unauthenticated client's is never held.
     const onRequest = async (request: Request): Promise<void> => {
       port.countFor(request.raw, (await port.checking(request.raw, callers.identify(request))).session);
-      const bytes = Math.min(Number(request.headers["content-length"] ?? bodyLimit), bodyLimit);
-      if (port.reserve(request.raw, LIMITS.headerBytes + bytes)) return;
-      throw new BrokerError(
-        "Unavailable",
-        "This broker is busy or stopping, and has not taken the request. Repeat it.",
-      );
+      await port.admit(request.raw, bodyLimit, path.startsWith("produce/"));
     };
     const errorHandler = failureHandler(logger, failureBody);
     app.post<Route>(`/stations/:station/${path}`, { bodyLimit, onRequest, errorHandler }, async (request, reply) =>

@@ -1,6 +1,7 @@
 // The REST gateway's port.
 
 import type { RequestListener } from "node:http";
+import type { ClientMemory } from "../client-memory.ts";
 import type { Broker, Logger } from "../../contract/index.ts";
 import type { ServerTls } from "../../base/net/server-tls.ts";
 import type { RestApp } from "./app.ts";
@@ -11,6 +12,7 @@ export interface RestGatewayOptions {
   readonly host: string;
   readonly port: number;
   readonly logger: Logger;
+  readonly memory: ClientMemory;
   readonly tls: ServerTls | undefined;
   /** Leaves the loading of the routes to the first request, which makes the start quicker and that request slower. */
   readonly loadsOnUse?: boolean | undefined;
@@ -19,7 +21,7 @@ export interface RestGatewayOptions {
 /** Rejects with Node's own error if the port cannot be had. */
 export async function startRestGateway(options: RestGatewayOptions): Promise<{ close(): Promise<void> }> {
   const { broker, logger } = options;
-  const port = new HttpPort(options.tls, logger);
+  const port = new HttpPort(options.tls, logger, options.memory);
   let loading: Promise<RestApp> | undefined;
   const load = (): Promise<RestApp> =>
     (loading ??= import("./app.ts").then(({ buildApp }) => buildApp({ broker, port, logger })));
