@@ -176,10 +176,10 @@ const FIELD = { data: 3, batchMessages: 4, batch: 2, deliveredMessages: 3, deliv
 const lengthsOf = ({ payloadLengths, headerLengths }: plain.PackedMessages): ReturnType<typeof v1.Messages.encode> =>
   v1.Messages.encode({ payloadLengths, headerLengths });
 
-function encodeBatch({ partition, number, mark, messages }: plain.Batch): Buffer {
+function encodeBatch({ partition, number, mark, placedAmong, messages }: plain.Batch): Buffer {
   return encodeWithDataLast(messages.data, [
     [lengthsOf(messages), FIELD.data],
-    [v1.Batch.encode({ partition, number, mark }), FIELD.batchMessages],
+    [v1.Batch.encode({ partition, number, mark, placedAmong }), FIELD.batchMessages],
     [v1.PublishRequest.encode({}), FIELD.batch],
   ]);
 }
@@ -207,10 +207,11 @@ export const publishMethod: Method<plain.PublishRequest, plain.PublishResponse> 
       (request: plain.PublishRequest) => request,
       ({ open, batch }) => ({
         open: optional(open, readOpen),
-        batch: optional(batch, ({ partition, number, mark, messages }) => ({
+        batch: optional(batch, ({ partition, number, mark, placedAmong, messages }) => ({
           partition: partition ?? 0,
           number: numberOf(number),
           mark: numberOf(mark),
+          placedAmong: placedAmong || undefined,
           messages: readMessages(messages, asIs),
         })),
       }),

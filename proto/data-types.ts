@@ -38,6 +38,7 @@ export interface Batch {
   readonly number: number;
   /** The highest `mark` that the producer had received when it first sent this batch. */
   readonly mark: number;
+  readonly placedAmong?: number | undefined;
   readonly messages: PackedMessages;
 }
 

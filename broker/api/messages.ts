@@ -6,6 +6,7 @@ import type { GroupRef, Messages, PartitionRef, AckWriter, Streams } from "../co
 import { BROWSED_MAX } from "../partition/read/browsing.ts";
 import { groupsOf, type GroupsDependencies } from "./groups.ts";
 import { CheckedProducer, sizeRefusal } from "../publish/producer.ts";
+import { beginPlacing } from "../publish/repartitioning.ts";
 import { pullBatch } from "../consume/batch-pull.ts";
 import type { PullFrom } from "../consume/station-reader.ts";
 import { parseGroupToken, pull, type PullDependencies } from "../consume/pull.ts";
@@ -51,8 +52,12 @@ export function messagesOf(deps: MessagesDependencies, access: Access): Messages
 
   const messages: Messages = {
     ...groupsOf(deps, access),
-    async producer(target, receipts) {
-      return new CheckedProducer({ deps, address: await addressOf("write", target), access, receipts });
+    async beginPlacing(station, partition) {
+      const address = await addressOf("write", { station, partition });
+      await beginPlacing(deps, catalog.state.station(address.station), partition);
+    },
+    async producer(target, receipts, placedAmong) {
+      return new CheckedProducer({ deps, address: await addressOf("write", target), access, receipts, placedAmong });
     },
     async browse(target, { from, limit }) {
       const request = { from: parsePosition(from), limit: checkInteger("The number to browse", limit, 1, BROWSED_MAX) };

@@ -25,6 +25,7 @@ import { captureLeasesExpired, CatalogCaptureLease } from "../catalog/capture-le
 import type { StationIndex } from "../catalog/station-index.ts";
 import type { ClusterMonitor } from "../cluster/monitor.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
+import { tryBeginPlacing } from "../publish/repartitioning.ts";
 import { activeSchemaOf } from "../catalog/active-schema.ts";
 import { awaitPurgeInBucket, requireDeletionsInBucket, type TierDeletionDependencies } from "./tier-deletions.ts";
 
@@ -84,10 +85,11 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
       COMPOUND.filter((key) => key in settings),
     );
     await catalog.change(
-      { op: "updateStation", name, settings: withKnownRetention(deps, settings, false), isTimed: true },
+      { op: "updateStation", name, settings: withKnownRetention(deps, settings, false) },
       access.auditEvent("update", "station", name, detail),
       expected && { kind: "station", name, expected: { ...expected, ...basis } },
     );
+    if ((settings.partitions ?? 0) > before.settings.partitions) await tryBeginPlacing(deps, catalog.state.station(name));
   }
 
   /** These settings draw messages into a station, so whoever chooses them must be allowed to see those messages. */

@@ -40,7 +40,13 @@ export type PassedVersion = NonNullable<StoredMessage["schema"]>;
 
 export interface Messages {
   /** Opens the way to one partition. Keep it for as long as it is `open`; it needs no closing. */
-  producer<Tag>(target: PartitionRef, receipts: Receipts<Tag>): Promise<Producer<Tag>>;
+  producer<Tag>(target: PartitionRef, receipts: Receipts<Tag>, placedAmong?: number): Promise<Producer<Tag>>;
+  /**
+   * To be awaited before a producer first chooses among so many partitions, once its earlier messages are answered. Ordered
+   * groups then get what it sends after all that was placed among fewer. It gives the same count to `producer` as
+   * `placedAmong`, which is 0 if the producer goes by a count that is not known.
+   */
+  beginPlacing(station: string, partitions: number): Promise<void>;
   /**
    * Makes the group in every partition, or changes its settings and keeps its position. A change needs the same rights
    * as a reset.

@@ -26,6 +26,8 @@ export interface NumberedBatch {
   /** Higher than the last that this producer was given. */
   readonly number: number;
   readonly mark: number;
+  /** As for `Messages.producer`. */
+  readonly placedAmong?: number | undefined;
   /** Shows each message as for `Producer.send`, with its id or with the protocol's reason to refuse it. */
   forEach(
     visit: (

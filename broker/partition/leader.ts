@@ -20,9 +20,10 @@ import { PeriodicTask } from "./term/periodic-task.ts";
 import { Dispatchers } from "./delivery/dispatchers.ts";
 import { BatchAppender } from "./batch-appender.ts";
 import { FormatUpgrade } from "./format-upgrade.ts";
+import { RepartitionWriter } from "./repartition-writer.ts";
 import { GroupWriter } from "./group-writer.ts";
 import { releaseLeavingBrokers } from "./leaving-brokers.ts";
-import { settledBeforeMs } from "./delivery/settled-before.ts";
+import { hasSettledBefore } from "./delivery/settled-before.ts";
 import { listDeadLetters, readDeadLetter, changeDeadLetters } from "./dead-letters/requests.ts";
 import { forwardDeadLetters, type ForwardingDependencies } from "./dead-letters/forwarding.ts";
 import { redriveDue } from "./dead-letters/redrive.ts";
@@ -46,6 +47,7 @@ export class PartitionLeader {
   readonly #formatUpgrade: FormatUpgrade;
   readonly #appender: BatchAppender;
   readonly #groups: GroupWriter;
+  readonly #repartitions: RepartitionWriter;
   readonly #retention: RetentionManager;
   readonly #tiering: TierManager;
   readonly #restoration: Restoration;
@@ -62,6 +64,7 @@ export class PartitionLeader {
     this.#formatUpgrade = new FormatUpgrade(led, catalog.state);
     this.#appender = new BatchAppender(led);
     this.#groups = new GroupWriter(led);
+    this.#repartitions = new RepartitionWriter(led);
     this.#deadLetterWriter = new DeadLetterWriter(led, deps);
     this.#dispatchers = new Dispatchers(led, this.#deadLetterWriter);
     this.#retention = new RetentionManager(led, new LimitExpiry(led, () => this.#dispatchers.all()), catalog);
@@ -93,6 +96,7 @@ export class PartitionLeader {
     const beside = bytes[0] ?? Buffer.alloc(0);
     if (request.method === "bucketDeletions") return { value: await this.#tiering.deletions(), bytes: [] };
     if (this.#restoration.isDue && request.method !== "describe") await this.#restoration.run();
+    if (request.method === "publish") this.#repartitions.beforeBatch(request.placedAmong);
     if (request.method === "publish") return { value: await this.#appender.append(request, beside), bytes: [] };
     if (this.#groups.awaitsInheritance) await this.#groups.inherit();
     // A leader that has been replaced unawares would hand out what its successor has had acknowledged.
@@ -152,9 +156,12 @@ export class PartitionLeader {
       case "skip":
         await confirm(led);
         return this.#skip(request);
-      case "settledBefore":
-        await confirm(led);
-        return settledBeforeMs(led, this.#dispatchers.get(request.group), this.#times);
+      case "hasSettledBefore":
+        return hasSettledBefore(led, this.#dispatchers.get(request.group), request.end);
+      case "placedFrom":
+        return this.#repartitions.placedFrom(request.partitions);
+      case "addBarrier":
+        return this.#repartitions.addBarrier(request.ends);
       case "groupInfo": {
         const dispatcher = this.#dispatchers.get(request.group) ?? (await this.#dispatchers.confirmed(request.group));
         const { id, revision, madeBySdk } = dispatcher.group;

@@ -8,6 +8,7 @@ import type { Receipts, Counters } from "../contract/index.ts";
 import type { GuardedPlatform, Replicator } from "../replication/index.ts";
 import type { PendingWrites } from "../partition/rpc/pending-writes.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
+import type { Placed } from "../partition/rpc/requests.ts";
 import { LEADER_TIMEOUT_MS } from "../replication/rpc/requests.ts";
 import { BATCH_BYTES, type BatchBuffers } from "./batch-buffers.ts";
 
@@ -131,12 +132,12 @@ export async function publishBatch(
   origin: () => BatchOrigin & Pick<ArrivingBatch, "mark" | "refused">,
   timeoutMs = LEADER_TIMEOUT_MS,
 ): Promise<BatchReceipt> {
-  const { count, hasIds, hasExpectations, hasTimings, records } = writer;
+  const { count, hasIds, hasExpectations, hasTimings, placedAmong, records } = writer;
   const idWindowMs = address.current?.settings.idempotencyWindowMs ?? 0;
   let unanswered = 0;
-  const request = (): ArrivingBatch => {
+  const request = (): ArrivingBatch & Placed => {
     unanswered++;
-    return { ...origin(), idWindowMs, hasIds, hasExpectations, hasTimings, count };
+    return { ...origin(), idWindowMs, hasIds, hasExpectations, hasTimings, placedAmong, count };
   };
   try {
     const { value } = await address.ask("publish", request, { bytes: [records], timeoutMs });

@@ -43,6 +43,7 @@ class Checked {
     this.batch = batch;
     this.borrowed = borrowed;
     this.writer = new RecordWriter(borrowed ?? FIRST_BUFFER_BYTES);
+    this.writer.placedAmong = batch.placedAmong;
   }
 
   /** The place of the next message to come out of the checks, which those that the protocol refused never enter. */

@@ -49,6 +49,7 @@ export interface ProducerParts<Tag> {
   readonly address: PartitionAddress;
   readonly access: Access;
   readonly receipts: Receipts<Tag>;
+  readonly placedAmong?: number | undefined;
   /** In place of the broker's own forwarder to the partition. */
   readonly outlet?: Outlet<Tag>;
   /** A name for the message that is being checked, which it has again if its sender repeats it. */
@@ -224,6 +225,8 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     if (refusal) return this.#refuse(tag, refusal);
     this.#traffic.messages++;
     const writer = this.#outlet.admit(receipts, tag);
+    const { placedAmong } = this.#parts;
+    if (placedAmong !== undefined) writer.placedAmong = Math.min(placedAmong, writer.placedAmong ?? placedAmong);
     let attributes = extras ? this.#attributesOf(extras, passed) : passed;
     if (timing) {
       attributes = Buffer.concat([attributes ?? [], timingAttribute(timing)].flat());

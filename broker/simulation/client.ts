@@ -38,8 +38,9 @@ export async function publish(
   session: Session,
   target: PartitionRef,
   messages: readonly (string | Outgoing)[],
+  placedAmong?: number,
 ): Promise<PublishOutcome[]> {
-  const producer = await session.messages.producer(target, CALLBACK_RECEIPTS);
+  const producer = await session.messages.producer(target, CALLBACK_RECEIPTS, placedAmong);
   const send = (message: (typeof messages)[number]): Promise<PublishOutcome> => {
     const { text, id, headers = {} }: Outgoing = typeof message === "string" ? { text: message } : message;
     const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`);

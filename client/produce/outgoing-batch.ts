@@ -34,6 +34,8 @@ export class OutgoingBatch {
   number = 0;
   /** The brokers' time before it was first sent. A partition that has expired the session tells a retry by this. */
   brokerTimeMs = 0;
+  /** The station's number of partitions when its messages were given theirs. */
+  placedAmong = 0;
   /** It takes no more messages. */
   isSealed = false;
   /** Called once it has been answered or given up. */

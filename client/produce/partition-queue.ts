@@ -39,9 +39,9 @@ export class PartitionQueue {
     return batch;
   }
 
-  /** With `only`, the first batch that is not among them stays, and so do all after it. */
-  sendDue(brokerTimeMs: number, send: (batch: Batch) => void, only?: ReadonlySet<OutgoingBatch>): void {
-    for (let batch = this.#unsent[0]; batch && (only?.has(batch) ?? true); batch = this.#unsent[0]) {
+  /** A batch that was placed among more than `countMax` partitions stays, and so do all after it. */
+  sendDue(brokerTimeMs: number, send: (batch: Batch) => void, countMax = Infinity): void {
+    for (let batch = this.#unsent[0]; batch && batch.placedAmong <= countMax; batch = this.#unsent[0]) {
       if (this.#sent.length >= (this.#unsent.length > 1 ? IN_FLIGHT_MAX : LINGER_IN_FLIGHT)) return;
       this.#unsent.shift();
       if (batch.pack().payloadLengths.length === 0) {
@@ -86,6 +86,6 @@ export class PartitionQueue {
   #send(batch: OutgoingBatch, send: (batch: Batch) => void): void {
     const messages = batch.pack();
     batch.tries++;
-    send({ partition: this.partition, number: batch.number, mark: batch.brokerTimeMs, messages });
+    send({ partition: this.partition, number: batch.number, mark: batch.brokerTimeMs, placedAmong: batch.placedAmong, messages });
   }
 }

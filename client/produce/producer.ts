@@ -1,7 +1,6 @@
 // Encodes messages, chooses their partitions, and keeps them until a broker has answered for them.
 
 import { randomUUID } from "node:crypto";
-import { setTimeout as sleep } from "node:timers/promises";
 import { isUint8Array } from "node:util/types";
 import { headerBlockText } from "../../broker/base/message/header-lines.ts";
 import { messageOf } from "../../broker/base/errors.ts";
@@ -24,8 +23,6 @@ import { option } from "../options.ts";
 import { type OutgoingBatch, OVERHEAD_BYTES } from "./outgoing-batch.ts";
 import { onAbort } from "../waiting.ts";
 
-/** Longer than the brokers' clocks differ, so that the times of a key's messages in two partitions are in order. */
-const REPARTITION_PAUSE_MS = 1000;
 const NO_OPTIONS: SendOptions = {};
 
 export interface ClientContext {
@@ -50,8 +47,8 @@ export class StreamProducer<Value> implements Producer<Value> {
   readonly #queues = new Map<number, PartitionQueue>();
   readonly #roomWaiters = new Set<() => void>();
   #lastQueue: PartitionQueue | undefined;
-  /** Just after partitions were added: the batches from before, which are stored before any other is sent. */
-  #beforeRepartition: ReadonlySet<OutgoingBatch> | undefined;
+  /** The lowest count among which an unanswered batch was placed, while the station has more partitions. */
+  #earlierCount: number | undefined;
   #codec = new Codec(undefined);
   #bytes = 0;
   /** The latest time that a broker has reported, as `mark` in data.proto. */
@@ -205,6 +202,7 @@ export class StreamProducer<Value> implements Producer<Value> {
   }
 
   #onNewBatch(batch: OutgoingBatch): void {
+    batch.placedAmong = this.partitions;
     batch.onDone.push(() => {
       this.#bytes -= batch.cost;
       if (this.hasRoom) for (const wake of this.#roomWaiters) wake();
@@ -223,20 +221,15 @@ export class StreamProducer<Value> implements Producer<Value> {
     });
   }
 
+  /** Keys move when partitions are added, so a batch waits until those that were placed among fewer are answered. */
   #sendDue(): void {
-    if (this.#stream.isUp)
-      for (const queue of this.#queues.values())
-        queue.sendDue(this.#brokerTimeMs, this.#write, this.#beforeRepartition);
-  }
-
-  /** Keys move to other partitions, and must not overtake their earlier messages. */
-  async #pauseForRepartition(): Promise<void> {
-    for (const queue of this.#queues.values()) queue.seal();
-    const earlier = (this.#beforeRepartition = new Set([...this.#queues.values()].flatMap((queue) => queue.batches)));
-    await Promise.all([...earlier].map((batch) => batch.flushed()));
-    await sleep(Math.min(REPARTITION_PAUSE_MS, this.#sendTimeoutMs / 2));
-    if (this.#beforeRepartition === earlier) this.#beforeRepartition = undefined;
-    this.#sendDue();
+    if (!this.#stream.isUp) return;
+    if (this.#earlierCount !== undefined) {
+      const counts = [...this.#queues.values()].map((queue) => queue.batches[0]?.placedAmong ?? this.partitions);
+      const lowest = Math.min(...counts);
+      this.#earlierCount = lowest < this.partitions ? lowest : undefined;
+    }
+    for (const queue of this.#queues.values()) queue.sendDue(this.#brokerTimeMs, this.#write, this.#earlierCount);
   }
 
   readonly #write = (batch: Batch): void => this.#stream.send({ batch });
@@ -244,7 +237,10 @@ export class StreamProducer<Value> implements Producer<Value> {
   #receive({ mark, station, receipt }: PublishResponse): void {
     this.#brokerTimeMs = Math.max(this.#brokerTimeMs, mark);
     if (station) {
-      if (station.partitions > this.partitions && this.#queues.size > 0) void this.#pauseForRepartition();
+      if (station.partitions > this.partitions) {
+        for (const queue of this.#queues.values()) queue.seal();
+        this.#earlierCount ??= this.partitions;
+      }
       this.partitions = station.partitions;
       this.#codec = new Codec(station.schema, this.#options.avro);
     }

@@ -189,7 +189,7 @@ export class Catalog implements Roster {
         this.#edit(commandInfo, (draft) => draft.create(change.name, change.settings));
         return true;
       case "updateStation":
-        this.#edit(commandInfo, (draft) => draft.update(this.station(change.name), change.settings, change.isTimed));
+        this.#edit(commandInfo, (draft) => draft.update(this.station(change.name), change.settings));
         return false;
       case "removeStation":
         this.#edit(commandInfo, (draft) => draft.remove(this.station(change.name)));

@@ -19,13 +19,7 @@ export type CatalogChange =
   /** A recovery has gone on without these members, so what they hold is no longer the cluster's history. */
   | { readonly op: "writeOff"; readonly members: readonly string[] }
   | { readonly op: "createStation"; readonly name: string; readonly settings: Partial<StationSettings> }
-  /** With `isTimed`, the partitions that it adds record when that was. */
-  | {
-      readonly op: "updateStation";
-      readonly name: string;
-      readonly settings: Partial<StationSettings>;
-      readonly isTimed?: true;
-    }
+  | { readonly op: "updateStation"; readonly name: string; readonly settings: Partial<StationSettings> }
   | { readonly op: "removeStation"; readonly name: string }
   /** Unless the station exists. The schema comes with it if there is none of that name. */
   | {

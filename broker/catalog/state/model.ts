@@ -39,8 +39,6 @@ export interface Placement {
   readonly generations: Readonly<Record<number, number>>;
   /** It was added to a station that may have had groups already, and takes those over before it serves consumers. */
   readonly added: boolean;
-  /** When that was. */
-  readonly addedAtMs?: number;
   /** The voters that it began with. */
   readonly founders: readonly string[];
 }

@@ -40,7 +40,7 @@ export class StationDraft {
     this.#put({ name, createdAtMs: this.#commandInfo.timeMs, settings, restoredFrom, placements: [] });
   }
 
-  update(station: Station, changes: Partial<StationSettings>, isTimed = false): void {
+  update(station: Station, changes: Partial<StationSettings>): void {
     const before = station.settings;
     const settings = { ...before, ...changes };
     if (settings.partitions < before.partitions) {
@@ -51,7 +51,7 @@ export class StationDraft {
       const problem = `The storage of station "${station.name}" cannot be changed.`;
       throw new BrokerError("Conflict", `${problem} Set storage to ${before.storage}, or make a new station.`);
     }
-    this.#put({ ...station, settings }, isTimed);
+    this.#put({ ...station, settings });
   }
 
   remove({ name }: Station): void {
@@ -72,7 +72,7 @@ export class StationDraft {
     this.stations.set(station.name, { ...station, placements: station.placements.map(release) });
   }
 
-  #put(station: Station, isTimed = false): void {
+  #put(station: Station): void {
     const { name, settings } = station;
     const forwardTo = settings.deadLetter.station;
     if (settings.schema !== "") this.#catalog.schema(settings.schema);
@@ -83,7 +83,7 @@ export class StationDraft {
       );
     }
     this.#checkSubjects(station);
-    this.stations.set(name, { ...station, placements: this.#place(station, isTimed) });
+    this.stations.set(name, { ...station, placements: this.#place(station) });
     if (forwardTo !== "" && !this.stations.has(forwardTo)) this.create(forwardTo, {});
   }
 
@@ -99,7 +99,7 @@ export class StationDraft {
     }
   }
 
-  #place({ name, settings, placements: before }: Station, isTimed: boolean): Placement[] {
+  #place({ name, settings, placements: before }: Station): Placement[] {
     const { members } = this.#catalog;
     const { partitions, replicas } = settings;
     const everyone = stayingBrokersOf(this.#catalog);
@@ -123,7 +123,6 @@ export class StationDraft {
         epoch: 0,
         generations: {},
         added: before.length > 0,
-        ...(isTimed && { addedAtMs: this.#commandInfo.timeMs }),
         founders,
       };
     };

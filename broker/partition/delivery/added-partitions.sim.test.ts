@@ -1,8 +1,7 @@
 import { expect, test } from "vitest";
 import { partitionOfKey } from "../../base/message/partition-key.ts";
-import { publish, unpack } from "../../simulation/client.ts";
+import { drain, publish, unpack } from "../../simulation/client.ts";
 import { GROUP, numbered, startScenario } from "../../simulation/scenario.ts";
-import { SKEW_MS_MAX } from "../../simulation/platform/world.ts";
 
 const KEYS = numbered(20).map((number) => `key-${number}`);
 
@@ -11,12 +10,14 @@ async function ordered(partitions) {
   await run(session.messages.setGroupPolicy("orders", GROUP.group, { orderBy: "key" }));
   const got = new Map(KEYS.map((key) => [key, []]));
   let round = 0;
+  let placedAmong = 0;
+  /** As a producer that restarts whenever its count changes. */
   async function sendRound(count) {
     round++;
-    await cluster.world.run(2 * SKEW_MS_MAX);
+    if (count !== placedAmong) await run(session.messages.beginPlacing("orders", (placedAmong = count)));
     for (const key of KEYS) {
       const target = { station: "orders", partition: partitionOfKey(key, count) };
-      await run(publish(session, target, [{ text: `${key} ${round}`, headers: { key } }]));
+      await run(publish(session, target, [{ text: `${key} ${round}`, headers: { key } }], count));
     }
   }
   async function work(partition, waitMs) {
@@ -77,4 +78,44 @@ test("a partition that waits for another says which", async () => {
     { state: "blocked", diagnosis: expect.stringContaining("earlier messages of partition 1") },
   ]);
   expect((await run(pulling)).count).toBe(0);
+});
+
+test("a producer that keeps the old count for long, and restarts while the group lags, keeps each key's order", async () => {
+  const { cluster, run, session, got, sendRound, work } = await ordered(2);
+  await sendRound(2);
+  await run(session.stations.update("orders", { partitions: 3 }));
+  await cluster.world.run(20_000);
+  await sendRound(2);
+  // Another producer begins in between, and every leader that knew of the first is replaced.
+  await run(session.messages.beginPlacing("orders", 3));
+  await sendRound(2);
+  for (const broker of [0, 2]) {
+    cluster.cutPower(broker);
+    await cluster.world.run(3000);
+    await cluster.startAll();
+  }
+  await sendRound(3);
+  for (let turns = 0; turns < 30; turns++) for (const partition of [3, 2, 1]) await work(partition, 0);
+  expect([...got.values()]).toEqual(KEYS.map(() => [1, 2, 3, 4]));
+});
+
+test("once the group has passed the change, neither a new producer nor a new leader makes partitions wait", async () => {
+  const { cluster, run, session, sendRound, work } = await ordered(1);
+  await sendRound(1);
+  await run(session.stations.update("orders", { partitions: 2 }));
+  await sendRound(2);
+  for (let turns = 0; turns < 5; turns++) for (const partition of [1, 2]) await work(partition, 0);
+  await sendRound(2);
+  await run(session.messages.beginPlacing("orders", 2));
+  await sendRound(2);
+  // Partition 1 is now as far behind as it can be.
+  await run(session.messages.resetGroup("orders", GROUP.group, { sequence: 1 }, 1));
+  const { leader } = (await run(session.stations.partitions("orders")))[1];
+  cluster.cutPower(leader);
+  await cluster.world.run(3000);
+  await cluster.startAll();
+  const other = await cluster.login(1);
+  const inSecond = KEYS.filter((key) => partitionOfKey(key, 2) === 2).length;
+  const second = { ...GROUP, partition: 2 };
+  expect(await run(drain(other, second))).toHaveLength(2 * inSecond);
 });

@@ -302,7 +302,7 @@ export class Dispatcher {
       const span = next && this.#reader.find(next.sequence);
       if (!next || !span) break;
       const { sequence } = next;
-      if (sequence > this.#schedule.deliveredThrough && !this.#barrier.allows(span.timeMs)) break;
+      if (sequence > this.#schedule.deliveredThrough && !this.#barrier.allows(sequence)) break;
       const atHand = Math.min(span.count, next.end - sequence);
       const setAside = this.#deliveryFilter.setAside(span, sequence, atHand, wallMs);
       setAsideTotal += setAside;

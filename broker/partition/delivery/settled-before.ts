@@ -1,18 +1,19 @@
-import { Dispatcher } from "./dispatcher.ts";
-import type { LedPartition } from "../term/led-partition.ts";
-import { MessageTimes } from "../read/message-times.ts";
+import { commit, confirm, type LedPartition } from "../term/led-partition.ts";
+import type { Dispatcher } from "./dispatcher.ts";
 
-/** The group has settled every message in this partition that was stored before the result, but for scheduled ones. */
-export async function settledBeforeMs(
+/** Whether the group has settled every message before this sequence for good, but for scheduled ones. */
+export async function hasSettledBefore(
   led: LedPartition,
   dispatcher: Dispatcher | undefined,
-  times: MessageTimes,
-): Promise<number> {
-  const { platform, state, replica } = led;
+  end: number,
+): Promise<boolean> {
+  await confirm(led);
   // Without the group, this partition has nothing to wait for.
-  const sequence = dispatcher?.watch.firstOwed ?? Infinity;
-  if (sequence < state.contents.nextSequence) return (await times.of(sequence)).storedAtMs;
-  // A message that is on its way to the log has its time already.
-  const [proposed] = dispatcher ? (replica.log.cached("sequence", state.contents.nextSequence, 0) ?? []) : [];
-  return proposed?.timeMs ?? Math.floor(platform.clock.now());
+  if (!dispatcher || dispatcher.group.firstUnsettled >= end) return true;
+  if (dispatcher.watch.firstOwed < end) return false;
+  // An acknowledgement that is only proposed could be lost in a failover. This commits after all of them.
+  const { name: group, id } = dispatcher.group;
+  dispatcher.recordDeliveries();
+  await commit(led, { op: "settle", group, id, acks: [], delays: [] });
+  return true;
 }

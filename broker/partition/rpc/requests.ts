@@ -74,9 +74,14 @@ export interface BucketDeletions extends Pick<TieringReport, "reason" | "problem
   readonly sweptBefore: number;
 }
 
+export interface Placed {
+  /** The fewest partitions among which a producer of these messages chose. Undefined where none goes by a count. */
+  readonly placedAmong?: number | undefined;
+}
+
 export interface PartitionRequests {
   /** The records travel beside the request. */
-  publish: { request: ArrivingBatch; reply: BatchReceipt };
+  publish: { request: ArrivingBatch & Placed; reply: BatchReceipt };
   /** Removes the messages before a sequence. */
   purge: { request: { before: number }; reply: number };
   bucketDeletions: { request: object; reply: BucketDeletions };
@@ -97,8 +102,11 @@ export interface PartitionRequests {
   removeGroup: { request: OfGroup & { revision?: number | undefined }; reply: null };
   /** Makes one message a dead letter of the group. */
   skip: { request: OfGroup & { sequence: number; reason: string }; reply: null };
-  /** Answers with a time: the group has settled every message here that was stored before it, but for scheduled ones. */
-  settledBefore: { request: { group: string }; reply: number };
+  /** Whether the group has settled every message before this sequence, but for scheduled ones. */
+  hasSettledBefore: { request: { group: string; end: number }; reply: boolean };
+  /** Every message from `from` on was placed among at least so many partitions. `isOrdered`: a group has an order by key. */
+  placedFrom: { request: { partitions: number }; reply: { from: number; isOrdered: boolean } };
+  addBarrier: { request: { ends: readonly number[] }; reply: null };
   groupInfo: {
     request: { group: string };
     reply: { info: GroupInfo; id: number; revision: number; madeBySdk: boolean };

@@ -6,6 +6,7 @@ import type { TierRef } from "../../base/tier-ref.ts";
 import type { GroupSettings, SequenceValue } from "./group.ts";
 import type { GroupPolicy } from "./policy.ts";
 import type { Range } from "./range-set.ts";
+import type { RepartitionCommand } from "./repartitions.ts";
 import type { Upload } from "./tier-state.ts";
 
 /** Where a new group begins: at a sequence, or with the last so many messages. */
@@ -107,7 +108,7 @@ export interface FormatCommand {
   readonly version: number;
 }
 
-export type PartitionCommand = FormatCommand | GroupCommand | RetentionCommand | TierCommand | DeadLetterCommand;
+export type PartitionCommand = FormatCommand | GroupCommand | RepartitionCommand | RetentionCommand | TierCommand | DeadLetterCommand;
 
 /** What the log knows of the entry that is being applied. */
 export interface EntryInfo {

@@ -12,3 +12,4 @@ export { planRetention, type RetentionStep } from "./retention.ts";
 export { type Run, Schedule } from "./schedule.ts";
 export { isUploadDue, pendingUpload } from "./tier-rules.ts";
 export type { Upload } from "./tier-state.ts";
+export type { Barrier } from "./repartitions.ts";

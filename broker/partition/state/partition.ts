@@ -10,6 +10,7 @@ import { PartitionContents, type ContentsSnapshot } from "./contents.ts";
 import { IdWindow, type RememberedId } from "./id-window.ts";
 import { applyDeadLetterCommand, type TrailingRecords, locate, removeGroupFrom } from "./dead-letter-rules.ts";
 import { keysIn, type Range, RangeSet } from "./range-set.ts";
+import { Repartitions, type RepartitionsSnapshot } from "./repartitions.ts";
 import { Sessions, type SessionsSnapshot } from "./sessions.ts";
 import { applyTierCommand } from "./tier-rules.ts";
 
@@ -26,6 +27,7 @@ export interface PartitionSnapshot {
   readonly clientSessions?: ClientSessionsSnapshot;
   readonly ids: readonly RememberedId[];
   readonly formatVersion?: number;
+  readonly repartitions?: RepartitionsSnapshot;
 }
 
 export class Partition {
@@ -34,6 +36,7 @@ export class Partition {
   contents = new PartitionContents();
   groups = new Map<string, Group>();
   hasInherited = false;
+  repartitions = new Repartitions();
   deadLetters = new DeadLetterStore();
   sessions = new Sessions();
   ids = new IdWindow();
@@ -115,6 +118,10 @@ export class Partition {
         return this.#expire([[0, command.before]]);
       case "expireAcknowledged":
         return this.#expire(this.acknowledgedByAll(command.before));
+      case "placedAmong":
+      case "addBarrier":
+      case "passBarrier":
+        return this.repartitions.apply(command, entry.sequence, this.groups.values());
       case "upload":
       case "tiered":
       case "folded":
@@ -141,10 +148,12 @@ export class Partition {
   }
 
   snapshot(): PartitionSnapshot {
+    const repartitions = this.repartitions.snapshot();
     return {
       holdings: this.contents.snapshot(),
       groups: [...this.groups.values()].map((group) => group.snapshot()),
       hasInherited: this.hasInherited,
+      ...(repartitions && { repartitions }),
       letters: this.deadLetters.snapshot(),
       sessions: this.sessions.snapshot(),
       clientSessions: this.sessions.clients.snapshot(),
@@ -158,6 +167,7 @@ export class Partition {
     this.contents = new PartitionContents(snapshot.holdings);
     this.groups = new Map(snapshot.groups.map((group) => [group.name, new Group(group)]));
     this.hasInherited = snapshot.hasInherited;
+    this.repartitions = new Repartitions(snapshot.repartitions);
     this.deadLetters = new DeadLetterStore(snapshot.letters);
     this.sessions = new Sessions(snapshot.sessions, snapshot.clientSessions);
     this.ids = new IdWindow(snapshot.ids);

@@ -10,6 +10,8 @@ export class RecordWriter {
   hasIds = false;
   hasExpectations = false;
   hasTimings = false;
+  /** As in a request to publish. */
+  placedAmong: number | undefined;
   #target: Words;
   #source = NO_WORDS;
   #attributes = NO_WORDS;

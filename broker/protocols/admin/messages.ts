@@ -26,7 +26,10 @@ function blockOf(username: string, headers: readonly HeaderField[]): Buffer {
 }
 
 async function partitionFor(session: Session, station: string, key: Buffer | undefined): Promise<number> {
-  return key === undefined ? 1 : partitionOfKey(key, (await session.stations.get(station)).settings.partitions);
+  if (key === undefined) return 1;
+  const { partitions } = (await session.stations.get(station)).settings;
+  await session.messages.beginPlacing(station, partitions);
+  return partitionOfKey(key, partitions);
 }
 
 export const messageHandlers = {

@@ -13,7 +13,7 @@ import { parseConsumerCreation, parseConsumerDestruction, parseStationCreation }
 
 interface Operation {
   /** Resolves with the keys of a JSON answer, or with nothing for an empty one. */
-  run(session: Session, body: string): Promise<object | void>;
+  run(session: Session, body: string, context: JetStreamContext): Promise<object | void>;
   /** Whether the SDK that sent this body wants an error as JSON. Otherwise it is plain text. */
   wantsJsonError?(body: string): boolean;
 }
@@ -23,6 +23,9 @@ interface Request {
   readonly reply: string | undefined;
   readonly body: string;
 }
+
+/** To forget a count is safe: it only makes later producers add barriers. */
+const TOLD_STATIONS_MAX = 4096;
 
 const stationShape = z.object({ station_name: z.string() });
 const producerShape = stationShape.extend({ name: z.string().catch(""), connection_id: z.string().max(128).catch("") });
@@ -63,10 +66,11 @@ export function control(context: JetStreamContext, frame: Publish): void {
   else connection.writer.forbid(subject, "clients cannot publish to this subject");
 }
 
-async function serve({ connection, session }: JetStreamContext, operation: Operation, request: Request): Promise<void> {
+async function serve(context: JetStreamContext, operation: Operation, request: Request): Promise<void> {
+  const { connection, session } = context;
   const { subject, reply, body } = request;
   try {
-    const result = await operation.run(session, body);
+    const result = await operation.run(session, body, context);
     connection.writer.send(reply, result === undefined ? "" : JSON.stringify({ error: "", ...result }));
   } catch (thrown) {
     const { code, message } = failureOf(connection, thrown);
@@ -102,11 +106,14 @@ async function unlessStationIsGone(removal: Promise<unknown>): Promise<void> {
   }
 }
 
-async function createProducer(session: Session, body: string): Promise<object> {
+async function createProducer(session: Session, body: string, { toldPartitions }: JetStreamContext): Promise<object> {
   const { station_name, name, connection_id: connectionId } = parseBody(producerShape, body);
   const station = await session.stations.ensureOnFirstUse(station_name);
-  // Opening a producer checks the right to write, so that a user without it hears now and not at its first message.
-  await session.messages.producer({ station: station.name, partition: 1 }, { stored() {}, refused() {} });
+  // This checks the right to write too, so that a user without it hears now and not at its first message.
+  await session.messages.beginPlacing(station.name, station.settings.partitions);
+  if (toldPartitions && toldPartitions.size >= TOLD_STATIONS_MAX) toldPartitions.clear();
+  // An earlier producer of this connection may go on with the count that it was told.
+  if (!toldPartitions?.has(station.name)) toldPartitions?.set(station.name, station.settings.partitions);
   session.messages.nameProducer(station.name, { name, connectionId }, true);
   return {
     ...(await describe(session, station)),

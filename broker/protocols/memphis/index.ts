@@ -42,7 +42,7 @@ class MemphisClient implements Handler {
 
   constructor(connection: Connection, connectOptions: ConnectOptions, { session, connectionId }: Login) {
     const naming = memphisNaming(session.stations);
-    this.#context = { connection, session, naming };
+    this.#context = { connection, session, naming, toldPartitions: connectionId === undefined ? undefined : new Map() };
     this.#core = new Core(connection, session, connectOptions, (subject, isPattern) =>
       stationOfSubject(naming, subject, isPattern),
     );

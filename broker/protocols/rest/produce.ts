@@ -101,7 +101,10 @@ function choiceOf(request: Request): PartitionChoice {
 
 function produce(caller: Caller, request: Request, headers: MessageHeaders, messages: Message[]): Promise<Outcome> {
   const choice = choiceOf(request);
-  return caller.stations.use(request.params.station, async ({ name: station, roundRobin }) => {
+  return caller.stations.use(request.params.station, async (known) => {
+    const { name: station, roundRobin } = known;
+    if (!known.hasBegunPlacing) await caller.session.messages.beginPlacing(station, roundRobin.partitions);
+    known.hasBegunPlacing = true;
     const outcome = new Outcome();
     const chosen = choice(roundRobin.partitions);
     // Each partition remembers its own ids, so a repeat must go where the first went.
@@ -111,7 +114,7 @@ function produce(caller: Caller, request: Request, headers: MessageHeaders, mess
     });
     const producers = new Map<number, Producer<number>>();
     for (const partition of new Set(partitions)) {
-      producers.set(partition, await caller.session.messages.producer({ station, partition }, outcome));
+      producers.set(partition, await caller.session.messages.producer({ station, partition }, outcome, roundRobin.partitions));
     }
     for (const [place, { payload, id }] of messages.entries()) {
       const partition = partitions[place] ?? 0;

@@ -36,4 +36,6 @@ export interface JetStreamContext {
   readonly connection: Connection;
   readonly session: Session;
   readonly naming: Naming;
+  /** For a Memphis SDK: by station, the number of partitions that it was told over this connection, and goes on using. */
+  readonly toldPartitions?: Map<string, number> | undefined;
 }

@@ -116,8 +116,11 @@ export class Publishes {
   }
 
   #openProducer(stream: Stream, subject: string): Promise<Producer<number>> {
-    const { connection, session } = this.#context;
-    return session.messages.producer(stream.partition, new PubAcks(connection.writer, this.#slots, stream, subject));
+    const { connection, session, toldPartitions } = this.#context;
+    const receipts = new PubAcks(connection.writer, this.#slots, stream, subject);
+    // An SDK that has reconnected does not ask again, so its count is not known.
+    const placedAmong = toldPartitions && (toldPartitions.get(stream.partition.station) ?? 0);
+    return session.messages.producer(stream.partition, receipts, placedAmong);
   }
 
   #forget(station: string): void {
