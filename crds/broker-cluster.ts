@@ -3,6 +3,7 @@ import { secretKey, wholeSecret } from "./cluster-fields.ts";
 import { networkFields } from "./cluster-network.ts";
 import { podFields } from "./cluster-pods.ts";
 import { clusterName, commonStatus, conditionColumn, objectName, type KindDefinition } from "./kind.ts";
+import { secretStatusFields } from "./secret-references.ts";
 import { REPLICA_COUNTS } from "../model/settings/index.ts";
 import { size } from "./units.ts";
 
@@ -82,10 +83,20 @@ export const BROKER_CLUSTER: KindDefinition<BrokerClusterSpec> = {
   name: clusterName,
   spec: spec.prefault({}),
   status: commonStatus.extend({
+    ...secretStatusFields,
     readyReplicas: z.int().optional().describe("The number of brokers that are ready."),
     host: z.string().optional().describe("The name that applications connect to."),
     rootSecret: z.string().optional().describe("The Secret with the root user's host, port, username and password."),
   }),
+  secretsIn: (given) => [
+    given.objectStore?.credentialsSecret?.name,
+    given.connectionTokenSecret?.name,
+    given.rootPasswordSecret?.name,
+    given.clusterSecret?.name,
+    given.slackWebhookSecret?.name,
+    given.tls?.secretName,
+    given.tls?.clientCaSecret?.name,
+  ],
   columns: [
     { name: "Brokers", type: "integer", jsonPath: ".spec.replicas" },
     { name: "Serving", type: "integer", jsonPath: ".status.readyReplicas" },

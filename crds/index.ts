@@ -9,6 +9,7 @@ export type { BrokerClusterSpec } from "./broker-cluster.ts";
 export { customResourceDefinition } from "./definition.ts";
 export { API_VERSION, GROUP, nameInBroker, type Condition, type Identity, type KindDefinition } from "./kind.ts";
 export type { SchemaSpec } from "./schema.ts";
+export { SECRET_FOR_LABEL } from "./secret-references.ts";
 export { settingsOfSpec } from "./settings.ts";
 export type { StationSpec } from "./station.ts";
 export { durationMs, quantityValue, type Quantity } from "./units.ts";

@@ -35,6 +35,8 @@ export interface KindDefinition<Spec = unknown> {
   readonly status: z.ZodType;
   readonly columns: readonly PrinterColumn[];
   readonly rules?: readonly Rule<Spec>[];
+  /** The names of the Secrets that need the label of secret-references.ts. */
+  secretsIn?(this: void, spec: Spec): (string | undefined)[];
 }
 
 export function objectName(lengthMax: number): z.ZodString {

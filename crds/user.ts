@@ -14,6 +14,7 @@ import {
   secretName,
   type KindDefinition,
 } from "./kind.ts";
+import { secretStatusFields } from "./secret-references.ts";
 
 const USER_NAME_LENGTH_MAX = 60;
 
@@ -60,8 +61,10 @@ export const USER: KindDefinition<UserSpec> = {
   name: objectName(USER_NAME_LENGTH_MAX),
   spec: spec.prefault({}),
   status: contentStatus.extend({
+    ...secretStatusFields,
     secret: z.string().optional().describe("The Secret with its host, port, username and password."),
   }),
+  secretsIn: ({ passwordSecret }) => [passwordSecret?.name],
   rules: [
     {
       field: "name",

@@ -21,6 +21,7 @@ import {
   secretName,
   type KindDefinition,
 } from "./kind.ts";
+import { secretStatusFields } from "./secret-references.ts";
 import { headerName, specFields } from "./settings.ts";
 import { duration } from "./units.ts";
 
@@ -80,10 +81,12 @@ export const WEBHOOK: KindDefinition<WebhookSpec> = {
   name: objectName(NAME_LENGTH_MAX),
   spec,
   status: contentStatus.extend({
+    ...secretStatusFields,
     station: z.string().optional().describe("The station that the broker sends."),
     endpoint: z.string().optional().describe("Its URL without the path and the query."),
     secret: z.string().optional().describe("The Secret with which the endpoint can verify the requests."),
   }),
+  secretsIn: ({ urlSecret, signingSecret }) => [urlSecret?.name, signingSecret?.name],
   rules: [
     {
       field: "url",

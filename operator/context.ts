@@ -4,6 +4,7 @@ import type { Logger } from "pino";
 import { z } from "zod";
 import type { AdminClient, ConnectionOptions } from "../client/index.ts";
 import { recordEvent, transitionOf } from "./events.ts";
+import { exemptSecretsOf } from "./given-secrets.ts";
 import { hasStatus, type KubernetesApi } from "./kubernetes/api.ts";
 import type { Store } from "./kubernetes/informer.ts";
 import type { CustomResource, CustomType, KubeObject, Secret, StatefulSet } from "./kubernetes/resources.ts";
@@ -51,7 +52,8 @@ export async function report(
   resource: CustomResource,
   seen: Report,
 ): Promise<void> {
-  const status = planStatus(resource, seen, new Date());
+  const fields = { ...seen.fields, exemptSecrets: exemptSecretsOf(type, resource) };
+  const status = planStatus(resource, { ...seen, fields }, new Date());
   if (status === undefined) return;
   try {
     await context.api.applyStatus(type, resource, status);

@@ -42,7 +42,7 @@ export async function helmRelease(action: "install" | "upgrade"): Promise<void> 
 }
 
 export async function startS3(): Promise<void> {
-  await apply(secret("s3", S3_KEYS), {
+  await apply(secret("s3", S3_KEYS, "BrokerCluster"), {
     apiVersion: "v1",
     kind: "Service",
     metadata: { name: "s3" },

@@ -53,8 +53,9 @@ export function resource(kind: string, name: string, spec: object = {}) {
   return { apiVersion: "railhead.dev/v1", kind, metadata: { name }, spec };
 }
 
-export function secret(name: string, stringData: Record<string, string>) {
-  return { apiVersion: "v1", kind: "Secret", metadata: { name }, stringData };
+export function secret(name: string, stringData: Record<string, string>, forKind?: string) {
+  const labels = forKind && { "railhead.dev/secret-for": forKind };
+  return { apiVersion: "v1", kind: "Secret", metadata: { name, labels }, stringData };
 }
 
 export const patch = (target: string, spec: object) =>

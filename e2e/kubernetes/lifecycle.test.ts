@@ -67,7 +67,7 @@ test("a cluster waits for the Secret with its connection token, and then takes t
   await apply(resource("BrokerCluster", "tokens", spec));
   try {
     await notReady("brokercluster/tokens", "TokenNotFound");
-    await apply(secret("memphis-token", { token: "The-token-1" }));
+    await apply(secret("memphis-token", { token: "The-token-1" }, "BrokerCluster"));
     await ready("brokercluster/tokens");
     const loginWith = (connectionToken: string) =>
       application("root", "login", { host: "tokens", password: "", connectionToken });

@@ -156,7 +156,7 @@ describe("in a second namespace", () => {
   });
 
   test("a resource finds neither the cluster nor a Secret of the first", async () => {
-    await apply(secret("private", { password: "Not-for-the-tenant-1" }));
+    await apply(secret("private", { password: "Not-for-the-tenant-1" }, "User"));
     await applyInTenant(resource("User", "curious", { cluster: "main", passwordSecret: { name: "private" } }));
     await reasonBecomes("user/curious", "ClusterNotFound");
     await applyInTenant(cluster);

@@ -247,11 +247,13 @@ test("a User follows its password Secret, and deletions while the operator is aw
   await apply(resource("User", "shipping", { passwordSecret: { name: "shipping-password", key: "password" } }));
   await notReady("user/shipping", "PasswordNotFound");
   await apply(secret("shipping-password", { password: "The-first-password-1" }));
+  await notReady("user/shipping", "SecretNotAllowed");
+  await apply(secret("shipping-password", { password: "The-first-password-1" }, "User"));
   await ready("user/shipping");
   expect(await admin("users", "get", "shipping")).toMatchObject({ permissions: { read: [], write: [] } });
   expect(await secretValue("shipping-connection", "password")).toBe("The-first-password-1");
 
-  await apply(secret("shipping-password", { password: "The-other-password-2" }));
+  await apply(secret("shipping-password", { password: "The-other-password-2" }, "User"));
   await waitFor("the new password to work", () => login("shipping", "The-other-password-2"), SLOW);
   await expect(login("shipping", "The-first-password-1")).rejects.toThrow(/authoriz/i);
 

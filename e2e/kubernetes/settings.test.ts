@@ -122,7 +122,7 @@ test("a cluster takes its user's certificate, client authority and root password
   await notReady(small.target, "CertificateNotFound");
 
   for (const password of ["The-first-password-1", "The-other-password-2"]) {
-    await apply(secret(from.name, { ...mine, password }));
+    await apply(secret(from.name, { ...mine, password }, "BrokerCluster"));
     await eventually("the password", async () => expect(await listStations({ tls: client, password })).not.toEqual([]));
     await ready(small.target);
     await expect(listStations({ tls: { ca: client.ca }, password })).rejects.toThrow("client certificate");

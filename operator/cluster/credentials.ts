@@ -23,7 +23,7 @@ import {
 export interface SecretSources {
   /** One that the operator made for this cluster. */
   own(name: string): Promise<Secret | undefined>;
-  /** Any in the cluster's namespace. */
+  /** One in the cluster's namespace. Fails if that is not meant for a BrokerCluster. */
   given(name: string): Promise<Secret | undefined>;
   /** Whether any broker has a pod, and so may hold the cluster secret. */
   readonly hasPods: boolean;

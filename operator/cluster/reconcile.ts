@@ -4,6 +4,7 @@ import { RailheadError } from "../../client/index.ts";
 import type { BrokerClusterSpec } from "../../crds/index.ts";
 import { logFields, report, specOf, type Context } from "../context.ts";
 import { recordEvent } from "../events.ts";
+import { readGivenSecret } from "../given-secrets.ts";
 import { KubernetesError, type MergePatch } from "../kubernetes/api.ts";
 import { labelSelector, OwnedObjects, unwatched, type DesiredObject } from "../kubernetes/owned-objects.ts";
 import * as kinds from "../kubernetes/resources.ts";
@@ -99,7 +100,7 @@ class ClusterReconciler {
     const { namespace } = this.#cluster.metadata;
     const sources = {
       own: (name: string) => this.#owned.observe(stores.secrets, name),
-      given: (name: string) => api.get(kinds.SECRETS, { namespace, name }),
+      given: (name: string) => readGivenSecret(api, kinds.BROKER_CLUSTERS, this.#cluster, name),
       hasPods: this.#objects.some(({ pod }) => pod !== undefined),
       isMounted: (name: string) => this.#objects.some(({ pod }) => pod && kinds.projectsSecret(pod, name)),
     };

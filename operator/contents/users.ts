@@ -6,8 +6,9 @@ import type { LiveCatalog, Outcome } from "../catalog/index.ts";
 import { clusterNames } from "../cluster/names.ts";
 import { CA_KEY, connectionSecret, PASSWORD_KEY } from "../cluster/secrets.ts";
 import type { Context } from "../context.ts";
+import { readGivenSecret } from "../given-secrets.ts";
 import { OwnedObjects } from "../kubernetes/owned-objects.ts";
-import { SECRETS, secretValue, USERS, type CustomResource } from "../kubernetes/resources.ts";
+import { secretValue, USERS, type CustomResource } from "../kubernetes/resources.ts";
 import { generatePassword } from "../password.ts";
 import { BlockedError } from "../condition.ts";
 
@@ -48,7 +49,7 @@ async function passwordOf(
     return secretValue(secret, PASSWORD_KEY) ?? generatePassword();
   }
   const { name, key } = spec.passwordSecret;
-  const password = secretValue(await context.api.get(SECRETS, { namespace: user.metadata.namespace, name }), key);
+  const password = secretValue(await readGivenSecret(context.api, USERS, user, name), key);
   if (password !== undefined) return password;
   const remedy = "Make it, or leave out spec.passwordSecret to have a password generated.";
   throw new BlockedError(

@@ -6,7 +6,7 @@ import { secretData } from "../kubernetes/resources.ts";
 import { secretsOf } from "./webhooks.ts";
 
 const specOf = (more = {}) => WEBHOOK.spec.parse({ station: "orders", url: "https://shop.test", ...more });
-const resource = (name) => ({ metadata: { name, namespace: "shop", uid: name } });
+const resource = (name) => ({ metadata: { name, namespace: "shop", uid: name, generation: 1 }, spec: {}, status: {} });
 
 function namespaceWith(secrets = {}) {
   const api = {
@@ -40,7 +40,10 @@ test("a generated secret is kept in a Secret, and made anew only once that is go
 test("only a Secret that is labelled for it is sent in a header", async () => {
   const { read } = namespaceWith({
     "main-root": secret({ password: "p" }),
-    token: secret({ value: "Bearer t", url: "https://shop.test/t" }, { "railhead.dev/webhook-header": "true" }),
+    token: secret(
+      { value: "Bearer t", url: "https://shop.test/t" },
+      { "railhead.dev/webhook-header": "true", "railhead.dev/secret-for": "Webhook" },
+    ),
   });
   const sending = (name, key) =>
     read({ urlSecret: { name: "token" }, headers: [{ name: "A", valueSecret: { name, key } }] });
@@ -50,4 +53,11 @@ test("only a Secret that is labelled for it is sent in a header", async () => {
   });
   await expect(sending("main-root", "password")).rejects.toMatchObject({ condition: { reason: "SecretNotSendable" } });
   await expect(sending("token", "other")).rejects.toMatchObject({ condition: { reason: "SecretNotFound" } });
+});
+
+test.each(["urlSecret", "signingSecret"])("%s takes no Secret that is meant for something else", async (field) => {
+  const { read } = namespaceWith({ other: secret({ url: "https://chat.test/token", secret: "s" }) });
+  await expect(read({ [field]: { name: "other" } })).rejects.toMatchObject({
+    condition: { reason: "SecretNotAllowed" },
+  });
 });

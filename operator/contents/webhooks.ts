@@ -6,6 +6,7 @@ import { applyWebhook, webhookRequest, type WebhookSecrets } from "../catalog/in
 import { clusterNames } from "../cluster/names.ts";
 import { specOf, type Context } from "../context.ts";
 import { recordEvent } from "../events.ts";
+import { readGivenSecret } from "../given-secrets.ts";
 import { OwnedObjects } from "../kubernetes/owned-objects.ts";
 import { SECRETS, secretData, secretValue, WEBHOOKS, type CustomResource } from "../kubernetes/resources.ts";
 import { BlockedError, conditionFalse, conditionTrue, conditionUnknown, type ConditionState } from "../condition.ts";
@@ -47,7 +48,9 @@ export async function secretsOf(
   spec: WebhookSpec,
 ): Promise<WebhookSecrets> {
   async function read({ name, key }: { name: string; key: string }, isSent = false): Promise<string> {
-    const secret = await api.get(SECRETS, { namespace: webhook.metadata.namespace, name });
+    const secret = await (isSent
+      ? api.get(SECRETS, { namespace: webhook.metadata.namespace, name })
+      : readGivenSecret(api, WEBHOOKS, webhook, name));
     // Or whoever may make a Webhook could have any Secret of the namespace sent to a host of their own.
     if (secret && isSent && secret.metadata.labels[SENDABLE_LABEL] !== "true") {
       const remedy = `If it is meant for that: kubectl label secret ${name} ${SENDABLE_LABEL}=true`;

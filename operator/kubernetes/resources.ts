@@ -129,6 +129,8 @@ const customResource = kubeObject.extend({
   status: z
     .looseObject({
       cluster: z.string().optional(),
+      observedGeneration: z.number().optional(),
+      exemptSecrets: z.array(z.string()).optional(),
       conditions: z
         .array(z.looseObject({ type: z.string(), status: z.string(), lastTransitionTime: z.string() }))
         .default([]),
@@ -137,12 +139,11 @@ const customResource = kubeObject.extend({
 });
 export type CustomResource = z.output<typeof customResource>;
 
-export interface CustomType<Spec = unknown> extends ResourceType<CustomResource> {
-  readonly spec: z.ZodType<Spec>;
-}
+export interface CustomType<Spec = unknown>
+  extends ResourceType<CustomResource>, Pick<KindDefinition<Spec>, "spec" | "secretsIn"> {}
 
-function customType<Spec>({ kind, plural, spec }: KindDefinition<Spec>): CustomType<Spec> {
-  return { apiVersion: API_VERSION, kind, plural, spec, shape: customResource };
+function customType<Spec>({ kind, plural, spec, secretsIn }: KindDefinition<Spec>): CustomType<Spec> {
+  return { apiVersion: API_VERSION, kind, plural, spec, secretsIn, shape: customResource };
 }
 
 export const BROKER_CLUSTERS = customType(BROKER_CLUSTER);

@@ -9,7 +9,7 @@ export interface Report {
   /** One that is undefined is taken away. */
   readonly conditions: { readonly Ready: ConditionState } & Readonly<Record<string, ConditionState | undefined>>;
   /** The other fields of the status. */
-  readonly fields?: Readonly<Record<string, string | number | undefined>>;
+  readonly fields?: Readonly<Record<string, string | number | readonly string[] | undefined>>;
 }
 
 /** The status to write, or undefined if the resource has it already. */

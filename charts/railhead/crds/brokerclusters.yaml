@@ -510,6 +510,11 @@ spec:
                       - message
                       - observedGeneration
                       - lastTransitionTime
+                exemptSecrets:
+                  description: The Secrets that it named before the label railhead.dev/secret-for was needed, and may go on using without.
+                  type: array
+                  items:
+                    type: string
                 readyReplicas:
                   description: The number of brokers that are ready.
                   type: integer

@@ -194,6 +194,11 @@ spec:
                 cluster:
                   description: The BrokerCluster that holds it.
                   type: string
+                exemptSecrets:
+                  description: The Secrets that it named before the label railhead.dev/secret-for was needed, and may go on using without.
+                  type: array
+                  items:
+                    type: string
                 secret:
                   description: The Secret with its host, port, username and password.
                   type: string

@@ -337,6 +337,11 @@ spec:
                 cluster:
                   description: The BrokerCluster that holds it.
                   type: string
+                exemptSecrets:
+                  description: The Secrets that it named before the label railhead.dev/secret-for was needed, and may go on using without.
+                  type: array
+                  items:
+                    type: string
                 station:
                   description: The station that the broker sends.
                   type: string

@@ -28,7 +28,7 @@ async function readyCount(): Promise<number> {
 }
 
 test(`${STATIONS} Stations`, async () => {
-  const setPassword = (password: string) => apply(secret("bench", { password }));
+  const setPassword = (password: string) => apply(secret("bench", { password }, "User"));
   await setPassword("Password-0");
   await apply(resource("User", "bench", { passwordSecret: { name: "bench" } }));
   await ready("user/bench");

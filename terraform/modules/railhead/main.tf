@@ -94,6 +94,7 @@ resource "kubernetes_secret_v1" "bucket" {
   metadata {
     name      = "railhead-bucket"
     namespace = helm_release.namespace.namespace
+    labels    = { "railhead.dev/secret-for" = "BrokerCluster" }
   }
 
   data = {
