@@ -1,3 +1,5 @@
+import { once } from "node:events";
+import { request as post } from "node:http";
 import { beforeAll, expect, test } from "vitest";
 import { sharedCluster } from "../support/fixtures.ts";
 import { connectMemphis, fetchExactly, followerOf, NO_REDELIVERY, produceAll, rootOf } from "../support/memphis.ts";
@@ -15,12 +17,16 @@ beforeAll(async () => {
 const numbered = (count: number) => Array.from({ length: count }, (_, n) => ({ n }));
 const groupsOf = async (station: string) =>
   (await cluster().admin().stations.partitions(station)).flatMap(({ groups }) => groups);
+const ackedThrough = (station: string, group: string, sequence: number) =>
+  waitFor("the acknowledgements", async () => {
+    return (await groupsOf(station)).some(({ name, ackFloor }) => name === group && ackFloor === sequence);
+  });
 const waitingPulls = (station: string, count: number) =>
   waitFor(`${count} waiting pulls`, async () => {
     return (await groupsOf(station)).reduce((sum, group) => sum + group.waitingPulls, 0) === count;
   });
 
-test("the compatible call has acknowledged what it answers with, for each group apart", async () => {
+test("the compatible call acknowledges what it answers with, for each group apart", async () => {
   const memphis = await connectMemphis(cluster().broker(1), rootOf(cluster()));
   const texts = numbered(12).map(({ n }) => `é${n}`);
   await produceAll(await memphis.producer({ stationName: "plain", producerName: "p" }), texts);
@@ -28,11 +34,27 @@ test("the compatible call has acknowledged what it answers with, for each group 
   expect(await client.consume("plain", { batch_size: 0 })).toEqual(
     texts.slice(0, 10).map((message) => ({ message, headers: {} })),
   );
+  await ackedThrough("plain", "rest-gateway", 10);
   expect(await groupsOf("plain")).toMatchObject([{ name: "rest-gateway", ackFloor: 10, ackWaitMs: 10_000 }]);
   expect(await client.consume("plain")).toHaveLength(2);
   expect(await client.consume("plain", { batch_max_wait_time_ms: 50 })).toEqual([]);
   expect(await client.consume("plain", { consumer_group: "Audit", batch_size: 100 })).toHaveLength(12);
-  expect(await groupsOf("plain")).toContainEqual(expect.objectContaining({ name: "audit-rest-gateway", ackFloor: 12 }));
+  await ackedThrough("plain", "audit-rest-gateway", 12);
+});
+
+test("the compatible call gives the messages of an answer that broke off to the next, with their exact bytes", async () => {
+  const bytes = Buffer.alloc(1_000_000, 0xff);
+  succeeded(await root.produce("broken", bytes, "", { "content-type": "application/octet-stream" }));
+  const request = post(`http://${root.broker.host}:${root.broker.ports.rest}/stations/broken/consume/batch`, {
+    method: "POST",
+    headers: { authorization: `Bearer ${root.token}` },
+  });
+  const [response] = await once(request.end('{"consumer_name":"c"}'), "response");
+  response.on("error", () => {}).socket.resetAndDestroy();
+  request.on("error", () => {});
+  const [again] = await root.consume("broken", { batch_max_wait_time_ms: 30_000 });
+  expect(Buffer.from(again.payload_base64, "base64").equals(bytes)).toBe(true);
+  await ackedThrough("broken", "rest-gateway", 1);
 });
 
 test.each([

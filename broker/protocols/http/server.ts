@@ -1,6 +1,6 @@
 // The port: its sockets, TLS, and the requests that await an answer.
 
-import { once } from "node:events";
+import { once, setMaxListeners } from "node:events";
 import { createServer, type IncomingMessage, type RequestListener, type Server, type ServerResponse } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import type { Socket } from "node:net";
@@ -34,11 +34,12 @@ export class HttpPort {
   readonly #requestsOf = new WeakMap<Socket, Set<IncomingMessage>>();
   #stopReloading: (() => void) | undefined;
   #pendingBytes = 0;
-  #closing = false;
+  readonly #closing = new AbortController();
   #onQuiet: (() => void) | undefined;
 
   constructor(tls: ServerTls | undefined, logger: Logger) {
     this.#logger = logger;
+    setMaxListeners(0, this.closing);
     // With no listener for "upgrade", Node serves a request that offers h2c as plain HTTP/1.1.
     this.server = tls ? this.#createTlsServer(tls) : createServer(HTTP_OPTIONS);
     this.server.maxConnections = LIMITS.connections;
@@ -46,6 +47,11 @@ export class HttpPort {
       this.#sockets.add(socket);
       socket.once("close", () => this.#sockets.delete(socket));
     });
+  }
+
+  /** Aborts when the port begins to close. */
+  get closing(): AbortSignal {
+    return this.#closing.signal;
   }
 
   serve(handler: RequestListener): Server {
@@ -71,7 +77,7 @@ export class HttpPort {
 
   /** Counts these bytes as the request's until it ends. Returns false if there is no room for them. */
   reserve(request: IncomingMessage, bytes: number): boolean {
-    if (this.#closing || this.#pendingBytes + bytes > LIMITS.pendingBytes) return false;
+    if (this.closing.aborted || this.#pendingBytes + bytes > LIMITS.pendingBytes) return false;
     this.#count(request, bytes);
     return true;
   }
@@ -97,12 +103,14 @@ export class HttpPort {
   /** Aborts when the client hangs up or the port begins to close. */
   signalOf(request: IncomingMessage): AbortSignal {
     const exchange = this.#exchanges.get(request);
-    return !exchange || this.#closing ? AbortSignal.abort() : (exchange.interest ??= new AbortController()).signal;
+    return !exchange || this.closing.aborted
+      ? AbortSignal.abort()
+      : (exchange.interest ??= new AbortController()).signal;
   }
 
   /** Ends the waits for messages, gives answers in flight a moment, and cuts every connection. */
   async close(): Promise<void> {
-    this.#closing = true;
+    this.#closing.abort();
     this.#stopReloading?.();
     const closed = new Promise((resolve) => this.server.close(resolve));
     for (const { response, interest } of this.#exchanges.values()) {

@@ -5,6 +5,7 @@ import Fastify, { type FastifyInstance, type FastifyReply } from "fastify";
 import type { RequestListener } from "node:http";
 import { BrokerError } from "../../base/errors.ts";
 import { type Broker, type Logger, MESSAGE_BYTES_MAX } from "../../contract/index.ts";
+import { hasArrived, noteRequest } from "./arrival.ts";
 import { authenticate, refreshToken } from "./auth.ts";
 import { type Caller, Callers } from "./callers.ts";
 import { consumeBatch, fetchMessages, removeGroup } from "./consume.ts";
@@ -53,7 +54,13 @@ export async function buildApp({ broker, port, logger }: RestParts): Promise<Res
   addOpenRoutes(app, broker, callers);
   addStationRoutes(app, { port, callers, logger });
   await app.ready();
-  return { serve: (request, response) => app.routing(request, response), close: () => callers.close() };
+  return {
+    serve(request, response) {
+      noteRequest(request.socket);
+      app.routing(request, response);
+    },
+    close: () => callers.close(),
+  };
 }
 
 function addOpenRoutes(app: FastifyInstance, broker: Broker, callers: Callers): void {
@@ -93,8 +100,10 @@ function addStationRoutes(app: FastifyInstance, parts: { port: HttpPort; callers
 
   add("produce/single", MESSAGE_BYTES_MAX, asResult, produceSingle);
   add("produce/batch", LIMITS.batchBytes, asBatchResult, produceBatch);
-  add("consume/batch", LIMITS.requestBytes, asResult, (caller, request) =>
-    consumeBatch(caller, request, port.signalOf(request.raw)),
+  add("consume/batch", LIMITS.requestBytes, asResult, (caller, request, reply) =>
+    consumeBatch(caller, request, port.signalOf(request.raw), () =>
+      hasArrived(request.socket, reply.raw, port.closing),
+    ),
   );
   add("consume/fetch", LIMITS.requestBytes, asResult, (caller, request) =>
     fetchMessages(caller, request, port.signalOf(request.raw)),

@@ -1,6 +1,7 @@
-// The two ways to consume: Memphis's, which acknowledges before it answers, and the fetch, which gives receipts. Both
+// The two ways to consume: Memphis's, which acknowledges once its answer has arrived, and the fetch, which gives receipts. Both
 // make their group, and a third call removes one.
 
+import { isUtf8 } from "node:buffer";
 import { z } from "zod";
 import type { AckWriter, GroupOptions, GroupRef, PulledPartition } from "../../contract/index.ts";
 import { positionAt } from "../../base/start-time.ts";
@@ -17,6 +18,8 @@ import type { KnownStation } from "./stations.ts";
 const GATEWAY_GROUP = "rest-gateway";
 /** With no limit on deliveries, what could not be acknowledged comes again. */
 const GATEWAY_GROUP_SETTINGS: GroupOptions = { ackWaitMs: 10_000, maxDeliveries: 0 };
+/** So that an answer that a slow client is still reading does not go to another too. */
+const EXTEND_EVERY_MS = 3000;
 const DEFAULT_BATCH_SIZE = 10;
 const DEFAULT_WAIT_MS = 5000;
 /** For messages whose client has hung up. 0 would mean the group's backoff, which is for messages that have failed. */
@@ -54,18 +57,35 @@ const fetchShape = z.strictObject({
 
 const removalShape = z.strictObject({ consumer_group: z.string() });
 
-export async function consumeBatch(caller: Caller, request: Request, signal: AbortSignal): Promise<object> {
+export async function consumeBatch(
+  caller: Caller,
+  request: Request,
+  signal: AbortSignal,
+  hasArrived: () => Promise<boolean>,
+): Promise<object> {
   const body = jsonOf(request, consumeShape);
   const group = body.consumer_group === "" ? GATEWAY_GROUP : `${body.consumer_group}-${GATEWAY_GROUP}`;
   const batch = await receive(caller, request, { ...body, group, options: GATEWAY_GROUP_SETTINGS }, signal);
-  await settleAll(caller, { station: request.params.station, group }, batch, (ackWriter, sequence) =>
-    ackWriter.ack(sequence),
-  );
+  const settleAll = await settlerOf(caller, { station: request.params.station, group }, batch);
   const messages: object[] = [];
   for (const { pulled } of batch) {
     pulled.forEach((source, start, payloadStart, end) => {
       const headers = readHeaderBlock(source.subarray(start, payloadStart));
-      messages.push({ message: source.toString("utf8", payloadStart, end), headers });
+      // As text, other bytes would be changed for good.
+      const exact = !isUtf8(source.subarray(payloadStart, end)) && {
+        payload_base64: source.toString("base64", payloadStart, end),
+      };
+      messages.push({ message: source.toString("utf8", payloadStart, end), headers, ...exact });
+    });
+  }
+  if (messages.length > 0) {
+    const extending = setInterval(
+      () => settleAll((ackWriter, sequence) => ackWriter.extend(sequence)),
+      EXTEND_EVERY_MS,
+    );
+    void hasArrived().then((arrived) => {
+      clearInterval(extending);
+      settleAll(arrived ? (ackWriter, sequence) => ackWriter.ack(sequence) : giveBack);
     });
   }
   return messages;
@@ -135,23 +155,27 @@ async function receive(
   const leftMs = Math.ceil(deadline - performance.now());
   const batch = first.batch.length > 0 || leftMs <= 0 ? first.batch : await pullFrom(first.station, leftMs);
   if (request.socket.writable) return batch;
-  await settleAll(caller, { station: request.params.station, group }, batch, (ackWriter, sequence) =>
-    ackWriter.nack(sequence, REDELIVERY_DELAY_MS),
-  );
+  (await settlerOf(caller, { station: request.params.station, group }, batch))(giveBack);
   return [];
 }
 
-/** It never fails: an acknowledgement may have committed all the same, so the caller must still get the messages. */
-async function settleAll(
+type Settle = (ackWriter: AckWriter, sequence: number) => void;
+
+const giveBack: Settle = (ackWriter, sequence) => ackWriter.nack(sequence, REDELIVERY_DELAY_MS);
+
+/** What the result cannot settle comes again after the ack timeout. */
+async function settlerOf(
   { session }: Caller,
   target: Omit<GroupRef, "partition">,
   batch: readonly PulledPartition[],
-  settle: (ackWriter: AckWriter, sequence: number) => void,
-): Promise<void> {
-  const settlePartition = async ({ partition, pulled }: PulledPartition): Promise<void> => {
-    const ackWriter = await session.messages.ackWriter({ ...target, partition }, pulled.groupToken);
-    pulled.forEach((_source, _start, _payloadStart, _end, sequence) => settle(ackWriter, sequence));
-    await ackWriter.confirmed();
+): Promise<(settle: Settle) => void> {
+  const parts: { ackWriter: AckWriter; sequences: number[] }[] = [];
+  for (const { partition, pulled } of batch) {
+    const sequences: number[] = [];
+    pulled.forEach((_source, _start, _payloadStart, _end, sequence) => sequences.push(sequence));
+    parts.push({ ackWriter: await session.messages.ackWriter({ ...target, partition }, pulled.groupToken), sequences });
+  }
+  return (settle) => {
+    for (const { ackWriter, sequences } of parts) for (const sequence of sequences) settle(ackWriter, sequence);
   };
-  await Promise.allSettled(batch.map(settlePartition));
 }

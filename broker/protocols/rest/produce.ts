@@ -114,7 +114,10 @@ function produce(caller: Caller, request: Request, headers: MessageHeaders, mess
     });
     const producers = new Map<number, Producer<number>>();
     for (const partition of new Set(partitions)) {
-      producers.set(partition, await caller.session.messages.producer({ station, partition }, outcome, roundRobin.partitions));
+      producers.set(
+        partition,
+        await caller.session.messages.producer({ station, partition }, outcome, roundRobin.partitions),
+      );
     }
     for (const [place, { payload, id }] of messages.entries()) {
       const partition = partitions[place] ?? 0;
