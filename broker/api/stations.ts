@@ -89,7 +89,8 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
       access.auditEvent("update", "station", name, detail),
       expected && { kind: "station", name, expected: { ...expected, ...basis } },
     );
-    if ((settings.partitions ?? 0) > before.settings.partitions) await tryBeginPlacing(deps, catalog.state.station(name));
+    if ((settings.partitions ?? 0) > before.settings.partitions)
+      await tryBeginPlacing(deps, catalog.state.station(name));
   }
 
   /** These settings draw messages into a station, so whoever chooses them must be allowed to see those messages. */
@@ -158,8 +159,18 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
       access.requireUnmanaged("station", name);
       for (const webhook of catalog.state.webhooks.values())
         if (webhook.station === name) access.requireUnmanaged("webhook", webhook.name);
-      await requireDeletionsInBucket(deps, catalog.state.station(name));
-      await catalog.change({ op: "removeStation", name }, access.auditEvent("remove", "station", name));
+      await catalog.retryOnConflict(
+        () => catalog.state.station(name),
+        async (station) => {
+          await requireDeletionsInBucket(deps, station);
+          const isGated = await catalog.hasNewestFormat();
+          const purgedBefore = isGated ? station.placements.map((one) => one.purgedBefore ?? 0) : undefined;
+          await catalog.change(
+            { op: "removeStation", name, purgedBefore },
+            access.auditEvent("remove", "station", name),
+          );
+        },
+      );
     },
     async purge(text, partition) {
       const station = catalog.state.station(await administered("purge", text));
@@ -167,7 +178,9 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
       const addresses = numbers.map((number) => partitions.address(station, number));
       const found = await Promise.all(addresses.map(async (address) => ({ address, ...(await describe(address)) })));
       if (found.every(({ messages }) => messages === 0)) return 0;
-      await catalog.recordAuditEvent(
+      const ends = found.map(({ address, lastSequence }) => [address.raftGroup, lastSequence + 1] as const);
+      await catalog.change(
+        (await catalog.hasNewestFormat()) ? { op: "beginPurge", name: station.name, ends } : { op: "note" },
         access.auditEvent("purge", "station", station.name, partition === undefined ? "" : `partition ${partition}`),
       );
       // A fixed sequence keeps a repeated request from taking later messages.

@@ -1,7 +1,7 @@
 // Waits until committed deletions have been carried out in the bucket. Only a partition's leader deletes there, so a
 // station that is removed any sooner leaves an archive from which a restore would bring the deleted messages back.
 
-import { BrokerError, hasCode } from "../base/errors.ts";
+import { BrokerError, type ErrorCode, hasCode } from "../base/errors.ts";
 import type { Station } from "../catalog/state/index.ts";
 import { type GuardedPlatform, type Replicator, planForcedConfiguration } from "../replication/index.ts";
 import { BUCKET_HOLD_MS, type BucketDeletions } from "../partition/rpc/requests.ts";
@@ -15,6 +15,7 @@ const POLL_MS = 100;
 const PURGE_WAIT_MS = 2000;
 /** After this long without a leader, a removal looks at whether it needs one. */
 const LEADER_WAIT_MS = 2000;
+const SET_A_BUCKET = "The brokers have no bucket set. Set it again or, if it no longer exists, set an empty one.";
 
 export interface TierDeletionDependencies {
   readonly platform: GuardedPlatform;
@@ -38,48 +39,85 @@ export async function awaitPurgeInBucket(
 
 /** Fails unless the station's archive is free of every message that the station has deleted. */
 export async function requireDeletionsInBucket(deps: TierDeletionDependencies, station: Station): Promise<void> {
-  if (!deps.platform.objectStore) return;
   await Promise.all(station.placements.map((_, place) => requireSwept(deps, station, place + 1)));
 }
 
 async function requireSwept(deps: TierDeletionDependencies, station: Station, partition: number): Promise<void> {
-  const { clock } = deps.platform;
+  const { clock, objectStore } = deps.platform;
   const address = deps.partitions.address(station, partition);
-  const refusal = `Station "${station.name}" was not removed, since the bucket may still hold messages that were purged or have expired.`;
+  const { purgedBefore = 0 } = station.placements[partition - 1] ?? {};
+  const requireCleared = (): Promise<void> => requireNotInArchive(deps, station, partition, purgedBefore);
   for (const deadline = clock.monotonic() + BUCKET_HOLD_MS; clock.monotonic() < deadline;) {
     try {
-      const unfinished = await awaitSweep(deps, address, deadline - clock.monotonic());
-      // A corrupt archive is left as it is, and removing the station is the first step of restoring it.
-      if (!unfinished || unfinished.reason === "damaged") return;
-      const cause = unfinished.problem || "Their objects are still being deleted.";
-      throw new BrokerError("ObjectStoreFailed", `${refusal} ${cause} Try again once the bucket has caught up.`);
+      // The purge may be on its way, or its broker may have died.
+      if (purgedBefore > 0) await finishPurge(address, purgedBefore);
+      const waitMs = objectStore ? deadline - clock.monotonic() : 0;
+      const { isDone, reason, problem } = await awaitSweep(deps, address, waitMs);
+      // Its leader leaves a corrupt archive as it is, and removing the station is the first step of restoring it.
+      if (reason === "damaged") return await requireCleared();
+      if (isDone) return;
+      if (!objectStore) throw refusal("ObjectStoreFailed", station, SET_A_BUCKET);
+      const cause = problem || "Their objects are still being deleted.";
+      throw refusal("ObjectStoreFailed", station, `${cause} Try again once the bucket has caught up.`);
     } catch (error) {
       // The only replica is lost, or the leader runs a release that does not know the request.
-      if (hasCode(error, "DataDamaged") || hasCode(error, "Unsupported")) return;
+      if (hasCode(error, "DataDamaged") || hasCode(error, "Unsupported")) return requireCleared();
       if (!hasCode(error, "Unavailable")) throw error;
     }
-    if ((await hasNoReplica(deps, address)) || (await hasEmptyArchive(deps, station, partition))) return;
+    if (await hasNoReplica(deps, address)) return requireCleared();
+    if (objectStore ? await hasEmptyArchive(deps, station, partition) : !station.settings.tiering.enabled) return;
     await pause(deps);
   }
   const remedy = "Start its brokers, with an empty data folder where a volume is lost, or run `railhead recover`.";
-  throw new BrokerError("Conflict", `${refusal} Partition ${partition} has no leader to delete them. ${remedy}`);
+  throw refusal("Conflict", station, `Partition ${partition} has no leader to delete them. ${remedy}`);
 }
 
-/** Resolves with the leader's last answer if the deletions that were committed at the start are unfinished by then. */
+function refusal(code: ErrorCode, { name }: Station, cause: string): BrokerError {
+  const problem = `Station "${name}" was not removed, since the bucket may still hold messages that were purged or have expired.`;
+  return new BrokerError(code, `${problem} ${cause}`);
+}
+
+/** A partition whose sequences have gone back in a recovery has other messages under them now, and is left alone. */
+async function finishPurge(address: PartitionAddress, before: number): Promise<void> {
+  const options = { timeoutMs: LEADER_WAIT_MS };
+  const { firstSequence, lastSequence } = (await address.ask("describe", () => ({}), options)).value;
+  if (firstSequence < before && before <= lastSequence + 1) await address.ask("purge", () => ({ before }), options);
+}
+
+/** For a partition whose leader will never delete them: fails if a restore could bring back messages before `end`. */
+async function requireNotInArchive(
+  deps: TierDeletionDependencies,
+  station: Station,
+  partition: number,
+  end: number,
+): Promise<void> {
+  if (end === 0) return;
+  if (!deps.platform.objectStore) {
+    if (station.settings.tiering.enabled) throw refusal("ObjectStoreFailed", station, SET_A_BUCKET);
+    return;
+  }
+  const origin = originOf(deps.replicator.clusterId, station, partition);
+  const key = await deps.tier.archives.firstKeyBefore(origin, end);
+  if (key === undefined) return;
+  const remedy = `Delete ${key} from the bucket, and any others of its folder up to sequence ${end - 1}.`;
+  throw refusal("Conflict", station, `Partition ${partition} is damaged or lost, and cannot delete them. ${remedy}`);
+}
+
+/** Resolves with the leader's last answer, and whether the deletions that were committed at the start are done by then. */
 async function awaitSweep(
   deps: TierDeletionDependencies,
   address: PartitionAddress,
   waitMs: number,
-): Promise<BucketDeletions | undefined> {
+): Promise<BucketDeletions & { isDone: boolean }> {
   const { clock } = deps.platform;
   const deadline = clock.monotonic() + waitMs;
   const ask = async () => (await address.ask("bucketDeletions", () => ({}), { timeoutMs: LEADER_WAIT_MS })).value;
   let deletions = await ask();
   for (const { committedBefore } = deletions; deletions.sweptBefore < committedBefore; deletions = await ask()) {
-    if (clock.monotonic() >= deadline) return deletions;
+    if (clock.monotonic() >= deadline) return { ...deletions, isDone: false };
     await pause(deps);
   }
-  return undefined;
+  return { ...deletions, isDone: true };
 }
 
 function pause({ platform }: TierDeletionDependencies): Promise<void> {

@@ -191,6 +191,12 @@ describe("a partition that is recovered from a replica that was behind leaves it
     expect(texts(await run(readAll(session, ORDERS, "all")))).toEqual(MESSAGES);
   });
 
+  test("but a purged station is not removed while its archive would give messages back", async () => {
+    const { cluster, run, session } = await afterLoss();
+    await run(session.stations.purge("orders"));
+    await expect(run(session.stations.remove("orders"))).rejects.toThrow(keysOf(cluster, OBJECTS)[0]);
+  });
+
   test("until someone has moved it away", async () => {
     const { cluster, run, session } = await afterLoss();
     for (const key of keysOf(cluster, OBJECTS)) cluster.bucket.objects.delete(key);

@@ -83,6 +83,17 @@ export class Archives {
     }
   }
 
+  /** The first of the partition's own objects from which a restore might give a message before this sequence. */
+  async firstKeyBefore(origin: Origin, end: number): Promise<string | undefined> {
+    for await (const { key, firstSequence, endSequence } of this.objectsFrom(origin, 0)) {
+      if (firstSequence >= end) break;
+      if (endSequence <= end) return key;
+      const manifest = await readRevision<Manifest>(this.#store, manifestFolder(origin)).catch(() => undefined);
+      if (!manifest?.gone.some(([from, to]) => from <= firstSequence && to >= end)) return key;
+    }
+    return undefined;
+  }
+
   /** Fails if one of the objects that the manifest itself names is missing or has a corrupt head. */
   async verify({ objects }: Manifest): Promise<void> {
     const check = (ref: TierRef): Promise<unknown> =>

@@ -192,9 +192,12 @@ export class Catalog implements Roster {
         this.#edit(commandInfo, (draft) => draft.update(this.station(change.name), change.settings));
         return false;
       case "removeStation":
-        this.#edit(commandInfo, (draft) => draft.remove(this.station(change.name)));
+        this.#edit(commandInfo, (draft) => draft.remove(this.station(change.name), change.purgedBefore));
         this.#removeWebhooksOf(change.name, commandInfo, auditEvent);
         return this.#setManager({ kind: "station", name: change.name, manager: "" });
+      case "beginPurge":
+        this.#edit(commandInfo, (draft) => draft.beginPurge(this.station(change.name), new Map(change.ends)));
+        return false;
       case "restoreStation":
         return !this.stations.has(change.name) && this.#restoreStation(change, commandInfo);
       case "setManager":

@@ -20,7 +20,10 @@ export type CatalogChange =
   | { readonly op: "writeOff"; readonly members: readonly string[] }
   | { readonly op: "createStation"; readonly name: string; readonly settings: Partial<StationSettings> }
   | { readonly op: "updateStation"; readonly name: string; readonly settings: Partial<StationSettings> }
-  | { readonly op: "removeStation"; readonly name: string }
+  /** With `purgedBefore`, one for each partition, only if no purge has begun since those were read. */
+  | { readonly op: "removeStation"; readonly name: string; readonly purgedBefore?: readonly number[] | undefined }
+  /** Comes before the purge of these partitions, each given by its Raft group. */
+  | { readonly op: "beginPurge"; readonly name: string; readonly ends: readonly (readonly [number, number])[] }
   /** Unless the station exists. The schema comes with it if there is none of that name. */
   | {
       readonly op: "restoreStation";

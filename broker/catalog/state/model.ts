@@ -39,6 +39,8 @@ export interface Placement {
   readonly generations: Readonly<Record<number, number>>;
   /** It was added to a station that may have had groups already, and takes those over before it serves consumers. */
   readonly added: boolean;
+  /** A purge of the messages before this sequence has begun. The station stays until the bucket has none of them. */
+  readonly purgedBefore?: number;
   /** The voters that it began with. */
   readonly founders: readonly string[];
 }

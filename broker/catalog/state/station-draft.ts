@@ -54,7 +54,17 @@ export class StationDraft {
     this.#put({ ...station, settings });
   }
 
-  remove({ name }: Station): void {
+  beginPurge(station: Station, ends: ReadonlyMap<number, number>): void {
+    const placements = station.placements.map((placement) => {
+      const end = ends.get(placement.id) ?? 0;
+      return end > (placement.purgedBefore ?? 0) ? { ...placement, purgedBefore: end } : placement;
+    });
+    this.stations.set(station.name, { ...station, placements });
+  }
+
+  remove({ name, placements }: Station, checked?: readonly number[]): void {
+    if (checked && placements.some(({ purgedBefore = 0 }, place) => purgedBefore > (checked[place] ?? 0)))
+      throw new BrokerError("Conflict", `Station "${name}" was not removed, since it is being purged. Try again.`);
     this.stations.delete(name);
     for (const other of this.stations.values()) {
       const { deadLetter } = other.settings;

@@ -1,4 +1,4 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { discrepancies, keysOf } from "../../simulation/checks/bucket-audit.ts";
 import { publish, readAll } from "../../simulation/client.ts";
 import { SimulatedCluster } from "../../simulation/cluster.ts";
@@ -160,6 +160,50 @@ describe("a station that is purged and removed at once leaves no message in the 
     cluster.bucket.refused.clear();
     await run(session.stations.remove("orders"));
     expect(await leftBy(cluster)).toEqual([]);
+  });
+
+  test("if the purge comes between the removal's check and its commit", async () => {
+    const { cluster, run, session } = await tiered();
+    const { catalog } = cluster.machines[1].broker;
+    const change = catalog.change.bind(catalog);
+    vi.spyOn(catalog, "change").mockImplementationOnce(async (...removal) => {
+      cluster.bucket.down = true;
+      await session.stations.purge("orders");
+      cluster.bucket.down = false;
+      return change(...removal);
+    });
+    await run(session.stations.remove("orders"));
+    expect(await leftBy(cluster)).toEqual([]);
+  });
+
+  test("since the removal fails while the brokers have no bucket set", async () => {
+    const { cluster, run, session } = await tiered();
+    const restart = async () => {
+      for (const { id } of cluster.machines) cluster.kill(id);
+      await cluster.startAll();
+      return (await cluster.login(1)).stations;
+    };
+    cluster.bucket.down = true;
+    await run(session.stations.purge("orders"));
+    const connect = vi.spyOn(cluster.bucket, "connect").mockReturnValue(undefined);
+    await expect(run((await restart()).remove("orders"))).rejects.toThrow("no bucket set");
+    connect.mockRestore();
+    cluster.bucket.down = false;
+    await run((await restart()).remove("orders"));
+    expect(await leftBy(cluster)).toEqual([]);
+  });
+
+  test("since the removal names the objects that a lost partition could not delete", async () => {
+    const { cluster, run, session } = await tiered({ ...TIERED, replicas: 1 });
+    cluster.bucket.down = true;
+    await run(session.stations.purge("orders"));
+    cluster.wipe(0);
+    cluster.bucket.down = false;
+    cluster.start(0);
+    const keys = keysOf(cluster, OBJECTS);
+    await expect(run(session.stations.remove("orders"))).rejects.toThrow(keys[0]);
+    for (const key of keys) cluster.bucket.objects.delete(key);
+    await run(session.stations.remove("orders"));
   });
 
   test("since the removal fails while the partition has no leader", async () => {
