@@ -12,6 +12,7 @@ import { LimitWorkload } from "./limit-workload.ts";
 import { NumberedWorkload } from "./numbered-workload.ts";
 import { PurgeWorkload } from "./purge-workload.ts";
 import { QUEUE, QueueWorkload } from "./queue-workload.ts";
+import { RepartitionWorkload } from "./repartition-workload.ts";
 import { TierWorkload } from "./tier-workload.ts";
 import { WebhookWorkload } from "./webhook-workload.ts";
 import type { SimulatedProcess } from "../platform/world.ts";
@@ -45,6 +46,7 @@ export class Workload {
   readonly #webhook: WebhookWorkload;
   readonly #delivery: DeliveryWorkload;
   readonly #limit: LimitWorkload;
+  readonly #repartition: RepartitionWorkload;
   /** How many clients of each process are at work. */
   readonly #steps = new Map<SimulatedProcess, number>();
   #running = false;
@@ -59,6 +61,7 @@ export class Workload {
     this.#webhook = new WebhookWorkload(cluster);
     this.#delivery = new DeliveryWorkload(cluster);
     this.#limit = new LimitWorkload(cluster);
+    this.#repartition = new RepartitionWorkload(cluster);
     this.#cluster = cluster;
     this.#random = cluster.world.random;
   }
@@ -73,6 +76,7 @@ export class Workload {
     await cluster.world.finish(this.#webhook.setUp(session));
     await cluster.world.finish(this.#delivery.setUp(session));
     await cluster.world.finish(this.#limit.setUp(session));
+    await cluster.world.finish(this.#repartition.setUp(session));
     const settings = {
       partitions: this.checkers.length,
       retention: { maxAgeMs: 1000 },
@@ -118,6 +122,7 @@ export class Workload {
     await this.#webhook.verify(session);
     await this.#delivery.verify(session);
     await this.#limit.verify(session);
+    await this.#repartition.verify(session);
     const contents: Received[][] = [];
     for (const [place, checker] of this.checkers.entries()) {
       const target = { station: STATION, partition: place + 1 };
@@ -160,6 +165,8 @@ export class Workload {
     loops.push(this.#repeat(proc, 1500, ["DataDamaged"], () => this.#delivery.consumeWithRedrive(session)));
     loops.push(this.#repeat(proc, 2000, [], () => this.#limit.produce(session)));
     loops.push(this.#repeat(proc, 2000, ["DataDamaged"], () => this.#limit.consume(session)));
+    loops.push(this.#repeat(proc, 2000, ["Conflict", "DiskFull"], this.#repartition.producer(session)));
+    loops.push(this.#repeat(proc, 6000, ["DataDamaged"], () => this.#repartition.consume(session)));
     if (this.#options.resizes) loops.push(this.#repeat(proc, 12_000, ["Conflict"], () => this.#resize(session)));
     await Promise.all([
       ...loops,
