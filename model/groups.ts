@@ -117,7 +117,7 @@ export const GROUP_OPERATIONS = {
     response: nothing,
   },
   updateGroup: {
-    summary: "Change a group's ack timeout or delivery limit",
+    summary: "Change a group's ack timeout, its delivery limit, or whom it is shared with",
     grpc: "UpdateGroup",
     request: target.extend(groupChanges.shape),
     response: nothing,

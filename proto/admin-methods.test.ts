@@ -105,6 +105,7 @@ test("stations, partitions and status come back as plain values", () => {
         delayed: 11,
         scheduled: 14,
         waitingForKey: 15,
+        sharedWith: ["billing-*"],
         parked: 16,
         missed: 17,
         lastMissedAtMs: 18,

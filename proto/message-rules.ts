@@ -76,6 +76,9 @@ export const MESSAGE_RULES: Readonly<Record<string, MessageRules>> = {
   DeadLetterPolicy: section(STATION_SETTINGS.deadLetter),
   TieringPolicy: { ...section(STATION_SETTINGS.tiering), renamed: { exportFormat: "export" } },
   Placement: { keepsField: true },
+  GroupInfo: { optional: ["sharedWith"] },
+  EnsureGroupRequest: { optional: ["sharedWith"] },
+  UpdateGroupRequest: { optional: ["sharedWith"] },
   GroupPolicy: { isSettings: true, renamed: { backoff: "backoffMs" } },
   Position: { read: (fields, name) => Object.fromEntries([required(firstGiven(fields), name)]) },
 

@@ -19,6 +19,7 @@ import type { Access, Right } from "../auth/access.ts";
 import type { GroupMember, GroupRequest, Messages, Position } from "../contract/index.ts";
 import type { Named, Clients } from "../connections/clients.ts";
 import { BUCKET_HOLD_MS, type PartitionRequests } from "../partition/rpc/requests.ts";
+import { isSharedWith } from "../partition/group-sharing.ts";
 import { describePosition, parsePosition } from "../partition/read/positions.ts";
 import type { CatalogReplica } from "../catalog/replica.ts";
 import type { Presence } from "../connections/presence.ts";
@@ -27,6 +28,8 @@ import type { PartitionAddress } from "../partition/rpc/address.ts";
 
 const CONNECTION_ID_LENGTH_MAX = 128;
 const NAME_LENGTH_MAX = 128;
+const EVERY_READER = GROUP_SETTINGS.sharedWith.default;
+const SHARING = "Choosing whom a group is shared with";
 
 type FoundGroup = PartitionRequests["groupInfo"]["reply"] & { readonly address: PartitionAddress };
 
@@ -97,6 +100,20 @@ export function groupsOf(
     return found;
   }
 
+  /** Until every broker would enforce it, a new group is every reader's, as in format 1. */
+  async function sharingOfNew(given: GroupSettings, isForAnother: boolean): Promise<Partial<GroupSettings>> {
+    if (given.sharedWith) await catalog.requireNewestFormat(SHARING);
+    if (given.sharedWith || !(await catalog.hasNewestFormat())) return {};
+    return { sharedWith: [], ...(isForAnother && { isDeclared: true }) };
+  }
+
+  /** So that a stranger hears when it joins, since an SDK does not show why its pulls fail. */
+  async function requireAdmitted({ address, info }: FoundGroup): Promise<void> {
+    const reader = access.asReader(address.station);
+    if (reader !== undefined && !isSharedWith(info, reader))
+      await address.ask("admit", () => ({ group: info.name, reader, mayClaim: true }));
+  }
+
   /** Whoever joins after the revisions were read puts the group again, so a removal never overtakes a newcomer. */
   async function leaveGroup(addresses: readonly PartitionAddress[], group: string, member: string): Promise<void> {
     const found = await findEverywhere(addresses, group);
@@ -108,6 +125,8 @@ export function groupsOf(
       return;
     // Its next consumer could not state the policy again, and would get messages unfiltered and out of order.
     if (found.some(({ info }) => describeChanges(NO_POLICY, info.policy) !== "")) return;
+    // Nor could it state whom the group is shared with.
+    if (first.info.sharedWith?.length) return;
     if (!connections || (await presence.mayBeConnected(connections))) return;
     await audit("remove", first.address.station, group, "its last consumer was destroyed");
     await Promise.all(
@@ -170,8 +189,10 @@ export function groupsOf(
       const member = request.member && memberKey(request.member);
       const addresses = await partitionsOf(station, request.partition);
       const found = await findEverywhere(addresses, group);
+      if (found[0]) await requireAdmitted(found[0]);
+      const sharing = found[0] ? {} : await sharingOfNew(requested, false);
       const settingsFor = (existing: FoundGroup | undefined): GroupSettings => {
-        if (!existing) return { ...requested, owner: access.username, madeBySdk: request.fromSdk ?? false };
+        if (!existing) return { ...sharing, ...requested, owner: access.username, madeBySdk: request.fromSdk ?? false };
         const { address, info, madeBySdk } = existing;
         const present = settingsOf(existing);
         if (!request.fromSdk) return { ...present, ...requested };
@@ -224,7 +245,11 @@ export function groupsOf(
       const remarks = [`from ${describePosition(start)}`, describeChanges(NO_POLICY, policy)];
       for (const only of found.length === 0 ? [request.partition] : missing.map(({ partition }) => partition))
         await audit("create", station, group, ...remarks, where(station, only));
-      const wanted = { group, settings: { ...settings, owner: access.username, madeBySdk: false }, policy };
+      if (found[0]) await requireAdmitted(found[0]);
+      const sharing = found[0]
+        ? sharingOf(found[0])
+        : await sharingOfNew(settings, access.asReader(first.station) === undefined);
+      const wanted = { group, settings: { owner: access.username, ...settings, ...sharing, madeBySdk: false }, policy };
       // The first partition decides between calls that come together, and the others get what it has.
       const existing = await createIn(first, { ...wanted, start });
       await Promise.all(rest.map((address) => createIn(address, { ...(existing ?? wanted), start })));
@@ -234,9 +259,11 @@ export function groupsOf(
       const group = parseName("group", name);
       const changes = parseSettings(GROUP_SETTINGS, request);
       const found = await partitionsWith("change", station, group, undefined);
-      const detail = firstChange(found.map(settingsOf), changes);
-      if (!detail) return;
-      await audit("update", station, group, detail);
+      if (changes.sharedWith) await catalog.requireNewestFormat(SHARING);
+      const before = found.map((one) => ({ ...settingsOf(one), sharedWith: one.info.sharedWith ?? EVERY_READER }));
+      const detail = firstChange(before, changes);
+      if (!detail && !(changes.sharedWith && found.some(({ info }) => info.isDeclared))) return;
+      await audit("update", station, group, detail ?? "");
       const update = async (one: FoundGroup): Promise<unknown> => {
         try {
           return await one.address.ask("updateGroup", () => ({ group, id: one.id, changes }));
@@ -324,8 +351,12 @@ async function createIn(
 }
 
 function settingsOf({ info, madeBySdk }: FoundGroup): GroupSettings {
-  const { ackWaitMs, maxDeliveries, maxInFlight, filters, annotation, owner } = info;
-  return { ackWaitMs, maxDeliveries, maxInFlight, filters, annotation, owner, madeBySdk };
+  const { ackWaitMs, maxDeliveries, maxInFlight, filters, annotation } = info;
+  return { ackWaitMs, maxDeliveries, maxInFlight, filters, annotation, ...sharingOf({ info }), madeBySdk };
+}
+
+function sharingOf({ info: { owner, sharedWith, isDeclared } }: Pick<FoundGroup, "info">): Partial<GroupSettings> {
+  return { owner, ...(sharedWith && { sharedWith }), ...(isDeclared && { isDeclared }) };
 }
 
 /** What changes in the first partition in which anything does. */

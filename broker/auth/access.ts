@@ -133,11 +133,16 @@ export class Access {
   }
 
   /**
-   * Whether it may change, reset or remove a group of a station that it reads. Readers share groups, but one that may neither
+   * Whether it may change, reset or remove a group of a station that it reads. A reader that may neither
    * write the station nor manage must not cost another user its messages. A group without an owner is everyone's.
    */
   mayManageGroup(station: string, owner: string | undefined): boolean {
-    return (owner ?? this.username) === this.username || this.may("write", station) || this.#hasProved("management");
+    return (owner ?? this.username) === this.username || this.asReader(station) === undefined;
+  }
+
+  /** Its name if it has rights only over the groups that are its own or shared with it, and else undefined. */
+  asReader(station: string): string | undefined {
+    return this.may("write", station) || this.#hasProved("management") ? undefined : this.username;
   }
 
   requireGroup(action: string, station: string, { name, owner }: { name: string; owner?: string | undefined }): void {

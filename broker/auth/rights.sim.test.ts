@@ -38,6 +38,7 @@ const NO_VIEWERS = [...READERS, "writer", "admin", "outsider", "unlisted"];
 /** It answers from memory and cannot refuse. What it shows is tested below. */
 const UNCHECKED = [...LOGGED_IN, "gone"];
 
+const SHARED = { ...GROUP, group: "shared" };
 const PAGE = { after: 0, limit: 10 };
 const TRIAL = { payload: Buffer.from("{}") };
 const SCHEMA = { type: "json", definition: "{}", activate: false };
@@ -73,12 +74,14 @@ const CALLS = [
   ["stations.captureLeasesExpired", UNCHECKED, []],
   ["stations.watch", UNCHECKED, [() => {}]],
   ["messages.producer", WRITERS, [ORDERS, CALLBACK_RECEIPTS]],
+  ["messages.beginPlacing", WRITERS, ["orders", 1]],
   ["messages.numberedProducer", WRITERS, [ORDERS, "session"]],
   ["messages.mark", UNCHECKED, []],
   ["messages.subscribe", READERS, [{ ...GROUP, member: MEMBER }, { fail() {} }]],
   ["messages.reportViolation", WRITERS, ["orders", { headers: EMPTY, payload: EMPTY, reason: "" }]],
   ["messages.ensureGroup", READERS, (fresh) => ["orders", fresh, FROM_THE_START]],
-  ["messages.ensureGroup", READERS, ["orders", GROUP.group, FROM_THE_START]],
+  ["messages.ensureGroup", OWNERS, ["orders", GROUP.group, FROM_THE_START]],
+  ["messages.ensureGroup", READERS, ["orders", SHARED.group, FROM_THE_START]],
   [
     "messages.ensureGroup",
     OWNERS,
@@ -86,7 +89,7 @@ const CALLS = [
   ],
   ["messages.ensureGroup", OWNERS, ["orders", GROUP.group, { ...FROM_THE_START, filters: ["nothing"] }]],
   ["messages.ensureGroup", OWNERS, ["orders", GROUP.group, { ...FROM_THE_START, maxDeliveries: 1 }]],
-  ["messages.ensureGroup", READERS, ["orders", GROUP.group, { ...FROM_THE_START, maxDeliveries: 1, fromSdk: true }]],
+  ["messages.ensureGroup", READERS, ["orders", SHARED.group, { ...FROM_THE_START, maxDeliveries: 1, fromSdk: true }]],
   ["messages.createGroup", READERS, (fresh) => ["orders", `created-${fresh}`, FROM_THE_START]],
   ["messages.joinGroup", READERS, (fresh) => ["orders", `joined-${fresh}`, {}, { maxDeliveries: 2 }]],
   ["messages.updateGroup", OWNERS, ["orders", GROUP.group, { maxDeliveries: 3 }]],
@@ -96,10 +99,11 @@ const CALLS = [
   ["messages.removeGroup", OWNERS, ["orders", GROUP.group]],
   ["messages.groupInfo", BROWSERS, [GROUP]],
   ["messages.browse", BROWSERS, [ORDERS, { from: { last: 1 }, limit: 1 }]],
-  ["messages.pull", READERS, [GROUP, { maxMessages: 1, waitMs: 0 }]],
-  ["messages.pullBatch", READERS, ["orders", GROUP.group, BATCH, new AbortController().signal]],
+  ["messages.pull", OWNERS, [GROUP, { maxMessages: 1, waitMs: 0 }]],
+  ["messages.pull", READERS, [SHARED, { maxMessages: 1, waitMs: 0 }]],
+  ["messages.pullBatch", OWNERS, ["orders", GROUP.group, BATCH, new AbortController().signal]],
   ["messages.ackWriter", READERS, [GROUP, "1-1"]],
-  ["messages.deadLetter", READERS, [GROUP, 1, "no good"]],
+  ["messages.deadLetter", OWNERS, [GROUP, 1, "no good"]],
   ["messages.leave", READERS, ["orders", MEMBER]],
   ["messages.connected", UNCHECKED, ["c"]],
   ["messages.nameProducer", UNCHECKED, ["orders", MEMBER, true]],
@@ -174,6 +178,7 @@ async function withUsers(settings = {}) {
 let shared;
 beforeAll(async () => {
   shared = await withUsers();
+  await shared.run(shared.root.messages.createGroup("orders", SHARED.group, { ...FROM_THE_START, sharedWith: ["*"] }));
 });
 
 test("every call of a session has a row", () => {
@@ -292,6 +297,7 @@ test("a reader shares another's group, and can reset or remove only its own", as
   const { cluster, run, root, reader, both } = await withUsers();
   const groups = async () =>
     (await run(root.stations.partitions("orders"))).map((one) => one.groups.map(({ name }) => name));
+  await run(root.messages.updateGroup("orders", "workers", { sharedWith: ["reader"] }));
   for (const group of ["workers", "own"]) {
     await run(reader.messages.ensureGroup("orders", group, { ...FROM_THE_START, ...FROM_SDK }));
   }
@@ -323,7 +329,9 @@ test("an SDK changes and removes only a group that an SDK made, and only if its 
 
   await ensure(root, "casual", FROM_SDK);
   await ensure(root, "casual", { ackWaitMs: 1000, maxDeliveries: 2, maxInFlight: 5 });
+  await run(root.messages.updateGroup("orders", "casual", { sharedWith: ["reader"] }));
   await ensure(reader, "casual", { ...FROM_SDK, maxDeliveries: 1 });
+  await run(root.messages.updateGroup("orders", "casual", { sharedWith: [] }));
   expect(await infoOf("casual")).toMatchObject({ maxDeliveries: 2 });
   await ensure(root, "casual", { ...FROM_SDK, maxDeliveries: 7 });
   expect(await infoOf("casual")).toMatchObject({ maxDeliveries: 7, maxInFlight: 5 });

@@ -197,6 +197,7 @@ export class BatchingAckWriter implements AckWriter {
       const reply = await address.ask("settle", () => ({
         group,
         id: groupId,
+        reader: this.#access?.asReader(address.station),
         ...lists,
         terminations: [...batch.terminations],
         releases: batch.releases,

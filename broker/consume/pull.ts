@@ -116,6 +116,7 @@ async function fetchFrom(
     byteLimit: peek ? NO_ROOM : byteLimit,
     ampleBytes,
     peek,
+    reader: access?.asReader(address.station),
   };
   while (!signal.aborted) {
     let reply: RpcMessage<PullReply>;

@@ -174,6 +174,8 @@ export interface GroupInfo extends model.GroupInfo {
   readonly annotation: string;
   /** The user who made it, if that is known. */
   readonly owner?: string | undefined;
+  /** It will be shared with its first consumer's user. */
+  readonly isDeclared?: true | undefined;
 }
 
 /** No pull is answered with more. That leaves room around it within the 4 MiB that gRPC clients take by default. */

@@ -24,8 +24,13 @@ export class GroupWriter {
     this.#requireRoomFor(group);
     // A group that exists keeps its position, and should not wait for the bucket to look up another.
     const from = "timeMs" in start && state.groups.has(group) ? { sequence: 1 } : await resolve(this.#led, start);
-    const command = { op: "putGroup", group, settings, policy, start: from, member } as const;
-    await this.#commits.commit(group, () => commit(this.#led, command));
+    const propose = () => {
+      // Whoever joins has read these a moment ago, and must not undo a change of who may consume.
+      const { owner, sharedWith, isDeclared } = state.groups.get(group)?.settings ?? settings;
+      const kept = { ...settings, owner, sharedWith, isDeclared };
+      return commit(this.#led, { op: "putGroup", group, settings: kept, policy, start: from, member });
+    };
+    await this.#commits.commit(group, propose);
   }
 
   async create(request: PartitionRequests["createGroup"]["request"]): Promise<GroupDefinition | undefined> {
@@ -57,11 +62,22 @@ export class GroupWriter {
       const present = this.#led.state.group({ group, id });
       if (!present)
         throw new BrokerError("GroupNotFound", `Group "${group}" was reset or removed meanwhile. Try again.`);
-      const settings = { ...present.settings, ...changes };
+      const settings = { ...present.settings, ...changes, ...(changes.sharedWith && { isDeclared: undefined }) };
       // A group that exists keeps its position, so the start has no effect.
       await commit(this.#led, { op: "putGroup", group, settings, start: { sequence: 1 } });
     };
     // With a check, the proposal waits until the group's earlier commands have been applied.
+    await this.#commits.commit(group, propose, () => {});
+  }
+
+  /** Shares a declared group with this user, unless another has come first. */
+  async claim(group: string, user: string): Promise<void> {
+    const propose = async () => {
+      const present = this.#led.state.groups.get(group)?.settings;
+      if (!present?.isDeclared) return;
+      const settings = { ...present, sharedWith: [user], isDeclared: undefined };
+      await commit(this.#led, { op: "putGroup", group, settings, start: { sequence: 1 } });
+    };
     await this.#commits.commit(group, propose, () => {});
   }
 

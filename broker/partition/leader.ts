@@ -21,6 +21,7 @@ import { Dispatchers } from "./delivery/dispatchers.ts";
 import { BatchAppender } from "./batch-appender.ts";
 import { FormatUpgrade } from "./format-upgrade.ts";
 import { RepartitionWriter } from "./repartition-writer.ts";
+import { GroupSharing } from "./group-sharing.ts";
 import { GroupWriter } from "./group-writer.ts";
 import { releaseLeavingBrokers } from "./leaving-brokers.ts";
 import { hasSettledBefore } from "./delivery/settled-before.ts";
@@ -47,6 +48,7 @@ export class PartitionLeader {
   readonly #formatUpgrade: FormatUpgrade;
   readonly #appender: BatchAppender;
   readonly #groups: GroupWriter;
+  readonly #sharing: GroupSharing;
   readonly #repartitions: RepartitionWriter;
   readonly #retention: RetentionManager;
   readonly #tiering: TierManager;
@@ -68,6 +70,7 @@ export class PartitionLeader {
     this.#deadLetterWriter = new DeadLetterWriter(led, deps);
     this.#dispatchers = new Dispatchers(led, this.#deadLetterWriter);
     this.#retention = new RetentionManager(led, new LimitExpiry(led, () => this.#dispatchers.all()), catalog);
+    this.#sharing = new GroupSharing(led, this.#groups, this.#dispatchers);
     this.#restoration = new Restoration(led);
     this.#tiering = new TierManager(led, this.#retention, this.#restoration, catalog, replicator.clusterId);
     this.#times = new MessageTimes(led, reportReads);
@@ -99,6 +102,11 @@ export class PartitionLeader {
     if (request.method === "publish") this.#repartitions.beforeBatch(request.placedAmong);
     if (request.method === "publish") return { value: await this.#appender.append(request, beside), bytes: [] };
     if (this.#groups.awaitsInheritance) await this.#groups.inherit();
+    if (request.method === "pull" || request.method === "settle") {
+      const { group, reader } = request;
+      const admission = this.#sharing.admit({ group, reader, mayClaim: request.method === "pull" });
+      if (admission) await admission;
+    }
     // A leader that has been replaced unawares would hand out what its successor has had acknowledged.
     if (request.method === "pull") {
       const expiry = this.#retention.beforeRead(this.#led.state.groups.get(request.group)?.firstUnsettled ?? Infinity);
@@ -149,6 +157,8 @@ export class PartitionLeader {
       case "settle":
         // What was delivered before a reset no longer counts, and its consumer carries on.
         return (await this.#dispatchers.withId(request))?.settle(request) ?? 0;
+      case "admit":
+        return this.#sharing.admit(request);
       case "endBackoff": {
         const dispatcher = await this.#dispatchers.withId(request);
         return dispatcher && endBackoff(dispatcher, led.platform.clock.now());

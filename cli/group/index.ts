@@ -69,7 +69,11 @@ export function registerGroup(program: Command): void {
   addPolicyOptions(addAlternatives(create, startOptions()))
     .addHelpText("after", CREATE_HELP)
     .action(lazily(async () => (await define()).create));
-  const edit = clientCommand(group, "edit <station> <group>", "change its ack timeout, delivery limit or policy");
+  const edit = clientCommand(
+    group,
+    "edit <station> <group>",
+    "change its settings or policy, or share it with other users",
+  );
   addPolicyOptions(addSettingFlags(edit, GROUP_SETTINGS))
     .addOption(yesOption())
     .addHelpText("after", EDIT_HELP)

@@ -43,10 +43,14 @@ export function describeFilter(conditions: GroupPolicy["headerFilter"]): string 
 }
 
 /** For `printFields`. */
-export function settingsFields({ ackWaitMs = 0, maxDeliveries = 0 }: GroupChanges = {}): Record<string, string> {
+export function settingsFields({ ackWaitMs = 0, maxDeliveries = 0, sharedWith }: GroupChanges = {}): Record<
+  string,
+  string
+> {
   return {
     "Ack timeout": durationText(ackWaitMs),
     Deliveries: maxDeliveries === 0 ? "no limit" : `at most ${maxDeliveries}`,
+    "Shared with": sharedWith?.join(", ") ?? "every reader",
   };
 }
 

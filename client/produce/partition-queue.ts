@@ -86,6 +86,12 @@ export class PartitionQueue {
   #send(batch: OutgoingBatch, send: (batch: Batch) => void): void {
     const messages = batch.pack();
     batch.tries++;
-    send({ partition: this.partition, number: batch.number, mark: batch.brokerTimeMs, placedAmong: batch.placedAmong, messages });
+    send({
+      partition: this.partition,
+      number: batch.number,
+      mark: batch.brokerTimeMs,
+      placedAmong: batch.placedAmong,
+      messages,
+    });
   }
 }

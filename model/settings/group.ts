@@ -9,6 +9,8 @@ export const HEADER_PATTERN_LENGTH_MAX = 256;
 /** Visible ASCII but for the colon. */
 export const HEADER_NAME = /^[!-9;-~]+$/;
 
+export const USER_PATTERN = /^[a-z0-9_.*-]{1,128}$/;
+
 export const GROUP_SETTINGS = {
   ackWaitMs: {
     kind: "integer",
@@ -27,6 +29,18 @@ export const GROUP_SETTINGS = {
     description: "A message is given up after so many deliveries, counting the first.",
     label: "The delivery limit",
     flag: ["--max-deliveries <n>", "give a message up after so many; 0 is no limit"],
+  },
+  sharedWith: {
+    kind: "list",
+    item: { kind: "text", format: "userPattern" },
+    default: ["*"],
+    omitsDefault: true,
+    max: 32,
+    description:
+      "The users that may consume as this group, besides its owner and those that may write its station or manage. " +
+      "In a name, * stands for any text. A new group is shared with nobody, and one without this list with every reader.",
+    label: "The number of users that a group is shared with",
+    flag: ["--shared-with <users>", "other readers that may consume as this group, joined by commas; * is any text"],
   },
 } as const satisfies Settings;
 

@@ -13,6 +13,7 @@ import {
   type Setting,
   type Settings,
   type TextSetting,
+  USER_PATTERN,
   type Values,
 } from "../../../model/settings/index.ts";
 import type { GroupPolicy, PolicyChanges } from "../../../model/types.ts";
@@ -30,6 +31,10 @@ const FORMATS: Record<TextSetting["format"], (text: string) => string> = {
     if (isSubjectPattern(text)) return text;
     const rule = 'Join tokens without spaces by dots, with ">" only as the last.';
     throw invalid(`${quoted(text)} is not a valid subject. ${rule}`);
+  },
+  userPattern(text) {
+    if (USER_PATTERN.test(text.toLowerCase())) return text.toLowerCase();
+    throw invalid(`${quoted(text)} is not a user's name, in which "*" may stand for any text.`);
   },
   headerName(text) {
     if (HEADER_NAME.test(text) && text.length <= HEADER_NAME_LENGTH_MAX) return text;

@@ -39,7 +39,7 @@ export class RepartitionBarrier {
     this.#pauseMs = Math.min(Math.max(ASK_PAUSE_MS.min, 2 * pauseMs), ASK_PAUSE_MS.max);
     if (pauseMs > 0) await new Promise<void>((go) => platform.clock.after(pauseMs, go));
     if (!barrier) return false;
-    for (let partition; (partition = this.#behind(barrier)) !== undefined; ) {
+    for (let partition; (partition = this.#behind(barrier)) !== undefined;) {
       const end = barrier.ends[partition - 1] ?? 0;
       if (!(await address.sibling(partition).ask("hasSettledBefore", () => ({ group, end }))).value) return false;
       this.#settledBefore.set(partition, end);

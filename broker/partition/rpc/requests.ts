@@ -79,6 +79,11 @@ export interface Placed {
   readonly placedAmong?: number | undefined;
 }
 
+interface ByReader {
+  /** The user, unless it may consume as every group of the station. */
+  readonly reader?: string | undefined;
+}
+
 export interface PartitionRequests {
   /** The records travel beside the request. */
   publish: { request: ArrivingBatch & Placed; reply: BatchReceipt };
@@ -115,9 +120,11 @@ export interface PartitionRequests {
   groupsOf: { request: { member: string }; reply: readonly string[] };
   /** Answers with the members that remain, or null if they are not known. */
   leave: { request: OfGroup & { member: string }; reply: readonly string[] | null };
-  pull: { request: { group: string } & PullOrPeek; reply: PullReply };
+  /** Fails unless the reader may consume as the group. With `mayClaim`, it gets a declared group that nobody has used. */
+  admit: { request: { group: string; mayClaim: boolean } & ByReader; reply: null };
+  pull: { request: { group: string } & PullOrPeek & ByReader; reply: PullReply };
   /** Answers with how many more messages the group may have in flight. */
-  settle: { request: OfGroup & Settlement; reply: number };
+  settle: { request: OfGroup & Settlement & ByReader; reply: number };
   endBackoff: { request: OfGroup; reply: null };
 
   /** The record travels beside the request. */

@@ -108,7 +108,8 @@ export interface FormatCommand {
   readonly version: number;
 }
 
-export type PartitionCommand = FormatCommand | GroupCommand | RepartitionCommand | RetentionCommand | TierCommand | DeadLetterCommand;
+export type PartitionCommand =
+  FormatCommand | GroupCommand | RepartitionCommand | RetentionCommand | TierCommand | DeadLetterCommand;
 
 /** What the log knows of the entry that is being applied. */
 export interface EntryInfo {

@@ -16,6 +16,10 @@ export interface GroupSettings {
   readonly annotation: string;
   /** The user who made the group. */
   readonly owner?: string | undefined;
+  /** Patterns of the other readers that may consume as the group. Without it, as in format 1, every reader may. */
+  readonly sharedWith?: readonly string[] | undefined;
+  /** It was made for a consumer that has yet to come, and will be shared with that consumer's user. */
+  readonly isDeclared?: true | undefined;
   /** Read it as `Group.madeBySdk`, since a group that was stored without it has none. */
   readonly madeBySdk?: boolean | undefined;
 }

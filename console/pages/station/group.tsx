@@ -70,6 +70,7 @@ export function GroupView({ status, name }: { status: StationStatus; name: strin
                 ["Last asked for messages", <Age atMs={group.lastPulledAtMs} />],
                 ["Last acknowledged", <Age atMs={group.lastAcknowledgedAtMs} />],
                 ["Ack timeout", duration(group.ackWaitMs)],
+                ["Shared with", group.sharedWith ? group.sharedWith.join(", ") || "Nobody" : "Every reader"],
                 ["Deliveries of a message", group.maxDeliveries ? `At most ${count(group.maxDeliveries)}` : "No limit"],
                 ["Messages in flight", group.maxInFlight ? `At most ${count(group.maxInFlight)}` : "No limit"],
                 ["Subjects", group.filters.join(", ") || undefined],
