@@ -40,6 +40,13 @@ export function parseHeader(flag: string, text: string): Header {
   return { name, value };
 }
 
+export function parseBase64(flag: string, text: string): Buffer {
+  const bytes = Buffer.from(text, "base64");
+  // Node passes over what it cannot read.
+  if (bytes.toString("base64").replaceAll("=", "") === text.replace(/={1,2}$/, "")) return bytes;
+  throw new Error(`${flag} must be base64, and is ${JSON.stringify(text)}.`);
+}
+
 export interface StartOptions {
   readonly fromSequence?: number;
   readonly fromTime?: string;

@@ -38,10 +38,13 @@ import type {
   Station,
   StationClient,
   StationRequest,
+  StoredMessage,
   User,
   UserRequest,
 } from "../model/types.ts";
 import { adminMethods as methods } from "../proto/index.ts";
+import { translate } from "./errors.ts";
+import { withPartsInHeaders } from "./headers.ts";
 import type { CallOptions, Connection } from "./transport/connection.ts";
 
 export interface Stations {
@@ -88,16 +91,23 @@ export interface Messages {
   pullBatch(target: GroupRef, request: PullRequest, call?: CallOptions): Promise<Pulled>;
   /** Resolves once it has committed. Repeating it does no harm. */
   settleBatch(target: GroupRef, settlement: Settlement, call?: CallOptions): Promise<void>;
-  /** Reads stored messages, from disk or bucket, and consumes none. To tail, ask again from the page's `next`. */
+  /** Reads stored messages, from disk or bucket, and consumes none. To tail, ask again from the page's `next`, with a wait. */
   browse(target: PartitionRef, request: BrowseRequest, call?: CallOptions): Promise<Page>;
+  /** `MessageNotFound` unless the partition has a message with this sequence. */
+  get(target: PartitionRef, sequence: number, call?: CallOptions): Promise<StoredMessage>;
 }
 
 export const messageCalls = (connection: Connection): Messages => ({
-  produceBatch: (target, batch, call) => connection.call(methods.produceBatch, { ...target, messages: batch }, call),
+  async produceBatch(target, batch, call) {
+    const messages = translate("InvalidArgument", () => batch.map(withPartsInHeaders));
+    return connection.call(methods.produceBatch, { ...target, messages }, call);
+  },
   pullBatch: (target, request, call) =>
     connection.call(methods.pullBatch, { ...target, ...request }, call, request.waitMs),
   settleBatch: (target, settlement, call) => connection.call(methods.settleBatch, { ...target, ...settlement }, call),
-  browse: (target, request, call) => connection.call(methods.browseMessages, { ...target, ...request }, call),
+  browse: (target, request, call) =>
+    connection.call(methods.browseMessages, { ...target, ...request }, call, request.waitMs),
+  get: (target, sequence, call) => connection.call(methods.getMessage, { ...target, sequence }, call),
 });
 
 /** Consumer groups. `Stations.partitions` lists them. */

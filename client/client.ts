@@ -1,15 +1,21 @@
 import { ConnectionPool } from "./transport/connection-pool.ts";
 import { StreamConsumer } from "./consume/consumer.ts";
+import { StreamReader } from "./consume/reader.ts";
 import type {
   ClientOptions,
   Consumer,
   ConsumerOptions,
+  GetOptions,
   OpenTelemetry,
   Producer,
   ProducerOptions,
+  Reader,
+  ReaderOptions,
+  ReceivedMessage,
 } from "./data-types.ts";
 import { RailheadError } from "./errors.ts";
 import { StreamProducer, type ClientContext } from "./produce/producer.ts";
+import { atMost } from "./waiting.ts";
 
 interface Part {
   open(): Promise<void>;
@@ -42,7 +48,44 @@ export class Client {
     return this.#open(this.#consumers, (context) => new StreamConsumer<Value>(context, station, { ...options }));
   }
 
-  /** Closes its consumers, then its producers, which their last messages may still need, and then its connections. */
+  /** Reads with no group. It resolves once it has its place, so it gets every message that is sent from then on. */
+  reader<Value = unknown>(station: string, options: ReaderOptions = {}): Promise<Reader<Value>> {
+    return this.#open(this.#consumers, (context) => new StreamReader<Value>(context, station, options));
+  }
+
+  /** The message with this sequence. It fails with `MessageNotFound` if the partition has none. */
+  async get<Value = unknown>(
+    station: string,
+    sequence: number,
+    options: GetOptions = {},
+  ): Promise<ReceivedMessage<Value>> {
+    const { partition = 1, signal } = options;
+    const reader = await this.reader<Value>(station, {
+      partition,
+      start: { sequence },
+      follow: false,
+      prefetchBytes: 1,
+      signal,
+    });
+    try {
+      const { timeoutMs } = this.#pool;
+      const first = reader[Symbol.asyncIterator]().next();
+      if (!(await atMost(timeoutMs, first)))
+        throw new RailheadError("DeadlineExceeded", `No broker answered in ${timeoutMs} ms.`);
+      const result = await first;
+      if (!result.done && result.value.sequence === sequence) return result.value;
+      if (signal?.aborted || this.#closing)
+        throw new RailheadError("Cancelled", "The call was aborted.", { cause: signal?.reason });
+      throw new RailheadError(
+        "MessageNotFound",
+        `Partition ${partition} of station "${station}" has no message ${sequence}.`,
+      );
+    } finally {
+      await reader.close();
+    }
+  }
+
+  /** Closes its consumers and readers, then its producers, which their last messages may still need, and then its connections. */
   close(): Promise<void> {
     const close = async (): Promise<void> => {
       for (const parts of [this.#consumers, this.#producers]) await Promise.all([...parts].map((part) => part.close()));

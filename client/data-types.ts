@@ -55,8 +55,15 @@ export interface ProducerOptions extends OpenOptions {
 export interface SendOptions {
   /** Within the station's idempotency window, a partition stores one message with this id. */
   readonly id?: string | undefined;
-  /** Chooses the partition, and travels in the header `Railhead-Key`. Without one, the id chooses. */
-  readonly key?: string | undefined;
+  /** Chooses the partition; without one, the id does. Bytes may be any, or none. Text is the header `Railhead-Key`, and "" no key. */
+  readonly key?: string | Uint8Array | undefined;
+  /** The message has no value, which differs from an empty one. Send `null` with it. */
+  readonly tombstone?: boolean | undefined;
+  /** The producer's own time: a date, or milliseconds since 1970. The broker keeps it, and never acts on it. */
+  readonly timestamp?: Date | number | undefined;
+  /** Headers with any bytes, repeated names or no value. They come back exactly, in this order, after `headers`. */
+  readonly binaryHeaders?:
+    readonly { readonly name: string | Uint8Array; readonly value: string | Uint8Array | null }[] | undefined;
   /** For the subject filters of NATS consumers. It must fit one of the station's `subjects`. */
   readonly subject?: string | undefined;
   /** From 1. It overrides the key's choice. */
@@ -93,6 +100,7 @@ export interface Producer<Value = unknown> {
    * JSON. It fails with a `RailheadError`, after which the message is not stored unless the code is `OutcomeUnknown`.
    */
   send(value: Value | Uint8Array | string, options?: SendOptions): Promise<Sent>;
+  send(value: null, options: SendOptions & { readonly tombstone: true }): Promise<Sent>;
   /** Back-pressure, for a loop that does not await each send: resolves when there is room for more. */
   ready(options?: { readonly signal?: AbortSignal | undefined }): Promise<void>;
   /** Resolves once every earlier send has succeeded or failed. */
@@ -125,17 +133,23 @@ export interface ConsumerOptions extends OpenOptions {
   readonly maxExtensionMs?: number | undefined;
 }
 
-/** `ack`, `nack`, `terminate` and `extend` resolve once a majority of replicas has them. They need not be awaited, and are sent in batches. */
-export interface Message<Value = unknown> {
+export interface ReceivedMessage<Value = unknown> {
   readonly station: string;
   readonly partition: number;
   readonly sequence: number;
   /** When it was stored. */
   readonly timeMs: number;
-  /** Counts this one. */
-  readonly deliveryCount: number;
   readonly id: string | undefined;
+  /** As in the header `Railhead-Key`, which gives a key that is not plain text as `=?base64?…?=`. */
   readonly key: string | undefined;
+  readonly keyBytes: Buffer | undefined;
+  /** It has no value: `value` is null, and `data` is empty. */
+  readonly tombstone: boolean;
+  /** The producer's time, if it gave one. */
+  readonly timestampMs: number | undefined;
+  readonly subject: string | undefined;
+  /** All headers as their exact bytes, in order, but for the key, the tombstone and the timestamp. */
+  readonly binaryHeaders: readonly { readonly name: Buffer; readonly value: Buffer | null }[];
   /** By their names as sent. The values of a repeated header are joined with ", ". */
   readonly headers: Readonly<Record<string, string>>;
   /** The version that it passed when it was published. */
@@ -150,6 +164,12 @@ export interface Message<Value = unknown> {
   header(name: string): string | undefined;
   /** Runs `work` with the message's trace as OpenTelemetry's active context, if the client has `openTelemetry`. */
   inTrace<Result>(work: () => Result): Result;
+}
+
+/** `ack`, `nack`, `terminate` and `extend` resolve once a majority of replicas has them. They need not be awaited, and are sent in batches. */
+export interface Message<Value = unknown> extends ReceivedMessage<Value> {
+  /** Counts this one. */
+  readonly deliveryCount: number;
   ack(): Promise<void>;
   /** Has it delivered again: after this delay, or else after the group's backoff. */
   nack(delayMs?: number): Promise<void>;
@@ -171,4 +191,36 @@ export interface Consumer<Value = unknown> extends AsyncIterable<Message<Value>>
    * default is 10 seconds, or 0 once the loop has been left by `break`, `return` or an exception.
    */
   close(options?: { readonly graceMs?: number | undefined }): Promise<void>;
+}
+
+export interface ReaderOptions {
+  /** From 1. The default is all, those that are added later too. */
+  readonly partition?: number | undefined;
+  /** Where each partition begins. The default is the oldest message; `{ last: 0 }` takes only new ones. */
+  readonly start?: Position | undefined;
+  /** An earlier reader's `positions`. A partition that is not among them begins at a `start` by time, or else at its oldest message. */
+  readonly positions?: Readonly<Record<number, number>> | undefined;
+  /** With false, the loop ends once every partition has been read to its end. The default is to wait for more. */
+  readonly follow?: boolean | undefined;
+  /** About the most that is fetched ahead of the loop. The default is 4 MiB. */
+  readonly prefetchBytes?: number | undefined;
+  /** Ends the opening with `Cancelled`. Later on, it closes the reader. */
+  readonly signal?: AbortSignal | undefined;
+}
+
+/**
+ * Gives each stored message once, in order within its partition, through any failover. It needs no acknowledgement, and
+ * holds no retention back. Leaving the loop closes it. The loop throws only what connecting again cannot fix.
+ */
+export interface Reader<Value = unknown> extends AsyncIterable<ReceivedMessage<Value>> {
+  readonly station: string;
+  /** By partition, the sequence after the last that the loop has had. */
+  readonly positions: Readonly<Record<number, number>>;
+  close(): Promise<void>;
+}
+
+export interface GetOptions {
+  /** The default is 1. */
+  readonly partition?: number | undefined;
+  readonly signal?: AbortSignal | undefined;
 }

@@ -1,13 +1,16 @@
 // The headers that a send's options come to.
 
+import { isUint8Array } from "node:util/types";
 import type { HeaderField } from "../broker/base/message/header-block.ts";
 import { HEADER_RULE, isValidHeader } from "../broker/base/message/header-lines.ts";
-import { SUBJECT_HEADER } from "../broker/base/message/subjects.ts";
+import { KEY_HEADER, TIMESTAMP_MS_MAX, withParts } from "../broker/base/message/record-headers.ts";
+import { SUBJECT_HEADER, withSubject } from "../broker/base/message/subjects.ts";
+import type { NewMessage } from "../model/types.ts";
 import type { Duration, OpenTelemetry, SendOptions } from "./data-types.ts";
 import { RailheadError } from "./errors.ts";
 import { activeTraceHeaders, isTraceparent } from "./trace.ts";
 
-export const KEY_HEADER = "Railhead-Key";
+export { KEY_HEADER };
 const ID_HEADERS = ["msg-id", "Nats-Msg-Id"];
 
 const invalid = (message: string): RailheadError => new RailheadError("InvalidArgument", message);
@@ -58,7 +61,7 @@ export function fieldsOf(
   for (const [name, values] of Object.entries(headers ?? {}))
     for (const value of [values].flat()) fields.push({ name, value });
   if (id !== undefined) set("msg-id", exact("id", id));
-  if (key !== undefined && key !== "") set(KEY_HEADER, exact("key", key));
+  if (key !== undefined && key !== "" && !isUint8Array(key)) set(KEY_HEADER, exact("key", key));
   if (subject !== undefined) set(SUBJECT_HEADER, exact("subject", subject));
   if (deliverAt !== undefined) set("Railhead-Deliver-At", String(milliseconds("deliverAt", Number(deliverAt))));
   if (deliverAfter !== undefined) set("Railhead-Deliver-After", durationText("deliverAfter", deliverAfter));
@@ -74,5 +77,41 @@ export function fieldsOf(
   }
   const bad = fields.find((field) => typeof field.value !== "string" || !isValidHeader(field));
   if (bad) throw invalid(`The header ${JSON.stringify(bad.name.slice(0, 100))} is not valid. ${HEADER_RULE}`);
-  return fields;
+  return withRecordOptions(fields, options);
+}
+
+function bytesOf(given: string | Uint8Array): Uint8Array {
+  if (isUint8Array(given)) return given;
+  if (typeof given === "string" && !/\p{Cs}/u.test(given)) return Buffer.from(given);
+  throw invalid("Each of binaryHeaders needs a name and a value, as bytes or whole characters. The value may be null.");
+}
+
+function withRecordOptions(
+  fields: HeaderField[],
+  { key, tombstone, timestamp, binaryHeaders }: SendOptions,
+): HeaderField[] {
+  const keyBytes = typeof key === "string" ? undefined : key;
+  if ((keyBytes ?? tombstone ?? timestamp ?? binaryHeaders) === undefined) return fields;
+  if (tombstone !== undefined && typeof tombstone !== "boolean")
+    throw invalid("The option tombstone must be true or false.");
+  if (binaryHeaders !== undefined && !Array.isArray(binaryHeaders))
+    throw invalid("The option binaryHeaders must be a list.");
+  const timestampMs = timestamp === undefined ? timestamp : milliseconds("timestamp", Number(timestamp));
+  if ((timestampMs ?? 0) > TIMESTAMP_MS_MAX)
+    throw invalid("The option timestamp is later than any date. Give milliseconds.");
+  return withParts(fields, {
+    key: keyBytes,
+    tombstone,
+    timestampMs,
+    binaryHeaders: binaryHeaders?.map(({ name, value }) => ({
+      name: bytesOf(name),
+      value: value === null ? null : bytesOf(value),
+    })),
+  });
+}
+
+/** A broker of an earlier release would drop the fields that it does not know, and keeps any header. */
+export function withPartsInHeaders({ payload, id, headers = [], subject, ...parts }: NewMessage): NewMessage {
+  if (parts.key !== undefined && !isUint8Array(parts.key)) throw invalid('The field "key" must be a Buffer.');
+  return { payload, id, headers: withParts(withSubject(headers, subject), parts) };
 }

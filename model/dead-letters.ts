@@ -26,7 +26,15 @@ export const deadLetterSummary = z
   .describe("A message that a group gave up on, or that a schema refused.");
 
 export const deadLetter = deadLetterSummary.extend({
-  ...storedMessage.pick({ headers: true, payload: true, schema: true }).shape,
+  ...storedMessage.pick({
+    headers: true,
+    payload: true,
+    schema: true,
+    subject: true,
+    key: true,
+    tombstone: true,
+    timestampMs: true,
+  }).shape,
   storedAtMs: number("When the message was published."),
   producer: string('The name that its producer gave itself, or "".'),
 });

@@ -12,6 +12,7 @@ export const STATUS_OF_ERROR = {
   UserNotFound: "NOT_FOUND",
   WebhookNotFound: "NOT_FOUND",
   DeadLetterNotFound: "NOT_FOUND",
+  MessageNotFound: "NOT_FOUND",
   Conflict: "FAILED_PRECONDITION",
   Unsupported: "UNIMPLEMENTED",
   MessageTooLarge: "RESOURCE_EXHAUSTED",

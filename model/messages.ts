@@ -24,6 +24,17 @@ export const header = z.strictObject({
   value: string("One line."),
 });
 
+export const binaryHeader = z.strictObject({
+  name: bytes(),
+  value: bytes("Left out: the header has no value, which differs from an empty one.").optional(),
+});
+
+const recordParts = {
+  key: bytes("An empty key is a key.").optional(),
+  tombstone: boolean("The message has no value, and its payload is empty.").optional(),
+  timestampMs: number("The producer's time, which the broker never acts on.").optional(),
+};
+
 export const storedMessage = z.object({
   sequence: number(),
   timeMs: number(),
@@ -33,13 +44,15 @@ export const storedMessage = z.object({
     .object({ name: string(), version: number("0 if that schema has been deleted.") })
     .optional()
     .describe("The version that it passed when it was published."),
-  headers: bytes("A NATS header block, or empty."),
+  headers: bytes("A NATS header block, or empty. It holds the key, the tombstone and the timestamp too."),
   payload: bytes(),
+  ...recordParts,
 });
 
 export const browseRequest = z.strictObject({
   from: position,
   limit: number("From 1 to 1,000. A page of large messages has fewer."),
+  waitMs: number("How long to wait for a first message. Left out: not at all.").optional(),
 });
 
 export const page = z.object({
@@ -53,6 +66,9 @@ export const newMessage = z.strictObject({
   payload: bytes(),
   headers: listOf(header).optional(),
   id: string('The idempotency key. Left out or "": the header msg-id or Nats-Msg-Id, if there is one.').optional(),
+  ...recordParts,
+  binaryHeaders: listOf(binaryHeader, "With any bytes. They follow the headers of text.").optional(),
+  subject: string("One of the station's subjects, as in the header Railhead-Subject.").optional(),
 });
 
 export const receipt = z.union([
@@ -107,6 +123,7 @@ export const jsonContent = z.object({
   headers: listOf(header),
   payload: jsonPayload,
   payloadBytes: number(),
+  key: jsonPayload.optional(),
   decoded: z
     .object({ schema: string(), version: number(), text: string().optional(), problem: string().optional() })
     .optional()
@@ -120,6 +137,8 @@ const newHeader = z.strictObject({
   value: string().regex(/^[^\r\n]*$/, "expected a value on one line"),
 });
 
+const jsonMessage = storedMessage.omit({ schema: true }).extend({ ...jsonContent.shape, partition: number() });
+
 export const MESSAGE_OPERATIONS = {
   browseMessages: {
     summary: "Read a partition's messages, oldest first, and consume none",
@@ -132,17 +151,25 @@ export const MESSAGE_OPERATIONS = {
       sequence: queryNumber.optional().describe("Begin here. Without this and timeMs, the newest messages come."),
       timeMs: queryNumber.optional().describe("Begin with the first message stored at or after this time."),
       limit: queryNumber.min(1).max(200).default(50).describe("A page of large messages has fewer."),
+      waitMs: queryNumber.max(20_000).optional().describe("How long to wait for a first message."),
     }),
-    answer: page.extend({
-      messages: listOf(storedMessage.omit({ schema: true }).extend({ ...jsonContent.shape, partition: number() })),
-    }),
+    answer: page.extend({ messages: listOf(jsonMessage) }),
+  },
+  getMessage: {
+    summary: "Read the message with a sequence",
+    grpc: "GetMessage",
+    request: partitionRef.extend({ sequence: number() }),
+    response: storedMessage,
+    route: "GET /stations/:station/messages/:sequence",
+    query: z.strictObject({ partition: queryNumber.default(1) }),
+    answer: jsonMessage,
   },
   produceMessage: {
     summary: "Store one message",
     route: "POST /stations/:station/messages",
     isLarge: true,
     body: z.strictObject({
-      partition: number("Left out: that of the header Railhead-Key, or else 1.").optional(),
+      partition: number("Left out: that of the key, or else 1.").optional(),
       headers: z
         .array(newHeader)
         .max(100)
@@ -150,7 +177,15 @@ export const MESSAGE_OPERATIONS = {
         .describe(
           "msg-id or Nats-Msg-Id is the idempotency key. Railhead-Deliver-At, Railhead-Deliver-After and Railhead-TTL take effect.",
         ),
-      payload: jsonPayload,
+      payload: jsonPayload.optional().describe("Only a tombstone has none."),
+      ...recordParts,
+      key: jsonPayload.optional().describe("It takes the place of the header Railhead-Key."),
+      binaryHeaders: z
+        .array(z.strictObject({ name: jsonPayload, value: jsonPayload.nullable() }))
+        .max(100)
+        .optional()
+        .describe("With any bytes. They follow the headers of text."),
+      subject: newMessage.shape.subject,
     }),
     response: z.object({ partition: number(), sequence: number(), duplicate: boolean() }),
   },

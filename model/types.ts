@@ -30,6 +30,7 @@ export type PartitionRef = Plain<typeof shapes.partitionRef>;
 export type GroupRef = Plain<typeof shapes.groupRef>;
 export type Position = Plain<typeof shapes.position>;
 export type Header = Plain<typeof shapes.header>;
+export type BinaryHeader = Plain<typeof shapes.binaryHeader>;
 export type StoredMessage = Plain<typeof shapes.storedMessage>;
 export type BrowseRequest = Plain<typeof shapes.browseRequest>;
 export type Page = Plain<typeof shapes.page>;

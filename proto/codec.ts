@@ -111,6 +111,7 @@ function fieldConverter(wireKey: string, descriptor: FieldDescriptor, scope: Des
     mustBeSent: !isScalar && !isOptional,
     isSettings: MESSAGE_RULES[type]?.isSettings === true,
     isInline: rules.inline === key,
+    omitsAbsent: rules.omitsAbsent?.includes(key) === true,
     omitsEmpty: rules.omitsEmpty?.includes(key) === true,
   };
 }
@@ -158,8 +159,9 @@ function messageConverter(type: string, descriptor: Descriptor, scope: Descripto
         const absent = field.isSettings ? {} : undefined;
         const value = sent === null || sent === undefined ? absent : field.converter.fromWire(sent, at);
         if (field.isRequired || (field.mustBeSent && !at.isInSettings)) required(value, field.key);
+        const keepsAbsent = !at.isInSettings && !field.omitsAbsent;
         if (field.isInline) Object.assign(plain, value);
-        else if (field.omitsEmpty ? !isEmpty(value) : value !== undefined || !at.isInSettings) plain[field.key] = value;
+        else if (field.omitsEmpty ? !isEmpty(value) : value !== undefined || keepsAbsent) plain[field.key] = value;
       }
       return rules.read ? rules.read(plain, place.name) : plain;
     },

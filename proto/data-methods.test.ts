@@ -38,7 +38,7 @@ function cut(bytes, size) {
 function deliveryOf(count, each) {
   const data = randomFillSync(Buffer.alloc(count * each));
   const messages = { payloadLengths: Array(count).fill(each - 1), headerLengths: Array(count).fill(1), data };
-  const runs = [{ sequence: 1, count, timeMs: 2, deliveryCount: 3, schemaName: "", schemaVersion: 0 }];
+  const runs = [{ sequence: 1, count, timeMs: 2, deliveryCount: 3, schemaName: "", schemaVersion: 0, subject: "a.b" }];
   return { ackWaitMs: 5, deliveries: { partition: 2, groupToken: "1-2", messages, runs, schemas: [] } };
 }
 

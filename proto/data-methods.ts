@@ -1,4 +1,4 @@
-// The two streams of the Data service: their paths, their codecs and their limits.
+// The streams of the Data service: their paths, their codecs and their limits.
 
 import type { PolicyChanges, Position } from "../model/types.ts";
 import { encodeWithDataLast, splitOffData } from "./bulk.ts";
@@ -96,13 +96,26 @@ const readReceipt = (receipt: railhead.data.v1.Receipt.$Properties): plain.Batch
   unknown: receipt.unknown ?? undefined,
 });
 
-function writeSettings(settings: plain.GroupSettings): railhead.data.v1.GroupSettings.$Properties {
-  const start: { sequence?: number; last?: number; timeMs?: number } = settings.start ?? {};
-  if (settings.start !== undefined) required(start.sequence ?? start.last ?? start.timeMs, "start.sequence");
+type StartFields = Pick<railhead.data.v1.GroupSettings.$Properties, "startSequence" | "startLast" | "startTimeMs">;
+
+function writeStart(position: Position | undefined): StartFields {
+  const start: { sequence?: number; last?: number; timeMs?: number } = position ?? {};
+  if (position !== undefined) required(start.sequence ?? start.last ?? start.timeMs, "start.sequence");
   return {
     startSequence: uint64(start.sequence, "start.sequence"),
     startLast: uint64(start.last, "start.last"),
     startTimeMs: uint64(start.timeMs, "start.timeMs"),
+  };
+}
+
+const readStart = ({ startSequence, startLast, startTimeMs }: StartFields): Position | undefined =>
+  optional(startSequence, (sequence) => ({ sequence: Number(sequence) })) ??
+  optional(startLast, (last) => ({ last: Number(last) })) ??
+  optional(startTimeMs, (timeMs) => ({ timeMs: Number(timeMs) }));
+
+function writeSettings(settings: plain.GroupSettings): railhead.data.v1.GroupSettings.$Properties {
+  return {
+    ...writeStart(settings.start),
     ackWaitMs: uint64(settings.ackWaitMs, "ackWaitMs"),
     maxDeliveries: uint32(settings.maxDeliveries, "maxDeliveries"),
     maxInFlight: uint32(settings.maxInFlight, "maxInFlight"),
@@ -111,12 +124,8 @@ function writeSettings(settings: plain.GroupSettings): railhead.data.v1.GroupSet
 }
 
 function readSettings(settings: railhead.data.v1.GroupSettings.$Properties): plain.GroupSettings {
-  const start: Position | undefined =
-    optional(settings.startSequence, (sequence) => ({ sequence: Number(sequence) })) ??
-    optional(settings.startLast, (last) => ({ last: Number(last) })) ??
-    optional(settings.startTimeMs, (timeMs) => ({ timeMs: Number(timeMs) }));
   return {
-    start,
+    start: readStart(settings),
     ackWaitMs: optional(settings.ackWaitMs, Number),
     maxDeliveries: settings.maxDeliveries ?? undefined,
     maxInFlight: settings.maxInFlight ?? undefined,
@@ -155,6 +164,7 @@ const readDeliveries = <Data extends Buffer | Pieces>(
     deliveryCount: run.deliveryCount ?? 0,
     schemaName: run.schemaName ?? "",
     schemaVersion: run.schemaVersion ?? 0,
+    subject: run.subject ?? "",
   })),
   schemas: (deliveries.schemas ?? []).map(readSchema),
 });
@@ -173,7 +183,9 @@ const readConsumeResponse = <Data extends Buffer | Pieces>(
 /** The numbers of the fields that lead to a batch's data. */
 const FIELD = { data: 3, batchMessages: 4, batch: 2, deliveredMessages: 3, deliveries: 3 };
 
-const lengthsOf = ({ payloadLengths, headerLengths }: plain.PackedMessages): ReturnType<typeof v1.Messages.encode> =>
+type Writer = ReturnType<typeof v1.Messages.encode>;
+
+const lengthsOf = ({ payloadLengths, headerLengths }: plain.PackedMessages): Writer =>
   v1.Messages.encode({ payloadLengths, headerLengths });
 
 function encodeBatch({ partition, number, mark, messages }: plain.Batch): Buffer {
@@ -184,11 +196,12 @@ function encodeBatch({ partition, number, mark, messages }: plain.Batch): Buffer
   ]);
 }
 
-function encodeDeliveries({ messages, ...deliveries }: plain.Deliveries, ackWaitMs: number): Buffer {
+/** `response` has the other fields of a `ConsumeResponse` or a `ReadResponse`, which give deliveries the same number. */
+function encodeDeliveries({ messages, ...deliveries }: plain.Deliveries, response: Writer): Buffer {
   return encodeWithDataLast(messages.data, [
     [lengthsOf(messages), FIELD.data],
     [v1.Deliveries.encode(deliveries), FIELD.deliveredMessages],
-    [v1.ConsumeResponse.encode({ ackWaitMs }), FIELD.deliveries],
+    [response, FIELD.deliveries],
   ]);
 }
 
@@ -247,7 +260,7 @@ export const consumeMethod: Method<plain.ConsumeRequest, plain.ConsumeResponse> 
     }),
   ),
   response: withBulk<plain.ConsumeResponse>(
-    ({ deliveries, ackWaitMs }) => deliveries && encodeDeliveries(deliveries, ackWaitMs),
+    ({ deliveries, ackWaitMs }) => deliveries && encodeDeliveries(deliveries, v1.ConsumeResponse.encode({ ackWaitMs })),
     codec(
       v1.ConsumeResponse,
       (response: plain.ConsumeResponse) => response,
@@ -263,3 +276,50 @@ export function decodeConsumed(pieces: Pieces): plain.ConsumeResponse<Pieces> {
     withoutData ? pieces : new Pieces([field]),
   );
 }
+
+/** What deliveries take of a reader's credit. */
+export const readCostOf = ({ data, payloadLengths }: plain.PackedMessages): number =>
+  data.length + 64 * payloadLengths.length;
+
+const readOpened = ({ stationCreatedAtMs, cursors }: railhead.data.v1.Opened.$Properties): plain.Opened => ({
+  stationCreatedAtMs: numberOf(stationCreatedAtMs),
+  cursors: (cursors ?? []).map((cursor) => ({ partition: cursor.partition ?? 0, sequence: numberOf(cursor.sequence) })),
+});
+
+export const readMethod: Method<plain.ReadRequest, plain.ReadResponse> = {
+  path: `/${DATA_SERVICE}/Read`,
+  request: codec(
+    v1.ReadRequest,
+    ({ open, creditBytes }: plain.ReadRequest) => ({
+      creditBytes,
+      open: optional(open, ({ start, ...rest }) => ({
+        ...rest,
+        partition: uint32(rest.partition, "partition"),
+        ...writeStart(start),
+      })),
+    }),
+    ({ open, creditBytes }) => ({
+      creditBytes: optional(creditBytes, numberOf),
+      open: optional(open, (fields) => ({
+        ...readOpened(fields),
+        station: fields.station ?? "",
+        partition: fields.partition ?? 0,
+        start: readStart(fields) ?? { sequence: 1 },
+        untilCaughtUp: fields.untilCaughtUp ?? false,
+      })),
+    }),
+  ),
+  response: withBulk<plain.ReadResponse>(
+    ({ deliveries }) => deliveries && encodeDeliveries(deliveries, v1.ReadResponse.encode({})),
+    codec(
+      v1.ReadResponse,
+      (response: plain.ReadResponse) => response,
+      ({ opened, station, deliveries, caughtUp }) => ({
+        opened: optional(opened, readOpened),
+        station: optional(station, readStation),
+        deliveries: optional(deliveries, (fields) => readDeliveries(fields, asIs)),
+        caughtUp: caughtUp ?? undefined,
+      }),
+    ),
+  ),
+};

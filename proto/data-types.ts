@@ -114,6 +114,7 @@ export interface Run extends Range {
   readonly deliveryCount: number;
   readonly schemaName: string;
   schemaVersion: number;
+  readonly subject: string;
 }
 
 export interface Deliveries<Data = Buffer> {
@@ -135,4 +136,33 @@ export interface ConsumeResponse<Data = Buffer> {
   readonly deliveries?: Deliveries<Data> | undefined;
   readonly settled?: Settled | undefined;
   readonly stopped?: boolean | undefined;
+}
+
+export interface Cursor {
+  readonly partition: number;
+  readonly sequence: number;
+}
+
+export interface Opened {
+  readonly stationCreatedAtMs: number;
+  readonly cursors: Cursor[];
+}
+
+export interface OpenReader extends Opened {
+  readonly station: string;
+  readonly partition: number;
+  readonly start: Position;
+  readonly untilCaughtUp: boolean;
+}
+
+export interface ReadRequest {
+  readonly open?: OpenReader | undefined;
+  readonly creditBytes?: number | undefined;
+}
+
+export interface ReadResponse {
+  readonly opened?: Opened | undefined;
+  readonly station?: StreamStation | undefined;
+  readonly deliveries?: Deliveries | undefined;
+  readonly caughtUp?: boolean | undefined;
 }

@@ -17,6 +17,8 @@ export interface MessageRules {
   readonly required?: readonly string[];
   /** Fields that have no key while they are 0, "" or an empty list. */
   readonly omitsEmpty?: readonly string[];
+  /** Optional fields that have no key while they are absent. */
+  readonly omitsAbsent?: readonly string[];
   /** A field that holds a message, whose fields are among this one's in the plain value. */
   readonly inline?: string;
   /** It stays an object, though it has only one field. */
@@ -55,6 +57,8 @@ const batchOf = (...lists: string[]): MessageRules => ({
   },
 });
 
+const RECORD_PARTS = ["key", "tombstone", "timestampMs"];
+
 const firstGiven = (fields: Fields): [string, unknown] | undefined =>
   Object.entries(fields).find(([, value]) => value !== undefined);
 
@@ -90,10 +94,11 @@ export const MESSAGE_RULES: Readonly<Record<string, MessageRules>> = {
       return { stored: false, code: isWireErrorCode(code) ? code : "Internal", message };
     },
   },
-  Delivery: { optional: ["schema"] },
-  StoredMessage: { optional: ["schema"] },
+  NewMessage: { omitsAbsent: [...RECORD_PARTS, "subject"], omitsEmpty: ["binaryHeaders"] },
+  Delivery: { optional: ["schema"], omitsAbsent: RECORD_PARTS },
+  StoredMessage: { optional: ["schema"], omitsAbsent: RECORD_PARTS },
 
-  GetDeadLetterResponse: { inline: "summary", optional: ["schema"] },
+  GetDeadLetterResponse: { inline: "summary", optional: ["schema"], omitsAbsent: [...RECORD_PARTS, "subject"] },
   DropDeadLettersRequest: selection,
   ResendDeadLettersRequest: selection,
 

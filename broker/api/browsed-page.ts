@@ -1,31 +1,42 @@
+// Fetched records as whole messages, for the calls that show them one by one.
+
+import { partsOf } from "../base/message/record-headers.ts";
 import { headersAt, idAt, payloadAt, recordEnd, schemaAt, subjectAt } from "../partition/state/index.ts";
-import type { RpcMessage } from "../replication/index.ts";
-import type { Page } from "../contract/index.ts";
-import type { PartitionRequests } from "../partition/rpc/requests.ts";
+import { type Fetched, type Page, PULLED_BYTES_MAX } from "../contract/index.ts";
 import { withPassedVersions } from "../catalog/schema-stamps.ts";
 import type { CatalogReplica } from "../catalog/replica.ts";
 
-/** Decodes a leader's answer to `browse`. */
-export async function pageOf(
-  catalog: CatalogReplica,
-  station: string,
-  reply: RpcMessage<PartitionRequests["browse"]["reply"]>,
-): Promise<Page> {
-  const { stamps, ...bounds } = reply.value;
-  const [records = Buffer.alloc(0)] = reply.bytes;
-  let end = 0;
-  const messages = stamps.map(([sequence, timeMs]) => {
-    const at = end;
-    end = recordEnd(records, at);
-    return {
-      sequence,
-      timeMs,
-      id: idAt(records, at),
-      subject: subjectAt(records, at),
-      schema: schemaAt(records, at),
-      headers: records.subarray(headersAt(records, at), payloadAt(records, at)),
-      payload: records.subarray(payloadAt(records, at), end),
-    };
+export const BROWSED_MAX = 1000;
+
+/** The message whose record begins here. */
+export function messageAt(records: Buffer, at: number) {
+  const headers = records.subarray(headersAt(records, at), payloadAt(records, at));
+  const payload = records.subarray(payloadAt(records, at), recordEnd(records, at));
+  return {
+    subject: subjectAt(records, at),
+    schema: schemaAt(records, at),
+    headers,
+    payload,
+    ...partsOf(headers, payload),
+  };
+}
+
+function* messagesIn({ batches }: Fetched) {
+  for (const { sequence: first, timeMs, records } of batches) {
+    for (let at = 0, sequence = first; at < records.length; at = recordEnd(records, at), sequence++)
+      yield { sequence, timeMs, id: idAt(records, at), ...messageAt(records, at) };
+  }
+}
+
+export async function pageOf(catalog: CatalogReplica, station: string, fetched: Fetched): Promise<Page> {
+  const { firstSequence, lastSequence } = fetched;
+  const messages = [...messagesIn(fetched)];
+  // A key is there twice, as itself and among the headers, and the page must keep within its size all the same.
+  let bytes = 0;
+  const surplusAt = messages.findIndex(({ headers, payload, key }, place) => {
+    bytes += headers.length + payload.length + (key?.length ?? 0);
+    return place > 0 && bytes > PULLED_BYTES_MAX;
   });
-  return { messages: await withPassedVersions(catalog, station, messages), ...bounds };
+  const next = surplusAt < 0 ? fetched.next : (messages.splice(surplusAt)[0]?.sequence ?? fetched.next);
+  return { messages: await withPassedVersions(catalog, station, messages), next, firstSequence, lastSequence };
 }

@@ -2,7 +2,7 @@ import { checkInteger } from "../base/arguments.ts";
 import { BrokerError } from "../base/errors.ts";
 import { headerFields } from "../base/message/header-block.ts";
 import { parseName } from "../catalog/state/index.ts";
-import { headersAt, isResent, payloadAt, schemaAt } from "../partition/state/index.ts";
+import { isResent } from "../partition/state/index.ts";
 import type { Access } from "../auth/access.ts";
 import type { DeadLetters, DeadLetterSelection, DeadLetterSummary } from "../contract/index.ts";
 import type { DescribedDeadLetter } from "../partition/rpc/requests.ts";
@@ -10,6 +10,7 @@ import { withPassedVersions } from "../catalog/schema-stamps.ts";
 import type { CatalogReplica } from "../catalog/replica.ts";
 import type { PartitionDirectory } from "../partition/rpc/directory.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
+import { messageAt } from "./browsed-page.ts";
 
 const PAGE_MAX = 1000;
 /** The Memphis SDKs and the REST gateway put it on every message. */
@@ -72,13 +73,9 @@ export function deadLettersOf(catalog: CatalogReplica, partitions: PartitionDire
       const record = reply?.bytes[0];
       if (!address || !reply?.value || !record)
         throw new BrokerError("DeadLetterNotFound", `Dead letter ${id} does not exist.`);
-      const payloadStart = payloadAt(record, 0);
-      const message = {
-        headers: record.subarray(headersAt(record, 0), payloadStart),
-        payload: record.subarray(payloadStart),
-      };
+      const message = messageAt(record, 0);
       const producer = headerFields(message.headers).find(({ name }) => name === PRODUCER_HEADER)?.value ?? "";
-      const [passed] = await withPassedVersions(catalog, address.station, [{ schema: schemaAt(record, 0) }]);
+      const [passed] = await withPassedVersions(catalog, address.station, [message]);
       return {
         ...summarise(address, reply.value),
         ...message,

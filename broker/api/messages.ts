@@ -3,18 +3,18 @@ import { BrokerError } from "../base/errors.ts";
 import { parseName } from "../catalog/state/index.ts";
 import type { Access, Right } from "../auth/access.ts";
 import type { GroupRef, Messages, PartitionRef, AckWriter, Streams } from "../contract/index.ts";
-import { BROWSED_MAX } from "../partition/read/browsing.ts";
+import { fetch } from "../consume/fetch.ts";
+import { PULLED_BYTES_MAX } from "../contract/index.ts";
 import { groupsOf, type GroupsDependencies } from "./groups.ts";
 import { CheckedProducer, sizeRefusal } from "../publish/producer.ts";
 import { pullBatch } from "../consume/batch-pull.ts";
 import type { PullFrom } from "../consume/station-reader.ts";
 import { parseGroupToken, pull, type PullDependencies } from "../consume/pull.ts";
-import { BUCKET_HOLD_MS } from "../partition/rpc/requests.ts";
 import { BatchingAckWriter } from "../consume/ack-writer.ts";
 import { streamsOf, type StreamsDependencies } from "./streams.ts";
 import { parsePosition } from "../partition/read/positions.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
-import { pageOf } from "./browsed-page.ts";
+import { BROWSED_MAX, pageOf } from "./browsed-page.ts";
 
 /** A session's latest attempt to give a message up. Without a ack writer, it came too late for its group. */
 type Termination = GroupRef &
@@ -54,10 +54,24 @@ export function messagesOf(deps: MessagesDependencies, access: Access): Messages
     async producer(target, receipts) {
       return new CheckedProducer({ deps, address: await addressOf("write", target), access, receipts });
     },
-    async browse(target, { from, limit }) {
-      const request = { from: parsePosition(from), limit: checkInteger("The number to browse", limit, 1, BROWSED_MAX) };
+    async fetch(target, request, signal) {
+      const from = parsePosition(request.from);
       const address = await addressOf("browse", target);
-      return pageOf(catalog, address.station, await address.ask("browse", () => request, { holdMs: BUCKET_HOLD_MS }));
+      return fetch({ platform: deps.platform, access, address }, { ...request, from }, signal);
+    },
+    async browse(target, { from, limit, waitMs }, signal) {
+      const maxMessages = checkInteger("The number to browse", limit, 1, BROWSED_MAX);
+      const fetched = await messages.fetch(target, { from, maxMessages, maxBytes: PULLED_BYTES_MAX, waitMs }, signal);
+      return pageOf(catalog, parseName("station", target.station), fetched);
+    },
+    async get(target, sequence) {
+      const from = { sequence: checkInteger("The sequence", sequence, 1) };
+      const station = parseName("station", target.station);
+      const page = await pageOf(catalog, station, await messages.fetch(target, { from, maxMessages: 1 }));
+      if (page.messages[0]?.sequence === sequence) return page.messages[0];
+      const why = sequence > page.lastSequence ? `Its last sequence is ${page.lastSequence}.` : "It is no longer kept.";
+      const problem = `Partition ${target.partition} of station "${station}" has no message ${sequence}.`;
+      throw new BrokerError("MessageNotFound", `${problem} ${why}`);
     },
     async groupInfo(target) {
       const group = parseName("group", target.group);

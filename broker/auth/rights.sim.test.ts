@@ -95,6 +95,8 @@ const CALLS = [
   ["messages.skipMessage", OWNERS, ["orders", GROUP.group, 1]],
   ["messages.removeGroup", OWNERS, ["orders", GROUP.group]],
   ["messages.groupInfo", BROWSERS, [GROUP]],
+  ["messages.fetch", BROWSERS, [ORDERS, { from: { last: 1 }, maxMessages: 1 }]],
+  ["messages.get", BROWSERS, [ORDERS, 1]],
   ["messages.browse", BROWSERS, [ORDERS, { from: { last: 1 }, limit: 1 }]],
   ["messages.pull", READERS, [GROUP, { maxMessages: 1, waitMs: 0 }]],
   ["messages.pullBatch", READERS, ["orders", GROUP.group, BATCH, new AbortController().signal]],

@@ -9,6 +9,7 @@ const RETRYABLE = {
   UserNotFound: false,
   WebhookNotFound: false,
   DeadLetterNotFound: false,
+  MessageNotFound: false,
   /** The request is well formed, but the present state forbids it. */
   Conflict: false,
   Unsupported: false,

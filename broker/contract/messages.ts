@@ -70,8 +70,15 @@ export interface Messages {
    */
   skipMessage(station: string, group: string, sequence: number, partition?: number): Promise<void>;
   removeGroup(station: string, group: string, partition?: number): Promise<void>;
-  /** Reads stored messages, from disk or bucket, and consumes none. To tail, ask again from the page's `next`. */
-  browse(target: PartitionRef, request: BrowseRequest): Promise<Page>;
+  /**
+   * Reads stored messages from memory, disk or bucket, with no group and no write. It misses nothing that was
+   * acknowledged before the call, so without a leader it fails with `Unavailable`, as it does at once if the signal aborts.
+   */
+  fetch(target: PartitionRef, request: FetchRequest, signal?: AbortSignal): Promise<Fetched>;
+  /** A fetch as whole messages. To tail, ask again from the page's `next`, with a wait. */
+  browse(target: PartitionRef, request: BrowseRequest, signal?: AbortSignal): Promise<Page>;
+  /** `MessageNotFound` unless the partition has a message with this sequence. */
+  get(target: PartitionRef, sequence: number): Promise<StoredMessage>;
   /** Lists a producer among the station's clients, for as long as its connection lasts, or takes it off. */
   nameProducer(station: string, producer: GroupMember, isPresent: boolean): void;
   /** Marks a client as connected to this broker, until cancelled. Several sockets may share one id. */
@@ -221,6 +228,29 @@ export interface Pulled {
    */
   readonly groupToken: string;
   forEach(visit: DeliveryVisitor): void;
+}
+
+export interface FetchRequest {
+  readonly from: Position;
+  /** At most 10,000 come. With 0, it only finds the position, and waits until a message is there. */
+  readonly maxMessages: number;
+  /** Of the records, but the first comes whatever its size. The default is 1 MiB, and the most `PULLED_BYTES_MAX`. */
+  readonly maxBytes?: number | undefined;
+  /** How long to wait for a first message. The default is not to. */
+  readonly waitMs?: number | undefined;
+}
+
+/** Messages with consecutive sequences that were stored together. */
+export interface FetchedBatch {
+  readonly sequence: number;
+  readonly count: number;
+  readonly timeMs: number;
+  readonly records: Buffer;
+}
+
+/** Its messages have a delivery count of 0. After a time that no message has reached, `next` is the next to be stored. */
+export interface Fetched extends Pick<Pulled, "count" | "bytesMax" | "forEach">, Omit<Page, "messages"> {
+  readonly batches: readonly FetchedBatch[];
 }
 
 /** Calls are gathered into batches and repeated until they commit. Late and repeated ones do no harm. */

@@ -4,7 +4,7 @@ import { BrokerError } from "../base/errors.ts";
 import { type RpcMessage, ticksIn, type DesiredMembership, type Replicator } from "../replication/index.ts";
 import type { PartitionInfo } from "../contract/index.ts";
 import { Restoration } from "./retention/restoration.ts";
-import { browse } from "./read/browsing.ts";
+import { Fetcher } from "./read/fetcher.ts";
 import type { RequestOf } from "../replication/rpc/requests.ts";
 import { endBackoff } from "./delivery/end-backoff.ts";
 import { commit, confirm, type LedPartition } from "./term/led-partition.ts";
@@ -53,6 +53,7 @@ export class PartitionLeader {
   readonly #times: MessageTimes;
   readonly #tasks: readonly PeriodicTask[];
   readonly #dispatchers: Dispatchers;
+  readonly #fetcher: Fetcher;
   #deadLettersDiscarded: number;
   #taskTicksOwed = 0;
 
@@ -67,6 +68,7 @@ export class PartitionLeader {
     this.#retention = new RetentionManager(led, new LimitExpiry(led, () => this.#dispatchers.all()), catalog);
     this.#restoration = new Restoration(led);
     this.#tiering = new TierManager(led, this.#retention, this.#restoration, catalog, replicator.clusterId);
+    this.#fetcher = new Fetcher(led);
     this.#times = new MessageTimes(led, reportReads);
     this.#deadLettersDiscarded = led.state.deadLetters.discarded;
     this.#tasks = [
@@ -101,12 +103,17 @@ export class PartitionLeader {
       if (expiry) await expiry;
       return (await this.#dispatchers.confirmed(request.group)).pull(request, signal);
     }
+    if (request.method === "fetch") {
+      const { firstSequence } = this.#led.state.contents;
+      await this.#retention.beforeRead(Math.max(firstSequence, "sequence" in request.from ? request.from.sequence : 0));
+      return this.#fetcher.fetch(request, signal);
+    }
     if (READS_OF_THE_OLDEST.has(request.method))
       await this.#retention.beforeRead(this.#led.state.contents.firstSequence);
-    if (request.method !== "readLetter" && request.method !== "browse")
-      return { value: (await this.#answer(request, beside)) ?? null, bytes: [] };
+    if (request.method === "browse") return this.#fetcher.browse(request);
+    if (request.method !== "readLetter") return { value: (await this.#answer(request, beside)) ?? null, bytes: [] };
     await confirm(this.#led);
-    return request.method === "browse" ? browse(this.#led, request) : readDeadLetter(this.#led, request.number);
+    return readDeadLetter(this.#led, request.number);
   }
 
   report(): Promise<PartitionInfo> {
@@ -118,6 +125,7 @@ export class PartitionLeader {
     counters.deadLettersDiscarded += state.deadLetters.discarded - this.#deadLettersDiscarded;
     this.#deadLettersDiscarded = state.deadLetters.discarded;
     this.#dispatchers.onApplied();
+    this.#fetcher.onApplied();
   }
 
   tick(): void {
@@ -132,11 +140,12 @@ export class PartitionLeader {
 
   end(): void {
     this.#dispatchers.end();
+    this.#fetcher.end();
     this.#deadLetterWriter.end();
   }
 
   async #answer(
-    request: Exclude<Request, { method: "publish" | "pull" | "readLetter" | "browse" | "bucketDeletions" }>,
+    request: Exclude<Request, { method: "publish" | "pull" | "fetch" | "readLetter" | "browse" | "bucketDeletions" }>,
     beside: Buffer,
   ): Promise<unknown> {
     const led = this.#led;

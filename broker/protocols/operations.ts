@@ -32,8 +32,9 @@ export const operations = {
   skipMessage: ({ messages }, { station, group, sequence, partition }) =>
     messages.skipMessage(station, group, sequence, partition),
   removeGroup: ({ messages }, { station, group, partition }) => messages.removeGroup(station, group, partition),
-  browseMessages: ({ messages }, { station, partition, ...request }) =>
-    messages.browse({ station, partition }, request),
+  browseMessages: ({ messages }, { station, partition, ...request }, signal?: AbortSignal) =>
+    messages.browse({ station, partition }, request, signal),
+  getMessage: ({ messages }, { sequence, ...target }) => messages.get(target, sequence),
 
   listDeadLetters: ({ deadLetters }, { station, ...page }) => deadLetters.list(station, page),
   getDeadLetter: ({ deadLetters }, { station, id }) => deadLetters.get(station, id),

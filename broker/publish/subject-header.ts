@@ -2,7 +2,7 @@
 
 import { BrokerError } from "../base/errors.ts";
 import { headerFields } from "../base/message/header-block.ts";
-import { isSubjectPattern, SUBJECT_HEADER, subjectMatches } from "../base/message/subjects.ts";
+import { isSubjectOf, SUBJECT_HEADER } from "../base/message/subjects.ts";
 import { VIA_HEADER } from "../base/webhook-group.ts";
 import { quoted } from "../catalog/state/index.ts";
 
@@ -13,9 +13,7 @@ export function subjectIn(headers: Buffer, stationSubjects: readonly string[]): 
   const valueOf = (wanted: string) => fields.find(({ name }) => name.toLowerCase() === wanted.toLowerCase())?.value;
   const subject = valueOf(SUBJECT_HEADER);
   if (subject === undefined) return undefined;
-  const tokens = subject.split(".");
-  const isLiteral = isSubjectPattern(subject) && !tokens.includes("*") && !tokens.includes(">");
-  if (isLiteral && stationSubjects.some((pattern) => subjectMatches(pattern.split("."), tokens))) return subject;
+  if (isSubjectOf(stationSubjects, subject)) return subject;
   // A webhook sends the subject that its message had in another station.
   if (valueOf(VIA_HEADER) !== undefined) return undefined;
   const rule = `a subject without wildcards that fits ${stationSubjects.join(" or ")}`;

@@ -2,7 +2,8 @@
 
 import { isUtf8 } from "node:buffer";
 import { createHash, createHmac } from "node:crypto";
-import { type HeaderField, headerFields } from "../base/message/header-block.ts";
+import { base64Value, type HeaderField, headerFields } from "../base/message/header-block.ts";
+import { keyText, partsOf } from "../base/message/record-headers.ts";
 import { HTTP_TOKEN, SECRET_PREFIX, secretsOf, type PlainWebhook } from "../catalog/state/index.ts";
 import type { HttpPost } from "../platform/interfaces.ts";
 import { VIA_HEADER } from "../base/webhook-group.ts";
@@ -10,6 +11,7 @@ import { hopOf, isVia, viaOf } from "./loops.ts";
 
 /** With the webhook's own, this stays below the 8 KiB at which many servers refuse a request's head. */
 const FORWARDED_BYTES_MAX = 3072;
+const KEY_BYTES_MAX = 1024;
 const UNPREFIXED = ["content-encoding", "content-type", "traceparent", "tracestate"];
 
 export interface Outgoing {
@@ -73,7 +75,11 @@ function idOf({ partition, sequence, timeMs }: Outgoing, { clusterId, webhook }:
 
 function single(message: Outgoing, info: SendInfo): Content {
   const { partition, sequence, timeMs, deliveries, subject, payload } = message;
-  const own = forwarded(fieldsOf(message).filter((field) => !isVia(field)));
+  const { key, tombstone, timestampMs } = partsOf(message.headers, payload);
+  const own = forwarded(
+    fieldsOf(message).filter((field) => !isVia(field)),
+    key,
+  );
   const headers = {
     ...own,
     "content-type": own["content-type"] ?? (isJson(payload) ? "application/json" : "application/octet-stream"),
@@ -82,6 +88,8 @@ function single(message: Outgoing, info: SendInfo): Content {
     "railhead-time": new Date(timeMs).toISOString(),
     "railhead-attempt": String(deliveries),
     ...(subject !== undefined && { "railhead-subject": escaped(subject) }),
+    ...(tombstone && { "railhead-tombstone": "true" }),
+    ...(timestampMs !== undefined && { "railhead-timestamp": String(timestampMs) }),
   };
   return { id: idOf(message, info), headers, body: payload };
 }
@@ -90,12 +98,16 @@ function batch(messages: readonly Outgoing[], info: SendInfo): Content {
   const items = messages.map((message) => {
     const { partition, sequence, timeMs, subject, payload } = message;
     const encoding = isUtf8(payload) ? "text" : "base64";
+    const { key, tombstone, timestampMs } = partsOf(message.headers, payload);
     return {
       id: idOf(message, info),
       partition,
       sequence,
       time: new Date(timeMs).toISOString(),
       subject,
+      key: key && keyText(key),
+      tombstone,
+      timestampMs,
       headers: fieldsOf(message),
       encoding,
       payload: payload.toString(encoding === "text" ? "utf8" : "base64"),
@@ -114,9 +126,13 @@ function fieldsOf({ headers }: Outgoing): HeaderField[] {
 }
 
 /** Under a prefix, so that a producer can set nothing that the endpoint or a proxy would attribute to the broker. */
-function forwarded(fields: readonly HeaderField[]): Record<string, string> {
+function forwarded(fields: readonly HeaderField[], key: Buffer | undefined): Record<string, string> {
   const headers: Record<string, string> = {};
   let [room, omitted] = [FORWARDED_BYTES_MAX, 0];
+  // It is not percent-encoded, so that another station's REST gateway takes it for the same key.
+  const keyValue = key && (key.every((byte) => byte < 0x7f) ? keyText(key) : base64Value(key));
+  if (keyValue !== undefined && keyValue.length <= KEY_BYTES_MAX) headers["railhead-key"] = keyValue;
+  else if (key) omitted++;
   const isUnprefixed = ({ name }: HeaderField): boolean => UNPREFIXED.includes(name.toLowerCase());
   // Those that say how to read the body come first, so that no others take their room.
   for (const field of fields.toSorted((a, b) => Number(isUnprefixed(b)) - Number(isUnprefixed(a)))) {

@@ -1,5 +1,6 @@
 // Shows stored messages without a group: `railhead station browse` and `tail`.
 
+import { setMaxListeners } from "node:events";
 import type { AdminClient, Position, Station } from "../../client/index.ts";
 import { choosePartitions, findStation, requireOnePartition } from "../lookup.ts";
 import { remark, type OutputOptions } from "../output/output.ts";
@@ -12,6 +13,8 @@ import { printerFor, type PlacedMessage, type Printer } from "./view.ts";
 /** All partitions together hold about this many in memory. */
 const HELD_MAX = 1000;
 const ASKED_AT_ONCE = 32;
+/** Between two waits, a tail looks for added partitions. */
+const WAIT_MS = 2000;
 
 interface Options extends OutputOptions, StartOptions {
   readonly partition?: number;
@@ -74,6 +77,28 @@ class Browser {
     }
   }
 
+  /** Whether a new message came within a short wait. With too many partitions to wait on, it says no at once. */
+  async awaitMore(signal: AbortSignal): Promise<boolean> {
+    if (this.#cursors.length > ASKED_AT_ONCE || signal.aborted) return false;
+    const over = new AbortController();
+    setMaxListeners(ASKED_AT_ONCE, over.signal);
+    const stop = (): void => over.abort();
+    signal.addEventListener("abort", stop);
+    const waits = this.#cursors.map(({ partition, from }) =>
+      this.#client.messages.browse(
+        { station: this.#station, partition },
+        { from, limit: 1, waitMs: WAIT_MS },
+        { signal: over.signal },
+      ),
+    );
+    try {
+      return (await Promise.race(waits)).messages.length > 0;
+    } finally {
+      signal.removeEventListener("abort", stop);
+      stop();
+    }
+  }
+
   async #read(cursor: Cursor, signal: AbortSignal | undefined): Promise<void> {
     const { partition, from } = cursor;
     const limit = Math.min(Math.ceil(HELD_MAX / this.#cursors.length), this.#limit - this.count);
@@ -110,6 +135,20 @@ export async function browse(client: AdminClient, name: string, options: Options
   if (browser.count === 0) remark(`Station ${station.name} has no messages there.`);
 }
 
+export async function get(
+  client: AdminClient,
+  name: string,
+  options: OutputOptions & { readonly sequence: number; readonly partition?: number },
+): Promise<void> {
+  const station = await findStation(client, name);
+  const partitions = choosePartitions(station, options.partition);
+  if (partitions.length > 1)
+    throw new Error(`Each of the ${partitions.length} partitions has its own sequences. Give --partition.`);
+  const [partition = 1] = partitions;
+  const message = await client.messages.get({ station: station.name, partition }, options.sequence);
+  await printerFor(client, station, options.output)([{ partition, ...message }]);
+}
+
 export async function tail(client: AdminClient, name: string, options: Options): Promise<void> {
   const station = await findStation(client, name);
   const browser = new Browser(client, station, options);
@@ -121,6 +160,6 @@ export async function tail(client: AdminClient, name: string, options: Options):
     const now = await client.stations.get(name, { signal });
     if (now.createdAtMs !== station.createdAtMs) throw new Error(`Station "${name}" was deleted and made again.`);
     browser.add(choosePartitions(now, options.partition), { sequence: 1 });
-    return browser.count > before ? "busy" : "idle";
+    return browser.count > before || (await browser.awaitMore(signal)) ? "busy" : "idle";
   });
 }

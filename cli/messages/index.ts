@@ -23,6 +23,7 @@ partitions in turn unless --partition or --key names one. Exits with ${EXIT_BAD_
 ${examples(
   `railhead produce orders '{"id": 1}' --header Trace-Id=abc --id order-1`,
   `railhead produce reminders '{"user": 7}' --key user-7 --deliver-after 10m --ttl 1h`,
+  "railhead produce users --key user-7 --tombstone",
   "railhead produce images --file logo.png",
   "railhead produce orders --id import-7 < orders.jsonl    # run again soon, it stores nothing twice",
 )}`;
@@ -57,6 +58,11 @@ export function registerBrowsing(station: Command): void {
       ),
     )
     .action(lazily(async () => (await browsing()).browse));
+  clientCommand(station, "get <station>", "show one stored message", ["text", "json", "raw"])
+    .requiredOption("--sequence <n>", "the message's sequence", parsePositiveNumber)
+    .addOption(partitionOption("its partition, if the station has several"))
+    .addHelpText("after", examples("railhead station get orders --partition 2 --sequence 1042"))
+    .action(lazily(async () => (await browsing()).get));
   readingCommand(station, "tail", "as browse, and then show new messages until Ctrl-C", LAST_BY_DEFAULT)
     .addHelpText("after", FORMATS_HELP)
     .addHelpText("after", examples("railhead station tail orders --last 0"))
@@ -68,6 +74,9 @@ export function registerMessages(program: Command): void {
     .option("-f, --file <path>", "a file that is one message, byte for byte; - for standard input", collect)
     .option("--lines", "each line of the files is a message")
     .option("-H, --header <name=value>", "a header for every message", collect)
+    .option("--header-base64 <name=base64>", "the same, with a value of any bytes", collect)
+    .option("--tombstone", "send one message without a value, in place of any input")
+    .option("--timestamp <time>", "the producer's own time, with its zone, which is kept beside the broker's")
     .option("--id <id>", "the idempotency key; lines and several messages get ID-1, ID-2 and so on")
     .option("--ttl <duration>", "the time to live, after which groups skip the message");
   addAlternatives(produce, [
@@ -80,6 +89,7 @@ export function registerMessages(program: Command): void {
       "--key <key>",
       "the header Railhead-Key, which chooses the partition as the Memphis SDKs for Go and Python do",
     ),
+    new Option("--key-base64 <base64>", "the same, for a key of any bytes"),
   ])
     .option("--subject <subject>", "one of the station's NATS subjects, for consumers that filter by subject")
     .addHelpText("after", PRODUCE_HELP)

@@ -4,7 +4,7 @@ import { randomInt } from "node:crypto";
 import { access, constants } from "node:fs/promises";
 import { messageOf } from "../../broker/base/errors.ts";
 import { keyIn, partitionOfKey } from "../../broker/base/message/partition-key.ts";
-import { KEY_HEADER } from "../../broker/base/message/record-headers.ts";
+import { fieldsOfParts } from "../../broker/base/message/record-headers.ts";
 import { SUBJECT_HEADER } from "../../broker/base/message/subjects.ts";
 import { MESSAGE_BYTES_MAX } from "../../broker/contract/index.ts";
 import { RailheadError, type AdminClient, type Header, type NewMessage, type Station } from "../../client/index.ts";
@@ -14,7 +14,7 @@ import { choosePartitions, findStation } from "../lookup.ts";
 import { reading } from "../manifests/sources.ts";
 import { answer, EXIT_BAD_NEWS, remark, type OutputOptions } from "../output/output.ts";
 import { withProgress } from "../output/terminal.ts";
-import { parseDuration, parseHeader, parseMoment } from "../values.ts";
+import { parseBase64, parseDuration, parseHeader, parseMoment } from "../values.ts";
 import { argumentsOf, chunksOf, linesOf, nameOf, wholeOf, type Input } from "./input.ts";
 
 /** With one more message of the largest size, a call stays within the broker's limits. */
@@ -30,6 +30,10 @@ interface Options extends OutputOptions {
   readonly id?: string;
   readonly partition?: number;
   readonly key?: string;
+  readonly keyBase64?: string;
+  readonly headerBase64?: readonly string[];
+  readonly tombstone?: true;
+  readonly timestamp?: string;
   readonly subject?: string;
   readonly deliverAt?: string;
   readonly deliverAfter?: string;
@@ -38,12 +42,24 @@ interface Options extends OutputOptions {
 
 type Outgoing = NewMessage & { readonly place: string };
 
-function headersOf({ header = [], key, subject, deliverAt, deliverAfter, ttl }: Options): Header[] {
+function recordHeadersOf({ key, keyBase64, headerBase64 = [], tombstone, timestamp }: Options): Header[] {
+  const textKey = key === undefined ? key : Buffer.from(key);
+  return fieldsOfParts({
+    key: keyBase64 === undefined ? textKey : parseBase64("--key-base64", keyBase64),
+    tombstone,
+    timestampMs: timestamp === undefined ? timestamp : parseMoment("--timestamp", timestamp),
+    binaryHeaders: headerBase64.map((text) => {
+      const { name, value } = parseHeader("--header-base64", text);
+      return { name: Buffer.from(name), value: parseBase64("The value of --header-base64", value) };
+    }),
+  });
+}
+
+function headersOf(options: Options): Header[] {
+  const { header = [], subject, deliverAt, deliverAfter, ttl } = options;
   const span = (flag: string, text: string | undefined) =>
     text === undefined ? text : durationText(parseDuration(flag, text));
   const own = {
-    // A header cannot hold a line break.
-    [KEY_HEADER]: key?.replace(/[\r\n]/g, encodeURIComponent),
     [SUBJECT_HEADER]: subject,
     "Railhead-Deliver-At":
       deliverAt === undefined ? deliverAt : new Date(parseMoment("--deliver-at", deliverAt)).toISOString(),
@@ -51,6 +67,7 @@ function headersOf({ header = [], key, subject, deliverAt, deliverAfter, ttl }: 
     "Railhead-TTL": span("--ttl", ttl),
   };
   return [
+    ...recordHeadersOf(options),
     ...Object.entries(own).flatMap(([name, value]) => (value === undefined ? [] : { name, value })),
     ...header.map((text) => parseHeader("--header", text)),
   ];
@@ -107,10 +124,8 @@ class Sender {
   /** A partition knows only its own ids, so a message with an id must always go to the same one. */
   #partitionOf(id: string | undefined): number {
     const { partitions } = this.#station.settings;
-    const {
-      partition,
-      key = keyIn(this.#headers) ?? id ?? this.#headers.find(({ name }) => /^(nats-)?msg-id$/i.test(name))?.value,
-    } = this.#options;
+    const { partition } = this.#options;
+    const key = keyIn(this.#headers) ?? id ?? this.#headers.find(({ name }) => /^(nats-)?msg-id$/i.test(name))?.value;
     if (partition !== undefined) return partition;
     return key === undefined ? ((this.#firstTurn + this.#number) % partitions) + 1 : partitionOfKey(key, partitions);
   }
@@ -154,6 +169,9 @@ function describe({ stored, duplicates, refused, last }: Sender, station: string
 }
 
 export async function produce(client: AdminClient, name: string, texts: string[], options: Options): Promise<void> {
+  if (options.tombstone && (texts.length > 0 || options.file))
+    throw new Error("A tombstone has no payload. Give no message and no file.");
+  if (options.tombstone) texts = [""];
   const readsStdin = texts.length === 0 && options.file === undefined;
   const { file: paths = readsStdin ? ["-"] : [], lines = readsStdin } = options;
   if (lines && paths.length === 0) throw new Error("--lines applies to --file and standard input, not to arguments.");

@@ -2,6 +2,7 @@
 
 import { isUtf8 } from "node:buffer";
 import { headerFields } from "../../broker/base/message/header-block.ts";
+import { keyText } from "../../broker/base/message/record-headers.ts";
 import { RailheadError, type AdminClient, type Station, type StoredMessage } from "../../client/index.ts";
 import { escapeLine, escapeText, toJson } from "../output/escape.ts";
 import { clip, counted, formatTime } from "../output/format.ts";
@@ -10,7 +11,8 @@ import { rawBytes, write } from "../output/output.ts";
 const DECODED_AT_ONCE = 32;
 const LINE_FEED = Buffer.from("\n");
 
-type Content = Pick<StoredMessage, "headers" | "payload"> & Partial<Pick<StoredMessage, "schema">>;
+type Content = Pick<StoredMessage, "headers" | "payload"> &
+  Partial<Pick<StoredMessage, "schema" | "key" | "tombstone" | "timestampMs">>;
 
 export interface Decoding {
   /** JSON, for a payload in a binary format. */
@@ -45,7 +47,7 @@ export class MessageDecoder {
   async decode<Message extends Content>(message: Message): Promise<Message & Decoding> {
     const { schemas } = this.#client;
     const { name, version } = message.schema ?? { name: this.#stationSchema, version: undefined };
-    if (name === "" || version === 0) return message;
+    if (name === "" || version === 0 || message.tombstone) return message;
     try {
       const isBinary =
         this.#isBinary.get(name) ?? schemas.get(name).then(({ type }) => type === "protobuf" || type === "avro");
@@ -63,9 +65,11 @@ export class MessageDecoder {
 }
 
 /** The fields for `-o json`. `payload` always gives back the very bytes. */
-export function contentOf({ headers, payload, decoded, problem }: Content & Decoding): Record<string, unknown> {
+export function contentOf(message: Content & Decoding): Record<string, unknown> {
+  const { key, tombstone, timestampMs, headers, payload, decoded, problem } = message;
+  const parts = { key: key && keyText(key), tombstone, timestampMs };
   const encoding = isUtf8(payload) ? "utf8" : "base64";
-  return { headers: headerFields(headers), encoding, payload: payload.toString(encoding), decoded, problem };
+  return { ...parts, headers: headerFields(headers), encoding, payload: payload.toString(encoding), decoded, problem };
 }
 
 function readable(payload: Buffer): string {
@@ -76,8 +80,10 @@ function readable(payload: Buffer): string {
 
 /** Every line is indented, so that a payload cannot pass for the heading of another message. */
 export function describeContent(message: Content & Decoding, lengthMax = Infinity): string {
-  const { headers, payload, decoded, problem } = message;
-  const body = escapeText(clip(decoded ?? readable(payload), lengthMax).replace(/\r?\n$/, "")).split("\n");
+  const { headers, payload, tombstone, decoded, problem } = message;
+  const body = escapeText(
+    clip(tombstone ? "(tombstone)" : (decoded ?? readable(payload)), lengthMax).replace(/\r?\n$/, ""),
+  ).split("\n");
   const lines = [
     ...headerFields(headers).map(({ name, value }) => escapeLine(`${name}: ${value}`)),
     ...(problem === undefined ? [] : [escapeLine(`(not decoded: ${problem})`)]),

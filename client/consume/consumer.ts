@@ -6,10 +6,10 @@ import type { ConsumeRequest, ConsumeResponse, Deliveries, Pieces } from "../../
 import { AckBatcher } from "./ack-batcher.ts";
 import type { Consumer, ConsumerOptions, Message } from "../data-types.ts";
 import { RailheadError } from "../errors.ts";
-import { Codec } from "../formats.ts";
 import { HeldMessages } from "./held-messages.ts";
 import { ReconnectingStream } from "../transport/reconnecting-stream.ts";
 import { Delivery } from "./message.ts";
+import { StreamCodecs } from "./stream-codecs.ts";
 import { option } from "../options.ts";
 import type { ClientContext } from "../produce/producer.ts";
 import { atMost, deferred, type Deferred, onAbort } from "../waiting.ts";
@@ -35,8 +35,7 @@ export class StreamConsumer<Value> implements Consumer<Value> {
   readonly #held = new HeldMessages<Value>();
   /** The calls of `next` that wait for a message. */
   readonly #waiting: Deferred<Next<Value>>[] = [];
-  /** By name and version, and under "" the station's own. */
-  readonly #codecs = new Map<string, Codec>();
+  readonly #codecs = new StreamCodecs();
   /** What the broker may still send on this stream. */
   #credit = { messages: 0, bytes: 0 };
   #ackWaitMs = 0;
@@ -208,11 +207,10 @@ export class StreamConsumer<Value> implements Consumer<Value> {
       clearInterval(this.#timer);
       this.#timer = setInterval(() => this.#tick(), Math.min(1000, Math.max(10, ackWaitMs / 6))).unref();
     }
-    if (station) this.#codecs.set("", new Codec(station.schema));
+    this.#codecs.learn(station, deliveries?.schemas);
     if (settled) this.#ackBatcher.receive(settled);
     if (stopped) this.#completeRevocation();
     if (!deliveries) return;
-    for (const schema of deliveries.schemas) this.#codecs.set(`${schema.name} ${schema.version}`, new Codec(schema));
     const bytes = deliveries.messages.data.length;
     const onIdle = (): void => this.#stopping && this.#idle.resolve();
     this.#credit.messages -= this.#held.add(bytes, (onSettled) => this.#unpack(deliveries, onSettled), onIdle);
@@ -230,15 +228,12 @@ export class StreamConsumer<Value> implements Consumer<Value> {
     const { openTelemetry } = this.#context;
     const all: Delivery<Value>[] = [];
     for (const run of runs) {
-      // A message whose schema has been deleted is not one of the station's present schema.
-      const codec =
-        this.#codecs.get(run.schemaName && `${run.schemaName} ${run.schemaVersion}`) ?? new Codec(undefined);
       const origin = {
         station: this.station,
         partition,
         groupToken,
         run,
-        codec,
+        codec: this.#codecs.of(run),
         ackBatcher: this.#ackBatcher,
         openTelemetry,
         onSettled,

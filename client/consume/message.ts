@@ -1,22 +1,13 @@
-// A delivered message. It is a view of the bytes that it came in, and reads nothing until it is asked.
+// A message that a group has been given, and the answers to it.
 
-import { messageOf } from "../../broker/base/errors.ts";
-import { type HeaderField, headerFields } from "../../broker/base/message/header-block.ts";
-import type { Run } from "../../proto/index.ts";
 import type { AckBatcher, Source } from "./ack-batcher.ts";
-import type { Message, OpenTelemetry, TraceContext } from "../data-types.ts";
+import type { Message } from "../data-types.ts";
 import { RailheadError } from "../errors.ts";
-import type { Codec } from "../formats.ts";
-import { idIn, KEY_HEADER, valueIn } from "../headers.ts";
-import { traceIn } from "../trace.ts";
+import { MessageView, type ViewOrigin } from "./message-view.ts";
 
 /** What the messages of one run share. */
-export interface Origin extends Source {
-  readonly station: string;
-  readonly run: Run;
-  readonly codec: Codec;
+export interface Origin extends Source, ViewOrigin {
   readonly ackBatcher: AckBatcher;
-  readonly openTelemetry: OpenTelemetry | undefined;
   /** Called once the message is acked, nacked or terminated, or its deadline has expired. */
   onSettled(): void;
 }
@@ -30,99 +21,19 @@ export interface DeliveryState {
   extendedAtMs: number;
 }
 
-export class Delivery<Value> implements Message<Value>, DeliveryState {
-  readonly sequence: number;
+export class Delivery<Value> extends MessageView<Value> implements Message<Value>, DeliveryState {
   state: DeliveryState["state"] = "prefetched";
   sinceMs = 0;
   extendedAtMs = 0;
   readonly #origin: Origin;
-  readonly #source: Buffer;
-  readonly #start: number;
-  readonly #payloadStart: number;
-  readonly #end: number;
-  #fields: HeaderField[] | undefined;
-  #decoded: { readonly value: Value } | undefined;
 
   constructor(origin: Origin, sequence: number, source: Buffer, start: number, payloadStart: number, end: number) {
+    super(origin, sequence, source, start, payloadStart, end);
     this.#origin = origin;
-    this.sequence = sequence;
-    this.#source = source;
-    this.#start = start;
-    this.#payloadStart = payloadStart;
-    this.#end = end;
-  }
-
-  get station(): string {
-    return this.#origin.station;
-  }
-
-  get partition(): number {
-    return this.#origin.partition;
-  }
-
-  get timeMs(): number {
-    return this.#origin.run.timeMs;
   }
 
   get deliveryCount(): number {
     return this.#origin.run.deliveryCount;
-  }
-
-  get schema(): Message["schema"] {
-    const { schemaName: name, schemaVersion: version } = this.#origin.run;
-    return name === "" ? undefined : { name, version };
-  }
-
-  get id(): string | undefined {
-    return idIn(this.#headerFields);
-  }
-
-  get key(): string | undefined {
-    return this.header(KEY_HEADER);
-  }
-
-  get trace(): TraceContext | undefined {
-    return traceIn((name) => this.header(name));
-  }
-
-  get headers(): Record<string, string> {
-    return joined(this.#headerFields);
-  }
-
-  get data(): Buffer {
-    return this.#source.subarray(this.#payloadStart, this.#end);
-  }
-
-  /** Of its headers and payload. */
-  get bytes(): number {
-    return this.#end - this.#start;
-  }
-
-  get value(): Value {
-    const { codec, partition } = this.#origin;
-    try {
-      this.#decoded ??= { value: codec.format.decode(this.data, () => this.header("Content-Type")) as Value };
-      return this.#decoded.value;
-    } catch (cause) {
-      const problem = `Message ${this.sequence} of partition ${partition} cannot be read ${codec.description}`;
-      throw new RailheadError("SchemaViolation", `${problem}; use its data or text(). ${messageOf(cause)}`, { cause });
-    }
-  }
-
-  text(): string {
-    return this.#source.toString("utf8", this.#payloadStart, this.#end);
-  }
-
-  header(name: string): string | undefined {
-    return valueIn(this.#headerFields, name);
-  }
-
-  inTrace<Result>(work: () => Result): Result {
-    const { openTelemetry } = this.#origin;
-    if (!openTelemetry) return work();
-    const { context, propagation } = openTelemetry;
-    const carrier = joined(this.#headerFields.map(({ name, value }) => ({ name: name.toLowerCase(), value })));
-    return context.with(propagation.extract(context.active(), carrier), work) as Result;
   }
 
   ack(): Promise<void> {
@@ -163,20 +74,4 @@ export class Delivery<Value> implements Message<Value>, DeliveryState {
     this.forget();
     return confirmed;
   }
-
-  get #headerFields(): HeaderField[] {
-    return (this.#fields ??= headerFields(this.#source.subarray(this.#start, this.#payloadStart)));
-  }
-
-  /** What `console.log` shows. */
-  [Symbol.for("nodejs.util.inspect.custom")](): object {
-    const { station, partition, sequence, deliveryCount, headers, data } = this;
-    return { station, partition, sequence, deliveryCount, headers, data };
-  }
-}
-
-function joined(fields: readonly HeaderField[]): Record<string, string> {
-  const values = new Map<string, string>();
-  for (const { name, value } of fields) values.set(name, values.has(name) ? `${values.get(name)}, ${value}` : value);
-  return Object.fromEntries(values);
 }

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { isUint8Array } from "node:util/types";
 import { headerBlockText } from "../../broker/base/message/header-lines.ts";
 import { messageOf } from "../../broker/base/errors.ts";
-import { partitionOfKey } from "../../broker/base/message/partition-key.ts";
+import { keyIn, partitionOfKey } from "../../broker/base/message/partition-key.ts";
 import {
   BATCH_BYTES_MAX,
   publishMethod,
@@ -17,7 +17,7 @@ import type { ConnectionPool } from "../transport/connection-pool.ts";
 import type { OpenTelemetry, Producer, ProducerOptions, SendOptions, Sent } from "../data-types.ts";
 import { RailheadError, translate } from "../errors.ts";
 import { Codec } from "../formats.ts";
-import { fieldsOf, idIn, KEY_HEADER, valueIn } from "../headers.ts";
+import { fieldsOf, idIn } from "../headers.ts";
 import { PartitionQueue } from "./partition-queue.ts";
 import { ReconnectingStream } from "../transport/reconnecting-stream.ts";
 import { option } from "../options.ts";
@@ -38,6 +38,11 @@ const aborted = (signal: AbortSignal): RailheadError =>
   new RailheadError("Cancelled", "The call was aborted.", { cause: signal.reason });
 
 const closed = (): RailheadError => new RailheadError("Cancelled", "The producer was closed.");
+
+function noValue(value: unknown): "" {
+  if (value === null || value === undefined || value === "" || (isUint8Array(value) && value.length === 0)) return "";
+  throw new RailheadError("InvalidArgument", "A tombstone has no value. Send null with it.");
+}
 
 export class StreamProducer<Value> implements Producer<Value> {
   readonly station: string;
@@ -99,9 +104,9 @@ export class StreamProducer<Value> implements Producer<Value> {
     return 4 * this.#bytes < this.#bytesMax;
   }
 
-  send(value: Value | Uint8Array | string, options: SendOptions = NO_OPTIONS): Promise<Sent> {
+  send(value: Value | Uint8Array | string | null, options: SendOptions = NO_OPTIONS): Promise<Sent> {
     try {
-      return this.#take(value, options);
+      return this.#take(options.tombstone === true ? noValue(value) : value, options);
     } catch (error) {
       return Promise.reject(error as Error);
     }
@@ -155,7 +160,7 @@ export class StreamProducer<Value> implements Producer<Value> {
       ? undefined
       : translate("InvalidArgument", () => fieldsOf(options, contentType, openTelemetry));
     const headers = fields ? headerBlockText(fields) : "";
-    const queue = this.#queueOf(options.partition, fields && (valueIn(fields, KEY_HEADER)?.trim() || idIn(fields)));
+    const queue = this.#queueOf(options.partition, fields && (keyIn(fields) ?? idIn(fields)));
 
     const headerBytes = headers === "" ? 0 : Buffer.byteLength(headers);
     const payloadBytes = typeof payload === "string" ? Buffer.byteLength(payload) : payload.length;
@@ -190,7 +195,7 @@ export class StreamProducer<Value> implements Producer<Value> {
     throw new RailheadError("LimitExceeded", `${problem} Await its ready() between sends, or raise maxBufferedBytes.`);
   }
 
-  #queueOf(given: number | undefined, key: string | undefined): PartitionQueue {
+  #queueOf(given: number | undefined, key: Buffer | string | undefined): PartitionQueue {
     const { partitions } = this;
     const partition = given ?? (key === undefined ? 1 + (this.#turn++ % partitions) : partitionOfKey(key, partitions));
     const known = this.#lastQueue?.partition === partition ? this.#lastQueue : this.#queues.get(partition);

@@ -11,7 +11,7 @@
 
 import { isUtf8 } from "node:buffer";
 import { bytesOf, CR, LF, SPACE } from "../binary/byte-ranges.ts";
-import type { HeaderField } from "./header-block.ts";
+import { base64Value, type HeaderField } from "./header-block.ts";
 
 export const KEY_HEADER = "Railhead-Key";
 export const TOMBSTONE_HEADER = "Railhead-Tombstone";
@@ -34,9 +34,15 @@ const KEY_LINE = lineStartOf(KEY_HEADER);
 const TOMBSTONE_LINE = lineStartOf(TOMBSTONE_HEADER);
 const TIMESTAMP_LINE = lineStartOf(TIMESTAMP_HEADER);
 
-export interface BinaryHeader<Bytes extends Uint8Array = Buffer> {
-  readonly name: Bytes;
-  readonly value: Bytes | null;
+export interface BinaryHeader {
+  readonly name: Buffer;
+  readonly value: Buffer | null;
+}
+
+/** Without a value it has none, which differs from an empty one. */
+interface NewBinaryHeader {
+  readonly name: Uint8Array;
+  readonly value?: Uint8Array | null | undefined;
 }
 
 /** What a message may have beside its payload, its subject and headers of text. */
@@ -48,13 +54,12 @@ export interface RecordParts {
   /** The producer's time, which the broker keeps beside its own and never acts on. */
   readonly timestampMs?: number | undefined;
   /** In order, with any bytes and repeated names. They follow the headers of text. */
-  readonly binaryHeaders?: readonly BinaryHeader<Uint8Array>[] | undefined;
+  readonly binaryHeaders?: readonly NewBinaryHeader[] | undefined;
 }
 
 const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
-const base64Value = (bytes: Buffer): string => `=?base64?${bytes.toString("base64")}?=`;
 
-export function valueText(value: Uint8Array | null): string {
+function valueText(value: Uint8Array | null): string {
   if (value === null) return NULL_VALUE;
   const bytes = asBuffer(value);
   const text = isUtf8(bytes) ? bytes.toString() : undefined;
@@ -71,7 +76,7 @@ function nameText(name: Uint8Array): string {
   return isPlain ? text : HEX_NAME_PREFIX + asBuffer(name).toString("hex");
 }
 
-export function fieldOfHeader({ name, value }: BinaryHeader<Uint8Array>): HeaderField {
+function fieldOfHeader({ name, value = null }: NewBinaryHeader): HeaderField {
   return { name: nameText(name), value: valueText(value) };
 }
 
@@ -81,6 +86,13 @@ export function fieldsOfParts({ key, tombstone, timestampMs, binaryHeaders = [] 
   if (tombstone) fields.push({ name: TOMBSTONE_HEADER, value: "true" });
   if (timestampMs !== undefined) fields.push({ name: TIMESTAMP_HEADER, value: String(timestampMs) });
   return fields;
+}
+
+/** The parts after the fields, each in the place of any field with its name. */
+export function withParts(fields: readonly HeaderField[], parts: RecordParts): HeaderField[] {
+  const added = fieldsOfParts(parts);
+  const replaced = added.filter(({ name }) => isPartName(name)).map(({ name }) => name.toLowerCase());
+  return [...fields.filter(({ name }) => !replaced.includes(name.toLowerCase())), ...added];
 }
 
 /** Whether a header of this name is the key, the tombstone or the timestamp. */
@@ -101,7 +113,7 @@ function decodedBase64(text: string): Buffer | undefined {
 }
 
 /** The bytes that a value, which has no space around it, stands for. */
-export function decodeValue(value: Buffer): Buffer | null {
+function decodeValue(value: Buffer): Buffer | null {
   if (value[0] !== EQUALS) return value;
   const text = value.toString("latin1");
   return text === NULL_VALUE ? null : (decodedBase64(text) ?? value);

@@ -1,8 +1,16 @@
 // NATS subjects: tokens joined by dots. In a pattern, `*` stands for one token and a final `>` for one or more.
 
 import { SUBJECT_BYTES_MAX } from "../../../model/settings/index.ts";
+import type { HeaderField } from "./header-block.ts";
 
 export const SUBJECT_HEADER = "Railhead-Subject";
+
+/** The subject, if there is one, takes the place of any header that gives one. */
+export function withSubject(fields: readonly HeaderField[], subject: string | undefined): readonly HeaderField[] {
+  if (subject === undefined) return fields;
+  const others = fields.filter(({ name }) => name.toLowerCase() !== SUBJECT_HEADER.toLowerCase());
+  return [...others, { name: SUBJECT_HEADER, value: subject }];
+}
 
 const TOKEN = /^[^\s\p{Cc}.]+$/u;
 
@@ -23,6 +31,13 @@ export function subjectMatches(pattern: readonly string[], subject: readonly str
     if (token !== "*" && token !== subject[place]) return false;
   }
   return pattern.length === subject.length;
+}
+
+/** Whether this is a subject without wildcards that fits one of the patterns. */
+export function isSubjectOf(patterns: readonly string[], subject: string): boolean {
+  const tokens = subject.split(".");
+  const isLiteral = isSubjectPattern(subject) && !tokens.includes("*") && !tokens.includes(">");
+  return isLiteral && patterns.some((pattern) => subjectMatches(pattern.split("."), tokens));
 }
 
 /** Whether every subject that fits `inner` fits `outer` too. Both are split at their dots. */

@@ -1,7 +1,8 @@
 // Copies a partition's new dead letters to its dead-letter station, one step at a time.
 
 import { BrokerError } from "../../base/errors.ts";
-import { copyKeyOf, headersAt, type StoredDeadLetter, payloadAt } from "../state/index.ts";
+import { isSubjectOf, SUBJECT_HEADER } from "../../base/message/subjects.ts";
+import { copyKeyOf, headersAt, type StoredDeadLetter, payloadAt, subjectAt, subjectAttribute } from "../state/index.ts";
 import type { Receipts } from "../../contract/index.ts";
 import { commit, type LedPartition } from "../term/led-partition.ts";
 import { MessageReader } from "../read/message-reader.ts";
@@ -40,12 +41,15 @@ export async function forwardDeadLetters(
     bytes += deadLetter.bytes;
     const target = partitions.address(station, 1 + (deadLetter.number % station.placements.length));
     const { source, payloadStart } = withOrigin(message.record, address.station, deadLetter);
+    const subject = subjectAt(message.record, 0);
+    const attribute =
+      subject && isSubjectOf(station.settings.subjects, subject) ? subjectAttribute(subject) : undefined;
     // A new leader forwards again what has no committed record, and the id keeps that from being stored twice.
     const id = `$dead-letter-${address.raftGroup}-${deadLetter.number}`;
     sent.set(
       deadLetter.number,
       new Promise((done) =>
-        publishing.forwarderTo(target).admit(RECEIPTS, done).add(source, 0, payloadStart, source.length, id),
+        publishing.forwarderTo(target).admit(RECEIPTS, done).add(source, 0, payloadStart, source.length, id, attribute),
       ),
     );
   }
@@ -56,14 +60,23 @@ export async function forwardDeadLetters(
   if (refusal) throw refusal;
 }
 
-/** The message with two more headers, which say where it came from and why. */
+/**
+ * The message with two more headers, which say where it came from and why. Its own of those names are renamed, at its
+ * first forwarding only. Its subject becomes a header, since the other station need not take that subject.
+ */
 function withOrigin(
   record: Buffer,
   station: string,
   { sequence }: StoredDeadLetter,
 ): { source: Buffer; payloadStart: number } {
   const own = record.toString("latin1", headersAt(record, 0), payloadAt(record, 0));
-  const lines = (own || "NATS/1.0").split("\r\n").filter((line) => line !== "" && !/^(station|type):/.test(line));
+  const subject = subjectAt(record, 0);
+  const wasForwarded = /\r\nstation: .*\r\ntype: (unacked|failed_schema)\r\n\r\n$/.test(own);
+  const lines = (own || "NATS/1.0").split("\r\n").flatMap((line) => {
+    if (/^(station|type):/.test(line)) return wasForwarded ? [] : `Railhead-Original-${line}`;
+    return line === "" || (subject !== undefined && /^railhead-subject:/i.test(line)) ? [] : line;
+  });
+  if (subject !== undefined) lines.push(`${SUBJECT_HEADER}: ${Buffer.from(subject).toString("latin1")}`);
   const added = [`station: ${station}`, `type: ${sequence > 0 ? "unacked" : "failed_schema"}`];
   const headers = Buffer.from([...lines, ...added, "", ""].join("\r\n"), "latin1");
   return { source: Buffer.concat([headers, record.subarray(payloadAt(record, 0))]), payloadStart: headers.length };

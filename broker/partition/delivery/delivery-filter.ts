@@ -2,15 +2,17 @@
 // whether it has its key's turn. A plain group's plain messages pass without a look.
 
 import { type HeaderField, headerFields } from "../../base/message/header-block.ts";
+import { KEY_HEADER } from "../../base/message/record-headers.ts";
 import { patternCovers, subjectMatches } from "../../base/message/subjects.ts";
 import { matchesPattern } from "../../catalog/state/index.ts";
 import { type Failure, type Group, headersAt, payloadAt, recordEnd, type Schedule } from "../state/index.ts";
-import { subjectAt, timesAt } from "../state/index.ts";
+import { keyAt, subjectAt, timesAt } from "../state/index.ts";
 import type { LedPartition } from "../term/led-partition.ts";
 import { type FetchedMessage, mayHoldTimings, type MessageReader, type RecordSpan } from "../read/message-reader.ts";
 
 /** Longer keys that begin alike count as one key, which keeps their order all the same. */
 const KEY_LENGTH_MAX = 512;
+const BY_KEY = KEY_HEADER.toLowerCase();
 
 type Decision = "goes" | "unwanted" | "expired" | "waitsForKey" | { readonly dueAtMs: number };
 
@@ -52,7 +54,7 @@ export class DeliveryFilter {
       this.#keyedBefore = sequence ?? schedule.deliveredThrough + 1;
       const span = sequence !== undefined && left > 0 ? reader.find(sequence) : undefined;
       if (sequence === undefined || !span) return sequence;
-      const key = this.#keyIn(fieldsAt(span.records, span.at));
+      const key = this.#keyAt(span.records, span.at);
       if (key !== undefined) schedule.claim(key, sequence);
       this.#keyedBefore++;
     }
@@ -108,7 +110,7 @@ export class DeliveryFilter {
 
   #decide({ records, timeMs }: RecordSpan, at: number, sequence: number, wallMs: number): Decision {
     const { policy, resent } = this.#group;
-    const fields = policy.headerFilter.length > 0 || this.#orderBy !== "" ? fieldsAt(records, at) : [];
+    const fields = policy.headerFilter.length > 0 ? fieldsAt(records, at) : [];
     if (this.#isUnwanted(sequence, records, at, fields)) return "unwanted";
     const times = timesAt(records, at, timeMs);
     if (times && times.dueAtMs > wallMs) return times;
@@ -116,7 +118,7 @@ export class DeliveryFilter {
       // Whoever resends a dead letter by hand wants it delivered.
       if (!resent.has(sequence) || this.#failureOf(sequence)?.redrives) return "expired";
     }
-    const key = this.#keyIn(fields);
+    const key = this.#keyAt(records, at);
     return key === undefined || this.#schedule.claim(key, sequence) ? "goes" : "waitsForKey";
   }
 
@@ -154,8 +156,10 @@ export class DeliveryFilter {
     );
   }
 
-  #keyIn(fields: readonly HeaderField[]): string | undefined {
-    const key = fields.find((field) => isNamed(field, this.#orderBy))?.value;
+  #keyAt(records: Buffer, at: number): string | undefined {
+    if (this.#orderBy === "") return undefined;
+    if (this.#orderBy === BY_KEY) return keyAt(records, at)?.toString("latin1", 0, KEY_LENGTH_MAX);
+    const key = fieldsAt(records, at).find((field) => isNamed(field, this.#orderBy))?.value;
     // A slice of a string would keep all the headers in memory.
     return key ? Buffer.from(key.slice(0, KEY_LENGTH_MAX)).toString() : undefined;
   }

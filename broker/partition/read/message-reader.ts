@@ -5,6 +5,7 @@ import { lastWhere } from "../../base/search.ts";
 import { bodyOf, corruptionError, type Entry, EntryKind } from "../../storage/index.ts";
 import { firstRecordAt, hasTimings, recordEnd, skipRecords } from "../state/index.ts";
 import type { LedPartition } from "../term/led-partition.ts";
+import { isReadable } from "./readable.ts";
 
 /** Reads double in size for as long as each goes on, this soon, where the last one ended. */
 const SOON_MS = 100;
@@ -34,6 +35,7 @@ export function mayHoldTimings({ entry, records }: RecordSpan): boolean {
 export class MessageReader {
   readonly #led: LedPartition;
   readonly #readsOn: boolean;
+  readonly #firstReadBytes: number;
   /** What the last read from disk or bucket brought. */
   #window: readonly Entry[] = [];
   #readBytes = FIRST_READ_BYTES;
@@ -42,7 +44,8 @@ export class MessageReader {
   #cursor: { readonly entry: Entry; readonly sequence: number; readonly at: number } | undefined;
 
   /** `readsOn` says that the messages after each one that is asked for will be wanted too. */
-  constructor(led: LedPartition, readsOn = true) {
+  constructor(led: LedPartition, readsOn = true, firstReadBytes = FIRST_READ_BYTES) {
+    this.#firstReadBytes = Math.min(firstReadBytes, READ_BYTES_MAX);
     this.#led = led;
     this.#readsOn = readsOn;
   }
@@ -111,7 +114,7 @@ export class MessageReader {
     const nowMs = platform.clock.monotonic();
     const goesOn = last !== undefined && last.sequence + last.count === key && nowMs - this.#readAtMs < SOON_MS;
     this.#readAtMs = nowMs;
-    this.#readBytes = goesOn ? Math.min(2 * this.#readBytes, READ_BYTES_MAX) : FIRST_READ_BYTES;
+    this.#readBytes = goesOn ? Math.min(2 * this.#readBytes, READ_BYTES_MAX) : this.#firstReadBytes;
     const aheadBytes = this.#readsOn ? this.#readBytes : 0;
     const local = isLocal ? await replica.log.read(copy ? "index" : "sequence", copy?.index ?? key, aheadBytes) : [];
     const earlier = kept.filter(({ index }) => index < (local[0]?.index ?? 0));
@@ -148,7 +151,7 @@ export class MessageReader {
   }
 
   #exists(key: number): boolean {
-    const { copies, gone, nextSequence } = this.#led.state.contents;
-    return copies.has(key) || (key > 0 && key < nextSequence && !gone.has(key));
+    const { state } = this.#led;
+    return state.contents.copies.has(key) || isReadable(state, key);
   }
 }

@@ -66,6 +66,25 @@ export interface PullReply {
   readonly groupId: number;
 }
 
+export interface LeaderFetch {
+  readonly from: Position;
+  readonly maxMessages: number;
+  readonly maxBytes: number;
+  readonly waitMs: number;
+  /** It gets its messages only if all are in memory and fit `maxBytes`, and otherwise `isReady`. */
+  readonly isProbe?: true;
+}
+
+/** Messages with consecutive sequences that were stored together, and the size of their records. */
+export type FetchedRun = readonly [sequence: number, count: number, timeMs: number, bytes: number];
+
+export interface FetchReply extends Omit<Page, "messages"> {
+  /** Their records travel beside the reply, end to end. */
+  readonly runs: readonly FetchedRun[];
+  /** For a probe: there are messages from `next` on. */
+  readonly isReady?: true;
+}
+
 /** How far a partition's committed deletions have been carried out in the bucket, and what holds them up. */
 export interface BucketDeletions extends Pick<TieringReport, "reason" | "problem"> {
   /** The messages before this sequence are deleted, and may have been uploaded. */
@@ -81,7 +100,9 @@ export interface PartitionRequests {
   purge: { request: { before: number }; reply: number };
   bucketDeletions: { request: object; reply: BucketDeletions };
   describe: { request: object; reply: PartitionInfo };
-  /** The records travel beside the reply, end to end. */
+  /** An earlier release does not know it. */
+  fetch: { request: LeaderFetch; reply: FetchReply };
+  /** What brokers of format 1 have in place of `fetch`. The records travel beside the reply, end to end. */
   browse: {
     request: BrowseRequest;
     reply: Omit<Page, "messages"> & { stamps: readonly (readonly [sequence: number, timeMs: number])[] };

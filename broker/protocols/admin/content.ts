@@ -9,18 +9,18 @@ import type { Session, StoredMessage } from "../../contract/index.ts";
 import { invalid } from "../http/failures.ts";
 
 type Payload = z.output<typeof jsonPayload>;
-type Content = z.output<typeof jsonContent>;
+type Content = z.output<typeof jsonContent> & { key: Payload | undefined };
 type SchemaRef = StoredMessage["schema"];
 
 const CONTROL_CHARACTER = /[^\P{Cc}\t\r\n]/u;
 
-export function bytesOf({ encoding, data }: Payload): Buffer {
+export function bytesOf({ encoding, data }: Payload, what = "payload"): Buffer {
   if (encoding === "text") return Buffer.from(data);
   const digits = data.replace(/\s/g, "");
   const bytes = Buffer.from(digits, "base64");
   // Node passes over what it cannot read, which would store something else than was meant.
   if ([bytes.toString("base64"), bytes.toString("base64").replaceAll("=", "")].includes(digits)) return bytes;
-  throw invalid('The payload is not base64. Fix it, or give it with the encoding "text".');
+  throw invalid(`The ${what} is not base64. Fix it, or give it with the encoding "text".`);
 }
 
 function payloadOf(bytes: Buffer): Payload {
@@ -33,13 +33,18 @@ function payloadOf(bytes: Buffer): Payload {
 /** `active` is for a message that passed no version, since it broke the schema or is older than it. */
 export async function contentOf(
   session: Session,
-  message: Pick<StoredMessage, "headers" | "payload" | "schema">,
+  message: Pick<StoredMessage, "headers" | "payload" | "schema" | "key" | "tombstone">,
   active: SchemaRef,
 ): Promise<Content> {
   const { payload, schema = active } = message;
   const headers = headerFields(message.headers);
-  const content = { headers, payload: payloadOf(payload), payloadBytes: payload.length };
-  if (!schema) return content;
+  const content = {
+    headers,
+    payload: payloadOf(payload),
+    payloadBytes: payload.length,
+    key: message.key && payloadOf(message.key),
+  };
+  if (!schema || message.tombstone) return content;
   const { name, version } = schema;
   if (version === 0) {
     const problem = `The schema "${name}" that this message passed has been deleted.`;

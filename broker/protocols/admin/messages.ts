@@ -3,7 +3,9 @@
 import { BrokerError } from "../../base/errors.ts";
 import type { HeaderField } from "../../base/message/header-block.ts";
 import { keyIn, partitionOfKey } from "../../base/message/partition-key.ts";
-import type { DeadLetterSelection, Position, Session } from "../../contract/index.ts";
+import type { RecordParts } from "../../base/message/record-headers.ts";
+import { withSubject } from "../../base/message/subjects.ts";
+import type { DeadLetterSelection, PartitionRef, Position, Session, StoredMessage } from "../../contract/index.ts";
 import { ID_HEADERS, readMessageId } from "../../base/message/header-checks.ts";
 import { invalid } from "../http/failures.ts";
 import { operations } from "../operations.ts";
@@ -25,30 +27,52 @@ function blockOf(username: string, headers: readonly HeaderField[]): Buffer {
   );
 }
 
-async function partitionFor(session: Session, station: string, key: Buffer | undefined): Promise<number> {
+async function partitionFor(session: Session, station: string, key: Uint8Array | undefined): Promise<number> {
   return key === undefined ? 1 : partitionOfKey(key, (await session.stations.get(station)).settings.partitions);
 }
 
+async function shown(session: Session, { station, partition }: PartitionRef, messages: readonly StoredMessage[]) {
+  const active = messages.some(({ schema }) => !schema) ? await session.stations.activeSchema(station) : undefined;
+  return Promise.all(messages.map(async (one) => ({ ...one, partition, ...(await contentOf(session, one, active)) })));
+}
+
+function partsOf(body: Received<"POST /stations/:station/messages", "body">): RecordParts {
+  const { payload, key, tombstone, timestampMs, binaryHeaders, subject } = body;
+  if (!payload && !tombstone) throw invalid('Give a payload, or "tombstone": true.');
+  if (/[\r\n]/.test(subject ?? "")) throw invalid("A subject is one line.");
+  return {
+    key: key && bytesOf(key, "key"),
+    tombstone,
+    timestampMs,
+    binaryHeaders: binaryHeaders?.map(({ name, value }) => ({
+      name: bytesOf(name, "name of a header"),
+      value: value && bytesOf(value, "value of a header"),
+    })),
+  };
+}
+
 export const messageHandlers = {
-  async "GET /stations/:station/messages"({ session, params: { station }, query }) {
-    const { partition, limit } = query;
-    const page = await operations.browseMessages(session, { station, partition, from: startOf(query), limit });
-    const active = page.messages.some(({ schema }) => !schema)
-      ? await session.stations.activeSchema(station)
-      : undefined;
-    const messages = page.messages.map(async (one) => ({
-      ...one,
-      partition,
-      ...(await contentOf(session, one, active)),
-    }));
-    return { ...page, messages: await Promise.all(messages) };
+  async "GET /stations/:station/messages"({ session, params: { station }, query, reply }) {
+    const { partition, limit, waitMs } = query;
+    const hungUp = new AbortController();
+    reply.raw.once("close", () => hungUp.abort());
+    const request = { station, partition, from: startOf(query), limit, waitMs };
+    const page = await operations.browseMessages(session, request, hungUp.signal);
+    return { ...page, messages: await shown(session, request, page.messages) };
+  },
+  async "GET /stations/:station/messages/:sequence"({ session, params: { station, sequence }, query: { partition } }) {
+    if (!/^\d{1,16}$/.test(sequence)) throw invalid("A message's sequence is a whole number.");
+    const message = await operations.getMessage(session, { station, partition, sequence: Number(sequence) });
+    const active = message.schema ? undefined : await session.stations.activeSchema(station);
+    return { ...message, partition, ...(await contentOf(session, message, active)) };
   },
   async "POST /stations/:station/messages"({ session, params: { station }, body }) {
-    const { headers, payload, partition = await partitionFor(session, station, keyIn(headers)) } = body;
-    const block = blockOf(session.username, headers);
+    const parts = partsOf(body);
+    const { headers, payload, partition = await partitionFor(session, station, parts.key ?? keyIn(headers)) } = body;
+    const block = blockOf(session.username, withSubject(headers, body.subject));
     const id = readMessageId(block, 0, block.length, ID_HEADERS);
     if (id instanceof BrokerError) throw id;
-    const message = Buffer.concat([block, bytesOf(payload)]);
+    const message = Buffer.concat(payload ? [block, bytesOf(payload)] : [block]);
     return new Promise((resolve, reject) => {
       session.messages
         .producer<undefined>(
@@ -58,7 +82,7 @@ export const messageHandlers = {
             refused: (_tag, error) => reject(error),
           },
         )
-        .then((producer) => producer.send(message, 0, block.length, message.length, id, undefined))
+        .then((producer) => producer.send(message, 0, block.length, message.length, id, undefined, parts))
         .catch(reject);
     });
   },

@@ -4,6 +4,8 @@ import type { Delivery, Header, NewMessage, Pulled, PullRequest } from "../../..
 import type { Receipt, Settlement, WireErrorCode } from "../../../proto/index.ts";
 import { BrokerError } from "../../base/errors.ts";
 import { HEADER_RULE, headerBlockText, isValidHeader } from "../../base/message/header-lines.ts";
+import { partsOf } from "../../base/message/record-headers.ts";
+import { withSubject } from "../../base/message/subjects.ts";
 import type { GroupRef, Messages, PartitionRef, SchemaStamp, Session } from "../../contract/index.ts";
 import { ID_HEADERS, readMessageId } from "../../base/message/header-checks.ts";
 
@@ -30,13 +32,13 @@ export async function produceBatch(
     refused,
   });
   let hasRoom = true;
-  function send({ payload, headers = [], id }: NewMessage, answer: Answer): void {
-    const block = headerBlockOf(headers);
+  function send({ payload, headers = [], id, subject, ...parts }: NewMessage, answer: Answer): void {
+    const block = headerBlockOf(withSubject(headers, subject));
     if (block instanceof BrokerError) return refused(answer, block);
     const headerId = readMessageId(block, 0, block.length, ID_HEADERS);
     if (headerId instanceof BrokerError) return refused(answer, headerId);
     const source = Buffer.concat([block, payload]);
-    hasRoom = producer.send(source, 0, block.length, source.length, id || headerId, answer);
+    hasRoom = producer.send(source, 0, block.length, source.length, id || headerId, answer, parts);
   }
   const receipts: Promise<Receipt>[] = [];
   for (const message of batch) {
@@ -56,7 +58,16 @@ export async function pullBatch(
   const deliveries: (Delivery & { schema: SchemaStamp | undefined })[] = [];
   pulled.forEach((source, start, payloadStart, end, sequence, timeMs, deliveryCount, subject, schema) => {
     const [headers, payload] = [source.subarray(start, payloadStart), source.subarray(payloadStart, end)];
-    deliveries.push({ sequence, timeMs, deliveryCount, subject, schema, headers, payload });
+    deliveries.push({
+      sequence,
+      timeMs,
+      deliveryCount,
+      subject,
+      schema,
+      headers,
+      payload,
+      ...partsOf(headers, payload),
+    });
   });
   return {
     messages: await schemas.identify(target.station, deliveries),

@@ -2,53 +2,20 @@
 
 import { randomUUID } from "node:crypto";
 import { allocateData, SETTLE_MESSAGES_MAX } from "../../../proto/index.ts";
-import type { ConsumeRequest, ConsumeResponse, Deliveries, Run, Settle } from "../../../proto/index.ts";
+import type { ConsumeRequest, ConsumeResponse, Settle } from "../../../proto/index.ts";
 import { checkInteger } from "../../base/arguments.ts";
 import { BufferPool } from "../../base/binary/buffer-pool.ts";
 import { toBrokerError } from "../../base/errors.ts";
-import { NO_WORDS, Words, wordsOf } from "../../base/binary/words.ts";
 import { PULLED_BYTES_MAX, type Pulled, type Session } from "../../contract/index.ts";
 import { failureOf, followStation, unexpectedRequest } from "./station-updates.ts";
-import { type StampedRun, StreamVersions } from "./stream-versions.ts";
+import { pack } from "./packing.ts";
+import { StreamVersions } from "./stream-versions.ts";
 import type { StreamHandler, DataStream } from "./stream.ts";
 
 const UNNAMED = "client";
 /** Deliveries of about these sizes share a few buffers. */
 const POOLED_BYTES = { least: 32 * 1024, most: PULLED_BYTES_MAX };
 const buffers = new BufferPool(4, () => allocateData(POOLED_BYTES.most));
-
-function pack(pulled: Pulled, room: Buffer): Pick<Deliveries, "messages" | "runs"> & { stamped: StampedRun[] } {
-  const target = new Words(room);
-  const [payloadLengths, headerLengths, runs]: [number[], number[], Run[]] = [[], [], []];
-  let [from, at, headerBytes] = [NO_WORDS, 0, 0];
-  const stamped: StampedRun[] = [];
-  let run: Run | undefined;
-  let runSchema: unknown;
-  pulled.forEach((source, start, payloadStart, end, sequence, timeMs, deliveryCount, _subject, schema) => {
-    at = (from = wordsOf(source, from)).copy(start, end, target, at);
-    payloadLengths.push(end - payloadStart);
-    headerLengths.push(payloadStart - start);
-    headerBytes += payloadStart - start;
-    const isAlike = run?.timeMs === timeMs && run.deliveryCount === deliveryCount && runSchema === schema;
-    if (run && isAlike && run.sequence + run.count === sequence) {
-      run.count++;
-      return;
-    }
-    run = {
-      sequence,
-      count: 1,
-      timeMs,
-      deliveryCount,
-      schemaName: schema?.name ?? "",
-      schemaVersion: 0,
-    };
-    runSchema = schema;
-    runs.push(run);
-    if (schema) stamped.push({ run, stamp: schema });
-  });
-  const data = target.bytes.subarray(0, at);
-  return { messages: { payloadLengths, headerLengths: headerBytes > 0 ? headerLengths : [], data }, runs, stamped };
-}
 
 function countOf({ acks, extensions, releases, nacks, terminations }: Settle): number {
   const ranges = [...acks, ...extensions, ...releases];

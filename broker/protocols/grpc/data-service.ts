@@ -1,11 +1,12 @@
 // The Data service of data.proto.
 
-import { consumeMethod, publishMethod, type Method } from "../../../proto/index.ts";
+import { consumeMethod, publishMethod, readMethod, type Method } from "../../../proto/index.ts";
 import { BrokerError } from "../../base/errors.ts";
 import type { Logger } from "../../contract/index.ts";
 import type { RegisterAuthenticated } from "./admission.ts";
 import { openConsuming } from "./consuming.ts";
 import { openPublishing } from "./publishing.ts";
+import { openReading } from "./reading.ts";
 import { DataStream, type Opener } from "./stream.ts";
 
 const STREAMS_MAX = 8192;
@@ -31,6 +32,7 @@ export function addDataService(register: RegisterAuthenticated, logger: Logger):
 
   serve(publishMethod, openPublishing);
   serve(consumeMethod, openConsuming);
+  serve(readMethod, openReading);
   return {
     drain() {
       stopping = new BrokerError("Unavailable", "This broker is stopping. Connect to another.");

@@ -13,6 +13,7 @@ const STATUSES: Partial<Record<ErrorCode, number>> = {
   StationNotFound: 404,
   PartitionNotFound: 404,
   GroupNotFound: 404,
+  MessageNotFound: 404,
   Conflict: 409,
   MessageTooLarge: 413,
   LimitExceeded: 429,

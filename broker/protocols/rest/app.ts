@@ -2,6 +2,7 @@
 
 import cors from "@fastify/cors";
 import Fastify, { type FastifyInstance, type FastifyReply } from "fastify";
+import { getMessage, readMessages } from "./read.ts";
 import type { RequestListener } from "node:http";
 import { BrokerError } from "../../base/errors.ts";
 import { type Broker, type Logger, MESSAGE_BYTES_MAX } from "../../contract/index.ts";
@@ -99,6 +100,10 @@ function addStationRoutes(app: FastifyInstance, parts: { port: HttpPort; callers
   add("consume/fetch", LIMITS.requestBytes, asResult, (caller, request) =>
     fetchMessages(caller, request, port.signalOf(request.raw)),
   );
+  add("messages/read", LIMITS.requestBytes, asResult, (caller, request) =>
+    readMessages(caller, request, port.signalOf(request.raw)),
+  );
+  add("messages/get", LIMITS.requestBytes, asResult, getMessage);
   add("consume/settle", LIMITS.settleBytes, asResult, settleMessages);
   add("consume/remove-group", LIMITS.requestBytes, asResult, removeGroup);
 }

@@ -3,11 +3,10 @@
 
 import { z } from "zod";
 import type { AckWriter, GroupOptions, GroupRef, PulledPartition } from "../../contract/index.ts";
-import { positionAt } from "../../base/start-time.ts";
 import type { Caller } from "./callers.ts";
-import { invalid } from "../http/failures.ts";
 import { readHeaderBlock } from "./headers.ts";
 import { LIMITS } from "./limits.ts";
+import { jsonMessage, startFields, startOf } from "./messages.ts";
 import { choosePartition } from "./partitions.ts";
 import { SUCCESS } from "./produce.ts";
 import { jsonOf, type Request } from "./requests.ts";
@@ -22,7 +21,7 @@ const DEFAULT_WAIT_MS = 5000;
 /** For messages whose client has hung up. 0 would mean the group's backoff, which is for messages that have failed. */
 const REDELIVERY_DELAY_MS = 1;
 
-const batchFields = {
+export const batchFields = {
   batch_size: z.int().min(1).max(LIMITS.batchMessages).default(DEFAULT_BATCH_SIZE),
   batch_max_wait_time_ms: z.int().min(0).default(DEFAULT_WAIT_MS),
   partition_key: z.string().optional(),
@@ -47,9 +46,7 @@ const fetchShape = z.strictObject({
   consumer_group: z.string(),
   max_ack_time_ms: z.int().min(1).optional(),
   max_msg_deliveries: z.int().min(0).optional(),
-  start_consume_from_sequence: z.int().min(1).optional(),
-  start_time: z.iso.datetime({ offset: true }).optional(),
-  last_messages: z.int().min(0).optional(),
+  ...startFields,
 });
 
 const removalShape = z.strictObject({ consumer_group: z.string() });
@@ -77,15 +74,12 @@ export async function fetchMessages(caller: Caller, request: Request, signal: Ab
   const batch = await receive(caller, request, { ...body, group, options: groupOptionsOf(body) }, signal);
   const messages: object[] = [];
   for (const { partition, pulled } of batch) {
-    pulled.forEach((source, start, payloadStart, end, sequence, timeMs, deliveries) => {
+    pulled.forEach((source, start, payloadStart, end, sequence, timeMs, deliveries, subject) => {
+      const [headers, payload] = [source.subarray(start, payloadStart), source.subarray(payloadStart, end)];
       messages.push({
         receipt: writeReceipt({ partition, group, groupToken: pulled.groupToken }, sequence),
-        partition,
-        sequence,
-        time: new Date(timeMs).toISOString(),
         deliveries,
-        headers: readHeaderBlock(source.subarray(start, payloadStart)),
-        payload_base64: source.toString("base64", payloadStart, end),
+        ...jsonMessage(partition, { sequence, timeMs, subject, headers, payload }),
       });
     });
   }
@@ -99,16 +93,11 @@ export async function removeGroup({ session }: Caller, request: Request): Promis
 
 function groupOptionsOf(body: z.output<typeof fetchShape>): GroupOptions {
   const { max_ack_time_ms: ackWaitMs, max_msg_deliveries: maxDeliveries } = body;
-  const { start_consume_from_sequence: sequence, last_messages: last, start_time: time } = body;
-  if ([sequence, last, time].filter((start) => start !== undefined).length > 1) {
-    throw invalid("Give only one of start_consume_from_sequence, start_time and last_messages.");
-  }
+  const start = startOf(body);
   return {
     ...(ackWaitMs !== undefined && { ackWaitMs }),
     ...(maxDeliveries !== undefined && { maxDeliveries }),
-    ...(sequence !== undefined && { start: { sequence } }),
-    ...(last !== undefined && { start: { last } }),
-    ...(time !== undefined && { start: positionAt(time) }),
+    ...(start && { start }),
   };
 }
 

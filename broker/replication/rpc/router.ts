@@ -24,7 +24,7 @@ export interface CallOptions {
   /** How long the leader may hold the request on purpose. */
   readonly holdMs?: number;
   /** Ends the trying, and asks the leader for an early answer. */
-  readonly signal?: AbortSignal;
+  readonly signal?: AbortSignal | undefined;
 }
 
 export interface RouterHost {

@@ -3,23 +3,23 @@
 
 import { ByteWriter, ParquetWriter, type SchemaElement } from "hyparquet-writer";
 import { headerFields } from "../../base/message/header-block.ts";
+import { partsOf } from "../../base/message/record-headers.ts";
 import { type Origin, parquetKey } from "../keys.ts";
 import type { ExportedObject, Piece } from "./pieces.ts";
 
 const REQUIRED = { repetition_type: "REQUIRED" } as const;
 const TEXT = { type: "BYTE_ARRAY", converted_type: "UTF8", logical_type: { type: "STRING" } } as const;
+const TIME = {
+  type: "INT64",
+  converted_type: "TIMESTAMP_MICROS",
+  logical_type: { type: "TIMESTAMP", isAdjustedToUTC: true, unit: "MICROS" },
+} as const;
 
 const SCHEMA: SchemaElement[] = [
-  { name: "message", num_children: 6 },
+  { name: "message", num_children: 9 },
   { name: "partition", type: "INT32", ...REQUIRED },
   { name: "sequence", type: "INT64", ...REQUIRED },
-  {
-    name: "time",
-    type: "INT64",
-    converted_type: "TIMESTAMP_MICROS",
-    logical_type: { type: "TIMESTAMP", isAdjustedToUTC: true, unit: "MICROS" },
-    ...REQUIRED,
-  },
+  { name: "time", ...TIME, ...REQUIRED },
   { name: "subject", ...TEXT, repetition_type: "OPTIONAL" },
   // A list and not a map, since a name may be repeated.
   { name: "headers", converted_type: "LIST", logical_type: { type: "LIST" }, num_children: 1, ...REQUIRED },
@@ -28,6 +28,9 @@ const SCHEMA: SchemaElement[] = [
   { name: "name", ...TEXT, ...REQUIRED },
   { name: "value", ...TEXT, ...REQUIRED },
   { name: "payload", type: "BYTE_ARRAY", ...REQUIRED },
+  { name: "key", type: "BYTE_ARRAY", repetition_type: "OPTIONAL" },
+  { name: "tombstone", type: "BOOLEAN", ...REQUIRED },
+  { name: "timestamp", ...TIME, repetition_type: "OPTIONAL" },
 ];
 
 export async function* parquetObjects(origin: Origin, pieces: AsyncIterable<Piece>): AsyncGenerator<ExportedObject> {
@@ -56,6 +59,7 @@ class DayFile {
 
   async add({ messages, endSequence }: Piece): Promise<void> {
     this.#span.endSequence = endSequence;
+    const parts = messages.map(({ headers, payload }) => partsOf(headers, payload));
     const columnData = [
       { name: "partition", data: messages.map(() => this.#origin.partition) },
       { name: "sequence", data: messages.map(({ sequence }) => BigInt(sequence)), encoding: "PLAIN" as const },
@@ -63,6 +67,9 @@ class DayFile {
       { name: "subject", data: messages.map(({ subject }) => subject ?? null) },
       { name: "headers", data: messages.map(({ headers }) => headerFields(headers)), statistics: false },
       { name: "payload", data: messages.map(({ payload }) => payload), encoding: "PLAIN" as const, statistics: false },
+      { name: "key", data: parts.map(({ key }) => key ?? null), encoding: "PLAIN" as const, statistics: false },
+      { name: "tombstone", data: parts.map(({ tombstone = false }) => tombstone) },
+      { name: "timestamp", data: parts.map(({ timestampMs: ms }) => (ms === undefined ? null : BigInt(ms) * 1000n)) },
     ];
     await this.#writer.write({ columnData, rowGroupSize: messages.length });
   }

@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Message, StationStatus } from "../../api.ts";
 import { timestamp } from "../../format.ts";
-import { ContentView, previewOf } from "../../parts/content.tsx";
+import { ContentView, keyTextOf, previewOf } from "../../parts/content.tsx";
 import { Amount, partitionOptions, Select, TextField } from "../../parts/fields.tsx";
 import { Card, Facts } from "../../parts/layout.tsx";
 import { Await, Empty } from "../../parts/states.tsx";
@@ -15,6 +15,7 @@ import { type Reading, type Start, useReading } from "./reading.ts";
 /** Each partition is a request of its own, so more than these are not shown together. */
 const TOGETHER_MAX = 6;
 const EVERY = 0;
+const KEY_LENGTH_MAX = 40;
 const KINDS = [
   ["newest", "The newest"],
   ["sequence", "From a sequence"],
@@ -112,6 +113,7 @@ interface ListProps {
 }
 
 function List({ reading: { messages, older, newer }, hasPartitions, chosen, choose, turnTo }: ListProps): VNode {
+  const hasKeys = messages.some(({ key }) => key !== undefined);
   return (
     <>
       <Table
@@ -134,6 +136,14 @@ function List({ reading: { messages, older, newer }, hasPartitions, chosen, choo
             title: "Stored",
             cell: ({ timeMs }) => <span class="muted">{timestamp(timeMs).slice(chosen ? 11 : 0)}</span>,
           },
+          ...(hasKeys && !chosen
+            ? [
+                {
+                  title: "Key",
+                  cell: ({ key }: Message) => key && <code>{keyTextOf(key).slice(0, KEY_LENGTH_MAX)}</code>,
+                },
+              ]
+            : []),
           { title: "Payload", kind: "wide", cell: (message) => <code>{previewOf(message)}</code> },
         ]}
       />

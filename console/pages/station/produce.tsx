@@ -1,9 +1,9 @@
 import type { VNode } from "preact";
 import { change, type Station } from "../../api.ts";
 import { headerLines } from "../../format.ts";
-import { type Payload, PayloadFields } from "../../parts/content.tsx";
+import { ENCODINGS, type Payload, PayloadFields } from "../../parts/content.tsx";
 import { Dialog } from "../../parts/dialog.tsx";
-import { Amount, partitionOptions, Row, Select, TextArea, TextField, TIME_UNITS } from "../../parts/fields.tsx";
+import { Amount, Check, partitionOptions, Row, Select, TextArea, TextField, TIME_UNITS } from "../../parts/fields.tsx";
 import { nowMs } from "../../state/cluster.ts";
 import { useDraft } from "../../state/draft.ts";
 import { localTime } from "./group-actions.tsx";
@@ -21,6 +21,10 @@ export function Produce({ station: { name, settings } }: { station: Station }): 
     headers: "",
     payload: { encoding: "text", data: "" } as Payload,
     key: "",
+    keyEncoding: "text" as Payload["encoding"],
+    tombstone: false,
+    subject: "",
+    producedAt: "",
     when: "now" as (typeof WHEN)[number][0],
     delayMs: DELAY_MS,
     time: localTime(nowMs() + DELAY_MS),
@@ -28,17 +32,18 @@ export function Produce({ station: { name, settings } }: { station: Station }): 
   });
   const key = draft.key.trim();
   async function act(): Promise<string> {
-    const { payload, when, delayMs, time, ttlMs } = draft;
+    const { payload, when, delayMs, time, ttlMs, keyEncoding, tombstone, producedAt } = draft;
     const own = Object.entries({
-      "Railhead-Key": key,
       "Railhead-Deliver-After": when === "after" && `${delayMs}ms`,
       "Railhead-Deliver-At": when === "at" && new Date(time).toISOString(),
       "Railhead-TTL": ttlMs > 0 && `${ttlMs}ms`,
     }).flatMap(([header, value]) => (value ? { name: header, value } : []));
     const body = {
-      payload,
+      ...(tombstone ? { tombstone } : { payload }),
       headers: [...own, ...headerLines(draft.headers)],
-      ...(!key && { partition: draft.partition }),
+      ...(key ? { key: { encoding: keyEncoding, data: key } } : { partition: draft.partition }),
+      ...(draft.subject.trim() && { subject: draft.subject.trim() }),
+      ...(producedAt && { timestampMs: new Date(producedAt).getTime() }),
     };
     const receipt = await change("POST /stations/:station/messages", { station: name, body });
     const place = `sequence ${receipt.sequence} of partition ${receipt.partition}`;
@@ -49,8 +54,14 @@ export function Produce({ station: { name, settings } }: { station: Station }): 
       <p>
         It is a real message: groups get it as any other{settings.schema && `, if it meets schema ${settings.schema}`}.
       </p>
-      <PayloadFields {...bind("payload")} />
-      <TextArea label="Headers" rows={2} hint="“Name: value”, one to a line." {...bind("headers")} />
+      {!draft.tombstone && <PayloadFields {...bind("payload")} />}
+      <Check label="A tombstone, which has no value" {...bind("tombstone")} />
+      <TextArea
+        label="Headers"
+        rows={2}
+        hint="“Name: value”, one to a line. Give bytes as =?base64?AP8=?=."
+        {...bind("headers")}
+      />
       {settings.partitions > 1 && !key && (
         <Select label="Partition" options={partitionOptions(settings.partitions)} {...bind("partition")} />
       )}
@@ -58,6 +69,16 @@ export function Produce({ station: { name, settings } }: { station: Station }): 
         <summary>Key, schedule and time to live</summary>
         <Row>
           <TextField label="Key" hint="It chooses the partition." {...bind("key")} />
+          {key && <Select label="Encoding" options={ENCODINGS} {...bind("keyEncoding")} />}
+          {settings.subjects.length > 0 && (
+            <TextField label="Subject" hint={`It fits ${settings.subjects.join(" or ")}.`} {...bind("subject")} />
+          )}
+          <TextField
+            label="Produced at"
+            type="datetime-local"
+            hint="The producer's own timestamp."
+            {...bind("producedAt")}
+          />
           <Amount label="Time to live" units={TIME_UNITS} placeholder="No limit" {...bind("ttlMs")} />
           <Select label="Deliver" options={WHEN} {...bind("when")} />
           {draft.when === "after" && <Amount label="Delay" units={TIME_UNITS} {...bind("delayMs")} />}

@@ -1,0 +1,47 @@
+// The two ways to read one partition without a group. Neither makes a station, nor writes anything.
+
+import { z } from "zod";
+import type { PartitionRef } from "../../contract/index.ts";
+import type { Caller } from "./callers.ts";
+import { batchFields } from "./consume.ts";
+import { invalid } from "../http/failures.ts";
+import { LIMITS } from "./limits.ts";
+import { jsonMessage, startFields, startOf } from "./messages.ts";
+import { choosePartition } from "./partitions.ts";
+import { jsonOf, type Request } from "./requests.ts";
+
+const readShape = z.strictObject({ ...batchFields, ...startFields });
+const getShape = readShape.pick({ partition_key: true, partition_number: true }).extend({ sequence: z.int().min(1) });
+
+async function targetOf(
+  { session }: Caller,
+  { params: { station } }: Request,
+  body: Omit<z.output<typeof getShape>, "sequence">,
+): Promise<PartitionRef> {
+  const choice = choosePartition(body.partition_key, body.partition_number);
+  if (body.partition_number !== undefined) return { station, partition: body.partition_number };
+  const { partitions } = (await session.stations.get(station)).settings;
+  const partition = choice(partitions) ?? (partitions === 1 ? 1 : undefined);
+  if (partition !== undefined) return { station, partition };
+  throw invalid(`The station has ${partitions} partitions. Give partition_number or partition_key.`);
+}
+
+export async function readMessages(caller: Caller, request: Request, signal: AbortSignal): Promise<object> {
+  const body = jsonOf(request, readShape);
+  const from = startOf(body) ?? { sequence: 1 };
+  const target = await targetOf(caller, request, body);
+  const limits = { maxMessages: body.batch_size, waitMs: Math.min(body.batch_max_wait_time_ms, LIMITS.waitMs) };
+  const fetched = await caller.session.messages.fetch(target, { from, ...limits }, signal);
+  const messages: object[] = [];
+  fetched.forEach((source, start, payloadStart, end, sequence, timeMs, _deliveries, subject) => {
+    const content = { headers: source.subarray(start, payloadStart), payload: source.subarray(payloadStart, end) };
+    messages.push(jsonMessage(target.partition, { sequence, timeMs, subject, ...content }));
+  });
+  return { messages, next: fetched.next, first_sequence: fetched.firstSequence, last_sequence: fetched.lastSequence };
+}
+
+export async function getMessage(caller: Caller, request: Request): Promise<object> {
+  const body = jsonOf(request, getShape);
+  const target = await targetOf(caller, request, body);
+  return jsonMessage(target.partition, await caller.session.messages.get(target, body.sequence));
+}
