@@ -22,6 +22,7 @@ import { BUCKET_HOLD_MS, type PartitionRequests } from "../partition/rpc/request
 import { isSharedWith } from "../partition/group-sharing.ts";
 import { describePosition, parsePosition } from "../partition/read/positions.ts";
 import type { CatalogReplica } from "../catalog/replica.ts";
+import type { Quotas } from "../quotas/quotas.ts";
 import type { Presence } from "../connections/presence.ts";
 import type { PartitionDirectory } from "../partition/rpc/directory.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
@@ -38,10 +39,11 @@ export interface GroupsDependencies {
   readonly partitions: PartitionDirectory;
   readonly presence: Presence;
   readonly clients: Clients;
+  readonly quotas: Quotas;
 }
 
 export function groupsOf(
-  { catalog, partitions, presence, clients }: GroupsDependencies,
+  { catalog, partitions, presence, clients, quotas }: GroupsDependencies,
   access: Access,
 ): Pick<
   Messages,
@@ -83,6 +85,16 @@ export function groupsOf(
   function where(station: string, only: number | undefined): string {
     const count = catalog.state.stations.get(parseName("station", station))?.placements.length;
     return only === undefined || count === 1 ? "" : `in partition ${only}`;
+  }
+
+  /** A group counts once against the quota of the user that made it, in however many partitions it is. */
+  function withinQuota<Result>(
+    station: string,
+    group: string,
+    isNew: boolean,
+    make: () => Promise<Result>,
+  ): Promise<Result> {
+    return isNew ? quotas.addingGroup(access, { station: parseName("station", station), group }, make) : make();
   }
 
   /** Those that have the group, which is `GroupNotFound` if none does, once the user may do this to it. */
@@ -206,17 +218,6 @@ export function groupsOf(
         if (change !== "") access.requireGroup("change", one.address.station, one.info);
         changes ||= change;
       }
-      const place = where(station, request.partition);
-      if (found.length < addresses.length)
-        await audit(
-          "create",
-          station,
-          group,
-          `from ${describePosition(start)}`,
-          describeChanges(NO_POLICY, amendment),
-          place,
-        );
-      else if (changes) await audit("update", station, group, changes, place);
       const put = (address: PartitionAddress, joining: string | undefined): Promise<unknown> => {
         const existing = found.find((one) => one.address === address) ?? found[0];
         const settings = settingsFor(existing);
@@ -226,7 +227,13 @@ export function groupsOf(
         return address.ask("putGroup", () => ({ group, settings, policy, start, member: joining }), slow);
       };
       const [first, ...rest] = addresses;
-      if (first) await put(first, member);
+      await withinQuota(station, group, found.length === 0, async () => {
+        const place = where(station, request.partition);
+        const remarks = [`from ${describePosition(start)}`, describeChanges(NO_POLICY, amendment), place];
+        if (found.length < addresses.length) await audit("create", station, group, ...remarks);
+        else if (changes) await audit("update", station, group, changes, place);
+        if (first) await put(first, member);
+      });
       await Promise.all(rest.map((address) => put(address, undefined)));
       if (!request.member) return;
       const client = { ...consumerOf(station, request.member), user: access.username, group };
@@ -243,15 +250,17 @@ export function groupsOf(
       if (!first) return { created: false };
       access.require("read", first.station);
       const remarks = [`from ${describePosition(start)}`, describeChanges(NO_POLICY, policy)];
-      for (const only of found.length === 0 ? [request.partition] : missing.map(({ partition }) => partition))
-        await audit("create", station, group, ...remarks, where(station, only));
       if (found[0]) await requireAdmitted(found[0]);
       const sharing = found[0]
         ? sharingOf(found[0])
         : await sharingOfNew(settings, access.asReader(first.station) === undefined);
       const wanted = { group, settings: { owner: access.username, ...settings, ...sharing, madeBySdk: false }, policy };
-      // The first partition decides between calls that come together, and the others get what it has.
-      const existing = await createIn(first, { ...wanted, start });
+      const existing = await withinQuota(station, group, found.length === 0, async () => {
+        for (const only of found.length === 0 ? [request.partition] : missing.map(({ partition }) => partition))
+          await audit("create", station, group, ...remarks, where(station, only));
+        // The first partition decides between calls that come together, and the others get what it has.
+        return createIn(first, { ...wanted, start });
+      });
       await Promise.all(rest.map((address) => createIn(address, { ...(existing ?? wanted), start })));
       return { created: !existing };
     },

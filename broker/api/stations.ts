@@ -22,6 +22,7 @@ import {
   type MinReplicasDependencies,
 } from "./min-replicas.ts";
 import { captureLeasesExpired, CatalogCaptureLease } from "../catalog/capture-lease.ts";
+import type { Quotas } from "../quotas/quotas.ts";
 import type { StationIndex } from "../catalog/station-index.ts";
 import type { ClusterMonitor } from "../cluster/monitor.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
@@ -46,10 +47,11 @@ function completed(request: StationRequest, present: StationSettings): StationRe
 export interface StationsDependencies extends MinAgeDependencies, MinReplicasDependencies, TierDeletionDependencies {
   readonly stationIndex: StationIndex;
   readonly monitor: ClusterMonitor;
+  readonly quotas: Quotas;
 }
 
 export function stationsOf(deps: StationsDependencies, access: Access): Stations {
-  const { catalog, partitions, stationIndex: index, monitor } = deps;
+  const { catalog, partitions, stationIndex: index, monitor, quotas } = deps;
 
   /** The station's name, once the catalog is current and the user has the right. */
   async function authorised(right: Right, text: string): Promise<string> {
@@ -84,10 +86,12 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
       before.settings,
       COMPOUND.filter((key) => key in settings),
     );
-    await catalog.change(
-      { op: "updateStation", name, settings: withKnownRetention(deps, settings, false) },
-      access.auditEvent("update", "station", name, detail),
-      expected && { kind: "station", name, expected: { ...expected, ...basis } },
+    await quotas.addingPartitions(access, (owner) =>
+      catalog.change(
+        { op: "updateStation", name, settings: withKnownRetention(deps, settings, false), owner },
+        access.auditEvent("update", "station", name, detail),
+        expected && { kind: "station", name, expected: { ...expected, ...basis } },
+      ),
     );
     if ((settings.partitions ?? 0) > before.settings.partitions)
       await tryBeginPlacing(deps, catalog.state.station(name));
@@ -135,9 +139,11 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
       const { creator } = access;
       const target = settings.deadLetter?.station;
       const makesTarget = target && !catalog.state.stations.has(target);
-      const created = await catalog.change(
-        { op: "createStation", name, settings: creator === undefined ? settings : { ...settings, creator } },
-        access.auditEvent("create", "station", name, describeChanges(defaultSettings(0), settings)),
+      const created = await quotas.addingPartitions(access, (owner) =>
+        catalog.change(
+          { op: "createStation", name, settings: creator === undefined ? settings : { ...settings, creator }, owner },
+          access.auditEvent("create", "station", name, describeChanges(defaultSettings(0), settings)),
+        ),
       );
       if (created && makesTarget && request.atLeastMinReplicas) await raiseToMinReplicas(deps, target);
       return { station: catalog.state.station(name), created };

@@ -4,7 +4,7 @@ import { randomUUID } from "node:crypto";
 import { isUint8Array } from "node:util/types";
 import { headerBlockText } from "../../broker/base/message/header-lines.ts";
 import { messageOf } from "../../broker/base/errors.ts";
-import { partitionOfKey } from "../../broker/base/message/partition-key.ts";
+import { keyIn, partitionOfKey } from "../../broker/base/message/partition-key.ts";
 import {
   BATCH_BYTES_MAX,
   publishMethod,
@@ -16,7 +16,7 @@ import type { ConnectionPool } from "../transport/connection-pool.ts";
 import type { OpenTelemetry, Producer, ProducerOptions, SendOptions, Sent } from "../data-types.ts";
 import { RailheadError, translate } from "../errors.ts";
 import { Codec } from "../formats.ts";
-import { fieldsOf, idIn, KEY_HEADER, valueIn } from "../headers.ts";
+import { fieldsOf, idIn } from "../headers.ts";
 import { PartitionQueue } from "./partition-queue.ts";
 import { ReconnectingStream } from "../transport/reconnecting-stream.ts";
 import { option } from "../options.ts";
@@ -35,6 +35,11 @@ const aborted = (signal: AbortSignal): RailheadError =>
   new RailheadError("Cancelled", "The call was aborted.", { cause: signal.reason });
 
 const closed = (): RailheadError => new RailheadError("Cancelled", "The producer was closed.");
+
+function noValue(value: unknown): "" {
+  if (value === null || value === undefined || value === "" || (isUint8Array(value) && value.length === 0)) return "";
+  throw new RailheadError("InvalidArgument", "A tombstone has no value. Send null with it.");
+}
 
 export class StreamProducer<Value> implements Producer<Value> {
   readonly station: string;
@@ -96,9 +101,9 @@ export class StreamProducer<Value> implements Producer<Value> {
     return 4 * this.#bytes < this.#bytesMax;
   }
 
-  send(value: Value | Uint8Array | string, options: SendOptions = NO_OPTIONS): Promise<Sent> {
+  send(value: Value | Uint8Array | string | null, options: SendOptions = NO_OPTIONS): Promise<Sent> {
     try {
-      return this.#take(value, options);
+      return this.#take(options.tombstone === true ? noValue(value) : value, options);
     } catch (error) {
       return Promise.reject(error as Error);
     }
@@ -152,7 +157,7 @@ export class StreamProducer<Value> implements Producer<Value> {
       ? undefined
       : translate("InvalidArgument", () => fieldsOf(options, contentType, openTelemetry));
     const headers = fields ? headerBlockText(fields) : "";
-    const queue = this.#queueOf(options.partition, fields && (valueIn(fields, KEY_HEADER)?.trim() || idIn(fields)));
+    const queue = this.#queueOf(options.partition, fields && (keyIn(fields) ?? idIn(fields)));
 
     const headerBytes = headers === "" ? 0 : Buffer.byteLength(headers);
     const payloadBytes = typeof payload === "string" ? Buffer.byteLength(payload) : payload.length;
@@ -187,7 +192,7 @@ export class StreamProducer<Value> implements Producer<Value> {
     throw new RailheadError("LimitExceeded", `${problem} Await its ready() between sends, or raise maxBufferedBytes.`);
   }
 
-  #queueOf(given: number | undefined, key: string | undefined): PartitionQueue {
+  #queueOf(given: number | undefined, key: Buffer | string | undefined): PartitionQueue {
     const { partitions } = this;
     const partition = given ?? (key === undefined ? 1 + (this.#turn++ % partitions) : partitionOfKey(key, partitions));
     const known = this.#lastQueue?.partition === partition ? this.#lastQueue : this.#queues.get(partition);
