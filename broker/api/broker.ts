@@ -6,11 +6,11 @@ import type { Cancel, Platform } from "../platform/interfaces.ts";
 import {
   guard,
   type GuardedPlatform,
+  type OpenedVolume,
   openVolume,
   type RpcMessage,
   Replicator,
   ticksIn,
-  type Volume,
 } from "../replication/index.ts";
 import { openTier } from "../tiering/index.ts";
 import type {
@@ -71,10 +71,10 @@ export class LocalBroker implements Broker {
   /** Resolves once the data folder is open, without waiting for the other brokers. */
   static async open(bare: Platform, options: BrokerOptions): Promise<LocalBroker> {
     const platform = guard(bare);
-    const volume = await openVolume(platform, options.id);
-    const broker = new LocalBroker(platform, options, volume);
+    const opened = await openVolume(platform, options);
+    const broker = new LocalBroker(platform, options, opened);
     try {
-      if (volume.founding) await broker.catalog.open(volume.founding, false);
+      if (opened.volume.founding) await broker.catalog.open(opened.volume.founding, false);
     } catch (error) {
       await broker.stop();
       throw error;
@@ -82,12 +82,13 @@ export class LocalBroker implements Broker {
     return broker;
   }
 
-  private constructor(platform: GuardedPlatform, options: BrokerOptions, volume: Volume) {
+  private constructor(platform: GuardedPlatform, options: BrokerOptions, { volume, journal }: OpenedVolume) {
     const keyring = new Keyring(options.encryptionKeys, platform.random);
     const replicator: Replicator = new Replicator({
       encryptionKeyId: keyring.preferredId,
       platform,
       volume,
+      journal,
       founderCount: options.founderCount,
       segmentBytes: options.segmentBytes ?? SEGMENT_BYTES,
       scrubIntervalMs: options.scrubIntervalMs ?? SCRUB_INTERVAL_MS,

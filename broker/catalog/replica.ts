@@ -55,6 +55,8 @@ export class CatalogReplica {
       group: CATALOG_GROUP,
       generation: 0,
       lazy: false,
+      // It is seldom written, and a broker that loses its journal needs it to repair the rest.
+      usesJournal: false,
       founders,
       // One that founded alone, and now has peers, would elect itself.
       hasOutgrownFounders: founders.includes(member) && peers.known.length > founders.length && !isNew,

@@ -50,6 +50,8 @@ export interface BrokerOptions {
   readonly connectionToken?: string | undefined;
   /** The size at which a segment is sealed. */
   readonly segmentBytes?: number;
+  /** The most that each of the journal's two files may grow to. */
+  readonly journalFileBytes?: number | undefined;
   /** The pause between two readings of all stored data. */
   readonly scrubIntervalMs?: number | undefined;
   /** See `StationChange.atLeastMinReplicas`. Left out: 3. */

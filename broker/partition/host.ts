@@ -151,6 +151,7 @@ export class PartitionHost {
       group: address.raftGroup,
       generation,
       lazy,
+      usesJournal: true,
       founders: first.founders,
       hasOutgrownFounders: first.epoch > 0 && first.founders.includes(replicaIdOf(deps.replicator.member, generation)),
       holders: () => [...(address.placement ?? first).brokers, ...(address.placement ?? first).leaving],

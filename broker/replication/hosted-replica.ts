@@ -27,7 +27,7 @@ export class HostedReplica {
     this.#host = host;
     this.#options = options;
     this.generation = options.generation;
-    this.files = new StoredLog(host.platform.disk, new Layout(options.group, options.generation));
+    this.files = new StoredLog(host.journal.writeBehind.disk, new Layout(options.group, options.generation));
     this.#startupRepair = new StartupRepair({
       files: this.files,
       repairSources: host.repairSources,

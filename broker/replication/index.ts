@@ -10,6 +10,6 @@ export { Replicator, type ReplicaFolder } from "./replicator.ts";
 export type { PeerService } from "./rpc/peer-rpc.ts";
 export type { CallOptions, Route } from "./rpc/router.ts";
 export { TICK_MS, ticksIn } from "./timing.ts";
-export { type Founding, openVolume, type Volume } from "./volume.ts";
+export { type Founding, type OpenedVolume, openVolume, type Volume } from "./volume.ts";
 export { packet, PacketType } from "./frame.ts";
 export { planForcedConfiguration } from "./repair/forced-configuration.ts";

@@ -1,6 +1,6 @@
 // Ties one group's log and state machine together: what a snapshot holds, and how a start gets back to it.
 
-import { type Entry, SegmentLog, type SnapshotFile } from "../storage/index.ts";
+import { type Entry, type Journal, SegmentLog, type SnapshotFile } from "../storage/index.ts";
 import type { Platform } from "../platform/interfaces.ts";
 import { type HardState, type EntryId, LogOutline, type Membership, type OutlineState } from "../raft/index.ts";
 import { fromHardStateFile, type HardStateFile, type StoredHardState, toHardStateFile } from "./hard-state-file.ts";
@@ -38,6 +38,7 @@ export interface StoredReplica {
 
 export interface StoreOptions {
   readonly platform: Platform;
+  readonly journal: Journal | undefined;
   readonly group: number;
   readonly generation: number;
   readonly lazy: boolean;
@@ -55,6 +56,7 @@ export async function openReplicaStore(options: StoreOptions): Promise<StoredRep
     tornBytes,
   } = await SegmentLog.open<HardStateFile, SnapshotContent>({
     disk: platform.disk,
+    journal: options.journal,
     group,
     generation,
     lazy,

@@ -2,7 +2,7 @@
 // what they vouch for is on disk, and hands what is committed to its applier.
 
 import { encodeJson } from "../base/bytes.ts";
-import { encodeEntry, type Entry, EntryKind, type LogView } from "../storage/index.ts";
+import { encodeEntry, type Entry, EntryKind, type Journal, type LogView } from "../storage/index.ts";
 import { type Effect, RaftNode } from "../raft/index.ts";
 import { Applier } from "./applier.ts";
 import { ReadRepair, type SpanSources } from "./repair/read-repair.ts";
@@ -20,7 +20,7 @@ import { openReplicaStore, type ReplicaLog, type StateMachine, type StoredReplic
 import { ELECTION_TICKS, HEARTBEAT_TICKS, ticksIn } from "./timing.ts";
 
 const IN_FLIGHT_BYTES_MAX = 8 * 1024 * 1024;
-const SYNC_MARK_TICKS = ticksIn(1000);
+const FLUSH_TICKS = ticksIn(1000);
 const IDLE_TICKS = ticksIn(3000);
 
 export interface ReplicaOptions {
@@ -28,6 +28,8 @@ export interface ReplicaOptions {
   readonly generation: number;
   /** Whether an entry counts as stored before it is synced. */
   readonly lazy: boolean;
+  /** Whether small appends share the broker's journal, or each is synced in its segment. */
+  readonly usesJournal: boolean;
   readonly founders: readonly Member[];
   /**
    * This replica is one of the group's first voters, and the members have changed since. If it opened with no files, it
@@ -53,6 +55,7 @@ export interface ReplicaOptions {
 
 export interface ReplicaHost {
   readonly platform: GuardedPlatform;
+  readonly journal: Journal;
   readonly peers: Peers;
   readonly batcher: FrameBatcher;
   readonly segmentBytes: number;
@@ -86,7 +89,8 @@ export class Replica {
 
   static async open(host: ReplicaHost, options: ReplicaOptions): Promise<Replica> {
     const onSynced = (entry: Entry): void => replica.#onSynced(entry);
-    const stored = await openReplicaStore({ platform: host.platform, ...options, onSynced });
+    const journal = options.usesJournal ? host.journal : undefined;
+    const stored = await openReplicaStore({ platform: host.platform, journal, ...options, onSynced });
     const replica: Replica = new Replica(host, options, stored);
     host.quiescence.add(replica);
     return replica;
@@ -260,7 +264,7 @@ export class Replica {
     this.#leaderTerm?.tick();
     this.#advance();
 
-    if (++this.#ticks % SYNC_MARK_TICKS === 0) this.#log.syncMark();
+    if (++this.#ticks % FLUSH_TICKS === 0) this.#log.flush();
     if (this.#ticks - this.#lastAppendTick === IDLE_TICKS) this.#log.releaseMemory();
     this.#applier.snapshotIfDue(1);
   }
@@ -269,7 +273,7 @@ export class Replica {
     this.isQuiescent = true;
     this.raft.heardLeaderAgo(silentTicks);
     // A slow write may end after the last tick.
-    this.#log.syncMark();
+    this.#log.flush();
     this.#applier.snapshotIfDue(ticks);
   }
 

@@ -1,6 +1,6 @@
 // This broker's place in the cluster: its replicas, its peers, and the one clock that drives them all.
 
-import { GROUPS_DIRECTORY, Layout, StoredLog } from "../storage/index.ts";
+import { type Journal, Layout, storedLayouts, StoredLog } from "../storage/index.ts";
 import type { Cancel } from "../platform/interfaces.ts";
 import { type CallHandler, Calls } from "./rpc/calls.ts";
 import { CatchUpLimiter } from "./catch-up-limiter.ts";
@@ -27,6 +27,7 @@ export interface ReplicatorOptions {
   readonly platform: GuardedPlatform;
   readonly scrubIntervalMs: number;
   readonly volume: Volume;
+  readonly journal: Journal;
   readonly founderCount: number;
   readonly encryptionKeyId: string;
   readonly segmentBytes: number;
@@ -43,6 +44,7 @@ export interface ReplicaFolder {
 
 export class Replicator {
   readonly platform: GuardedPlatform;
+  readonly journal: Journal;
   readonly member: Member;
   readonly broker: number;
   readonly segmentBytes: number;
@@ -68,6 +70,7 @@ export class Replicator {
   constructor(options: ReplicatorOptions) {
     const { platform, volume, segmentBytes, handler, onTick } = options;
     this.platform = platform;
+    this.journal = options.journal;
     this.member = volume.member;
     this.broker = brokerOf(volume.member);
     this.segmentBytes = segmentBytes;
@@ -127,11 +130,8 @@ export class Replicator {
   }
 
   /** The replicas that have files here. */
-  async storedReplicas(): Promise<ReplicaFolder[]> {
-    const names = (await this.platform.disk.list(GROUPS_DIRECTORY)).filter((name) => /^\d+(\.\d+)?$/.test(name));
-    return names
-      .map((name) => name.split(".").map(Number))
-      .map(([group = 0, generation = 0]) => ({ group, generation }));
+  storedReplicas(): Promise<ReplicaFolder[]> {
+    return storedLayouts(this.platform.disk);
   }
 
   /** Deletes a replica's files. The caller has a committed command for it, which a restart will not forget. */
@@ -178,6 +178,7 @@ export class Replicator {
     this.scrubber.stop();
     this.router.stop();
     await Promise.all([...this.hostedReplicas.values()].map((hosted) => hosted.close()));
+    await this.journal.close();
     this.platform.disk.stop();
     this.batcher.flush();
   }
@@ -210,6 +211,7 @@ export class Replicator {
   #tick(): void {
     this.#cancelTick = this.platform.clock.after(TICK_MS, () => this.#tick());
     try {
+      this.journal.tick();
       this.peers.tick();
       let busyLeaders = 0;
       if (this.peers.retiring) this.quiescence.wakeAll();

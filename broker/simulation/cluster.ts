@@ -18,6 +18,8 @@ import { SimulatedProcess, World } from "./platform/world.ts";
 export const ROOT_PASSWORD = "simulated";
 export const ENCRYPTION_KEY = "a simulated key";
 export const CONNECTION_TOKEN = "a simulated token";
+/** A simulated write copies its whole file. */
+const JOURNAL_FILE_BYTES = 32 * 1024;
 
 export interface ClusterOptions {
   readonly seed: number;
@@ -26,6 +28,7 @@ export interface ClusterOptions {
   readonly spareCount?: number;
   readonly segmentBytes?: number;
   readonly memoryBudgetBytes?: number;
+  readonly journalFileBytes?: number;
   readonly diskBytes?: number | undefined;
   readonly scrubIntervalMs?: number | undefined;
   readonly minReplicas?: number | undefined;
@@ -168,6 +171,7 @@ export class SimulatedCluster {
       rootPassword: ROOT_PASSWORD,
       connectionToken: CONNECTION_TOKEN,
       segmentBytes,
+      journalFileBytes: this.#options.journalFileBytes ?? JOURNAL_FILE_BYTES,
     })
       .then((broker) => {
         machine.broker = broker;

@@ -1,7 +1,7 @@
 // Corrupts the files of a simulated disk, as failing hardware or an operator's mistake would.
 
-import { decodeEntry, Layout } from "../storage/index.ts";
-import { SEGMENT_HEADER_BYTES, segmentsAmong } from "../storage/layout.ts";
+import { decodeEntry, GROUPS_DIRECTORY, type Layout } from "../storage/index.ts";
+import { layoutsAmong, SEGMENT_HEADER_BYTES, segmentsAmong } from "../storage/layout.ts";
 import { readUint64 } from "../base/bytes.ts";
 import { ENVELOPE_BYTES } from "../storage/envelope.ts";
 import type { SeededRandom } from "./platform/seeded-random.ts";
@@ -17,10 +17,7 @@ export interface StoredEntry {
 }
 
 export function layoutsOn(disk: SimulatedDisk): Layout[] {
-  return disk.list("groups").map((name) => {
-    const [group = 0, generation = 0] = name.split(".").map(Number);
-    return new Layout(group, generation);
-  });
+  return layoutsAmong(disk.list(GROUPS_DIRECTORY));
 }
 
 /** Those of each segment up to its first fault. */

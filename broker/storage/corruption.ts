@@ -11,7 +11,7 @@ export type Corruption =
       readonly at: EntryPlace;
       /** The log is intact up to here. */
       readonly intact: Boundary;
-      /** The last entry that is known to have been synced. */
+      /** The last entry that is known to have been synced, or `UNKNOWN_INDEX`. */
       readonly syncedIndex: number;
     };
 

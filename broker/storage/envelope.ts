@@ -14,6 +14,7 @@ export const Magic = {
   syncMark: "RHSY",
   segment: "RHSG",
   index: "RHIX",
+  journal: "RHJO",
   tiered: "RHTI",
 } as const;
 export type Magic = (typeof Magic)[keyof typeof Magic];

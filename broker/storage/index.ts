@@ -1,7 +1,10 @@
 export { encodeDocument, readIntactDocument, writeDocument } from "./document.ts";
 export * from "./entry.ts";
 export { corruptionError, envelopeBytes, envelopeVersion, Magic, seal, unseal } from "./envelope.ts";
-export { GROUPS_DIRECTORY, Layout } from "./layout.ts";
+export { GROUPS_DIRECTORY, Layout, storedLayouts } from "./layout.ts";
+export { JOURNAL_FORMAT_VERSION } from "./journal/header.ts";
+export { Journal } from "./journal/journal.ts";
+export { UNKNOWN_INDEX } from "./sync-mark.ts";
 export type { SnapshotFile } from "./recovery.ts";
 export { type LogView, SegmentLog } from "./segment-log.ts";
 export type { Hole, SegmentInfo } from "./segment-table.ts";

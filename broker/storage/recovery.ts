@@ -8,13 +8,13 @@ import { readDocument } from "./document.ts";
 import { type Boundary, type Entry, ORIGIN } from "./entry.ts";
 import { Magic, unseal } from "./envelope.ts";
 import { GROUPS_DIRECTORY, type Layout, SEGMENT_HEADER_BYTES, segmentsAmong } from "./layout.ts";
+import { hasZeroSector, sectorCeiling } from "./sectors.ts";
 import { SegmentIndex } from "./segment-index.ts";
 import { describeFault, type ScanFault, scanSegment } from "./segment-scan.ts";
 import { type Segment, type SegmentInfo, SegmentTable } from "./segment-table.ts";
-import { readSyncMark } from "./sync-mark.ts";
+import { readSyncMark, UNKNOWN_INDEX } from "./sync-mark.ts";
 import type { EntryPlace } from "./file-place.ts";
 
-const SECTOR_BYTES = 512;
 const CHUNK_BYTES = 1024 * 1024;
 
 export interface SnapshotFile<Content> {
@@ -59,7 +59,7 @@ export async function recover<HardState, Content>(
   const snapshot = await readOrReport<SnapshotFile<Content>>(disk, layout, "snapshot");
   const table = new SegmentTable(snapshot?.start ?? ORIGIN, snapshot?.end ?? ORIGIN, snapshot?.segments ?? []);
   const settledIndex = table.end.index;
-  const syncedIndex = Math.max(settledIndex, await readSyncMark(disk, layout.syncMark));
+  const syncedIndex = Math.max(settledIndex, (await readSyncMark(disk, layout.syncMark)).index);
   const found = segmentsAmong(await disk.list(layout.directory));
   if (hardState === undefined && (found.length > 0 || syncedIndex > 0)) {
     throw new CorruptLogError({ kind: "hardState" }, layout.hardState, "the file is missing");
@@ -89,6 +89,9 @@ export async function recover<HardState, Content>(
     const mayBeTorn = firstIndex === unread.at(-1) && fault.index > syncedIndex;
     if (!mayBeTorn || !(await looksTorn(disk, path, fault, size))) throw corruptEntries(path, describeFault(fault));
     torn = { firstIndex, position: fault.position, size };
+  }
+  if (syncedIndex === UNKNOWN_INDEX) {
+    throw corruptEntries(layout.directory, `any entries after ${table.end.index} were lost with the broker's journal`);
   }
   if (table.end.index < syncedIndex) {
     throw corruptEntries(
@@ -162,18 +165,10 @@ async function readSegment(recovery: Recovery, firstIndex: number, size: number)
   return misplaced ?? fault;
 }
 
-/**
- * Segments are only appended to, and a disk writes a sector whole or not at all. So an interrupted write leaves the
- * file short, or leaves sectors of it reading as zeros. Bytes that are there but wrong were changed after the write.
- */
+/** An interrupted append leaves the file short, or leaves sectors of it reading as zeros. */
 async function looksTorn(disk: Disk, path: string, fault: ScanFault, size: number): Promise<boolean> {
   if (fault.failure !== "checksum") return fault.failure === "incomplete";
-  const end = Math.min(size, Math.ceil((fault.position + fault.extent) / SECTOR_BYTES) * SECTOR_BYTES);
+  const end = Math.min(size, sectorCeiling(fault.position + fault.extent));
   const bytes = (await disk.read(path, fault.position, end - fault.position)) ?? Buffer.alloc(0);
-  for (let at = 0; at < bytes.length;) {
-    const sectorEnd = at + SECTOR_BYTES - ((fault.position + at) % SECTOR_BYTES);
-    if (bytes.subarray(at, sectorEnd).every((byte) => byte === 0)) return true;
-    at = sectorEnd;
-  }
-  return false;
+  return hasZeroSector(bytes, fault.position);
 }

@@ -6,6 +6,7 @@ import type { Disk } from "../platform/interfaces.ts";
 import { encodeDocument } from "./document.ts";
 import type { Boundary, Coordinates, Entry } from "./entry.ts";
 import { Magic } from "./envelope.ts";
+import type { Journal } from "./journal/journal.ts";
 import { Layout } from "./layout.ts";
 import { LogWriter, type WriterEvents } from "./log-writer.ts";
 import { recover, type RecoveryVisitor, type SnapshotFile } from "./recovery.ts";
@@ -22,9 +23,11 @@ const BYTES_HELD_BY_SMALL_ENTRY = 2048;
 
 export interface LogOptions<Content> {
   readonly disk: Disk;
+  /** Takes the small appends, unless the log is lazy. */
+  readonly journal?: Journal | undefined;
   readonly group: number;
   readonly generation?: number;
-  /** Messages count as stored once written, and are synced at `syncMark`. A power cut may then take the newest. */
+  /** Messages count as stored once written, and are synced at `flush`. A power cut may then take the newest. */
   readonly lazy?: boolean;
   /** How much of the newest entries stays in memory once it is on disk. */
   readonly cacheBytes: number;
@@ -60,17 +63,21 @@ export class SegmentLog<HardState, Content> {
 
   /** Fails with `Damage`, having changed nothing, if synced data is missing or altered. */
   static async open<HardState, Content>(options: LogOptions<Content>): Promise<OpenedLog<HardState, Content>> {
-    const { disk, events } = options;
+    const { journal, events } = options;
+    const disk = journal?.writeBehind.disk ?? options.disk;
     const layout = new Layout(options.group, options.generation);
     const { hardState, table, tornBytes } = await recover<HardState, Content>(disk, layout, options.recovery);
     const last = table.segments.at(-1);
     const end = last && { segment: last.first.index, position: last.bytes };
     const cache = new TailCache();
-    const writer = await LogWriter.open(
+    const writer = await LogWriter.open({
       disk,
       layout,
-      { lastIndex: table.end.index, end, lazy: options.lazy ?? false },
-      {
+      journal,
+      lazy: options.lazy ?? false,
+      lastIndex: table.end.index,
+      end,
+      events: {
         failed: (error) => events.failed(error),
         synced(entry) {
           cache.synced(entry);
@@ -78,7 +85,7 @@ export class SegmentLog<HardState, Content> {
           cache.shrinkTo(options.cacheBytes, CACHE_ENTRIES_MAX);
         },
       },
-    );
+    });
     return { log: new SegmentLog(disk, layout, table, writer, cache), hardState, tornBytes };
   }
 
@@ -220,11 +227,11 @@ export class SegmentLog<HardState, Content> {
   }
 
   /**
-   * Syncs the file that records how much of the log is synced. The sooner that happens, the less corruption can pass
-   * for a torn write.
+   * Writes the entries that are only in the journal to their segment, and syncs the file that records how much of the
+   * log is synced. The sooner that happens, the less corruption can pass for a torn write.
    */
-  syncMark(): void {
-    this.#writer.syncMark();
+  flush(): void {
+    this.#writer.flush();
   }
 
   /** Keeps no more than this much in memory, unless it is not yet on disk or lies beyond `lastIndex`. */

@@ -8,7 +8,7 @@ import { Magic, unseal } from "./envelope.ts";
 import { type Layout, SEGMENT_HEADER_BYTES, segmentsAmong } from "./layout.ts";
 import { removeSegment } from "./recovery.ts";
 import { findEntryAfter, scanSegment, type ScanStart } from "./segment-scan.ts";
-import { SyncMark } from "./sync-mark.ts";
+import { writeSyncMark } from "./sync-mark.ts";
 import type { EntryPlace } from "./file-place.ts";
 
 const SPAN_BYTES = 1024 * 1024;
@@ -164,7 +164,7 @@ export class StoredLog {
 
   /** Removes the entry at a place and all after it. */
   async cut(at: EntryPlace): Promise<void> {
-    await new SyncMark(await this.#disk.open(this.layout.syncMark), at.index - 1).close();
+    await writeSyncMark(this.#disk, this.layout, { index: at.index - 1, usesJournal: false });
     for (const segment of (await this.segments()).filter((one) => one >= at.index).toReversed()) {
       await removeSegment(this.#disk, this.layout, segment);
       await this.#disk.syncDirectory(this.layout.directory);

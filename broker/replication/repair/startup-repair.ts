@@ -1,7 +1,7 @@
 // Repairs the files of a replica that will not open, one fault at a time, with the help of the other brokers.
 // It gives up entries only where another replica is known to have all that mattered among them, or when told to.
 
-import { encodeDocument, type EntryPlace, type Corruption, Magic, placeAfter } from "../../storage/index.ts";
+import { encodeDocument, type EntryPlace, type Corruption, Magic, placeAfter, UNKNOWN_INDEX } from "../../storage/index.ts";
 import type { SnapshotFile, StoredLog, RecordSpan } from "../../storage/index.ts";
 import type { EntryId } from "../../raft/index.ts";
 import { fromHardStateFile, type HardStateFile, type StoredHardState, toHardStateFile } from "../hard-state-file.ts";
@@ -165,10 +165,14 @@ export class StartupRepair {
   }
 
   /** A broker that can send again every committed entry from the corrupt one on. */
-  async #findRefillSource({ at, syncedIndex }: EntryCorruption, term: number): Promise<number | undefined> {
-    const index = Math.max(at.index, syncedIndex, (await this.#files.lastIntact())?.index ?? 0);
+  async #findRefillSource({ at, intact, syncedIndex }: EntryCorruption, term: number): Promise<number | undefined> {
+    const lastHeld = Math.max(intact.index, (await this.#files.lastIntact())?.index ?? 0);
+    const index = Math.max(at.index, syncedIndex, lastHeld);
     for (const [broker, summary] of await this.#repairSources.summaries(this.#group)) {
-      if (!covers(summary, { term, index })) continue;
+      // The journal holds no change of members. So a voter of two that has all that is here had to accept whatever
+      // was committed since, although it cannot lead alone.
+      const isOnlyOther = index === UNKNOWN_INDEX && isOneOfTwoVoters(summary);
+      if (!covers(summary, { term, index: isOnlyOther ? lastHeld : index })) continue;
       if (await this.#repairSources.canRead(broker, this.#group, at.index, index)) return broker;
     }
     return undefined;
@@ -177,6 +181,10 @@ export class StartupRepair {
   #saveHardState(hardState: StoredHardState): Promise<void> {
     return this.#files.replaceDocument("hardState", encodeDocument(Magic.hardState, toHardStateFile(hardState)));
   }
+}
+
+function isOneOfTwoVoters({ open }: ReplicaSummary): boolean {
+  return open !== undefined && !open.forgetful && open.voters.length === 2 && open.voters.includes(open.seat);
 }
 
 /** Whether a replica has all that was committed among the entries of a log that ended no later than `most`. */
