@@ -1,11 +1,15 @@
 // Entries that are durable in the journal and not yet in their segments. They are copied together, so that they keep no
 // larger buffer alive and reach the segment in one write. Whoever reads through `disk` finds them in place.
 
+import type { Lease, MemoryPool } from "../base/memory/pool.ts";
 import type { Disk } from "../platform/interfaces.ts";
 import type { Entry } from "./entry.ts";
 
-/** At this much memory the journal takes no more. From half of it on, nothing is held back to make a larger write. */
-export const WRITE_BEHIND_BYTES_MAX = 16 * 1024 * 1024;
+/**
+ * At this share of its pool, or this many bytes, the journal takes no more. From half of that on, nothing is held back
+ * to make a larger write.
+ */
+const MEMORY = { share: 1 / 4, bytes: 16 * 1024 * 1024 };
 /** A segment is written once it is this far behind. */
 const WRITE_BYTES = 96 * 1024;
 const BUFFER_BYTES_MIN = 512;
@@ -20,11 +24,13 @@ interface Tail {
 export class WriteBehind {
   /** The disk as it will be once all is written. */
   readonly disk: Disk;
-  /** The memory that it holds. */
-  heldBytes = 0;
+  readonly #memory: Lease;
+  readonly #bytesMax: number;
   readonly #tails = new Map<string, Tail>();
 
-  constructor(disk: Disk) {
+  constructor(disk: Disk, pool: MemoryPool) {
+    this.#memory = pool.open();
+    this.#bytesMax = Math.min(MEMORY.bytes, MEMORY.share * pool.limitBytes);
     this.disk = {
       list: (path) => disk.list(path),
       makeDirectory: (path) => disk.makeDirectory(path),
@@ -52,7 +58,7 @@ export class WriteBehind {
   }
 
   get isFull(): boolean {
-    return this.heldBytes >= WRITE_BEHIND_BYTES_MAX;
+    return this.#memory.bytes >= this.#bytesMax;
   }
 
   /** The entries follow on from any that are held for the file. Returns whether it is time to write them. */
@@ -62,14 +68,14 @@ export class WriteBehind {
     if (tail.length + bytes > tail.buffer.length) {
       const buffer = Buffer.allocUnsafeSlow(Math.max(BUFFER_BYTES_MIN, 2 * (tail.length + bytes)));
       tail.buffer.copy(buffer, 0, 0, tail.length);
-      this.heldBytes += buffer.length - tail.buffer.length;
+      this.#memory.resize(this.#memory.bytes + buffer.length - tail.buffer.length);
       tail.buffer = buffer;
     }
     for (const entry of entries) {
       tail.buffer.set(entry.bytes, tail.length);
       tail.length += entry.bytes.length;
     }
-    return tail.length >= WRITE_BYTES || 2 * this.heldBytes >= WRITE_BEHIND_BYTES_MAX;
+    return tail.length >= WRITE_BYTES || 2 * this.#memory.bytes >= this.#bytesMax;
   }
 
   unwritten(path: string): Unwritten | undefined {
@@ -81,11 +87,10 @@ export class WriteBehind {
   written(path: string, bytes: number): void {
     const tail = this.#tails.get(path);
     if (!tail) return;
-    this.heldBytes -= tail.buffer.length;
+    this.#memory.resize(this.#memory.bytes - tail.buffer.length + tail.length - bytes);
     if (bytes === tail.length) return void this.#tails.delete(path);
     const buffer = Buffer.allocUnsafeSlow(tail.length - bytes);
     tail.buffer.copy(buffer, 0, bytes, tail.length);
-    this.heldBytes += buffer.length;
     this.#tails.set(path, { position: tail.position + bytes, buffer, length: buffer.length });
   }
 }

@@ -27,7 +27,7 @@ const MARK_MS = 1000;
 const SYNCS_AT_ONCE = { unhurried: 2, awaited: 8 };
 
 export interface JournalOptions {
-  readonly platform: Pick<Platform, "disk" | "clock" | "random" | "logger" | "halt">;
+  readonly platform: Pick<Platform, "disk" | "clock" | "random" | "memory" | "logger" | "halt">;
   /** Whether the folder has had a journal. */
   readonly mustExist: boolean;
   /** The most that each file may grow to. */
@@ -94,7 +94,7 @@ export class Journal {
     this.#marginBytes = Math.min(FRAME_HEADER_BYTES + ROW_BYTES + RECORD_BYTES_MAX, this.#buffer.length / 4);
     this.#nextFrame = files.header.firstFrame;
     this.#syncedFrame = files.header.syncedFrame;
-    this.writeBehind = new WriteBehind(options.platform.disk);
+    this.writeBehind = new WriteBehind(options.platform.disk, options.platform.memory.replication);
     this.nowMs = options.platform.clock.monotonic();
   }
 
