@@ -1,7 +1,14 @@
 // Ties one group's log and state machine together: what a snapshot holds, and how a start gets back to it.
 
 import { hasCode } from "../base/errors.ts";
-import { type Attachment, CorruptLogError, type Entry, type Journal, SegmentLog, type SnapshotFile } from "../storage/index.ts";
+import {
+  type Attachment,
+  CorruptLogError,
+  type Entry,
+  type Journal,
+  SegmentLog,
+  type SnapshotFile,
+} from "../storage/index.ts";
 import type { Platform } from "../platform/interfaces.ts";
 import { type HardState, type EntryId, LogOutline, type Membership, type OutlineState } from "../raft/index.ts";
 import { fromHardStateFile, type HardStateFile, type StoredHardState, toHardStateFile } from "./hard-state-file.ts";

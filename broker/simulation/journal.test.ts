@@ -1,7 +1,7 @@
 // A broker's journal is corrupt or gone while it holds the only local copy of acknowledged messages.
 
-import { describe, expect, test } from "vitest";
-import { encodeDocument, Layout, Magic, envelopeVersion } from "../storage/index.ts";
+import { describe, expect, test, vi } from "vitest";
+import { encodeDocument, envelopeVersion, Layout, Magic, SegmentLog } from "../storage/index.ts";
 import { FRAMES_START, JOURNAL_PATHS } from "../storage/journal/header.ts";
 import { publish, readAll } from "./client.ts";
 import { flipBit } from "./corruption.ts";
@@ -21,16 +21,18 @@ const HARMS = [
 ];
 
 /** "orders" has "early" in its segments and `LAST` in the journals, and "idle" has not been written for a minute. */
-async function crashed({ settings = {}, brokerCount = 3, stale } = {}) {
-  const { cluster, run, session } = await startScenario(settings, { brokerCount });
+async function crashed({ brokerCount = 3, stale } = {}) {
+  const { cluster, run, session } = await startScenario({}, { brokerCount });
   await run(session.stations.ensure(IDLE.station, { replicas: 1 }));
   await run(publish(session, IDLE, ["kept"]));
   await cluster.world.run(63_000);
   await run(publish(session, ORDERS, ["early"]));
   await cluster.world.run(2500);
   if (stale !== undefined) cluster.kill(stale);
+  const flush = vi.spyOn(SegmentLog.prototype, "flush").mockReturnValue();
   await run(publish(session, ORDERS, [LAST]));
   await cluster.world.run(10);
+  flush.mockRestore();
   for (const { id } of cluster.machines) cluster.cutPower(id);
   const segments = cluster.machines.map(({ disk }) => disk.contentOf(new Layout(1).segment(1))?.includes(LAST));
   expect(segments).not.toContain(true);
@@ -39,8 +41,8 @@ async function crashed({ settings = {}, brokerCount = 3, stale } = {}) {
 }
 
 describe.each(HARMS)("when %s", (_, harm) => {
-  test.each([2, 3])("one of %i replicas is repaired from the others", async (replicas) => {
-    const { cluster, stored, disk } = await crashed({ settings: { replicas } });
+  test.each([2, 3])("one of %i brokers is repaired from the others", async (brokerCount) => {
+    const { cluster, stored, disk } = await crashed({ brokerCount });
     harm(disk(0));
     await cluster.startAll();
     expect([await stored(ORDERS), await stored(IDLE)]).toEqual([["early", LAST], ["kept"]]);

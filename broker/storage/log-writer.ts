@@ -50,8 +50,7 @@ interface Append extends JournalRecord {
 }
 
 type Step = { readonly callbacks: (() => void)[] } & (
-  | Append
-  | { readonly kind: "other"; readonly run: () => Promise<void> }
+  Append | { readonly kind: "other"; readonly run: () => Promise<void> }
 );
 
 export class LogWriter {

@@ -12,7 +12,7 @@ export function isZeros(bytes: Buffer): boolean {
 
 /** Whether all that `bytes` hold of some sector is zeros. They begin at `position` in their file. */
 export function hasZeroSector(bytes: Buffer, position: number): boolean {
-  for (let at = 0; at < bytes.length; ) {
+  for (let at = 0; at < bytes.length;) {
     const sectorEnd = at + SECTOR_BYTES - ((position + at) % SECTOR_BYTES);
     if (isZeros(bytes.subarray(at, sectorEnd))) return true;
     at = sectorEnd;

@@ -1,7 +1,14 @@
 // Repairs the files of a replica that will not open, one fault at a time, with the help of the other brokers.
 // It gives up entries only where another replica is known to have all that mattered among them, or when told to.
 
-import { encodeDocument, type EntryPlace, type Corruption, Magic, placeAfter, UNKNOWN_INDEX } from "../../storage/index.ts";
+import {
+  encodeDocument,
+  type EntryPlace,
+  type Corruption,
+  Magic,
+  placeAfter,
+  UNKNOWN_INDEX,
+} from "../../storage/index.ts";
 import type { SnapshotFile, StoredLog, RecordSpan } from "../../storage/index.ts";
 import type { EntryId } from "../../raft/index.ts";
 import { fromHardStateFile, type HardStateFile, type StoredHardState, toHardStateFile } from "../hard-state-file.ts";

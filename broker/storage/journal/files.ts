@@ -35,7 +35,10 @@ export class JournalFiles {
     if (tornBytes > 0) logger.info({ tornBytes }, "Cut off a write to the journal that a crash had interrupted");
     if (loss !== undefined && mustExist) {
       const fields = { reason: loss, replicas: await markJournalLost(disk) };
-      logger.error(fields, "The journal is damaged. The replicas that were using it stay closed until they are repaired");
+      logger.error(
+        fields,
+        "The journal is damaged. The replicas that were using it stay closed until they are repaired",
+      );
     }
 
     const header = {

@@ -387,7 +387,10 @@ test("whenever the power goes, during a start too, each log opens as it was sinc
 });
 
 test("whatever is done to the journal, each log reports corruption or gives back all that was written", async () => {
-  const harm = fc.record({ path: fc.constantFrom(FIRST, SECOND), way: fc.constantFrom("flip", "flip", "cut", "remove") });
+  const harm = fc.record({
+    path: fc.constantFrom(FIRST, SECOND),
+    way: fc.constantFrom("flip", "flip", "cut", "remove"),
+  });
   const outcomes = new Set();
   const check = async (seed, sizes, harms) => {
     const bench = await Bench.started({ seed, fileBytesMax: 12_288 });

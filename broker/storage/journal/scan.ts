@@ -78,7 +78,7 @@ function withSize(content: Buffer | undefined, bytes: number): Buffer {
 
 function framesIn(file: Buffer, { salt, firstFrame }: JournalHeader): Frame[] {
   const frames: Frame[] = [];
-  for (let position = FRAMES_START; position < file.length; ) {
+  for (let position = FRAMES_START; position < file.length;) {
     const header = decodeFrameHeader(file, position, salt);
     const isLive = header !== undefined && header.number >= firstFrame;
     if (isLive) frames.push({ ...header, file, position });
@@ -103,7 +103,7 @@ function piecesOf(frame: Buffer, { at, from, to }: Row, faults: Fault[]): Piece[
   const endPiece = (end: number): void => {
     if (end > start) pieces.push({ position: at.position + start - from, bytes: frame.subarray(start, end) });
   };
-  for (let position = from; position < to; ) {
+  for (let position = from; position < to;) {
     const entry = decodeEntry(frame, position);
     if (!("failure" in entry)) {
       position += entry.bytes.length;
