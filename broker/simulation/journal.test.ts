@@ -41,8 +41,8 @@ async function crashed({ brokerCount = 3, stale } = {}) {
 }
 
 describe.each(HARMS)("when %s", (_, harm) => {
-  test.each([2, 3])("one of %i brokers is repaired from the others", async (brokerCount) => {
-    const { cluster, stored, disk } = await crashed({ brokerCount });
+  test("the replica is repaired from the others", async () => {
+    const { cluster, stored, disk } = await crashed();
     harm(disk(0));
     await cluster.startAll();
     expect([await stored(ORDERS), await stored(IDLE)]).toEqual([["early", LAST], ["kept"]]);
@@ -79,6 +79,19 @@ describe.each(HARMS)("when %s", (_, harm) => {
     await run(publish(session, ORDERS, ["new"]));
     expect(await stored(ORDERS)).toEqual(["early", "new"]);
   });
+});
+
+test("one of two voters is repaired from the other, which cannot lead alone", async () => {
+  const { cluster, run, session } = await startScenario({ replicas: 1 });
+  cluster.kill(2);
+  await run(session.stations.update(ORDERS.station, { replicas: 3 }));
+  await cluster.world.run(10_000);
+  expect(cluster.broker(0).replicator.replicaOf(1).raft.membership.voters).toHaveLength(2);
+  await run(publish(session, ORDERS, [LAST]));
+  cluster.cutPower(0);
+  removeAll(cluster.machine(0).disk);
+  await cluster.startAll();
+  expect(texts(await run(readAll(session, ORDERS, "all")))).toEqual([LAST]);
 });
 
 test("a journal that goes after a clean stop is missed by no replica", async () => {

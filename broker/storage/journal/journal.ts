@@ -150,11 +150,11 @@ export class Journal {
       const number = this.#nextFrame++;
       const frame = encodeFrame(this.#buffer, files.header.salt, number, records);
       if (position === FRAMES_START) lap.beganMs = this.nowMs;
+      this.#lastFrameMs = this.nowMs;
       lap.end += frame.length;
       for (const client of clients) lap.clients.add(client);
       await files.write(lap.file, frame, position);
       this.#syncedFrame = number;
-      this.#lastFrameMs = this.nowMs;
       records.forEach((record, place) => clients[place]?.onRecord(record, true));
       this.#growIfDue();
     }
