@@ -195,6 +195,20 @@ describe("corruption with no good copy", () => {
     expect(await run(publish(session, ORDERS, ["new"]))).toMatchObject([{ sequence: 13 }]);
   });
 
+  test("in a scheduled message does not keep a limit from removing it, and the group has missed it", async () => {
+    const { cluster, run, session, corrupt } = await filled({ snapshot: true });
+    const later = { text: MESSAGES[0], headers: { "Railhead-Deliver-After": "1h" } };
+    for (const message of [later, ...MESSAGES]) await run(publish(session, ORDERS, [message]));
+    await cluster.world.run(70_000);
+    for (const id of ALL) corrupt(id, flipBody(13));
+    await cluster.world.run(12_000);
+    expect(cluster.machines.flatMap(problemsAt)).toContainEqual(expect.stringContaining("messages 13 to 13."));
+    await run(session.stations.update("orders", { retention: { maxMessages: 2 } }));
+    await cluster.world.run(30_000);
+    expect(await run(session.stations.partition(ORDERS))).toMatchObject({ messages: 2, groups: [{ missed: 23 }] });
+    expect(texts(await run(drain(session, GROUP)))).toEqual(MESSAGES.slice(-2));
+  });
+
   test.each([1, 3])(
     "in the tail of %i replica(s) changes nothing until it is given up on request",
     async (replicas) => {

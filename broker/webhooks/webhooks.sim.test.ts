@@ -57,6 +57,25 @@ async function withWebhook({
   };
 }
 
+test("a manager skips the message that a webhook is stuck on, and the next of its key is sent", async () => {
+  const { cluster, run, session, webhook, sendWith, pass, texts, reasons, status } = await withWebhook({
+    respond: ({ text }) => answer(text === "poison" ? 500 : 200),
+    orderBy: "key",
+  });
+  for (const text of ["poison", "next"]) await sendWith(["key: a"], text);
+  await pass(3000);
+  expect(texts()).not.toContain("next");
+  await run(session.users.put({ name: "app", type: "application", permissions: { read: ["*"], write: ["*"] } }, "p"));
+  const skipAs = ({ messages }) => run(messages.skipMessage("orders", webhook.group, 1));
+  await expect(skipAs(await cluster.login(1, "app", "p"))).rejects.toMatchObject({ code: "PermissionDenied" });
+  const before = texts().length;
+  await skipAs(session);
+  await pass(60_000);
+  expect(texts().slice(before)).toEqual(["next"]);
+  expect(await reasons()).toEqual(['User "root" skipped it.']);
+  expect(await status()).toMatchObject({ waiting: 0 });
+});
+
 const signatureBy = (secret, { headers, text }) =>
   new Webhook(secret).sign(headers["webhook-id"], new Date(1000 * headers["webhook-timestamp"]), text);
 

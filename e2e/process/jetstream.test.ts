@@ -177,6 +177,19 @@ test("a consumer is made, changed, listed and deleted", async () => {
   await expect(made.delete()).rejects.toMatchObject({ code: 10014 });
 });
 
+test("an update that changes nothing needs no right to change the consumer, and keeps the group's policy", async () => {
+  const { consumer } = await withStream("steady");
+  await consumer({ max_deliver: 3 }, "worker");
+  const { users, groups, stations } = cluster().admin();
+  await groups.setPolicy("steady", "worker", { backoffMs: [5000] });
+  await users.put({ name: "steady", type: "application", permissions: { read: ["steady"], write: [] } }, "a password");
+  const { manager } = await open(cluster().broker(1), { user: "steady", password: "a password" });
+  const before = await stations.partitions("steady");
+  expect((await manager.consumers.update("steady", "worker", { max_deliver: 3 })).config.max_deliver).toBe(3);
+  expect((await stations.partitions("steady"))[0].groups).toEqual(before[0].groups);
+  await expect(manager.consumers.update("steady", "worker", { max_deliver: 4 })).rejects.toThrow("may not");
+});
+
 test("consumers start where they are told to, and see only what they filter for", async () => {
   const { js, fill, consumer } = await withStream("starts");
   await fill(3);
