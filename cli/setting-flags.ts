@@ -2,7 +2,7 @@
 
 import { type Command, Option } from "commander";
 import { isCompound, type Setting, type Settings } from "../model/settings/index.ts";
-import { collectList, parseLargeNumber } from "./options.ts";
+import { collectList, parseLargeNumber, parsePositiveNumber } from "./options.ts";
 
 /** Undefined if the setting has no flag. */
 export function optionOf(setting: Setting): Option | undefined {
@@ -13,7 +13,8 @@ export function optionOf(setting: Setting): Option | undefined {
   const option = new Option(flags, help);
   if (setting.kind === "choice") return option.choices(setting.choices);
   if (setting.kind === "list") return option.argParser(collectList);
-  return setting.kind === "integer" && !setting.unit ? option.argParser(parseLargeNumber) : option;
+  if (setting.kind !== "integer" || setting.unit) return option;
+  return option.argParser(setting.min === 1 ? parsePositiveNumber : parseLargeNumber);
 }
 
 export function addSettingFlags(command: Command, table: Settings, { showsDefaults = false } = {}): Command {

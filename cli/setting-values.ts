@@ -1,6 +1,7 @@
-// The settings that the flags of setting-flags.ts ask for.
+// The settings that the flags of setting-flags.ts ask for, and the way back to text.
 
-import { type Changes, fieldOf, mapSettings, type Setting, type Settings } from "../model/settings/index.ts";
+import { durationText, sizeText } from "../crds/units.ts";
+import { type Changes, defaultOf, fieldOf, mapSettings, type Setting, type Settings } from "../model/settings/index.ts";
 import { optionOf } from "./setting-flags.ts";
 import { parseDuration, parseSize } from "./values.ts";
 
@@ -25,4 +26,19 @@ export function changesOf<Table extends Settings>(table: Table, flags: object, b
     const given = option && fieldOf(flags, option.attributeName());
     return given === undefined ? undefined : valueOf(setting, `--${option?.name()}`, given);
   }) as Changes<Table>;
+}
+
+function textOf(setting: Setting, value: unknown): string {
+  if (setting.kind === "list") return (value as unknown[]).map((item) => textOf(setting.item, item)).join(", ");
+  if (setting.kind !== "integer" || !setting.unit) return String(value);
+  return String((setting.unit === "ms" ? durationText : sizeText)(value as number));
+}
+
+/** For `printFields`: `orderBy` is "Order by". One that has no flag is "", for the caller to fill in. */
+export function fieldsOf(table: Settings, values: object): Record<string, string> {
+  const titleOf = (key: string): string =>
+    key.charAt(0).toUpperCase() + key.slice(1).replace(/Ms$/, "").replace(/[A-Z]/g, " $&").toLowerCase();
+  const shown = (setting: Setting, key: string): string =>
+    setting.flag ? textOf(setting, fieldOf(values, key) ?? defaultOf(setting)) : "";
+  return mapSettings(table, shown, titleOf) as Record<string, string>;
 }

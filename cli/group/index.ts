@@ -1,7 +1,7 @@
 // `railhead group`.
 
 import { Option, type Command } from "commander";
-import { GROUP_POLICY, GROUP_SETTINGS } from "../../model/settings/index.ts";
+import { GROUP_POLICY, GROUP_SETTINGS, type Settings } from "../../model/settings/index.ts";
 import { clientCommand, lazily } from "../connect.ts";
 import {
   addAlternatives,
@@ -48,8 +48,8 @@ ${examples(
   'railhead group edit orders europe --filter ""',
 )}`;
 
-export function addPolicyOptions(command: Command): Command {
-  return addSettingFlags(command, GROUP_POLICY).addOption(filterOption("take only messages with each such header"));
+export function addPolicyOptions(command: Command, table: Settings = GROUP_POLICY): Command {
+  return addSettingFlags(command, table).addOption(filterOption("take only messages with each such header"));
 }
 
 export function registerGroup(program: Command): void {

@@ -4,7 +4,7 @@ import type { GroupChanges, GroupPolicy, PolicyChanges } from "../../client/inde
 import { durationText } from "../../crds/units.ts";
 import { GROUP_POLICY } from "../../model/settings/index.ts";
 import { counted } from "../output/format.ts";
-import { changesOf } from "../setting-values.ts";
+import { changesOf, fieldsOf } from "../setting-values.ts";
 import { parseDuration, parseHeader } from "../values.ts";
 
 /** The flags that `changesOf` does not read. */
@@ -55,12 +55,11 @@ export function settingsFields({ ackWaitMs = 0, maxDeliveries = 0, sharedWith }:
 }
 
 /** For `printFields`. What is off is "". */
-export function policyFields({ backoffMs, redrive, orderBy, headerFilter }: GroupPolicy): Record<string, string> {
-  const { afterMs, maxRounds } = redrive;
+export function policyFields(policy: GroupPolicy): Record<string, string> {
+  const { afterMs, maxRounds } = policy.redrive;
   return {
-    Backoff: backoffMs.map(durationText).join(", "),
+    ...fieldsOf(GROUP_POLICY, policy),
     Redrive: maxRounds === 0 ? "" : `after ${durationText(afterMs)}, at most ${counted(maxRounds, "round")}`,
-    "Order by": orderBy,
-    "Header filter": describeFilter(headerFilter),
+    "Header filter": describeFilter(policy.headerFilter),
   };
 }

@@ -1,10 +1,12 @@
 // `railhead webhook`. Secrets come from files, since other processes and the shell's history would see a flag.
 
 import { Option, type Command } from "commander";
+import { WEBHOOK_SETTINGS } from "../../model/settings/index.ts";
 import { clientCommand, lazily } from "../connect.ts";
 import { addPolicyOptions } from "../group/index.ts";
-import { addAlternatives, examples, parsePositiveNumber, parseWholeNumber, yesOption } from "../options.ts";
+import { addAlternatives, examples, parsePositiveNumber, yesOption } from "../options.ts";
 import { EXIT_BAD_NEWS } from "../output/output.ts";
+import { addSettingFlags } from "../setting-flags.ts";
 
 const show = () => import("./show.ts");
 const change = () => import("./change.ts");
@@ -23,7 +25,6 @@ ${examples("railhead webhook rotate billing", "railhead webhook rotate billing -
 
 const secretOption = () =>
   new Option("--secret-file <file>", "the signing secret: whsec_ and 24 to 64 bytes in base64");
-const overlapOption = () => new Option("--secret-overlap <duration>", "how long a replaced secret goes on signing");
 
 function addSettings(command: Command): Command {
   addAlternatives(command, [
@@ -31,17 +32,8 @@ function addSettings(command: Command): Command {
     new Option("--url-file <file>", "the same, for a URL that holds a token"),
   ])
     .option("--headers-file <file>", 'the headers of every request, as lines of "Name: value"; an empty file for none')
-    .option(
-      "--batch-size <n>",
-      "with more than 1, a body is a JSON list of up to so many messages",
-      parsePositiveNumber,
-    )
-    .option("--max-in-flight <n>", "how many requests may await an answer", parsePositiveNumber)
-    .option("--rate <n/duration>", "the most requests in a time, such as 10/1s; 0 for no limit")
-    .option("--timeout <duration>", "how long an answer may take")
-    .option("--max-deliveries <n>", "the attempts before a message is a dead letter; 0 for no limit", parseWholeNumber)
-    .addOption(overlapOption());
-  return addPolicyOptions(command);
+    .option("--rate <n/duration>", "the most requests in a time, such as 10/1s; 0 for no limit");
+  return addPolicyOptions(command, WEBHOOK_SETTINGS);
 }
 
 export function registerWebhook(program: Command): void {
@@ -71,9 +63,8 @@ export function registerWebhook(program: Command): void {
   clientCommand(webhook, "resume <name>", "go on from where it was paused")
     .addHelpText("after", examples("railhead webhook resume billing"))
     .action(lazily(async () => (await change()).resume));
-  clientCommand(webhook, "rotate <name>", "replace its signing secret")
-    .addOption(secretOption())
-    .addOption(overlapOption())
+  const rotate = clientCommand(webhook, "rotate <name>", "replace its signing secret").addOption(secretOption());
+  addSettingFlags(rotate, { secretOverlapMs: WEBHOOK_SETTINGS.secretOverlapMs })
     .addHelpText("after", ROTATE_HELP)
     .action(lazily(async () => (await change()).rotate));
   clientCommand(webhook, "delete <name>", "delete it with its position")

@@ -2,44 +2,37 @@
 
 import { NOT_TEXT, readTextFile } from "../../broker/base/text.ts";
 import type { WebhookRequest, WebhookSettings } from "../../client/index.ts";
+import { WEBHOOK_SETTINGS } from "../../model/settings/index.ts";
 import { policyChangesOf, type PolicyOptions } from "../group/policy.ts";
 import { readSource } from "../manifests/sources.ts";
+import { changesOf } from "../setting-values.ts";
 import { parseDuration } from "../values.ts";
 
-export interface WebhookFlags
-  extends PolicyOptions, Partial<Pick<WebhookSettings, "paused" | "batchSize" | "maxInFlight" | "maxDeliveries">> {
+/** The flags that `changesOf` does not read. */
+export interface WebhookFlags extends PolicyOptions {
+  readonly paused?: true;
   readonly url?: string;
   readonly urlFile?: string;
   readonly secretFile?: string;
   readonly headersFile?: string;
   readonly rate?: string;
-  readonly timeout?: string;
-  readonly secretOverlap?: string;
 }
 
 /** `before` fills in the half of a redrive that the flags leave out. */
 export async function requestOf(flags: WebhookFlags, before?: WebhookSettings): Promise<WebhookRequest> {
-  const { urlFile, secretFile, headersFile } = flags;
+  const { urlFile, secretFile, headersFile, paused, rate } = flags;
   if ([urlFile, secretFile, headersFile].filter((path) => path === "-").length > 1)
     throw new Error("Only one file can be standard input.");
   return {
-    settings: { ...settingsOf(flags), ...policyChangesOf(flags, before) },
+    settings: {
+      ...changesOf(WEBHOOK_SETTINGS, flags),
+      ...policyChangesOf(flags, before),
+      paused,
+      rateLimit: rate === undefined ? undefined : parseRate(rate),
+    },
     url: urlFile === undefined ? flags.url : (await readText(urlFile)).trim(),
     secret: secretFile === undefined ? undefined : await readText(secretFile),
     headers: headersFile === undefined ? undefined : parseHeaders(await readText(headersFile)),
-  };
-}
-
-function settingsOf(flags: WebhookFlags): Partial<WebhookSettings> {
-  const { paused, batchSize, maxInFlight, maxDeliveries, rate, timeout, secretOverlap } = flags;
-  return {
-    paused,
-    batchSize,
-    maxInFlight,
-    maxDeliveries,
-    rateLimit: rate === undefined ? undefined : parseRate(rate),
-    timeoutMs: timeout === undefined ? undefined : parseDuration("--timeout", timeout),
-    secretOverlapMs: secretOverlap === undefined ? undefined : parseDuration("--secret-overlap", secretOverlap),
   };
 }
 

@@ -11,6 +11,8 @@ export const HEADER_NAME = /^[!-9;-~]+$/;
 
 export const USER_PATTERN = /^[a-z0-9_.*-]{1,128}$/;
 
+const JOINING_HINT = "A consumer may set its own when it joins.";
+
 export const GROUP_SETTINGS = {
   ackWaitMs: {
     kind: "integer",
@@ -21,6 +23,7 @@ export const GROUP_SETTINGS = {
     description: "How long a delivered message may go unacknowledged before it is delivered again.",
     label: "The ack timeout in milliseconds",
     flag: ["--ack-wait <duration>", "how long a message may go unacknowledged"],
+    field: { label: "Ack timeout", hint: JOINING_HINT },
   },
   maxDeliveries: {
     kind: "integer",
@@ -29,6 +32,7 @@ export const GROUP_SETTINGS = {
     description: "A message is given up after so many deliveries, counting the first.",
     label: "The delivery limit",
     flag: ["--max-deliveries <n>", "give a message up after so many; 0 is no limit"],
+    field: { label: "Deliveries of a message", empty: "No limit", hint: JOINING_HINT },
   },
   sharedWith: {
     kind: "list",
@@ -89,6 +93,10 @@ export const GROUP_POLICY = {
     off: "no such order",
     description: "Messages with the same value in this header go out one at a time, each once the last is settled.",
     flag: ["--order-by <header>", "messages with the same value in this header go out one at a time"],
+    field: {
+      label: "Order by header",
+      hint: "Such as Railhead-Key. Messages with the same value in it go out one at a time.",
+    },
   },
   headerFilter: {
     kind: "list",

@@ -1,5 +1,5 @@
 // How a setting is declared. The tables beside this file are plain data, so that the client and the command line can read
-// them without loading zod. The API's shapes, the broker's checks, the CRDs and the flags are all derived from them.
+// them without loading zod. The API's shapes, the broker's checks, the CRDs, the flags and the forms are all derived from them.
 
 interface Common {
   /** For the API, the package's declarations and the CRDs. */
@@ -10,6 +10,13 @@ interface Common {
   readonly label?: string;
   /** The command line's flag, as Commander spells it, and its help. */
   readonly flag?: readonly [flags: string, help: string];
+  /** Its field in the console's form. `empty` is what an empty one means, and `choices` names each choice. */
+  readonly field?: {
+    readonly label: string;
+    readonly hint?: string;
+    readonly empty?: string;
+    readonly choices?: Readonly<Record<string, string>>;
+  };
   /**
    * How a manifest may leave the field out. Unless this is given, the field is optional and absent means the default.
    * - `default`: Kubernetes fills the default in.

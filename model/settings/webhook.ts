@@ -22,6 +22,8 @@ export const WEBHOOK_SETTINGS = {
     manifest: "default",
     description: "With 1, a request's body is a message's payload. With more, it is a JSON list of up to so many.",
     label: "The batch size",
+    flag: ["--batch-size <n>", "with more than 1, a body is a JSON list of up to so many messages"],
+    field: { label: "Batch size" },
   },
   maxInFlight: {
     kind: "integer",
@@ -31,6 +33,8 @@ export const WEBHOOK_SETTINGS = {
     manifest: "default",
     description: "How many requests may await an answer, over all partitions.",
     label: "The limit on requests in flight",
+    flag: ["--max-in-flight <n>", "how many requests may await an answer"],
+    field: { label: "Most in flight" },
   },
   rateLimit: {
     kind: "record",
@@ -66,6 +70,8 @@ export const WEBHOOK_SETTINGS = {
     manifest: "default",
     description: "How long an answer may take, from 100ms to 5m.",
     label: "The timeout in milliseconds",
+    flag: ["--timeout <duration>", "how long an answer may take"],
+    field: { label: "Timeout" },
   },
   secretOverlapMs: {
     kind: "integer",
@@ -75,6 +81,7 @@ export const WEBHOOK_SETTINGS = {
     manifest: "default",
     description: "How long a replaced secret goes on signing beside the new one.",
     label: "The overlap of secrets in milliseconds",
+    flag: ["--secret-overlap <duration>", "how long a replaced secret goes on signing"],
   },
   maxDeliveries: {
     kind: "integer",
@@ -83,6 +90,8 @@ export const WEBHOOK_SETTINGS = {
     manifest: "default",
     description: "The attempts after which a message becomes a dead letter. 0 means no limit.",
     label: "The delivery limit",
+    flag: ["--max-deliveries <n>", "the attempts before a message is a dead letter; 0 for no limit"],
+    field: { label: "Attempts", empty: "No limit" },
   },
   // A webhook's position is held by a consumer group, and the rest is that group's policy.
   ...GROUP_POLICY,

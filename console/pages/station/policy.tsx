@@ -1,11 +1,13 @@
 // A group's policy: what it is, the form that changes it, and the one that makes a group with it.
 
 import type { ComponentChildren, VNode } from "preact";
+import { defaultsOf, GROUP_POLICY, GROUP_SETTINGS } from "../../../model/settings/index.ts";
 import { change, type Group, mayChange } from "../../api.ts";
 import { duration, plural } from "../../format.ts";
 import { Dialog, openDialog } from "../../parts/dialog.tsx";
 import { Amount, Row, Select, TextArea, TextField, TIME_UNITS } from "../../parts/fields.tsx";
 import { Card, Facts } from "../../parts/layout.tsx";
+import { settingFacts, SettingFields } from "../../parts/settings.tsx";
 import { type Bind, type Binding, useDraft, within } from "../../state/draft.ts";
 import { go } from "../../state/location.ts";
 import { changesOf, type Draft, draftOf, linesOf, type Policy } from "./policy-draft.ts";
@@ -16,12 +18,13 @@ const STARTS = [
   ["end", "The next new message"],
 ] as const;
 
-export function policyFacts({ backoffMs, redrive, orderBy, headerFilter }: Policy): [string, ComponentChildren][] {
+export function policyFacts(policy: Policy): [string, ComponentChildren][] {
+  const { backoffMs, redrive, headerFilter } = policy;
   const rounds = `After ${duration(redrive.afterMs)}, at most ${plural(redrive.maxRounds, "round")}`;
   return [
     ["Backoff", backoffMs.map(duration).join(", ") || "None"],
     ["Redrive of dead letters", redrive.maxRounds > 0 ? rounds : "Never"],
-    ["Order by header", orderBy || "None"],
+    ...settingFacts(GROUP_POLICY, policy),
     ["Header filter", headerFilter.length > 0 ? linesOf(headerFilter).map((line) => <div>{line}</div>) : "None"],
   ];
 }
@@ -63,8 +66,7 @@ export function NewGroup({ station }: { station: string }): VNode {
   const [draft, bind] = useDraft({
     name: "",
     start: "start" as (typeof STARTS)[number][0],
-    ackWaitMs: 30_000,
-    maxDeliveries: 0,
+    ...defaultsOf(GROUP_SETTINGS),
     policy: NO_POLICY,
   });
   async function act(): Promise<string> {
@@ -75,7 +77,6 @@ export function NewGroup({ station }: { station: string }): VNode {
     go("stations", station, "groups", name);
     return `Created ${name}.`;
   }
-  const hint = "A consumer may set its own when it joins.";
   return (
     <Dialog title={`New group of ${station}`} verb="Create" isWide act={act}>
       <Row>
@@ -83,8 +84,7 @@ export function NewGroup({ station }: { station: string }): VNode {
         <Select label="Begin with" options={STARTS} {...bind("start")} />
       </Row>
       <Row>
-        <Amount label="Ack timeout" units={TIME_UNITS} min={1} hint={hint} {...bind("ackWaitMs")} />
-        <Amount label="Deliveries of a message" placeholder="No limit" hint={hint} {...bind("maxDeliveries")} />
+        <SettingFields table={GROUP_SETTINGS} bind={bind} />
       </Row>
       <PolicyFields bind={within(bind("policy"))} />
     </Dialog>
@@ -101,11 +101,7 @@ export function PolicyFields({ bind }: { bind: Bind<Draft> }): VNode {
         <Amount label="After" units={TIME_UNITS} disabled={redrive("maxRounds").value === 0} {...redrive("afterMs")} />
       </Row>
       <Row legend="Order and filter">
-        <TextField
-          label="Order by header"
-          hint="Such as Railhead-Key. Messages with the same value in it go out one at a time."
-          {...bind("orderBy")}
-        />
+        <SettingFields table={GROUP_POLICY} bind={bind} />
         <TextArea
           label="Header filter"
           rows={2}

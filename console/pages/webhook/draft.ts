@@ -1,17 +1,19 @@
 // A webhook's headers and settings as its form holds them, and the way back.
 
+import { fieldOf, GROUP_POLICY, mapSettings, WEBHOOK_SETTINGS } from "../../../model/settings/index.ts";
+import type { Setting, Settings } from "../../../model/settings/index.ts";
 import type { Webhook } from "../../api.ts";
 import { headerLines } from "../../format.ts";
 import { changesOf, type Draft as PolicyDraft, draftOf } from "../station/policy-draft.ts";
 
-interface Draft {
+/** The settings that have a field of their own. In those that are numbers, 0 is an empty field. */
+export const REQUEST_SETTINGS: Settings = Object.fromEntries(
+  Object.entries<Setting>(WEBHOOK_SETTINGS).filter(([key, { field }]) => field && !(key in GROUP_POLICY)),
+);
+
+interface Draft extends Partial<Webhook["settings"]> {
   readonly setsHeaders: boolean;
   readonly headers: string;
-  /** In these four, 0 is an empty field. */
-  readonly batchSize: number;
-  readonly maxInFlight: number;
-  readonly timeoutMs: number;
-  readonly maxDeliveries: number;
   readonly requests: number;
   readonly perMs: number;
   readonly policy: PolicyDraft;
@@ -28,10 +30,7 @@ export function webhookDraftOf(webhook?: Webhook): Draft {
   return {
     setsHeaders: !webhook?.headerNames.length,
     headers: "",
-    batchSize: settings?.batchSize ?? 0,
-    maxInFlight: settings?.maxInFlight ?? 0,
-    timeoutMs: settings?.timeoutMs ?? 0,
-    maxDeliveries: settings?.maxDeliveries ?? 0,
+    ...mapSettings(REQUEST_SETTINGS, ({ kind }, key) => fieldOf(settings, key) ?? (kind === "integer" ? 0 : undefined)),
     requests: settings?.rateLimit.requests ?? 0,
     perMs: settings?.rateLimit.perMs ?? 1000,
     policy: draftOf(settings ?? {}),
@@ -41,17 +40,16 @@ export function webhookDraftOf(webhook?: Webhook): Draft {
 /** Only what differs, so that the rest keeps the broker's default, or what someone else has made it meanwhile. */
 export function webhookChangesOf(before: Draft, draft: Draft): Changes {
   const { requests, perMs } = draft;
-  const amount = (key: "batchSize" | "maxInFlight" | "timeoutMs"): number | undefined =>
-    draft[key] === 0 || draft[key] === before[key] ? undefined : draft[key];
+  const edited = ({ field }: Setting, key: string): unknown => {
+    const value = fieldOf(draft, key);
+    // Emptying a field keeps the setting as it is, unless an empty one has a meaning.
+    return value === fieldOf(before, key) || (value === 0 && !field?.empty) ? undefined : value;
+  };
   const headers = draft.setsHeaders ? headerLines(draft.headers) : [];
   return {
     headers: headers.length > 0 || draft.setsHeaders !== before.setsHeaders ? headers : undefined,
     settings: {
-      batchSize: amount("batchSize"),
-      maxInFlight: amount("maxInFlight"),
-      timeoutMs: amount("timeoutMs"),
-      // Emptying this field lifts the limit.
-      maxDeliveries: draft.maxDeliveries === before.maxDeliveries ? undefined : draft.maxDeliveries,
+      ...mapSettings(REQUEST_SETTINGS, edited),
       rateLimit: requests === before.requests && perMs === before.perMs ? undefined : { requests, perMs },
       ...changesOf(before.policy, draft.policy),
     },

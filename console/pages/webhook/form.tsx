@@ -2,14 +2,16 @@
 
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
+import { mapSettings } from "../../../model/settings/index.ts";
 import { change, type Webhook } from "../../api.ts";
 import { CopyButton } from "../../parts/code.tsx";
 import { Dialog } from "../../parts/dialog.tsx";
 import { Amount, Check, Row, Select, TextArea, TextField, TIME_UNITS } from "../../parts/fields.tsx";
+import { SettingFields } from "../../parts/settings.tsx";
 import { useCluster } from "../../state/cluster.ts";
 import { type Binding, useDraft, within } from "../../state/draft.ts";
 import { PolicyFields } from "../station/policy.tsx";
-import { webhookChangesOf, webhookDraftOf, withExpected } from "./draft.ts";
+import { REQUEST_SETTINGS, webhookChangesOf, webhookDraftOf, withExpected } from "./draft.ts";
 
 function newSecret(): string {
   return `whsec_${btoa(String.fromCharCode(...crypto.getRandomValues(new Uint8Array(32))))}`;
@@ -57,7 +59,10 @@ export function WebhookForm({ webhook }: { webhook?: Webhook }): VNode {
       : change("POST /webhooks", { body: { name, station, url, secret, headers, start, settings } }));
     return `Saved ${saved.name}.`;
   }
-  const placeholder = webhook ? "As it is" : "Default";
+  const overrides = mapSettings(REQUEST_SETTINGS, ({ field }) => ({
+    placeholder: webhook ? (field?.empty ?? "As it is") : "Default",
+    min: field?.empty ? 1 : 0,
+  }));
   return (
     <Dialog
       title={webhook ? `Edit ${webhook.name}` : "New webhook"}
@@ -92,10 +97,7 @@ export function WebhookForm({ webhook }: { webhook?: Webhook }): VNode {
         <TextArea label="Headers" rows={2} hint="One a line, such as “Authorization: Bearer …”." {...bind("headers")} />
       )}
       <Row legend="Requests">
-        <Amount label="Batch size" placeholder={placeholder} {...bind("batchSize")} />
-        <Amount label="Most in flight" placeholder={placeholder} {...bind("maxInFlight")} />
-        <Amount label="Timeout" units={{ ms: 1, seconds: 1000 }} placeholder={placeholder} {...bind("timeoutMs")} />
-        <Amount label="Attempts" min={1} placeholder={webhook ? "No limit" : "Default"} {...bind("maxDeliveries")} />
+        <SettingFields table={REQUEST_SETTINGS} bind={bind} overrides={overrides} />
       </Row>
       <Row legend="Rate limit">
         <Amount label="At most so many requests" placeholder="No limit" {...bind("requests")} />
