@@ -2,7 +2,14 @@ import { checkInteger } from "../base/arguments.ts";
 import { BrokerError } from "../base/errors.ts";
 import { headerFields } from "../base/message/header-block.ts";
 import { parseName } from "../catalog/state/index.ts";
-import { headersAt, isResent, payloadAt, schemaAt } from "../partition/state/index.ts";
+import {
+  DEAD_LETTERS_PER_ENTRY,
+  headersAt,
+  isResent,
+  payloadAt,
+  RangeSet,
+  schemaAt,
+} from "../partition/state/index.ts";
 import type { Access } from "../auth/access.ts";
 import type { DeadLetters, DeadLetterSelection, DeadLetterSummary } from "../contract/index.ts";
 import type { DescribedDeadLetter } from "../partition/rpc/requests.ts";
@@ -31,22 +38,30 @@ export function deadLettersOf(catalog: CatalogReplica, partitions: PartitionDire
     const isAll = selection === "all" || "asOfMs" in selection;
     const asOfMs =
       isAll && selection !== "all" ? checkInteger("The time in milliseconds", selection.asOfMs, 0) : Infinity;
-    const chosen: { address: PartitionAddress; numbers: number[] }[] = [];
+    const chosen: { address: PartitionAddress; numbers: RangeSet }[] = [];
     for (const address of addresses) {
-      const deadLetters = await storedDeadLetters(address, isAll ? undefined : selection);
-      const numbers = deadLetters
-        .filter((deadLetter) => (deadLetter.lastFailedAtMs ?? deadLetter.createdAtMs) <= asOfMs)
-        .filter((deadLetter) => op === "resendLetters" || !isResent(deadLetter))
-        .map(({ number }) => number);
-      if (numbers.length > 0) chosen.push({ address, numbers });
+      const numbers = new RangeSet();
+      for await (const page of storedDeadLetters(address, isAll ? undefined : selection)) {
+        for (const deadLetter of page) {
+          const hasFailedSince = (deadLetter.lastFailedAtMs ?? deadLetter.createdAtMs) > asOfMs;
+          if (!hasFailedSince && (op === "resendLetters" || !isResent(deadLetter)))
+            numbers.add(deadLetter.number, deadLetter.number + 1);
+        }
+      }
+      if (numbers.size > 0) chosen.push({ address, numbers });
     }
     if (chosen.length === 0) return 0;
     const which = isAll ? "all" : `${selection.length === 1 ? "id" : "ids"} ${selection.join(", ")}`;
     const action = op === "dropLetters" ? "drop" : "resend";
     await catalog.recordAuditEvent(access.auditEvent(action, "deadLetters", parseName("station", station), which));
     let total = 0;
-    for (const { address, numbers } of chosen)
-      total += (await address.ask("changeLetters", () => ({ op, numbers }))).value;
+    for (const { address, numbers: left } of chosen) {
+      while (left.size > 0) {
+        const numbers = left.firstValues(DEAD_LETTERS_PER_ENTRY);
+        total += (await address.ask("changeLetters", () => ({ op, numbers }))).value;
+        left.remove(0, (numbers.at(-1) ?? 0) + 1);
+      }
+    }
     return total;
   }
 
@@ -100,19 +115,19 @@ function isDeadLetterNumber(number: number): boolean {
   return Number.isInteger(number) && number > 0 && number < NUMBERS_PER_GROUP;
 }
 
-/** Those with these ids that the partition has now, or all of its own. */
-async function storedDeadLetters(
+/** Those with these ids that the partition has now, or all of its own, a page at a time. */
+async function* storedDeadLetters(
   address: PartitionAddress,
   ids: readonly number[] | undefined,
-): Promise<DescribedDeadLetter[]> {
-  const wanted = ids?.map((id) => numberIn(address, id)).filter(isDeadLetterNumber);
-  if (wanted?.length === 0) return [];
-  wanted?.sort((a, b) => a - b);
-  const after = (wanted?.[0] ?? 1) - 1;
-  const limit = (wanted?.at(-1) ?? NUMBERS_PER_GROUP) - after;
-  const numbers = wanted && new Set(wanted);
-  const { value: present } = await address.ask("listLetters", () => ({ after, limit }));
-  return present.filter(({ number }) => numbers?.has(number) ?? true);
+): AsyncGenerator<DescribedDeadLetter[]> {
+  const numbers = ids?.map((id) => numberIn(address, id)).filter(isDeadLetterNumber);
+  const wanted = new RangeSet(numbers?.map((number) => [number, number + 1]) ?? [[1, NUMBERS_PER_GROUP]]);
+  for (let first = wanted.firstPresentFrom(0); first < Infinity;) {
+    const request = { after: first - 1, limit: (wanted.within(first, first + PAGE_MAX).at(-1)?.[1] ?? 0) - first };
+    const { value: page } = await address.ask("listLetters", () => request);
+    yield page.filter(({ number }) => wanted.has(number));
+    first = page.length < request.limit ? Infinity : wanted.firstPresentFrom((page.at(-1)?.number ?? first) + 1);
+  }
 }
 
 function summarise({ raftGroup, partition }: PartitionAddress, deadLetter: DescribedDeadLetter): DeadLetterSummary {

@@ -1,7 +1,7 @@
 // Takes what a consumer says of its messages to the leader, in batches, one batch at a time.
 
 import { BrokerError, toBrokerError } from "../base/errors.ts";
-import { RangeSet, type Run } from "../partition/state/index.ts";
+import { RangeList, type Run } from "../partition/state/index.ts";
 import type { Cancel } from "../platform/interfaces.ts";
 import type { Access } from "../auth/access.ts";
 import type { AckWriter, Counters } from "../contract/index.ts";
@@ -42,7 +42,7 @@ interface CallSpan {
 }
 
 class AckBatch {
-  readonly acks = new RangeSet();
+  readonly acks = new RangeList();
   readonly nacks = new Map<number, number>();
   readonly extensions = new Set<number>();
   readonly releases: Run[] = [];

@@ -4,6 +4,7 @@ import { EntryKind } from "../storage/index.ts";
 import { type ArrivingBatch, type BatchReceipt, type Conditions, Intake } from "./state/index.ts";
 import { senderOf } from "./state/index.ts";
 import type { LedPartition } from "./term/led-partition.ts";
+import { maySchedule } from "./delivery/timetable-room.ts";
 import { messageBytesOf } from "./retention/retention-cuts.ts";
 
 export class BatchAppender {
@@ -28,6 +29,7 @@ export class BatchAppender {
       sequence: replica.log.end.nextSequence,
       nowMs: platform.clock.now(),
       room: this.#room(),
+      isScheduleFull: batch.hasTimings && !maySchedule(this.#led, batch.count),
     };
     const admitted = this.#intake.admit(batch, records, conditions);
     const receipt = leaderTerm.propose(EntryKind.messages, admitted.body, admitted.count).then((result) => {

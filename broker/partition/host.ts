@@ -18,6 +18,7 @@ import {
 } from "../replication/index.ts";
 import type { Tier } from "../tiering/index.ts";
 import type { Counters } from "../contract/index.ts";
+import { DeliveryMemory } from "./delivery-memory.ts";
 import { PartitionLeader, type LeaderDependencies } from "./leader.ts";
 import type { PartitionAddress } from "./rpc/address.ts";
 
@@ -28,6 +29,7 @@ export interface HostedPartition {
   readonly address: PartitionAddress;
   readonly generation: number;
   readonly state: Partition;
+  readonly deliveryMemory: DeliveryMemory;
   /** Undefined while its files are too corrupt to open. The other replicas carry on. */
   replica: Replica | undefined;
   leader: PartitionLeader | undefined;
@@ -64,7 +66,10 @@ export class PartitionHost {
   }
 
   tick(): void {
-    for (const { leader } of this.partitions.values()) leader?.tick();
+    for (const { leader, deliveryMemory } of this.partitions.values()) {
+      deliveryMemory.update();
+      leader?.tick();
+    }
   }
 
   /** Resolves once every replica that the catalog now places here has been opened, or found corrupt. */
@@ -121,7 +126,11 @@ export class PartitionHost {
     // Otherwise a restart could find the replica in the catalog again, and open a blank one that votes.
     await catalog.replica?.persistState();
     for (const folder of gone) {
-      if (this.partitions.get(folder.group)?.generation === folder.generation) this.partitions.delete(folder.group);
+      const hosted = this.partitions.get(folder.group);
+      if (hosted?.generation === folder.generation) {
+        hosted.deliveryMemory.close();
+        this.partitions.delete(folder.group);
+      }
       await replicator.removeReplica(folder);
       platform.logger.info({ group: folder.group }, "Deleted the files of a removed replica");
     }
@@ -130,10 +139,12 @@ export class PartitionHost {
   async #open(address: PartitionAddress, first: Placement, generation: number, lazy: boolean): Promise<void> {
     const deps = this.#deps;
     const { platform, tier: bucket, counters } = deps;
+    const state = new Partition();
     const hosted: HostedPartition = {
       address,
       generation,
-      state: new Partition(),
+      state,
+      deliveryMemory: new DeliveryMemory(state, platform.memory),
       replica: undefined,
       leader: undefined,
     };
@@ -162,7 +173,7 @@ export class PartitionHost {
       onOpened: (replica) => (hosted.replica = replica),
       onLeaderTerm(leaderTerm) {
         hosted.leader?.end();
-        const { replica, state } = hosted;
+        const { replica } = hosted;
         hosted.leader =
           leaderTerm &&
           replica &&

@@ -25,8 +25,10 @@ import { releaseLeavingBrokers } from "./leaving-brokers.ts";
 import { settledBeforeMs } from "./delivery/settled-before.ts";
 import { listDeadLetters, readDeadLetter, changeDeadLetters } from "./dead-letters/requests.ts";
 import { forwardDeadLetters, type ForwardingDependencies } from "./dead-letters/forwarding.ts";
-import { redriveDue } from "./dead-letters/redrive.ts";
-import { dropExpired } from "./dead-letters/expiry.ts";
+import { Redrive } from "./dead-letters/redrive.ts";
+import { DeadLetterExpiry } from "./dead-letters/expiry.ts";
+import { dropOrphans } from "./dead-letters/orphans.ts";
+import { TimetablePruner } from "./delivery/timetable-pruner.ts";
 
 /** While a partition is idle its periodic tasks get their ticks this many at a time, which is quicker. */
 const QUIESCENT_TICKS = ticksIn(500);
@@ -69,6 +71,9 @@ export class PartitionLeader {
     this.#tiering = new TierManager(led, this.#retention, this.#restoration, catalog, replicator.clusterId);
     this.#times = new MessageTimes(led, reportReads);
     this.#deadLettersDiscarded = led.state.deadLetters.discarded;
+    const redrive = new Redrive(led);
+    const deadLetterExpiry = new DeadLetterExpiry(led, catalog);
+    const timetablePruner = new TimetablePruner(led);
     this.#tasks = [
       new PeriodicTask(led, 100, "Cannot raise the partition's format", () => this.#formatUpgrade.run()),
       new PeriodicTask(led, 100, "Cannot take over the station's groups", () =>
@@ -81,8 +86,10 @@ export class PartitionLeader {
       new PeriodicTask(led, 100, "Dead letters cannot be forwarded, and wait", () =>
         led.state.deadLetters.unforwarded.size > 0 ? forwardDeadLetters(led, deps) : undefined,
       ),
-      new PeriodicTask(led, 500, "Dead letters cannot be redriven, and wait", () => redriveDue(led)),
-      new PeriodicTask(led, 1000, "Old dead letters cannot be dropped", () => dropExpired(led, catalog)),
+      new PeriodicTask(led, 500, "Dead letters cannot be redriven, and wait", () => redrive.run()),
+      new PeriodicTask(led, 1000, "Old dead letters cannot be dropped", () => deadLetterExpiry.run()),
+      new PeriodicTask(led, 100, "A removed group's dead letters cannot be dropped", () => dropOrphans(led)),
+      new PeriodicTask(led, 500, "The timetable cannot be pruned", () => timetablePruner.run()),
     ];
   }
 
@@ -147,7 +154,7 @@ export class PartitionLeader {
         return (await this.#dispatchers.withId(request))?.settle(request) ?? 0;
       case "endBackoff": {
         const dispatcher = await this.#dispatchers.withId(request);
-        return dispatcher && endBackoff(dispatcher, led.platform.clock.now());
+        return dispatcher && endBackoff(led, dispatcher);
       }
       case "skip":
         await confirm(led);

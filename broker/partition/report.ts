@@ -48,7 +48,7 @@ export async function reportOn(
     localBytes: replica.log.bytes,
     tieredBytes: tier.bytes,
     tiering: tiering(),
-    deadLetters: deadLetters.all.size,
+    deadLetters: deadLetters.size,
     deadLettersDiscarded: deadLetters.discarded,
     groups: dispatchers.map((dispatcher): GroupReport => dispatcher.report()),
   };

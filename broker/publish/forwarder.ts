@@ -179,6 +179,10 @@ function acknowledge({ receipts, tags }: Batch, { sequence, omitted }: BatchRece
 }
 
 export function refusalFor(cause: number, lastSequence: number): BrokerError {
+  if (cause === OmissionCause.scheduleFull) {
+    const problem = "The partition's leader has no memory left for more scheduled messages.";
+    return new BrokerError("LimitExceeded", `${problem} Wait until some are due, or raise the brokers' memory limit.`);
+  }
   return cause === OmissionCause.full
     ? new BrokerError(
         "StationFull",

@@ -32,8 +32,10 @@ export async function forwardDeadLetters(
   const numbers: number[] = [];
   const sent = new Map<number, Promise<BrokerError | undefined>>();
   let bytes = 0;
-  for (const deadLetter of state.deadLetters.unforwarded.values()) {
-    if (numbers.length >= STEP_DEAD_LETTERS || bytes >= STEP_BYTES) break;
+  for (const number of state.deadLetters.unforwarded.firstValues(STEP_DEAD_LETTERS)) {
+    const deadLetter = state.deadLetters.outline(number);
+    if (bytes >= STEP_BYTES) break;
+    if (!deadLetter) continue;
     numbers.push(deadLetter.number);
     const message = station && (await reader.fetch(copyKeyOf(deadLetter)));
     if (!station || !message) continue;

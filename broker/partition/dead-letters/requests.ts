@@ -11,9 +11,10 @@ export function listDeadLetters(
   led: LedPartition,
   { after, limit }: PartitionRequests["listLetters"]["request"],
 ): DescribedDeadLetter[] {
-  return [...led.state.deadLetters.all.values()]
-    .filter(({ number }) => number > after)
-    .slice(0, limit)
+  const { deadLetters } = led.state;
+  return deadLetters
+    .numbersFrom(after + 1, limit)
+    .flatMap((number) => deadLetters.get(number) ?? [])
     .map((deadLetter) => describeDeadLetter(led, deadLetter));
 }
 
@@ -21,7 +22,7 @@ export async function readDeadLetter(
   led: LedPartition,
   number: number,
 ): Promise<RpcMessage<PartitionRequests["readLetter"]["reply"]>> {
-  const deadLetter = led.state.deadLetters.all.get(number);
+  const deadLetter = led.state.deadLetters.get(number);
   const message = deadLetter && (await new MessageReader(led, false).fetch(copyKeyOf(deadLetter)));
   return message
     ? { value: { ...describeDeadLetter(led, deadLetter), storedAtMs: message.timeMs }, bytes: [message.record] }
@@ -34,7 +35,7 @@ export function changeDeadLetters(
   { op, numbers }: PartitionRequests["changeLetters"]["request"],
 ): Promise<number | undefined> {
   if (op === "resendLetters") return commit(led, { op, numbers });
-  const { all } = led.state.deadLetters;
-  const unowed = numbers.filter((number) => !isResent(all.get(number) ?? { groups: [] }));
+  const { deadLetters } = led.state;
+  const unowed = numbers.filter((number) => !isResent(deadLetters.outline(number) ?? { groups: [] }));
   return commit(led, { op, numbers: unowed, sparesResent: true });
 }

@@ -56,6 +56,14 @@ export class DeadLetterWriter {
     return this.#settings?.undelivered === true && this.#room.isFull;
   }
 
+  /** A message that has a dead letter needs none. */
+  needsRoom(group: Group, sequence: number): boolean {
+    const { deadLetters } = this.#led.state;
+    // Unless it is resent, that one may be dropped before the entry is applied, and the store is then over its limit by
+    // a step at most. Format 1 would discard its oldest dead letters for that.
+    return !(deadLetters.isFormat1 ? group.resent.has(sequence) : deadLetters.hasCopyKey(sequence));
+  }
+
   /** The group delivers the message no more, and waits for `done`. */
   enqueue(group: Group, request: DeadLetterRequest, done: WaitingRequest["done"]): void {
     const waiting = this.#waiting.get(group) ?? [];
@@ -138,8 +146,7 @@ export class DeadLetterWriter {
         continue;
       }
       const message = stored && !isExempt?.(stored) ? stored : undefined;
-      // Nothing removes the dead letter of a resent message, so that one needs no room.
-      if (message && !group.resent.has(sequence)) {
+      if (message && this.needsRoom(group, sequence)) {
         const release = await this.#room.reserve(message.record.length - headersAt(message.record, 0));
         if (release) releases.push(release);
         else {

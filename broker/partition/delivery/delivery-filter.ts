@@ -101,9 +101,14 @@ export class DeliveryFilter {
     return hasExpired || this.filtersOut(sequence, record);
   }
 
-  #isPlain(span: RecordSpan): boolean {
+  /** Whether only a message's times can keep it from the group. */
+  get hasNoRules(): boolean {
     const { settings, policy } = this.#group;
-    return settings.filters.length + policy.headerFilter.length + policy.orderBy.length === 0 && !mayHoldTimings(span);
+    return settings.filters.length + policy.headerFilter.length + policy.orderBy.length === 0;
+  }
+
+  #isPlain(span: RecordSpan): boolean {
+    return this.hasNoRules && !mayHoldTimings(span);
   }
 
   #decide({ records, timeMs }: RecordSpan, at: number, sequence: number, wallMs: number): Decision {

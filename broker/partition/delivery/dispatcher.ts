@@ -2,7 +2,8 @@
 // After a failover, whatever has no committed ack comes again.
 
 import { BrokerError, toBrokerError } from "../../base/errors.ts";
-import { type Group, type Range, Schedule, type SequenceValue } from "../state/index.ts";
+import type { StateAccount } from "../../base/memory/budget.ts";
+import { type Group, type Range, RangeSet, Schedule, type SequenceValue } from "../state/index.ts";
 import type { Cancel, Clock } from "../../platform/interfaces.ts";
 import { type RpcMessage, ticksIn } from "../../replication/index.ts";
 import type { GroupInfo, GroupReport } from "../../contract/index.ts";
@@ -10,21 +11,26 @@ import { ByteAllowance } from "./byte-allowance.ts";
 import { DeliveryRecorder } from "./delivery-recorder.ts";
 import { GroupDeadLetters } from "./group-dead-letters.ts";
 import { GroupWatch } from "./group-watch.ts";
-import { commit, type LedPartition } from "../term/led-partition.ts";
+import { commit, type LedPartition, nextTurn } from "../term/led-partition.ts";
 import { MessageReader } from "../read/message-reader.ts";
 import { RepartitionBarrier } from "./repartition-barrier.ts";
 import type { DeliveredRun, PullOrPeek, PullReply, Settlement } from "../rpc/requests.ts";
+import { splitAcks } from "./split-acks.ts";
 import { DeliveryFilter } from "./delivery-filter.ts";
 import type { DeadLetterWriter } from "../dead-letters/writer.ts";
 
 const WAITING_PULLS_MAX = 512;
 /** The delivery filter skips or withholds about this many messages in one turn of the event loop. */
 const SET_ASIDE_MAX = 10_000;
+/** So many scheduled messages in a row are passed over in the time that the filter takes for one. */
+const PASSED_PER_SET_ASIDE = 16;
 /**
  * An earlier leader may have delivered this many without a record. To believe a consumer about more would cost a walk
  * through the whole backlog, so a message beyond them just comes in its turn.
  */
 const UNRECORDED_MAX = 200_000;
+/** A group whose messages take less memory than this goes on getting new ones when the budget is spent. */
+const GUARANTEED_BYTES = 256 * 1024;
 const SETTLEMENT_KEYS_MAX = 256;
 const REST_TICKS = ticksIn(5000);
 /** Timers are looked at again at least this often, however far off they are. */
@@ -40,6 +46,8 @@ export class Dispatcher {
   readonly group: Group;
   readonly watch: GroupWatch;
   readonly deadLetters: GroupDeadLetters;
+  /** Set until the schedule has taken over what an earlier leader left. It rejects if this broker no longer leads. */
+  takeover: Promise<void> | undefined;
   readonly #led: LedPartition;
   readonly #clock: Clock;
   readonly #schedule: Schedule;
@@ -52,10 +60,11 @@ export class Dispatcher {
   /** Of the latest settlements, oldest first. */
   readonly #settlementKeys = new Set<string>();
   #wakeTimer: { readonly at: number; readonly cancel: Cancel } | undefined;
-  /** The resent dead letters that the schedule knows of. */
-  #resent: { readonly version: number; readonly known: ReadonlyMap<number, number> };
-  #expiredBefore = 0;
+  readonly #memory: StateAccount;
+  #expiredBefore: number;
   #loading = false;
+  #isCatchingUp = false;
+  #hasEnded = false;
   #pauses = 0;
   #idleTicks = 0;
 
@@ -63,7 +72,7 @@ export class Dispatcher {
     this.group = group;
     this.#led = led;
     this.#clock = led.platform.clock;
-    this.#schedule = new Schedule(group, this.#clock.monotonic(), this.#clock.now());
+    this.#schedule = new Schedule(group, led.state.timetable, this.#clock.monotonic(), this.#clock.now());
     this.watch = new GroupWatch(led, this.#schedule);
     this.#recorder = new DeliveryRecorder(led, this.#schedule);
     this.#deliveryFilter = new DeliveryFilter(led, this.#schedule, (sequence, { reason, deliveries }) => {
@@ -79,8 +88,11 @@ export class Dispatcher {
       onSettled: () => this.#serve(),
     });
     this.#barrier = new RepartitionBarrier(led, group);
-    this.#resent = { version: group.resentVersion, known: new Map(group.resent) };
     this.#reader = new MessageReader(led);
+    this.#memory = led.platform.memory.state("deliveries");
+    this.#expiredBefore = led.state.contents.firstSequence;
+    group.resentChanges = new RangeSet();
+    if (!this.#schedule.hasTakenOver) (this.takeover = this.#takeOver()).catch(() => undefined);
   }
 
   pull(request: PullOrPeek, signal: AbortSignal | undefined): Promise<RpcMessage<PullReply>> {
@@ -133,6 +145,7 @@ export class Dispatcher {
 
   /** Resolves with how many more messages the group may have in flight. */
   async settle(settlement: Settlement): Promise<number> {
+    if (this.takeover) await this.takeover;
     const { group } = this;
     const schedule = this.#schedule;
     // What has not been stored cannot have been delivered.
@@ -160,19 +173,25 @@ export class Dispatcher {
     if (acks.length + settlement.terminations.length > 0) this.watch.lastAcknowledgedAtMs = Math.floor(wallMs);
     // A delay counts all before it as delivered, so the log must first know which of those were skipped.
     if (delays.length > 0) this.#recorder.record();
-    if (acks.length + delays.length > 0)
-      commits.push(commit(this.#led, { op: "settle", group: group.name, id: group.id, acks, delays }));
+    const [firstAcks = [], ...laterAcks] = splitAcks(acks, group.resent);
+    if (firstAcks.length + delays.length > 0) commits.push(this.#commitSettled(firstAcks, delays));
 
     const releases = settlement.releases.filter((run) => run.deliveries > 0 && run.sequence + run.count <= givenEnd);
     for (const sequence of settlement.extensions) if (sequence < givenEnd) schedule.extend(sequence, now);
     for (const run of mayBeStale ? [] : releases) schedule.release(run, now);
     for (const [sequence, delayMs] of nacks) schedule.delay(sequence, now, delayMs);
-    for (const [from, to] of acks) schedule.settle(from, to);
+    for (const [from, to] of firstAcks) schedule.settle(from, to);
     for (const [sequence, reason] of settlement.terminations.filter(([sequence]) => sequence < end)) {
       commits.push(this.deadLetters.terminate(sequence, reason));
     }
     this.#serve();
     await Promise.all(commits);
+    for (const piece of laterAcks) {
+      const committed = this.#commitSettled(piece, []);
+      for (const [from, to] of piece) schedule.settle(from, to);
+      this.#serve();
+      await committed;
+    }
     return schedule.room(this.#end);
   }
 
@@ -218,26 +237,32 @@ export class Dispatcher {
   onApplied(): void {
     const { firstSequence } = this.#led.state.contents;
     if (firstSequence > this.#expiredBefore) {
-      for (const range of this.group.expiredBefore((this.#expiredBefore = firstSequence)))
-        this.#schedule.settle(...range);
+      for (const range of this.group.expiredIn(this.#expiredBefore, firstSequence)) this.#schedule.settle(...range);
+      this.#expiredBefore = firstSequence;
     }
-    if (this.#resent.version !== this.group.resentVersion) this.#followResends();
+    this.#followResends();
     this.#serve();
   }
 
   tick(): void {
     const schedule = this.#schedule;
     if (++this.#idleTicks === REST_TICKS) this.#reader.rest();
-    schedule.advance(this.#clock.monotonic());
+    const wasShortOfMemory = schedule.isShortOfMemory;
+    this.#memory.resize(schedule.memoryBytes);
+    schedule.isShortOfMemory = this.#memory.bytes > GUARANTEED_BYTES && !this.#memory.mayGrow(0);
+    if (this.takeover) return;
     const { dueAtMs } = schedule;
-    schedule.advanceScheduled(this.#agreedMs);
-    if (this.deadLetters.tick() || schedule.dueAtMs !== dueAtMs) this.#serve();
+    this.#catchUp(this.#clock.monotonic());
+    if (this.deadLetters.tick() || schedule.dueAtMs !== dueAtMs || wasShortOfMemory) this.#serve();
     this.watch.tick();
     this.#recorder.record();
   }
 
   end(reason: BrokerError): void {
     this.#wakeTimer?.cancel();
+    this.#hasEnded = true;
+    this.#memory.close();
+    this.group.resentChanges = undefined;
     this.#recorder.end(reason);
     for (const pull of this.#pulls) pull.fail(reason);
   }
@@ -260,24 +285,58 @@ export class Dispatcher {
     return isRepeat;
   }
 
+  #commitSettled(acks: readonly Range[], delays: readonly SequenceValue[]): Promise<unknown> {
+    return commit(this.#led, { op: "settle", group: this.group.name, id: this.group.id, acks, delays });
+  }
+
+  async #takeOver(): Promise<void> {
+    while (!this.#schedule.hasTakenOver) {
+      await nextTurn(this.#led);
+      this.#schedule.continueTakeover(this.#clock.monotonic());
+    }
+    this.takeover = undefined;
+    this.#serve();
+  }
+
   #followResends(): void {
-    const { resent, resentVersion } = this.group;
-    const known = this.#resent.known;
-    for (const sequence of known.keys()) if (!resent.has(sequence)) this.#schedule.settle(sequence, sequence + 1);
-    for (const [sequence, index] of resent)
-      if (known.get(sequence) !== index) this.#schedule.revive(sequence, this.#clock.monotonic());
-    this.#resent = { version: resentVersion, known: new Map(resent) };
+    const { resent, resentChanges } = this.group;
+    if (!resentChanges?.size) return;
+    for (const sequence of resentChanges.firstValues(Infinity)) {
+      if (resent.has(sequence)) this.#schedule.revive(sequence, this.#clock.monotonic());
+      else this.#schedule.settle(sequence, sequence + 1);
+    }
+    resentChanges.remove(0, Infinity);
+  }
+
+  /**
+   * Ends the timers that are over. Returns the time up to which scheduled messages are due, or undefined if there are so
+   * many that it goes on in the next turn.
+   */
+  #catchUp(now: number): number | undefined {
+    const areTimersDone = this.#schedule.advance(now);
+    const reachedMs = this.#schedule.advanceScheduled(this.#agreedMs);
+    if (areTimersDone && reachedMs !== undefined) return reachedMs;
+    if (!this.#isCatchingUp) {
+      this.#isCatchingUp = true;
+      this.#clock.defer(() => {
+        this.#isCatchingUp = false;
+        if (this.#hasEnded) return;
+        if (this.#pulls.size > 0 && this.#pauses === 0) this.#serve();
+        else this.#catchUp(this.#clock.monotonic());
+      });
+    }
+    return undefined;
   }
 
   #serve(): void {
-    if (this.#pulls.size === 0 || this.#pauses > 0) return;
+    if (this.#pulls.size === 0 || this.#pauses > 0 || this.takeover || this.#isCatchingUp) return;
     this.#barrier.awaited = undefined;
     const unread = this.#deliveryFilter.learnKeys(this.#reader, SET_ASIDE_MAX);
     if (unread !== undefined) return this.#load(unread);
     const now = this.#clock.monotonic();
     // One reading for all, or a message could be found due ahead of an earlier one for the same time.
-    const wallMs = this.#agreedMs;
-    this.#schedule.advanceScheduled(wallMs);
+    const wallMs = this.#catchUp(now);
+    if (wallMs === undefined) return;
     for (const pull of this.#pulls) if (!this.#fill(pull, now, wallMs)) break;
     this.#deliveryFilter.passed();
     if (this.#recorder.isAwaited) this.#recorder.record();
@@ -285,8 +344,9 @@ export class Dispatcher {
     const wanted = this.#schedule.peek(this.#end, now);
     if (!wanted) for (const pull of this.#pulls) if (pull.waitMs === 0) pull.answer([], []);
     if (this.#pulls.size === 0) return wanted && this.#loadAhead(wanted.sequence);
-    if (wanted) this.#load(wanted.sequence);
-    else this.#setWakeTimer(now, wallMs);
+    if (!wanted) this.#setWakeTimer(now, this.#agreedMs);
+    else if (this.#passScheduled(wanted, wallMs) === 0) this.#load(wanted.sequence);
+    else if (!this.#loading) this.#serveAfter(new Promise((go) => this.#clock.defer(go)));
   }
 
   /** Answers the pull with what is due and in memory. Returns false, and leaves it waiting, if nothing is. */
@@ -299,6 +359,9 @@ export class Dispatcher {
       room > 0 && !allowance.isAmple && setAsideTotal < SET_ASIDE_MAX;
     ) {
       const next = this.#schedule.peek(this.#end, now);
+      const passed = next ? this.#passScheduled(next, wallMs) : 0;
+      setAsideTotal += Math.ceil(passed / PASSED_PER_SET_ASIDE);
+      if (passed > 0) continue;
       const span = next && this.#reader.find(next.sequence);
       if (!next || !span) break;
       const { sequence } = next;
@@ -329,6 +392,11 @@ export class Dispatcher {
     }
     if (runs.length > 0) pull.answer(runs, records);
     return runs.length > 0;
+  }
+
+  /** Where the group has no rules to apply, scheduled messages are withheld without being read. Returns how many. */
+  #passScheduled({ sequence, end }: { readonly sequence: number; readonly end: number }, wallMs: number): number {
+    return this.#deliveryFilter.hasNoRules ? this.#schedule.passScheduled(sequence, end, wallMs) : 0;
   }
 
   /** A pull that does not wait gets one answer from the other partition, since that may let it have messages. */
@@ -383,7 +451,7 @@ export class Dispatcher {
     const at = Math.min(wakeAt, now + Math.min(dueAtMs - wallMs, SLEEP_MS_MAX));
     if (this.#wakeTimer && this.#wakeTimer.at <= at) return;
     this.#wakeTimer?.cancel();
-    const cancel = this.#clock.after(Math.ceil(at - now), () => {
+    const cancel = this.#clock.after(Math.max(0, Math.ceil(at - now)), () => {
       this.#wakeTimer = undefined;
       this.#serve();
     });

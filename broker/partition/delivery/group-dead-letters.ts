@@ -4,12 +4,14 @@
 import { BrokerError } from "../../base/errors.ts";
 import type { Schedule } from "../state/index.ts";
 import type { DeliveryRecorder } from "./delivery-recorder.ts";
-import type { LedPartition } from "../term/led-partition.ts";
+import { type LedPartition, nextTurn } from "../term/led-partition.ts";
 import type { DeliveryFilter } from "./delivery-filter.ts";
 import type { DeadLetterOutcome, DeadLetterRequest, DeadLetterWriter } from "../dead-letters/writer.ts";
 
 /** So many messages are offered to the store at a time, which bounds the work that a full store wastes. */
 const OFFER_STEP = 500;
+/** The other exhausted messages wait in the schedule, where each takes a bit. */
+const STEPS_OFFERED_MAX = 4;
 
 interface Parts {
   readonly led: LedPartition;
@@ -24,6 +26,10 @@ interface Parts {
 export class GroupDeadLetters {
   readonly #parts: Parts;
   #isUnparking = false;
+  /** While the store is full: where the search goes on for parked messages that need no room. */
+  #unparkFrom = 0;
+  /** How many steps of exhausted messages are being offered. */
+  #stepsOffered = 0;
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -74,68 +80,102 @@ export class GroupDeadLetters {
    */
   async deadLetterWaiting(before: number, scheduled: readonly number[]): Promise<void> {
     const { schedule, deliveryFilter } = this.#parts;
-    const known = schedule.waitingBefore(before);
-    const unreached = scheduled.filter((sequence) => sequence > schedule.deliveredThrough);
     const request = (sequence: number, deliveries: number, reason: string): DeadLetterRequest => ({
       sequence,
       deliveries,
-      reason: schedule.parked.get(sequence) || reason,
+      reason: schedule.parkedReason(sequence) || reason,
       failsIfUnreadable: true,
       isExempt: (message) => deliveryFilter.wouldSkip(sequence, message),
     });
-    const requests = [
-      ...[...known.scheduled, ...unreached].map((sequence) =>
-        request(sequence, 0, "A retention limit removed it before its scheduled time."),
-      ),
-      ...known.retrying.map((sequence) =>
-        request(sequence, schedule.deliveriesOf(sequence), "A retention limit removed it while it was being retried."),
-      ),
-    ].filter(({ sequence }) => !schedule.isSettled(sequence) && !schedule.group.resent.has(sequence));
-    for (let at = 0; at < requests.length; at += OFFER_STEP) {
-      const outcomes = await Promise.all(requests.slice(at, at + OFFER_STEP).map((one) => this.#offer(one)));
-      // A message that no replica can read must not keep retention from removing it.
-      const error = outcomes
-        .filter((outcome) => outcome instanceof BrokerError)
-        .find(({ code }) => code !== "DataDamaged");
-      if (error) throw error;
-      if (outcomes.includes("storeFull")) return;
+    const unreached = scheduled.filter((sequence) => sequence > schedule.deliveredThrough);
+    const notYetDue = (sequence: number): DeadLetterRequest =>
+      request(sequence, 0, "A retention limit removed it before its scheduled time.");
+    const retrying = (sequence: number): DeadLetterRequest =>
+      request(sequence, schedule.deliveriesOf(sequence), "A retention limit removed it while it was being retried.");
+    const kinds = [
+      [(from: number) => schedule.scheduledIn(from, before, OFFER_STEP), notYetDue],
+      [(from: number) => unreached.filter((sequence) => sequence >= from).slice(0, OFFER_STEP), notYetDue],
+      [(from: number) => schedule.retryingIn(from, before, OFFER_STEP), retrying],
+    ] as const;
+    for (const [stepFrom, requestFor] of kinds) {
+      for (let step = stepFrom(0); step.length > 0; step = stepFrom((step.at(-1) ?? 0) + 1)) {
+        const wanted = step.filter((sequence) => !schedule.isSettled(sequence) && !schedule.group.resent.has(sequence));
+        if (wanted.length === 0) await nextTurn(this.#parts.led);
+        const outcomes = await Promise.all(wanted.map((sequence) => this.#offer(requestFor(sequence))));
+        // A message that no replica can read must not keep retention from removing it.
+        const error = outcomes
+          .filter((outcome) => outcome instanceof BrokerError)
+          .find(({ code }) => code !== "DataDamaged");
+        if (error) throw error;
+        if (outcomes.includes("storeFull")) return;
+      }
     }
   }
 
-  /** Returns whether any message has used up its deliveries since the last tick. */
+  /** Returns whether it has found messages that have used up their deliveries. */
   tick(): boolean {
+    const hasFound = this.#offerExhausted();
+    this.#unpark();
+    return hasFound;
+  }
+
+  #offerExhausted(): boolean {
     const { schedule, deliveryFilter } = this.#parts;
-    const exhausted = schedule.takeExhausted();
-    for (const sequence of exhausted.filter((one) => !schedule.isSettled(one))) {
+    const exhausted = this.#stepsOffered < STEPS_OFFERED_MAX ? schedule.takeExhausted(OFFER_STEP) : [];
+    if (exhausted.length === 0) return false;
+    const offers = exhausted.map((sequence) => {
       const deliveries = schedule.deliveriesOf(sequence);
       // An earlier leader may have skipped it, and left no record of that.
       const mayBeUndelivered = deliveries === 1 && sequence < schedule.presumedBefore;
-      void this.deadLetter({
+      return this.deadLetter({
         sequence,
         deliveries,
         reason: `It was not acknowledged in ${deliveries} deliveries.`,
         isExempt: ({ record }) => mayBeUndelivered && deliveryFilter.filtersOut(sequence, record),
       });
-    }
-    this.#unpark();
-    return exhausted.length > 0;
+    });
+    this.#stepsOffered++;
+    Promise.all(offers)
+      // A full store answers without waiting for anything, and would keep the event loop for all of them.
+      .then(() => nextTurn(this.#parts.led))
+      .then(
+        () => {
+          this.#stepsOffered--;
+          this.#offerExhausted();
+        },
+        () => undefined,
+      )
+      .catch(this.#parts.led.platform.halt);
+    this.#offerExhausted();
+    return true;
   }
 
   #unpark(): void {
-    const { schedule, deadLetterWriter } = this.#parts;
-    if (schedule.parked.size === 0 || this.#isUnparking || deadLetterWriter.isFull) return;
-    const offers: Promise<DeadLetterOutcome>[] = [];
-    for (const [sequence, reason] of schedule.parked) {
+    const { led, schedule, deadLetterWriter } = this.#parts;
+    if (schedule.parked.size === 0 || this.#isUnparking) return;
+    const offers = (
+      deadLetterWriter.isFull ? this.#parkedWithDeadLetters() : schedule.parked.firstValues(OFFER_STEP)
+    ).map((sequence) => {
       const deliveries = schedule.deliveriesOf(sequence);
-      const offer = this.#offer({
-        sequence,
-        deliveries,
-        reason: reason || `It was given up after ${deliveries} deliveries.`,
-      });
-      if (offers.push(offer) === OFFER_STEP) break;
-    }
+      const reason = schedule.parkedReason(sequence) || `It was given up after ${deliveries} deliveries.`;
+      return this.#offer({ sequence, deliveries, reason });
+    });
+    const { size } = schedule.parked;
     this.#isUnparking = true;
-    void Promise.all(offers).then(() => (this.#isUnparking = false));
+    Promise.all(offers)
+      .then(() => {
+        this.#isUnparking = false;
+        if (schedule.parked.size < size) this.#unpark();
+      })
+      .catch(led.platform.halt);
+  }
+
+  /** Some of the parked messages that another group has since made a dead letter of. */
+  #parkedWithDeadLetters(): number[] {
+    const { schedule, deadLetterWriter } = this.#parts;
+    const step = schedule.parked.firstValues(OFFER_STEP, this.#unparkFrom);
+    this.#unparkFrom = step.length < OFFER_STEP ? 0 : (step.at(-1) ?? 0) + 1;
+    return step.filter((sequence) => !deadLetterWriter.needsRoom(schedule.group, sequence));
   }
 
   #offer(request: DeadLetterRequest): Promise<DeadLetterOutcome> {

@@ -123,7 +123,7 @@ export class MessageReader {
         return [];
       });
     }
-    if (this.#exists(key) && state.contents.copies.get(key) === copy && !this.find(key)) {
+    if (this.#exists(key) && state.contents.copies.get(key)?.index === copy?.index && !this.find(key)) {
       throw corruptionError(`The log of ${address.description}`, `message ${key} is neither on disk nor in the bucket`);
     }
   }

@@ -32,8 +32,8 @@ async function firstSequenceSince(led: LedPartition, timeMs: number): Promise<nu
     return Math.min(earlier.sequence + earlier.count, contents.nextSequence);
   const firstLocal = Math.max(replica.log.start.nextSequence, restoredEnd);
   let first = firstLocal;
-  for (const [key, copy] of contents.copies)
-    if (contents.isCarried(key) && copy.timeMs >= timeMs) first = Math.min(first, key);
+  for (const key of contents.carried)
+    if ((contents.copies.get(key)?.timeMs ?? 0) >= timeMs) first = Math.min(first, key);
   // The bucket is asked only where it alone has the answer.
   if (firstSequence >= firstLocal) return first;
   if (refs[0] && refs[0].firstTimeMs >= timeMs) return Math.min(first, refs[0].firstSequence);

@@ -7,7 +7,7 @@ import type { Dispatcher } from "../delivery/dispatcher.ts";
 import { commit, type LedPartition } from "../term/led-partition.ts";
 import { mayHoldTimings, MessageReader } from "../read/message-reader.ts";
 
-/** More scheduled messages than this would not fit in the dead-letter store. */
+/** One step of an expiry covers about this many scheduled messages that a group has yet to come to. */
 const SCHEDULED_MAX = 10_000;
 
 export class LimitExpiry {
@@ -21,10 +21,19 @@ export class LimitExpiry {
 
   /** `isStillDue` says whether the limit that gave the sequence is still in force. */
   async expireBefore(before: number, isStillDue: () => boolean): Promise<void> {
-    const findBehind = (): Dispatcher[] => this.#dispatchers().filter(({ group }) => group.firstUnsettled < before);
+    let reached;
+    do reached = await this.#step(before, isStillDue);
+    while (reached < before && isStillDue());
+  }
+
+  /** Resolves with how far it came. */
+  async #step(end: number, isStillDue: () => boolean): Promise<number> {
+    const findBehind = (): Dispatcher[] => this.#dispatchers().filter(({ group }) => group.firstUnsettled < end);
     const keepsDeadLetters = this.#led.address.current?.settings.deadLetter.undelivered === true;
     const unreached = Math.min(...findBehind().map((dispatcher) => dispatcher.firstUnreached));
-    const scheduled = keepsDeadLetters && unreached < before ? await this.#scheduledIn(unreached, before) : [];
+    const scheduled = keepsDeadLetters && unreached < end ? await this.#scheduledIn(unreached, end) : [];
+    const before = scheduled.length < SCHEDULED_MAX ? end : (scheduled.at(-1) ?? 0) + 1;
+    for (const { takeover } of findBehind()) if (takeover) await takeover;
     const behind = findBehind();
     // A delivery made meanwhile would be counted as missed.
     const resumes = behind.map((dispatcher) => dispatcher.pause());
@@ -33,6 +42,7 @@ export class LimitExpiry {
         await Promise.all(behind.map((dispatcher) => dispatcher.deadLetters.deadLetterWaiting(before, scheduled)));
       for (const dispatcher of behind) dispatcher.recordDeliveries();
       if (isStillDue()) await commit(this.#led, { op: "expire", before, isByLimit: true });
+      return before;
     } finally {
       for (const resume of resumes) resume();
     }

@@ -35,7 +35,7 @@ export class AgeCut {
     const { contents } = this.#led.state;
     let cut = 0;
     if (contents.carriedBefore <= contents.firstSequence) return cut;
-    for (const [key, copy] of contents.copies) if (copy.timeMs <= timeMs) cut = Math.max(cut, key + 1);
+    for (const key of contents.carried) if ((contents.copies.get(key)?.timeMs ?? Infinity) <= timeMs) cut = key + 1;
     return cut;
   }
 
@@ -76,7 +76,7 @@ export class SizeCut {
   async find(maxBytes: number): Promise<number> {
     const { replica, state } = this.#led;
     // Offsets count the messages in gaps too, so they are believed only once the rest alone is too large.
-    if (state.contents.gone.ranges.length > 1 && messageBytesOf(this.#led) <= maxBytes) return 0;
+    if (state.contents.hasGaps && messageBytesOf(this.#led) <= maxBytes) return 0;
     const offset = state.contents.nextOffset - maxBytes;
     if (offset === this.#last.offset) return this.#last.sequence;
     const [entry] = await replica.log.read("offset", offset, 0);

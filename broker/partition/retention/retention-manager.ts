@@ -16,6 +16,8 @@ const ROUND_MS = 500;
 /** Expiry needs the catalog's leader, and a partition serves without it. So a read waits only this long. */
 const READ_WAIT_MS = 1000;
 const CARRY_STEP_BYTES = 1024 * 1024;
+/** So many copies are listed at a time, and so many at most go into one entry. */
+const CARRY_KEYS = { listed: 20_000, perEntry: 2000 };
 
 export type RetentionCuts = Readonly<Pick<RetentionManager, "cut" | "cutByLimits" | "expiry">>;
 
@@ -107,7 +109,7 @@ export class RetentionManager {
     const groups = untilAcked && tiering ? [...state.groups.values()] : [];
     const reached = groups.length > 0 ? Math.min(...groups.map((group) => group.deliveredThrough + 1)) : 0;
     const cut = (this.cut = Math.max(this.cutByLimits, Math.min(reached, oldEnough, state.contents.nextSequence)));
-    const hasAcknowledged = untilAcked && !tiering && state.acknowledgedByAll(oldEnough).length > 0;
+    const hasAcknowledged = untilAcked && !tiering && state.acknowledgedByAll(oldEnough).size > 0;
     if (!hasAcknowledged && !this.#plan(tiering, cut)) return;
     // This broker's catalog may be behind, and what it deletes by old settings cannot be brought back.
     await this.#catalog.sync();
@@ -143,7 +145,6 @@ export class RetentionManager {
 
   async #carry(firstIndex: number, before: number): Promise<void> {
     const { copies, gone, firstNeeded } = this.#led.state.contents;
-    const copied = [...copies].filter(([, { index }]) => index < firstIndex).sort(([, a], [, b]) => a.index - b.index);
     const messages = gone
       .gaps(firstNeeded, before)
       .flatMap(([from, to]) => Array.from({ length: to - from }, (_, place) => from + place));
@@ -157,7 +158,8 @@ export class RetentionManager {
           step.records.push(message.record);
           step.bytes += message.record.length;
         }
-        if (step.bytes < CARRY_STEP_BYTES && place + 1 < keys.length) continue;
+        if (step.bytes < CARRY_STEP_BYTES && step.copies.length < CARRY_KEYS.perEntry && place + 1 < keys.length)
+          continue;
         await commit(
           this.#led,
           { op: "carry", before: doneBefore(keys[place + 1]), enclosures: step.copies },
@@ -166,10 +168,8 @@ export class RetentionManager {
         step = { copies: [], records: [], bytes: 0 };
       }
     };
-    await carry(
-      copied.map(([key]) => key),
-      () => 0,
-    );
+    for (let keys; (keys = copies.keysBeforeIndex(firstIndex, CARRY_KEYS.listed)).length > 0;)
+      await carry(keys, () => 0);
     await carry(messages, (next) => next ?? before);
   }
 

@@ -30,7 +30,7 @@ export interface BatchOrigin {
   readonly floor: number;
 }
 
-export const OmissionCause = { duplicate: 0, unexpected: 1, full: 2, refused: 3 } as const;
+export const OmissionCause = { duplicate: 0, unexpected: 1, full: 2, refused: 3, scheduleFull: 8 } as const;
 
 /**
  * A message that was left out, by its place in the batch as it was sent. The sequence is that of the earlier message

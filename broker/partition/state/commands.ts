@@ -38,7 +38,9 @@ export interface DeliveryRecord {
   readonly through: number;
   /** A count of 0 is a message that was withheld or taken back. */
   readonly counts: readonly SequenceValue[];
-  /** The times at which scheduled messages, and those that back off, are due. */
+  /** Passed over until the time that the partition's timetable has for them. Their count is 0, unless `counts` has one. */
+  readonly withheld?: readonly Range[];
+  /** The times at which messages that back off are due, and scheduled ones that the timetable lacks. */
   readonly delays?: readonly SequenceValue[];
   /** Settled without a delivery. */
   readonly skipped?: readonly Range[];
@@ -63,6 +65,8 @@ export type RetentionCommand =
   /** Nor can those that every group has acknowledged when this is applied, if they lie before the sequence. */
   | { readonly op: "expireAcknowledged"; readonly before?: number }
 
+  /** The timetable forgets what is due or gone in the pages that begin at these sequences. */
+  | { readonly op: "pruneTimetable"; readonly pages: readonly number[] }
   /** Copies out of old segments. Every message before `before` that only those segments held now has one. */
   | { readonly op: "carry"; readonly before: number; readonly enclosures: readonly CopiedRecord[] };
 
@@ -99,6 +103,8 @@ export type DeadLetterCommand =
       /** They go to make room, and are counted. */
       readonly isDiscard?: true;
     }
+  /** Goes on with dropping the dead letters whose last group has been removed. */
+  | { readonly op: "dropOrphans" }
   | { readonly op: "resendLetters"; readonly numbers: readonly number[] };
 
 /** The entries after this one may be of that format. */

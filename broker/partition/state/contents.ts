@@ -1,24 +1,16 @@
 // Which of a partition's messages can still be read, and where those are that have left their own segment.
 
-import { type Range, RangeSet } from "./range-set.ts";
+import { Copies, type CopiesSnapshot } from "./copies.ts";
+import { RangeSet, type RangeSetSnapshot } from "./range-set.ts";
 import { type TierSnapshot, TierState } from "./tier-state.ts";
-
-/** One record in the body of a later log entry. */
-export interface Copy {
-  readonly index: number;
-  readonly at: number;
-  readonly bytes: number;
-  /** When the message was first stored. */
-  readonly timeMs: number;
-}
 
 export interface ContentsSnapshot {
   readonly nextSequence: number;
   readonly nextOffset: number;
-  readonly gone: readonly Range[];
+  readonly gone: RangeSetSnapshot;
   readonly tier: TierSnapshot;
   readonly carriedBefore: number;
-  readonly copies: readonly (readonly [key: number, copy: Copy])[];
+  readonly copies: CopiesSnapshot;
 }
 
 const EMPTY: ContentsSnapshot = {
@@ -42,7 +34,7 @@ export class PartitionContents {
   /** No message from this one on is scheduled. It is not part of the state, so all before a snapshot may be. */
   scheduledBefore: number;
   /** Of dead letters, and of messages that were carried out of a segment so that it could go. */
-  readonly copies: Map<number, Copy>;
+  readonly copies: Copies;
 
   constructor(snapshot = EMPTY) {
     this.nextSequence = snapshot.nextSequence;
@@ -51,7 +43,7 @@ export class PartitionContents {
     this.tier = new TierState(snapshot.tier);
     this.carriedBefore = snapshot.carriedBefore;
     this.scheduledBefore = snapshot.nextSequence;
-    this.copies = new Map(snapshot.copies);
+    this.copies = new Copies(snapshot.copies);
   }
 
   /** The oldest message that can be read, or `nextSequence`. */
@@ -76,26 +68,47 @@ export class PartitionContents {
 
   /** The sequence from which just this many messages can be read, or 0 if there are no more than that. */
   firstOfLast(count: number): number {
-    let surplus = this.count - count;
-    for (const [from, to] of surplus > 0 ? this.gone.gaps(0, this.nextSequence) : []) {
-      if (surplus <= to - from) return from + surplus;
-      surplus -= to - from;
-    }
-    return 0;
+    const surplus = this.count - count;
+    if (surplus <= 0) return 0;
+    return this.hasGaps ? this.gone.afterAbsent(surplus) : this.firstSequence + surplus;
+  }
+
+  /** Whether any message is gone that is newer than one which can be read. */
+  get hasGaps(): boolean {
+    return this.gone.size > this.firstSequence;
+  }
+
+  /** The readable messages that were carried out of their segments. */
+  get carried(): number[] {
+    const readable = this.gone.complement(this.firstSequence, this.carriedBefore);
+    return this.copiesAmong(readable);
+  }
+
+  /** Those of these messages that have a copy. */
+  copiesAmong(sequences: RangeSet): number[] {
+    if (this.copies.size === 0) return [];
+    return sequences.ranges.flatMap(([from, to]) => this.copies.keys(from, to));
   }
 
   isCarried(key: number): boolean {
     return key > 0 && key < this.carriedBefore && !this.gone.has(key);
   }
 
-  expire(ranges: readonly Range[]): void {
-    for (const [from, to] of ranges) this.gone.add(from, Math.min(to, this.nextSequence));
+  expire(sequences: RangeSet): void {
+    this.gone.addAll(sequences.slice(0, this.nextSequence));
     this.tier.expire(this.firstSequence);
   }
 
-  snapshot(): ContentsSnapshot {
+  snapshot(isFormat1 = true): ContentsSnapshot {
     const { nextSequence, nextOffset, carriedBefore } = this;
-    const lists = { gone: [...this.gone.ranges], tier: this.tier.snapshot(), copies: [...this.copies] };
-    return { nextSequence, nextOffset, carriedBefore, ...lists };
+    const gone = isFormat1 ? this.gone.ranges : this.gone.snapshot();
+    return {
+      nextSequence,
+      nextOffset,
+      carriedBefore,
+      gone,
+      tier: this.tier.snapshot(),
+      copies: this.copies.snapshot(),
+    };
   }
 }

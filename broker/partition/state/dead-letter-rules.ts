@@ -2,16 +2,14 @@
 
 import { headersAt, recordEnd, timesAt } from "./batch.ts";
 import type { FailedMessage, CopiedRecord, DeadLetterCommand, OfGroup, EntryInfo } from "./commands.ts";
-import {
-  copyKeyOf,
-  type DeadLetterStore,
-  type Failure,
-  isResent,
-  type StoredDeadLetter,
-  redriveAtMs,
-} from "./dead-letters.ts";
+import { copyKeyOf, type Failure, isResent, type StoredDeadLetter, redriveAtMs } from "./dead-letters.ts";
+import type { DeadLetterStore } from "./dead-letter-store.ts";
 import type { Group } from "./group.ts";
-import type { Copy, PartitionContents } from "./contents.ts";
+import type { PartitionContents } from "./contents.ts";
+import type { Copy } from "./copies.ts";
+
+/** One entry changes about this many dead letters at most, which takes a few milliseconds. */
+export const DEAD_LETTERS_PER_ENTRY = 1000;
 
 export interface DeadLetterState {
   readonly contents: PartitionContents;
@@ -61,6 +59,7 @@ export function applyDeadLetterCommand(
 ): number {
   const { deadLetters } = state;
   const before = deadLetters.nextNumber;
+  if (command.op === "dropOrphans") return dropOrphans(state);
   if (command.op === "bury") {
     const group = state.group(command);
     const found = locate(entry, command.enclosures, trailing);
@@ -72,7 +71,7 @@ export function applyDeadLetterCommand(
     if (found && !deadLetters.hasReport(report))
       add(state, entry, found, { sequence: 0, violation, report, groups: [], unforwarded });
   } else {
-    const chosen = command.numbers.flatMap((number) => deadLetters.all.get(number) ?? []);
+    const chosen = command.numbers.flatMap((number) => deadLetters.get(number) ?? []);
     if (command.op === "redrive")
       return chosen.filter((deadLetter) => redrive(state, deadLetter, entry, command)).length;
     if (command.op === "resendLetters") return chosen.filter((deadLetter) => resend(state, deadLetter, entry)).length;
@@ -97,6 +96,15 @@ export function applyDeadLetterCommand(
 export function removeGroupFrom(state: DeadLetterState, deadLetter: StoredDeadLetter, group: string): void {
   const groups = deadLetter.groups.filter(({ name }) => name !== group);
   if (groups.length < deadLetter.groups.length) keepIfWanted(state, { ...deadLetter, groups });
+}
+
+/** Drops some of the dead letters that have lost their last group, and all in format 1. Returns how many it looked at. */
+export function dropOrphans(state: DeadLetterState): number {
+  const { deadLetters } = state;
+  const numbers = deadLetters.orphans.firstValues(deadLetters.isFormat1 ? Infinity : DEAD_LETTERS_PER_ENTRY);
+  deadLetters.orphans.remove(0, (numbers.at(-1) ?? 0) + 1);
+  for (const deadLetter of numbers.flatMap((number) => deadLetters.get(number) ?? [])) keepIfWanted(state, deadLetter);
+  return numbers.length;
 }
 
 function keepIfWanted(state: DeadLetterState, deadLetter: StoredDeadLetter): void {

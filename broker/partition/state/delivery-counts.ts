@@ -1,72 +1,55 @@
-// How often each unsettled message of a group has been delivered. Once is the rule, and takes no room.
+// How often each unsettled message of a group has been delivered. Once is the rule, and takes no room. Never takes a bit.
 
-import type { SequenceValue } from "./group.ts";
-import { deleteRange, keysIn, type Range, SequenceMap } from "./range-set.ts";
+import { RangeSet, type RangeSetSnapshot } from "./range-set.ts";
+import { NumberTable, type TableSnapshot } from "./tables/number-table.ts";
+
+const RANK_COLUMN = 1;
+
+export interface DeliveryCountsSnapshot {
+  readonly undelivered: RangeSetSnapshot;
+  readonly repeated: TableSnapshot;
+}
 
 export class DeliveryCounts {
-  readonly #repeated = new SequenceMap<number>();
   /** Withheld, taken back or resent. */
-  readonly #undelivered = new SequenceMap<true>();
-  #unrecorded = new SequenceMap<number>();
+  readonly undelivered: RangeSet;
+  /** The counts above 1, each with a rank that is lower the earlier it passed 1. To be read only. */
+  readonly repeated: NumberTable;
+  #firstRepeated: number | undefined;
 
-  constructor(committed: Iterable<SequenceValue>) {
-    for (const [sequence, count] of committed) this.#put(sequence, count);
+  constructor(snapshot?: DeliveryCountsSnapshot) {
+    this.undelivered = new RangeSet(snapshot?.undelivered);
+    this.repeated = new NumberTable(2, snapshot?.repeated);
   }
 
-  get repeated(): number {
-    return this.#repeated.size;
-  }
-
-  get undelivered(): number {
-    return this.#undelivered.size;
-  }
-
-  /** The message whose second delivery was longest ago. */
+  /** The message with the lowest rank. */
   get firstRepeated(): number | undefined {
-    return this.#repeated.keys().next().value;
+    if (this.#firstRepeated !== undefined && this.repeated.has(this.#firstRepeated)) return this.#firstRepeated;
+    return (this.#firstRepeated = this.repeated.lowestKey(RANK_COLUMN));
   }
 
-  repeatedBefore(end: number): number[] {
-    return keysIn(this.#repeated, 0, end);
-  }
-
-  get hasUnrecorded(): boolean {
-    return this.#unrecorded.size > 0;
+  get memoryBytes(): number {
+    return this.undelivered.memoryBytes + this.repeated.memoryBytes;
   }
 
   of(sequence: number): number {
-    return this.#repeated.get(sequence) ?? (this.#undelivered.has(sequence) ? 0 : 1);
+    return this.repeated.get(sequence) ?? (this.undelivered.has(sequence) ? 0 : 1);
   }
 
-  set(sequence: number, count: number): void {
-    this.#put(sequence, count);
-    this.#unrecorded.set(sequence, count);
+  /** `rank` counts only if this is the message's first count above 1, and must be no lower than any before. */
+  set(sequence: number, count: number, rank = 0): void {
+    if (count > 1) this.repeated.set(sequence, [count, this.repeated.get(sequence, RANK_COLUMN) ?? rank]);
+    else this.repeated.delete(sequence);
+    if (count === 0) this.undelivered.add(sequence, sequence + 1);
+    else this.undelivered.remove(sequence, sequence + 1);
   }
 
   forget(from: number, to: number): void {
-    for (const map of [this.#repeated, this.#undelivered, this.#unrecorded]) deleteRange(map, from, to);
+    this.repeated.deleteRange(from, to);
+    this.undelivered.remove(from, to);
   }
 
-  withoutUndelivered(from: number, to: number): Range[] {
-    const ranges: Range[] = [];
-    let start = from;
-    for (const hole of [...keysIn(this.#undelivered, from, to).sort((a, b) => a - b), to]) {
-      if (start < hole) ranges.push([start, hole]);
-      start = hole + 1;
-    }
-    return ranges;
-  }
-
-  takeUnrecorded(): SequenceValue[] {
-    const counts = [...this.#unrecorded];
-    this.#unrecorded = new SequenceMap();
-    return counts;
-  }
-
-  #put(sequence: number, count: number): void {
-    if (count > 1) this.#repeated.set(sequence, count);
-    else this.#repeated.delete(sequence);
-    if (count === 0) this.#undelivered.set(sequence, true);
-    else this.#undelivered.delete(sequence);
+  snapshot(): DeliveryCountsSnapshot {
+    return { undelivered: this.undelivered.snapshot(), repeated: this.repeated.snapshot() };
   }
 }

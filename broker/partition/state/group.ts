@@ -1,6 +1,9 @@
+import { DeliveryCounts, type DeliveryCountsSnapshot } from "./delivery-counts.ts";
 import { MissedCount, type MissedSnapshot } from "./missed-count.ts";
 import { type GroupPolicy, NO_POLICY } from "./policy.ts";
-import { deleteRange, keysIn, type Range, RangeSet, SequenceMap, sizeOf } from "./range-set.ts";
+import { type Range, RangeSet, type RangeSetSnapshot } from "./range-set.ts";
+import { InsertionOrder } from "./tables/insertion-order.ts";
+import { NumberTable, type TableSnapshot } from "./tables/number-table.ts";
 
 const MEMBERS_MAX = 1000;
 /** A delay until this time, the last that a date can hold, marks a message that waits for room in the dead-letter store. */
@@ -32,18 +35,36 @@ interface Beginning {
   readonly policy?: GroupPolicy;
   /** The first sequence that it was to get. */
   readonly start: number;
-  readonly settled: readonly Range[];
+  readonly settled: RangeSetSnapshot;
 }
 
-export interface GroupSnapshot extends Beginning {
-  readonly revision: number;
-  readonly members: readonly string[] | null;
-  readonly deliveredThrough: number;
+/** What format 1 stores of single messages. */
+interface MessageLists {
   readonly deliveries: readonly SequenceValue[];
   readonly delays: readonly SequenceValue[];
+  /** Each with the index of the entry that resent it. */
   readonly resent: readonly SequenceValue[];
-  readonly firstId?: number;
-  readonly missed?: MissedSnapshot;
+}
+
+interface MessageTables {
+  readonly counts: DeliveryCountsSnapshot;
+  readonly delays: TableSnapshot;
+  readonly resent: RangeSetSnapshot;
+}
+
+export type GroupSnapshot = Beginning &
+  (MessageLists | MessageTables) & {
+    readonly revision: number;
+    readonly members: readonly string[] | null;
+    readonly deliveredThrough: number;
+    readonly firstId?: number;
+    readonly missed?: MissedSnapshot;
+  };
+
+/** What only a snapshot of format 1 needs. */
+interface Format1Details {
+  readonly orders: Readonly<Record<keyof MessageLists, InsertionOrder>>;
+  readonly resentIndexes: NumberTable;
 }
 
 /** What is committed of one consumer group in one partition. */
@@ -64,16 +85,17 @@ export class Group {
   readonly settled: RangeSet;
   /** Every message up to and including this one has been delivered, withheld or settled. */
   deliveredThrough: number;
-  /** How often each unsettled message has been delivered, where that is not once. */
-  readonly deliveries: SequenceMap<number>;
-  /** The time before which each delayed or scheduled message must not be delivered. */
-  readonly delays: SequenceMap<number>;
-  /** Dead letters that are owed to it again, each with the index of the entry that said so. */
-  readonly resent: SequenceMap<number>;
+  readonly counts: DeliveryCounts;
+  /** The time before which each delayed message must not be delivered, and each scheduled one that the timetable lacks. */
+  readonly delays: NumberTable;
+  /** Dead letters that are owed to it again. */
+  readonly resent: RangeSet;
   readonly missed: MissedCount;
-  /** Rises whenever `resent` changes. It is not part of the state. */
-  resentVersion = 0;
+  /** A leader sets this, to collect the messages that join or leave `resent`. It is not part of the state. */
+  resentChanges: RangeSet | undefined;
+  #format1: Format1Details | undefined;
 
+  /** It is of format 1 until it is told otherwise. */
   static begin(beginning: Beginning): Group {
     const { id: revision, start } = beginning;
     return new Group({
@@ -98,11 +120,22 @@ export class Group {
     this.members = snapshot.members;
     this.settled = new RangeSet(snapshot.settled);
     this.deliveredThrough = snapshot.deliveredThrough;
-    this.deliveries = SequenceMap.of(snapshot.deliveries);
-    this.delays = SequenceMap.of(snapshot.delays);
-    this.resent = SequenceMap.of(snapshot.resent);
     this.firstId = snapshot.firstId ?? snapshot.id;
     this.missed = new MissedCount(snapshot.missed);
+    const tables = "counts" in snapshot ? snapshot : undefined;
+    this.counts = new DeliveryCounts(tables?.counts);
+    this.delays = new NumberTable(1, tables?.delays);
+    this.resent = new RangeSet(tables?.resent);
+    if ("counts" in snapshot) return;
+    const orders = { deliveries: new InsertionOrder(), delays: new InsertionOrder(), resent: new InsertionOrder() };
+    this.#format1 = { orders, resentIndexes: new NumberTable(1) };
+    for (const [sequence, count] of snapshot.deliveries) this.#setCount(sequence, count);
+    for (const [sequence, untilMs] of snapshot.delays) this.#setDelay(sequence, untilMs);
+    for (const [sequence, index] of snapshot.resent) this.#setResent(sequence, index);
+  }
+
+  get memoryBytes(): number {
+    return this.settled.memoryBytes + this.counts.memoryBytes + this.delays.memoryBytes + this.resent.memoryBytes;
   }
 
   /** Whether a Memphis SDK's consumer made it. Where that was not recorded, having members is the best sign of it. */
@@ -129,56 +162,62 @@ export class Group {
     this.members &&= this.members.filter((other) => other !== member);
   }
 
-  settle(from: number, to: number): void {
-    this.settled.add(from, to);
-    deleteRange(this.deliveries, from, to);
-    deleteRange(this.delays, from, to);
-    this.resentVersion += deleteRange(this.resent, from, to);
+  leaveFormat1(): void {
+    this.#format1 = undefined;
   }
 
-  /** What retention settles by cutting at this sequence. A resent dead letter has its own copy, and outlives the cut. */
-  expiredBefore(end: number): readonly Range[] {
-    const ranges = new RangeSet([[0, end]]);
-    for (const sequence of keysIn(this.resent, 0, end)) ranges.remove(sequence, sequence + 1);
-    return ranges.ranges;
+  settle(from: number, to: number): void {
+    this.settled.add(from, to);
+    this.counts.forget(from, to);
+    this.delays.deleteRange(from, to);
+    if (this.resent.firstPresentFrom(from) < to) this.resentChanges?.addAll(this.resent.slice(from, to));
+    this.resent.remove(from, to);
+    if (!this.#format1) return;
+    for (const order of Object.values(this.#format1.orders)) order.deleteRange(from, to);
+    this.#format1.resentIndexes.deleteRange(from, to);
+  }
+
+  /** What retention settles by removing a range. A resent dead letter has its own copy, and outlives that. */
+  expiredIn(from: number, to: number): readonly Range[] {
+    return this.resent.gaps(from, to);
   }
 
   /** To be called before retention settles the messages before this sequence. */
   countMissed(end: number, nowMs: number): void {
-    const unsettled = this.expiredBefore(end).flatMap(([from, to]) => this.settled.gaps(from, to));
-    const inFlight = new RangeSet(new RangeSet(unsettled).within(0, this.deliveredThrough + 1));
-    const withheld = keysIn(this.deliveries, 0, end).filter((sequence) => this.deliveries.get(sequence) === 0);
-    const delayed = keysIn(this.delays, 0, end).filter((sequence) => (this.delays.get(sequence) ?? 0) > nowMs);
-    for (const sequence of [...withheld, ...delayed]) inFlight.remove(sequence, sequence + 1);
+    const unsettled = this.settled.complement(this.firstUnsettled, end).removeAll(this.resent);
+    const inFlight = unsettled.slice(0, this.deliveredThrough + 1).removeAll(this.counts.undelivered);
+    for (const page of this.delays.pages) {
+      if (page.firstKey >= end) break;
+      for (let row = 0; row < page.count; row++)
+        if (page.valueAt(row) > nowMs) inFlight.remove(page.keyAt(row), page.keyAt(row) + 1);
+    }
     this.missed.addInFlight(inFlight.ranges, nowMs, this.settings.ackWaitMs);
-    this.missed.add(sizeOf(unsettled) - inFlight.size, nowMs);
+    this.missed.add(unsettled.size - inFlight.size, nowMs);
   }
 
   revive(sequence: number, index: number): void {
     this.settled.remove(sequence, sequence + 1);
     // After a reset it may lie ahead, and comes in its turn.
-    if (sequence <= this.deliveredThrough) this.deliveries.set(sequence, 0);
-    this.resent.set(sequence, index);
-    this.resentVersion++;
+    if (sequence <= this.deliveredThrough) this.#setCount(sequence, 0);
+    this.#setResent(sequence, index);
+    this.resentChanges?.add(sequence, sequence + 1);
   }
 
-  delivered(through: number, counts: readonly SequenceValue[]): void {
+  delivered(through: number, counts: readonly SequenceValue[], withheld: readonly Range[] = []): void {
     this.deliveredThrough = Math.max(this.deliveredThrough, through);
-    for (const [sequence, count] of counts) {
-      if (count === 1) this.deliveries.delete(sequence);
-      else if (!this.settled.has(sequence)) this.deliveries.set(sequence, count);
-    }
+    for (const range of withheld)
+      for (const [from, to] of this.settled.gaps(...range)) this.counts.undelivered.add(from, to);
+    for (const [sequence, count] of counts) if (!this.settled.has(sequence)) this.#setCount(sequence, count);
   }
 
   delay(sequence: number, untilMs: number): void {
     if (this.settled.has(sequence)) return;
-    this.delays.set(sequence, untilMs);
+    this.#setDelay(sequence, untilMs);
     this.deliveredThrough = Math.max(this.deliveredThrough, sequence);
   }
 
   snapshot(): GroupSnapshot {
     const { name, id, createdAtMs, start, settings, policy, revision, members, deliveredThrough } = this;
-    const bySequence = { deliveries: [...this.deliveries], delays: [...this.delays], resent: [...this.resent] };
     const missed = this.missed.snapshot();
     return {
       name,
@@ -190,10 +229,39 @@ export class Group {
       revision,
       members,
       deliveredThrough,
-      settled: [...this.settled.ranges],
-      ...bySequence,
+      settled: this.#format1 ? this.settled.ranges : this.settled.snapshot(),
+      ...(this.#format1 ? this.#lists(this.#format1) : this.#tables()),
       ...(this.firstId !== id && { firstId: this.firstId }),
       ...(missed && { missed }),
     };
+  }
+
+  #tables(): MessageTables {
+    return { counts: this.counts.snapshot(), delays: this.delays.snapshot(), resent: this.resent.snapshot() };
+  }
+
+  #lists({ orders, resentIndexes }: Format1Details): MessageLists {
+    return {
+      deliveries: orders.deliveries.list((sequence) => this.counts.of(sequence)),
+      delays: orders.delays.list((sequence) => this.delays.get(sequence)),
+      resent: orders.resent.list((sequence) => resentIndexes.get(sequence)),
+    };
+  }
+
+  #setCount(sequence: number, count: number): void {
+    this.counts.set(sequence, count);
+    if (count === 1) this.#format1?.orders.deliveries.deleteRange(sequence, sequence + 1);
+    else this.#format1?.orders.deliveries.add(sequence);
+  }
+
+  #setDelay(sequence: number, untilMs: number): void {
+    this.delays.set(sequence, [untilMs]);
+    this.#format1?.orders.delays.add(sequence);
+  }
+
+  #setResent(sequence: number, index: number): void {
+    this.resent.add(sequence, sequence + 1);
+    this.#format1?.orders.resent.add(sequence);
+    this.#format1?.resentIndexes.set(sequence, [index]);
   }
 }

@@ -3,7 +3,7 @@
 
 import { BrokerError } from "../../base/errors.ts";
 import { type BatchHeader, type BatchOrigin, encodeBatchHeader, expectationAt, idAt, type Omission } from "./batch.ts";
-import { OmissionCause, recordEnd } from "./batch.ts";
+import { OmissionCause, recordEnd, timesAt } from "./batch.ts";
 import type { Partition } from "./partition.ts";
 
 export interface ArrivingBatch extends Omit<BatchHeader, "omitted"> {
@@ -21,6 +21,8 @@ export interface Conditions {
   readonly nowMs: number;
   /** How much more the station takes, if it refuses messages when full. */
   readonly room: { readonly messages: number; readonly bytes: number } | undefined;
+  /** The timetable has no room for more scheduled messages. */
+  readonly isScheduleFull?: boolean;
 }
 
 export interface AdmittedBatch {
@@ -71,13 +73,13 @@ export class Intake {
   }
 
   /** The caller must propose the result at once. */
-  admit(batch: ArrivingBatch, records: Buffer, { sequence, nowMs, room }: Conditions): AdmittedBatch {
+  admit(batch: ArrivingBatch, records: Buffer, { sequence, nowMs, room, isScheduleFull }: Conditions): AdmittedBatch {
     const { number, refused = [] } = batch;
     const session = senderOf(batch);
     const omitted: Omission[] = [];
     const ids: string[] = [];
     const kept: Buffer[] = [];
-    const needsLook = batch.hasIds || batch.hasExpectations || room !== undefined;
+    const needsLook = batch.hasIds || batch.hasExpectations || room !== undefined || isScheduleFull;
     let keptFrom = 0;
     for (let at = 0, place = 0, bytes = 0; needsLook && at < records.length; at = recordEnd(records, at), place++) {
       const end = recordEnd(records, at);
@@ -89,6 +91,8 @@ export class Intake {
       else if ((expectationAt(records, at) ?? own - 1) !== own - 1)
         omitted.push([place, own - 1, OmissionCause.unexpected]);
       else if (isFull) omitted.push([place, own - 1, OmissionCause.full]);
+      else if (isScheduleFull && (timesAt(records, at, nowMs)?.dueAtMs ?? 0) > nowMs)
+        omitted.push([place, own - 1, OmissionCause.scheduleFull]);
       else {
         bytes += end - at;
         if (id !== undefined) this.#proposedIds.set(id, own);

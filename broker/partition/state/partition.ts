@@ -4,14 +4,22 @@ import { FIRST_FORMAT_VERSION } from "../../base/format-version.ts";
 import { decodeBatchHeader, firstRecordAt, hasTimings, idAt, recordEnd, timesAt, type BatchReceipt } from "./batch.ts";
 import type { ClientSessionsSnapshot } from "./client-sessions.ts";
 import type { GroupDefinition, GroupStart, OfGroup, PartitionCommand, EntryInfo } from "./commands.ts";
-import { DeadLetterStore, type DeadLettersSnapshot } from "./dead-letters.ts";
+import { DeadLetterStore, type DeadLettersSnapshot } from "./dead-letter-store.ts";
 import { Group, type GroupSnapshot, type SequenceValue } from "./group.ts";
 import { PartitionContents, type ContentsSnapshot } from "./contents.ts";
 import { IdWindow, type RememberedId } from "./id-window.ts";
-import { applyDeadLetterCommand, type TrailingRecords, locate, removeGroupFrom } from "./dead-letter-rules.ts";
-import { keysIn, type Range, RangeSet } from "./range-set.ts";
+import {
+  applyDeadLetterCommand,
+  dropOrphans,
+  type TrailingRecords,
+  locate,
+  removeGroupFrom,
+} from "./dead-letter-rules.ts";
+import { type Range, RangeSet } from "./range-set.ts";
 import { Sessions, type SessionsSnapshot } from "./sessions.ts";
+import type { TableSnapshot } from "./tables/number-table.ts";
 import { applyTierCommand } from "./tier-rules.ts";
+import { Timetable } from "./timetable.ts";
 
 const NO_RECORDS: TrailingRecords = { body: Buffer.alloc(0), at: 0 };
 
@@ -26,6 +34,7 @@ export interface PartitionSnapshot {
   readonly clientSessions?: ClientSessionsSnapshot;
   readonly ids: readonly RememberedId[];
   readonly formatVersion?: number;
+  readonly timetable?: TableSnapshot;
 }
 
 export class Partition {
@@ -35,6 +44,8 @@ export class Partition {
   groups = new Map<string, Group>();
   hasInherited = false;
   deadLetters = new DeadLetterStore();
+  /** Empty in format 1, in which each group keeps the times of the scheduled messages that it has come to. */
+  timetable = new Timetable();
   sessions = new Sessions();
   ids = new IdWindow();
 
@@ -47,13 +58,14 @@ export class Partition {
    * The readable messages that every group has settled. Those before every group's start were only skipped, and stay,
    * unless an age has given `before`.
    */
-  acknowledgedByAll(before = Infinity): Range[] {
+  acknowledgedByAll(before = Infinity): RangeSet {
     const groups = [...this.groups.values()];
     const { gone, nextSequence } = this.contents;
     const from = Math.min(...groups.map((group) => (before < Infinity ? 0 : group.start)));
-    let ranges = gone.gaps(from, Math.min(before, nextSequence));
-    for (const { settled } of groups) ranges = ranges.flatMap(([from, to]) => settled.within(from, to));
-    return ranges;
+    const end = Math.min(before, nextSequence);
+    const readable = gone.complement(from, end);
+    for (const { settled } of groups) readable.removeAll(settled.complement(readable.firstPresentFrom(0), end));
+    return readable;
   }
 
   /** It may lie beyond the last message. */
@@ -74,7 +86,7 @@ export class Partition {
         if (id !== undefined) this.ids.remember(id, own, timeMs + header.idWindowMs);
       }
     }
-    if (hasScheduled(batch, timeMs)) this.contents.scheduledBefore = sequence + count;
+    if (hasTimings(batch)) this.#schedule(batch, sequence, timeMs);
     this.ids.forgetOld(timeMs);
     return receipt;
   }
@@ -85,7 +97,7 @@ export class Partition {
     switch (command.op) {
       case "setFormatVersion":
         this.formatVersion = Math.max(this.formatVersion, command.version);
-        return;
+        return this.#followFormat();
       case "putGroup": {
         const group = this.#ensureGroup(entry, command, command.start);
         group.amend(command.policy);
@@ -105,16 +117,18 @@ export class Partition {
       case "leave":
         return this.group(command)?.leave(command.member);
       case "delivered":
-        this.group(command)?.delivered(command.through, command.counts);
+        this.group(command)?.delivered(command.through, command.counts, command.withheld);
         return this.#settle(entry, this.group(command), command.skipped ?? [], command.delays ?? []);
       case "settle":
         return this.#settle(entry, this.group(command), command.acks, command.delays);
       case "expire":
         if (command.isByLimit)
           for (const group of this.groups.values()) group.countMissed(command.before, entry.timeMs);
-        return this.#expire([[0, command.before]]);
+        return this.#expire(new RangeSet([[0, command.before]]));
       case "expireAcknowledged":
         return this.#expire(this.acknowledgedByAll(command.before));
+      case "pruneTimetable":
+        return this.timetable.prune(command.pages, entry.timeMs, this.contents.gone);
       case "upload":
       case "tiered":
       case "folded":
@@ -125,6 +139,7 @@ export class Partition {
         this.contents.carriedBefore = Math.max(this.contents.carriedBefore, command.before);
         for (const [key, { copy }] of locate(entry, command.enclosures, trailing)) {
           if (this.#needsCopy(key)) this.contents.copies.set(key, copy);
+          else this.contents.copies.delete(key);
         }
         return;
       case "bury":
@@ -132,6 +147,7 @@ export class Partition {
       case "violation":
       case "forwarded":
       case "dropLetters":
+      case "dropOrphans":
       case "resendLetters":
         return applyDeadLetterCommand(this, entry, command, trailing);
       default:
@@ -142,7 +158,7 @@ export class Partition {
 
   snapshot(): PartitionSnapshot {
     return {
-      holdings: this.contents.snapshot(),
+      holdings: this.contents.snapshot(this.formatVersion === FIRST_FORMAT_VERSION),
       groups: [...this.groups.values()].map((group) => group.snapshot()),
       hasInherited: this.hasInherited,
       letters: this.deadLetters.snapshot(),
@@ -150,6 +166,7 @@ export class Partition {
       clientSessions: this.sessions.clients.snapshot(),
       ids: this.ids.snapshot(),
       ...(this.formatVersion > FIRST_FORMAT_VERSION && { formatVersion: this.formatVersion }),
+      ...(this.timetable.size > 0 && { timetable: this.timetable.snapshot() }),
     };
   }
 
@@ -161,6 +178,22 @@ export class Partition {
     this.deadLetters = new DeadLetterStore(snapshot.letters);
     this.sessions = new Sessions(snapshot.sessions, snapshot.clientSessions);
     this.ids = new IdWindow(snapshot.ids);
+    this.timetable = new Timetable(snapshot.timetable);
+    this.#followFormat();
+  }
+
+  #followFormat(): void {
+    if (this.formatVersion === FIRST_FORMAT_VERSION) return;
+    for (const part of [this.contents.copies, this.deadLetters, ...this.groups.values()]) part.leaveFormat1();
+  }
+
+  #schedule(batch: Buffer, first: number, storedAtMs: number): void {
+    for (let at = firstRecordAt(batch), own = first; at < batch.length; at = recordEnd(batch, at), own++) {
+      const dueAtMs = timesAt(batch, at, storedAtMs)?.dueAtMs ?? 0;
+      if (dueAtMs <= storedAtMs) continue;
+      this.contents.scheduledBefore = own + 1;
+      if (this.formatVersion > FIRST_FORMAT_VERSION) this.timetable.add(own, dueAtMs);
+    }
   }
 
   #ensureGroup(
@@ -172,9 +205,10 @@ export class Partition {
     if (existing) return existing;
     const { contents } = this;
     const start = this.sequenceAt(from);
-    const settled = new RangeSet(contents.gone.ranges);
+    const settled = contents.gone.slice();
     settled.add(0, start);
-    const group = Group.begin({ name, id: index, createdAtMs: timeMs, settings, start, settled: settled.ranges });
+    const group = Group.begin({ name, id: index, createdAtMs: timeMs, settings, start, settled: settled.snapshot() });
+    if (this.formatVersion > FIRST_FORMAT_VERSION) group.leaveFormat1();
     group.amend(policy);
     this.groups.set(name, group);
     return group;
@@ -187,19 +221,14 @@ export class Partition {
     const after = this.#ensureGroup({ ...entry, timeMs: createdAtMs }, { group: name, settings, policy }, start);
     after.members = members;
     after.firstId = firstId;
-    for (const sequence of before.resent.keys()) {
-      const deadLetter = this.deadLetters.withCopyKey(sequence);
-      const groups = deadLetter?.groups.map((failure) =>
-        failure.name === name ? { ...failure, resent: false } : failure,
-      );
-      if (deadLetter && groups) this.deadLetters.put({ ...deadLetter, groups });
-    }
+    this.deadLetters.forgetResends(name);
   }
 
   #removeGroup(group: Group | undefined, revision: number | undefined): void {
     if (!group || (revision ?? group.revision) !== group.revision) return;
     this.groups.delete(group.name);
-    for (const deadLetter of this.deadLetters.all.values()) removeGroupFrom(this, deadLetter, group.name);
+    this.deadLetters.removeGroup(group.name);
+    dropOrphans(this);
   }
 
   #settle(
@@ -217,32 +246,26 @@ export class Partition {
   }
 
   #acknowledge(group: Group, [from, to]: Range): void {
-    const recovered = keysIn(group.resent, from, to).flatMap(
-      (sequence) => this.deadLetters.withCopyKey(sequence) ?? [],
-    );
+    const owed = group.resent.firstPresentFrom(from) < to ? group.resent.slice(from, to).firstValues(Infinity) : [];
+    const recovered = owed.flatMap((sequence) => this.deadLetters.withCopyKey(sequence) ?? []);
     group.settle(from, to);
     for (const deadLetter of recovered) removeGroupFrom(this, deadLetter, group.name);
   }
 
-  #expire(ranges: readonly Range[]): number {
+  #expire(sequences: RangeSet): number {
     const { contents } = this;
-    const before = contents.count;
-    contents.expire(ranges);
+    const { count, firstSequence } = contents;
+    const carried = contents.copiesAmong(sequences.slice(0, contents.carriedBefore).removeAll(contents.gone));
+    contents.expire(sequences);
+    this.timetable.forgetBefore(contents.firstSequence);
     for (const group of this.groups.values()) {
-      for (const [from, to] of group.expiredBefore(contents.firstSequence)) group.settle(from, to);
+      for (const [from, to] of group.expiredIn(firstSequence, contents.firstSequence)) group.settle(from, to);
     }
-    for (const key of contents.copies.keys()) if (!this.#needsCopy(key)) contents.copies.delete(key);
-    return before - contents.count;
+    for (const key of carried) if (!this.#needsCopy(key)) contents.copies.delete(key);
+    return count - contents.count;
   }
 
   #needsCopy(key: number): boolean {
-    return this.contents.isCarried(key) || this.deadLetters.withCopyKey(key) !== undefined;
+    return this.contents.isCarried(key) || this.deadLetters.hasCopyKey(key);
   }
-}
-
-function hasScheduled(batch: Buffer, storedAtMs: number): boolean {
-  if (!hasTimings(batch)) return false;
-  for (let at = firstRecordAt(batch); at < batch.length; at = recordEnd(batch, at))
-    if ((timesAt(batch, at, storedAtMs)?.dueAtMs ?? 0) > storedAtMs) return true;
-  return false;
 }

@@ -8,7 +8,7 @@ const uploadedBefore = (endSequence) => ({
   tier: { ...new PartitionContents().tier.snapshot(), refs: [{ endSequence }] },
 });
 const lone = { segments: [segment(1, 1)], ...uploadedBefore(80) };
-const copyOf = (bytes) => [[-1, { index: 5, bytes }]];
+const copyOf = (bytes) => [[-1, { index: 5, at: 0, bytes, timeMs: 0 }]];
 const evict = { kind: "evict", firstIndex: 10 };
 const carry = { kind: "carry", firstIndex: 10, before: 50 };
 

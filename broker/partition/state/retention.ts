@@ -1,8 +1,6 @@
 // Decides what becomes of a partition's oldest segments, once it is known which messages are past retention.
 
-import { lastPlaceWhere } from "../../base/search.ts";
 import type { PartitionContents } from "./contents.ts";
-import { sizeOf } from "./range-set.ts";
 
 /** An active segment is sealed early so that its expired messages can leave the disk, but never this young. */
 const SEAL_QUIET_MS = 2000;
@@ -12,8 +10,6 @@ const SEAL_BUSY_MS = 30_000;
 const CARRY_GAIN = 8;
 /** or twice as much, when it is this little and has been copied before. Without a gain it would be carried for ever. */
 const CARRY_SMALL_BYTES = 1024 * 1024;
-/** What the command that comes with a copy says about it, at most. */
-const COPY_OVERHEAD_BYTES = 40;
 const COPIES_MAX = 50_000;
 
 export interface SegmentOutline {
@@ -50,19 +46,18 @@ function planEviction({ segments, contents, cut, tiering }: RetentionView): Rete
   const { gone, copies } = contents;
   const firstNeeded = contents.firstKept(cut);
   // Only acknowledgement retention leaves gaps. Otherwise the oldest messages are the next to go anyway.
-  const mayCarryMessages = !tiering && gone.ranges.length > 1;
-  let copiedBytes: number[] | undefined;
+  const mayCarryMessages = !tiering && contents.hasGaps;
   let step: RetentionStep | undefined;
   const total = { freed: 0, cost: 0, messages: 0 };
   for (const [place, { first, bytes }] of segments.entries()) {
     const kept = segments[place + 1]?.first;
     if (!kept) break;
-    const messages = sizeOf(gone.gaps(Math.max(first.sequence, firstNeeded), kept.sequence));
+    const messages = gone.countAbsent(Math.max(first.sequence, firstNeeded), kept.sequence);
     total.messages += messages;
     if (total.messages > (mayCarryMessages ? Math.max(0, COPIES_MAX - copies.size) : 0)) break;
-    copiedBytes ??= copiedBytesBySegment(segments, contents);
     total.cost +=
-      (copiedBytes[place] ?? 0) + (messages > 0 ? (bytes * messages) / (kept.sequence - first.sequence) : 0);
+      copies.bytesBetween(first.index, kept.index) +
+      (messages > 0 ? (bytes * messages) / (kept.sequence - first.sequence) : 0);
     total.freed += bytes;
     if (total.cost === 0) step = { kind: "evict", firstIndex: kept.index };
     else if (step?.kind === "evict") break;
@@ -73,21 +68,13 @@ function planEviction({ segments, contents, cut, tiering }: RetentionView): Rete
   return step;
 }
 
-function copiedBytesBySegment(segments: readonly SegmentOutline[], { copies }: PartitionContents): number[] {
-  const sums: number[] = [];
-  for (const { index, bytes } of copies.values()) {
-    const place = lastPlaceWhere(segments, ({ first }) => first.index <= index);
-    sums[place] = (sums[place] ?? 0) + bytes + COPY_OVERHEAD_BYTES;
-  }
-  return sums;
-}
-
 function planSeal({ segments, contents, cut, nowMs }: RetentionView): RetentionStep | undefined {
   const [active, another] = segments;
   if (!active || another) return undefined;
   const stored = contents.nextSequence - active.first.sequence;
-  const kept = sizeOf(
-    contents.gone.gaps(Math.max(active.first.sequence, contents.firstKept(cut)), contents.nextSequence),
+  const kept = contents.gone.countAbsent(
+    Math.max(active.first.sequence, contents.firstKept(cut)),
+    contents.nextSequence,
   );
   const isOld = nowMs - active.first.timeMs >= (kept === 0 ? SEAL_QUIET_MS : SEAL_BUSY_MS);
   return kept < stored && isOld ? { kind: "seal" } : undefined;

@@ -1,11 +1,17 @@
 import { expect, test } from "vitest";
 import { Group } from "./group.ts";
 import { Schedule } from "./schedule.ts";
+import { Timetable } from "./timetable.ts";
 
 function scheduleOf(committed = {}, limits = {}) {
   const fresh = { settled: [[0, 1]], deliveredThrough: 0, deliveries: [], delays: [], resent: [] };
   const settings = { ackWaitMs: 100, maxDeliveries: 0, maxInFlight: 0, ...limits };
-  return new Schedule(new Group({ name: "g", id: 1, createdAtMs: 0, settings, ...fresh, ...committed }), 0, 1000);
+  return new Schedule(
+    new Group({ name: "g", id: 1, createdAtMs: 0, settings, ...fresh, ...committed }),
+    new Timetable(),
+    0,
+    1000,
+  );
 }
 
 /** All that is due below `end`, as "sequence×deliveries". */

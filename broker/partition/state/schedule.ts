@@ -6,8 +6,13 @@ import { DeliveryCounts } from "./delivery-counts.ts";
 import { type Group, PARKED_UNTIL_MS } from "./group.ts";
 import { KeyQueues } from "./key-queues.ts";
 import { backoffAfter } from "./policy.ts";
-import { deleteRange, keysIn, type Range, RangeSet, SequenceMap, sizeOf } from "./range-set.ts";
-import { type Timer, Timers } from "./timers.ts";
+import { firstAbsentFromAll, type Range, RangeSet } from "./range-set.ts";
+import { Deadlines } from "./tables/deadlines.ts";
+import { TextTable } from "./tables/text-table.ts";
+import { Timers } from "./timers.ts";
+import type { Timetable } from "./timetable.ts";
+import { TimetableCursor } from "./timetable-cursor.ts";
+import { Unrecorded } from "./unrecorded.ts";
 
 /** A group gets no new messages while this many are delivered and unsettled, since each can be part of the state. */
 const UNSETTLED_MAX = 2_000_000;
@@ -15,6 +20,8 @@ const UNSETTLED_MAX = 2_000_000;
 const HELD_MAX = 100_000;
 /** Nor while this many wait for room in the dead-letter store, so that an outage leaves the backlog untouched. */
 const PARKED_MAX = 1000;
+/** One call takes over, or wakes, about this many messages. */
+const STEP = 4096;
 
 /** Consecutive messages that are being delivered for the same time. */
 export interface Run {
@@ -32,20 +39,26 @@ export class Schedule {
   /** Withheld or taken back before their first delivery, and now waiting only for room in flight. */
   readonly #ready = new RangeSet();
   readonly #timers: Timers;
-  /** Scheduled times. They are on the wall clock, so that messages for one time come due together, and in order. */
-  readonly #scheduledTimers: Timers;
-  // These three are the unsettled messages that are neither due nor in a consumer's hands.
-  readonly #delayed = new SequenceMap<true>();
-  readonly #scheduled = new SequenceMap<true>();
-  readonly #held = new SequenceMap<true>();
-  /** Those of the delayed that are given up and wait for room in the dead-letter store, each with its reason. */
-  readonly #parked = new SequenceMap<string>();
+  readonly #timetable: Timetable;
+  readonly #cursor: TimetableCursor;
+  /** Scheduled times that the timetable lacks. Like its own they are on the wall clock. */
+  readonly #scheduledTimers = new Deadlines();
+  // These three, and those that the cursor waits for, are the unsettled messages that are neither due nor in a consumer's hands.
+  readonly #delayed = new RangeSet();
+  readonly #scheduled = new RangeSet();
+  readonly #held = new RangeSet();
+  /** Those of the delayed that are given up and wait for room in the dead-letter store. To be read only. */
+  readonly parked = new RangeSet();
+  readonly #parkedReasons = new TextTable();
   readonly #counts: DeliveryCounts;
+  #repeats = 0;
   #keyQueues: KeyQueues | undefined;
-  #exhausted: number[] = [];
-  readonly #unrecordedDelays = new SequenceMap<number>();
-  readonly #unrecordedTimes = new SequenceMap<number>();
-  #unrecordedSkips = new RangeSet();
+  readonly #hashSeed: number;
+  readonly #exhausted = new RangeSet();
+  #unrecorded = new Unrecorded();
+  /** What an earlier leader delivered or withheld, and has yet to be taken over. */
+  readonly #inherited: RangeSet;
+  #takeover: Generator<void, void, number> | undefined;
   #recordedNext: number;
   /** The first message that has been neither delivered nor withheld. */
   #next: number;
@@ -54,38 +67,50 @@ export class Schedule {
   /** How many messages it has passed over, to deliver them later. */
   withholdings = 0;
   /** An earlier leader is taken to have delivered the messages before this one, and may instead have skipped some. */
-  presumedBefore = 0;
+  presumedBefore: number;
+  /** While this is set, the group gets no new messages. */
+  isShortOfMemory = false;
 
   /** Timers run on the clock of `now`, while scheduled times and the group's delays are on that of `wallMs`. */
-  constructor(group: Group, now: number, wallMs: number) {
+  constructor(group: Group, timetable: Timetable, now: number, wallMs: number) {
     this.group = group;
-    this.#settled = new RangeSet(group.settled.ranges);
-    this.#timers = new Timers(this.#settled, (sequence, timer) => this.#fire(sequence, timer));
-    this.#scheduledTimers = new Timers(
-      this.#settled,
-      (sequence) => this.#scheduled.has(sequence) && this.#wake(sequence),
-    );
-    this.#counts = new DeliveryCounts(group.deliveries);
-    this.#next = 0;
-    this.#reach((this.#recordedNext = group.deliveredThrough + 1), now);
-    for (const [sequence, untilMs] of group.delays) {
-      if (untilMs === PARKED_UNTIL_MS) {
-        this.giveUp(sequence, now);
-        this.#parked.set(sequence, "");
-      } else if (this.deliveriesOf(sequence) === 0) this.#enter(sequence, untilMs);
-      // Once its delay was over it may have gone out again.
-      else if (untilMs > wallMs || !this.#awaitsItsConsumer(sequence)) this.delay(sequence, now, untilMs - wallMs);
-    }
+    this.#settled = group.settled.slice();
+    this.#timers = new Timers(this.#settled, (sequence, at, isTimeout) => this.#fire(sequence, at, isTimeout));
+    this.#timetable = timetable;
+    this.#cursor = new TimetableCursor(timetable);
+    this.#counts = new DeliveryCounts(group.counts.snapshot());
+    this.#hashSeed = Math.floor(now * 1000);
+    this.#next = this.#recordedNext = this.presumedBefore = group.deliveredThrough + 1;
+    this.#inherited = this.#settled.complement(0, this.#next);
+    this.#takeover = this.#takeOver(now, wallMs - now);
+    this.continueTakeover(now);
   }
 
-  /** When the next timer ends. */
+  /** Until this is true, nothing may be delivered or answered, and the counts of what waits are too low. */
+  get hasTakenOver(): boolean {
+    return this.#takeover === undefined;
+  }
+
+  /** Takes over some more of what an earlier leader left unsettled. */
+  continueTakeover(now: number): void {
+    if (this.#takeover?.next(now).done) this.#takeover = undefined;
+  }
+
+  /** No timer ends before this. */
   get wakeAt(): number | undefined {
     return this.#timers.nextAt;
   }
 
-  /** The next scheduled time. */
+  /** No scheduled message comes due before this. */
   get dueAtMs(): number | undefined {
-    return this.#scheduledTimers.nextAt;
+    const atMs = Math.min(this.#cursor.nextAtMs ?? Infinity, this.#scheduledTimers.nextAt ?? Infinity);
+    return atMs < Infinity ? atMs : undefined;
+  }
+
+  get memoryBytes(): number {
+    const sets = [this.#settled, this.#due, this.#ready, this.#delayed, this.#scheduled, this.#held, this.parked];
+    const tables = [this.#timers, this.#cursor, this.#scheduledTimers, this.#parkedReasons, this.#counts];
+    return [...sets, ...tables].reduce((sum, part) => sum + part.memoryBytes, this.#keyQueues?.memoryBytes ?? 0);
   }
 
   get deliveredThrough(): number {
@@ -93,18 +118,18 @@ export class Schedule {
   }
 
   get waiting(): Readonly<Record<"delayed" | "scheduled" | "waitingForKey" | "parked", number>> {
-    const parked = this.#parked.size;
+    const parked = this.parked.size;
     return {
       delayed: this.#delayed.size - parked,
-      scheduled: this.#scheduled.size,
+      scheduled: this.#scheduledCount,
       waitingForKey: this.#held.size,
       parked,
     };
   }
 
-  /** With the reason of each, or "" where an earlier leader knew it. */
-  get parked(): ReadonlyMap<number, string> {
-    return this.#parked;
+  /** Why a message is parked, or "" if it is not, or only an earlier leader knew. */
+  parkedReason(sequence: number): string {
+    return (this.parked.has(sequence) && this.#parkedReasons.get(sequence)) || "";
   }
 
   /** The message that has been retried for longest, and how many of its deliveries have failed. */
@@ -115,57 +140,67 @@ export class Schedule {
     return { sequence, failures: this.deliveriesOf(sequence) - Number(isInFlight) };
   }
 
-  /** The messages below `end` that wait for their scheduled time, or have failed and are to be delivered again. */
-  waitingBefore(end: number): { readonly scheduled: number[]; readonly retrying: number[] } {
-    const retrying = new Set([...keysIn(this.#delayed, 0, end), ...this.#counts.repeatedBefore(end)]);
-    for (const [from, to] of this.#due.within(0, end)) for (let one = from; one < to; one++) retrying.add(one);
-    return { scheduled: keysIn(this.#scheduled, 0, end), retrying: [...retrying].sort((a, b) => a - b) };
+  /** The first messages in a range that wait for their scheduled time, up to `limit` of them. */
+  scheduledIn(from: number, to: number, limit: number): number[] {
+    return firstOf(
+      [this.#scheduled, this.#cursor.waiting].map((set) => set.firstValues(limit, from)),
+      to,
+      limit,
+    );
+  }
+
+  /** The same for those that have failed and are to be delivered again. */
+  retryingIn(from: number, to: number, limit: number): number[] {
+    const waiting = [this.#delayed, this.#due].map((set) => set.firstValues(limit, from));
+    return firstOf([...waiting, this.#counts.repeated.keys(from, to, limit)], to, limit);
   }
 
   get redelivered(): number {
-    return this.#counts.repeated;
+    return this.#counts.repeated.size;
   }
 
   /** The oldest unsettled message that is not waiting for its scheduled time. It may have yet to be stored. */
   get firstOwed(): number {
-    let sequence = this.#settled.firstAbsentFrom(this.#owedFrom);
-    while (this.#scheduled.has(sequence)) sequence = this.#settled.firstAbsentFrom(sequence + 1);
-    return (this.#owedFrom = sequence);
+    if (!this.hasTakenOver) return this.#settled.firstAbsentFrom(0);
+    return (this.#owedFrom = firstAbsentFromAll(this.#owedFrom, [
+      this.#settled,
+      this.#scheduled,
+      this.#cursor.waiting,
+    ]));
   }
 
   /** How many messages below `end` have yet to be delivered, but for those that wait for their scheduled time. */
   pending(end: number): number {
-    return this.#untouched(end) + this.#counts.undelivered - this.#scheduled.size;
+    return this.#untouched(end) + this.#counts.undelivered.size - this.#scheduledCount;
   }
 
   /** How many messages below `end` have been delivered and are not settled. */
   unacknowledged(end: number): number {
-    return this.#touched(end) - this.#counts.undelivered;
+    return this.#touched(end) - this.#counts.undelivered.size;
   }
 
   /** How many more of the messages below `end` may be delivered for the first time. */
   room(end: number): number {
     const touched = this.#touched(end);
-    if (this.#held.size >= HELD_MAX || this.#parked.size >= PARKED_MAX) return 0;
-    return Math.min(UNSETTLED_MAX - touched, this.#roomInFlight(touched));
+    if (this.#held.size >= HELD_MAX || this.parked.size >= PARKED_MAX || this.isShortOfMemory) return 0;
+    // What is with the cursor takes only a bit.
+    const unsettled = touched - this.#cursor.waiting.size - this.#cursor.due.size;
+    return Math.min(UNSETTLED_MAX - unsettled, this.#roomInFlight(touched));
   }
 
   /** The first message from this one on that has been delivered, and is neither settled nor parked. */
   firstDeliveredFrom(from: number): number | undefined {
-    let sequence = this.#settled.firstAbsentFrom(from);
-    while (this.deliveriesOf(sequence) === 0 || this.#parked.has(sequence))
-      sequence = this.#settled.firstAbsentFrom(sequence + 1);
+    if (from >= this.#next) return undefined;
+    const sequence = firstAbsentFromAll(from, [this.#settled, this.#counts.undelivered, this.parked]);
     return sequence < this.#next ? sequence : undefined;
   }
 
   /** The unsettled messages below `end`, without those that are known not to have been delivered, or are given up. */
-  givenBefore(end: number): Range[] {
-    const given = new RangeSet(
-      this.#settled.gaps(0, end).flatMap(([from, to]) => this.#counts.withoutUndelivered(from, to)),
-    );
-    for (const sequence of keysIn(this.#delayed, 0, end))
-      if (this.isGivenUp(sequence)) given.remove(sequence, sequence + 1);
-    return [...given.ranges];
+  givenBefore(end: number): readonly Range[] {
+    const from = this.#settled.firstAbsentFrom(0);
+    if (from >= end) return [];
+    const unsettled = this.#settled.complement(from, end);
+    return unsettled.removeAll(this.#counts.undelivered).removeAll(this.#timers.stopped).ranges;
   }
 
   /** How long a message waits that has just failed. */
@@ -178,33 +213,39 @@ export class Schedule {
   }
 
   isGivenUp(sequence: number): boolean {
-    return this.#timers.isStopped(sequence);
+    return this.#timers.stopped.has(sequence);
   }
 
   deliveriesOf(sequence: number): number {
     return this.#counts.of(sequence);
   }
 
-  /** Ends the timers that are over. */
-  advance(now: number): void {
+  /** Ends timers that are over. Returns false if there are more. */
+  advance(now: number): boolean {
     this.#timers.advance(now);
+    return (this.#timers.nextAt ?? Infinity) > now;
   }
 
-  /** Makes the scheduled messages due whose time has come. */
-  advanceScheduled(wallMs: number): void {
-    this.#scheduledTimers.advance(wallMs);
+  /**
+   * Makes scheduled messages due whose time has come. Returns the time up to which all are due, or undefined if there
+   * is more to do first. Messages for one time thus come due together, and go out in order.
+   */
+  advanceScheduled(wallMs: number): number | undefined {
+    this.#owedFrom = Math.min(this.#owedFrom, this.#cursor.advance(wallMs));
+    const { reachedMs, isBehind } = this.#cursor;
+    if (this.#scheduledTimers.size > 0)
+      this.#scheduledTimers.advance(reachedMs, STEP, (sequence) => this.#wake(sequence));
+    return isBehind || (this.#scheduledTimers.nextAt ?? Infinity) <= reachedMs ? undefined : reachedMs;
   }
 
   /** The consecutive messages below `end` that should go out next. Redeliveries come first. */
   peek(end: number, now: number): { readonly sequence: number; readonly end: number } | undefined {
     this.advance(now);
-    const [due] = this.#due.ranges;
-    const [ready] = this.#ready.ranges;
-    if (ready && ready[0] < (due?.[0] ?? Infinity)) {
-      const room = this.#roomInFlight(this.#touched(end));
-      if (room > 0) return { sequence: ready[0], end: Math.min(ready[1], ready[0] + room) };
-    }
-    if (due) return { sequence: due[0], end: due[1] };
+    const due = this.#due.firstPresentFrom(0);
+    const ready = this.#firstWithRoom(this.#ready, due, () => this.#roomInFlight(this.#touched(end)));
+    const first = this.#firstWithRoom(this.#cursor.due, ready?.sequence ?? due, () => this.room(end)) ?? ready;
+    if (first) return first;
+    if (due < Infinity) return { sequence: due, end: this.#due.firstAbsentFrom(due) };
     const sequence = this.#settled.firstAbsentFrom(this.#next);
     const last =
       sequence < end ? Math.min(end, this.#settled.firstPresentFrom(sequence), sequence + this.room(end)) : 0;
@@ -216,19 +257,19 @@ export class Schedule {
     const at = now + this.group.settings.ackWaitMs;
     if (sequence >= this.#next) {
       this.#next = end;
-      this.#timers.setShared({ at, from: sequence, to: end, isTimeout: true });
+      this.#timers.setShared(sequence, end, at);
       return { sequence, count: end - sequence, deliveries: 1 };
     }
     const before = this.deliveriesOf(sequence);
     let to = sequence;
-    while (to < end && this.deliveriesOf(to) === before) this.#counts.set(to++, before + 1);
+    while (to < end && this.deliveriesOf(to) === before) this.#setCount(to++, before + 1);
     this.#dequeue(sequence, to);
     // To a leader whose clock is behind, an old delay would not be over, and would take the ack timeout's place.
     for (let one = sequence; one < to && this.#awaitsItsConsumer(one); one++) {
-      this.#unrecordedDelays.delete(one);
-      this.#unrecordedTimes.set(one, 0);
+      this.#unrecorded.delays.delete(one);
+      this.#unrecorded.times.set(one, [0]);
     }
-    this.#timers.setOwn({ at, from: sequence, to, isTimeout: true });
+    this.#timers.setOwn(sequence, to, at, true);
     return { sequence, count: to - sequence, deliveries: before + 1 };
   }
 
@@ -237,62 +278,89 @@ export class Schedule {
     this.#dequeue(from, to);
     this.#counts.forget(from, to);
     this.#timers.forget(from, to);
-    for (const map of [this.#delayed, this.#scheduled, this.#held, this.#parked]) deleteRange(map, from, to);
-    for (const map of [this.#unrecordedDelays, this.#unrecordedTimes]) deleteRange(map, from, to);
+    this.#cursor.forget(from, to);
+    this.#scheduledTimers.deleteRange(from, to);
+    this.#unrecorded.forget(from, to);
+    if (this.parked.firstPresentFrom(from) < to)
+      for (const sequence of this.parked.slice(from, to).firstValues(Infinity))
+        this.#parkedReasons.set(sequence, undefined);
+    for (const set of [this.#delayed, this.#scheduled, this.#held, this.parked, this.#exhausted, this.#inherited])
+      set.remove(from, to);
     for (const sequence of this.#keyQueues?.settle(from, to) ?? []) this.#unhold(sequence);
   }
 
   /** Settles a message that the group is not to get. */
   skip(sequence: number): void {
     this.settle(sequence, sequence + 1);
-    this.#unrecordedSkips.add(sequence, sequence + 1);
+    this.#unrecorded.skipped.add(sequence, sequence + 1);
   }
 
   /** Withholds the message that `peek` has just given, until its scheduled time. */
   postpone(sequence: number, dueAtMs: number): void {
+    const isFirst = (sequence >= this.#next || this.deliveriesOf(sequence) === 0) && !this.group.resent.has(sequence);
+    if (isFirst && this.#timetable.dueAtMs(sequence) === dueAtMs) return this.#wait(sequence, sequence + 1, dueAtMs);
     this.#withhold(sequence);
     this.#enter(sequence, dueAtMs);
-    this.#unrecordedTimes.set(sequence, dueAtMs);
+    this.#unrecorded.times.set(sequence, [dueAtMs]);
+  }
+
+  /** Withholds those of the new messages that `peek` has just given which the timetable holds back. Returns how many. */
+  passScheduled(sequence: number, end: number, wallMs: number): number {
+    if (sequence < this.#next || this.#timetable.size === 0) return 0;
+    const run = this.#timetable.waitingRun(
+      sequence,
+      Math.min(end, this.group.resent.firstPresentFrom(sequence)),
+      wallMs,
+    );
+    if (run.end > sequence) this.#wait(sequence, run.end, run.firstDueAtMs);
+    return run.end - sequence;
   }
 
   /** Whether the message has its key's turn, which it then keeps until it is settled. */
   claim(key: string, sequence: number): boolean {
-    return (this.#keyQueues ??= new KeyQueues()).claim(key, sequence);
+    const hasTurn = (this.#keyQueues ??= new KeyQueues(this.#hashSeed)).claim(key, sequence);
+    // With the cursor it would count as new, and could be kept back by the very messages that wait for it.
+    if (hasTurn && this.#cursor.due.has(sequence)) {
+      this.#dequeue(sequence, sequence + 1);
+      this.#enqueue(sequence);
+    }
+    return hasTurn;
   }
 
   /** Withholds the message that `peek` has just given, until its claim is met. */
   hold(sequence: number): void {
     this.#withhold(sequence);
-    this.#held.set(sequence, true);
+    this.#held.add(sequence, sequence + 1);
   }
 
   forgetKeys(): void {
     this.#keyQueues = undefined;
-    for (const sequence of this.#held.keys()) this.#unhold(sequence);
+    for (const sequence of this.#held.firstValues(Infinity)) this.#unhold(sequence);
   }
 
   /** Makes a message come due after the delay. Meanwhile it is not in flight. */
   delay(sequence: number, now: number, delayMs: number): void {
     if (!this.#replan(sequence, now, now + delayMs)) return;
-    (this.deliveriesOf(sequence) === 0 ? this.#scheduled : this.#delayed).set(sequence, true);
+    (this.deliveriesOf(sequence) === 0 ? this.#scheduled : this.#delayed).add(sequence, sequence + 1);
   }
 
   /** Starts the ack timeout of a message again, unless it is waiting. */
   extend(sequence: number, now: number): void {
-    if (this.#delayed.has(sequence) || this.#scheduled.has(sequence) || this.#held.has(sequence)) return;
+    if (this.#delayed.has(sequence) || this.#isScheduled(sequence) || this.#held.has(sequence)) return;
     this.#replan(sequence, now, now + this.group.settings.ackWaitMs, true);
   }
 
   /** Stops delivering a message. */
   giveUp(sequence: number, now: number): void {
-    if (this.#replan(sequence, now, Infinity)) this.#delayed.set(sequence, true);
+    if (this.#replan(sequence, now, Infinity)) this.#delayed.add(sequence, sequence + 1);
   }
 
   /** Keeps a message that has been given up, also across a failover, until the dead-letter store has room for it. */
   park(sequence: number, reason: string): void {
-    if (!this.isGivenUp(sequence) || this.#parked.has(sequence)) return;
-    this.#parked.set(sequence, reason);
-    this.#unrecordedTimes.set(sequence, PARKED_UNTIL_MS);
+    if (!this.isGivenUp(sequence) || this.parked.has(sequence)) return;
+    this.parked.add(sequence, sequence + 1);
+    this.#parkedReasons.set(sequence, reason);
+    this.#unrecorded.times.set(sequence, [PARKED_UNTIL_MS]);
     // Otherwise the resent dead letters of its key, which are to make room for it, would wait behind it.
     for (const next of this.#keyQueues?.settle(sequence, sequence + 1) ?? []) this.#unhold(next);
   }
@@ -301,7 +369,7 @@ export class Schedule {
   release(run: Run, now: number): void {
     for (let sequence = run.sequence; sequence < run.sequence + run.count; sequence++) {
       if (this.deliveriesOf(sequence) === run.deliveries && this.#replan(sequence, now, now))
-        this.#counts.set(sequence, run.deliveries - 1);
+        this.#setCount(sequence, run.deliveries - 1);
     }
   }
 
@@ -309,43 +377,55 @@ export class Schedule {
   revive(sequence: number, now: number): void {
     this.settle(sequence, sequence + 1);
     this.#settled.remove(sequence, sequence + 1);
-    this.#unrecordedSkips.remove(sequence, sequence + 1);
+    this.#unrecorded.skipped.remove(sequence, sequence + 1);
     this.#owedFrom = Math.min(this.#owedFrom, sequence);
     // After a reset it may lie ahead, and comes in its turn.
     if (sequence >= this.#next) return;
-    this.#counts.set(sequence, 0);
+    this.#setCount(sequence, 0);
     this.#replan(sequence, now, now);
   }
 
-  /** The messages that have used up their deliveries since the last call. They are not delivered again. */
-  takeExhausted(): number[] {
-    return this.#exhausted.splice(0);
+  /** Messages that have used up their deliveries, each once. They are not delivered again. */
+  takeExhausted(limit = Infinity): number[] {
+    const sequences = this.#exhausted.firstValues(limit);
+    this.#exhausted.remove(0, (sequences.at(-1) ?? 0) + 1);
+    return sequences;
   }
 
   get hasUnrecorded(): boolean {
-    const changes = this.#unrecordedDelays.size + this.#unrecordedTimes.size + this.#unrecordedSkips.size;
-    return this.#recordedNext !== this.#next || this.#counts.hasUnrecorded || changes > 0;
+    return this.#recordedNext !== this.#next || this.#unrecorded.size > 0;
   }
 
   /** What it has done since the last call, for the log. The wall clock is so far ahead of the schedule's. */
   takeUnrecorded(wallAheadMs: number): DeliveryRecord {
-    const delays = [...this.#unrecordedTimes];
-    for (const [sequence, at] of this.#unrecordedDelays) delays.push([sequence, Math.ceil(at + wallAheadMs)]);
-    this.#unrecordedTimes.clear();
-    const skipped = this.#unrecordedSkips.ranges;
-    this.#unrecordedDelays.clear();
-    this.#unrecordedSkips = new RangeSet();
+    const record = this.#unrecorded.toRecord(this.deliveredThrough, wallAheadMs);
+    this.#unrecorded = new Unrecorded();
     this.#recordedNext = this.#next;
-    return {
-      through: this.deliveredThrough,
-      counts: this.#counts.takeUnrecorded(),
-      ...(delays.length > 0 && { delays }),
-      ...(skipped.length > 0 && { skipped }),
-    };
+    return record;
+  }
+
+  get #scheduledCount(): number {
+    return this.#scheduled.size + this.#cursor.waiting.size;
+  }
+
+  #isScheduled(sequence: number): boolean {
+    return this.#scheduled.has(sequence) || this.#cursor.waiting.has(sequence);
+  }
+
+  /** The first run of a set, as far as there is room for it, if it begins before a sequence. */
+  #firstWithRoom(set: RangeSet, before: number, roomOf: () => number): { sequence: number; end: number } | undefined {
+    const sequence = set.firstPresentFrom(0);
+    const room = sequence < before ? roomOf() : 0;
+    return room > 0 ? { sequence, end: Math.min(set.firstAbsentFrom(sequence), sequence + room) } : undefined;
+  }
+
+  #setCount(sequence: number, count: number): void {
+    this.#counts.set(sequence, count, count > 1 ? ++this.#repeats : 0);
+    this.#unrecorded.counts.set(sequence, [count]);
   }
 
   #untouched(end: number): number {
-    return sizeOf(this.#settled.gaps(this.#next, end));
+    return this.#settled.countAbsent(this.#next, end);
   }
 
   /** How many unsettled messages below `end` have been delivered or withheld. */
@@ -354,7 +434,8 @@ export class Schedule {
   }
 
   #roomInFlight(touched: number): number {
-    const waiting = this.#due.size + this.#ready.size + this.#delayed.size + this.#scheduled.size + this.#held.size;
+    const due = this.#due.size + this.#ready.size + this.#cursor.due.size;
+    const waiting = due + this.#delayed.size + this.#scheduledCount + this.#held.size;
     return (this.group.settings.maxInFlight || Infinity) - (touched - waiting);
   }
 
@@ -365,21 +446,33 @@ export class Schedule {
 
   #dequeue(from: number, to: number): void {
     this.#due.remove(from, to);
-    if (this.#ready.size > 0) this.#ready.remove(from, to);
+    this.#ready.remove(from, to);
+    this.#cursor.due.remove(from, to);
   }
 
   #withhold(sequence: number): void {
     this.#dequeue(sequence, sequence + 1);
     if (sequence < this.#next) return;
     this.#next = sequence + 1;
-    this.#counts.set(sequence, 0);
+    this.#setCount(sequence, 0);
+    this.withholdings++;
+  }
+
+  /** Leaves messages of one page to the cursor. Either all are new, or all have been withheld before. */
+  #wait(from: number, to: number, firstDueAtMs: number): void {
+    this.#dequeue(from, to);
+    this.#cursor.wait(from, to, firstDueAtMs);
+    if (from < this.#next) return;
+    this.#next = to;
+    this.#counts.undelivered.add(from, to);
+    this.#unrecorded.withheld.add(from, to);
     this.withholdings++;
   }
 
   #enter(sequence: number, dueAtMs: number): void {
     this.#dequeue(sequence, sequence + 1);
-    this.#scheduled.set(sequence, true);
-    this.#scheduledTimers.setShared({ at: dueAtMs, from: sequence, to: sequence + 1, isTimeout: false });
+    this.#scheduled.add(sequence, sequence + 1);
+    this.#scheduledTimers.set(sequence, dueAtMs);
   }
 
   #wake(sequence: number): void {
@@ -388,47 +481,89 @@ export class Schedule {
   }
 
   #unhold(sequence: number): void {
-    if (this.#held.delete(sequence)) this.#enqueue(sequence);
+    if (this.#held.has(sequence)) this.#wake(sequence);
   }
 
   /** A delay that the schedule itself decides on, and has to record. */
   #backOff(sequence: number, now: number, delayMs: number): void {
     this.delay(sequence, now, delayMs);
-    this.#unrecordedDelays.set(sequence, now + delayMs);
+    this.#unrecorded.delays.set(sequence, [now + delayMs]);
   }
 
   #stopWaiting(sequence: number): void {
-    this.#delayed.delete(sequence);
-    this.#held.delete(sequence);
-    if (this.#scheduled.delete(sequence)) this.#owedFrom = Math.min(this.#owedFrom, sequence);
+    this.#delayed.remove(sequence, sequence + 1);
+    this.#held.remove(sequence, sequence + 1);
+    if (!this.#isScheduled(sequence)) return;
+    this.#scheduled.remove(sequence, sequence + 1);
+    this.#scheduledTimers.deleteRange(sequence, sequence + 1);
+    this.#cursor.forget(sequence, sequence + 1);
+    this.#owedFrom = Math.min(this.#owedFrom, sequence);
   }
 
   /** Returns false if the message is settled or given up. */
   #replan(sequence: number, now: number, at: number, isTimeout = false): boolean {
-    if (this.#settled.has(sequence) || this.#timers.isStopped(sequence)) return false;
+    if (this.#settled.has(sequence) || this.isGivenUp(sequence)) return false;
     this.#reach(sequence + 1, now);
     this.#dequeue(sequence, sequence + 1);
     this.#stopWaiting(sequence);
-    this.#unrecordedDelays.delete(sequence);
-    if (at === Infinity) this.#timers.stop(sequence);
-    else this.#timers.setOwn({ at, from: sequence, to: sequence + 1, isTimeout });
+    this.#unrecorded.delays.delete(sequence);
+    if (at === Infinity) this.#timers.stop(sequence, sequence + 1);
+    else this.#timers.setOwn(sequence, sequence + 1, at, isTimeout);
     return true;
   }
 
   /**
-   * Takes it that an earlier leader delivered every message below `end`. They come again at once, but one that has no
-   * delivery left, or may hold a key, first gets its ack timeout, since a consumer may still be at work on it.
+   * Gives each inherited message its place. It pauses after each step, and is resumed with the time. A delivered message
+   * comes again at once, but one that has no delivery left, or may hold a key, first gets its ack timeout, since a
+   * consumer may still be at work on it.
    */
-  #reach(end: number, now: number): void {
-    const at = now + this.group.settings.ackWaitMs;
-    for (const [from, to] of this.#settled.gaps(this.#next, end)) {
-      for (let sequence = from; sequence < to; sequence++) {
+  *#takeOver(began: number, wallAheadMs: number): Generator<void, void, number> {
+    const { group } = this;
+    const inherited = this.#inherited;
+    let now = began;
+    for (let step = group.delays.keys(0, Infinity, STEP); step.length > 0;) {
+      for (const sequence of step) {
+        if (inherited.has(sequence) && this.#takeOverDelay(sequence, now, now + wallAheadMs))
+          inherited.remove(sequence, sequence + 1);
+      }
+      if (step.length === STEP) now = yield;
+      step = group.delays.keys((step.at(-1) ?? 0) + 1, Infinity, STEP);
+    }
+    const withheld = inherited.intersection(this.#counts.undelivered).removeAll(group.resent);
+    inherited.removeAll(withheld);
+    this.#cursor.waitForAll(withheld);
+    for (this.#cursor.advance(0); this.#cursor.isBehind; this.#cursor.advance(0)) now = yield;
+    while (inherited.size > 0) {
+      for (const sequence of inherited.firstValues(STEP)) {
+        inherited.remove(sequence, sequence + 1);
         if (this.#awaitsItsConsumer(sequence))
-          this.#timers.setOwn({ at, from: sequence, to: sequence + 1, isTimeout: true });
+          this.#timers.setOwn(sequence, sequence + 1, now + group.settings.ackWaitMs, true);
         else this.#enqueue(sequence);
       }
+      if (inherited.size > 0) now = yield;
     }
-    if (end > this.#next) this.#next = this.presumedBefore = end;
+  }
+
+  /** Returns false if the delay is over, after which the message may have gone out again. */
+  #takeOverDelay(sequence: number, now: number, wallMs: number): boolean {
+    const untilMs = this.group.delays.get(sequence) ?? 0;
+    if (untilMs === PARKED_UNTIL_MS) {
+      this.giveUp(sequence, now);
+      this.parked.add(sequence, sequence + 1);
+    } else if (this.deliveriesOf(sequence) === 0) this.#enter(sequence, untilMs);
+    else if (untilMs > wallMs) this.delay(sequence, now, untilMs - wallMs);
+    else return false;
+    return true;
+  }
+
+  /** Takes it that an earlier leader delivered every message below `end`, once, and left no record. */
+  #reach(end: number, now: number): void {
+    if (end <= this.#next) return;
+    for (const [from, to] of this.#settled.gaps(this.#next, end)) {
+      if (this.#awaitsItsConsumer(from)) this.#timers.setShared(from, to, now + this.group.settings.ackWaitMs);
+      else this.#due.add(from, to);
+    }
+    this.#next = this.presumedBefore = end;
   }
 
   #isExhausted(sequence: number): boolean {
@@ -439,14 +574,22 @@ export class Schedule {
     return this.#isExhausted(sequence) || (this.group.policy.orderBy !== "" && this.deliveriesOf(sequence) > 0);
   }
 
-  #fire(sequence: number, { at, isTimeout }: Timer): void {
+  #fire(sequence: number, at: number, isTimeout: boolean): void {
     if (this.#isExhausted(sequence)) {
       this.giveUp(sequence, at);
-      this.#exhausted.push(sequence);
+      this.#exhausted.add(sequence, sequence + 1);
     } else if (isTimeout && this.backoffOf(sequence) > 0) {
       this.#backOff(sequence, at, this.backoffOf(sequence));
     } else {
       this.#wake(sequence);
     }
   }
+}
+
+/** The lowest `limit` numbers below `end` of those in the lists. */
+function firstOf(lists: readonly (readonly number[])[], end: number, limit: number): number[] {
+  return [...new Set(lists.flat())]
+    .filter((sequence) => sequence < end)
+    .sort((a, b) => a - b)
+    .slice(0, limit);
 }

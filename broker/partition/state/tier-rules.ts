@@ -3,6 +3,7 @@
 import type { EntryInfo, TierCommand } from "./commands.ts";
 import type { PartitionContents } from "./contents.ts";
 import type { Upload } from "./tier-state.ts";
+import { RangeSet } from "./range-set.ts";
 
 /** Expired messages wait until they are this old, for others to join them, so that objects are not tiny. */
 const GATHER_MS = 20_000;
@@ -53,6 +54,6 @@ export function applyTierCommand(contents: PartitionContents, entry: EntryInfo, 
       contents.nextSequence = tier.restoredEnd = entry.sequence;
       tier.refs = command.refs;
       tier.horizon = tier.endSequence;
-      contents.expire(command.gone);
+      contents.expire(new RangeSet(command.gone));
   }
 }

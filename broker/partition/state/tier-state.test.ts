@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { PartitionContents } from "./contents.ts";
+import { RangeSet } from "./range-set.ts";
 import { applyTierCommand, isUploadDue, pendingUpload } from "./tier-rules.ts";
 import { TierState } from "./tier-state.ts";
 
@@ -53,7 +54,7 @@ test("an upload counts only from the oldest message that the bucket lacks, one a
 
 test("an upload whose messages have gone is not taken, and is left for a sweep", () => {
   const contents = contentsAfter(99, uploadOf(1, 10));
-  contents.expire([[0, 50]]);
+  contents.expire(new RangeSet([[0, 50]]));
   applyTierCommand(contents, {}, { op: "tiered", ref: refOf(1, 10) });
   expect([contents.tier.refs, contents.tier.needsSweep(contents.firstSequence)]).toEqual([[], true]);
 });

@@ -2,73 +2,87 @@
 // again gets one of its own, which overrides every earlier one.
 
 import { Heap } from "../../base/heap.ts";
-import { deleteRange, type RangeSet, SequenceMap } from "./range-set.ts";
+import { RangeSet } from "./range-set.ts";
+import { Deadlines } from "./tables/deadlines.ts";
 
-/** It ends at `at` for the messages from `from` up to but not including `to`, unless they are settled by then. */
-export interface Timer {
-  readonly at: number;
-  readonly from: number;
-  readonly to: number;
-  /** They are in a consumer's hands, and this is their ack timeout. */
-  readonly isTimeout: boolean;
-}
+/** A shared timer is an object, and is worth that only for a run this long. */
+const SHARED_RUN_MIN = 16;
+/** About this many timers of each kind end in one call. */
+const ENDINGS_MAX = 4096;
 
-const STOPPED: Timer = { at: Infinity, from: 0, to: 0, isTimeout: false };
+/** `isTimeout` says that the message was in a consumer's hands, and this was its ack timeout. */
+type OnEnd = (sequence: number, at: number, isTimeout: boolean) => void;
 
 export class Timers {
+  /** No timer ends for these any more. To be read only. */
+  readonly stopped = new RangeSet();
   readonly #settled: RangeSet;
-  readonly #onEnd: (sequence: number, timer: Timer) => void;
-  readonly #heap = new Heap<Timer>();
-  readonly #own = new SequenceMap<Timer>();
+  readonly #onEnd: OnEnd;
+  readonly #shared = new Heap<{ readonly at: number; readonly from: number; readonly to: number }>();
+  readonly #own = new Deadlines();
+  /** Those that have had a timer of their own, or are stopped. */
+  readonly #overridden = new RangeSet();
 
-  constructor(settled: RangeSet, onEnd: (sequence: number, timer: Timer) => void) {
+  constructor(settled: RangeSet, onEnd: OnEnd) {
     this.#settled = settled;
     this.#onEnd = onEnd;
   }
 
+  /** No timer ends before this. */
   get nextAt(): number | undefined {
     this.#dropSpent();
-    return this.#heap.first?.at;
+    const at = Math.min(this.#shared.first?.at ?? Infinity, this.#own.nextAt ?? Infinity);
+    return at < Infinity ? at : undefined;
   }
 
-  setShared(timer: Timer): void {
-    this.#heap.push(timer);
+  get memoryBytes(): number {
+    return this.#own.memoryBytes + this.#overridden.memoryBytes + this.stopped.memoryBytes;
   }
 
-  setOwn(timer: Timer): void {
-    for (let sequence = timer.from; sequence < timer.to; sequence++) this.#own.set(sequence, timer);
-    this.#heap.push(timer);
+  /** The ack timeout of messages that have had no timer, from `from` up to but not including `to`. */
+  setShared(from: number, to: number, at: number): void {
+    if (to - from >= SHARED_RUN_MIN) this.#shared.push({ at, from, to });
+    else this.setOwn(from, to, at, true);
   }
 
-  /** No timer ends for this message any more. */
-  stop(sequence: number): void {
-    this.#own.set(sequence, STOPPED);
+  setOwn(from: number, to: number, at: number, isTimeout: boolean): void {
+    for (let sequence = from; sequence < to; sequence++) this.#own.set(sequence, at, Number(isTimeout));
+    this.#overridden.add(from, to);
   }
 
-  isStopped(sequence: number): boolean {
-    return this.#own.get(sequence) === STOPPED;
+  stop(from: number, to: number): void {
+    this.#own.deleteRange(from, to);
+    this.#overridden.add(from, to);
+    this.stopped.add(from, to);
   }
 
   forget(from: number, to: number): void {
-    deleteRange(this.#own, from, to);
+    this.#own.deleteRange(from, to);
+    this.#overridden.remove(from, to);
+    this.stopped.remove(from, to);
   }
 
+  /** Ends timers that are over. If there are very many, `nextAt` is in the past afterwards. */
   advance(now: number): void {
-    for (let timer = this.#heap.first; timer && timer.at <= now; timer = this.#heap.first) {
-      this.#heap.shift();
-      for (const [from, to] of this.#settled.gaps(timer.from, timer.to)) {
-        for (let sequence = from; sequence < to; sequence++)
-          if ((this.#own.get(sequence) ?? timer) === timer) this.#onEnd(sequence, timer);
+    for (let left = ENDINGS_MAX, timer; left > 0 && (timer = this.#shared.first) && timer.at <= now;) {
+      this.#shared.shift();
+      const end = Math.min(timer.to, timer.from + ENDINGS_MAX);
+      if (end < timer.to) this.#shared.push({ ...timer, from: end });
+      for (const [from, to] of this.#settled.gaps(timer.from, end)) {
+        for (let sequence = from; sequence < to; sequence++, left--)
+          if (!this.#overridden.has(sequence)) this.#onEnd(sequence, timer.at, true);
       }
     }
+    if (this.#own.size > 0)
+      this.#own.advance(now, ENDINGS_MAX, (sequence, at, tag) => this.#onEnd(sequence, at, tag === 1));
     this.#dropSpent();
   }
 
-  /** Forgets the earliest timers, for as long as all their messages are settled. */
+  /** Forgets the earliest shared timers, for as long as all their messages are settled. */
   #dropSpent(): void {
-    for (let timer = this.#heap.first; timer; timer = this.#heap.first) {
+    for (let timer = this.#shared.first; timer; timer = this.#shared.first) {
       if (this.#settled.firstAbsentFrom(timer.from) < timer.to) return;
-      this.#heap.shift();
+      this.#shared.shift();
     }
   }
 }

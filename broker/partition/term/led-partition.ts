@@ -31,6 +31,12 @@ export function commit(
   return applied as Promise<number | undefined>;
 }
 
+/** Lets other work run. It throws if this broker no longer leads by then. */
+export async function nextTurn({ platform, replica, leaderTerm }: LedPartition): Promise<void> {
+  await new Promise<void>((go) => platform.clock.defer(go));
+  if (replica.leaderTerm !== leaderTerm) throw notLeader();
+}
+
 /** Resolves once it is sure that the state is current. */
 export async function confirm({ leaderTerm, replica }: LedPartition): Promise<void> {
   await leaderTerm.confirm();

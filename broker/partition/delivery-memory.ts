@@ -1,0 +1,31 @@
+// Reports to the broker's budget what one replica holds of scheduled messages, dead letters and groups.
+
+import type { MemoryBudget, StateAccount } from "../base/memory/budget.ts";
+import type { Partition } from "./state/index.ts";
+
+export class DeliveryMemory {
+  readonly #state: Partition;
+  readonly #accounts: Readonly<Record<"scheduled" | "deadLetters" | "groups", StateAccount>>;
+
+  constructor(state: Partition, memory: MemoryBudget) {
+    this.#state = state;
+    this.#accounts = {
+      scheduled: memory.state("scheduled"),
+      deadLetters: memory.state("dead_letters"),
+      groups: memory.state("groups"),
+    };
+  }
+
+  update(): void {
+    const { timetable, deadLetters, contents, groups } = this.#state;
+    let groupBytes = contents.gone.memoryBytes;
+    for (const group of groups.values()) groupBytes += group.memoryBytes;
+    this.#accounts.scheduled.resize(timetable.memoryBytes);
+    this.#accounts.deadLetters.resize(deadLetters.memoryBytes + contents.copies.memoryBytes);
+    this.#accounts.groups.resize(groupBytes);
+  }
+
+  close(): void {
+    for (const account of Object.values(this.#accounts)) account.close();
+  }
+}
