@@ -17,3 +17,4 @@ export type { TablePage } from "./tables/table-page.ts";
 export { isUploadDue, pendingUpload } from "./tier-rules.ts";
 export { TIMETABLE_ROW_BYTES } from "./timetable.ts";
 export type { Upload } from "./tier-state.ts";
+export type { Barrier } from "./repartitions.ts";

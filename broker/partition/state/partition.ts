@@ -16,6 +16,7 @@ import {
   removeGroupFrom,
 } from "./dead-letter-rules.ts";
 import { type Range, RangeSet } from "./range-set.ts";
+import { Repartitions, type RepartitionsSnapshot } from "./repartitions.ts";
 import { Sessions, type SessionsSnapshot } from "./sessions.ts";
 import type { TableSnapshot } from "./tables/number-table.ts";
 import { applyTierCommand } from "./tier-rules.ts";
@@ -35,6 +36,7 @@ export interface PartitionSnapshot {
   readonly ids: readonly RememberedId[];
   readonly formatVersion?: number;
   readonly timetable?: TableSnapshot;
+  readonly repartitions?: RepartitionsSnapshot;
 }
 
 export class Partition {
@@ -43,6 +45,7 @@ export class Partition {
   contents = new PartitionContents();
   groups = new Map<string, Group>();
   hasInherited = false;
+  repartitions = new Repartitions();
   deadLetters = new DeadLetterStore();
   /** Empty in format 1, in which each group keeps the times of the scheduled messages that it has come to. */
   timetable = new Timetable();
@@ -129,6 +132,10 @@ export class Partition {
         return this.#expire(this.acknowledgedByAll(command.before));
       case "pruneTimetable":
         return this.timetable.prune(command.pages, entry.timeMs, this.contents.gone);
+      case "placedAmong":
+      case "addBarrier":
+      case "passBarrier":
+        return this.repartitions.apply(command, entry.sequence, this.groups.values());
       case "upload":
       case "tiered":
       case "folded":
@@ -157,10 +164,12 @@ export class Partition {
   }
 
   snapshot(): PartitionSnapshot {
+    const repartitions = this.repartitions.snapshot();
     return {
       holdings: this.contents.snapshot(this.formatVersion === FIRST_FORMAT_VERSION),
       groups: [...this.groups.values()].map((group) => group.snapshot()),
       hasInherited: this.hasInherited,
+      ...(repartitions && { repartitions }),
       letters: this.deadLetters.snapshot(),
       sessions: this.sessions.snapshot(),
       clientSessions: this.sessions.clients.snapshot(),
@@ -175,6 +184,7 @@ export class Partition {
     this.contents = new PartitionContents(snapshot.holdings);
     this.groups = new Map(snapshot.groups.map((group) => [group.name, new Group(group)]));
     this.hasInherited = snapshot.hasInherited;
+    this.repartitions = new Repartitions(snapshot.repartitions);
     this.deadLetters = new DeadLetterStore(snapshot.letters);
     this.sessions = new Sessions(snapshot.sessions, snapshot.clientSessions);
     this.ids = new IdWindow(snapshot.ids);
