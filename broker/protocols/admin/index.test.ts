@@ -12,7 +12,7 @@ const head = (line: string, ...headers: string[]) => [`${line} HTTP/1.1`, "Host:
 const JSON_BODY = ["Content-Type: application/json", "Content-Length: 1000000"];
 
 async function openPort() {
-  const broker = { login: () => new Promise(() => {}), loginWithSessionToken: async () => ({ userType: "viewer" }) };
+  const broker = { login: () => new Promise(() => {}), loginWithSessionToken: async () => ({ userType: "viewer", countConnection: () => () => {} }) };
   const logger = pino({ level: "silent" });
   const port = await startConsolePort({ broker, host: "127.0.0.1", port: 0, logger, tls: undefined });
   onTestFinished(() => port.close());
