@@ -14,6 +14,8 @@ import type {
   ReceivedMessage,
 } from "./data-types.ts";
 import { RailheadError } from "./errors.ts";
+import { CONTENT_BYTES_MAX } from "./compression.ts";
+import { option } from "./options.ts";
 import { StreamProducer, type ClientContext } from "./produce/producer.ts";
 import { atMost } from "./waiting.ts";
 
@@ -29,11 +31,19 @@ interface Part {
 export class Client {
   readonly #pool: ConnectionPool;
   readonly #openTelemetry: OpenTelemetry | undefined;
+  readonly #maxDecompressedBytes: number;
   readonly #producers = new Set<Part>();
   readonly #consumers = new Set<Part>();
   #closing: Promise<void> | undefined;
 
   constructor(options: ClientOptions) {
+    this.#maxDecompressedBytes = option(
+      "maxDecompressedBytes",
+      options.maxDecompressedBytes,
+      CONTENT_BYTES_MAX,
+      0,
+      2 ** 31 - 1,
+    );
     this.#pool = new ConnectionPool(options);
     this.#openTelemetry = options.openTelemetry;
   }
@@ -97,7 +107,12 @@ export class Client {
   async #open<Made extends Part>(parts: Set<Part>, make: (context: ClientContext) => Made): Promise<Made> {
     if (this.#closing) throw new RailheadError("Cancelled", "The client was closed.");
     const onClosed = (): void => void parts.delete(part);
-    const part: Made = make({ pool: this.#pool, openTelemetry: this.#openTelemetry, onClosed });
+    const part: Made = make({
+      pool: this.#pool,
+      openTelemetry: this.#openTelemetry,
+      maxDecompressedBytes: this.#maxDecompressedBytes,
+      onClosed,
+    });
     parts.add(part);
     try {
       await part.open();

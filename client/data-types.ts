@@ -9,6 +9,8 @@ export interface ClientOptions extends Omit<ConnectionOptions, "server"> {
   readonly server: string | readonly string[];
   /** The module `@opentelemetry/api`. With it, each message carries the trace context that is active at `send`. */
   readonly openTelemetry?: OpenTelemetry | undefined;
+  /** The most that a received gzip payload may expand to. The default is 64 MiB; 0 leaves payloads compressed. */
+  readonly maxDecompressedBytes?: number | undefined;
   /** Hears of failures that no call reports: a lost connection that is being made again, or a settlement that failed. */
   readonly onError?: ((error: RailheadError) => void) | undefined;
 }
@@ -50,6 +52,8 @@ export interface ProducerOptions extends OpenOptions {
   readonly maxBufferedBytes?: number | undefined;
   /** How values are written under an Avro schema. The default is JSON, which the Memphis SDKs can read. */
   readonly avro?: "json" | "binary" | undefined;
+  /** Compresses each payload that becomes smaller by it, and gives it the header `Content-Encoding: gzip`. */
+  readonly compression?: "gzip" | undefined;
 }
 
 export interface SendOptions {
@@ -156,7 +160,13 @@ export interface ReceivedMessage<Value = unknown> {
   readonly schema: { readonly name: string; readonly version: number } | undefined;
   /** Undefined unless it has a valid `traceparent`. */
   readonly trace: TraceContext | undefined;
+  /**
+   * The payload. One with `Content-Encoding: gzip` is decompressed, and the headers then lack that one. It throws
+   * `MessageTooLarge` past `maxDecompressedBytes`, and `SchemaViolation` for corrupt gzip.
+   */
   readonly data: Buffer;
+  /** The payload as it is stored. */
+  readonly rawData: Buffer;
   /** Decoded by that version, or else by the station's schema, or else as JSON. It throws `SchemaViolation`. */
   readonly value: Value;
   text(): string;

@@ -18,6 +18,7 @@ export const STATUS_OF_ERROR = {
   MessageTooLarge: "RESOURCE_EXHAUSTED",
   SchemaViolation: "INVALID_ARGUMENT",
   LimitExceeded: "RESOURCE_EXHAUSTED",
+  QuotaExceeded: "RESOURCE_EXHAUSTED",
   StationFull: "RESOURCE_EXHAUSTED",
   WrongSequence: "ABORTED",
   DiskFull: "RESOURCE_EXHAUSTED",

@@ -123,6 +123,10 @@ export const jsonContent = z.object({
   headers: listOf(header),
   payload: jsonPayload,
   payloadBytes: number(),
+  decompressed: z
+    .object({ payload: jsonPayload.optional(), payloadBytes: number().optional(), problem: string().optional() })
+    .optional()
+    .describe("The content of a payload with Content-Encoding: gzip, or why it is not shown."),
   key: jsonPayload.optional(),
   decoded: z
     .object({ schema: string(), version: number(), text: string().optional(), problem: string().optional() })

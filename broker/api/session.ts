@@ -47,7 +47,7 @@ export function openSession(deps: SessionDependencies, identity: Identity): Sess
       access.requireUser();
       return deps.sessionTokens.issue(identity, purpose, lifetimeMs);
     },
-    countConnection: () => deps.quotas.countConnection(access),
+    countConnection: (heldBytes = 0) => deps.quotas.countConnection(access, heldBytes),
     may(right, station) {
       try {
         return access.may(right, parseName("station", station));

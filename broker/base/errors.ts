@@ -16,6 +16,8 @@ const RETRYABLE = {
   MessageTooLarge: false,
   SchemaViolation: false,
   LimitExceeded: false,
+  /** A user is at one of its quotas, which can be raised. */
+  QuotaExceeded: false,
   /** The station is at its limit, and refuses new messages rather than dropping old ones. */
   StationFull: false,
   WrongSequence: false,

@@ -7,7 +7,7 @@ import { BrokerError } from "./errors.ts";
 export function quotaExceeded(user: string, quota: QuotaName, limit: number, problem: string): BrokerError {
   const command = `railhead user quotas ${user} ${USER_QUOTAS[quota].flag[0]}`;
   const remedy = `Root or another management user can raise it with \`${command}\`, or in the User's spec.quotas.${quota}.`;
-  return new BrokerError("LimitExceeded", `User "${user}" has a ${quota} quota of ${limit}. ${problem} ${remedy}`);
+  return new BrokerError("QuotaExceeded", `User "${user}" has a ${quota} quota of ${limit}. ${problem} ${remedy}`);
 }
 
 /** The most that all users may hold together, if a user is to hold `own` of it. */

@@ -130,8 +130,11 @@ export interface Session {
    * early when the user is removed, or the password or connection token that it came from changes.
    */
   issueSessionToken(purpose: string, lifetimeMs: number): Promise<string>;
-  /** Counts a connection against the user's quota, or throws `LimitExceeded`. Call the result once, when it has ended. */
-  countConnection(): Cancel;
+  /**
+   * Counts a connection against the user's quota, or throws `QuotaExceeded`, and what it holds while idle against the
+   * broker's memory. Call the result once, when it has ended.
+   */
+  countConnection(heldBytes?: number): Cancel;
   /** Whether the user may now read or write the station. Answers from memory; an invalid name gives false. */
   may(right: "read" | "write", station: string): boolean;
   /** Calls back when the user's rights change, or with `revoked` once it is removed or its password is changed. */

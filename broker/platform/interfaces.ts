@@ -103,6 +103,8 @@ export interface Compression {
   deflate(bytes: Buffer): Promise<Buffer>;
   /** Fails on bytes that are malformed, or that give more than `size`. */
   inflate(bytes: Buffer, size: number): Promise<Buffer>;
+  /** For a client's payload. Fails with a `BrokerError` that says whether it is corrupt, too large or too slow. */
+  gunzip(bytes: Buffer, maxBytes: number, timeoutMs?: number): Promise<Buffer>;
 }
 
 /** Salted, slow hashes, computed where they cannot delay an fsync. */

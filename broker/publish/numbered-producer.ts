@@ -29,6 +29,7 @@ const REFUSAL_CODES: readonly ErrorCode[] = [
   "Conflict",
   "Unavailable",
   "LimitExceeded",
+  "QuotaExceeded",
 ];
 
 /** A batch whose messages are being checked. Each of them is a tag of its own place, in turn. */

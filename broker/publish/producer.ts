@@ -2,6 +2,7 @@
 // unless the station only observes its schema.
 
 import { BrokerError, toBrokerError } from "../base/errors.ts";
+import { isGzipBlock, isLargeGzip } from "../base/message/gzip.ts";
 import { isTombstoneBlock, partsProblem } from "../base/message/record-headers.ts";
 import { activeVersionOf } from "../catalog/state/index.ts";
 import { expectationAttribute, ID_BYTES_MAX, SUBJECT_BYTES_MAX, subjectAttribute } from "../partition/state/index.ts";
@@ -22,10 +23,11 @@ import type { PendingWrites } from "../partition/rpc/pending-writes.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
 import type { PublishRate } from "../quotas/publish-rate.ts";
 import type { Quotas } from "../quotas/quotas.ts";
+import { judgeGzipNow } from "./gzip-checks.ts";
 import { blockWithParts, hasParts, needsFormat2, NEW_PARTS } from "./record-parts.ts";
 import { subjectIn } from "./subject-header.ts";
 import { mayHaveDirectives, timingOf } from "./timing-headers.ts";
-import type { SchemaCheck } from "./validators.ts";
+import type { SchemaCheck, Verdict } from "./validators.ts";
 import type { Publishing } from "./publishing.ts";
 
 const CONTENT_TYPE = /\r\ncontent-type:([^\r\n]*)/i;
@@ -68,6 +70,8 @@ interface Held<Tag> {
   /** It needs format 2, and the catalog has yet to say whether the cluster has that. */
   awaitsFormat: boolean;
   refusal?: BrokerError | undefined;
+  /** A large gzip payload is checked before its turn. The verdict holds while that check is the station's. */
+  judged?: { readonly check: SchemaCheck; readonly verdict: Verdict };
 }
 
 export class CheckedProducer<Tag> implements Producer<Tag> {
@@ -88,7 +92,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
   #remembersIds = false;
   #observes = false;
   #isFormat1 = false;
-  /** Messages that wait, in order, for a schema to compile, for time to check them, or for the cluster's format. */
+  /** Messages that wait, in order, for a schema to compile, for time to check or decompress them, or for the cluster's format. */
   readonly #held: Held<Tag>[] = [];
   #released: Promise<void> = Promise.resolve();
   /** The headers of the message that is being checked, for `#contentType`. */
@@ -99,7 +103,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
   };
   readonly #contentType = (): string | undefined => {
     const { source, start, end } = this.#headers;
-    return CONTENT_TYPE.exec(source?.toString("latin1", start, end) ?? "")?.[1]?.trim();
+    return source && contentTypeIn(source, start, end);
   };
 
   constructor(parts: ProducerParts<Tag>) {
@@ -131,7 +135,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     this.#rate?.charge(end - start);
     const isReady = this.#isReady();
     const awaitsFormat = this.#isFormat1 && needsFormat2(source.subarray(start, payloadStart));
-    if (this.#held.length === 0 && isReady && !awaitsFormat) {
+    if (this.#held.length === 0 && isReady && !awaitsFormat && !this.#needsPool(source, start, payloadStart, end)) {
       this.#take(source, start, payloadStart, end, id, tag, extras);
       return this.#outlet.hasRoom && !this.#rate?.isThrottled;
     }
@@ -170,9 +174,23 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     const held = this.#held;
     const takeSome = (): void => {
       let taken = 0;
-      for (let next = held[0]; next && !next.awaitsFormat && this.#isReady(); next = held[++taken]) {
+      for (
+        let next = held[0];
+        next && !next.awaitsFormat && this.#isReady() && !this.#awaitsPool(next);
+        next = held[++taken]
+      ) {
         if (next.refusal) this.#refuse(next.tag, next.refusal);
-        else this.#take(next.message, 0, next.payloadStart, next.message.length, next.id, next.tag, next.extras);
+        else
+          this.#take(
+            next.message,
+            0,
+            next.payloadStart,
+            next.message.length,
+            next.id,
+            next.tag,
+            next.extras,
+            next.judged,
+          );
       }
       held.splice(0, taken);
     };
@@ -182,6 +200,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     for (let more = true; more;) {
       if (held[0]?.awaitsFormat) await this.#askForFormat();
       await this.#check?.compiled;
+      if (held[0] && this.#awaitsPool(held[0])) await this.#judgeInPool(held[0]);
       more = await new Promise((resolve) =>
         publishing.pacer.whenFree(() => {
           takeSome();
@@ -190,6 +209,24 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
       );
     }
     busy.delete(token);
+  }
+
+  #needsPool(source: Buffer, start: number, payloadStart: number, end: number): boolean {
+    return (
+      !!this.#check && !this.#refusal && isLargeGzip(end - payloadStart) && isGzipBlock(source, start, payloadStart)
+    );
+  }
+
+  #awaitsPool({ message, payloadStart, judged }: Held<Tag>): boolean {
+    return judged?.check !== this.#check && this.#needsPool(message, 0, payloadStart, message.length);
+  }
+
+  async #judgeInPool(held: Held<Tag>): Promise<void> {
+    const [check, { message, payloadStart }, { deps, access }] = [this.#check, held, this.#parts];
+    if (!check) return;
+    const contentType = () => contentTypeIn(message, 0, payloadStart);
+    const gzip = { payload: message.subarray(payloadStart), contentType, maxBytes: MESSAGE_BYTES_MAX };
+    held.judged = { check, verdict: await deps.publishing.gzipChecks.judgeInPool(access.username, check, gzip) };
   }
 
   async #askForFormat(): Promise<void> {
@@ -214,6 +251,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     id: string | undefined,
     tag: Tag,
     extras: MessageExtras | undefined,
+    judged?: Held<Tag>["judged"],
   ): void {
     const { receipts, deps } = this.#parts;
     let refusal = this.#refusal ?? sizeRefusal(end - start, payloadStart - start) ?? argumentRefusal(id, extras);
@@ -230,11 +268,20 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     }
     // A tombstone has no value that a schema could describe.
     const check = refusal || (payloadStart === end && isTombstoneBlock(source, start, end)) ? undefined : this.#check;
-    const result = check && this.#checkSchema(check, source, start, payloadStart, end, tag, extras?.subject);
     let passed: Buffer | undefined;
-    if (typeof result !== "string") passed = result;
-    else if (this.#observes) deps.counters.schemaViolationsObserved++;
-    else refusal = new BrokerError("SchemaViolation", result);
+    if (check) {
+      const verdict = judged?.check === check ? judged.verdict : this.#judge(check, source, start, payloadStart, end);
+      if (Buffer.isBuffer(verdict)) passed = verdict;
+      else {
+        const message = source.subarray(start, end);
+        const failure =
+          typeof verdict === "string"
+            ? this.#violation(check, verdict, message, payloadStart - start, tag, extras?.subject)
+            : verdict;
+        if (this.#observes) deps.counters.schemaViolationsObserved++;
+        else refusal = failure;
+      }
+    }
     if (refusal) return this.#refuse(tag, refusal);
     this.#traffic.messages++;
     const writer = this.#outlet.admit(receipts, tag);
@@ -290,35 +337,42 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     return Buffer.concat([attribute ?? [], expectationAttribute(expectedLastSequence)].flat());
   }
 
-  /** The attribute of the version that the message passes, or why it breaks the schema. It then becomes a dead letter. */
-  #checkSchema(
-    check: SchemaCheck,
-    source: Buffer,
-    start: number,
-    payloadStart: number,
-    end: number,
-    tag: Tag,
-    subject: string | undefined,
-  ): Buffer | string {
-    const { deps, address, nameOf } = this.#parts;
-    const { publishing } = deps;
+  #judge(check: SchemaCheck, source: Buffer, start: number, payloadStart: number, end: number): Verdict {
+    const { pacer } = this.#parts.deps.publishing;
     const headers = this.#headers;
     headers.source = source;
     headers.start = start;
     headers.end = payloadStart;
-    const beganMs = publishing.pacer.begin();
+    const beganMs = pacer.begin();
     const payload = source.subarray(payloadStart, end);
-    const reason = check.validate?.(payload, this.#contentType);
-    const passed = reason === undefined ? check : check.findEarlier(payload, this.#contentType);
-    publishing.pacer.charge(beganMs);
+    const verdict = isGzipBlock(source, start, payloadStart)
+      ? judgeGzipNow(check, { payload, contentType: this.#contentType, maxBytes: MESSAGE_BYTES_MAX })
+      : check.judge(payload, this.#contentType);
+    pacer.charge(beganMs);
     headers.source = undefined;
-    if (passed) return passed.attribute;
-    const text = `Schema validation failed against version ${check.version.version} of schema "${check.name}": ${reason}`;
-    publishing
-      .keepViolation(address, source.subarray(start, end), payloadStart - start, text, { name: nameOf?.(tag), subject })
-      .catch(deps.platform.halt);
-    return text;
+    return verdict;
   }
+
+  /** The error for a message that breaks the schema, which also becomes a dead letter. */
+  #violation(
+    check: SchemaCheck,
+    reason: string,
+    message: Buffer,
+    payloadStart: number,
+    tag: Tag,
+    subject: string | undefined,
+  ): BrokerError {
+    const { deps, address, nameOf } = this.#parts;
+    const text = `Schema validation failed against version ${check.version.version} of schema "${check.name}": ${reason}`;
+    deps.publishing
+      .keepViolation(address, message, payloadStart, text, { name: nameOf?.(tag), subject })
+      .catch(deps.platform.halt);
+    return new BrokerError("SchemaViolation", text);
+  }
+}
+
+function contentTypeIn(source: Buffer, start: number, end: number): string | undefined {
+  return CONTENT_TYPE.exec(source.toString("latin1", start, end))?.[1]?.trim();
 }
 
 export function sizeRefusal(bytes: number, headerBytes = 0): BrokerError | undefined {

@@ -7,6 +7,7 @@ import type { PartitionAddress } from "../partition/rpc/address.ts";
 import { clipReason } from "../partition/rpc/reason.ts";
 import { BatchBuffers } from "./batch-buffers.ts";
 import { Forwarder, type ForwarderDependencies } from "./forwarder.ts";
+import { GzipChecks } from "./gzip-checks.ts";
 import { Pacer } from "./pacer.ts";
 import { Validators } from "./validators.ts";
 
@@ -21,6 +22,7 @@ export interface PublishingDependencies extends ForwarderDependencies {
 export class Publishing {
   readonly pacer: Pacer;
   readonly validators: Validators;
+  readonly gzipChecks: GzipChecks;
   readonly buffers = new BatchBuffers();
   readonly #deps: PublishingDependencies;
   readonly #forwarders = new Map<number, { readonly address: PartitionAddress; readonly forwarder: Forwarder }>();
@@ -30,6 +32,7 @@ export class Publishing {
     this.#deps = deps;
     this.pacer = new Pacer(deps.platform.clock);
     this.validators = new Validators(this.pacer);
+    this.gzipChecks = new GzipChecks(deps.platform, this.pacer);
   }
 
   forwarderTo(address: PartitionAddress): Forwarder {

@@ -1,4 +1,6 @@
-import { beforeAll, describe, expect, test } from "vitest";
+import { randomBytes } from "node:crypto";
+import { gzipSync } from "node:zlib";
+import { beforeAll, describe, expect, test, vi } from "vitest";
 import { SCHEMA_TYPES } from "../../model/settings/index.ts";
 import { loadFormat } from "../schema/index.ts";
 import { CALLBACK_RECEIPTS, publish, readAll } from "../simulation/client.ts";
@@ -309,5 +311,69 @@ describe("Protobuf across versions", () => {
     const { run, session } = await stageWith(order("string note = 2;"));
     await run(session.schemas.put("order", order(between)));
     await expect(run(session.schemas.put("order", order("int64 total = 2;")))).rejects.toThrow(reason);
+  });
+});
+
+describe("gzip", () => {
+  const GZIP = "NATS/1.0\r\ncontent-encoding: GZIP\r\n\r\n";
+  const NOISE = randomBytes(10_000).toString("hex");
+  const small = (value) => gzipSync(JSON.stringify(value));
+  const large = (value) => small({ ...value, noise: NOISE });
+
+  async function stage(settings) {
+    const scene = await stageWith(json(requiring("a")), settings);
+    const { platform } = scene.cluster.broker(1);
+    const { gunzip } = platform.compression;
+    const slowly = vi.spyOn(platform.compression, "gunzip").mockImplementation(async (...given) => {
+      await new Promise((resolve) => platform.clock.after(200, resolve));
+      return gunzip(...given);
+    });
+    return { ...scene, slowly, producer: await scene.run(scene.session.messages.producer(ORDERS, CALLBACK_RECEIPTS)) };
+  }
+
+  test("the content is checked, the order is kept, and the payload is stored as it was sent", async () => {
+    const { run, session, producer, slowly } = await stage();
+    const payloads = [large({ a: 1 }), small({ a: 2 }), large({ b: 3 }), small({ b: 4 }), large({ a: 5 })];
+    const sent = [...payloads.map((payload) => send(producer, payload, GZIP)), send(producer, '{"a":6}')];
+    expect(outcomes(await run(Promise.all(sent)))).toEqual([1, 2, "SchemaViolation", "SchemaViolation", 3, 4]);
+    expect(slowly).toHaveBeenCalledTimes(3);
+    const { messages } = await run(session.messages.browse(ORDERS, { from: { sequence: 1 }, limit: 3 }));
+    expect(messages.map(({ payload, schema }) => [payload, schema.version])).toEqual(
+      [0, 1, 4].map((place) => [payloads[place], 1]),
+    );
+  });
+
+  test.each([
+    ["not gzip", () => '{"a":1}', "SchemaViolation", "is not valid gzip: incorrect header check"],
+    [
+      "cut short",
+      () => large({ a: 1 }).subarray(0, -9),
+      "SchemaViolation",
+      "is not valid gzip: unexpected end of file",
+    ],
+    [
+      "past the limit",
+      () => Buffer.concat(Array(70).fill(small({ a: " ".repeat(1e6) }))),
+      "MessageTooLarge",
+      "expands to more than",
+    ],
+  ])("a payload that is %s is refused, unless the station only observes", async (_, payload, code, text) => {
+    const { run, session, producer } = await stage();
+    expect((await run(send(producer, payload(), GZIP))).error).toMatchObject({
+      code,
+      message: expect.stringContaining(text),
+    });
+    await run(session.stations.update("orders", { schemaMode: "observe" }));
+    expect(outcomes([await run(send(producer, payload(), GZIP))])).toEqual([1]);
+  });
+
+  test("a payload is checked by the version that is active when its turn comes", async () => {
+    const { cluster, run, session, producer, slowly } = await stage();
+    const { gunzip } = cluster.broker(0).platform.compression;
+    slowly.mockImplementationOnce(async (...given) => {
+      await session.schemas.put("order", json(requiring("b"), { compatibility: "none" }));
+      return gunzip(...given);
+    });
+    expect(outcomes([await run(send(producer, large({ a: 1 }), GZIP))])).toEqual(["SchemaViolation"]);
   });
 });

@@ -1,4 +1,4 @@
-import { messageOf } from "../base/errors.ts";
+import { type BrokerError, messageOf } from "../base/errors.ts";
 import type { Schema, SchemaVersion } from "../catalog/state/index.ts";
 import { type Definition, type Format, loadFormat, type Validator } from "../schema/index.ts";
 import type { Pacer } from "./pacer.ts";
@@ -12,6 +12,9 @@ const EARLIER_VERSIONS_MAX = 4;
 export function definitionOf({ definition, message = "" }: SchemaVersion): Definition {
   return { text: definition, message, stored: true };
 }
+
+/** The attribute of the version that a payload passes, why it breaks the schema, or why it cannot be checked. */
+export type Verdict = Buffer | string | BrokerError;
 
 interface EarlierCheck {
   readonly version: SchemaVersion;
@@ -39,6 +42,12 @@ export class SchemaCheck {
       // What cannot be checked is refused, never let through.
       .catch((error: unknown) => () => `the schema does not compile on this broker: ${messageOf(error)}`)
       .then((validate) => (this.validate = validate));
+  }
+
+  /** Only once it has compiled. */
+  judge(payload: Buffer, contentType: () => string | undefined): Verdict {
+    const reason = this.validate?.(payload, contentType);
+    return reason === undefined ? this.attribute : (this.findEarlier(payload, contentType)?.attribute ?? reason);
   }
 
   /**

@@ -20,7 +20,7 @@ async function withQuotas(quotas, type = "application") {
 }
 
 const refusal = (quota, limit) => ({
-  code: "LimitExceeded",
+  code: "QuotaExceeded",
   message: expect.stringMatching(
     new RegExp(`^User "shop" has a ${quota} quota of ${limit}\\..*railhead user quotas shop --.*spec.quotas.${quota}`),
   ),

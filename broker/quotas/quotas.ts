@@ -5,6 +5,7 @@ import { QUOTA_NAMES, type QuotaName, quotaOf } from "../../model/settings/index
 import type { QuotaUsage } from "../../model/types.ts";
 import type { Access } from "../auth/access.ts";
 import { type BrokerError, hasCode } from "../base/errors.ts";
+import type { MemoryAccount } from "../base/memory/budget.ts";
 import { quotaExceeded } from "../base/quotas.ts";
 import { partitionCounts, type PartitionOwner, ROOT_ID, type StoredUser } from "../catalog/state/index.ts";
 import type { CatalogReplica } from "../catalog/replica.ts";
@@ -27,13 +28,12 @@ interface Account {
   readonly refusals: Partial<Record<QuotaName, number>>;
 }
 
-const NOTHING = (): void => undefined;
-
 export class Quotas {
   readonly #replicator: Replicator;
   readonly #catalog: CatalogReplica;
   readonly #usage: UsageService;
   readonly #stored: StoredBytes;
+  readonly #connectionMemory: MemoryAccount;
   /** By name, for as long as the catalog has the user. */
   readonly #accounts = new Map<string, Account>();
 
@@ -41,6 +41,7 @@ export class Quotas {
     this.#replicator = replicator;
     this.#catalog = catalog;
     this.#usage = new UsageService(replicator, catalog, { partitions, activity: () => this.#activity() });
+    this.#connectionMemory = replicator.platform.memory.state("connections");
     this.#stored = new StoredBytes(catalog, this.#usage);
   }
 
@@ -54,18 +55,21 @@ export class Quotas {
   }
 
   /** Throws if the user has no room. The result is to be called once, when the connection ends. */
-  countConnection(access: Access): () => void {
+  countConnection(access: Access, heldBytes: number): () => void {
     const { user } = access.identity;
-    if (!user) return NOTHING;
-    const account = this.#accountOf(user);
+    const account = user && this.#accountOf(user);
     const limit = quotaOf(access.user?.quotas, "connections");
-    if (account.connections >= limit) {
+    if (user && account && account.connections >= limit) {
       this.#countRefusal(user.name, "connections");
       const problem = `It has ${account.connections} to broker ${this.#replicator.broker}.`;
       throw quotaExceeded(user.name, "connections", limit, problem);
     }
-    account.connections++;
-    return () => void account.connections--;
+    const count = (by: 1 | -1): void => {
+      if (account) account.connections += by;
+      this.#connectionMemory.resize(this.#connectionMemory.bytes + by * heldBytes);
+    };
+    count(1);
+    return () => count(-1);
   }
 
   /** Runs a change of the catalog that may add partitions. It gets no owner while a broker of format 1 could apply it. */
@@ -184,7 +188,7 @@ export class Quotas {
     try {
       return await work;
     } catch (error) {
-      if (hasCode(error, "LimitExceeded")) this.#countRefusal(name, quota);
+      if (hasCode(error, "QuotaExceeded")) this.#countRefusal(name, quota);
       throw error;
     }
   }

@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { crc32, deflateRawSync, inflateRawSync } from "node:zlib";
+import { gunzipNow } from "../base/message/gzip.ts";
 import { MemoryBudget } from "../base/memory/budget.ts";
 import { messageOf } from "../base/errors.ts";
 import type { Logger, Platform } from "../platform/interfaces.ts";
@@ -231,6 +232,7 @@ export class SimulatedCluster {
       compression: {
         deflate: async (bytes) => deflateRawSync(bytes, { level: 1 }),
         inflate: async (bytes, size) => inflateRawSync(bytes, { maxOutputLength: size }),
+        gunzip: async (bytes, maxBytes) => gunzipNow(bytes, maxBytes),
       },
       passwords: {
         hash: (password) => Promise.resolve(`${random.hex(2)}:${crc32(password)}`),

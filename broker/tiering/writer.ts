@@ -51,8 +51,10 @@ export class TierWriter {
     return this.#memory.run(Math.max(job.bytes, UPLOAD_BYTES_MIN), async () => {
       const entries = await readMessages(job);
       const pause = (): Promise<void> => this.#turns.run(1, () => new Promise((go) => this.#tools.clock.defer(go)));
+      const gunzip = (bytes: Buffer, maxBytes: number) =>
+        this.#encodings.run(1, () => this.#tools.compression.gunzip(bytes, maxBytes));
       // The export goes first, so that a restore which finds the messages need not wonder about it.
-      for await (const copy of exportObjects(job.export, origin, job.messagesOf(entries), pause)) {
+      for await (const copy of exportObjects(job.export, origin, job.messagesOf(entries), pause, gunzip)) {
         await this.#store.put(copy.key, copy.body);
       }
       const key = messagesKey(origin, spanOf(entries));

@@ -1,6 +1,8 @@
 // A message as it is printed: decoded by its schema, and with nothing in it that a terminal would act on.
 
 import { isUtf8 } from "node:buffer";
+import { messageOf } from "../../broker/base/errors.ts";
+import { gunzipNow, isGzipBlock, SHOWN_CONTENT_BYTES_MAX } from "../../broker/base/message/gzip.ts";
 import { headerFields } from "../../broker/base/message/header-block.ts";
 import { keyText } from "../../broker/base/message/record-headers.ts";
 import { RailheadError, type AdminClient, type Station, type StoredMessage } from "../../client/index.ts";
@@ -15,9 +17,11 @@ type Content = Pick<StoredMessage, "headers" | "payload"> &
   Partial<Pick<StoredMessage, "schema" | "key" | "tombstone" | "timestampMs">>;
 
 export interface Decoding {
+  /** The content of a gzip payload. */
+  readonly decompressed?: Buffer | undefined;
   /** JSON, for a payload in a binary format. */
   readonly decoded?: string | undefined;
-  /** Why the schema cannot read it. */
+  /** Why it cannot be decompressed, or the schema cannot read it. */
   readonly problem?: string | undefined;
 }
 
@@ -29,6 +33,15 @@ export type PlacedMessage = Content &
   };
 
 export type ShownMessage = PlacedMessage & Decoding;
+
+function withDecompressed<Message extends Content>(message: Message): Message & Decoding {
+  if (message.tombstone || !isGzipBlock(message.headers)) return message;
+  try {
+    return { ...message, decompressed: gunzipNow(message.payload, SHOWN_CONTENT_BYTES_MAX) };
+  } catch (error) {
+    return { ...message, problem: messageOf(error) };
+  }
+}
 
 export class MessageDecoder {
   readonly #client: AdminClient;
@@ -44,7 +57,9 @@ export class MessageDecoder {
    * By the version that it passed, or else by the station's active one. JSON, GraphQL and a message whose schema has been
    * deleted are shown as they were sent.
    */
-  async decode<Message extends Content>(message: Message): Promise<Message & Decoding> {
+  async decode<Message extends Content>(stored: Message): Promise<Message & Decoding> {
+    const message = withDecompressed(stored);
+    if (message.problem !== undefined) return message;
     const { schemas } = this.#client;
     const { name, version } = message.schema ?? { name: this.#stationSchema, version: undefined };
     if (name === "" || version === 0 || message.tombstone) return message;
@@ -54,7 +69,11 @@ export class MessageDecoder {
       this.#isBinary.set(name, isBinary);
       if (!(await isBinary)) return message;
       const contentType = headerFields(message.headers).find((field) => /^content-type$/i.test(field.name))?.value;
-      const { text, problem } = await schemas.decode(name, { payload: message.payload, version, contentType });
+      const { text, problem } = await schemas.decode(name, {
+        payload: message.decompressed ?? message.payload,
+        version,
+        contentType,
+      });
       return { ...message, decoded: text, problem };
     } catch (error) {
       if (!(error instanceof RailheadError)) throw error;
@@ -66,10 +85,15 @@ export class MessageDecoder {
 
 /** The fields for `-o json`. `payload` always gives back the very bytes. */
 export function contentOf(message: Content & Decoding): Record<string, unknown> {
-  const { key, tombstone, timestampMs, headers, payload, decoded, problem } = message;
+  const { key, tombstone, timestampMs, headers, payload, decompressed, decoded, problem } = message;
   const parts = { key: key && keyText(key), tombstone, timestampMs };
+  const content = { ...asText(payload), decompressed: decompressed && asText(decompressed) };
+  return { ...parts, headers: headerFields(headers), ...content, decoded, problem };
+}
+
+function asText(payload: Buffer): { encoding: string; payload: string } {
   const encoding = isUtf8(payload) ? "utf8" : "base64";
-  return { ...parts, headers: headerFields(headers), encoding, payload: payload.toString(encoding), decoded, problem };
+  return { encoding, payload: payload.toString(encoding) };
 }
 
 function readable(payload: Buffer): string {
@@ -80,9 +104,9 @@ function readable(payload: Buffer): string {
 
 /** Every line is indented, so that a payload cannot pass for the heading of another message. */
 export function describeContent(message: Content & Decoding, lengthMax = Infinity): string {
-  const { headers, payload, tombstone, decoded, problem } = message;
+  const { headers, payload, tombstone, decompressed, decoded, problem } = message;
   const body = escapeText(
-    clip(tombstone ? "(tombstone)" : (decoded ?? readable(payload)), lengthMax).replace(/\r?\n$/, ""),
+    clip(tombstone ? "(tombstone)" : (decoded ?? readable(decompressed ?? payload)), lengthMax).replace(/\r?\n$/, ""),
   ).split("\n");
   const lines = [
     ...headerFields(headers).map(({ name, value }) => escapeLine(`${name}: ${value}`)),
@@ -123,6 +147,10 @@ export function printerFor(client: AdminClient, station: Station, format: string
       for (const one of await Promise.all(messages.slice(at, at + DECODED_AT_ONCE).map((m) => decoder.decode(m)))) {
         text += `${format === "json" ? asJson(station.name, one) : describeMessage(one)}\n`;
       }
+      // Compressed payloads could make more text than a string holds.
+      if (text.length < SHOWN_CONTENT_BYTES_MAX) continue;
+      if (!(await write(text))) return false;
+      text = "";
     }
     return write(text);
   };

@@ -225,7 +225,7 @@ export class StreamConsumer<Value> implements Consumer<Value> {
 
   #unpack({ partition, groupToken, messages, runs }: Deliveries<Pieces>, onSettled: () => void): Delivery<Value>[] {
     const { data, headerLengths, payloadLengths } = messages;
-    const { openTelemetry } = this.#context;
+    const { openTelemetry, maxDecompressedBytes } = this.#context;
     const all: Delivery<Value>[] = [];
     for (const run of runs) {
       const origin = {
@@ -236,6 +236,7 @@ export class StreamConsumer<Value> implements Consumer<Value> {
         codec: this.#codecs.of(run),
         ackBatcher: this.#ackBatcher,
         openTelemetry,
+        maxDecompressedBytes,
         onSettled,
       };
       for (let place = 0; place < run.count && all.length < payloadLengths.length; place++) {

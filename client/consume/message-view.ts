@@ -1,10 +1,12 @@
 // A received message. It is a view of the bytes that it came in, and reads nothing until it is asked.
 
 import { messageOf } from "../../broker/base/errors.ts";
+import { withoutGzip } from "../../broker/base/message/gzip.ts";
 import { type HeaderField, headerFields } from "../../broker/base/message/header-block.ts";
 import { type BinaryHeader, binaryHeadersInBlock, isTombstoneBlock } from "../../broker/base/message/record-headers.ts";
 import { keyInBlock, timestampInBlock } from "../../broker/base/message/record-headers.ts";
 import type { Run } from "../../proto/index.ts";
+import { decompressed, isCompressed } from "../compression.ts";
 import type { OpenTelemetry, ReceivedMessage, TraceContext } from "../data-types.ts";
 import { RailheadError } from "../errors.ts";
 import type { Codec } from "../formats.ts";
@@ -18,6 +20,7 @@ export interface ViewOrigin {
   readonly run: Run;
   readonly codec: Codec;
   readonly openTelemetry: OpenTelemetry | undefined;
+  readonly maxDecompressedBytes: number;
 }
 
 export class MessageView<Value> implements ReceivedMessage<Value> {
@@ -28,6 +31,7 @@ export class MessageView<Value> implements ReceivedMessage<Value> {
   readonly #payloadStart: number;
   readonly #end: number;
   #fields: HeaderField[] | undefined;
+  #content: Buffer | undefined;
   #decoded: { readonly value: Value } | undefined;
 
   constructor(origin: ViewOrigin, sequence: number, source: Buffer, start: number, payloadStart: number, end: number) {
@@ -81,7 +85,7 @@ export class MessageView<Value> implements ReceivedMessage<Value> {
   }
 
   get binaryHeaders(): BinaryHeader[] {
-    return binaryHeadersInBlock(this.#source, this.#start, this.#payloadStart);
+    return binaryHeadersInBlock(this.#block);
   }
 
   get trace(): TraceContext | undefined {
@@ -93,6 +97,13 @@ export class MessageView<Value> implements ReceivedMessage<Value> {
   }
 
   get data(): Buffer {
+    if (!this.#isCompressed) return this.rawData;
+    const { partition, maxDecompressedBytes } = this.#origin;
+    const subject = `Message ${this.sequence} of partition ${partition}`;
+    return (this.#content ??= decompressed(this.rawData, maxDecompressedBytes, subject));
+  }
+
+  get rawData(): Buffer {
     return this.#source.subarray(this.#payloadStart, this.#end);
   }
 
@@ -104,8 +115,9 @@ export class MessageView<Value> implements ReceivedMessage<Value> {
   get value(): Value {
     const { codec, partition } = this.#origin;
     if (this.tombstone) return null as Value;
+    const { data } = this;
     try {
-      this.#decoded ??= { value: codec.format.decode(this.data, () => this.header("Content-Type")) as Value };
+      this.#decoded ??= { value: codec.format.decode(data, () => this.header("Content-Type")) as Value };
       return this.#decoded.value;
     } catch (cause) {
       const problem = `Message ${this.sequence} of partition ${partition} cannot be read ${codec.description}`;
@@ -114,6 +126,7 @@ export class MessageView<Value> implements ReceivedMessage<Value> {
   }
 
   text(): string {
+    if (this.#isCompressed) return this.data.toString();
     return this.#source.toString("utf8", this.#payloadStart, this.#end);
   }
 
@@ -130,14 +143,27 @@ export class MessageView<Value> implements ReceivedMessage<Value> {
   }
 
   get #headerFields(): HeaderField[] {
-    return (this.#fields ??= headerFields(this.#source.subarray(this.#start, this.#payloadStart)));
+    return (this.#fields ??= headerFields(this.#block));
+  }
+
+  /** The headers that belong with `data`, so that a program may send both on. */
+  get #block(): Buffer {
+    const block = this.#source.subarray(this.#start, this.#payloadStart);
+    return this.#isCompressed ? withoutGzip(block) : block;
+  }
+
+  get #isCompressed(): boolean {
+    return (
+      isCompressed(this.#source, this.#start, this.#payloadStart, this.#end) && this.#origin.maxDecompressedBytes > 0
+    );
   }
 
   /** What `console.log` shows. */
   [Symbol.for("nodejs.util.inspect.custom")](): object {
-    const { station, partition, sequence, headers, data } = this;
+    const { station, partition, sequence, headers, rawData } = this;
+    const payload = this.#isCompressed ? { rawData } : { data: rawData };
     const { deliveryCount } = this.#origin.run;
-    return { station, partition, sequence, ...(deliveryCount > 0 && { deliveryCount }), headers, data };
+    return { station, partition, sequence, ...(deliveryCount > 0 && { deliveryCount }), headers, ...payload };
   }
 }
 

@@ -155,11 +155,18 @@ export class StreamReader<Value> implements Reader<Value> {
 
   #hold({ partition, messages: packed, runs }: Deliveries): void {
     const { data, headerLengths, payloadLengths } = packed;
-    const { openTelemetry } = this.#context;
+    const { openTelemetry, maxDecompressedBytes } = this.#context;
     const messages: ReceivedMessage<Value>[] = [];
     let at = 0;
     for (const run of runs) {
-      const origin = { station: this.station, partition, run, codec: this.#codecs.of(run), openTelemetry };
+      const origin = {
+        station: this.station,
+        partition,
+        run,
+        codec: this.#codecs.of(run),
+        openTelemetry,
+        maxDecompressedBytes,
+      };
       for (let place = 0; place < run.count && messages.length < payloadLengths.length; place++) {
         const [start, payloadStart] = [at, at + (headerLengths[messages.length] ?? 0)];
         at = payloadStart + (payloadLengths[messages.length] ?? 0);

@@ -4,6 +4,7 @@ import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { isUint8Array } from "node:util/types";
 import { headerBlockText } from "../../broker/base/message/header-lines.ts";
+import { CONTENT_ENCODING } from "../../broker/base/message/gzip.ts";
 import { messageOf } from "../../broker/base/errors.ts";
 import { keyIn, partitionOfKey } from "../../broker/base/message/partition-key.ts";
 import {
@@ -15,9 +16,10 @@ import {
 } from "../../proto/index.ts";
 import type { ConnectionPool } from "../transport/connection-pool.ts";
 import type { OpenTelemetry, Producer, ProducerOptions, SendOptions, Sent } from "../data-types.ts";
+import { compressed } from "../compression.ts";
 import { RailheadError, translate } from "../errors.ts";
 import { Codec } from "../formats.ts";
-import { fieldsOf, idIn } from "../headers.ts";
+import { fieldsOf, idIn, valueIn } from "../headers.ts";
 import { PartitionQueue } from "./partition-queue.ts";
 import { ReconnectingStream } from "../transport/reconnecting-stream.ts";
 import { option } from "../options.ts";
@@ -31,6 +33,7 @@ const NO_OPTIONS: SendOptions = {};
 export interface ClientContext {
   readonly pool: ConnectionPool;
   readonly openTelemetry: OpenTelemetry | undefined;
+  readonly maxDecompressedBytes: number;
   readonly onClosed: () => void;
 }
 
@@ -76,6 +79,9 @@ export class StreamProducer<Value> implements Producer<Value> {
     this.#bytesMax = option("maxBufferedBytes", options.maxBufferedBytes, 64 * 1024 * 1024, 1);
     if (![undefined, "json", "binary"].includes(options.avro)) {
       throw new RailheadError("InvalidArgument", 'The option avro must be "json" or "binary".');
+    }
+    if (![undefined, "gzip"].includes(options.compression)) {
+      throw new RailheadError("InvalidArgument", 'The option compression must be "gzip", or be left out.');
     }
     const open = { station, session: randomUUID(), name: options.name ?? "" };
     this.#stream = new ReconnectingStream(context.pool, publishMethod, {
@@ -152,13 +158,17 @@ export class StreamProducer<Value> implements Producer<Value> {
       throw new RailheadError("InvalidArgument", "The option signal must be an AbortSignal.");
     if (signal?.aborted) throw aborted(signal);
     const isEncoded = typeof value === "string" || value instanceof Uint8Array || isUint8Array(value);
-    const payload = isEncoded ? value : this.#encode(value);
+    let payload = isEncoded ? value : this.#encode(value);
     const contentType = isEncoded ? undefined : this.#codec.format.contentType;
     const { openTelemetry } = this.#context;
     const isPlain = options === NO_OPTIONS && contentType === undefined && openTelemetry === undefined;
-    const fields = isPlain
+    let fields = isPlain
       ? undefined
       : translate("InvalidArgument", () => fieldsOf(options, contentType, openTelemetry));
+    // A payload that names an encoding of its own is sent as it is.
+    const packed =
+      this.#options.compression && valueIn(fields ?? [], CONTENT_ENCODING) === undefined && compressed(payload);
+    if (packed) [payload, fields] = [packed, [...(fields ?? []), { name: CONTENT_ENCODING, value: "gzip" }]];
     const headers = fields ? headerBlockText(fields) : "";
     const queue = this.#queueOf(options.partition, fields && (keyIn(fields) ?? idIn(fields)));
 

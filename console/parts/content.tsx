@@ -10,12 +10,16 @@ import { Select, TextArea } from "./fields.tsx";
 import { Facts } from "./layout.tsx";
 import { Notice } from "./states.tsx";
 
-type Content = Pick<Message, "headers" | "payload" | "payloadBytes" | "decoded" | "key" | "tombstone" | "timestampMs">;
+type Content = Pick<
+  Message,
+  "headers" | "payload" | "payloadBytes" | "decompressed" | "decoded" | "key" | "tombstone" | "timestampMs"
+>;
 export type Payload = Message["payload"];
 
 const PREVIEW_LENGTH = 200;
 
-export function previewOf({ decoded, payload, payloadBytes, tombstone }: Content): string {
+export function previewOf({ decompressed, decoded, tombstone, ...stored }: Content): string {
+  const { payload = stored.payload, payloadBytes = stored.payloadBytes } = decompressed ?? {};
   if (tombstone) return "(tombstone)";
   if (payloadBytes === 0) return "(empty)";
   const text = payload.encoding === "text" ? payload.data : decoded?.text;
@@ -51,14 +55,18 @@ export function ContentView({ content }: { content: Content }): VNode {
 }
 
 function PayloadView({ content }: { content: Content }): VNode {
-  const { payload, payloadBytes, decoded } = content;
+  const { payloadBytes, decompressed, decoded } = content;
   const [isRaw, setRaw] = useState(false);
+  const payload = (isRaw ? undefined : decompressed?.payload) ?? content.payload;
+  const expanded =
+    decompressed?.payloadBytes === undefined ? "" : ` of gzip, which hold ${bytes(decompressed.payloadBytes)}`;
   const isDecoded = decoded?.text !== undefined && !isRaw;
   const text = (isDecoded ? decoded.text : undefined) ?? payload.data;
   const version = `${decoded?.schema}, version ${decoded?.version}`;
   const form = isDecoded ? `decoded by ${version}` : payload.encoding === "base64" ? "as base64" : "as text";
   return (
     <>
+      {decompressed?.problem !== undefined && <Notice tone="warning">{decompressed.problem}</Notice>}
       {decoded?.problem !== undefined && (
         <Notice tone="warning">
           {decoded.version === 0 ? decoded.problem : `It does not meet schema ${version}: ${decoded.problem}`}
@@ -68,7 +76,7 @@ function PayloadView({ content }: { content: Content }): VNode {
         <h3>
           Payload{" "}
           <span class="muted">
-            {bytes(payloadBytes)}, {form}
+            {bytes(payloadBytes) + expanded}, {form}
           </span>
         </h3>
         <div class="actions">

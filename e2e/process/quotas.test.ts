@@ -72,7 +72,7 @@ test("a user's connections count together over the protocols, and a closed one m
   await USES.client(shop);
 
   await expect(USES.grpc(shop)).rejects.toMatchObject({
-    code: "LimitExceeded",
+    code: "QuotaExceeded",
     message: expect.stringMatching(refusal),
   });
   const nats = await RawClient.open(broker().ports.client);

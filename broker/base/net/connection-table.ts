@@ -8,6 +8,8 @@ import { type Holder, RESERVE_NOTE, SharedLimit } from "../quotas.ts";
 /** With a short queue in the kernel, a burst of connections would make other clients wait for a retransmission. */
 export const ACCEPT_BACKLOG = 4096;
 
+const SOCKET_BYTES = 4096;
+
 export interface ConnectionLimits {
   /** Connections without a login. With one more, the oldest from the address that has the most is closed. */
   readonly anonymous: number;
@@ -15,11 +17,13 @@ export interface ConnectionLimits {
   readonly anonymousMs: number;
   /** Connections that have logged in. Further logins are refused. */
   readonly loggedIn: number;
+  /** The memory that each of those holds while idle, if that is more than a socket's. */
+  readonly heldBytes?: number;
 }
 
 export interface ConnectionUser extends Holder {
   /** Counts a connection against the user's quota, or throws. */
-  countConnection(): () => void;
+  countConnection(heldBytes: number): () => void;
 }
 
 type Ends = Pick<Socket, "localAddress" | "localPort" | "remoteAddress" | "remotePort">;
@@ -114,11 +118,11 @@ export class TrackedConnection {
     this.#timer.refresh();
   }
 
-  /** Throws `LimitExceeded` if the user or the listener has no room, and the connection then stays as it was. */
+  /** Throws `QuotaExceeded` or, if the listener has no room, `LimitExceeded`. The connection then stays as it was. */
   logIn(user: ConnectionUser): void {
     if (this.#users.has(user.username) || this.#socket.destroyed) return;
     const { loggedIn, limits } = this.#shared;
-    const uncount = user.countConnection();
+    const uncount = user.countConnection(limits.heldBytes ?? SOCKET_BYTES);
     this.#leaveLoggedIn ??= loggedIn.take(user);
     if (!this.#leaveLoggedIn) {
       uncount();

@@ -3,7 +3,9 @@
 import { isUtf8 } from "node:buffer";
 import type { z } from "zod";
 import type { jsonContent, jsonPayload } from "../../../model/messages.ts";
-import { hasCode } from "../../base/errors.ts";
+import { Budget } from "../../base/budget.ts";
+import { hasCode, toBrokerError } from "../../base/errors.ts";
+import { gunzipInPool, isGzipBlock, SHOWN_CONTENT_BYTES_MAX } from "../../base/message/gzip.ts";
 import { headerFields } from "../../base/message/header-block.ts";
 import type { Session, StoredMessage } from "../../contract/index.ts";
 import { invalid } from "../http/failures.ts";
@@ -13,6 +15,31 @@ type Content = z.output<typeof jsonContent> & { key: Payload | undefined };
 type SchemaRef = StoredMessage["schema"];
 
 const CONTROL_CHARACTER = /[^\P{Cc}\t\r\n]/u;
+
+const DECOMPRESSION_MS = 5000;
+/** Over all requests, so that they take one thread of the pool. */
+const decompressions = new Budget(1);
+
+/** What may yet be decompressed for one answer, whose messages share it. */
+export const newAllowance = (): { bytes: number } => ({ bytes: SHOWN_CONTENT_BYTES_MAX });
+
+/** The content, or why it is not shown. */
+function decompress(payload: Buffer, allowance: { bytes: number }): Promise<Buffer | string> {
+  return decompressions.run(1, async () => {
+    const isFirst = allowance.bytes === SHOWN_CONTENT_BYTES_MAX;
+    const noRoom = "This page has no room for the gzip payload's content. Ask for the message by its sequence.";
+    if (allowance.bytes === 0) return noRoom;
+    try {
+      const content = await gunzipInPool(payload, allowance.bytes, DECOMPRESSION_MS);
+      allowance.bytes -= content.length;
+      return content;
+    } catch (thrown) {
+      const { code, message } = toBrokerError(thrown);
+      if (code !== "InvalidArgument") allowance.bytes = 0;
+      return code === "MessageTooLarge" && !isFirst ? noRoom : message;
+    }
+  });
+}
 
 export function bytesOf({ encoding, data }: Payload, what = "payload"): Buffer {
   if (encoding === "text") return Buffer.from(data);
@@ -35,15 +62,20 @@ export async function contentOf(
   session: Session,
   message: Pick<StoredMessage, "headers" | "payload" | "schema" | "key" | "tombstone">,
   active: SchemaRef,
+  allowance = newAllowance(),
 ): Promise<Content> {
-  const { payload, schema = active } = message;
+  const { schema = active } = message;
+  const isGzip = !message.tombstone && isGzipBlock(message.headers);
+  const payload = isGzip ? await decompress(message.payload, allowance) : message.payload;
   const headers = headerFields(message.headers);
-  const content = {
+  const content: Content = {
     headers,
-    payload: payloadOf(payload),
-    payloadBytes: payload.length,
+    payload: payloadOf(message.payload),
+    payloadBytes: message.payload.length,
     key: message.key && payloadOf(message.key),
   };
+  if (typeof payload === "string") return { ...content, decompressed: { problem: payload } };
+  if (isGzip) content.decompressed = { payload: payloadOf(payload), payloadBytes: payload.length };
   if (!schema || message.tombstone) return content;
   const { name, version } = schema;
   if (version === 0) {
@@ -52,7 +84,8 @@ export async function contentOf(
   }
   const contentType = headers.find((header) => header.name.toLowerCase() === "content-type")?.value;
   const outcome = await session.schemas.decode(name, { payload, version, contentType }).catch((error: unknown) => {
-    if (hasCode(error, "SchemaNotFound") || hasCode(error, "InvalidArgument")) return { problem: error.message };
+    if (hasCode(error, "SchemaNotFound") || hasCode(error, "InvalidArgument") || hasCode(error, "MessageTooLarge"))
+      return { problem: error.message };
     throw error;
   });
   return { ...content, decoded: { schema: name, version, ...outcome } };

@@ -10,7 +10,7 @@ import { ID_HEADERS, readMessageId } from "../../base/message/header-checks.ts";
 import { invalid } from "../http/failures.ts";
 import { operations } from "../operations.ts";
 import type { Handlers } from "./calls.ts";
-import { bytesOf, contentOf } from "./content.ts";
+import { bytesOf, contentOf, newAllowance } from "./content.ts";
 import type { Received } from "../../../model/routes.ts";
 
 function startOf({ sequence, timeMs, limit }: Received<"GET /stations/:station/messages", "query">): Position {
@@ -33,7 +33,10 @@ async function partitionFor(session: Session, station: string, key: Uint8Array |
 
 async function shown(session: Session, { station, partition }: PartitionRef, messages: readonly StoredMessage[]) {
   const active = messages.some(({ schema }) => !schema) ? await session.stations.activeSchema(station) : undefined;
-  return Promise.all(messages.map(async (one) => ({ ...one, partition, ...(await contentOf(session, one, active)) })));
+  const allowance = newAllowance();
+  return Promise.all(
+    messages.map(async (one) => ({ ...one, partition, ...(await contentOf(session, one, active, allowance)) })),
+  );
 }
 
 function partsOf(body: Received<"POST /stations/:station/messages", "body">): RecordParts {

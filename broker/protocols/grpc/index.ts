@@ -13,7 +13,7 @@ import { addDataService } from "./data-service.ts";
 import { GrpcServer } from "./server.ts";
 import { addStandardServices } from "./standard-services.ts";
 
-const CONNECTION_LIMITS = { anonymous: 512, anonymousMs: 30_000, loggedIn: 3000 };
+const CONNECTION_LIMITS = { anonymous: 512, anonymousMs: 30_000, loggedIn: 3000, heldBytes: 32 * 1024 };
 /** How long calls in flight may take to finish once the port closes. */
 const CLOSE_GRACE_MS = 1000;
 

@@ -17,6 +17,7 @@ const STATUSES: Partial<Record<ErrorCode, number>> = {
   Conflict: 409,
   MessageTooLarge: 413,
   LimitExceeded: 429,
+  QuotaExceeded: 429,
   NotLeader: 503,
   Unavailable: 503,
   StationFull: 507,

@@ -81,7 +81,7 @@ export class HttpPort {
     return this.#connections.find(request.socket)?.during(check) ?? check;
   }
 
-  /** Counts the request's connection as this user's, or throws `LimitExceeded`. */
+  /** Counts the request's connection as this user's, or throws the refusal. */
   countFor(request: IncomingMessage, user: ConnectionUser): void {
     this.#connections.find(request.socket)?.logIn(user);
   }

@@ -72,7 +72,7 @@ async function serve({ connection, session }: JetStreamContext, operation: Opera
     const { code, message } = failureOf(connection, thrown);
     if (reply === undefined) {
       // An error line would close the JavaScript SDK's connection for good, so only the log can tell of this.
-      const level = code === "Unavailable" || code === "LimitExceeded" ? "warn" : "debug";
+      const level = ["Unavailable", "LimitExceeded", "QuotaExceeded"].includes(code) ? "warn" : "debug";
       return connection.logger[level]({ subject, user: session.username, reason: message }, "Dropped an SDK's report");
     }
     const error = rewordForSdk(message);

@@ -92,7 +92,7 @@ export class Connection {
     try {
       this.#tracked.logIn(user);
     } catch (error) {
-      throw hasCode(error, "LimitExceeded")
+      throw hasCode(error, "QuotaExceeded") || hasCode(error, "LimitExceeded")
         ? new ProtocolError(`Maximum Connections Exceeded: ${error.message}`)
         : error;
     }

@@ -1,4 +1,6 @@
+import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
+import { gunzipInPool } from "../../base/message/gzip.ts";
 import { exportObjects } from "./index.ts";
 
 const ORIGIN = { station: "shop.orders", id: "c-1", partition: 2 };
@@ -13,7 +15,8 @@ const message = (sequence, more) => ({
 
 async function objectsOf(format, messages) {
   const objects = [];
-  for await (const object of exportObjects(format, ORIGIN, messages, async () => undefined)) objects.push(object);
+  for await (const object of exportObjects(format, ORIGIN, messages, async () => undefined, gunzipInPool))
+    objects.push(object);
   return objects;
 }
 
@@ -36,4 +39,32 @@ test("Parquet files end at midnight in UTC, and the same messages give the same 
     "parquet/shop.orders/archive=c-1/date=2030-01-02/2-0000000000000002-0000000000000003.parquet",
   ]);
   expect(await objectsOf("parquet", messages)).toEqual(objects);
+});
+
+const GZIP = Buffer.from("NATS/1.0\r\nContent-Encoding: gzip\r\nA: b\r\n\r\n");
+
+test("a gzip payload is exported as its content, unless it is corrupt or too large", async () => {
+  const payloads = [gzipSync("hi"), Buffer.from("no"), gzipSync(Buffer.alloc(9 * 2 ** 20))];
+  const [{ body }] = await objectsOf(
+    "memphis",
+    payloads.map((payload, place) => message(place + 1, { headers: GZIP, payload })),
+  );
+  const asStored = (payload) => ({ payload: payload.toString("hex"), headers: { "content-encoding": "gzip", a: "b" } });
+  expect(JSON.parse(body)).toEqual([{ payload: "6869", headers: { a: "b" } }, ...payloads.slice(1).map(asStored)]);
+});
+
+test("objects stay bounded however much the payloads expand, and hold each message once", async () => {
+  const payload = gzipSync(Buffer.alloc(2 ** 22));
+  const messages = [1, 2, 3, 4, 5, 6].map((sequence) => message(sequence, { headers: GZIP, payload }));
+  expect((await objectsOf("memphis", messages)).map(({ key }) => key.slice(-9))).toEqual(
+    messages.map(({ sequence }) => `${sequence}(1).json`),
+  );
+  expect(
+    (await objectsOf("parquet", messages)).map(({ key }) =>
+      key
+        .match(/(\d)-0+(\d)\.parquet$/)
+        .slice(1)
+        .join(),
+    ),
+  ).toEqual(["1,5", "6,6"]);
 });

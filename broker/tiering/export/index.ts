@@ -3,6 +3,7 @@
 
 import type { ExportFormat } from "../../base/tier-ref.ts";
 import type { Origin } from "../keys.ts";
+import { decompressedPieces, type Gunzip } from "./decompression.ts";
 import { memphisObjects } from "./memphis.ts";
 import { type ExportedMessage, type ExportedObject, inPieces, type Piece } from "./pieces.ts";
 
@@ -14,11 +15,14 @@ export async function* exportObjects(
   origin: Origin,
   messages: Iterable<ExportedMessage>,
   pause: () => Promise<void>,
+  gunzip: Gunzip,
 ): AsyncGenerator<ExportedObject> {
   async function* pieces(): AsyncGenerator<Piece> {
-    for (const piece of inPieces(messages)) {
-      await pause();
-      yield piece;
+    for (const stored of inPieces(messages)) {
+      for await (const piece of decompressedPieces(stored, gunzip, pause)) {
+        await pause();
+        yield piece;
+      }
     }
   }
   if (format === "memphis") yield* memphisObjects(origin, pieces());

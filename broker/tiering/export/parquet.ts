@@ -7,6 +7,9 @@ import { partsOf } from "../../base/message/record-headers.ts";
 import { type Origin, parquetKey } from "../keys.ts";
 import type { ExportedObject, Piece } from "./pieces.ts";
 
+/** A file is built in memory, so it ends once decompression has added this much to the stored messages. */
+const FILE_ADDED_BYTES_MAX = 16 * 1024 * 1024;
+
 const REQUIRED = { repetition_type: "REQUIRED" } as const;
 const TEXT = { type: "BYTE_ARRAY", converted_type: "UTF8", logical_type: { type: "STRING" } } as const;
 const TIME = {
@@ -36,8 +39,11 @@ const SCHEMA: SchemaElement[] = [
 export async function* parquetObjects(origin: Origin, pieces: AsyncIterable<Piece>): AsyncGenerator<ExportedObject> {
   let file: DayFile | undefined;
   for await (const piece of pieces) {
-    if (file && file.date !== piece.date) yield await file.finish();
-    if (file?.date !== piece.date) file = new DayFile(origin, piece);
+    if (file && (file.date !== piece.date || file.addedBytes >= FILE_ADDED_BYTES_MAX)) {
+      yield await file.finish();
+      file = undefined;
+    }
+    file ??= new DayFile(origin, piece);
     await file.add(piece);
   }
   if (file) yield await file.finish();
@@ -46,6 +52,7 @@ export async function* parquetObjects(origin: Origin, pieces: AsyncIterable<Piec
 /** One file, with a row group for each piece. */
 class DayFile {
   readonly date: string;
+  addedBytes = 0;
   readonly #origin: Origin;
   readonly #span: { readonly firstSequence: number; endSequence: number };
   readonly #bytes = new ByteWriter();
@@ -57,7 +64,8 @@ class DayFile {
     this.#span = { firstSequence, endSequence };
   }
 
-  async add({ messages, endSequence }: Piece): Promise<void> {
+  async add({ messages, endSequence, addedBytes = 0 }: Piece): Promise<void> {
+    this.addedBytes += addedBytes;
     this.#span.endSequence = endSequence;
     const parts = messages.map(({ headers, payload }) => partsOf(headers, payload));
     const columnData = [

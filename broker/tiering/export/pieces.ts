@@ -19,6 +19,8 @@ export interface Piece extends Span {
   /** `YYYY-MM-DD`, in UTC. */
   readonly date: string;
   readonly messages: readonly ExportedMessage[];
+  /** What decompression has added to its payloads. */
+  readonly addedBytes?: number;
 }
 
 // Memphis's keys depend on these, so an export that another release repeats must find them the same.

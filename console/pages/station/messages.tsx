@@ -9,6 +9,7 @@ import { Await, Empty } from "../../parts/states.tsx";
 import { Table } from "../../parts/table.tsx";
 import { nowMs } from "../../state/cluster.ts";
 import { useDraft } from "../../state/draft.ts";
+import { useRoute } from "../../state/load.ts";
 import { localTime } from "./group-actions.tsx";
 import { type Reading, type Start, useReading } from "./reading.ts";
 
@@ -98,7 +99,7 @@ export function MessagesTab({ status: { name, partitionCount } }: { status: Stat
             )}
           </Await>
         </Card>
-        {chosen && <Detail message={chosen} close={() => setChosen(undefined)} />}
+        {chosen && <Detail station={name} message={chosen} close={() => setChosen(undefined)} />}
       </div>
     </>
   );
@@ -162,7 +163,17 @@ function List({ reading: { messages, older, newer }, hasPartitions, chosen, choo
   );
 }
 
-function Detail({ message, close }: { message: Message; close: () => void }): VNode {
+/** A page decompresses only so much, and a message that is read alone may have all of that. */
+function ContentAlone({ station, message }: { station: string; message: Message }): VNode {
+  const request = { station, sequence: String(message.sequence), query: { partition: message.partition } };
+  return (
+    <Await loaded={useRoute("GET /stations/:station/messages/:sequence", request)}>
+      {(alone) => <ContentView content={alone} />}
+    </Await>
+  );
+}
+
+function Detail({ station, message, close }: { station: string; message: Message; close: () => void }): VNode {
   const { partition, sequence, timeMs, id, subject } = message;
   return (
     <Card title={`Sequence ${sequence} of partition ${partition}`} actions={<button onClick={close}>Close</button>}>
@@ -174,7 +185,11 @@ function Detail({ message, close }: { message: Message; close: () => void }): VN
             ["Subject", subject],
           ]}
         />
-        <ContentView content={message} />
+        {message.decompressed?.problem === undefined ? (
+          <ContentView content={message} />
+        ) : (
+          <ContentAlone station={station} message={message} />
+        )}
       </div>
     </Card>
   );
