@@ -7,6 +7,7 @@ import { fetch } from "../consume/fetch.ts";
 import { PULLED_BYTES_MAX } from "../contract/index.ts";
 import { groupsOf, type GroupsDependencies } from "./groups.ts";
 import { CheckedProducer, sizeRefusal } from "../publish/producer.ts";
+import { beginPlacing } from "../publish/repartitioning.ts";
 import { pullBatch } from "../consume/batch-pull.ts";
 import type { PullFrom } from "../consume/station-reader.ts";
 import { parseGroupToken, pull, type PullDependencies } from "../consume/pull.ts";
@@ -51,12 +52,16 @@ export function messagesOf(deps: MessagesDependencies, access: Access): Messages
 
   const messages: Messages = {
     ...groupsOf(deps, access),
-    async producer(target, receipts) {
+    async beginPlacing(station, partition) {
+      const address = await addressOf("write", { station, partition });
+      await beginPlacing(deps, catalog.state.station(address.station), partition);
+    },
+    async producer(target, receipts, placedAmong) {
       const address = await addressOf("write", target);
       // Or a client that sends each message by a producer of its own would never be slowed.
       const throttled = deps.quotas.publishRateOf(access)?.wait();
       if (throttled) await throttled;
-      return new CheckedProducer({ deps, address, access, receipts });
+      return new CheckedProducer({ deps, address, access, receipts, placedAmong });
     },
     async fetch(target, request, signal) {
       const from = parsePosition(request.from);

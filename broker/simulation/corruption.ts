@@ -1,9 +1,10 @@
 // Corrupts the files of a simulated disk, as failing hardware or an operator's mistake would.
 
-import { decodeEntry, Layout } from "../storage/index.ts";
-import { SEGMENT_HEADER_BYTES, segmentsAmong } from "../storage/layout.ts";
+import { decodeEntry, GROUPS_DIRECTORY, type Layout } from "../storage/index.ts";
+import { layoutsAmong, SEGMENT_HEADER_BYTES, segmentsAmong } from "../storage/layout.ts";
 import { readUint64 } from "../base/bytes.ts";
 import { ENVELOPE_BYTES } from "../storage/envelope.ts";
+import { JOURNAL_PATHS } from "../storage/journal/header.ts";
 import type { SeededRandom } from "./platform/seeded-random.ts";
 import type { SimulatedDisk } from "./platform/disk.ts";
 
@@ -17,10 +18,7 @@ export interface StoredEntry {
 }
 
 export function layoutsOn(disk: SimulatedDisk): Layout[] {
-  return disk.list("groups").map((name) => {
-    const [group = 0, generation = 0] = name.split(".").map(Number);
-    return new Layout(group, generation);
-  });
+  return layoutsAmong(disk.list(GROUPS_DIRECTORY));
 }
 
 /** Those of each segment up to its first fault. */
@@ -59,8 +57,24 @@ function syncedEntriesOn(disk: SimulatedDisk, layout: Layout): StoredEntry[] {
   return entriesOn(disk, layout).filter(({ index }) => index <= readUint64(mark, ENVELOPE_BYTES));
 }
 
+/** Flips a bit that is in use in one of the journal's files, or removes that file. Returns what it did. */
+function corruptJournal(disk: SimulatedDisk, random: SeededRandom): string {
+  const path = random.pick(JOURNAL_PATHS);
+  const used: number[] = [];
+  disk.contentOf(path)?.forEach((byte, position) => byte !== 0 && used.push(position));
+  if (used.length === 0) return "nothing";
+  if (random.chance(0.3)) {
+    disk.tamper(path, undefined);
+    return `removed ${path}`;
+  }
+  const position = random.pick(used);
+  flipBit(disk, path, position);
+  return `flipped ${path} at ${position}`;
+}
+
 /** Flips a bit in, cuts short or removes one file of any kind. Returns what it did. */
 export function corruptAnyFile(disk: SimulatedDisk, random: SeededRandom): string {
+  if (random.chance(0.25)) return corruptJournal(disk, random);
   const layouts = layoutsOn(disk);
   const layout = layouts.length > 0 ? random.pick(layouts) : undefined;
   const entries = layout ? syncedEntriesOn(disk, layout) : [];

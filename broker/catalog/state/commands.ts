@@ -25,14 +25,11 @@ export type CatalogChange =
   /** A recovery has gone on without these members, so what they hold is no longer the cluster's history. */
   | { readonly op: "writeOff"; readonly members: readonly string[] }
   | ({ readonly op: "createStation"; readonly name: string; readonly settings: Partial<StationSettings> } & Owned)
-  /** With `isTimed`, the partitions that it adds record when that was. */
-  | ({
-      readonly op: "updateStation";
-      readonly name: string;
-      readonly settings: Partial<StationSettings>;
-      readonly isTimed?: true;
-    } & Owned)
-  | { readonly op: "removeStation"; readonly name: string }
+  | ({ readonly op: "updateStation"; readonly name: string; readonly settings: Partial<StationSettings> } & Owned)
+  /** With `purgedBefore`, one for each partition, only if no purge has begun since those were read. */
+  | { readonly op: "removeStation"; readonly name: string; readonly purgedBefore?: readonly number[] | undefined }
+  /** Comes before the purge of these partitions, each given by its Raft group. */
+  | { readonly op: "beginPurge"; readonly name: string; readonly ends: readonly (readonly [number, number])[] }
   /** Unless the station exists. The schema comes with it if there is none of that name. */
   | ({
       readonly op: "restoreStation";
