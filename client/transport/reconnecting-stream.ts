@@ -146,8 +146,9 @@ export class ReconnectingStream<Request, Response extends { readonly station?: S
 
   #broke(error: RailheadError): void {
     const wasUp = this.isUp;
-    // A limit that a running client meets, such as that on logins, is transient.
-    const isTransient = TRANSIENT_CODES.includes(error.code) || (error.code === "LimitExceeded" && !this.#opened);
+    // A limit that a running client meets, such as that on logins or connections, is transient.
+    const isLimit = error.code === "LimitExceeded" || error.code === "QuotaExceeded";
+    const isTransient = TRANSIENT_CODES.includes(error.code) || (isLimit && !this.#opened);
     this.#drop(isTransient && !this.#ended);
     if (this.#ended) return this.#ended.resolve();
     if (!isTransient) return this.#opened ? this.#opened.reject(error) : this.#handler.failed(error);

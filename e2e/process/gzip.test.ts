@@ -34,7 +34,7 @@ test("a compressed value passes its schema, is stored compressed, and is shown a
   const { messages } = await web.ok("GET /stations/notes/messages?partition=1");
   expect(messages.map(({ decoded }) => JSON.parse(decoded.text))).toEqual(values);
   expect(gunzipSync(Buffer.from(messages[0].payload.data, "base64")).equals(received[0].data)).toBe(true);
-  expect((await shellAt(cluster()).run("station messages notes")).stdout).toContain('"again again ');
+  expect((await shellAt(cluster()).run("station browse notes")).stdout).toContain('"again again ');
 
   const rest = await RestClient.logIn(cluster().broker(0), root());
   expect((await rest.produce("notes", gzipSync('{"text":"a"}'), "", GZIP.headers)).status).toBe(200);
