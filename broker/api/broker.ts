@@ -31,6 +31,7 @@ import { Credentials } from "../auth/credentials.ts";
 import { Incidents } from "../telemetry/incidents.ts";
 import { Keyring } from "../auth/keyring.ts";
 import { LoginThrottle } from "../auth/login-throttle.ts";
+import { IdStores } from "../partition/ids/id-stores.ts";
 import { PartitionHost } from "../partition/host.ts";
 import { Presence } from "../connections/presence.ts";
 import { Publishing } from "../publish/publishing.ts";
@@ -143,6 +144,7 @@ export class LocalBroker implements Broker {
       incidents,
       counters,
       reportReads,
+      idStores: new IdStores(platform, replicator, options.idTableRows),
     }));
     const pulling: PullDependencies = { platform, replicator, catalog, counters, busy, abandonedPulls: new Map() };
     const webhooks = (this.#webhooks = new WebhookHost({ ...pulling, keyring, partitions }, host));

@@ -50,6 +50,8 @@ export interface BrokerOptions {
   readonly connectionToken?: string | undefined;
   /** The size at which a segment is sealed. */
   readonly segmentBytes?: number;
+  /** How many message ids a partition gathers in memory before it writes them to a file. */
+  readonly idTableRows?: number | undefined;
   /** The pause between two readings of all stored data. */
   readonly scrubIntervalMs?: number | undefined;
   /** See `StationChange.atLeastMinReplicas`. Left out: 3. */

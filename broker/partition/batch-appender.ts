@@ -1,42 +1,117 @@
 // Appends published batches to a partition's log, each once, however often its sender repeats it.
+// While one waits for a lookup on disk, those that arrive after it wait behind it.
 
+import { BrokerError } from "../base/errors.ts";
 import { EntryKind } from "../storage/index.ts";
 import { type ArrivingBatch, type BatchReceipt, type Conditions, Intake } from "./state/index.ts";
-import { senderOf } from "./state/index.ts";
-import type { LedPartition } from "./term/led-partition.ts";
+import { type AdmittedBatch, MessageIds, senderOf } from "./state/index.ts";
+import type { IdStore } from "./ids/id-store.ts";
+import { commit, type LedPartition } from "./term/led-partition.ts";
 import { messageBytesOf } from "./retention/retention-cuts.ts";
+
+/** Of the batches that wait behind a lookup. Their senders try again when there are more. */
+const WAITING_BATCHES_MAX = 1024;
+const WAITING_BYTES_MAX = 8 * 1024 * 1024;
+/** A quiet partition frees its expired ids this much later, in case a publish does so first. */
+const FORGET_DELAY_MS = 5000;
+
+interface Waiting {
+  readonly batch: ArrivingBatch;
+  readonly records: Buffer;
+  resolve(receipt: Promise<BatchReceipt>): void;
+  reject(error: unknown): void;
+}
+
+/** What the partition knows that bears on a batch. */
+type Findings = Pick<Conditions, "duplicates">;
 
 export class BatchAppender {
   readonly #led: LedPartition;
+  readonly #ids: IdStore;
   readonly #intake: Intake;
-  /** The batches that are proposed and not yet applied, for a sender that asks again. */
-  readonly #proposed = new Map<string, Promise<BatchReceipt>>();
+  /** The batches that are waiting or proposed, and not yet applied, for a sender that asks again. */
+  readonly #pending = new Map<string, Promise<BatchReceipt>>();
+  /** In the order of their arrival. The first is being looked up. */
+  readonly #waiting: Waiting[] = [];
+  #waitingBytes = 0;
+  /** A lookup does not see what is applied after it began, so the intake keeps those batches until it has ended. */
+  readonly #unreleased: AdmittedBatch[] = [];
 
-  constructor(led: LedPartition) {
+  constructor(led: LedPartition, ids: IdStore) {
     this.#led = led;
+    this.#ids = ids;
     this.#intake = new Intake(led.state);
   }
 
   append(batch: ArrivingBatch, records: Buffer): BatchReceipt | Promise<BatchReceipt> {
-    const { state, leaderTerm, replica, platform } = this.#led;
-    const key = `${senderOf(batch)} ${batch.number}`;
-    const known = state.sessions.receipt(batch) ?? this.#proposed.get(key);
+    const known = this.#led.state.sessions.receipt(batch) ?? this.#pending.get(keyOf(batch));
     if (known) return known;
+    const findings = this.#waiting.length === 0 ? this.#lookUp(batch, records) : undefined;
+    const isReady = findings !== undefined && !(findings instanceof Promise);
+    const receipt = isReady ? this.#propose(batch, records, findings) : this.#wait(batch, records, findings);
+    this.#pending.set(keyOf(batch), receipt);
+    return receipt;
+  }
+
+  /** Undefined if no ids are overdue. */
+  forgetExpiredIds(): Promise<unknown> | undefined {
+    const { state, platform } = this.#led;
+    const isDue = state.ids instanceof MessageIds && state.ids.nextExpiryMs + FORGET_DELAY_MS < platform.clock.now();
+    return isDue && this.#led.leaderTerm.hasRoom ? commit(this.#led, { op: "forgetIds" }) : undefined;
+  }
+
+  end(): void {
+    this.#ids.dropFilters();
+  }
+
+  /** It throws if the batch may not come next. No other batch may be proposed until this one is, or has failed. */
+  #lookUp(batch: ArrivingBatch, records: Buffer): Findings | Promise<Findings> {
+    const { leaderTerm, platform } = this.#led;
     this.#intake.requireNext(batch);
     leaderTerm.assertHasRoom();
-    const conditions = {
-      sequence: replica.log.end.nextSequence,
-      nowMs: platform.clock.now(),
-      room: this.#room(),
-    };
+    const duplicates = batch.hasIds ? this.#ids.findDuplicates(records, batch.count, platform.clock.now()) : undefined;
+    return duplicates instanceof Promise ? duplicates.then((found) => ({ duplicates: found })) : { duplicates };
+  }
+
+  #wait(batch: ArrivingBatch, records: Buffer, findings: Promise<Findings> | undefined): Promise<BatchReceipt> {
+    if (this.#waiting.length >= WAITING_BATCHES_MAX || this.#waitingBytes >= WAITING_BYTES_MAX)
+      throw new BrokerError("Unavailable", "The leader has more publishes waiting for its disk than it can take.");
+    this.#waitingBytes += records.length;
+    const receipt = new Promise<BatchReceipt>((resolve, reject) =>
+      this.#waiting.push({ batch, records, resolve, reject }),
+    );
+    if (findings) this.#proposeWaiting(findings).catch(this.#led.platform.halt);
+    return receipt;
+  }
+
+  async #proposeWaiting(first: Promise<Findings>): Promise<void> {
+    let begun: Promise<Findings> | undefined = first;
+    for (let next = this.#waiting[0]; next; next = this.#waiting[0], begun = undefined) {
+      const { batch, records } = next;
+      try {
+        const findings = await (begun ?? this.#lookUp(batch, records));
+        next.resolve(this.#propose(batch, records, findings));
+      } catch (error) {
+        this.#pending.delete(keyOf(batch));
+        next.reject(error);
+      }
+      this.#waiting.shift();
+      this.#waitingBytes -= records.length;
+      for (const admitted of this.#unreleased.splice(0)) admitted.release();
+    }
+  }
+
+  #propose(batch: ArrivingBatch, records: Buffer, findings: Findings): Promise<BatchReceipt> {
+    const { leaderTerm, replica } = this.#led;
+    leaderTerm.assertHasRoom();
+    const conditions = { ...findings, sequence: replica.log.end.nextSequence, room: this.#room() };
     const admitted = this.#intake.admit(batch, records, conditions);
-    const receipt = leaderTerm.propose(EntryKind.messages, admitted.body, admitted.count).then((result) => {
-      admitted.release();
-      this.#proposed.delete(key);
+    return leaderTerm.propose(EntryKind.messages, admitted.body, admitted.count).then((result) => {
+      if (this.#waiting.length > 0) this.#unreleased.push(admitted);
+      else admitted.release();
+      this.#pending.delete(keyOf(batch));
       return result as BatchReceipt;
     });
-    this.#proposed.set(key, receipt);
-    return receipt;
   }
 
   #room(): Conditions["room"] {
@@ -51,4 +126,8 @@ export class BatchAppender {
       bytes: (maxBytes || Infinity) - messageBytesOf(this.#led) - (nextOffset - contents.nextOffset),
     };
   }
+}
+
+function keyOf(batch: ArrivingBatch): string {
+  return `${senderOf(batch)} ${batch.number}`;
 }

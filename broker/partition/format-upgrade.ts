@@ -1,5 +1,6 @@
 // Raises a partition's format to the cluster's, by a command in its log, so that every replica changes at the same entry.
 
+import { SIPHASH_KEY_BYTES } from "../base/binary/siphash.ts";
 import type { Catalog } from "../catalog/state/index.ts";
 import { commit, type LedPartition } from "./term/led-partition.ts";
 
@@ -21,6 +22,7 @@ export class FormatUpgrade {
   }
 
   async #commit(version: number): Promise<void> {
-    await commit(this.#led, { op: "setFormatVersion", version });
+    const idKey = this.#led.platform.random.hex(SIPHASH_KEY_BYTES);
+    await commit(this.#led, { op: "setFormatVersion", version, idKey });
   }
 }

@@ -18,6 +18,8 @@ import {
 } from "../replication/index.ts";
 import type { Tier } from "../tiering/index.ts";
 import type { Counters } from "../contract/index.ts";
+import type { IdStore } from "./ids/id-store.ts";
+import type { IdStores } from "./ids/id-stores.ts";
 import { PartitionLeader, type LeaderDependencies } from "./leader.ts";
 import type { PartitionAddress } from "./rpc/address.ts";
 
@@ -37,6 +39,7 @@ export interface HostDependencies extends LeaderDependencies {
   readonly platform: GuardedPlatform;
   readonly tier: Tier;
   readonly counters: Counters;
+  readonly idStores: IdStores;
 }
 
 export class PartitionHost {
@@ -121,7 +124,10 @@ export class PartitionHost {
     // Otherwise a restart could find the replica in the catalog again, and open a blank one that votes.
     await catalog.replica?.persistState();
     for (const folder of gone) {
-      if (this.partitions.get(folder.group)?.generation === folder.generation) this.partitions.delete(folder.group);
+      if (this.partitions.get(folder.group)?.generation === folder.generation) {
+        this.partitions.delete(folder.group);
+        this.#deps.idStores.remove(folder.group);
+      }
       await replicator.removeReplica(folder);
       platform.logger.info({ group: folder.group }, "Deleted the files of a removed replica");
     }
@@ -137,6 +143,7 @@ export class PartitionHost {
       replica: undefined,
       leader: undefined,
     };
+    const ids = deps.idStores.add(address.raftGroup, hosted.state);
     let placement = first;
     const wanted = (): DesiredMembership => {
       const { brokers, generations, epoch } = (placement = address.placement ?? placement);
@@ -154,21 +161,24 @@ export class PartitionHost {
       founders: first.founders,
       hasOutgrownFounders: first.epoch > 0 && first.founders.includes(replicaIdOf(deps.replicator.member, generation)),
       holders: () => [...(address.placement ?? first).brokers, ...(address.placement ?? first).leaving],
-      machine: machineOf(hosted.state),
+      machine: machineOf(hosted.state, ids),
       snapshotDelayMs: SNAPSHOT_DELAY_MS,
       announceCommits: false,
       wanted,
       preferredLeader: () => wanted().members[0],
-      onOpened: (replica) => (hosted.replica = replica),
+      onOpened: (replica) => ids.open((hosted.replica = replica)),
       onLeaderTerm(leaderTerm) {
         hosted.leader?.end();
         const { replica, state } = hosted;
         hosted.leader =
           leaderTerm &&
           replica &&
-          new PartitionLeader({ address, state, replica, leaderTerm, platform, bucket, counters }, deps, wanted);
+          new PartitionLeader({ address, state, replica, leaderTerm, platform, bucket, counters }, deps, wanted, ids);
       },
-      onApplied: () => hosted.leader?.onApplied(),
+      onApplied() {
+        ids.advance();
+        hosted.leader?.onApplied();
+      },
     });
     this.partitions.set(address.raftGroup, hosted);
   }
@@ -196,7 +206,7 @@ export class PartitionHost {
   }
 }
 
-function machineOf(state: Partition): StateMachine {
+function machineOf(state: Partition, ids: IdStore): StateMachine {
   return {
     apply(entry: Entry) {
       const body = bodyOf(entry);
@@ -205,7 +215,10 @@ function machineOf(state: Partition): StateMachine {
       const { command, recordsAt } = decodeWithRecords(body);
       return state.applyCommand(entry, command, { body, at: recordsAt });
     },
-    snapshot: () => state.snapshot(),
+    snapshot: () => state.storedSnapshot(),
     restore: (snapshot) => state.restore(snapshot as PartitionSnapshot),
+    attachments: () => ids.runs.map(({ name, bytes }) => ({ name, bytes })),
+    onCorrupt: (attachment) => ids.onCorrupt(attachment),
+    isBacklogged: () => ids.isBacklogged,
   };
 }

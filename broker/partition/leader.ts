@@ -19,6 +19,7 @@ import { DeadLetterWriter, type DeadLetterDependencies } from "./dead-letters/wr
 import { PeriodicTask } from "./term/periodic-task.ts";
 import { Dispatchers } from "./delivery/dispatchers.ts";
 import { BatchAppender } from "./batch-appender.ts";
+import type { IdStore } from "./ids/id-store.ts";
 import { FormatUpgrade } from "./format-upgrade.ts";
 import { GroupWriter } from "./group-writer.ts";
 import { releaseLeavingBrokers } from "./leaving-brokers.ts";
@@ -56,11 +57,11 @@ export class PartitionLeader {
   #deadLettersDiscarded: number;
   #taskTicksOwed = 0;
 
-  constructor(led: LedPartition, deps: LeaderDependencies, desired: () => DesiredMembership) {
+  constructor(led: LedPartition, deps: LeaderDependencies, desired: () => DesiredMembership, ids: IdStore) {
     const { catalog, replicator, reportReads } = deps;
     this.#led = led;
     this.#formatUpgrade = new FormatUpgrade(led, catalog.state);
-    this.#appender = new BatchAppender(led);
+    this.#appender = new BatchAppender(led, ids);
     this.#groups = new GroupWriter(led);
     this.#deadLetterWriter = new DeadLetterWriter(led, deps);
     this.#dispatchers = new Dispatchers(led, this.#deadLetterWriter);
@@ -74,6 +75,7 @@ export class PartitionLeader {
       new PeriodicTask(led, 100, "Cannot take over the station's groups", () =>
         this.#groups.awaitsInheritance ? this.#groups.inherit() : undefined,
       ),
+      new PeriodicTask(led, 1000, "Expired message ids cannot be freed", () => this.#appender.forgetExpiredIds()),
       new PeriodicTask(led, 500, "Cannot release a replica", () => releaseLeavingBrokers(led, catalog, desired)),
       new PeriodicTask(led, 100, "Dead letters cannot be made, and their messages wait", () =>
         this.#deadLetterWriter.writeWaiting(),
@@ -131,6 +133,7 @@ export class PartitionLeader {
   }
 
   end(): void {
+    this.#appender.end();
     this.#dispatchers.end();
     this.#deadLetterWriter.end();
   }

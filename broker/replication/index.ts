@@ -9,7 +9,7 @@ export type { StateMachine } from "./replica-store.ts";
 export type { AttachmentStore } from "./snapshots/attachment-store.ts";
 export { piecesOfState } from "./snapshots/state-arrays.ts";
 export { Replicator, type ReplicaFolder } from "./replicator.ts";
-export type { PeerService } from "./rpc/peer-rpc.ts";
+export { type PeerService, ReplyWithBytes } from "./rpc/peer-rpc.ts";
 export type { CallOptions, Route } from "./rpc/router.ts";
 export { TICK_MS, ticksIn } from "./timing.ts";
 export { type Founding, openVolume, type Volume } from "./volume.ts";

@@ -32,6 +32,8 @@ export interface StateMachine {
   attachments?(): readonly Attachment[];
   /** One of those is corrupt or missing, and the owner must replace it. */
   onCorrupt?(attachment: Attachment): void;
+  /** Whether too much of the state waits in memory to become such files. A follower then takes no more messages. */
+  isBacklogged?(): boolean;
 }
 
 export interface SnapshotContent extends EncodedState {

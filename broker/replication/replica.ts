@@ -263,6 +263,13 @@ export class Replica {
   }
 
   step(from: Member, message: RaftMessage): void {
+    // To the leader it is a lost frame, which it sends again.
+    if (
+      message.kind === "append" &&
+      this.#options.machine.isBacklogged?.() &&
+      message.entries.some(({ entry }) => entry.count > 0)
+    )
+      return;
     if (message.kind !== "snapshot" || !this.#transfer.receive(from, message)) this.#step(from, message);
   }
 

@@ -26,6 +26,7 @@ export interface ClusterOptions {
   readonly spareCount?: number;
   readonly segmentBytes?: number;
   readonly memoryBudgetBytes?: number;
+  readonly idTableRows?: number;
   readonly diskBytes?: number | undefined;
   readonly scrubIntervalMs?: number | undefined;
   readonly minReplicas?: number | undefined;
@@ -168,6 +169,7 @@ export class SimulatedCluster {
       rootPassword: ROOT_PASSWORD,
       connectionToken: CONNECTION_TOKEN,
       segmentBytes,
+      idTableRows: this.#options.idTableRows,
     })
       .then((broker) => {
         machine.broker = broker;

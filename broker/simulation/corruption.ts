@@ -38,6 +38,11 @@ export function entriesOn(disk: SimulatedDisk, layout: Layout): StoredEntry[] {
   });
 }
 
+export function attachmentsOn(disk: SimulatedDisk): string[] {
+  const paths = layoutsOn(disk).flatMap(({ directory }) => disk.list(directory).map((name) => `${directory}/${name}`));
+  return paths.filter((path) => path.endsWith(".bin"));
+}
+
 export function flipBit(disk: SimulatedDisk, path: string, position: number): void {
   const content = disk.contentOf(path);
   if (!content || position >= content.length) return;
@@ -67,7 +72,9 @@ export function corruptAnyFile(disk: SimulatedDisk, random: SeededRandom): strin
   if (!layout || entries.length === 0) return "nothing";
   const entry = random.pick(random.chance(0.3) ? entries.slice(-2) : entries);
   const others = [layout.hardState, layout.snapshot, entry.path.replace(".seg", ".idx"), "volume"];
-  const path = random.chance(0.6) ? entry.path : random.pick(others);
+  const attachments = attachmentsOn(disk);
+  const isAttachment = attachments.length > 0 && random.chance(0.2);
+  const path = isAttachment ? random.pick(attachments) : random.chance(0.6) ? entry.path : random.pick(others);
   const size = disk.contentOf(path)?.length ?? 0;
   if (size === 0) return "nothing";
   const inEntry = path === entry.path && random.chance(0.9);

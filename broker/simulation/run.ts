@@ -44,6 +44,7 @@ export async function simulate({ seed, faults: given, injectBug }: RunOptions): 
     brokerCount,
     spareCount: kinds.includes("changeMembers") ? 1 : 0,
     segmentBytes: random.pick([3000, 10_000, 100_000]),
+    idTableRows: random.pick([1, 4, 20]),
     diskBytes: kinds.includes("fillDisk") ? DISK_BYTES : undefined,
     scrubIntervalMs: corruptsFiles(kinds) ? random.pick([1000, 10_000]) : undefined,
   });

@@ -66,7 +66,7 @@ test("leaving duplicates out keeps every other message whole and in order", () =
   const property = fc.property(fc.array(message, { maxLength: 30, size: "max" }), (messages) => {
     const { count, hasIds, records } = write(messages, 0);
     const arriving = { session: 1, number: 1, floor: 1, idWindowMs: 1000, hasIds, hasExpectations: false, count };
-    const admitted = new Intake(new Partition()).admit(arriving, records, { sequence: 1, nowMs: 0, room: undefined });
+    const admitted = new Intake(new Partition()).admit(arriving, records, { sequence: 1, room: undefined });
     const firsts = messages.filter(({ id }, place) => !id || messages.findIndex((one) => one.id === id) === place);
     expect([admitted.count, read(Buffer.concat(admitted.body))]).toEqual([firsts.length, firsts.map(visible)]);
   });

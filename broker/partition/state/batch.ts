@@ -134,6 +134,16 @@ export function idAt(records: Buffer, at: number): string | undefined {
   return attributeAt(records, at, Attribute.id)?.toString();
 }
 
+/** Where the bytes of a record's id begin, or -1. */
+export function idStart(records: Buffer, at: number): number {
+  return findAttribute(records, at, Attribute.id);
+}
+
+/** It takes what `idStart` gave. */
+export function idEnd(records: Buffer, start: number): number {
+  return start + records.readUInt16LE(start - 2);
+}
+
 export function subjectAt(records: Buffer, at: number): string | undefined {
   return attributeAt(records, at, Attribute.subject)?.toString();
 }

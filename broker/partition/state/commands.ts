@@ -105,9 +105,17 @@ export type DeadLetterCommand =
 export interface FormatCommand {
   readonly op: "setFormatVersion";
   readonly version: number;
+  /** The secret under which message ids are hashed from now on, in hex. */
+  readonly idKey: string;
 }
 
-export type PartitionCommand = FormatCommand | GroupCommand | RetentionCommand | TierCommand | DeadLetterCommand;
+/** Any entry frees the ids that have expired by its time. This one does nothing else, for a partition that is quiet. */
+export interface ForgetIdsCommand {
+  readonly op: "forgetIds";
+}
+
+export type PartitionCommand =
+  FormatCommand | ForgetIdsCommand | GroupCommand | RetentionCommand | TierCommand | DeadLetterCommand;
 
 /** What the log knows of the entry that is being applied. */
 export interface EntryInfo {

@@ -4,6 +4,7 @@
 import { BrokerError } from "../../base/errors.ts";
 import { type BatchHeader, type BatchOrigin, encodeBatchHeader, expectationAt, idAt, type Omission } from "./batch.ts";
 import { OmissionCause, recordEnd } from "./batch.ts";
+import type { Duplicates } from "./ids/id-window.ts";
 import type { Partition } from "./partition.ts";
 
 export interface ArrivingBatch extends Omit<BatchHeader, "omitted"> {
@@ -18,7 +19,8 @@ export interface ArrivingBatch extends Omit<BatchHeader, "omitted"> {
 export interface Conditions {
   /** What the first message that is kept will get. */
   readonly sequence: number;
-  readonly nowMs: number;
+  /** Among the ids that were applied before those which this intake still holds. */
+  readonly duplicates: Duplicates | undefined;
   /** How much more the station takes, if it refuses messages when full. */
   readonly room: { readonly messages: number; readonly bytes: number } | undefined;
 }
@@ -71,7 +73,7 @@ export class Intake {
   }
 
   /** The caller must propose the result at once. */
-  admit(batch: ArrivingBatch, records: Buffer, { sequence, nowMs, room }: Conditions): AdmittedBatch {
+  admit(batch: ArrivingBatch, records: Buffer, { sequence, duplicates, room }: Conditions): AdmittedBatch {
     const { number, refused = [] } = batch;
     const session = senderOf(batch);
     const omitted: Omission[] = [];
@@ -83,7 +85,7 @@ export class Intake {
       const end = recordEnd(records, at);
       const own = sequence + place - omitted.length;
       const id = idAt(records, at);
-      const earlier = id === undefined ? id : (this.#proposedIds.get(id) ?? this.#partition.ids.sequenceOf(id, nowMs));
+      const earlier = id === undefined ? id : (this.#proposedIds.get(id) ?? duplicates?.get(place));
       const isFull = room !== undefined && (own - sequence >= room.messages || bytes + end - at > room.bytes);
       if (earlier !== undefined) omitted.push([place, earlier, OmissionCause.duplicate]);
       else if ((expectationAt(records, at) ?? own - 1) !== own - 1)

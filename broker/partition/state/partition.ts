@@ -1,13 +1,14 @@
 // The state machine of one partition. The messages stay in the log; this holds what is known about them.
 
 import { FIRST_FORMAT_VERSION } from "../../base/format-version.ts";
-import { decodeBatchHeader, firstRecordAt, hasTimings, idAt, recordEnd, timesAt, type BatchReceipt } from "./batch.ts";
+import { decodeBatchHeader, firstRecordAt, hasTimings, recordEnd, timesAt, type BatchReceipt } from "./batch.ts";
 import type { ClientSessionsSnapshot } from "./client-sessions.ts";
 import type { GroupDefinition, GroupStart, OfGroup, PartitionCommand, EntryInfo } from "./commands.ts";
 import { DeadLetterStore, type DeadLettersSnapshot } from "./dead-letters.ts";
 import { Group, type GroupSnapshot, type SequenceValue } from "./group.ts";
 import { PartitionContents, type ContentsSnapshot } from "./contents.ts";
-import { IdWindow, type RememberedId } from "./id-window.ts";
+import { IdWindow, type RememberedId } from "./ids/id-window.ts";
+import { type IdsSnapshot, MessageIds, type StoredIds } from "./ids/message-ids.ts";
 import { applyDeadLetterCommand, type TrailingRecords, locate, removeGroupFrom } from "./dead-letter-rules.ts";
 import { keysIn, type Range, RangeSet } from "./range-set.ts";
 import { Sessions, type SessionsSnapshot } from "./sessions.ts";
@@ -24,7 +25,10 @@ export interface PartitionSnapshot {
   readonly letters: DeadLettersSnapshot;
   readonly sessions: SessionsSnapshot;
   readonly clientSessions?: ClientSessionsSnapshot;
-  readonly ids: readonly RememberedId[];
+  /** A list in format 1. */
+  readonly ids: readonly RememberedId[] | IdsSnapshot;
+  /** It differs between replicas, so only `storedSnapshot` has it. */
+  readonly storedIds?: StoredIds | undefined;
   readonly formatVersion?: number;
 }
 
@@ -36,7 +40,7 @@ export class Partition {
   hasInherited = false;
   deadLetters = new DeadLetterStore();
   sessions = new Sessions();
-  ids = new IdWindow();
+  ids: IdWindow | MessageIds = new IdWindow();
 
   group({ group: name, id }: OfGroup): Group | undefined {
     const group = this.groups.get(name);
@@ -68,12 +72,7 @@ export class Partition {
     this.sessions.record(header, receipt, timeMs);
     this.contents.nextSequence = sequence + count;
     this.contents.nextOffset = offset + batch.length;
-    if (header.hasIds) {
-      for (let at = firstRecordAt(batch), own = sequence; at < batch.length; at = recordEnd(batch, at), own++) {
-        const id = idAt(batch, at);
-        if (id !== undefined) this.ids.remember(id, own, timeMs + header.idWindowMs);
-      }
-    }
+    if (header.hasIds) this.ids.remember({ sequence, timeMs }, batch);
     if (hasScheduled(batch, timeMs)) this.contents.scheduledBefore = sequence + count;
     this.ids.forgetOld(timeMs);
     return receipt;
@@ -85,6 +84,9 @@ export class Partition {
     switch (command.op) {
       case "setFormatVersion":
         this.formatVersion = Math.max(this.formatVersion, command.version);
+        if (this.ids instanceof IdWindow) this.ids = MessageIds.of(command.idKey, this.ids.snapshot(), entry.timeMs);
+        return;
+      case "forgetIds":
         return;
       case "putGroup": {
         const group = this.#ensureGroup(entry, command, command.start);
@@ -140,6 +142,7 @@ export class Partition {
     }
   }
 
+  /** What is the same on every replica. */
   snapshot(): PartitionSnapshot {
     return {
       holdings: this.contents.snapshot(),
@@ -153,6 +156,11 @@ export class Partition {
     };
   }
 
+  /** What a restart or a follower needs. */
+  storedSnapshot(): PartitionSnapshot {
+    return { ...this.snapshot(), storedIds: this.ids instanceof MessageIds ? this.ids.stored() : undefined };
+  }
+
   restore(snapshot: PartitionSnapshot): void {
     this.formatVersion = snapshot.formatVersion ?? FIRST_FORMAT_VERSION;
     this.contents = new PartitionContents(snapshot.holdings);
@@ -160,7 +168,7 @@ export class Partition {
     this.hasInherited = snapshot.hasInherited;
     this.deadLetters = new DeadLetterStore(snapshot.letters);
     this.sessions = new Sessions(snapshot.sessions, snapshot.clientSessions);
-    this.ids = new IdWindow(snapshot.ids);
+    this.ids = "key" in snapshot.ids ? new MessageIds(snapshot.ids, snapshot.storedIds) : new IdWindow(snapshot.ids);
   }
 
   #ensureGroup(

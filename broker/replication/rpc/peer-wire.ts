@@ -33,6 +33,7 @@ const SERVICES = {
     methodKey: "method",
     methods: { report: "look", listClients: "clients", takeOverClients: "takeOver", announceIncidents: "incidents" },
   },
+  ids: { id: 2 ** 32 - 16, methodKey: "method", methods: { readRows: "readRows" } },
 } as const satisfies Record<string, ServiceEncoding>;
 
 export type ServiceName = keyof typeof SERVICES;

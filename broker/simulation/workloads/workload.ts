@@ -8,6 +8,7 @@ import { ROOT_PASSWORD, type SimulatedCluster } from "../cluster.ts";
 import { DeliveryWorkload } from "./delivery-workload.ts";
 import type { SeededRandom } from "../platform/seeded-random.ts";
 import { DeliveryChecker } from "../checks/delivery-checker.ts";
+import { IdWorkload } from "./id-workload.ts";
 import { LimitWorkload } from "./limit-workload.ts";
 import { NumberedWorkload } from "./numbered-workload.ts";
 import { PurgeWorkload } from "./purge-workload.ts";
@@ -45,6 +46,7 @@ export class Workload {
   readonly #webhook: WebhookWorkload;
   readonly #delivery: DeliveryWorkload;
   readonly #limit: LimitWorkload;
+  readonly #ids: IdWorkload;
   /** How many clients of each process are at work. */
   readonly #steps = new Map<SimulatedProcess, number>();
   #running = false;
@@ -58,6 +60,7 @@ export class Workload {
     this.#numbered = new NumberedWorkload(cluster, 30 * options.slowness);
     this.#webhook = new WebhookWorkload(cluster);
     this.#delivery = new DeliveryWorkload(cluster);
+    this.#ids = new IdWorkload(cluster);
     this.#limit = new LimitWorkload(cluster);
     this.#cluster = cluster;
     this.#random = cluster.world.random;
@@ -72,6 +75,7 @@ export class Workload {
     await cluster.world.finish(this.#numbered.setUp(session));
     await cluster.world.finish(this.#webhook.setUp(session));
     await cluster.world.finish(this.#delivery.setUp(session));
+    await cluster.world.finish(this.#ids.setUp(session));
     await cluster.world.finish(this.#limit.setUp(session));
     const settings = {
       partitions: this.checkers.length,
@@ -117,6 +121,7 @@ export class Workload {
     await world.finish(this.#numbered.verify(session));
     await this.#webhook.verify(session);
     await this.#delivery.verify(session);
+    await this.#ids.verify(session);
     await this.#limit.verify(session);
     const contents: Received[][] = [];
     for (const [place, checker] of this.checkers.entries()) {
@@ -158,6 +163,7 @@ export class Workload {
     loops.push(this.#repeat(proc, 1500, [], () => this.#delivery.produce(session)));
     loops.push(this.#repeat(proc, 500, ["DataDamaged"], () => this.#delivery.consumeInOrder(session)));
     loops.push(this.#repeat(proc, 1500, ["DataDamaged"], () => this.#delivery.consumeWithRedrive(session)));
+    loops.push(this.#repeat(proc, 700, [], () => this.#ids.produce(session)));
     loops.push(this.#repeat(proc, 2000, [], () => this.#limit.produce(session)));
     loops.push(this.#repeat(proc, 2000, ["DataDamaged"], () => this.#limit.consume(session)));
     if (this.#options.resizes) loops.push(this.#repeat(proc, 12_000, ["Conflict"], () => this.#resize(session)));
