@@ -30,6 +30,7 @@ export type PartitionRef = Plain<typeof shapes.partitionRef>;
 export type GroupRef = Plain<typeof shapes.groupRef>;
 export type Position = Plain<typeof shapes.position>;
 export type Header = Plain<typeof shapes.header>;
+export type BinaryHeader = Plain<typeof shapes.binaryHeader>;
 export type StoredMessage = Plain<typeof shapes.storedMessage>;
 export type BrowseRequest = Plain<typeof shapes.browseRequest>;
 export type Page = Plain<typeof shapes.page>;
@@ -58,6 +59,9 @@ export type PayloadVerdict = Plain<typeof shapes.payloadVerdict>;
 export type DecodedPayload = Plain<typeof shapes.decodedPayload>;
 
 export type Permissions = Plain<typeof shapes.permissions>;
+export type Quotas = Plain<typeof shapes.quotas>;
+export type QuotaUse = Plain<typeof shapes.quotaUse>;
+export type QuotaUsage = Plain<typeof shapes.quotaUsage>;
 export type User = Plain<typeof shapes.user>;
 export type UserRequest = Plain<typeof shapes.userRequest>;
 export type SavedUser = Plain<typeof shapes.savedUser>;

@@ -6,11 +6,11 @@ import type { Cancel, Platform } from "../platform/interfaces.ts";
 import {
   guard,
   type GuardedPlatform,
+  type OpenedVolume,
   openVolume,
   type RpcMessage,
   Replicator,
   ticksIn,
-  type Volume,
 } from "../replication/index.ts";
 import { openTier } from "../tiering/index.ts";
 import type {
@@ -19,6 +19,7 @@ import type {
   BrokerStatus,
   Incident,
   LedPartitionInfo,
+  LocalQuotaUsage,
   Readiness,
   SentWebhook,
   Session,
@@ -35,6 +36,7 @@ import { IdStores } from "../partition/ids/id-stores.ts";
 import { PartitionHost } from "../partition/host.ts";
 import { Presence } from "../connections/presence.ts";
 import { Publishing } from "../publish/publishing.ts";
+import { Quotas } from "../quotas/quotas.ts";
 import { Recovery } from "../cluster/recovery.ts";
 import { openSession, type SessionDependencies } from "./session.ts";
 import { StationIndex } from "../catalog/station-index.ts";
@@ -72,10 +74,10 @@ export class LocalBroker implements Broker {
   /** Resolves once the data folder is open, without waiting for the other brokers. */
   static async open(bare: Platform, options: BrokerOptions): Promise<LocalBroker> {
     const platform = guard(bare);
-    const volume = await openVolume(platform, options.id);
-    const broker = new LocalBroker(platform, options, volume);
+    const opened = await openVolume(platform, options);
+    const broker = new LocalBroker(platform, options, opened);
     try {
-      if (volume.founding) await broker.catalog.open(volume.founding, false);
+      if (opened.volume.founding) await broker.catalog.open(opened.volume.founding, false);
     } catch (error) {
       await broker.stop();
       throw error;
@@ -83,12 +85,13 @@ export class LocalBroker implements Broker {
     return broker;
   }
 
-  private constructor(platform: GuardedPlatform, options: BrokerOptions, volume: Volume) {
+  private constructor(platform: GuardedPlatform, options: BrokerOptions, { volume, journal }: OpenedVolume) {
     const keyring = new Keyring(options.encryptionKeys, platform.random);
     const replicator: Replicator = new Replicator({
       encryptionKeyId: keyring.preferredId,
       platform,
       volume,
+      journal,
       founderCount: options.founderCount,
       segmentBytes: options.segmentBytes ?? SEGMENT_BYTES,
       scrubIntervalMs: options.scrubIntervalMs ?? SCRUB_INTERVAL_MS,
@@ -168,6 +171,7 @@ export class LocalBroker implements Broker {
       host,
       monitor,
       stationIndex,
+      quotas: new Quotas(replicator, catalog, () => host.partitions.values()),
       minReplicas: options.minReplicas,
       bus: new Bus(replicator, catalog.state),
       recovery: new Recovery({ replicator, catalog }, host),
@@ -208,6 +212,10 @@ export class LocalBroker implements Broker {
     return this.#session.monitor.ledPartitions();
   }
 
+  quotaUsage(): Promise<LocalQuotaUsage[]> {
+    return this.#session.quotas.localUsage();
+  }
+
   sentWebhooks(): SentWebhook[] {
     return this.#webhooks.reports;
   }
@@ -236,6 +244,7 @@ export class LocalBroker implements Broker {
     const { clients, tier, platform } = this.#session;
     if (++this.#ticks % PERIODIC_TICKS !== 0) return;
     clients.tick();
+    this.#session.quotas.tick();
     if (this.#ticks % REST_TICKS === 0) tier.reader.releaseIdleBlocks();
     const gathered = this.#incidents.take();
     if (gathered.length > 0) this.#session.monitor.announceIncidents(gathered).catch(platform.halt);
