@@ -35,6 +35,8 @@ async function startFilled(settings, options = {}, before = () => undefined) {
 }
 
 async function lead(cluster, id) {
+  // A broker that has just started declines the lead.
+  await cluster.world.run(2000);
   const { replica } = hostedAt(cluster, 0);
   replica.raft.leadership.transferTo(hostedAt(cluster, id).replica.raft.id);
   expect(await cluster.world.runUntil(() => hostedAt(cluster, id).leader !== undefined, 5000)).toBe(true);

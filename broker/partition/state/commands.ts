@@ -6,6 +6,7 @@ import type { TierRef } from "../../base/tier-ref.ts";
 import type { GroupSettings, SequenceValue } from "./group.ts";
 import type { GroupPolicy } from "./policy.ts";
 import type { Range } from "./range-set.ts";
+import type { RepartitionCommand } from "./repartitions.ts";
 import type { Upload } from "./tier-state.ts";
 
 /** Where a new group begins: at a sequence, or with the last so many messages. */
@@ -115,7 +116,13 @@ export interface ForgetIdsCommand {
 }
 
 export type PartitionCommand =
-  FormatCommand | ForgetIdsCommand | GroupCommand | RetentionCommand | TierCommand | DeadLetterCommand;
+  | FormatCommand
+  | ForgetIdsCommand
+  | GroupCommand
+  | RepartitionCommand
+  | RetentionCommand
+  | TierCommand
+  | DeadLetterCommand;
 
 /** What the log knows of the entry that is being applied. */
 export interface EntryInfo {

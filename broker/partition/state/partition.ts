@@ -11,6 +11,7 @@ import { IdWindow, type RememberedId } from "./ids/id-window.ts";
 import { type IdsSnapshot, MessageIds, type StoredIds } from "./ids/message-ids.ts";
 import { applyDeadLetterCommand, type TrailingRecords, locate, removeGroupFrom } from "./dead-letter-rules.ts";
 import { keysIn, type Range, RangeSet } from "./range-set.ts";
+import { Repartitions, type RepartitionsSnapshot } from "./repartitions.ts";
 import { Sessions, type SessionsSnapshot } from "./sessions.ts";
 import { applyTierCommand } from "./tier-rules.ts";
 
@@ -30,6 +31,7 @@ export interface PartitionSnapshot {
   /** It differs between replicas, so only `storedSnapshot` has it. */
   readonly storedIds?: StoredIds | undefined;
   readonly formatVersion?: number;
+  readonly repartitions?: RepartitionsSnapshot;
 }
 
 export class Partition {
@@ -38,6 +40,7 @@ export class Partition {
   contents = new PartitionContents();
   groups = new Map<string, Group>();
   hasInherited = false;
+  repartitions = new Repartitions();
   deadLetters = new DeadLetterStore();
   sessions = new Sessions();
   ids: IdWindow | MessageIds = new IdWindow();
@@ -117,6 +120,10 @@ export class Partition {
         return this.#expire([[0, command.before]]);
       case "expireAcknowledged":
         return this.#expire(this.acknowledgedByAll(command.before));
+      case "placedAmong":
+      case "addBarrier":
+      case "passBarrier":
+        return this.repartitions.apply(command, entry.sequence, this.groups.values());
       case "upload":
       case "tiered":
       case "folded":
@@ -144,10 +151,12 @@ export class Partition {
 
   /** What is the same on every replica. */
   snapshot(): PartitionSnapshot {
+    const repartitions = this.repartitions.snapshot();
     return {
       holdings: this.contents.snapshot(),
       groups: [...this.groups.values()].map((group) => group.snapshot()),
       hasInherited: this.hasInherited,
+      ...(repartitions && { repartitions }),
       letters: this.deadLetters.snapshot(),
       sessions: this.sessions.snapshot(),
       clientSessions: this.sessions.clients.snapshot(),
@@ -166,6 +175,7 @@ export class Partition {
     this.contents = new PartitionContents(snapshot.holdings);
     this.groups = new Map(snapshot.groups.map((group) => [group.name, new Group(group)]));
     this.hasInherited = snapshot.hasInherited;
+    this.repartitions = new Repartitions(snapshot.repartitions);
     this.deadLetters = new DeadLetterStore(snapshot.letters);
     this.sessions = new Sessions(snapshot.sessions, snapshot.clientSessions);
     this.ids = "key" in snapshot.ids ? new MessageIds(snapshot.ids, snapshot.storedIds) : new IdWindow(snapshot.ids);
