@@ -7,6 +7,7 @@ import { type ArrivingBatch, type BatchReceipt, type Conditions, Intake } from "
 import { type AdmittedBatch, MessageIds, senderOf } from "./state/index.ts";
 import type { IdStore } from "./ids/id-store.ts";
 import { commit, type LedPartition } from "./term/led-partition.ts";
+import { maySchedule } from "./delivery/timetable-room.ts";
 import { messageBytesOf } from "./retention/retention-cuts.ts";
 
 /** Of the batches that wait behind a lookup. Their senders try again when there are more. */
@@ -102,9 +103,15 @@ export class BatchAppender {
   }
 
   #propose(batch: ArrivingBatch, records: Buffer, findings: Findings): Promise<BatchReceipt> {
-    const { leaderTerm, replica } = this.#led;
+    const { leaderTerm, replica, platform } = this.#led;
     leaderTerm.assertHasRoom();
-    const conditions = { ...findings, sequence: replica.log.end.nextSequence, room: this.#room() };
+    const conditions = {
+      duplicates: findings.duplicates,
+      sequence: replica.log.end.nextSequence,
+      nowMs: platform.clock.now(),
+      room: this.#room(),
+      isScheduleFull: batch.hasTimings && !maySchedule(this.#led, batch.count),
+    };
     const admitted = this.#intake.admit(batch, records, conditions);
     return leaderTerm.propose(EntryKind.messages, admitted.body, admitted.count).then((result) => {
       if (this.#waiting.length > 0) this.#unreleased.push(admitted);
