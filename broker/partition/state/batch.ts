@@ -30,7 +30,7 @@ export interface BatchOrigin {
   readonly floor: number;
 }
 
-export const OmissionCause = { duplicate: 0, unexpected: 1, full: 2, refused: 3 } as const;
+export const OmissionCause = { duplicate: 0, unexpected: 1, full: 2, refused: 3, scheduleFull: 8 } as const;
 
 /**
  * A message that was left out, by its place in the batch as it was sent. The sequence is that of the earlier message
@@ -132,6 +132,16 @@ function attributeAt(records: Buffer, at: number, tag: number): Buffer | undefin
 
 export function idAt(records: Buffer, at: number): string | undefined {
   return attributeAt(records, at, Attribute.id)?.toString();
+}
+
+/** Where the bytes of a record's id begin, or -1. */
+export function idStart(records: Buffer, at: number): number {
+  return findAttribute(records, at, Attribute.id);
+}
+
+/** It takes what `idStart` gave. */
+export function idEnd(records: Buffer, start: number): number {
+  return start + records.readUInt16LE(start - 2);
 }
 
 export function subjectAt(records: Buffer, at: number): string | undefined {
