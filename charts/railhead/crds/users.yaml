@@ -121,6 +121,34 @@ spec:
                         type: string
                         maxLength: 128
                         pattern: ^[a-z0-9_.*-]+$
+                quotas:
+                  description: The most that a user may hold. Each that is left out has its default, and 0 allows none.
+                  type: object
+                  properties:
+                    connections:
+                      description: "Its connections to each broker, over all protocols. Left out: 2000."
+                      type: integer
+                      minimum: 0
+                    partitions:
+                      description: "The partitions that it has made, in all stations. Left out: 1000."
+                      type: integer
+                      minimum: 0
+                    groups:
+                      description: "The consumer groups that it has made, in all stations. Left out: 2000."
+                      type: integer
+                      minimum: 0
+                    bytesPerSecond:
+                      description: "What it publishes through each broker in a second. More is slowed, not refused. Left out: 1Gi. A size,
+                        such as 512Mi or 5Gi."
+                      x-kubernetes-int-or-string: true
+                      minimum: 0
+                      pattern: ^[0-9]{1,15}(\.[0-9]{1,3})?(k|M|G|T|Ki|Mi|Gi|Ti)?$
+                    storedBytes:
+                      description: "What the partitions that it has made hold on each broker's disk. Left out: 75% of what other partitions
+                        leave of that disk. A size, such as 512Mi or 5Gi."
+                      x-kubernetes-int-or-string: true
+                      minimum: 0
+                      pattern: ^[0-9]{1,15}(\.[0-9]{1,3})?(k|M|G|T|Ki|Mi|Gi|Ti)?$
                 passwordSecret:
                   description: "A Secret in this namespace with the password. Left out: the operator makes a password."
                   type: object
