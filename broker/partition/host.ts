@@ -19,6 +19,8 @@ import {
 import type { Tier } from "../tiering/index.ts";
 import type { Counters } from "../contract/index.ts";
 import { DeliveryMemory } from "./delivery-memory.ts";
+import type { IdStore } from "./ids/id-store.ts";
+import type { IdStores } from "./ids/id-stores.ts";
 import { PartitionLeader, type LeaderDependencies } from "./leader.ts";
 import type { PartitionAddress } from "./rpc/address.ts";
 
@@ -39,6 +41,7 @@ export interface HostDependencies extends LeaderDependencies {
   readonly platform: GuardedPlatform;
   readonly tier: Tier;
   readonly counters: Counters;
+  readonly idStores: IdStores;
 }
 
 export class PartitionHost {
@@ -130,6 +133,7 @@ export class PartitionHost {
       if (hosted?.generation === folder.generation) {
         hosted.deliveryMemory.close();
         this.partitions.delete(folder.group);
+        this.#deps.idStores.remove(folder.group);
       }
       await replicator.removeReplica(folder);
       platform.logger.info({ group: folder.group }, "Deleted the files of a removed replica");
@@ -148,6 +152,7 @@ export class PartitionHost {
       replica: undefined,
       leader: undefined,
     };
+    const ids = deps.idStores.add(address.raftGroup, hosted.state);
     let placement = first;
     const wanted = (): DesiredMembership => {
       const { brokers, generations, epoch } = (placement = address.placement ?? placement);
@@ -166,21 +171,24 @@ export class PartitionHost {
       founders: first.founders,
       hasOutgrownFounders: first.epoch > 0 && first.founders.includes(replicaIdOf(deps.replicator.member, generation)),
       holders: () => [...(address.placement ?? first).brokers, ...(address.placement ?? first).leaving],
-      machine: machineOf(hosted.state),
+      machine: machineOf(hosted.state, ids),
       snapshotDelayMs: SNAPSHOT_DELAY_MS,
       announceCommits: false,
       wanted,
       preferredLeader: () => wanted().members[0],
-      onOpened: (replica) => (hosted.replica = replica),
+      onOpened: (replica) => ids.open((hosted.replica = replica)),
       onLeaderTerm(leaderTerm) {
         hosted.leader?.end();
         const { replica } = hosted;
         hosted.leader =
           leaderTerm &&
           replica &&
-          new PartitionLeader({ address, state, replica, leaderTerm, platform, bucket, counters }, deps, wanted);
+          new PartitionLeader({ address, state, replica, leaderTerm, platform, bucket, counters }, deps, wanted, ids);
       },
-      onApplied: () => hosted.leader?.onApplied(),
+      onApplied() {
+        ids.advance();
+        hosted.leader?.onApplied();
+      },
     });
     this.partitions.set(address.raftGroup, hosted);
   }
@@ -208,7 +216,7 @@ export class PartitionHost {
   }
 }
 
-function machineOf(state: Partition): StateMachine {
+function machineOf(state: Partition, ids: IdStore): StateMachine {
   return {
     apply(entry: Entry) {
       const body = bodyOf(entry);
@@ -217,7 +225,10 @@ function machineOf(state: Partition): StateMachine {
       const { command, recordsAt } = decodeWithRecords(body);
       return state.applyCommand(entry, command, { body, at: recordsAt });
     },
-    snapshot: () => state.snapshot(),
+    snapshot: () => state.storedSnapshot(),
     restore: (snapshot) => state.restore(snapshot as PartitionSnapshot),
+    attachments: () => ids.runs.map(({ name, bytes }) => ({ name, bytes })),
+    onCorrupt: (attachment) => ids.onCorrupt(attachment),
+    isBacklogged: () => ids.isBacklogged,
   };
 }

@@ -5,7 +5,11 @@ export { copyKeyOf, type Failure, isResent, type StoredDeadLetter, redriveAtMs }
 export { DEAD_LETTERS_PER_ENTRY } from "./dead-letter-rules.ts";
 export { DEAD_LETTER_BYTES } from "./dead-letter-store.ts";
 export type { Group, GroupSettings, SequenceValue } from "./group.ts";
-export { type ArrivingBatch, type Conditions, Intake, senderOf } from "./intake.ts";
+export * from "./ids/id-rows.ts";
+export { IdTable } from "./ids/id-table.ts";
+export type { Duplicates } from "./ids/id-window.ts";
+export { type IdRun, MessageIds, type TableLookup } from "./ids/message-ids.ts";
+export { type AdmittedBatch, type ArrivingBatch, type Conditions, Intake, senderOf } from "./intake.ts";
 export * from "./partition.ts";
 export { backoffAfter, type GroupPolicy, NO_POLICY } from "./policy.ts";
 export { RangeList } from "./range-list.ts";

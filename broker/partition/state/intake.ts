@@ -4,6 +4,7 @@
 import { BrokerError } from "../../base/errors.ts";
 import { type BatchHeader, type BatchOrigin, encodeBatchHeader, expectationAt, idAt, type Omission } from "./batch.ts";
 import { OmissionCause, recordEnd, timesAt } from "./batch.ts";
+import type { Duplicates } from "./ids/id-window.ts";
 import type { Partition } from "./partition.ts";
 
 export interface ArrivingBatch extends Omit<BatchHeader, "omitted"> {
@@ -19,6 +20,8 @@ export interface Conditions {
   /** What the first message that is kept will get. */
   readonly sequence: number;
   readonly nowMs: number;
+  /** Among the ids that were applied before those which this intake still holds. */
+  readonly duplicates: Duplicates | undefined;
   /** How much more the station takes, if it refuses messages when full. */
   readonly room: { readonly messages: number; readonly bytes: number } | undefined;
   /** The timetable has no room for more scheduled messages. */
@@ -73,7 +76,8 @@ export class Intake {
   }
 
   /** The caller must propose the result at once. */
-  admit(batch: ArrivingBatch, records: Buffer, { sequence, nowMs, room, isScheduleFull }: Conditions): AdmittedBatch {
+  admit(batch: ArrivingBatch, records: Buffer, conditions: Conditions): AdmittedBatch {
+    const { sequence, nowMs, duplicates, room, isScheduleFull } = conditions;
     const { number, refused = [] } = batch;
     const session = senderOf(batch);
     const omitted: Omission[] = [];
@@ -85,7 +89,7 @@ export class Intake {
       const end = recordEnd(records, at);
       const own = sequence + place - omitted.length;
       const id = idAt(records, at);
-      const earlier = id === undefined ? id : (this.#proposedIds.get(id) ?? this.#partition.ids.sequenceOf(id, nowMs));
+      const earlier = id === undefined ? id : (this.#proposedIds.get(id) ?? duplicates?.get(place));
       const isFull = room !== undefined && (own - sequence >= room.messages || bytes + end - at > room.bytes);
       if (earlier !== undefined) omitted.push([place, earlier, OmissionCause.duplicate]);
       else if ((expectationAt(records, at) ?? own - 1) !== own - 1)

@@ -1,13 +1,14 @@
 // The state machine of one partition. The messages stay in the log; this holds what is known about them.
 
 import { FIRST_FORMAT_VERSION } from "../../base/format-version.ts";
-import { decodeBatchHeader, firstRecordAt, hasTimings, idAt, recordEnd, timesAt, type BatchReceipt } from "./batch.ts";
+import { decodeBatchHeader, firstRecordAt, hasTimings, recordEnd, timesAt, type BatchReceipt } from "./batch.ts";
 import type { ClientSessionsSnapshot } from "./client-sessions.ts";
 import type { GroupDefinition, GroupStart, OfGroup, PartitionCommand, EntryInfo } from "./commands.ts";
 import { DeadLetterStore, type DeadLettersSnapshot } from "./dead-letter-store.ts";
 import { Group, type GroupSnapshot, type SequenceValue } from "./group.ts";
 import { PartitionContents, type ContentsSnapshot } from "./contents.ts";
-import { IdWindow, type RememberedId } from "./id-window.ts";
+import { IdWindow, type RememberedId } from "./ids/id-window.ts";
+import { type IdsSnapshot, MessageIds, type StoredIds } from "./ids/message-ids.ts";
 import {
   applyDeadLetterCommand,
   dropOrphans,
@@ -33,7 +34,10 @@ export interface PartitionSnapshot {
   readonly letters: DeadLettersSnapshot;
   readonly sessions: SessionsSnapshot;
   readonly clientSessions?: ClientSessionsSnapshot;
-  readonly ids: readonly RememberedId[];
+  /** A list in format 1. */
+  readonly ids: readonly RememberedId[] | IdsSnapshot;
+  /** It differs between replicas, so only `storedSnapshot` has it. */
+  readonly storedIds?: StoredIds | undefined;
   readonly formatVersion?: number;
   readonly timetable?: TableSnapshot;
   readonly repartitions?: RepartitionsSnapshot;
@@ -50,7 +54,7 @@ export class Partition {
   /** Empty in format 1, in which each group keeps the times of the scheduled messages that it has come to. */
   timetable = new Timetable();
   sessions = new Sessions();
-  ids = new IdWindow();
+  ids: IdWindow | MessageIds = new IdWindow();
 
   group({ group: name, id }: OfGroup): Group | undefined {
     const group = this.groups.get(name);
@@ -83,12 +87,7 @@ export class Partition {
     this.sessions.record(header, receipt, timeMs);
     this.contents.nextSequence = sequence + count;
     this.contents.nextOffset = offset + batch.length;
-    if (header.hasIds) {
-      for (let at = firstRecordAt(batch), own = sequence; at < batch.length; at = recordEnd(batch, at), own++) {
-        const id = idAt(batch, at);
-        if (id !== undefined) this.ids.remember(id, own, timeMs + header.idWindowMs);
-      }
-    }
+    if (header.hasIds) this.ids.remember({ sequence, timeMs }, batch);
     if (hasTimings(batch)) this.#schedule(batch, sequence, timeMs);
     this.ids.forgetOld(timeMs);
     return receipt;
@@ -100,7 +99,10 @@ export class Partition {
     switch (command.op) {
       case "setFormatVersion":
         this.formatVersion = Math.max(this.formatVersion, command.version);
+        if (this.ids instanceof IdWindow) this.ids = MessageIds.of(command.idKey, this.ids.snapshot(), entry.timeMs);
         return this.#followFormat();
+      case "forgetIds":
+        return;
       case "putGroup": {
         const group = this.#ensureGroup(entry, command, command.start);
         group.amend(command.policy);
@@ -163,6 +165,7 @@ export class Partition {
     }
   }
 
+  /** What is the same on every replica. */
   snapshot(): PartitionSnapshot {
     const repartitions = this.repartitions.snapshot();
     return {
@@ -179,6 +182,11 @@ export class Partition {
     };
   }
 
+  /** What a restart or a follower needs. */
+  storedSnapshot(): PartitionSnapshot {
+    return { ...this.snapshot(), storedIds: this.ids instanceof MessageIds ? this.ids.stored() : undefined };
+  }
+
   restore(snapshot: PartitionSnapshot): void {
     this.formatVersion = snapshot.formatVersion ?? FIRST_FORMAT_VERSION;
     this.contents = new PartitionContents(snapshot.holdings);
@@ -187,7 +195,7 @@ export class Partition {
     this.repartitions = new Repartitions(snapshot.repartitions);
     this.deadLetters = new DeadLetterStore(snapshot.letters);
     this.sessions = new Sessions(snapshot.sessions, snapshot.clientSessions);
-    this.ids = new IdWindow(snapshot.ids);
+    this.ids = "key" in snapshot.ids ? new MessageIds(snapshot.ids, snapshot.storedIds) : new IdWindow(snapshot.ids);
     this.timetable = new Timetable(snapshot.timetable);
     this.#followFormat();
   }

@@ -76,7 +76,7 @@ async function serve(context: JetStreamContext, operation: Operation, request: R
     const { code, message } = failureOf(connection, thrown);
     if (reply === undefined) {
       // An error line would close the JavaScript SDK's connection for good, so only the log can tell of this.
-      const level = code === "Unavailable" || code === "LimitExceeded" ? "warn" : "debug";
+      const level = ["Unavailable", "LimitExceeded", "QuotaExceeded"].includes(code) ? "warn" : "debug";
       return connection.logger[level]({ subject, user: session.username, reason: message }, "Dropped an SDK's report");
     }
     const error = rewordForSdk(message);
