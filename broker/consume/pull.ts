@@ -122,6 +122,7 @@ async function fetchFrom(
     byteLimit: peek ? NO_ROOM : byteLimit,
     ampleBytes,
     peek,
+    reader: access?.asReader(address.station),
   };
   let neededBytes = 0;
   while (!signal.aborted) {

@@ -40,7 +40,13 @@ export type PassedVersion = NonNullable<StoredMessage["schema"]>;
 
 export interface Messages {
   /** Opens the way to one partition. Keep it for as long as it is `open`; it needs no closing. */
-  producer<Tag>(target: PartitionRef, receipts: Receipts<Tag>): Promise<Producer<Tag>>;
+  producer<Tag>(target: PartitionRef, receipts: Receipts<Tag>, placedAmong?: number): Promise<Producer<Tag>>;
+  /**
+   * To be awaited before a producer first chooses among so many partitions, once its earlier messages are answered. Ordered
+   * groups then get what it sends after all that was placed among fewer. It gives the same count to `producer` as
+   * `placedAmong`, which is 0 if the producer goes by a count that is not known.
+   */
+  beginPlacing(station: string, partitions: number): Promise<void>;
   /**
    * Makes the group in every partition, or changes its settings and keeps its position. A change needs the same rights
    * as a reset.
@@ -70,8 +76,15 @@ export interface Messages {
    */
   skipMessage(station: string, group: string, sequence: number, partition?: number): Promise<void>;
   removeGroup(station: string, group: string, partition?: number): Promise<void>;
-  /** Reads stored messages, from disk or bucket, and consumes none. To tail, ask again from the page's `next`. */
-  browse(target: PartitionRef, request: BrowseRequest): Promise<Page>;
+  /**
+   * Reads stored messages from memory, disk or bucket, with no group and no write. It misses nothing that was
+   * acknowledged before the call, so without a leader it fails with `Unavailable`, as it does at once if the signal aborts.
+   */
+  fetch(target: PartitionRef, request: FetchRequest, signal?: AbortSignal): Promise<Fetched>;
+  /** A fetch as whole messages. To tail, ask again from the page's `next`, with a wait. */
+  browse(target: PartitionRef, request: BrowseRequest, signal?: AbortSignal): Promise<Page>;
+  /** `MessageNotFound` unless the partition has a message with this sequence. */
+  get(target: PartitionRef, sequence: number): Promise<StoredMessage>;
   /** Lists a producer among the station's clients, for as long as its connection lasts, or takes it off. */
   nameProducer(station: string, producer: GroupMember, isPresent: boolean): void;
   /** Marks a client as connected to this broker, until cancelled. Several sockets may share one id. */
@@ -168,6 +181,8 @@ export interface GroupInfo extends model.GroupInfo {
   readonly annotation: string;
   /** The user who made it, if that is known. */
   readonly owner?: string | undefined;
+  /** It will be shared with its first consumer's user. */
+  readonly isDeclared?: true | undefined;
 }
 
 /** No pull is answered with more. That leaves room around it within the 4 MiB that gRPC clients take by default. */
@@ -221,6 +236,29 @@ export interface Pulled {
    */
   readonly groupToken: string;
   forEach(visit: DeliveryVisitor): void;
+}
+
+export interface FetchRequest {
+  readonly from: Position;
+  /** At most 10,000 come. With 0, it only finds the position, and waits until a message is there. */
+  readonly maxMessages: number;
+  /** Of the records, but the first comes whatever its size. The default is 1 MiB, and the most `PULLED_BYTES_MAX`. */
+  readonly maxBytes?: number | undefined;
+  /** How long to wait for a first message. The default is not to. */
+  readonly waitMs?: number | undefined;
+}
+
+/** Messages with consecutive sequences that were stored together. */
+export interface FetchedBatch {
+  readonly sequence: number;
+  readonly count: number;
+  readonly timeMs: number;
+  readonly records: Buffer;
+}
+
+/** Its messages have a delivery count of 0. After a time that no message has reached, `next` is the next to be stored. */
+export interface Fetched extends Pick<Pulled, "count" | "bytesMax" | "forEach">, Omit<Page, "messages"> {
+  readonly batches: readonly FetchedBatch[];
 }
 
 /** Calls are gathered into batches and repeated until they commit. Late and repeated ones do no harm. */

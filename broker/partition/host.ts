@@ -18,6 +18,9 @@ import {
 } from "../replication/index.ts";
 import type { Tier } from "../tiering/index.ts";
 import type { Counters } from "../contract/index.ts";
+import { DeliveryMemory } from "./delivery-memory.ts";
+import type { IdStore } from "./ids/id-store.ts";
+import type { IdStores } from "./ids/id-stores.ts";
 import { PartitionLeader, type LeaderDependencies } from "./leader.ts";
 import type { PartitionAddress } from "./rpc/address.ts";
 
@@ -28,6 +31,7 @@ export interface HostedPartition {
   readonly address: PartitionAddress;
   readonly generation: number;
   readonly state: Partition;
+  readonly deliveryMemory: DeliveryMemory;
   /** Undefined while its files are too corrupt to open. The other replicas carry on. */
   replica: Replica | undefined;
   leader: PartitionLeader | undefined;
@@ -37,6 +41,7 @@ export interface HostDependencies extends LeaderDependencies {
   readonly platform: GuardedPlatform;
   readonly tier: Tier;
   readonly counters: Counters;
+  readonly idStores: IdStores;
 }
 
 export class PartitionHost {
@@ -64,7 +69,10 @@ export class PartitionHost {
   }
 
   tick(): void {
-    for (const { leader } of this.partitions.values()) leader?.tick();
+    for (const { leader, deliveryMemory } of this.partitions.values()) {
+      deliveryMemory.update();
+      leader?.tick();
+    }
   }
 
   /** Resolves once every replica that the catalog now places here has been opened, or found corrupt. */
@@ -121,7 +129,12 @@ export class PartitionHost {
     // Otherwise a restart could find the replica in the catalog again, and open a blank one that votes.
     await catalog.replica?.persistState();
     for (const folder of gone) {
-      if (this.partitions.get(folder.group)?.generation === folder.generation) this.partitions.delete(folder.group);
+      const hosted = this.partitions.get(folder.group);
+      if (hosted?.generation === folder.generation) {
+        hosted.deliveryMemory.close();
+        this.partitions.delete(folder.group);
+        this.#deps.idStores.remove(folder.group);
+      }
       await replicator.removeReplica(folder);
       platform.logger.info({ group: folder.group }, "Deleted the files of a removed replica");
     }
@@ -130,13 +143,16 @@ export class PartitionHost {
   async #open(address: PartitionAddress, first: Placement, generation: number, lazy: boolean): Promise<void> {
     const deps = this.#deps;
     const { platform, tier: bucket, counters } = deps;
+    const state = new Partition();
     const hosted: HostedPartition = {
       address,
       generation,
-      state: new Partition(),
+      state,
+      deliveryMemory: new DeliveryMemory(state, platform.memory),
       replica: undefined,
       leader: undefined,
     };
+    const ids = deps.idStores.add(address.raftGroup, hosted.state);
     let placement = first;
     const wanted = (): DesiredMembership => {
       const { brokers, generations, epoch } = (placement = address.placement ?? placement);
@@ -151,24 +167,28 @@ export class PartitionHost {
       group: address.raftGroup,
       generation,
       lazy,
+      usesJournal: true,
       founders: first.founders,
       hasOutgrownFounders: first.epoch > 0 && first.founders.includes(replicaIdOf(deps.replicator.member, generation)),
       holders: () => [...(address.placement ?? first).brokers, ...(address.placement ?? first).leaving],
-      machine: machineOf(hosted.state),
+      machine: machineOf(hosted.state, ids),
       snapshotDelayMs: SNAPSHOT_DELAY_MS,
       announceCommits: false,
       wanted,
       preferredLeader: () => wanted().members[0],
-      onOpened: (replica) => (hosted.replica = replica),
+      onOpened: (replica) => ids.open((hosted.replica = replica)),
       onLeaderTerm(leaderTerm) {
         hosted.leader?.end();
-        const { replica, state } = hosted;
+        const { replica } = hosted;
         hosted.leader =
           leaderTerm &&
           replica &&
-          new PartitionLeader({ address, state, replica, leaderTerm, platform, bucket, counters }, deps, wanted);
+          new PartitionLeader({ address, state, replica, leaderTerm, platform, bucket, counters }, deps, wanted, ids);
       },
-      onApplied: () => hosted.leader?.onApplied(),
+      onApplied() {
+        ids.advance();
+        hosted.leader?.onApplied();
+      },
     });
     this.partitions.set(address.raftGroup, hosted);
   }
@@ -196,7 +216,7 @@ export class PartitionHost {
   }
 }
 
-function machineOf(state: Partition): StateMachine {
+function machineOf(state: Partition, ids: IdStore): StateMachine {
   return {
     apply(entry: Entry) {
       const body = bodyOf(entry);
@@ -205,7 +225,10 @@ function machineOf(state: Partition): StateMachine {
       const { command, recordsAt } = decodeWithRecords(body);
       return state.applyCommand(entry, command, { body, at: recordsAt });
     },
-    snapshot: () => state.snapshot(),
+    snapshot: () => state.storedSnapshot(),
     restore: (snapshot) => state.restore(snapshot as PartitionSnapshot),
+    attachments: () => ids.runs.map(({ name, bytes }) => ({ name, bytes })),
+    onCorrupt: (attachment) => ids.onCorrupt(attachment),
+    isBacklogged: () => ids.isBacklogged,
   };
 }

@@ -10,6 +10,7 @@ import type { GuardedPlatform, Replicator } from "../replication/index.ts";
 import type { PendingWrites } from "../partition/rpc/pending-writes.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
 import { LEADER_TIMEOUT_MS, transferMsOf } from "../replication/rpc/requests.ts";
+import type { Placed } from "../partition/rpc/requests.ts";
 import { BATCH_BYTES, type BatchBuffers } from "./batch-buffers.ts";
 
 const BATCHES_IN_FLIGHT = 2;
@@ -164,12 +165,12 @@ export async function publishBatch(
   origin: () => BatchOrigin & Pick<ArrivingBatch, "mark" | "refused">,
   timeoutMs = LEADER_TIMEOUT_MS,
 ): Promise<BatchReceipt> {
-  const { count, hasIds, hasExpectations, hasTimings, records } = writer;
+  const { count, hasIds, hasExpectations, hasTimings, placedAmong, records } = writer;
   const idWindowMs = address.current?.settings.idempotencyWindowMs ?? 0;
   let unanswered = 0;
-  const request = (): ArrivingBatch => {
+  const request = (): ArrivingBatch & Placed => {
     unanswered++;
-    return { ...origin(), idWindowMs, hasIds, hasExpectations, hasTimings, count };
+    return { ...origin(), idWindowMs, hasIds, hasExpectations, hasTimings, placedAmong, count };
   };
   const lease = platform.memory.input.charge(records.length);
   const holdMs = transferMsOf(records.length);
@@ -215,6 +216,10 @@ function acknowledge({ receipts, tags }: Batch, { sequence, omitted }: BatchRece
 }
 
 export function refusalFor(cause: number, lastSequence: number): BrokerError {
+  if (cause === OmissionCause.scheduleFull) {
+    const problem = "The partition's leader has no memory left for more scheduled messages.";
+    return new BrokerError("LimitExceeded", `${problem} Wait until some are due, or raise the brokers' memory limit.`);
+  }
   return cause === OmissionCause.full
     ? new BrokerError(
         "StationFull",

@@ -1,7 +1,14 @@
 // Ties one group's log and state machine together: what a snapshot holds, and how a start gets back to it.
 
 import { hasCode } from "../base/errors.ts";
-import { type Attachment, CorruptLogError, type Entry, SegmentLog, type SnapshotFile } from "../storage/index.ts";
+import {
+  type Attachment,
+  CorruptLogError,
+  type Entry,
+  type Journal,
+  SegmentLog,
+  type SnapshotFile,
+} from "../storage/index.ts";
 import type { Platform } from "../platform/interfaces.ts";
 import { type HardState, type EntryId, LogOutline, type Membership, type OutlineState } from "../raft/index.ts";
 import { fromHardStateFile, type HardStateFile, type StoredHardState, toHardStateFile } from "./hard-state-file.ts";
@@ -32,6 +39,8 @@ export interface StateMachine {
   attachments?(): readonly Attachment[];
   /** One of those is corrupt or missing, and the owner must replace it. */
   onCorrupt?(attachment: Attachment): void;
+  /** Whether too much of the state waits in memory to become such files. A follower then takes no more messages. */
+  isBacklogged?(): boolean;
 }
 
 export interface SnapshotContent extends EncodedState {
@@ -57,6 +66,7 @@ export interface StoredReplica {
 
 export interface StoreOptions {
   readonly platform: Platform;
+  readonly journal: Journal | undefined;
   readonly group: number;
   readonly generation: number;
   readonly lazy: boolean;
@@ -74,6 +84,7 @@ export async function openReplicaStore(options: StoreOptions): Promise<StoredRep
     tornBytes,
   } = await SegmentLog.open<HardStateFile, SnapshotContent>({
     disk: platform.disk,
+    journal: options.journal,
     group,
     generation,
     lazy,

@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { crc32, deflateRawSync, inflateRawSync } from "node:zlib";
+import { gunzipNow } from "../base/message/gzip.ts";
 import { MemoryBudget } from "../base/memory/budget.ts";
 import { messageOf } from "../base/errors.ts";
 import type { Logger, Platform } from "../platform/interfaces.ts";
@@ -18,6 +19,8 @@ import { SimulatedProcess, World } from "./platform/world.ts";
 export const ROOT_PASSWORD = "simulated";
 export const ENCRYPTION_KEY = "a simulated key";
 export const CONNECTION_TOKEN = "a simulated token";
+/** A simulated write copies its whole file. */
+const JOURNAL_FILE_BYTES = 32 * 1024;
 
 export interface ClusterOptions {
   readonly seed: number;
@@ -26,6 +29,8 @@ export interface ClusterOptions {
   readonly spareCount?: number;
   readonly segmentBytes?: number;
   readonly memoryBudgetBytes?: number;
+  readonly idTableRows?: number;
+  readonly journalFileBytes?: number;
   readonly diskBytes?: number | undefined;
   readonly scrubIntervalMs?: number | undefined;
   readonly minReplicas?: number | undefined;
@@ -168,6 +173,8 @@ export class SimulatedCluster {
       rootPassword: ROOT_PASSWORD,
       connectionToken: CONNECTION_TOKEN,
       segmentBytes,
+      idTableRows: this.#options.idTableRows,
+      journalFileBytes: this.#options.journalFileBytes ?? JOURNAL_FILE_BYTES,
     })
       .then((broker) => {
         machine.broker = broker;
@@ -231,6 +238,7 @@ export class SimulatedCluster {
       compression: {
         deflate: async (bytes) => deflateRawSync(bytes, { level: 1 }),
         inflate: async (bytes, size) => inflateRawSync(bytes, { maxOutputLength: size }),
+        gunzip: async (bytes, maxBytes) => gunzipNow(bytes, maxBytes),
       },
       passwords: {
         hash: (password) => Promise.resolve(`${random.hex(2)}:${crc32(password)}`),

@@ -42,6 +42,8 @@ test("a stale replica is no refill source for entries beyond the sync mark", asy
   cluster.kill(2);
   const marks = [0, 1].map((id) => disk(id).contentOf(PARTITION.syncMark));
   await send(MESSAGES.slice(8));
+  // The entries must have left the journal, or a replay would repair them.
+  await cluster.world.run(2000);
   // The mark is synced once a second, so a power cut may leave it as it was.
   for (const id of [0, 1]) {
     cluster.cutPower(id);

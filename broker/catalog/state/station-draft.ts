@@ -40,7 +40,7 @@ export class StationDraft {
     this.#put({ name, createdAtMs: this.#commandInfo.timeMs, settings, restoredFrom, placements: [] });
   }
 
-  update(station: Station, changes: Partial<StationSettings>, isTimed = false): void {
+  update(station: Station, changes: Partial<StationSettings>): void {
     const before = station.settings;
     const settings = { ...before, ...changes };
     if (settings.partitions < before.partitions) {
@@ -51,10 +51,20 @@ export class StationDraft {
       const problem = `The storage of station "${station.name}" cannot be changed.`;
       throw new BrokerError("Conflict", `${problem} Set storage to ${before.storage}, or make a new station.`);
     }
-    this.#put({ ...station, settings }, isTimed);
+    this.#put({ ...station, settings });
   }
 
-  remove({ name }: Station): void {
+  beginPurge(station: Station, ends: ReadonlyMap<number, number>): void {
+    const placements = station.placements.map((placement) => {
+      const end = ends.get(placement.id) ?? 0;
+      return end > (placement.purgedBefore ?? 0) ? { ...placement, purgedBefore: end } : placement;
+    });
+    this.stations.set(station.name, { ...station, placements });
+  }
+
+  remove({ name, placements }: Station, checked?: readonly number[]): void {
+    if (checked && placements.some(({ purgedBefore = 0 }, place) => purgedBefore > (checked[place] ?? 0)))
+      throw new BrokerError("Conflict", `Station "${name}" was not removed, since it is being purged. Try again.`);
     this.stations.delete(name);
     for (const other of this.stations.values()) {
       const { deadLetter } = other.settings;
@@ -72,7 +82,7 @@ export class StationDraft {
     this.stations.set(station.name, { ...station, placements: station.placements.map(release) });
   }
 
-  #put(station: Station, isTimed = false): void {
+  #put(station: Station): void {
     const { name, settings } = station;
     const forwardTo = settings.deadLetter.station;
     if (settings.schema !== "") this.#catalog.schema(settings.schema);
@@ -83,7 +93,7 @@ export class StationDraft {
       );
     }
     this.#checkSubjects(station);
-    this.stations.set(name, { ...station, placements: this.#place(station, isTimed) });
+    this.stations.set(name, { ...station, placements: this.#place(station) });
     if (forwardTo !== "" && !this.stations.has(forwardTo)) this.create(forwardTo, {});
   }
 
@@ -99,7 +109,7 @@ export class StationDraft {
     }
   }
 
-  #place({ name, settings, placements: before }: Station, isTimed: boolean): Placement[] {
+  #place({ name, settings, placements: before }: Station): Placement[] {
     const { members } = this.#catalog;
     const { partitions, replicas } = settings;
     const everyone = stayingBrokersOf(this.#catalog);
@@ -126,7 +136,6 @@ export class StationDraft {
         epoch: 0,
         generations: {},
         added: before.length > 0,
-        ...(isTimed && { addedAtMs: this.#commandInfo.timeMs }),
         ...(owner && owner.id !== ownerOf({ settings }, {}) && { owner: owner.id }),
         founders,
       };

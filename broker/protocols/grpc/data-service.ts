@@ -1,6 +1,6 @@
 // The Data service of data.proto.
 
-import { consumeMethod, publishMethod, type Method } from "../../../proto/index.ts";
+import { consumeMethod, publishMethod, readMethod, type Method } from "../../../proto/index.ts";
 import { BrokerError } from "../../base/errors.ts";
 import { RESERVE_NOTE, SharedLimit } from "../../base/quotas.ts";
 import type { Logger } from "../../contract/index.ts";
@@ -8,6 +8,7 @@ import type { RegisterAuthenticated } from "./admission.ts";
 import { openConsuming } from "./consuming.ts";
 import { openPublishing } from "./publishing.ts";
 import { MESSAGE_REQUESTS, type ReadOptions } from "./server-call.ts";
+import { openReading } from "./reading.ts";
 import { DataStream, type Opener } from "./stream.ts";
 
 const STREAMS_MAX = 8192;
@@ -35,6 +36,7 @@ export function addDataService(register: RegisterAuthenticated, logger: Logger):
 
   serve(publishMethod, openPublishing, MESSAGE_REQUESTS);
   serve(consumeMethod, openConsuming);
+  serve(readMethod, openReading);
   return {
     drain() {
       stopping = new BrokerError("Unavailable", "This broker is stopping. Connect to another.");

@@ -1,6 +1,6 @@
 // The port: its sockets, TLS, and the requests that await an answer.
 
-import { once } from "node:events";
+import { once, setMaxListeners } from "node:events";
 import { createServer, type IncomingMessage, type RequestListener, type Server, type ServerResponse } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import type { Socket } from "node:net";
@@ -63,13 +63,14 @@ export class HttpPort {
   readonly #gate: AcceptGate;
   /** For what `reserve` has counted. */
   readonly #pending: Lease;
-  #closing = false;
+  readonly #closing = new AbortController();
   #onQuiet: (() => void) | undefined;
 
   constructor(tls: ServerTls | undefined, logger: Logger, memory: ClientMemory) {
     this.#logger = logger;
     this.#memory = memory;
     this.#pending = memory.budget.backlog.open();
+    setMaxListeners(0, this.closing);
     // With no listener for "upgrade", Node serves a request that offers h2c as plain HTTP/1.1.
     this.server = tls ? this.#createTlsServer(tls) : createServer(HTTP_OPTIONS);
     this.server.on("connection", (socket: Socket) => {
@@ -78,6 +79,11 @@ export class HttpPort {
       socket.once("close", () => this.#sockets.delete(socket));
     });
     this.#gate = new AcceptGate(this.server, LIMITS.connections);
+  }
+
+  /** Aborts when the port begins to close. */
+  get closing(): AbortSignal {
+    return this.#closing.signal;
   }
 
   serve(handler: RequestListener): Server {
@@ -107,14 +113,14 @@ export class HttpPort {
     return this.#connections.find(request.socket)?.during(check) ?? check;
   }
 
-  /** Counts the request's connection as this user's, or throws `LimitExceeded`. */
+  /** Counts the request's connection as this user's, or throws the refusal. */
   countFor(request: IncomingMessage, user: ConnectionUser): void {
     this.#connections.find(request.socket)?.logIn(user);
   }
 
   /** Counts these bytes as the request's until it ends. Returns false if there is no room for them. */
   reserve(request: IncomingMessage, bytes: number): boolean {
-    if (this.#closing || this.#pending.bytes + bytes > this.pendingBytesMax) return false;
+    if (this.closing.aborted || this.#pending.bytes + bytes > this.pendingBytesMax) return false;
     this.#count(request, bytes);
     return true;
   }
@@ -172,13 +178,15 @@ export class HttpPort {
   /** Aborts when the client hangs up or the port begins to close. */
   signalOf(request: IncomingMessage): AbortSignal {
     const exchange = this.#exchanges.get(request);
-    return !exchange || this.#closing ? AbortSignal.abort() : (exchange.interest ??= new AbortController()).signal;
+    return !exchange || this.closing.aborted
+      ? AbortSignal.abort()
+      : (exchange.interest ??= new AbortController()).signal;
   }
 
   /** Ends the waits for messages, gives answers in flight a moment, and cuts every connection. */
   async close(): Promise<void> {
-    this.#closing = true;
     this.#gate.close();
+    this.#closing.abort();
     this.#stopReloading?.();
     const closed = new Promise((resolve) => this.server.close(resolve));
     for (const { response, interest } of this.#exchanges.values()) {

@@ -2,19 +2,21 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Message, StationStatus } from "../../api.ts";
 import { timestamp } from "../../format.ts";
-import { ContentView, previewOf } from "../../parts/content.tsx";
+import { ContentView, keyTextOf, previewOf } from "../../parts/content.tsx";
 import { Amount, partitionOptions, Select, TextField } from "../../parts/fields.tsx";
 import { Card, Facts } from "../../parts/layout.tsx";
 import { Await, Empty } from "../../parts/states.tsx";
 import { Table } from "../../parts/table.tsx";
 import { nowMs } from "../../state/cluster.ts";
 import { useDraft } from "../../state/draft.ts";
+import { useRoute } from "../../state/load.ts";
 import { localTime } from "./group-actions.tsx";
 import { type Reading, type Start, useReading } from "./reading.ts";
 
 /** Each partition is a request of its own, so more than these are not shown together. */
 const TOGETHER_MAX = 6;
 const EVERY = 0;
+const KEY_LENGTH_MAX = 40;
 const KINDS = [
   ["newest", "The newest"],
   ["sequence", "From a sequence"],
@@ -97,7 +99,7 @@ export function MessagesTab({ status: { name, partitionCount } }: { status: Stat
             )}
           </Await>
         </Card>
-        {chosen && <Detail message={chosen} close={() => setChosen(undefined)} />}
+        {chosen && <Detail station={name} message={chosen} close={() => setChosen(undefined)} />}
       </div>
     </>
   );
@@ -112,6 +114,7 @@ interface ListProps {
 }
 
 function List({ reading: { messages, older, newer }, hasPartitions, chosen, choose, turnTo }: ListProps): VNode {
+  const hasKeys = messages.some(({ key }) => key !== undefined);
   return (
     <>
       <Table
@@ -134,6 +137,14 @@ function List({ reading: { messages, older, newer }, hasPartitions, chosen, choo
             title: "Stored",
             cell: ({ timeMs }) => <span class="muted">{timestamp(timeMs).slice(chosen ? 11 : 0)}</span>,
           },
+          ...(hasKeys && !chosen
+            ? [
+                {
+                  title: "Key",
+                  cell: ({ key }: Message) => key && <code>{keyTextOf(key).slice(0, KEY_LENGTH_MAX)}</code>,
+                },
+              ]
+            : []),
           { title: "Payload", kind: "wide", cell: (message) => <code>{previewOf(message)}</code> },
         ]}
       />
@@ -152,7 +163,17 @@ function List({ reading: { messages, older, newer }, hasPartitions, chosen, choo
   );
 }
 
-function Detail({ message, close }: { message: Message; close: () => void }): VNode {
+/** A page decompresses only so much, and a message that is read alone may have all of that. */
+function ContentAlone({ station, message }: { station: string; message: Message }): VNode {
+  const request = { station, sequence: String(message.sequence), query: { partition: message.partition } };
+  return (
+    <Await loaded={useRoute("GET /stations/:station/messages/:sequence", request)}>
+      {(alone) => <ContentView content={alone} />}
+    </Await>
+  );
+}
+
+function Detail({ station, message, close }: { station: string; message: Message; close: () => void }): VNode {
   const { partition, sequence, timeMs, id, subject } = message;
   return (
     <Card title={`Sequence ${sequence} of partition ${partition}`} actions={<button onClick={close}>Close</button>}>
@@ -164,7 +185,11 @@ function Detail({ message, close }: { message: Message; close: () => void }): VN
             ["Subject", subject],
           ]}
         />
-        <ContentView content={message} />
+        {message.decompressed?.problem === undefined ? (
+          <ContentView content={message} />
+        ) : (
+          <ContentAlone station={station} message={message} />
+        )}
       </div>
     </Card>
   );
