@@ -2,6 +2,7 @@
 // judges the values, so that every protocol gets the same error.
 
 import { z } from "zod";
+import { defaultOf } from "./settings/setting.ts";
 import type { Changes, Setting, Settings, Values } from "./settings/index.ts";
 
 /**
@@ -102,7 +103,7 @@ function fieldsOf(table: Settings, isRequest: boolean, areOptional: boolean): Re
       description,
       off && `${kind === "text" ? '""' : 0} means ${off}.`,
       isRequest && kind === "section" && "Taken as a whole: what is left out takes its default.",
-      !isRequest && omitsDefault && "Left out while it has its default.",
+      !isRequest && omitsDefault && defaultOf(setting) !== undefined && "Left out while it has its default.",
     ];
     const shape = formOf(setting, isRequest).describe(sentences.filter(Boolean).join(" "));
     return [key, areOptional || omitsDefault ? shape.optional() : shape] as const;

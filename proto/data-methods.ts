@@ -1,5 +1,6 @@
 // The streams of the Data service: their paths, their codecs and their limits.
 
+import { MESSAGE_SIZE } from "../model/settings/message-size.ts";
 import type { PolicyChanges, Position } from "../model/types.ts";
 import { encodeWithDataLast, splitOffData } from "./bulk.ts";
 import { fromWire, toWire } from "./codec.ts";
@@ -16,6 +17,8 @@ const v1 = railhead.data.v1;
 export const DATA_SERVICE = "railhead.data.v1.Data";
 export const BATCH_MESSAGES_MAX = 4096;
 export const BATCH_BYTES_MAX = 1024 * 1024;
+/** Of a request or a response: the largest message, and what may travel with it. */
+export const RPC_BYTES_MAX = MESSAGE_SIZE.max + 4 * 1024 * 1024;
 export const SETTLE_MESSAGES_MAX = 10_000;
 /** The longest that a broker leaves a stream silent. */
 export const HEARTBEAT_MS = 2000;

@@ -84,6 +84,7 @@ export function archivesOf({ catalog, tier, partitions, quotas }: ArchivesDepend
         const problem = `The archive ${summary.archive} has ${station.settings.partitions} partitions.`;
         throw new BrokerError("Conflict", `${problem} Set partitions to that many or more.`);
       }
+      if (settings.maxMessageSize !== undefined) await catalog.requireNewestFormat("A station's maxMessageSize");
       if (settings.deadLetter.station) access.require("write", settings.deadLetter.station);
       const schema = station.schema?.name === settings.schema ? station.schema : null;
       const change = { op: "restoreStation", name, settings, schema, from: summary.archive } as const;

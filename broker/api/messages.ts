@@ -6,7 +6,8 @@ import type { GroupRef, Messages, PartitionRef, AckWriter, Streams } from "../co
 import { fetch } from "../consume/fetch.ts";
 import { PULLED_BYTES_MAX } from "../contract/index.ts";
 import { groupsOf, type GroupsDependencies } from "./groups.ts";
-import { CheckedProducer, sizeRefusal } from "../publish/producer.ts";
+import { CheckedProducer } from "../publish/producer.ts";
+import { CHECKED_MESSAGE, sizeRefusal } from "../publish/size-limit.ts";
 import { beginPlacing } from "../publish/repartitioning.ts";
 import { pullBatch } from "../consume/batch-pull.ts";
 import type { PullFrom } from "../consume/station-reader.ts";
@@ -122,7 +123,7 @@ export function messagesOf(deps: MessagesDependencies, access: Access): Messages
     },
     async reportViolation(station, { headers, payload, reason }) {
       const address = await addressOf("write", { station, partition: 1 });
-      const refusal = sizeRefusal(headers.length + payload.length);
+      const refusal = sizeRefusal(CHECKED_MESSAGE, headers.length + payload.length);
       if (refusal) throw refusal;
       await publishing.keepViolation(address, Buffer.concat([headers, payload]), headers.length, reason);
     },

@@ -13,7 +13,7 @@ import { planVersion, versionOf } from "../catalog/state/schema-versions.ts";
 import { describePayloadTypeChange, loadFormat, readDefinition, unifiedDiff } from "../schema/index.ts";
 import type { Access } from "../auth/access.ts";
 import type { PayloadTrial, SchemaRequest, Schemas } from "../contract/index.ts";
-import { sizeRefusal } from "../publish/producer.ts";
+import { CHECKED_MESSAGE, sizeRefusal } from "../publish/size-limit.ts";
 import { checkVersion, compareVersions } from "./schema-changes.ts";
 import { withPassedVersions } from "../catalog/schema-stamps.ts";
 import { definitionOf } from "../publish/validators.ts";
@@ -33,7 +33,7 @@ export function schemasOf(catalog: CatalogReplica, publishing: Publishing, acces
   }
 
   async function validatePayload(text: string, { payload, version: number, contentType }: PayloadTrial) {
-    const tooLarge = sizeRefusal(payload.length);
+    const tooLarge = sizeRefusal(CHECKED_MESSAGE, payload.length);
     if (tooLarge) throw tooLarge;
     const schema = await get(text);
     const version = versionOf(schema, number ?? schema.activeVersion);

@@ -1,7 +1,7 @@
 // What the service promises its clients, on a simulated cluster, where time is exact.
 
 import { describe, expect, test } from "vitest";
-import { MESSAGE_BYTES_MAX } from "../contract/index.ts";
+import { MESSAGE_SIZE } from "../../model/settings/index.ts";
 import { CALLBACK_RECEIPTS, drain, FROM_THE_START, publish, readAll, unpack } from "../simulation/client.ts";
 import { CONNECTION_TOKEN } from "../simulation/cluster.ts";
 import { GROUP, numbered, ORDERS, startScenario, texts } from "../simulation/scenario.ts";
@@ -36,7 +36,7 @@ describe("publishing", () => {
     const { run, session } = await startScenario();
     const results = [];
     const producer = await run(session.messages.producer(ORDERS, CALLBACK_RECEIPTS));
-    const bytes = Buffer.alloc(MESSAGE_BYTES_MAX);
+    const bytes = Buffer.alloc(MESSAGE_SIZE.format1);
     const rooms = numbered(6).map(() =>
       producer.send(bytes, 0, 0, bytes.length, undefined, (result) => results.push(result)),
     );
@@ -55,7 +55,7 @@ describe("publishing", () => {
     const sent = [
       '{"id":1}',
       "{}",
-      "x".repeat(MESSAGE_BYTES_MAX + 1),
+      "x".repeat(MESSAGE_SIZE.initial + 1),
       { text: '{"id":0}', id: "i".repeat(257) },
       '{"id":2}',
     ];

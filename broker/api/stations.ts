@@ -1,3 +1,4 @@
+import { withKnownMessageSize } from "./message-size.ts";
 import { STATION_SETTINGS } from "../../model/settings/index.ts";
 import { BrokerError } from "../base/errors.ts";
 import {
@@ -70,7 +71,7 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
 
   async function update(before: Station, request: StationChange, expected: object | undefined): Promise<void> {
     const { name } = before;
-    const asked = parseStationRequest(expected ? completed(request, before.settings) : request);
+    const asked = await withKnownMessageSize(catalog, parseStationRequest(expected ? completed(request, before.settings) : request));
     const settings = request.atLeastMinReplicas ? withMinReplicas(deps, asked) : asked;
     const detail = describeChanges(
       withOmittedDefaults(STATION_SETTINGS, before.settings),
@@ -132,7 +133,9 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
       const existing = catalog.state.stations.get(name);
       if (existing) return { station: existing, created: false };
       // The protocols that ask for `minReplicas` have no way for a user to choose a minimum age.
-      const known = withKnownRetention(deps, asked, request.atLeastMinReplicas === true);
+      // A new cluster raises its format first, or its first stations would get the limit of format 1.
+      await catalog.hasNewestFormat();
+      const known = withKnownRetention(deps, await withKnownMessageSize(catalog, asked), request.atLeastMinReplicas === true);
       const settings = request.atLeastMinReplicas ? newWithMinReplicas(deps, known) : known;
       access.require("write", name);
       requireRightsFor(name, settings);

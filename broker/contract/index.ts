@@ -3,6 +3,7 @@
 // no majority has answered for a long time. "Not found" is said only after asking the leader, so it is never stale.
 // Requests and reports are those of model/, extended here by what only the broker sees.
 
+import { MESSAGE_SIZE } from "../../model/settings/index.ts";
 import type * as model from "../../model/types.ts";
 import type { SavedUser, UserRequest } from "../../model/types.ts";
 import type { Station, StationSettings, User } from "../catalog/state/model.ts";
@@ -41,8 +42,8 @@ export type * from "./webhooks.ts";
 export type { StationRequest, UserEdit };
 export type { Logger } from "../platform/interfaces.ts";
 
-/** The most that one message may hold, headers and payload together. */
-export const MESSAGE_BYTES_MAX = 1024 * 1024;
+/** The most that any station lets one message hold, headers and payload together. */
+export const MESSAGE_BYTES_MAX = MESSAGE_SIZE.max;
 /** The most of that which a stored message's headers may take. */
 export const HEADER_BYTES_MAX = 64 * 1024;
 

@@ -1,6 +1,7 @@
 // Checks each message before it joins a batch: rights, size, timing and schema. One that fails is never stored,
 // unless the station only observes its schema.
 
+import { ANY_MESSAGE, sizeLimitOf, sizeRefusal } from "./size-limit.ts";
 import { BrokerError, toBrokerError } from "../base/errors.ts";
 import { isGzipBlock, isLargeGzip } from "../base/message/gzip.ts";
 import { isTombstoneBlock, partsProblem } from "../base/message/record-headers.ts";
@@ -9,8 +10,6 @@ import { expectationAttribute, ID_BYTES_MAX, SUBJECT_BYTES_MAX, subjectAttribute
 import { type RecordWriter, type Timing, timingAttribute } from "../partition/state/index.ts";
 import type { Access } from "../auth/access.ts";
 import {
-  HEADER_BYTES_MAX,
-  MESSAGE_BYTES_MAX,
   type MessageExtras,
   type Producer,
   type Receipts,
@@ -92,6 +91,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
   #check: SchemaCheck | undefined;
   #remembersIds = false;
   #observes = false;
+  #sizeLimit = ANY_MESSAGE;
   #isFormat1 = false;
   /** Messages that wait, in order, for a schema to compile, for time to check or decompress them, or for the cluster's format. */
   readonly #held: Held<Tag>[] = [];
@@ -226,7 +226,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     const [check, { message, payloadStart }, { deps, access }] = [this.#check, held, this.#parts];
     if (!check) return;
     const contentType = () => contentTypeIn(message, 0, payloadStart);
-    const gzip = { payload: message.subarray(payloadStart), contentType, maxBytes: MESSAGE_BYTES_MAX };
+    const gzip = { payload: message.subarray(payloadStart), contentType, maxBytes: this.#sizeLimit.bytes };
     held.judged = { check, verdict: await deps.publishing.gzipChecks.judgeInPool(access.username, check, gzip) };
   }
 
@@ -255,7 +255,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     judged?: Held<Tag>["judged"],
   ): void {
     const { receipts, deps } = this.#parts;
-    let refusal = this.#refusal ?? sizeRefusal(end - start, payloadStart - start) ?? argumentRefusal(id, extras);
+    let refusal = this.#refusal ?? sizeRefusal(this.#sizeLimit, end - start, payloadStart - start) ?? argumentRefusal(id, extras);
     refusal ??= deps.quotas.storedBytesRefusal(this.#parts.access, this.#parts.address);
     let timing: Timing | undefined;
     if (!refusal && mayHaveDirectives(source, start, payloadStart)) {
@@ -322,6 +322,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     this.#remembersIds = (station?.settings.idempotencyWindowMs ?? 0) > 0;
     this.#isFormat1 = deps.catalog.state.formatVersion < 2;
     this.#observes = station?.settings.schemaMode === "observe";
+    if (station) this.#sizeLimit = sizeLimitOf(station);
     const schema = station && deps.catalog.state.schemas.get(station.settings.schema);
     const version = schema && activeVersionOf(schema);
     if (version !== this.#check?.version) {
@@ -349,7 +350,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     const beganMs = pacer.begin();
     const payload = source.subarray(payloadStart, end);
     const verdict = isGzipBlock(source, start, payloadStart)
-      ? judgeGzipNow(check, { payload, contentType: this.#contentType, maxBytes: MESSAGE_BYTES_MAX })
+      ? judgeGzipNow(check, { payload, contentType: this.#contentType, maxBytes: this.#sizeLimit.bytes })
       : check.judge(payload, this.#contentType);
     pacer.charge(beganMs);
     headers.source = undefined;
@@ -376,16 +377,6 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
 
 function contentTypeIn(source: Buffer, start: number, end: number): string | undefined {
   return CONTENT_TYPE.exec(source.toString("latin1", start, end))?.[1]?.trim();
-}
-
-export function sizeRefusal(bytes: number, headerBytes = 0): BrokerError | undefined {
-  if (headerBytes > HEADER_BYTES_MAX) {
-    const problem = `A message's headers may have ${HEADER_BYTES_MAX} bytes; these have ${headerBytes}.`;
-    return new BrokerError("MessageTooLarge", `${problem} Put large values in the payload.`);
-  }
-  if (bytes <= MESSAGE_BYTES_MAX) return undefined;
-  const problem = `A message may have ${MESSAGE_BYTES_MAX} bytes with its headers; this one has ${bytes}.`;
-  return new BrokerError("MessageTooLarge", `${problem} Split it, or send a reference to the data.`);
 }
 
 function argumentRefusal(id: string | undefined, extras: MessageExtras | undefined): BrokerError | undefined {

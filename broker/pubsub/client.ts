@@ -6,7 +6,7 @@ import { quoted } from "../catalog/state/index.ts";
 import type { Cancel } from "../platform/interfaces.ts";
 import type { Access } from "../auth/access.ts";
 import type { BusClient, BusMessage, BusSubscription } from "../contract/pubsub.ts";
-import { sizeRefusal } from "../publish/producer.ts";
+import { ANY_MESSAGE, sizeRefusal } from "../publish/size-limit.ts";
 import type { PublishRate } from "../quotas/publish-rate.ts";
 import type { Bus, Routed } from "./bus.ts";
 import type { Label } from "./notices.ts";
@@ -90,7 +90,7 @@ export class CheckedBusClient implements BusClient {
   #publish({ subject, reply, content, headerBytes }: BusMessage, replyStation?: string): boolean | Promise<boolean> {
     // Tools probe for system services, and understand "no responders".
     if (reply !== undefined && isReserved(subject)) return false;
-    const tooLarge = sizeRefusal(content.length);
+    const tooLarge = sizeRefusal(ANY_MESSAGE, content.length);
     if (tooLarge) throw tooLarge;
     const target = this.#writable(subject);
     // A responder publishes there with its own rights, which the requester must not be able to borrow.

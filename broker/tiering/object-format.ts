@@ -50,7 +50,7 @@ export async function encodeObject(
   const blocks: StoredBlock[] = [];
   const contents: Buffer[] = [];
   for (const group of inBlocks(entries)) {
-    const plain = Buffer.concat(group.map(({ bytes }) => bytes));
+    const plain = (group.length === 1 ? group[0]?.bytes : undefined) ?? Buffer.concat(group.map(({ bytes }) => bytes));
     const packed = await compression.deflate(plain);
     const isPacked = packed.length <= WORTHWHILE * plain.length;
     // The copy lets go of the compressor's buffer, which is as large as its input.

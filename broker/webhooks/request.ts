@@ -2,6 +2,7 @@
 
 import { isUtf8 } from "node:buffer";
 import { createHash, createHmac } from "node:crypto";
+import { MESSAGE_SIZE } from "../../model/settings/index.ts";
 import { base64Value, type HeaderField, headerFields } from "../base/message/header-block.ts";
 import { keyText, partsOf } from "../base/message/record-headers.ts";
 import { HTTP_TOKEN, SECRET_PREFIX, secretsOf, type PlainWebhook } from "../catalog/state/index.ts";
@@ -154,6 +155,8 @@ function escaped(text: string): string {
 }
 
 function isJson(payload: Buffer): boolean {
+  // Parsing more would hold up the event loop.
+  if (payload.length > MESSAGE_SIZE.checkedMax) return false;
   try {
     JSON.parse(payload.toString());
     return isUtf8(payload);

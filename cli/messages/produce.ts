@@ -110,6 +110,11 @@ class Sender {
       }
       const id = base === undefined || this.#isSingle ? base : `${base}-${this.#number}`;
       const partition = this.#partitionOf(id);
+      // A large message goes alone, so that the call stays within what a broker takes.
+      if (count > 0 && payload.length > BATCH.bytes) {
+        await this.#flush(batches);
+        [count, bytes] = [0, 0];
+      }
       const batch = batches.get(partition) ?? [];
       batches.set(partition, batch);
       batch.push({ place, payload, id, headers: this.#headers });

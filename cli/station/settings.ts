@@ -1,5 +1,6 @@
 // A station's settings, from flags and for people.
 
+import { maxMessageSizeOf } from "../../model/settings/index.ts";
 import type { StationRequest, StationSettings } from "../../client/index.ts";
 import { durationText } from "../../crds/units.ts";
 import { STATION_SETTINGS } from "../../model/settings/index.ts";
@@ -63,6 +64,7 @@ export function describeSettings(settings: StationSettings): Record<string, Cell
       : "off",
     Schema: schema === "" ? "none" : `${schema} (${settings.schemaMode})`,
     Subjects: settings.subjects.join(" "),
+    "Max message size": formatBytes(maxMessageSizeOf(settings)),
     "Idempotency window": durationText(settings.idempotencyWindowMs),
     "Dead letters": listed(
       kept || "none are kept",

@@ -51,7 +51,7 @@ export class OutgoingBatch {
 
   constructor(expectedBytes: number) {
     this.#borrowed = expectedBytes >= BORROWS_FROM_BYTES ? buffers.borrow() : undefined;
-    this.#data = this.#borrowed ?? allocateData(expectedBytes);
+    this.#data = this.#borrowed ?? allocateData(Math.min(expectedBytes, BATCH_BYTES_MAX));
   }
 
   get length(): number {
@@ -128,7 +128,7 @@ export class OutgoingBatch {
   }
 
   #grow(bytes: number): void {
-    const grown = allocateData(Math.min(BATCH_BYTES_MAX, Math.max(bytes, 4 * this.#data.length)));
+    const grown = allocateData(Math.max(bytes, Math.min(BATCH_BYTES_MAX, 4 * this.#data.length)));
     this.#data.copy(grown, 0, 0, this.#length);
     this.#data = grown;
   }

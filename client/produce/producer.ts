@@ -2,12 +2,12 @@
 
 import { randomUUID } from "node:crypto";
 import { isUint8Array } from "node:util/types";
+import { MESSAGE_SIZE } from "../../model/settings/message-size.ts";
 import { headerBlockText } from "../../broker/base/message/header-lines.ts";
 import { CONTENT_ENCODING } from "../../broker/base/message/gzip.ts";
 import { messageOf } from "../../broker/base/errors.ts";
 import { keyIn, partitionOfKey } from "../../broker/base/message/partition-key.ts";
 import {
-  BATCH_BYTES_MAX,
   publishMethod,
   type Batch,
   type PublishRequest,
@@ -192,8 +192,8 @@ export class StreamProducer<Value> implements Producer<Value> {
   }
 
   #requireRoom(bytes: number): void {
-    if (bytes > BATCH_BYTES_MAX) {
-      const problem = `A message may have ${BATCH_BYTES_MAX} bytes with its headers; this one has ${bytes}.`;
+    if (bytes > MESSAGE_SIZE.max) {
+      const problem = `A message may have ${MESSAGE_SIZE.max} bytes with its headers; this one has ${bytes}.`;
       throw new RailheadError("MessageTooLarge", `${problem} Split it, or send a reference to the data.`);
     }
     // Whoever has waited for `ready` is never refused.

@@ -2,14 +2,13 @@
 
 import { Client, credentials, Metadata, status } from "@grpc/grpc-js";
 import { createSecureContext } from "node:tls";
-import { AUTHORIZATION_KEY, FLOW_CONTROL_WINDOW_BYTES, secureChannel, writeAuthorization } from "../../proto/index.ts";
+import { AUTHORIZATION_KEY, FLOW_CONTROL_WINDOW_BYTES, RPC_BYTES_MAX, secureChannel, writeAuthorization } from "../../proto/index.ts";
 import type { Method } from "../../proto/method.ts";
 import type { Pieces } from "../../proto/pieces.ts";
 import { fromServiceError, RailheadError, translate, type Target } from "../errors.ts";
 import { type Stream, StreamChannel } from "./stream-channel.ts";
 
 export const TIMEOUT_MS_DEFAULT = 30_000;
-const RESPONSE_BYTES_MAX = 64 * 1024 * 1024;
 
 /** Certificates and keys are PEM text, not paths. */
 export interface TlsOptions {
@@ -75,13 +74,13 @@ export class Connection {
       port,
       tls: security?.socket,
       authorization,
-      responseBytesMax: RESPONSE_BYTES_MAX,
+      responseBytesMax: RPC_BYTES_MAX,
     });
     // With the scheme spelled out, a host named "unix" or "dns" is not taken for one.
     this.#client = translate("InvalidArgument", () => {
       return new Client(`dns:${server}`, security?.credentials ?? credentials.createInsecure(), {
         ...security?.options,
-        "grpc.max_receive_message_length": RESPONSE_BYTES_MAX,
+        "grpc.max_receive_message_length": RPC_BYTES_MAX,
         "grpc-node.flow_control_window": FLOW_CONTROL_WINDOW_BYTES,
         "grpc.enable_channelz": 0,
         // A restarted broker is back within seconds, often at a new address.

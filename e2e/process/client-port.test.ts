@@ -1,6 +1,7 @@
 // Bad input on the client port gets an error that names the cause, and harms nothing else.
 
 import { expect, test } from "vitest";
+import { MESSAGE_SIZE } from "../../model/settings/index.ts";
 import { MESSAGE_BYTES_MAX } from "../../broker/contract/index.ts";
 import { sharedCluster } from "../support/fixtures.ts";
 import { connectMemphis, connectNats, fetchExactly, NO_REDELIVERY, produceAll, rootOf } from "../support/memphis.ts";
@@ -15,7 +16,7 @@ test.each([
   ["a size that is no number", "PUB a$1.final many\r\n", "Parser Error: expected a size"],
   ["a payload longer than its size", "PUB a$1.final 1\r\nabc\r\n", "Parser Error: expected CR LF"],
   ["an endless line", "x".repeat(100_000), "Maximum Control Line Exceeded"],
-  ["an oversize message", pub("a$1.final", "", "x".repeat(MESSAGE_BYTES_MAX + 1)), "Maximum Payload Violation"],
+  ["an oversize message", `PUB a$1.final ${MESSAGE_BYTES_MAX + 1}\r\n`, "Maximum Payload Violation"],
 ])("%s ends that connection only", async (_what, input, cause) => {
   const [offender, bystander] = await Promise.all([logIn(), logIn()]);
   offender.send(input);
@@ -71,12 +72,12 @@ test("refused publishes store nothing, and the largest message gets through", as
   expect(await client.readThrough("}}\r\n")).toContain("A header block must begin");
   client.send(pub("sizes$2.final", "inbox.2", "no such partition"));
   expect(await client.readThrough("\r\n\r\n\r\n")).toContain("NATS/1.0 503");
-  client.send(pub("sizes$1.final", "inbox.3", "x".repeat(MESSAGE_BYTES_MAX)));
+  client.send(pub("sizes$1.final", "inbox.3", "x".repeat(MESSAGE_SIZE.initial)));
   expect(await client.readThrough("}\r\n")).toContain('"seq":1}');
   await produceAll(producer, ["small"]);
   const messages = await fetchExactly(
     await memphis.consumer({ stationName: "sizes", consumerName: "c", ...NO_REDELIVERY }),
     2,
   );
-  expect(messages.map((message) => message.getData().length)).toEqual([MESSAGE_BYTES_MAX, 5]);
+  expect(messages.map((message) => message.getData().length)).toEqual([MESSAGE_SIZE.initial, 5]);
 });

@@ -2,7 +2,7 @@
 
 import { createInbox, headers, type ConnectionOptions } from "@nats-io/nats-core";
 import { expect, test } from "vitest";
-import { MESSAGE_BYTES_MAX } from "../../broker/contract/index.ts";
+import { MESSAGE_SIZE } from "../../model/settings/index.ts";
 import { collect, connectCore, WAIT, serveCapitals } from "../support/core-nats.ts";
 import { sharedCluster } from "../support/fixtures.ts";
 import { connectMemphis, produceAll, rootOf } from "../support/memphis.ts";
@@ -41,9 +41,9 @@ test("subscribers on every broker get what fits, in order and with its headers",
 
 test("a burst of the largest messages crosses brokers without loss", async () => {
   const [publisher, { messages }] = [await root(1), await collect(await root(2), "bulk")];
-  for (let place = 0; place < 20; place++) publisher.publish("bulk", Buffer.alloc(MESSAGE_BYTES_MAX, place));
+  for (let place = 0; place < 20; place++) publisher.publish("bulk", Buffer.alloc(MESSAGE_SIZE.format1, place));
   await expect.poll(() => messages.length, WAIT).toBe(20);
-  expect(messages.map(({ data }) => String(data[MESSAGE_BYTES_MAX - 1]))).toEqual(numbers(20));
+  expect(messages.map(({ data }) => String(data[MESSAGE_SIZE.format1 - 1]))).toEqual(numbers(20));
 });
 
 test("each queue group gets each message once, and every member has a share", async () => {
@@ -103,7 +103,7 @@ test("a subscriber that stops reading is dropped, and holds nobody up", async ()
       .join(""),
   );
   stuck.socket.pause();
-  publisher.publish("flood", Buffer.alloc(MESSAGE_BYTES_MAX));
+  publisher.publish("flood", Buffer.alloc(MESSAGE_SIZE.format1));
   await publisher.flush();
   await expect.poll(() => cluster().broker(0).logs(), WAIT).toContain("bytes unread");
   await expect(publisher.request("flood", "", WAIT)).rejects.toThrow("no responders");

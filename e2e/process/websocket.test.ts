@@ -9,7 +9,7 @@ import { wsconnect, type NatsConnection } from "@nats-io/nats-core";
 import { createMemphisInstance } from "memphis-dev";
 import { expect, onTestFinished, test } from "vitest";
 import { WebSocket, type ClientOptions } from "ws";
-import { MESSAGE_BYTES_MAX } from "../../broker/contract/index.ts";
+import { MESSAGE_SIZE } from "../../model/settings/index.ts";
 import type { BrokerCluster } from "../support/broker-cluster.ts";
 import { makeAuthority } from "../support/certificates.ts";
 import { collect, connectCore, WAIT, serveCapitals } from "../support/core-nats.ts";
@@ -36,8 +36,8 @@ test("a WebSocket client does all that a TCP client does, and does not hold up a
   const tcp = await connectCore(cluster.broker(0), rootOf(cluster));
   const browser = await connectWebSocket(cluster, 1);
   await serveCapitals(tcp, "upper");
-  const large = await browser.request("upper", "x".repeat(MESSAGE_BYTES_MAX), WAIT);
-  expect(large.string() === "X".repeat(MESSAGE_BYTES_MAX)).toBe(true);
+  const large = await browser.request("upper", "x".repeat(MESSAGE_SIZE.format1), WAIT);
+  expect(large.string() === "X".repeat(MESSAGE_SIZE.format1)).toBe(true);
 
   const ticks = await collect(browser, "ticks");
   const texts = Array.from({ length: 5000 }, (_, place) => String(place).padEnd(500));

@@ -6,3 +6,4 @@ export * from "./quotas.ts";
 export * from "./setting.ts";
 export * from "./station.ts";
 export * from "./webhook.ts";
+export * from "./message-size.ts";

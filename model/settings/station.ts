@@ -1,5 +1,6 @@
 // A station's settings.
 
+import { MESSAGE_SIZE } from "./message-size.ts";
 import { DAY_MS, type Settings } from "./setting.ts";
 
 export const REPLICA_COUNTS = [1, 3, 5] as const;
@@ -172,6 +173,19 @@ export const STATION_SETTINGS = {
       "At retention's maxMessages or maxBytes, whether the oldest message goes (old, the default) or the new one is " +
       "refused with StationFull.",
     flag: ["--discard <which>", "which message goes at a limit"],
+  },
+  maxMessageSize: {
+    kind: "integer",
+    unit: "bytes",
+    min: 1024,
+    max: MESSAGE_SIZE.max,
+    manifest: "kept",
+    omitsDefault: true,
+    description:
+      "The most that one message may hold, headers and payload together: up to 64Mi. A new station gets 8Mi. " +
+      "One that was made before this setting existed lacks it, and takes 1Mi.",
+    label: "The maximum message size in bytes",
+    flag: ["--max-message-size <size>", "the most that one message may hold, up to 64Mi"],
   },
   idempotencyWindowMs: {
     kind: "integer",

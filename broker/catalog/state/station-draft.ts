@@ -1,5 +1,6 @@
 // The rules for making and changing stations. They work on a copy, so a refusal half-way changes nothing.
 
+import { MESSAGE_SIZE } from "../../../model/settings/index.ts";
 import { BrokerError } from "../../base/errors.ts";
 import { patternsOverlap } from "../../base/message/subjects.ts";
 import type { Placement, Station, StationSettings } from "./model.ts";
@@ -10,6 +11,7 @@ import { type Roster, stayingBrokersOf } from "./roster.ts";
 import { defaultSettings } from "./station-settings.ts";
 
 export interface CatalogView extends Roster {
+  readonly formatVersion: number;
   readonly nextGroup: number;
   readonly stations: ReadonlyMap<string, Station>;
   /** Throws if there is none. */
@@ -36,7 +38,8 @@ export class StationDraft {
   }
 
   create(name: string, changes: Partial<StationSettings>, restoredFrom = ""): void {
-    const settings = { ...defaultSettings(stayingBrokersOf(this.#catalog).length), ...changes };
+    const size = this.#catalog.formatVersion >= 2 && restoredFrom === "" && { maxMessageSize: MESSAGE_SIZE.initial };
+    const settings = { ...defaultSettings(stayingBrokersOf(this.#catalog).length), ...size, ...changes };
     this.#put({ name, createdAtMs: this.#commandInfo.timeMs, settings, restoredFrom, placements: [] });
   }
 

@@ -1,3 +1,4 @@
+import { maxMessageSizeOf } from "../../../model/settings/index.ts";
 import { BrokerError } from "../../base/errors.ts";
 import type { Catalog, Placement, Station } from "../../catalog/state/index.ts";
 import type { CallOptions, RpcMessage } from "../../replication/index.ts";
@@ -44,7 +45,7 @@ export class PartitionAddress {
   }
 
   get messageBytesMax(): number {
-    return 1024 * 1024;
+    return maxMessageSizeOf(this.current?.settings ?? {});
   }
 
   get removed(): BrokerError {

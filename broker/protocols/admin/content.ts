@@ -2,6 +2,7 @@
 
 import { isUtf8 } from "node:buffer";
 import type { z } from "zod";
+import { MESSAGE_SIZE } from "../../../model/settings/index.ts";
 import type { jsonContent, jsonPayload } from "../../../model/messages.ts";
 import { Budget } from "../../base/budget.ts";
 import { hasCode, toBrokerError } from "../../base/errors.ts";
@@ -70,13 +71,13 @@ export async function contentOf(
   const headers = headerFields(message.headers);
   const content: Content = {
     headers,
-    payload: payloadOf(message.payload),
+    payload: payloadOf(message.payload.subarray(0, MESSAGE_SIZE.checkedMax)),
     payloadBytes: message.payload.length,
     key: message.key && payloadOf(message.key),
   };
   if (typeof payload === "string") return { ...content, decompressed: { problem: payload } };
   if (isGzip) content.decompressed = { payload: payloadOf(payload), payloadBytes: payload.length };
-  if (!schema || message.tombstone) return content;
+  if (!schema || message.tombstone || payload.length > MESSAGE_SIZE.checkedMax) return content;
   const { name, version } = schema;
   if (version === 0) {
     const problem = `The schema "${name}" that this message passed has been deleted.`;

@@ -1,5 +1,6 @@
 // The calls that carry a batch of messages. Each is whole in itself: nothing is kept from one to the next.
 
+import { RPC_BYTES_MAX } from "../../../proto/index.ts";
 import type { Delivery, Header, NewMessage, Pulled, PullRequest } from "../../../proto/index.ts";
 import type { Receipt, Settlement, WireErrorCode } from "../../../proto/index.ts";
 import { BrokerError } from "../../base/errors.ts";
@@ -9,7 +10,7 @@ import { withSubject } from "../../base/message/subjects.ts";
 import type { GroupRef, Messages, PartitionRef, SchemaStamp, Session } from "../../contract/index.ts";
 import { ID_HEADERS, readMessageId } from "../../base/message/header-checks.ts";
 
-const PULL_BYTE_LIMIT = { total: 16 * 1024 * 1024, perMessage: 64 };
+const PULL_BYTE_LIMIT = { total: RPC_BYTES_MAX, perMessage: 64 };
 
 export const wireCodeOf = ({ code }: BrokerError): WireErrorCode => (code === "NotLeader" ? "Unavailable" : code);
 

@@ -6,7 +6,7 @@ import { status } from "@grpc/grpc-js";
 import { constants, type IncomingHttpHeaders, type ServerHttp2Stream } from "node:http2";
 import { gunzip, inflate } from "node:zlib";
 import type { ClientAccount, ClientMemory } from "../client-memory.ts";
-import { FRAME_PREFIX_BYTES, framed, isCompressed } from "../../../proto/index.ts";
+import { FRAME_PREFIX_BYTES, framed, isCompressed, RPC_BYTES_MAX } from "../../../proto/index.ts";
 import { messageOf, toBrokerError } from "../../base/errors.ts";
 import { type CallStatus, toStatus } from "./calls.ts";
 import { Framing } from "./framing.ts";
@@ -47,7 +47,7 @@ export interface ReadOptions {
 }
 
 /** For the calls that publish. */
-export const MESSAGE_REQUESTS: ReadOptions = { carriesMessages: true };
+export const MESSAGE_REQUESTS: ReadOptions = { carriesMessages: true, bytesMax: RPC_BYTES_MAX };
 
 /** What a call needs of its connection. */
 export interface CallConnection {

@@ -26,13 +26,15 @@ const HTTP_OPTIONS = {
 
 /** What Node.js reads of a body that nobody has asked for. */
 const READ_BYTES = 64 * 1024;
+/** A body without a length gets this much room at first, and room for the largest once it outgrows that. */
+const UNSIZED_BODY_BYTES = 1024 * 1024;
 
-/** At most. A body that is too large is refused unread, and a short one without a length has mostly come by now. */
+/** A body that is too large is refused unread, and a short one without a length has mostly come by now. */
 async function bodyBytesOf(request: IncomingMessage, bodyLimit: number): Promise<number> {
   const { "content-length": length = 0, "transfer-encoding": encoding } = request.headers;
   if (encoding === undefined) return Number(length) > bodyLimit ? 0 : Number(length);
   await nextTurn();
-  return request.complete ? request.readableLength : bodyLimit;
+  return request.complete ? request.readableLength : Math.min(bodyLimit, UNSIZED_BODY_BYTES);
 }
 
 /** A request, from its headers until it is answered or its client has gone. */
@@ -42,7 +44,7 @@ interface Exchange {
   readonly account: ClientAccount;
   /** What `reserve` has counted. */
   bytes: number;
-  body?: Lease;
+  body?: Lease | undefined;
   interest?: AbortController;
 }
 
@@ -144,11 +146,7 @@ export class HttpPort {
     if (!carriesMessages || bodyBytes === 0) return;
     const { account } = exchange;
     exchange.body = account.tryReserve(bodyBytes) ?? (await this.#waitForRoom(request, account, bodyBytes));
-    if (request.complete) return;
-    account.receiving();
-    // Paused, since a listener would otherwise start the flow before the body's reader is there.
-    request.pause().on("data", (chunk: Buffer) => account.receiving(chunk.length));
-    request.once("end", () => account.notReceiving());
+    if (!request.complete) this.#watchBody(request, exchange, bodyLimit);
   }
 
   /** Keeps the request's bytes counted until the work ends, since its messages stay queued if the client hangs up. */
@@ -167,12 +165,11 @@ export class HttpPort {
     }
   }
 
-  /** Counts an answer until it has left, and drops a client that stops reading it. */
-  answering(request: IncomingMessage, bytes: number): void {
+  /** Counts an answer until it has left, and drops a client that stops reading it. A text is held as bytes too. */
+  answering(request: IncomingMessage, bytes: number, heldBytes = 2 * bytes): void {
     const exchange = this.#exchanges.get(request);
     exchange?.response.setTimeout(LIMITS.requestMs);
-    // The text, and its bytes in the socket's queue.
-    exchange?.account.unread(bytes, 2 * bytes);
+    exchange?.account.unread(bytes, heldBytes);
   }
 
   /** Aborts when the client hangs up or the port begins to close. */
@@ -237,6 +234,29 @@ export class HttpPort {
     if (!exchange) return;
     exchange.bytes += bytes;
     this.#addPending(bytes);
+  }
+
+  #watchBody(request: IncomingMessage, exchange: Exchange, bodyLimit: number): void {
+    const { account } = exchange;
+    let receivedBytes = 0;
+    const resume = (lease: Lease): void => {
+      exchange.body = lease;
+      request.resume();
+      if (!request.complete) account.receiving();
+    };
+    account.receiving();
+    request.once("end", () => account.notReceiving());
+    // Paused, since a listener would otherwise start the flow before the body's reader is there.
+    request.pause().on("data", (chunk: Buffer) => {
+      account.receiving(chunk.length);
+      const { body } = exchange;
+      if (!body || (receivedBytes += chunk.length) <= body.bytes || body.bytes >= bodyLimit) return;
+      request.pause();
+      account.notReceiving();
+      account.release(body);
+      exchange.body = undefined;
+      account.reserve(bodyLimit, receivedBytes).then(resume, () => request.socket.destroy());
+    });
   }
 
   #addPending(bytes: number): void {

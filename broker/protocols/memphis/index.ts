@@ -17,6 +17,7 @@ import { memphisNaming, serverNameOf } from "./names.ts";
 import { push } from "./pushes.ts";
 
 const CONTROL_SUBJECTS = bytesOf("$memphis_");
+const OWN_SUBJECTS = /^\$(memphis_|JS\.(API|ACK)\.)/;
 const INBOXES = bytesOf("_INBOX");
 
 export interface ClientPortOptions {
@@ -71,6 +72,10 @@ class MemphisClient implements Handler {
 
   publish(frame: Publish): void {
     const { source, subjectStart, subjectEnd } = frame;
+    const { limits, writer } = this.#context.connection;
+    if (frame.end - frame.start > limits.requestBytes && OWN_SUBJECTS.test(frame.subject())) {
+      return writer.forbid(frame.subject(), `a request to the broker may have ${limits.requestBytes} bytes`);
+    }
     if (startsWith(source, subjectStart, subjectEnd, CONTROL_SUBJECTS)) return control(this.#context, frame);
     if (startsWith(source, subjectStart, subjectEnd, INBOXES)) return this.#core.publish(frame);
     this.#core.mirror(frame);

@@ -11,6 +11,8 @@ export interface Limits {
   readonly lineBytes: number;
   /** Headers and payload together. A larger message is an error that ends the connection. */
   readonly messageBytes: number;
+  /** Of a request to the broker itself, such as a JetStream call, whose JSON is parsed in one step. */
+  readonly requestBytes: number;
   /** For each connection. Further ones are refused. */
   readonly subscriptions: number;
   /** Of those, the ones with wildcards, since every answer is compared with each. */
@@ -36,12 +38,13 @@ export const LIMITS: Limits = {
   anonymousConnections: 2048,
   lineBytes: 4096,
   messageBytes: MESSAGE_BYTES_MAX,
+  requestBytes: 1024 * 1024,
   subscriptions: 10_000,
   wildcardSubscriptions: 256,
   waitingPulls: 2048,
   requests: 1024,
   outputPauseBytes: 1024 * 1024,
-  outputCloseBytes: 64 * 1024 * 1024,
+  outputCloseBytes: MESSAGE_BYTES_MAX + 8 * 1024 * 1024,
   handshakeMs: 10_000,
   pingIntervalMs: 60_000,
   closeMs: 2000,

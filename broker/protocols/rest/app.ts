@@ -2,6 +2,7 @@
 
 import cors from "@fastify/cors";
 import Fastify, { type FastifyInstance, type FastifyReply } from "fastify";
+import { jsonBodyOf } from "./large-json.ts";
 import { getMessage, readMessages } from "./read.ts";
 import type { RequestListener } from "node:http";
 import { type Broker, type Logger, MESSAGE_BYTES_MAX } from "../../contract/index.ts";
@@ -95,9 +96,13 @@ function addStationRoutes(app: FastifyInstance, parts: { port: HttpPort; callers
       await port.admit(request.raw, bodyLimit, path.startsWith("produce/"));
     };
     const errorHandler = failureHandler(logger, failureBody);
-    app.post<Route>(`/stations/:station/${path}`, { bodyLimit, onRequest, errorHandler }, async (request, reply) =>
-      port.during(request.raw, handle(await callers.identify(request), request, reply)),
-    );
+    app.post<Route>(`/stations/:station/${path}`, { bodyLimit, onRequest, errorHandler }, async (request, reply) => {
+      const body = jsonBodyOf(await port.during(request.raw, handle(await callers.identify(request), request, reply)));
+      reply.type("application/json; charset=utf-8");
+      if (typeof body === "string") return body;
+      port.answering(request.raw, body.heldBytes, body.heldBytes);
+      return body.stream;
+    });
   }
 
   add("produce/single", MESSAGE_BYTES_MAX, asResult, produceSingle);

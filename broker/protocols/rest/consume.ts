@@ -3,6 +3,7 @@
 
 import { isUtf8 } from "node:buffer";
 import { z } from "zod";
+import { jsonText } from "./large-json.ts";
 import type { AckWriter, GroupOptions, GroupRef, PulledPartition } from "../../contract/index.ts";
 import type { Caller } from "./callers.ts";
 import { readHeaderBlock } from "./headers.ts";
@@ -70,9 +71,9 @@ export async function consumeBatch(
       const headers = readHeaderBlock(source.subarray(start, payloadStart));
       // As text, other bytes would be changed for good.
       const exact = !isUtf8(source.subarray(payloadStart, end)) && {
-        payload_base64: source.toString("base64", payloadStart, end),
+        payload_base64: jsonText(source, "base64", payloadStart, end),
       };
-      messages.push({ message: source.toString("utf8", payloadStart, end), headers, ...exact });
+      messages.push({ message: jsonText(source, "utf8", payloadStart, end), headers, ...exact });
     });
   }
   if (messages.length > 0) {

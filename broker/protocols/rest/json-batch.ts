@@ -2,7 +2,6 @@
 
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { BrokerError } from "../../base/errors.ts";
-import { MESSAGE_BYTES_MAX } from "../../contract/index.ts";
 import { invalid } from "../http/failures.ts";
 import { LIMITS } from "./limits.ts";
 
@@ -36,8 +35,7 @@ export async function splitBatch(body: Buffer): Promise<Buffer[]> {
       throw new BrokerError("MessageTooLarge", `A batch may have ${LIMITS.batchMessages} messages. Split it.`);
     }
     const object = body.subarray(at, objectEnd(body, at));
-    // The core refuses one that is too large, whatever it holds.
-    if (object.length <= MESSAGE_BYTES_MAX && !isJson(object)) throw malformed(`${item} is not valid JSON`);
+    if (!isJson(object)) throw malformed(`${item} is not valid JSON`);
     objects.push(object);
     at += object.length;
     if (at - turnStart < BYTES_PER_TURN) continue;

@@ -1,6 +1,7 @@
 // What the routes that give out messages share: where they begin, and a message as JSON.
 
 import { z } from "zod";
+import { jsonText } from "./large-json.ts";
 import { headerFields } from "../../base/message/header-block.ts";
 import { partsOf } from "../../base/message/record-headers.ts";
 import { positionAt } from "../../base/start-time.ts";
@@ -42,6 +43,6 @@ export function jsonMessage(
     timestamp_ms: timestampMs,
     headers: readHeaderBlock(headers),
     header_list: hasRepeats ? fields.filter(({ name }) => !name.startsWith("$memphis")) : undefined,
-    payload_base64: payload.toString("base64"),
+    payload_base64: jsonText(payload, "base64"),
   };
 }

@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
+import { MESSAGE_SIZE } from "../../../model/settings/message-size.ts";
 import { change, type Overview, type Station } from "../../api.ts";
 import { plural, words } from "../../format.ts";
 import { Dialog } from "../../parts/dialog.tsx";
@@ -91,6 +92,13 @@ export function StationForm({ overview, station }: { overview: Overview; station
         <summary>Dead letters, duplicates and NATS subjects</summary>
         <DeadLetterFields {...bind("deadLetter")} />
         <Row>
+          <Amount
+            label="Largest message"
+            units={SIZE_UNITS}
+            hint="Up to 64 MiB."
+            value={draft.maxMessageSize ?? (station ? MESSAGE_SIZE.format1 : MESSAGE_SIZE.initial)}
+            onChange={bind("maxMessageSize").onChange}
+          />
           <Amount label="Remember message ids for" units={TIME_UNITS} {...bind("idempotencyWindowMs")} />
           <TextField label="NATS subjects" placeholder="orders.>" value={subjects} onChange={setSubjects} />
         </Row>

@@ -1,4 +1,5 @@
 import type { VNode } from "preact";
+import { maxMessageSizeOf } from "../../../model/settings/message-size.ts";
 import type { Station } from "../../api.ts";
 import { bytes, count, duration, timestamp } from "../../format.ts";
 import { Code, CopyButton } from "../../parts/code.tsx";
@@ -45,6 +46,7 @@ export function SettingsTab({ station: { name, createdAtMs, restoredFrom, settin
               ["Dead letters", `Keeps ${kept.filter(Boolean).join(", and ") || "none"}`],
               ["Dead letters kept for", limit(deadLetter.maxAgeMs, duration)],
               ["Dead letters copied to", deadLetter.station || undefined],
+              ["Largest message", bytes(maxMessageSizeOf(settings))],
               ["Message ids remembered for", duration(settings.idempotencyWindowMs)],
               ["NATS subjects", settings.subjects.join(", ") || undefined],
             ]}

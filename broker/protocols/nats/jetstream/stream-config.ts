@@ -2,6 +2,7 @@
 
 import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
+import { MESSAGE_SIZE } from "../../../../model/settings/index.ts";
 import { BrokerError } from "../../../base/errors.ts";
 import { patternsOverlap } from "../../../base/message/subjects.ts";
 import type { Station, StationChange } from "../../../contract/index.ts";
@@ -83,6 +84,8 @@ export function parseStreamConfig(
       maxBytes: config.max_bytes,
       untilAcked: config.retention === "interest",
     },
+    // A lower limit is the annotation's, and holds for NATS clients alone.
+    ...(config.max_msg_size > MESSAGE_SIZE.initial && { maxMessageSize: Math.min(config.max_msg_size, MESSAGE_SIZE.max) }),
     idempotencyWindowMs: toMs(config.duplicate_window) || DUPLICATE_WINDOW_MS,
     annotation: encodeAnnotation({
       name,
