@@ -49,6 +49,16 @@ export const storedMessage = z.object({
   ...recordParts,
 });
 
+export const lastQuery = z
+  .strictObject({
+    key: bytes().optional(),
+    subject: string("Without wildcards.").optional(),
+    partition: number("Left out: that of the key, or every partition for a subject.").optional(),
+  })
+  .describe("It has either a key or a subject.");
+
+export const lastMessage = storedMessage.extend({ partition: number() });
+
 export const browseRequest = z.strictObject({
   from: position,
   limit: number("From 1 to 1,000. A page of large messages has fewer."),

@@ -35,6 +35,7 @@ export interface MessageRules {
 
 /** The plain value for 0, and for a number that only a newer broker has. Without them, 0 is absent and the other refused. */
 export const ENUM_RULES: Readonly<Record<string, { readonly unspecified: string; readonly unknown?: string }>> = {
+  CompactBy: { unspecified: "none" },
   ExportFormat: { unspecified: "none" },
   TieringTrouble: { unspecified: "", unknown: "failed" },
   GroupState: { unspecified: "unknown", unknown: "unknown" },

@@ -3,8 +3,8 @@
 
 import { BrokerError, hasCode, messageOf } from "../base/errors.ts";
 import { parseName, parseStationRequest, quoted } from "../catalog/state/index.ts";
-import { replicasWithin, type StationSettings, stayingBrokersOf } from "../catalog/state/index.ts";
-import { RangeSet, sizeOf } from "../partition/state/index.ts";
+import { isCompacted, replicasWithin, type StationSettings, stayingBrokersOf } from "../catalog/state/index.ts";
+import { GoneSet } from "../partition/state/index.ts";
 import type { ArchiveId, Manifest, Tier } from "../tiering/index.ts";
 import type { Access } from "../auth/access.ts";
 import type { Archive, Archives } from "../contract/index.ts";
@@ -84,6 +84,12 @@ export function archivesOf({ catalog, tier, partitions, quotas }: ArchivesDepend
         const problem = `The archive ${summary.archive} has ${station.settings.partitions} partitions.`;
         throw new BrokerError("Conflict", `${problem} Set partitions to that many or more.`);
       }
+      if (isCompacted(settings) && settings.partitions > station.settings.partitions) {
+        const problem = "A compacted station cannot get more partitions, and nor can its copy.";
+        throw new BrokerError("Conflict", `${problem} Set partitions to ${station.settings.partitions}.`);
+      }
+      if (isCompacted(settings) || histories.some(({ goneBitmap }) => goneBitmap !== undefined))
+        await catalog.requireNewestFormat("An archive with compacted or deleted messages");
       if (settings.deadLetter.station) access.require("write", settings.deadLetter.station);
       const schema = station.schema?.name === settings.schema ? station.schema : null;
       const change = { op: "restoreStation", name, settings, schema, from: summary.archive } as const;
@@ -107,13 +113,16 @@ function exists(name: string): BrokerError {
   return new BrokerError("Conflict", `Station "${name}" exists. Remove it first, or restore under another name.`);
 }
 
-function summarise({ objects, endSequence, gone }: Manifest, place: number): Archive["partitions"][number] {
-  const readable = new RangeSet(gone).gaps(0, endSequence);
+function summarise(
+  { objects, endSequence, gone: ranges, goneBitmap }: Manifest,
+  place: number,
+): Archive["partitions"][number] {
+  const gone = new GoneSet(ranges, goneBitmap === undefined ? undefined : Buffer.from(goneBitmap, "base64"));
   return {
     partition: place + 1,
-    firstSequence: readable[0]?.[0] ?? endSequence,
+    firstSequence: Math.min(gone.firstAbsentFrom(0), endSequence),
     lastSequence: endSequence - 1,
-    messages: sizeOf(readable),
+    messages: gone.countAbsent(0, endSequence),
     lastTimeMs: objects.at(-1)?.lastTimeMs ?? 0,
   };
 }

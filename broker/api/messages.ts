@@ -15,6 +15,7 @@ import { BatchingAckWriter } from "../consume/ack-writer.ts";
 import { streamsOf, type StreamsDependencies } from "./streams.ts";
 import { parsePosition } from "../partition/read/positions.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
+import { lastMessageOf } from "./last-message.ts";
 import { BROWSED_MAX, pageOf } from "./browsed-page.ts";
 
 /** A session's latest attempt to give a message up. Without a ack writer, it came too late for its group. */
@@ -81,6 +82,11 @@ export function messagesOf(deps: MessagesDependencies, access: Access): Messages
       const why = sequence > page.lastSequence ? `Its last sequence is ${page.lastSequence}.` : "It is no longer kept.";
       const problem = `Partition ${target.partition} of station "${station}" has no message ${sequence}.`;
       throw new BrokerError("MessageNotFound", `${problem} ${why}`);
+    },
+    async last(station, query) {
+      const { station: name } = await addressOf("browse", { station, partition: query.partition ?? 1 });
+      await catalog.requireNewestFormat("Finding the last message of a key or subject");
+      return lastMessageOf(deps, catalog.state.station(name), query);
     },
     async groupInfo(target) {
       const group = parseName("group", target.group);

@@ -4,6 +4,7 @@ import {
   checkPrecondition,
   defaultSettings,
   describeChanges,
+  isCompacted,
   parseName,
   parseStationRequest,
   type Station,
@@ -28,12 +29,14 @@ import type { ClusterMonitor } from "../cluster/monitor.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
 import { tryBeginPlacing } from "../publish/repartitioning.ts";
 import { activeSchemaOf } from "../catalog/active-schema.ts";
+import { awaitCompaction, prepareCompaction, requireCompactionFormat } from "./compaction-setting.ts";
+import { deletionsOf } from "./deletions.ts";
 import { awaitPurgeInBucket, requireDeletionsInBucket, type TierDeletionDependencies } from "./tier-deletions.ts";
 
 /** The settings that decide which messages become dead letters. */
 const DIVERTING = ["schema", "schemaMode", "deadLetter", "retention"] as const;
 /** The settings that the catalog takes as a whole. */
-const COMPOUND = ["retention", "deadLetter", "tiering"] as const;
+const COMPOUND = ["retention", "compaction", "deadLetter", "tiering"] as const;
 
 const pick = (settings: Partial<StationSettings>, keys: readonly (keyof StationSettings)[]): Partial<StationSettings> =>
   Object.fromEntries(keys.filter((key) => key in settings).map((key) => [key, settings[key]]));
@@ -72,10 +75,12 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
     const { name } = before;
     const asked = parseStationRequest(expected ? completed(request, before.settings) : request);
     const settings = request.atLeastMinReplicas ? withMinReplicas(deps, asked) : asked;
-    const detail = describeChanges(
-      withOmittedDefaults(STATION_SETTINGS, before.settings),
-      withOmittedDefaults(STATION_SETTINGS, settings),
-    );
+    const detailOf = (changes: Partial<StationSettings>): string =>
+      describeChanges(
+        withOmittedDefaults(STATION_SETTINGS, before.settings),
+        withOmittedDefaults(STATION_SETTINGS, changes),
+      );
+    const detail = detailOf(settings);
     // Programs state a station's schema or settings at every start, which is no change.
     if (detail !== "" || !access.may("write", name)) access.requireStationAdmin("change", name);
     checkPrecondition(catalog.state, { kind: "station", name, expected });
@@ -86,15 +91,19 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
       before.settings,
       COMPOUND.filter((key) => key in settings),
     );
+    const changes = await prepareCompaction(deps, before, settings);
     await quotas.addingPartitions(access, (owner) =>
       catalog.change(
-        { op: "updateStation", name, settings: withKnownRetention(deps, settings, false), owner },
-        access.auditEvent("update", "station", name, detail),
+        { op: "updateStation", name, settings: withKnownRetention(deps, changes, false), owner },
+        access.auditEvent("update", "station", name, detailOf(changes)),
         expected && { kind: "station", name, expected: { ...expected, ...basis } },
       ),
     );
     if ((settings.partitions ?? 0) > before.settings.partitions)
       await tryBeginPlacing(deps, catalog.state.station(name));
+    const isRuleChanged =
+      detailOf(pick(settings, ["compaction"])) !== "" && [before.settings, settings].some(isCompacted);
+    if (isRuleChanged) await awaitCompaction(deps, catalog.state.station(name));
   }
 
   /** These settings draw messages into a station, so whoever chooses them must be allowed to see those messages. */
@@ -125,6 +134,7 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
   const get = async (text: string): Promise<Station> => catalog.state.station(await authorised("use", text));
 
   const stations: Stations = {
+    ...deletionsOf(deps, access),
     get,
     async ensure(text, request) {
       const asked = parseStationRequest(request);
@@ -136,6 +146,7 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
       const settings = request.atLeastMinReplicas ? newWithMinReplicas(deps, known) : known;
       access.require("write", name);
       requireRightsFor(name, settings);
+      await requireCompactionFormat(catalog, settings);
       const { creator } = access;
       const target = settings.deadLetter?.station;
       const makesTarget = target && !catalog.state.stations.has(target);

@@ -113,7 +113,10 @@ async function awaitSweep(
   const deadline = clock.monotonic() + waitMs;
   const ask = async () => (await address.ask("bucketDeletions", () => ({}), { timeoutMs: LEADER_WAIT_MS })).value;
   let deletions = await ask();
-  for (const { committedBefore } = deletions; deletions.sweptBefore < committedBefore; deletions = await ask()) {
+  const { committedBefore, gone: { committed } = { committed: 0 } } = deletions;
+  const isDone = ({ sweptBefore, gone }: BucketDeletions): boolean =>
+    sweptBefore >= committedBefore && (gone?.described ?? Infinity) >= committed;
+  for (; !isDone(deletions); deletions = await ask()) {
     if (clock.monotonic() >= deadline) return { ...deletions, isDone: false };
     await pause(deps);
   }

@@ -59,6 +59,8 @@ const CALLS = [
   ["stations.update", ADMINS, (fresh) => ["orders", { annotation: fresh }]],
   ["stations.update", [...WRITERS, "admin"], ["orders", { partitions: 1 }]],
   ["stations.purge", ADMINS, ["orders"]],
+  ["stations.purgeSubject", ADMINS, ["orders", "orders.>"]],
+  ["stations.deleteMessage", ADMINS, [ORDERS, 1]],
   // Each writer made the one that has its name.
   ["stations.purge", [...WRITERS, "admin"], (fresh) => [`orders-${fresh}`]],
   ["stations.remove", [...WRITERS, "admin"], (fresh) => [`orders-${fresh}`]],
@@ -100,6 +102,7 @@ const CALLS = [
   ["messages.groupInfo", BROWSERS, [GROUP]],
   ["messages.fetch", BROWSERS, [ORDERS, { from: { last: 1 }, maxMessages: 1 }]],
   ["messages.get", BROWSERS, [ORDERS, 1]],
+  ["messages.last", BROWSERS, ["orders", { key: Buffer.from("k") }]],
   ["messages.browse", BROWSERS, [ORDERS, { from: { last: 1 }, limit: 1 }]],
   ["messages.pull", OWNERS, [GROUP, { maxMessages: 1, waitMs: 0 }]],
   ["messages.pull", READERS, [SHARED, { maxMessages: 1, waitMs: 0 }]],

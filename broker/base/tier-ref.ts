@@ -11,6 +11,21 @@ export interface TierRef {
   readonly lastTimeMs: number;
   /** What the messages take in the bucket. */
   readonly bytes: number;
+  /** How many messages it holds, if it was made of a partition from which single messages had been removed. */
+  readonly count?: number;
+  /** When such an object of messages was made. */
+  readonly writtenAtMs?: number;
+}
+
+export const heldBy = ({ count, firstSequence, endSequence }: TierRef): number => count ?? endSequence - firstSequence;
+
+/** A piece of an export as it was first planned. It keeps its name when messages are removed before it is written. */
+export interface PlannedPiece {
+  readonly firstSequence: number;
+  readonly endSequence: number;
+  readonly count: number;
+  /** `YYYY-MM-DD`, in UTC. */
+  readonly date: string;
 }
 
 import type { ExportFormat } from "../../model/types.ts";

@@ -173,6 +173,10 @@ export interface Stations {
   remove(name: string): Promise<void>;
   /** Removes every message, and resolves with how many there were. Sequences, groups and dead letters stay. */
   purge(name: string, partition?: number): Promise<number>;
+  /** As `purge`, for the messages whose subject fits the pattern, which may have wildcards. It reads every message. */
+  purgeSubject(name: string, subject: string, partition?: number): Promise<number>;
+  /** As `purge`, for one message. `MessageNotFound` unless it is there. */
+  deleteMessage(target: model.PartitionRef, sequence: number): Promise<void>;
   /**
    * The station whose `subjects` take this subject, whatever the user's rights. It answers from memory, which may lag
    * by some milliseconds; `get` or `list` bring that up to date.

@@ -8,6 +8,8 @@ import type {
   DeadLetterSummary,
   GroupChanges,
   GroupRef,
+  LastMessage,
+  LastQuery,
   Page,
   PartitionRef,
   PolicyChanges,
@@ -28,6 +30,8 @@ export type {
   GroupChanges,
   GroupPolicy,
   GroupRef,
+  LastMessage,
+  LastQuery,
   Page,
   PartitionRef,
   PolicyChanges,
@@ -85,6 +89,11 @@ export interface Messages {
   browse(target: PartitionRef, request: BrowseRequest, signal?: AbortSignal): Promise<Page>;
   /** `MessageNotFound` unless the partition has a message with this sequence. */
   get(target: PartitionRef, sequence: number): Promise<StoredMessage>;
+  /**
+   * The newest message with a key or a subject, which may be a tombstone, or else `MessageNotFound`. Unless the station is
+   * compacted by that, only its newest messages are searched, and `LimitExceeded` says that an older one may have it.
+   */
+  last(station: string, query: LastQuery): Promise<LastMessage>;
   /** Lists a producer among the station's clients, for as long as its connection lasts, or takes it off. */
   nameProducer(station: string, producer: GroupMember, isPresent: boolean): void;
   /** Marks a client as connected to this broker, until cancelled. Several sockets may share one id. */
@@ -152,6 +161,11 @@ export interface MessageExtras extends RecordParts {
   readonly subject?: string | undefined;
   /** The message is refused with `WrongSequence` unless the partition's last sequence is this one. */
   readonly expectedLastSequence?: number;
+  /**
+   * The same for the last message with its key, where 0 means that there is none. It is for compacted stations, and goes
+   * by the subject in one that is compacted by subject.
+   */
+  readonly expectedKeySequence?: number | undefined;
 }
 
 export interface GroupMember {

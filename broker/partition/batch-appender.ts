@@ -5,6 +5,7 @@ import { BrokerError } from "../base/errors.ts";
 import { EntryKind } from "../storage/index.ts";
 import { type ArrivingBatch, type BatchReceipt, type Conditions, Intake } from "./state/index.ts";
 import { type AdmittedBatch, MessageIds, senderOf } from "./state/index.ts";
+import type { Compactor } from "./compaction/compactor.ts";
 import type { IdStore } from "./ids/id-store.ts";
 import { commit, type LedPartition } from "./term/led-partition.ts";
 import { maySchedule } from "./delivery/timetable-room.ts";
@@ -30,6 +31,7 @@ export class BatchAppender {
   readonly #led: LedPartition;
   readonly #ids: IdStore;
   readonly #intake: Intake;
+  readonly #compactor: Compactor;
   /** The batches that are waiting or proposed, and not yet applied, for a sender that asks again. */
   readonly #pending = new Map<string, Promise<BatchReceipt>>();
   /** In the order of their arrival. The first is being looked up. */
@@ -38,7 +40,8 @@ export class BatchAppender {
   /** A lookup does not see what is applied after it began, so the intake keeps those batches until it has ended. */
   readonly #unreleased: AdmittedBatch[] = [];
 
-  constructor(led: LedPartition, ids: IdStore) {
+  constructor(led: LedPartition, ids: IdStore, compactor: Compactor) {
+    this.#compactor = compactor;
     this.#led = led;
     this.#ids = ids;
     this.#intake = new Intake(led.state);
@@ -110,10 +113,12 @@ export class BatchAppender {
       sequence: replica.log.end.nextSequence,
       nowMs: platform.clock.now(),
       room: this.#room(),
+      keys: this.#compactor.checkKeys(batch.hasExpectations),
       isScheduleFull: batch.hasTimings && !maySchedule(this.#led, batch.count),
     };
     const admitted = this.#intake.admit(batch, records, conditions);
     return leaderTerm.propose(EntryKind.messages, admitted.body, admitted.count).then((result) => {
+      conditions.keys?.release();
       if (this.#waiting.length > 0) this.#unreleased.push(admitted);
       else admitted.release();
       this.#pending.delete(keyOf(batch));

@@ -1,11 +1,11 @@
-// Reports to the broker's budget what one replica holds of scheduled messages, dead letters and groups.
+// Reports to the broker's budget what one replica holds of scheduled messages, dead letters, groups and keys.
 
 import type { MemoryBudget, StateAccount } from "../base/memory/budget.ts";
 import type { Partition } from "./state/index.ts";
 
 export class DeliveryMemory {
   readonly #state: Partition;
-  readonly #accounts: Readonly<Record<"scheduled" | "deadLetters" | "groups", StateAccount>>;
+  readonly #accounts: Readonly<Record<"scheduled" | "deadLetters" | "groups" | "keys", StateAccount>>;
 
   constructor(state: Partition, memory: MemoryBudget) {
     this.#state = state;
@@ -13,16 +13,18 @@ export class DeliveryMemory {
       scheduled: memory.state("scheduled"),
       deadLetters: memory.state("dead_letters"),
       groups: memory.state("groups"),
+      keys: memory.state("keys"),
     };
   }
 
   update(): void {
-    const { timetable, deadLetters, contents, groups } = this.#state;
+    const { timetable, deadLetters, contents, groups, compaction } = this.#state;
     let groupBytes = contents.gone.memoryBytes;
     for (const group of groups.values()) groupBytes += group.memoryBytes;
     this.#accounts.scheduled.resize(timetable.memoryBytes);
     this.#accounts.deadLetters.resize(deadLetters.memoryBytes + contents.copies.memoryBytes);
     this.#accounts.groups.resize(groupBytes);
+    this.#accounts.keys.resize(compaction?.index.bytes ?? 0);
   }
 
   close(): void {

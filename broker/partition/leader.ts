@@ -19,6 +19,10 @@ import { DeadLetterWriter, type DeadLetterDependencies } from "./dead-letters/wr
 import { PeriodicTask } from "./term/periodic-task.ts";
 import { Dispatchers } from "./delivery/dispatchers.ts";
 import { BatchAppender } from "./batch-appender.ts";
+import { Compactor } from "./compaction/compactor.ts";
+import { purgeSubject } from "./compaction/deletion.ts";
+import { lastMessage } from "./compaction/last-message.ts";
+import { Reclaimer } from "./compaction/reclaimer.ts";
 import type { IdStore } from "./ids/id-store.ts";
 import { FormatUpgrade } from "./format-upgrade.ts";
 import { RepartitionWriter } from "./repartition-writer.ts";
@@ -50,6 +54,7 @@ export class PartitionLeader {
   readonly #led: LedPartition;
   readonly #formatUpgrade: FormatUpgrade;
   readonly #appender: BatchAppender;
+  readonly #compactor: Compactor;
   readonly #groups: GroupWriter;
   readonly #sharing: GroupSharing;
   readonly #repartitions: RepartitionWriter;
@@ -68,12 +73,14 @@ export class PartitionLeader {
     const { catalog, replicator, reportReads } = deps;
     this.#led = led;
     this.#formatUpgrade = new FormatUpgrade(led, catalog.state);
-    this.#appender = new BatchAppender(led, ids);
+    this.#compactor = new Compactor(led, catalog);
+    this.#appender = new BatchAppender(led, ids, this.#compactor);
     this.#groups = new GroupWriter(led);
     this.#repartitions = new RepartitionWriter(led);
     this.#deadLetterWriter = new DeadLetterWriter(led, deps);
     this.#dispatchers = new Dispatchers(led, this.#deadLetterWriter);
-    this.#retention = new RetentionManager(led, new LimitExpiry(led, () => this.#dispatchers.all()), catalog);
+    const expiry = new LimitExpiry(led, () => this.#dispatchers.all());
+    this.#retention = new RetentionManager(led, expiry, new Reclaimer(led, replicator.peers), catalog);
     this.#sharing = new GroupSharing(led, this.#groups, this.#dispatchers);
     this.#restoration = new Restoration(led);
     this.#tiering = new TierManager(led, this.#retention, this.#restoration, catalog, replicator.clusterId);
@@ -97,6 +104,9 @@ export class PartitionLeader {
         led.state.deadLetters.unforwarded.size > 0 ? forwardDeadLetters(led, deps) : undefined,
       ),
       new PeriodicTask(led, 500, "Dead letters cannot be redriven, and wait", () => redrive.run()),
+      new PeriodicTask(led, 500, "Compaction is held up", () =>
+        this.#restoration.isDue ? undefined : this.#compactor.round(),
+      ),
       new PeriodicTask(led, 1000, "Old dead letters cannot be dropped", () => deadLetterExpiry.run()),
       new PeriodicTask(led, 100, "A removed group's dead letters cannot be dropped", () => dropOrphans(led)),
       new PeriodicTask(led, 500, "The timetable cannot be pruned", () => timetablePruner.run()),
@@ -110,6 +120,10 @@ export class PartitionLeader {
     const beside = bytes[0] ?? Buffer.alloc(0);
     if (request.method === "bucketDeletions") return { value: await this.#tiering.deletions(), bytes: [] };
     if (this.#restoration.isDue && request.method !== "describe") await this.#restoration.run();
+    if (request.method === "followCompaction") return { value: await this.#compactor.catchUp(), bytes: [] };
+    if (request.method === "publish" || request.method === "last")
+      for (let change; (change = this.#compactor.followSettings());) await change;
+    if (request.method === "last") return lastMessage(this.#led, request.by, beside);
     if (request.method === "publish") this.#repartitions.beforeBatch(request.placedAmong);
     if (request.method === "publish") return { value: await this.#appender.append(request, beside), bytes: [] };
     if (this.#groups.awaitsInheritance) await this.#groups.inherit();
@@ -167,7 +181,13 @@ export class PartitionLeader {
   }
 
   async #answer(
-    request: Exclude<Request, { method: "publish" | "pull" | "fetch" | "readLetter" | "browse" | "bucketDeletions" }>,
+    request: Exclude<
+      Request,
+      {
+        method:
+          "publish" | "pull" | "fetch" | "readLetter" | "browse" | "bucketDeletions" | "followCompaction" | "last";
+      }
+    >,
     beside: Buffer,
   ): Promise<unknown> {
     const led = this.#led;
@@ -227,6 +247,13 @@ export class PartitionLeader {
         return [...state.groups.values()].map(({ name, settings, policy }) => ({ group: name, settings, policy }));
       case "purge":
         return commit(led, { op: "expire", before: request.before });
+      case "hasMessage":
+        await confirm(led);
+        return request.sequence < state.contents.nextSequence && !state.contents.gone.has(request.sequence);
+      case "deleteMessage":
+        return commit(led, { op: "deleteMessages", sequences: [request.sequence] });
+      case "purgeSubject":
+        return purgeSubject(led, request);
       case "describe":
         await confirm(led);
         return this.report();

@@ -180,6 +180,23 @@ function acknowledge({ receipts, tags }: Batch, { sequence, omitted }: BatchRece
 }
 
 export function refusalFor(cause: number, lastSequence: number): BrokerError {
+  if (cause === OmissionCause.unexpectedForKey)
+    return new BrokerError(
+      "WrongSequence",
+      `The last sequence of its key or subject is not the expected one, but ${lastSequence}`,
+    );
+  if (cause === OmissionCause.unkeyed) {
+    const needs = "A condition on a key's last sequence needs a compacted station";
+    return new BrokerError(
+      "InvalidArgument",
+      `${needs}, and a message with the key or subject that it is compacted by.`,
+    );
+  }
+  if (cause === OmissionCause.noRoomForKey) {
+    const problem =
+      "The broker has no memory for more keys, and takes only messages for the keys that the station has.";
+    return new BrokerError("LimitExceeded", `${problem} Raise the brokers' memory limit, or delete keys.`);
+  }
   if (cause === OmissionCause.scheduleFull) {
     const problem = "The partition's leader has no memory left for more scheduled messages.";
     return new BrokerError("LimitExceeded", `${problem} Wait until some are due, or raise the brokers' memory limit.`);

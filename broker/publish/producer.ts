@@ -4,9 +4,15 @@
 import { BrokerError, toBrokerError } from "../base/errors.ts";
 import { isGzipBlock, isLargeGzip } from "../base/message/gzip.ts";
 import { isTombstoneBlock, partsProblem } from "../base/message/record-headers.ts";
-import { activeVersionOf } from "../catalog/state/index.ts";
-import { expectationAttribute, ID_BYTES_MAX, SUBJECT_BYTES_MAX, subjectAttribute } from "../partition/state/index.ts";
-import { type RecordWriter, type Timing, timingAttribute } from "../partition/state/index.ts";
+import { activeVersionOf, isCompacted, type Station } from "../catalog/state/index.ts";
+import {
+  Attribute,
+  expectationAttribute,
+  ID_BYTES_MAX,
+  SUBJECT_BYTES_MAX,
+  subjectAttribute,
+} from "../partition/state/index.ts";
+import { OmissionCause, type RecordWriter, type Timing, timingAttribute } from "../partition/state/index.ts";
 import type { Access } from "../auth/access.ts";
 import {
   HEADER_BYTES_MAX,
@@ -23,6 +29,7 @@ import type { PendingWrites } from "../partition/rpc/pending-writes.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
 import type { PublishRate } from "../quotas/publish-rate.ts";
 import type { Quotas } from "../quotas/quotas.ts";
+import { refusalFor } from "./forwarder.ts";
 import { judgeGzipNow } from "./gzip-checks.ts";
 import { blockWithParts, hasParts, needsFormat2, NEW_PARTS } from "./record-parts.ts";
 import { subjectIn } from "./subject-header.ts";
@@ -257,6 +264,8 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     const { receipts, deps } = this.#parts;
     let refusal = this.#refusal ?? sizeRefusal(end - start, payloadStart - start) ?? argumentRefusal(id, extras);
     refusal ??= deps.quotas.storedBytesRefusal(this.#parts.access, this.#parts.address);
+    // A leader of format 1 would ignore the condition.
+    if (this.#isFormat1 && extras?.expectedKeySequence !== undefined) refusal ??= refusalFor(OmissionCause.unkeyed, 0);
     let timing: Timing | undefined;
     if (!refusal && mayHaveDirectives(source, start, payloadStart)) {
       try {
@@ -295,7 +304,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
       if (timing.atMs + timing.afterMs > 0) deps.counters.messagesScheduled++;
     }
     writer.add(source, start, payloadStart, end, this.#remembersIds && id !== "" ? id : undefined, attributes);
-    if (extras?.expectedLastSequence !== undefined) writer.hasExpectations = true;
+    if ((extras?.expectedLastSequence ?? extras?.expectedKeySequence) !== undefined) writer.hasExpectations = true;
   }
 
   /** What the headers ask of the broker. The subject that a NATS client published to comes before the header's. */
@@ -318,7 +327,9 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     if (this.#catalogVersion === deps.catalog.version) return;
     this.#catalogVersion = deps.catalog.version;
     const station = address.current;
-    this.#refusal = station ? access.refusal("write", station.name) : address.removed;
+    this.#refusal = station
+      ? (access.refusal("write", station.name) ?? placingRefusal(station, this.#parts.placedAmong))
+      : address.removed;
     this.#remembersIds = (station?.settings.idempotencyWindowMs ?? 0) > 0;
     this.#isFormat1 = deps.catalog.state.formatVersion < 2;
     this.#observes = station?.settings.schemaMode === "observe";
@@ -329,15 +340,20 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     }
   }
 
-  #attributesOf({ subject, expectedLastSequence }: MessageExtras, schema: Buffer | undefined): Buffer | undefined {
+  #attributesOf(extras: MessageExtras, schema: Buffer | undefined): Buffer | undefined {
+    const { subject, expectedLastSequence: last, expectedKeySequence: ofKey } = extras;
     if (subject !== this.#last.subject || schema !== this.#last.schema) {
       const attribute =
         subject === undefined ? schema : Buffer.concat([schema ?? [], subjectAttribute(subject)].flat());
       this.#last = { subject, schema, attribute };
     }
     const { attribute } = this.#last;
-    if (expectedLastSequence === undefined) return attribute;
-    return Buffer.concat([attribute ?? [], expectationAttribute(expectedLastSequence)].flat());
+    if (last === undefined && ofKey === undefined) return attribute;
+    const conditions = [
+      last === undefined ? [] : expectationAttribute(last),
+      ofKey === undefined ? [] : expectationAttribute(ofKey, Attribute.keyExpectation),
+    ];
+    return Buffer.concat([attribute ?? [], ...conditions].flat());
   }
 
   #judge(check: SchemaCheck, source: Buffer, start: number, payloadStart: number, end: number): Verdict {
@@ -393,11 +409,22 @@ function argumentRefusal(id: string | undefined, extras: MessageExtras | undefin
     return new BrokerError("InvalidArgument", `A message id may have ${ID_BYTES_MAX} bytes. Use a shorter one.`);
   }
   if (!extras) return undefined;
-  const { subject = "", expectedLastSequence = 0 } = extras;
+  const { subject = "", expectedLastSequence = 0, expectedKeySequence = 0 } = extras;
   // A character has at most three bytes.
   if (3 * subject.length > SUBJECT_BYTES_MAX && Buffer.byteLength(subject) > SUBJECT_BYTES_MAX) {
     return new BrokerError("InvalidArgument", `A subject may have ${SUBJECT_BYTES_MAX} bytes. Use a shorter one.`);
   }
-  if (Number.isSafeInteger(expectedLastSequence) && expectedLastSequence >= 0) return undefined;
-  return new BrokerError("InvalidArgument", `${expectedLastSequence} cannot be a last sequence.`);
+  return sequenceRefusal(expectedLastSequence) ?? sequenceRefusal(expectedKeySequence);
+}
+
+/** Such a producer would put a key's new value where compaction and its readers do not look. 0 is a count that is not known. */
+function placingRefusal({ name, settings }: Station, placedAmong = 0): BrokerError | undefined {
+  if (placedAmong === 0 || placedAmong >= settings.partitions || !isCompacted(settings)) return undefined;
+  const problem = `Station "${name}" is compacted and has ${settings.partitions} partitions, but this producer knows of ${placedAmong}.`;
+  return new BrokerError("InvalidArgument", `${problem} Restart the producer.`);
+}
+
+function sequenceRefusal(expected: number): BrokerError | undefined {
+  if (Number.isSafeInteger(expected) && expected >= 0) return undefined;
+  return new BrokerError("InvalidArgument", `${expected} cannot be a last sequence.`);
 }

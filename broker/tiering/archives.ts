@@ -6,7 +6,7 @@ import type { TierRef } from "../base/tier-ref.ts";
 import type { ObjectStore } from "../platform/interfaces.ts";
 import { type WriteFence, readRevision, writeRevision } from "./documents.ts";
 import { type ArchiveId, manifestFolder, messagesFolder, type Origin, settingsFolder } from "./keys.ts";
-import { type Span, spanOfKey, STATIONS_FOLDER } from "./keys.ts";
+import { type Span, spanOfKey, STATIONS_FOLDER, termOfKey } from "./keys.ts";
 import type { TierReader } from "./reader.ts";
 
 /** One partition's history in the bucket. */
@@ -16,6 +16,8 @@ export interface Manifest {
   readonly endSequence: number;
   /** Ranges, ascending and without their ends, of the sequences that cannot be read, even where an object holds them. */
   readonly gone: readonly (readonly [from: number, to: number])[];
+  /** More such sequences, in base64, if single messages may have been removed. */
+  readonly goneBitmap?: string;
 }
 
 const NO_HISTORY: Manifest = { objects: [], endSequence: 1, gone: [[0, 1]] };
@@ -44,7 +46,13 @@ export class Archives {
   }
 
   writeManifest(origin: Origin, manifest: Manifest, fence: WriteFence): Promise<string[]> {
-    return writeRevision(this.#store, manifestFolder(origin), manifest, fence);
+    return writeRevision(
+      this.#store,
+      manifestFolder(origin),
+      manifest,
+      fence,
+      manifest.goneBitmap === undefined ? 1 : 2,
+    );
   }
 
   async readSettings<Content>(archive: ArchiveId): Promise<Content> {
@@ -56,12 +64,15 @@ export class Archives {
   /** The newest manifest, with the objects that were uploaded after it was written. */
   async readHistory(origin: Origin): Promise<Manifest> {
     const manifest = await readRevision<Manifest>(this.#store, manifestFolder(origin));
+    // Only a later manifest would say which messages a later object lacks.
+    if (manifest?.goneBitmap !== undefined) return manifest;
     const { gone, objects: listed } = manifest ?? NO_HISTORY;
     const objects = [...listed];
     let { endSequence } = manifest ?? NO_HISTORY;
     const folder = messagesFolder(origin);
     for await (const { key, ...span } of this.objectsFrom(origin, listed.at(-1)?.endSequence ?? 0)) {
       if (span.endSequence <= endSequence) continue;
+      if (manifest && termOfKey(key) > 0) break;
       if (!manifest) throw emptied(manifestFolder(origin));
       const wanted = gone.find(([from, to]) => from <= endSequence && endSequence < to)?.[1] ?? endSequence;
       if (span.firstSequence > wanted) {

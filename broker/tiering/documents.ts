@@ -7,7 +7,8 @@ import { BrokerError } from "../base/errors.ts";
 import { corruptionError } from "../storage/index.ts";
 import type { ObjectStore } from "../platform/interfaces.ts";
 
-const FORMAT = 1;
+/** A document has the lowest version that reads it: 2 for a manifest with a bitmap, and else 1. */
+const FORMAT = 2;
 const REVISION = /\/\d{16}-\d{16}\.json$/;
 /** A writer may replace the newest revision between its listing and its reading. */
 const READ_ATTEMPTS = 3;
@@ -23,8 +24,8 @@ export interface WriteFence {
   confirm(): Promise<void>;
 }
 
-export function encodeDocument(content: unknown): Buffer {
-  return Buffer.from(`${JSON.stringify({ format: FORMAT, crc32: crc32(JSON.stringify(content)), content })}\n`);
+export function encodeDocument(content: unknown, format = 1): Buffer {
+  return Buffer.from(`${JSON.stringify({ format, crc32: crc32(JSON.stringify(content)), content })}\n`);
 }
 
 export function decodeDocument<Content>(key: string, bytes: Buffer): Content {
@@ -33,7 +34,8 @@ export function decodeDocument<Content>(key: string, bytes: Buffer): Content {
     const problem = `The object ${key} has format version ${format}, and this release reads version ${FORMAT}.`;
     throw new BrokerError("Unsupported", `${problem} Run the release that wrote it, or a later one.`);
   }
-  if (format === FORMAT && checksum === crc32(JSON.stringify(content ?? null))) return content as Content;
+  if ((format === 1 || format === FORMAT) && checksum === crc32(JSON.stringify(content ?? null)))
+    return content as Content;
   throw corruptionError(`The object ${key}`, "it is not JSON with a matching checksum");
 }
 
@@ -51,12 +53,13 @@ export async function writeRevision(
   folder: string,
   content: unknown,
   fence: WriteFence,
+  format?: number,
 ): Promise<string[]> {
   const earlier = await revisionsIn(store, folder, REPLACED_MAX);
   // So all that was listed is older, even if it sorts later, as it may after a recovery from lost volumes.
   await fence.confirm();
   const key = `${folder}${sortableName(fence.term)}-${sortableName(fence.count)}.json`;
-  await store.put(key, encodeDocument(content));
+  await store.put(key, encodeDocument(content, format));
   return earlier.filter((other) => other !== key);
 }
 

@@ -29,20 +29,36 @@ export const indexFolder = (origin: Origin): string => `${archiveFolder(origin)}
 
 const spanName = (span: Span): string => `${sortableName(span.firstSequence)}-${sortableName(span.endSequence - 1)}`;
 
-export const messagesKey = (origin: Origin, span: Span): string => `${messagesFolder(origin)}${spanName(span)}.tier`;
-export const pageKey = (origin: Origin, span: Span): string => `${indexFolder(origin)}${spanName(span)}.json`;
+/** Tells apart the objects of one span, where they may lack messages. */
+export interface KeyVersion {
+  /** Of the leader that wrote it. */
+  readonly term: number;
+  readonly nonce: string;
+}
+
+const suffixOf = (version: KeyVersion | undefined): string => (version ? `.${version.term}-${version.nonce}` : "");
+
+export const messagesKey = (origin: Origin, span: Span, version?: KeyVersion): string =>
+  `${messagesFolder(origin)}${spanName(span)}${suffixOf(version)}.tier`;
+export const pageKey = (origin: Origin, span: Span, version?: KeyVersion): string =>
+  `${indexFolder(origin)}${spanName(span)}${suffixOf(version)}.json`;
+
+export const isOwnKey = (archive: ArchiveId, key: string): boolean => key.startsWith(archiveFolder(archive));
+
+/** 0 for a key without a version. */
+export const termOfKey = (key: string): number => Number(/\.(\d+)-[0-9a-f]+\.\w+$/.exec(key)?.[1] ?? 0);
 
 /** Every folder below the station's is a Hive partition, so that its archives read as one table. */
 export function parquetKey({ station, id, partition }: Origin, date: string, span: Span): string {
   return `parquet/${station}/archive=${id}/date=${date}/${partition}-${spanName(span)}.parquet`;
 }
 
-export function memphisKey({ station, id, partition }: Origin, { firstSequence, endSequence }: Span): string {
-  return `memphis/global/${station}$${partition}/${id}-${sortableName(firstSequence)}(${endSequence - firstSequence}).json`;
+export function memphisKey({ station, id, partition }: Origin, firstSequence: number, count: number): string {
+  return `memphis/global/${station}$${partition}/${id}-${sortableName(firstSequence)}(${count}).json`;
 }
 
 /** Undefined for a key that is not one of ours. */
 export function spanOfKey(key: string): Span | undefined {
-  const [, first, last] = /\/(\d{16})-(\d{16})\.(?:tier|json)$/.exec(key) ?? [];
+  const [, first, last] = /\/(\d{16})-(\d{16})(?:\.\d+-[0-9a-f]+)?\.(?:tier|json)$/.exec(key) ?? [];
   return last === undefined ? undefined : { firstSequence: Number(first), endSequence: Number(last) + 1 };
 }

@@ -46,6 +46,7 @@ export async function encodeObject(
   key: string,
   entries: readonly Entry[],
   compression: Compression,
+  span = spanOf(entries),
 ): Promise<{ ref: TierRef; body: Buffer }> {
   const blocks: StoredBlock[] = [];
   const contents: Buffer[] = [];
@@ -60,7 +61,7 @@ export async function encodeObject(
     blocks.push({ ...spanOf(group), lastTimeMs, compression: isPacked ? "deflate" : "none", ...sizes });
     contents.push(content);
   }
-  const stored: StoredHead = { ...spanOf(entries), firstTimeMs: entries[0]?.timeMs ?? 0, blocks };
+  const stored: StoredHead = { ...span, firstTimeMs: entries[0]?.timeMs ?? 0, blocks };
   const head = encodeDocument(Magic.tiered, stored);
   const body = Buffer.concat([head, ...contents], head.length + totalLength(contents));
   return { ref: headOf(key, stored, head.length).ref, body };

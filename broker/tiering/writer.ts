@@ -3,12 +3,13 @@
 
 import { Budget } from "../base/budget.ts";
 import { BrokerError } from "../base/errors.ts";
-import type { ExportFormat, TierRef } from "../base/tier-ref.ts";
+import { type ExportFormat, heldBy, type PlannedPiece, type TierRef } from "../base/tier-ref.ts";
 import { type Entry, EntryKind, type LogView } from "../storage/index.ts";
 import type { ObjectStore, Platform } from "../platform/interfaces.ts";
 import { encodeDocument } from "./documents.ts";
 import { type ExportedMessage, exportObjects } from "./export/index.ts";
 import { indexFolder, messagesFolder, messagesKey, type Origin, pageKey, spanOfKey } from "./keys.ts";
+import { type KeyVersion, type Span, termOfKey } from "./keys.ts";
 import { encodeObject, spanOf } from "./object-format.ts";
 
 const READ_BYTES = 1024 * 1024;
@@ -48,33 +49,60 @@ export class TierWriter {
   }
 
   upload(origin: Origin, job: UploadJob): Promise<TierRef> {
-    return this.#memory.run(Math.max(job.bytes, UPLOAD_BYTES_MIN), async () => {
+    return this.withRoom(job.bytes, async () => {
       const entries = await readMessages(job);
-      const pause = (): Promise<void> => this.#turns.run(1, () => new Promise((go) => this.#tools.clock.defer(go)));
-      const gunzip = (bytes: Buffer, maxBytes: number) =>
-        this.#encodings.run(1, () => this.#tools.compression.gunzip(bytes, maxBytes));
       // The export goes first, so that a restore which finds the messages need not wonder about it.
-      for await (const copy of exportObjects(job.export, origin, job.messagesOf(entries), pause, gunzip)) {
-        await this.#store.put(copy.key, copy.body);
-      }
-      const key = messagesKey(origin, spanOf(entries));
-      const { ref, body } = await this.#encodings.run(1, () => encodeObject(key, entries, this.#tools.compression));
-      await this.#store.put(ref.key, body);
-      return ref;
+      await this.export(origin, job.export, job.messagesOf(entries));
+      return this.put(origin, entries, spanOf(entries));
     });
   }
 
+  /** Waits until so many bytes of messages may be held in memory for the bucket. */
+  withRoom<Result>(bytes: number, work: () => Promise<Result>): Promise<Result> {
+    return this.#memory.run(Math.max(bytes, UPLOAD_BYTES_MIN), work);
+  }
+
+  async export(
+    origin: Origin,
+    format: ExportFormat,
+    messages: Iterable<ExportedMessage>,
+    plan?: readonly PlannedPiece[],
+  ): Promise<void> {
+    const pause = (): Promise<void> => this.#turns.run(1, () => new Promise((go) => this.#tools.clock.defer(go)));
+    const gunzip = (bytes: Buffer, maxBytes: number) =>
+      this.#encodings.run(1, () => this.#tools.compression.gunzip(bytes, maxBytes));
+    for await (const copy of exportObjects(format, origin, messages, pause, gunzip, plan))
+      await this.#store.put(copy.key, copy.body);
+  }
+
+  /** With a version, the entries may leave out messages of the span. */
+  async put(origin: Origin, entries: readonly Entry[], span: Span, version?: KeyVersion): Promise<TierRef> {
+    const key = messagesKey(origin, span, version);
+    const { ref, body } = await this.#encodings.run(1, () => encodeObject(key, entries, this.#tools.compression, span));
+    await this.#store.put(ref.key, body);
+    return ref;
+  }
+
+  /** The partition's objects of messages and its pages, but for those that a leader after this term wrote. */
+  async keysOf(origin: Origin, term: number): Promise<string[]> {
+    const keys: string[] = [];
+    for (const folder of [messagesFolder(origin), indexFolder(origin)])
+      for await (const key of this.#store.list(folder)) if (spanOfKey(key) && termOfKey(key) <= term) keys.push(key);
+    return keys;
+  }
+
   /** `listed` are consecutive and of one level, and there is at least one. */
-  async writePage(origin: Origin, listed: readonly TierRef[]): Promise<TierRef> {
+  async writePage(origin: Origin, listed: readonly TierRef[], version?: KeyVersion): Promise<TierRef> {
     const page = listed.reduce((sum, { endSequence, lastTimeMs, bytes }) => ({
       ...sum,
       endSequence,
       lastTimeMs,
       bytes: sum.bytes + bytes,
     }));
-    const key = pageKey(origin, page);
+    const key = pageKey(origin, page, version);
     await this.#store.put(key, encodeDocument(listed));
-    return { ...page, key, level: page.level + 1 };
+    const count = version && { count: listed.reduce((sum, ref) => sum + heldBy(ref), 0) };
+    return { ...page, key, level: page.level + 1, ...count };
   }
 
   /**

@@ -123,6 +123,37 @@ const TIERING = {
   },
 } as const satisfies Settings;
 
+const COMPACTION = {
+  by: {
+    kind: "choice",
+    choices: ["none", "key", "subject"],
+    default: "none",
+    manifest: "default",
+    description: "Which messages replace each other: those with the same key, or with the same subject.",
+    flag: ["--compact-by <what>", "keep only the newest messages of each key or subject"],
+  },
+  keep: {
+    kind: "integer",
+    default: 1,
+    min: 1,
+    max: 1000,
+    manifest: "default",
+    description: "How many of the newest messages of each key or subject stay.",
+    label: "The number of messages that compaction keeps",
+    flag: ["--compact-keep <n>", "how many messages of each stay"],
+  },
+  tombstoneMs: {
+    kind: "integer",
+    unit: "ms",
+    default: DAY_MS,
+    min: 1,
+    manifest: "default",
+    description: "A tombstone is removed at this age, with the older messages of its key or subject.",
+    label: "The tombstones' age in milliseconds",
+    flag: ["--compact-tombstone <duration>", "how long a tombstone stays"],
+  },
+} as const satisfies Settings;
+
 export const STATION_SETTINGS = {
   partitions: {
     kind: "integer",
@@ -162,6 +193,14 @@ export const STATION_SETTINGS = {
     // Even when empty, since a station keeps the limits that it has if the field is left out.
     isAlwaysExported: true,
     description: "When messages expire. The first limit reached applies. By default there is none.",
+  },
+  compaction: {
+    kind: "section",
+    fields: COMPACTION,
+    manifest: "kept",
+    omitsDefault: true,
+    description:
+      "Keeps only the newest messages of each key or subject. A compacted station cannot get more partitions.",
   },
   discard: {
     kind: "choice",

@@ -8,6 +8,7 @@ export { activeVersionOf, type SchemaRequest } from "./schema-versions.ts";
 export {
   checkAnnotation,
   defaultSettings,
+  isCompacted,
   parseStationRequest,
   parseSubjects,
   replicasWithin,

@@ -7,7 +7,7 @@ import { quoted } from "./names.ts";
 import { CLUSTER_PARTITIONS_MAX, ownerOf, type PartitionOwner, requirePartitionRoom } from "./partition-owners.ts";
 import { chooseBrokers, resize } from "./placement.ts";
 import { type Roster, stayingBrokersOf } from "./roster.ts";
-import { defaultSettings } from "./station-settings.ts";
+import { defaultSettings, isCompacted } from "./station-settings.ts";
 
 export interface CatalogView extends Roster {
   readonly nextGroup: number;
@@ -51,6 +51,10 @@ export class StationDraft {
       const problem = `The storage of station "${station.name}" cannot be changed.`;
       throw new BrokerError("Conflict", `${problem} Set storage to ${before.storage}, or make a new station.`);
     }
+    if (settings.partitions > before.partitions && isCompacted(settings)) {
+      const problem = `Station "${station.name}" is compacted, and a key that moved to an added partition would leave its old value behind.`;
+      throw new BrokerError("Conflict", `${problem} Copy its messages to a new station with more partitions.`);
+    }
     this.#put({ ...station, settings });
   }
 
@@ -91,6 +95,10 @@ export class StationDraft {
         "InvalidArgument",
         `Station "${name}" cannot take its own dead letters. Name another station.`,
       );
+    }
+    if (settings.compaction?.by === "subject" && settings.partitions > 1) {
+      const problem = `Station "${name}" cannot be compacted by subject, since a subject's messages may be in any of its partitions.`;
+      throw new BrokerError("Conflict", `${problem} Use one partition, or compact by key.`);
     }
     this.#checkSubjects(station);
     this.stations.set(name, { ...station, placements: this.#place(station) });

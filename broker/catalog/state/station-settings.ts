@@ -29,6 +29,10 @@ export function parseStationRequest({ annotation, ...request }: StationRequest):
   };
 }
 
+export function isCompacted({ compaction }: Partial<StationSettings>): boolean {
+  return compaction !== undefined && compaction.by !== "none";
+}
+
 export function parseSubjects(subjects: readonly string[]): readonly string[] {
   return parseSettings(STATION_SETTINGS, { subjects }).subjects ?? [];
 }

@@ -13,6 +13,7 @@ import { GroupDeadLetters } from "./group-dead-letters.ts";
 import { GroupWatch } from "./group-watch.ts";
 import { commit, type LedPartition, nextTurn } from "../term/led-partition.ts";
 import { MessageReader } from "../read/message-reader.ts";
+import { RemovedMessages } from "./removed-messages.ts";
 import { RepartitionBarrier } from "./repartition-barrier.ts";
 import type { DeliveredRun, PullOrPeek, PullReply, Settlement } from "../rpc/requests.ts";
 import { splitAcks } from "./split-acks.ts";
@@ -46,6 +47,7 @@ export class Dispatcher {
   readonly group: Group;
   readonly watch: GroupWatch;
   readonly deadLetters: GroupDeadLetters;
+  readonly removed: RemovedMessages;
   /** Set until the schedule has taken over what an earlier leader left. It rejects if this broker no longer leads. */
   takeover: Promise<void> | undefined;
   readonly #led: LedPartition;
@@ -73,6 +75,7 @@ export class Dispatcher {
     this.#led = led;
     this.#clock = led.platform.clock;
     this.#schedule = new Schedule(group, led.state.timetable, this.#clock.monotonic(), this.#clock.now());
+    this.removed = new RemovedMessages(led.state.contents, this.#schedule);
     this.watch = new GroupWatch(led, this.#schedule);
     this.#recorder = new DeliveryRecorder(led, this.#schedule);
     this.#deliveryFilter = new DeliveryFilter(led, this.#schedule, (sequence, { reason, deliveries }) => {
@@ -119,12 +122,12 @@ export class Dispatcher {
         peek,
         answerReady: () => {
           finish();
-          const pending = this.#schedule.pending(this.#end);
+          const pending = this.removed.pending();
           resolve({ value: { runs: [], pending, groupId: this.group.id, isReady: true }, bytes: [] });
         },
         answer: (runs, bytes) => {
           finish();
-          const pending = this.#schedule.pending(this.#end);
+          const pending = this.removed.pending();
           const reply = { value: { runs, pending, groupId: this.group.id }, bytes };
           if (runs.length === 0 || !this.#recorder.comesFirst) resolve(reply);
           else this.#recorder.afterRecord((error) => (error ? reject(error) : resolve(reply)));
@@ -207,7 +210,7 @@ export class Dispatcher {
       deliveredSequence: this.#schedule.deliveredThrough,
       unacknowledged: this.#schedule.unacknowledged(this.#end),
       redelivered: this.#schedule.redelivered,
-      pending: this.#schedule.pending(this.#end),
+      pending: this.removed.pending(),
       waitingPulls: this.#pulls.size,
     };
   }
@@ -235,12 +238,13 @@ export class Dispatcher {
   }
 
   onApplied(): void {
-    const { firstSequence } = this.#led.state.contents;
-    if (firstSequence > this.#expiredBefore) {
-      for (const range of this.group.expiredIn(this.#expiredBefore, firstSequence)) this.#schedule.settle(...range);
-      this.#expiredBefore = firstSequence;
+    const { expiredBefore } = this.#led.state.contents.gone;
+    if (expiredBefore > this.#expiredBefore) {
+      for (const range of this.group.expiredIn(this.#expiredBefore, expiredBefore)) this.#schedule.settle(...range);
+      this.#expiredBefore = expiredBefore;
     }
     this.#followResends();
+    this.removed.skipWaiting();
     this.#serve();
   }
 
@@ -254,6 +258,7 @@ export class Dispatcher {
     const { dueAtMs } = schedule;
     this.#catchUp(this.#clock.monotonic());
     if (this.deadLetters.tick() || schedule.dueAtMs !== dueAtMs || wasShortOfMemory) this.#serve();
+    this.removed.skipWaiting();
     this.watch.tick();
     this.#recorder.record();
   }
@@ -332,8 +337,9 @@ export class Dispatcher {
     if (this.#pulls.size === 0 || this.#pauses > 0 || this.takeover || this.#isCatchingUp) return;
     this.#barrier.awaited = undefined;
     const unread = this.#deliveryFilter.learnKeys(this.#reader, SET_ASIDE_MAX);
-    if (unread !== undefined) return this.#load(unread);
+    if (unread !== undefined && !this.removed.has(unread)) return this.#load(unread);
     const now = this.#clock.monotonic();
+    if (unread !== undefined) return this.#awaitUnknownKey(unread, now);
     // One reading for all, or a message could be found due ahead of an earlier one for the same time.
     const wallMs = this.#catchUp(now);
     if (wallMs === undefined) return;
@@ -341,12 +347,23 @@ export class Dispatcher {
     this.#deliveryFilter.passed();
     if (this.#recorder.isAwaited) this.#recorder.record();
     if (this.#barrier.awaited !== undefined) return this.#askOtherPartition();
-    const wanted = this.#schedule.peek(this.#end, now);
+    const wanted = this.removed.peek(now);
     if (!wanted) for (const pull of this.#pulls) if (pull.waitMs === 0) pull.answer([], []);
     if (this.#pulls.size === 0) return wanted && this.#loadAhead(wanted.sequence);
     if (!wanted) this.#setWakeTimer(now, this.#agreedMs);
     else if (this.#passScheduled(wanted, wallMs) === 0) this.#load(wanted.sequence);
     else if (!this.#loading) this.#serveAfter(new Promise((go) => this.#clock.defer(go)));
+  }
+
+  /** The key of a removed message cannot be read, so nothing may go out until its consumer is done with it. */
+  #awaitUnknownKey(sequence: number, now: number): void {
+    this.#schedule.advance(now);
+    if (!this.#schedule.isInFlight(sequence)) {
+      this.#schedule.skip(sequence);
+      return this.#clock.defer(() => this.#serve());
+    }
+    for (const pull of this.#pulls) if (pull.waitMs === 0) pull.answer([], []);
+    this.#setWakeTimer(now, this.#agreedMs);
   }
 
   /** Answers the pull with what is due and in memory. Returns false, and leaves it waiting, if nothing is. */
@@ -358,7 +375,7 @@ export class Dispatcher {
       let room = pull.maxMessages, setAsideTotal = 0;
       room > 0 && !allowance.isAmple && setAsideTotal < SET_ASIDE_MAX;
     ) {
-      const next = this.#schedule.peek(this.#end, now);
+      const next = this.removed.peek(now);
       const passed = next ? this.#passScheduled(next, wallMs) : 0;
       setAsideTotal += Math.ceil(passed / PASSED_PER_SET_ASIDE);
       if (passed > 0) continue;

@@ -15,6 +15,9 @@ export class Dispatchers {
   constructor(led: LedPartition, deadLetterWriter: DeadLetterWriter) {
     this.#led = led;
     this.#deadLetterWriter = deadLetterWriter;
+    led.state.onRemoved = (sequence) => {
+      for (const dispatcher of this.#byGroup.values()) dispatcher.removed.note(sequence);
+    };
     // Messages use up their deliveries whether or not anyone is pulling.
     for (const name of led.state.groups.keys()) this.get(name);
   }
@@ -31,6 +34,7 @@ export class Dispatchers {
   }
 
   end(): void {
+    this.#led.state.onRemoved = undefined;
     for (const dispatcher of this.#byGroup.values()) dispatcher.end(notLeader());
     this.#byGroup.clear();
   }

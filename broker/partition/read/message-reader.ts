@@ -3,7 +3,7 @@
 
 import { lastWhere } from "../../base/search.ts";
 import { bodyOf, corruptionError, type Entry, EntryKind } from "../../storage/index.ts";
-import { firstRecordAt, hasTimings, recordEnd, skipRecords } from "../state/index.ts";
+import { CompactedTable, firstRecordAt, hasTimings, recordEnd, skipRecords } from "../state/index.ts";
 import type { LedPartition } from "../term/led-partition.ts";
 import { isReadable } from "./readable.ts";
 
@@ -11,6 +11,8 @@ import { isReadable } from "./readable.ts";
 const SOON_MS = 100;
 const FIRST_READ_BYTES = 512 * 1024;
 const READ_BYTES_MAX = 2 * 1024 * 1024;
+/** Finding a span in a compacted batch costs a look at each of its messages. */
+const COMPACTED_SPAN_MAX = 256;
 
 /** Consecutive messages in memory. The first one's record begins at `at`. */
 export interface RecordSpan {
@@ -55,11 +57,7 @@ export class MessageReader {
     const { state, replica } = this.#led;
     const copy = state.contents.copies.get(key);
     if (copy) {
-      const near = lastWhere(this.#window, ({ index }) => index <= copy.index);
-      const entry =
-        near?.index === copy.index && near.kind === EntryKind.commandWithCopies
-          ? near
-          : replica.log.cached("index", copy.index, 0)?.[0];
+      const entry = this.#withCopies(copy.index);
       return (
         entry && {
           entry,
@@ -69,6 +67,12 @@ export class MessageReader {
           timeMs: copy.timeMs,
         }
       );
+    }
+    const batch = state.contents.compacted.find(key);
+    if (batch) {
+      const entry = this.#withCopies(batch.index);
+      const run = entry && new CompactedTable(batch, bodyOf(entry)).runFrom(key, COMPACTED_SPAN_MAX);
+      return run && { entry, at: 0, ...run };
     }
     const near = lastWhere(this.#window, ({ sequence }) => sequence <= key);
     const entry = near && key < near.sequence + near.count ? near : replica.log.cached("sequence", key, 0)?.[0];
@@ -108,7 +112,8 @@ export class MessageReader {
     const { replica, state, platform, bucket, address } = this.#led;
     const { commitIndex } = replica.raft;
     const { tier } = state.contents;
-    const copy = state.contents.copies.get(key);
+    const { refs } = tier;
+    const copy = this.#copyOf(key);
     const isLocal = copy !== undefined || key >= tier.restoredEnd;
     const last = this.#window.at(-1);
     const nowMs = platform.clock.monotonic();
@@ -120,13 +125,13 @@ export class MessageReader {
     const earlier = kept.filter(({ index }) => index < (local[0]?.index ?? 0));
     this.#window = [...earlier, ...local.filter(({ index }) => index <= commitIndex)];
     if (local.length === 0 && !copy) {
-      this.#window = await bucket.reader.read(tier.refs, key, this.#readsOn).catch((error: unknown) => {
-        // The message may have expired, and its object been deleted, while it was being fetched.
-        if (this.#exists(key)) throw error;
+      this.#window = await bucket.reader.read(refs, key, this.#readsOn).catch((error: unknown) => {
+        // The message may have expired, or its object been rewritten, while it was being fetched.
+        if (this.#exists(key) && (tier.refs === refs || !state.contents.gone.isScattered)) throw error;
         return [];
       });
     }
-    if (this.#exists(key) && state.contents.copies.get(key)?.index === copy?.index && !this.find(key)) {
+    if (this.#exists(key) && this.#copyOf(key)?.index === copy?.index && tier.refs === refs && !this.find(key)) {
       throw corruptionError(`The log of ${address.description}`, `message ${key} is neither on disk nor in the bucket`);
     }
   }
@@ -148,6 +153,18 @@ export class MessageReader {
   rest(): void {
     this.#window = [];
     this.#cursor = undefined;
+  }
+
+  /** The later entry that holds a message, if one does. */
+  #copyOf(key: number): { readonly index: number } | undefined {
+    const { copies, compacted } = this.#led.state.contents;
+    return copies.get(key) ?? compacted.find(key);
+  }
+
+  #withCopies(index: number): Entry | undefined {
+    const near = lastWhere(this.#window, (entry) => entry.index <= index);
+    if (near?.index === index && near.kind === EntryKind.commandWithCopies) return near;
+    return this.#led.replica.log.cached("index", index, 0)?.[0];
   }
 
   #exists(key: number): boolean {

@@ -39,8 +39,11 @@ export class MessageTimes {
     const reader = new MessageReader(this.#led, false);
     const inMemory = reader.find(sequence);
     if (inMemory) return timesOf(inMemory.records, inMemory.at, inMemory.timeMs);
-    const { copies, tier } = state.contents;
-    const isLocal = copies.has(sequence) || sequence >= Math.max(replica.log.start.nextSequence, tier.restoredEnd);
+    const { copies, compacted, tier } = state.contents;
+    const isLocal =
+      copies.has(sequence) ||
+      compacted.find(sequence) ||
+      sequence >= Math.max(replica.log.start.nextSequence, tier.restoredEnd);
     return this.#reads[isLocal ? "disk" : "bucket"].run(1, async () => {
       const message = replica.leaderTerm === leaderTerm ? await reader.fetch(sequence) : undefined;
       return message ? timesOf(message.record, 0, message.timeMs) : { storedAtMs: 0, dueAtMs: 0 };

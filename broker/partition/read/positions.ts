@@ -3,6 +3,7 @@
 import { checkInteger } from "../../base/arguments.ts";
 import type { GroupStart } from "../state/index.ts";
 import type { Position } from "../../contract/index.ts";
+import { compactedAround } from "./compacted-times.ts";
 import type { LedPartition } from "../term/led-partition.ts";
 
 /** The last moment that a date can hold. */
@@ -23,15 +24,19 @@ export function describePosition(position: Position): string {
 /** The first message that was stored at or after a time; the next to come, if there is none. */
 async function firstSequenceSince(led: LedPartition, timeMs: number): Promise<number> {
   const { bucket, state, replica } = led;
-  const [earlier] = await replica.log.read("timeMs", timeMs - 1, 0);
   const { contents } = state;
+  const { index: startIndex } = replica.log.start;
+  const { since: firstCompacted } = await compactedAround(led, timeMs);
+  const [earlier] = await replica.log.read("timeMs", timeMs - 1, 0);
+  // Messages may have moved from an evicted segment into a compacted batch.
+  if (contents.compacted.before > 0 && replica.log.start.index !== startIndex) return firstSequenceSince(led, timeMs);
   // Read together, since an upload and an eviction may both happen while the bucket answers.
   const { firstSequence, tier } = contents;
   const { refs, restoredEnd } = tier;
   if (earlier && earlier.sequence >= restoredEnd)
     return Math.min(earlier.sequence + earlier.count, contents.nextSequence);
   const firstLocal = Math.max(replica.log.start.nextSequence, restoredEnd);
-  let first = firstLocal;
+  let first = Math.min(firstLocal, firstCompacted);
   for (const key of contents.carried)
     if ((contents.copies.get(key)?.timeMs ?? 0) >= timeMs) first = Math.min(first, key);
   // The bucket is asked only where it alone has the answer.
@@ -41,7 +46,7 @@ async function firstSequenceSince(led: LedPartition, timeMs: number): Promise<nu
     return Math.min(first, (await bucket.reader.firstSince(refs, firstSequence, timeMs))?.sequence ?? Infinity);
   } catch (error) {
     // The object may have expired, and been deleted, while it was being fetched.
-    if (contents.firstSequence === firstSequence) throw error;
+    if (contents.firstSequence === firstSequence && tier.refs === refs) throw error;
     return firstSequenceSince(led, timeMs);
   }
 }

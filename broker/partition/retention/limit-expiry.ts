@@ -62,7 +62,7 @@ export class LimitExpiry {
         const { records, timeMs } = span;
         const last = Math.min(end, next + span.count);
         for (let { at } = span, one = next; one < last && mayHoldTimings(span); at = recordEnd(records, at), one++)
-          if ((timesAt(records, at, timeMs)?.dueAtMs ?? 0) > nowMs) found.push(one);
+          if ((timesAt(records, at, timeMs)?.dueAtMs ?? 0) > nowMs && !gone.has(one)) found.push(one);
         next = last;
       } else {
         try {

@@ -8,7 +8,15 @@ import { confirm, type LedPartition } from "../term/led-partition.ts";
 import type { CatalogReplica } from "../../catalog/replica.ts";
 import type { ArchivedStation } from "./archive.ts";
 
+/** A manifest with a bitmap changes with every update of an old key, and is written no faster than this. */
+const BITMAP_BYTES_PER_MS = 200;
+
 export class ManifestWriter {
+  /** How many sequences were gone when the manifest was last found current, or written. */
+  describedGone = 0;
+  /** While it is set, a change is written at once. */
+  isAwaited = false;
+  #pausedUntilMs = 0;
   readonly #led: LedPartition;
   readonly #catalog: CatalogReplica;
   /** What the last version of each was made from. */
@@ -24,9 +32,9 @@ export class ManifestWriter {
   }
 
   /** Nothing else may be written to the archive, or deleted there, until this has succeeded. */
-  async describe(origin: Origin): Promise<void> {
+  async describe(origin: Origin, isUrgent = false): Promise<void> {
     if (!this.#isOwn) await this.#checkOwn(origin);
-    const { bucket, address, state } = this.#led;
+    const { bucket, address, state, platform } = this.#led;
     const { archives } = bucket;
     const station = address.current;
     const schema = this.#catalog.state.schemas.get(station?.settings.schema ?? "");
@@ -36,11 +44,20 @@ export class ManifestWriter {
       this.#rememberReplaced(await archives.writeSettings(origin, content, this.#writeFence()));
       this.#settingsOf = [settings, schema];
     }
+    if (!isUrgent && !this.isAwaited && platform.clock.monotonic() < this.#pausedUntilMs) return;
     const { tier, gone, carriedBefore } = state.contents;
-    const sources = [tier.refs, gone.size, carriedBefore];
-    if (!differ(this.#manifestOf, sources)) return;
-    this.#rememberReplaced(await archives.writeManifest(origin, this.#manifest(), this.#writeFence()));
-    this.#manifestOf = sources;
+    const { size } = gone;
+    // What is removed before its upload changes nothing that a restore would bring back.
+    const removed = gone.isScattered ? [gone.expiredBefore, gone.countAbsent(0, tier.horizon)] : [size];
+    const sources = [tier.refs, carriedBefore, ...removed];
+    if (differ(this.#manifestOf, sources)) {
+      const manifest = this.#manifest();
+      this.#rememberReplaced(await archives.writeManifest(origin, manifest, this.#writeFence()));
+      this.#manifestOf = sources;
+      this.#pausedUntilMs = platform.clock.monotonic() + (manifest.goneBitmap?.length ?? 0) / BITMAP_BYTES_PER_MS;
+    }
+    this.describedGone = size;
+    this.isAwaited = false;
   }
 
   /** Deletes the versions that have been replaced. */
@@ -69,10 +86,11 @@ export class ManifestWriter {
 
   #manifest(): Manifest {
     const { tier, gone, carriedBefore, firstNeeded } = this.#led.state.contents;
-    const absent = new RangeSet(gone.ranges);
+    const absent = new RangeSet(gone.expired.ranges);
     // Messages that were copied forward before tiering began are on the disks alone.
     absent.add(0, carriedBefore);
-    return { objects: tier.refs, endSequence: firstNeeded, gone: absent.ranges };
+    const goneBitmap = gone.encodeBitmap(firstNeeded)?.toString("base64");
+    return { objects: tier.refs, endSequence: firstNeeded, gone: absent.ranges, ...(goneBitmap && { goneBitmap }) };
   }
 
   #rememberReplaced(replaced: readonly string[]): void {

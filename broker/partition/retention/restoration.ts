@@ -45,6 +45,7 @@ export class Restoration {
     }
     await leaderTerm.propose(EntryKind.empty, [], 0, true);
     const beyond = [history.endSequence, replica.log.end.nextSequence] as const;
-    await commit(this.#led, { op: "restored", refs: history.objects, gone: [...history.gone, beyond] });
+    const bitmap = history.goneBitmap === undefined ? [] : [Buffer.from(history.goneBitmap, "base64")];
+    await commit(this.#led, { op: "restored", refs: history.objects, gone: [...history.gone, beyond] }, bitmap);
   }
 }

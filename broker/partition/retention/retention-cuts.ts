@@ -1,7 +1,8 @@
 // Finds how far a partition's messages have passed an age or a size. A cut is the first sequence that has not.
 
 import { bodyOf, EntryKind } from "../../storage/index.ts";
-import { firstRecordAt, recordEnd } from "../state/index.ts";
+import { compactedAround } from "../read/compacted-times.ts";
+import { compactedTotals, firstRecordAt, recordEnd } from "../state/index.ts";
 import type { LedPartition } from "../term/led-partition.ts";
 
 /** About how large the readable messages are. It is exact while none of those on disk has expired. */
@@ -9,9 +10,9 @@ export function messageBytesOf({ state: { contents }, replica }: LedPartition): 
   const { start } = replica.log;
   const origin = { nextSequence: contents.tier.restoredEnd || 1, nextOffset: 0 };
   const since = start.nextSequence < contents.nextSequence ? start : origin;
-  return Math.round(
-    (contents.count * (contents.nextOffset - since.nextOffset)) / (contents.nextSequence - since.nextSequence || 1),
-  );
+  const compacted = compactedTotals(contents);
+  const [bytes, messages] = [contents.nextOffset - since.nextOffset, contents.nextSequence - since.nextSequence];
+  return Math.round(compacted.bytes + ((contents.count - compacted.count) * bytes) / (messages || 1));
 }
 
 export class AgeCut {
@@ -28,7 +29,8 @@ export class AgeCut {
     const { clock } = this.#led.platform;
     if (!clock.trusted) return 0;
     const timeMs = clock.now() - ageMs;
-    return Math.max(await this.#firstNewerThan(timeMs), this.#afterLastCarriedBy(timeMs));
+    const { before } = await compactedAround(this.#led, Math.floor(timeMs) + 1);
+    return Math.max(await this.#firstNewerThan(timeMs), before, this.#afterLastCarriedBy(timeMs));
   }
 
   #afterLastCarriedBy(timeMs: number): number {
@@ -69,12 +71,14 @@ export class SizeCut {
     const { replica, state } = this.#led;
     const offset = state.contents.nextOffset - maxBytes;
     if (offset <= 0 || sequence >= state.contents.nextSequence) return false;
+    if (state.contents.gone.isScattered) return sequence < this.#byAverage(maxBytes);
     if (offset === this.#last.offset) return sequence < this.#last.sequence;
     return (replica.log.cached("sequence", sequence, 0)?.[0]?.offset ?? 0) < offset;
   }
 
   async find(maxBytes: number): Promise<number> {
     const { replica, state } = this.#led;
+    if (state.contents.gone.isScattered) return this.#byAverage(maxBytes);
     // Offsets count the messages in gaps too, so they are believed only once the rest alone is too large.
     if (state.contents.hasGaps && messageBytesOf(this.#led) <= maxBytes) return 0;
     const offset = state.contents.nextOffset - maxBytes;
@@ -88,5 +92,12 @@ export class SizeCut {
     }
     this.#last = { offset, sequence };
     return sequence;
+  }
+
+  /** Offsets say nothing where most of what they count may have been superseded. */
+  #byAverage(maxBytes: number): number {
+    const { contents } = this.#led.state;
+    const bytes = messageBytesOf(this.#led);
+    return bytes <= maxBytes ? 0 : contents.firstOfLast(Math.ceil((contents.count * maxBytes) / bytes));
   }
 }

@@ -6,6 +6,7 @@ import { EntryKind } from "../../storage/index.ts";
 import { type CopiedRecord, planRetention, type RetentionStep } from "../state/index.ts";
 import { notLeader } from "../../replication/index.ts";
 import { commit, type LedPartition } from "../term/led-partition.ts";
+import type { Reclaimer } from "../compaction/reclaimer.ts";
 import type { LimitExpiry } from "./limit-expiry.ts";
 import { MessageReader } from "../read/message-reader.ts";
 import type { CatalogReplica } from "../../catalog/replica.ts";
@@ -29,6 +30,7 @@ export class RetentionManager {
   readonly expiry: LimitExpiry;
   readonly #led: LedPartition;
   readonly #catalog: CatalogReplica;
+  readonly #reclaimer: Reclaimer;
   readonly #task: PeriodicTask;
   readonly #byMaxAge: AgeCut;
   readonly #byMinAge: AgeCut;
@@ -38,7 +40,8 @@ export class RetentionManager {
   /** One that a read has waited for in vain. */
   #overdueExpiry: Promise<void> | undefined;
 
-  constructor(led: LedPartition, expiry: LimitExpiry, catalog: CatalogReplica) {
+  constructor(led: LedPartition, expiry: LimitExpiry, reclaimer: Reclaimer, catalog: CatalogReplica) {
+    this.#reclaimer = reclaimer;
     this.#catalog = catalog;
     this.expiry = expiry;
     this.#led = led;
@@ -46,7 +49,7 @@ export class RetentionManager {
     this.#byMinAge = new AgeCut(led);
     this.#bySize = new SizeCut(led);
     this.#task = new PeriodicTask(led, ROUND_MS, "Retention is held up, and the messages stay on disk", () =>
-      this.#round(),
+      led.state.contents.gone.isScattered ? this.#roundWithReclaim() : this.#round(),
     );
   }
 
@@ -97,6 +100,15 @@ export class RetentionManager {
     return replica.leaderTerm === leaderTerm && address.current?.settings === settings;
   }
 
+  /** One task does both, so that all the segments of a step are evicted together, at the cost of one snapshot. */
+  async #roundWithReclaim(): Promise<void> {
+    await this.#round();
+    const firstIndex = await this.#reclaimer.step();
+    if (firstIndex === undefined) return;
+    await this.#carry(firstIndex, 0);
+    await this.#round();
+  }
+
   async #round(): Promise<void> {
     const { address, state } = this.#led;
     const settings = address.current?.settings;
@@ -145,7 +157,7 @@ export class RetentionManager {
 
   async #carry(firstIndex: number, before: number): Promise<void> {
     const { copies, gone, firstNeeded } = this.#led.state.contents;
-    const messages = gone
+    const messages = gone.expired
       .gaps(firstNeeded, before)
       .flatMap(([from, to]) => Array.from({ length: to - from }, (_, place) => from + place));
     const reader = new MessageReader(this.#led);

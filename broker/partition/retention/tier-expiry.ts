@@ -59,7 +59,8 @@ export class TierExpiry {
   get #bound(): number {
     const { replica, state } = this.#led;
     const { endSequence, restoredEnd } = state.contents.tier;
-    const evictedEnd = replica.log.start.nextSequence;
+    // Reclaiming space evicts what the bucket has, whatever local retention says.
+    const evictedEnd = state.contents.compacted.before > 0 ? 0 : replica.log.start.nextSequence;
     return Math.min(endSequence, Math.max(this.#retention.cut, evictedEnd > restoredEnd ? evictedEnd : 0));
   }
 }

@@ -9,6 +9,8 @@ import { subjectAt, type Upload } from "../state/index.ts";
 import { StoreFailure } from "../../platform/store-failure.ts";
 import { type ExportedMessage, noBucket, type Origin } from "../../tiering/index.ts";
 import type { TieringReport } from "../../contract/index.ts";
+import { BucketCompactor } from "../compaction/bucket-compactor.ts";
+import { SparseObjects } from "../compaction/sparse-objects.ts";
 import { ManifestWriter } from "./manifest-writer.ts";
 import { commit, confirm, type LedPartition } from "../term/led-partition.ts";
 import type { BucketDeletions } from "../rpc/requests.ts";
@@ -31,6 +33,8 @@ export class TierManager {
   readonly #retention: RetentionCuts;
   readonly #manifestWriter: ManifestWriter;
   readonly #expiry: TierExpiry;
+  readonly #sparse: SparseObjects;
+  readonly #compactor: BucketCompactor;
   readonly #task: PeriodicTask;
   #failure: unknown;
   #uploadingSinceMs: number | undefined;
@@ -49,6 +53,8 @@ export class TierManager {
     this.#retention = retention;
     this.#manifestWriter = new ManifestWriter(led, catalog);
     this.#expiry = new TierExpiry(led, retention, catalog);
+    this.#sparse = new SparseObjects(led);
+    this.#compactor = new BucketCompactor(led, this.#sparse, (origin) => this.#manifestWriter.describe(origin, true));
     this.#task = new PeriodicTask(led, ROUND_MS, "Tiering is held up, and the messages stay on disk", () => {
       if (restoration.isDue)
         return restoration.run().catch((error: unknown) => Promise.reject((this.#failure = error)));
@@ -74,9 +80,13 @@ export class TierManager {
 
   async deletions(): Promise<BucketDeletions> {
     await confirm(this.#led);
-    const { tier, firstSequence } = this.#led.state.contents;
+    const { tier, gone } = this.#led.state.contents;
     const { reason, problem } = this.report();
-    return { committedBefore: Math.min(firstSequence, tier.horizon), sweptBefore: tier.swept.before, reason, problem };
+    const committedBefore = Math.min(gone.expiredBefore, tier.horizon);
+    const deletions = { committedBefore, sweptBefore: tier.swept.before, reason, problem };
+    if (!this.#mayHoldRemoved) return deletions;
+    this.#manifestWriter.isAwaited = true;
+    return { ...deletions, gone: { committed: gone.size, described: this.#manifestWriter.describedGone } };
   }
 
   #trouble(station: Station, waiting: number): Pick<TieringReport, "reason" | "problem"> {
@@ -97,8 +107,14 @@ export class TierManager {
   }
 
   #isInUse({ settings }: Station): boolean {
-    const { tier, firstSequence } = this.#led.state.contents;
-    return tier.holdsBack(settings.tiering.enabled) || tier.needsSweep(firstSequence);
+    const { tier, gone } = this.#led.state.contents;
+    return tier.holdsBack(settings.tiering.enabled) || tier.needsSweep(gone.expiredBefore) || this.#mayHoldRemoved;
+  }
+
+  /** Whether the bucket may hold messages that were superseded or deleted. */
+  get #mayHoldRemoved(): boolean {
+    const { tier, gone } = this.#led.state.contents;
+    return gone.isScattered && tier.horizon > 0;
   }
 
   /** A task that fails does not hold up the others, so a bucket that refuses deletions still gets its uploads. */
@@ -124,7 +140,9 @@ export class TierManager {
       const hasUploaded = await this.#upload(origin, station.settings.tiering).catch(countAndRecord);
       await this.#fold(origin).catch(recordFailure);
       await this.#expiry.run(station.settings, () => this.#lasts(station)).catch(recordFailure);
-      more = (await this.#sweep(origin).catch(recordFailure)) || hasUploaded;
+      const hasRewritten = await this.#compactor.run(origin).catch(recordFailure);
+      more = (await this.#sweep(origin).catch(recordFailure)) || hasUploaded || hasRewritten;
+      if (failures.length > 0) this.#compactor.noteUnlisted();
       if (failures.length === 0) this.#failure = undefined;
     }
     if (failures.length > 0) throw failures[0];
@@ -146,10 +164,13 @@ export class TierManager {
     this.#uploadingSinceMs = upload && (this.#uploadingSinceMs ?? platform.clock.monotonic());
     if (!upload) return false;
     const job = { ...upload, log: replica.log, messagesOf: (all: readonly Entry[]) => messagesIn(all, upload) };
-    const ref = await bucket.writer.upload(origin, job);
+    const { gone, tier } = state.contents;
+    const ref = await (gone.isScattered ? this.#sparse.upload(origin, upload) : bucket.writer.upload(origin, job));
     this.#uploadingSinceMs = undefined;
+    if (!ref) return true;
     counters.segmentsUploaded++;
     await commit(this.#led, { op: "tiered", ref });
+    if (tier.refs.at(-1)?.key !== ref.key) this.#compactor.noteUnlisted();
     return true;
   }
 
@@ -159,6 +180,7 @@ export class TierManager {
     const { firstNeeded: fromSequence } = contents;
     const { cut } = this.#retention;
     if (fromSequence >= contents.nextSequence || (uploadAfterMs === 0 && cut <= fromSequence)) return undefined;
+    if (contents.gone.isScattered) return this.#sparse.due(cut, uploadAfterMs, format);
     if (this.#oldest?.of !== fromSequence) {
       const [entry] = await replica.log.read("sequence", fromSequence, 0);
       this.#oldest = entry && { index: entry.index, offset: entry.offset, timeMs: entry.timeMs, of: fromSequence };
@@ -180,15 +202,18 @@ export class TierManager {
   async #fold(origin: Origin): Promise<void> {
     const { bucket, state } = this.#led;
     const listed = state.contents.tier.foldable;
-    if (listed) await commit(this.#led, { op: "folded", page: await bucket.writer.writePage(origin, listed) });
+    if (!listed) return;
+    const version = state.contents.gone.isScattered ? this.#sparse.newVersion() : undefined;
+    await commit(this.#led, { op: "folded", page: await bucket.writer.writePage(origin, listed, version) });
   }
 
   /** Resolves with whether more is left to delete. */
   async #sweep(origin: Origin): Promise<boolean> {
     const { bucket, state } = this.#led;
-    const { tier, firstSequence: before } = state.contents;
+    const { tier, gone } = state.contents;
+    const before = gone.expiredBefore;
     // No manifest may name an object that has gone.
-    await this.#manifestWriter.describe(origin);
+    await this.#manifestWriter.describe(origin, tier.needsSweep(before));
     await this.#manifestWriter.deleteReplaced();
     if (!tier.needsSweep(before)) return false;
     if (!(await bucket.writer.sweep(origin, before))) return true;

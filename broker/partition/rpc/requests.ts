@@ -3,6 +3,7 @@
 import type {
   ArrivingBatch,
   BatchReceipt,
+  CompactionRule,
   GroupDefinition,
   StoredDeadLetter,
   OfGroup,
@@ -91,6 +92,8 @@ export interface BucketDeletions extends Pick<TieringReport, "reason" | "problem
   readonly committedBefore: number;
   /** The manifest lists those before this one as gone, and their objects are deleted. */
   readonly sweptBefore: number;
+  /** Where single messages are removed: how many sequences are gone, and how many were when the manifest was last current. */
+  readonly gone?: { readonly committed: number; readonly described: number };
 }
 
 export interface Placed {
@@ -108,6 +111,15 @@ export interface PartitionRequests {
   publish: { request: ArrivingBatch & Placed; reply: BatchReceipt };
   /** Removes the messages before a sequence. */
   purge: { request: { before: number }; reply: number };
+  /** An earlier release knows none of these five. */
+  hasMessage: { request: { sequence: number }; reply: boolean };
+  deleteMessage: { request: { sequence: number }; reply: number };
+  /** Deletes the messages that fit, from `from` on. It is to be asked again from `next`, until that is `before`. */
+  purgeSubject: { request: { subject: string; from: number; before: number }; reply: { count: number; next: number } };
+  /** The key or subject travels beside the request, and the record beside the reply. */
+  last: { request: { by: CompactionRule["by"] }; reply: { sequence: number; timeMs: number } | null };
+  /** Answers once the station's present compaction setting is in force. */
+  followCompaction: { request: object; reply: null };
   bucketDeletions: { request: object; reply: BucketDeletions };
   describe: { request: object; reply: PartitionInfo };
   /** An earlier release does not know it. */

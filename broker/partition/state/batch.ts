@@ -10,7 +10,15 @@ export const RECORD_HEADER_BYTES = 10;
 export const ATTRIBUTE_HEADER_BYTES = 3;
 
 /** A reader skips the attributes that it does not know. */
-export const Attribute = { id: 1, schema: 2, subject: 3, expectation: 4, timing: 5, fingerprint: 6 } as const;
+export const Attribute = {
+  id: 1,
+  schema: 2,
+  subject: 3,
+  expectation: 4,
+  timing: 5,
+  fingerprint: 6,
+  keyExpectation: 7,
+} as const;
 
 const BatchFlag = { hasIds: 1, hasTimings: 2 } as const;
 
@@ -30,11 +38,21 @@ export interface BatchOrigin {
   readonly floor: number;
 }
 
-export const OmissionCause = { duplicate: 0, unexpected: 1, full: 2, refused: 3, scheduleFull: 8 } as const;
+export const OmissionCause = {
+  duplicate: 0,
+  unexpected: 1,
+  full: 2,
+  refused: 3,
+  unexpectedForKey: 4,
+  unkeyed: 5,
+  noRoomForKey: 6,
+  scheduleFull: 8,
+} as const;
 
 /**
  * A message that was left out, by its place in the batch as it was sent. The sequence is that of the earlier message
- * with its id, or else the partition's last. For one that a client's broker refused, it stands for the error's code.
+ * with its id, or else the last of its key or of the partition.
+ * For one that a client's broker refused, it stands for the error's code.
  */
 export type Omission = readonly [place: number, sequence: number, cause: number];
 
@@ -144,8 +162,12 @@ export function idEnd(records: Buffer, start: number): number {
   return start + records.readUInt16LE(start - 2);
 }
 
+export function subjectBytesAt(records: Buffer, at: number): Buffer | undefined {
+  return attributeAt(records, at, Attribute.subject);
+}
+
 export function subjectAt(records: Buffer, at: number): string | undefined {
-  return attributeAt(records, at, Attribute.subject)?.toString();
+  return subjectBytesAt(records, at)?.toString();
 }
 
 /** Undefined without a key; an empty one is a key. It may share the memory of `records`. Both formats have keys. */
@@ -192,6 +214,11 @@ export function expectationAt(records: Buffer, at: number): number | undefined {
   return value && readUint64(value, 0);
 }
 
+export function keyExpectationAt(records: Buffer, at: number): number | undefined {
+  const value = attributeAt(records, at, Attribute.keyExpectation);
+  return value && readUint64(value, 0);
+}
+
 /** When a message that was stored at this time may first be delivered, and from when no longer. */
 export function timesAt(
   records: Buffer,
@@ -232,9 +259,9 @@ export function subjectAttribute(subject: string): Buffer {
   return bytes;
 }
 
-/** The message is stored only if this is the partition's last sequence. */
-export function expectationAttribute(lastSequence: number): Buffer {
-  const bytes = attribute(Attribute.expectation, 8);
+/** The message is stored only if this is the last sequence: the partition's or, with the other tag, its key's. */
+export function expectationAttribute(lastSequence: number, tag: number = Attribute.expectation): Buffer {
+  const bytes = attribute(tag, 8);
   writeUint64(bytes, lastSequence, ATTRIBUTE_HEADER_BYTES);
   return bytes;
 }

@@ -3,6 +3,8 @@
 
 import { decodeTrustedJson, encodeJson } from "../../base/bytes.ts";
 import type { TierRef } from "../../base/tier-ref.ts";
+import type { CompactedSpan } from "./compaction/compacted-batches.ts";
+import type { CompactionRule } from "./compaction/compaction.ts";
 import type { GroupSettings, SequenceValue } from "./group.ts";
 import type { GroupPolicy } from "./policy.ts";
 import type { Range } from "./range-set.ts";
@@ -79,7 +81,12 @@ export type TierCommand =
   /** This page is in the bucket, and takes the place of the refs that it lists. */
   | { readonly op: "folded"; readonly page: TierRef }
   | { readonly op: "swept"; readonly before: number; readonly bytes: number }
-  /** The partition begins with this history, which ends at the entry's own sequence. Only the first counts. */
+  /** These take the place of the neighbouring refs with those keys. */
+  | { readonly op: "rewritten"; readonly keys: readonly string[]; readonly refs: readonly TierRef[] }
+  /**
+   * The partition begins with this history, which ends at the entry's own sequence. Only the first counts. A bitmap of
+   * more that is gone may follow.
+   */
   | { readonly op: "restored"; readonly refs: readonly TierRef[]; readonly gone: readonly Range[] };
 
 export type DeadLetterCommand =
@@ -108,6 +115,19 @@ export type DeadLetterCommand =
   | { readonly op: "dropOrphans" }
   | { readonly op: "resendLetters"; readonly numbers: readonly number[] };
 
+/** Where a `seed` is not that of the last `setCompaction`, the command was meant for an earlier index, and does nothing. */
+export type CompactionCommand =
+  /** Begins a new key index, or drops the index. */
+  | { readonly op: "setCompaction"; readonly rule: CompactionRule | null; readonly seed: string }
+  /** Rows of the index follow, for the messages in `range`. */
+  | { readonly op: "indexKeys"; readonly seed: string; readonly range: Range; readonly tombstones?: Range | undefined }
+  /** Rows of the index follow, for the tombstones before the sequence. */
+  | { readonly op: "dropTombstones"; readonly seed: string; readonly before: number }
+  | { readonly op: "pruneKeys" }
+  | { readonly op: "deleteMessages"; readonly sequences: readonly number[] }
+  /** A table and the records follow. */
+  | { readonly op: "compactedBatch"; readonly span: CompactedSpan };
+
 /** The entries after this one may be of that format. */
 export interface FormatCommand {
   readonly op: "setFormatVersion";
@@ -123,6 +143,7 @@ export interface ForgetIdsCommand {
 
 export type PartitionCommand =
   | FormatCommand
+  | CompactionCommand
   | ForgetIdsCommand
   | GroupCommand
   | RepartitionCommand

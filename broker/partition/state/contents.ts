@@ -1,13 +1,17 @@
 // Which of a partition's messages can still be read, and where those are that have left their own segment.
 
+import { CompactedBatches, type CompactedSnapshot } from "./compaction/compacted-batches.ts";
 import { Copies, type CopiesSnapshot } from "./copies.ts";
-import { RangeSet, type RangeSetSnapshot } from "./range-set.ts";
+import { GoneSet } from "./gone-set.ts";
+import type { RangeSet, RangeSetSnapshot } from "./range-set.ts";
 import { type TierSnapshot, TierState } from "./tier-state.ts";
 
 export interface ContentsSnapshot {
   readonly nextSequence: number;
   readonly nextOffset: number;
   readonly gone: RangeSetSnapshot;
+  readonly goneBitmap?: Uint8Array | undefined;
+  readonly compacted?: CompactedSnapshot | undefined;
   readonly tier: TierSnapshot;
   readonly carriedBefore: number;
   readonly copies: CopiesSnapshot;
@@ -26,8 +30,9 @@ export class PartitionContents {
   nextSequence: number;
   /** The size of all batches ever stored. */
   nextOffset: number;
-  /** What retention has taken. It always holds 0, and nothing from `nextSequence` on. */
-  readonly gone: RangeSet;
+  /** What retention, compaction and deletion have taken. It always holds 0, and nothing from `nextSequence` on. */
+  readonly gone: GoneSet;
+  readonly compacted: CompactedBatches;
   readonly tier: TierState;
   /** Every readable message before this one is in the bucket or has a copy. */
   carriedBefore: number;
@@ -39,7 +44,8 @@ export class PartitionContents {
   constructor(snapshot = EMPTY) {
     this.nextSequence = snapshot.nextSequence;
     this.nextOffset = snapshot.nextOffset;
-    this.gone = new RangeSet(snapshot.gone);
+    this.gone = new GoneSet(snapshot.gone, snapshot.goneBitmap);
+    this.compacted = new CompactedBatches(snapshot.compacted);
     this.tier = new TierState(snapshot.tier);
     this.carriedBefore = snapshot.carriedBefore;
     this.scheduledBefore = snapshot.nextSequence;
@@ -51,15 +57,18 @@ export class PartitionContents {
     return this.gone.firstAbsentFrom(0);
   }
 
-  /** The oldest readable message that only its own segment holds, or `nextSequence`. */
+  /** The oldest readable message that only its own segment or a compacted batch holds, or `nextSequence`. */
   get firstNeeded(): number {
-    return this.firstKept(Infinity);
+    const { endSequence, restoredEnd } = this.tier;
+    return this.gone.firstAbsentFrom(Math.max(this.carriedBefore, restoredEnd, endSequence));
   }
 
-  /** The same, but for those from `cut` on, which stay on disk even if the bucket has them. */
+  /** The oldest that keeps its own segment on disk. Those from `cut` on do even if the bucket has them. */
   firstKept(cut: number): number {
     const { endSequence, restoredEnd } = this.tier;
-    return this.gone.firstAbsentFrom(Math.max(this.carriedBefore, restoredEnd, Math.min(cut, endSequence)));
+    return this.gone.firstAbsentFrom(
+      Math.max(this.carriedBefore, this.compacted.before, restoredEnd, Math.min(cut, endSequence)),
+    );
   }
 
   get count(): number {
@@ -80,7 +89,7 @@ export class PartitionContents {
 
   /** The readable messages that were carried out of their segments. */
   get carried(): number[] {
-    const readable = this.gone.complement(this.firstSequence, this.carriedBefore);
+    const readable = this.gone.expired.complement(this.firstSequence, this.carriedBefore);
     return this.copiesAmong(readable);
   }
 
@@ -95,13 +104,19 @@ export class PartitionContents {
   }
 
   expire(sequences: RangeSet): void {
-    this.gone.addAll(sequences.slice(0, this.nextSequence));
-    this.tier.expire(this.firstSequence);
+    this.gone.expire(sequences.slice(0, this.nextSequence));
+    this.tier.expire(this.gone.expiredBefore);
+    this.dropUnneededBatches();
+  }
+
+  dropUnneededBatches(): void {
+    this.compacted.dropBefore(this.firstNeeded);
   }
 
   snapshot(isFormat1 = true): ContentsSnapshot {
     const { nextSequence, nextOffset, carriedBefore } = this;
-    const gone = isFormat1 ? this.gone.ranges : this.gone.snapshot();
+    const gone = isFormat1 ? this.gone.expired.ranges : this.gone.expired.snapshot();
+    const goneBitmap = this.gone.encodeBitmap(nextSequence);
     return {
       nextSequence,
       nextOffset,
@@ -109,6 +124,7 @@ export class PartitionContents {
       gone,
       tier: this.tier.snapshot(),
       copies: this.copies.snapshot(),
+      ...(goneBitmap && { goneBitmap, compacted: this.compacted.snapshot() }),
     };
   }
 }

@@ -1,4 +1,5 @@
 import { DeliveryCounts, type DeliveryCountsSnapshot } from "./delivery-counts.ts";
+import type { GoneSet } from "./gone-set.ts";
 import { MissedCount, type MissedSnapshot } from "./missed-count.ts";
 import { type GroupPolicy, NO_POLICY } from "./policy.ts";
 import { type Range, RangeSet, type RangeSetSnapshot } from "./range-set.ts";
@@ -186,8 +187,8 @@ export class Group {
     return this.resent.gaps(from, to);
   }
 
-  /** To be called before retention settles the messages before this sequence. */
-  countMissed(end: number, nowMs: number): void {
+  /** To be called before retention settles the messages before this sequence. The superseded are not missed. */
+  countMissed(end: number, nowMs: number, gone: GoneSet): void {
     const unsettled = this.settled.complement(this.firstUnsettled, end).removeAll(this.resent);
     const inFlight = unsettled.slice(0, this.deliveredThrough + 1).removeAll(this.counts.undelivered);
     for (const page of this.delays.pages) {
@@ -195,8 +196,13 @@ export class Group {
       for (let row = 0; row < page.count; row++)
         if (page.valueAt(row) > nowMs) inFlight.remove(page.keyAt(row), page.keyAt(row) + 1);
     }
+    let { size } = unsettled;
+    if (gone.isScattered) {
+      size = unsettled.ranges.reduce((sum, range) => sum + gone.countAbsent(...range), 0);
+      for (const range of inFlight.ranges) for (const removed of gone.within(...range)) inFlight.remove(...removed);
+    }
     this.missed.addInFlight(inFlight.ranges, nowMs, this.settings.ackWaitMs);
-    this.missed.add(unsettled.size - inFlight.size, nowMs);
+    this.missed.add(size - inFlight.size, nowMs);
   }
 
   revive(sequence: number, index: number): void {

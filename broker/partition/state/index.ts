@@ -1,6 +1,13 @@
 export * from "./batch.ts";
 export { CLIENT_WINDOW } from "./client-sessions.ts";
 export * from "./commands.ts";
+export * from "./compaction/compacted-batches.ts";
+export { type Compaction, type CompactionRule, keyUnder } from "./compaction/compaction.ts";
+export { bytesOfRows, ROW_BYTES, ROW_WORDS, writeRow } from "./compaction/key-index.ts";
+export { type KeyCheck, KeyIntake } from "./compaction/key-intake.ts";
+export { compactedTotals, planReclaim, wantedBytesOf } from "./compaction/reclaim-plan.ts";
+export type { PartitionContents } from "./contents.ts";
+export { GoneSet } from "./gone-set.ts";
 export { copyKeyOf, type Failure, isResent, type StoredDeadLetter, redriveAtMs } from "./dead-letters.ts";
 export { DEAD_LETTERS_PER_ENTRY } from "./dead-letter-rules.ts";
 export { DEAD_LETTER_BYTES } from "./dead-letter-store.ts";

@@ -4,6 +4,7 @@
 import { BrokerError } from "../../base/errors.ts";
 import { type BatchHeader, type BatchOrigin, encodeBatchHeader, expectationAt, idAt, type Omission } from "./batch.ts";
 import { OmissionCause, recordEnd, timesAt } from "./batch.ts";
+import type { KeyCheck } from "./compaction/key-intake.ts";
 import type { Duplicates } from "./ids/id-window.ts";
 import type { Partition } from "./partition.ts";
 
@@ -26,6 +27,7 @@ export interface Conditions {
   readonly room: { readonly messages: number; readonly bytes: number } | undefined;
   /** The timetable has no room for more scheduled messages. */
   readonly isScheduleFull?: boolean;
+  readonly keys?: KeyCheck | undefined;
 }
 
 export interface AdmittedBatch {
@@ -77,13 +79,14 @@ export class Intake {
 
   /** The caller must propose the result at once. */
   admit(batch: ArrivingBatch, records: Buffer, conditions: Conditions): AdmittedBatch {
-    const { sequence, nowMs, duplicates, room, isScheduleFull } = conditions;
+    const { sequence, nowMs, duplicates, room, isScheduleFull, keys } = conditions;
     const { number, refused = [] } = batch;
     const session = senderOf(batch);
     const omitted: Omission[] = [];
     const ids: string[] = [];
     const kept: Buffer[] = [];
-    const needsLook = batch.hasIds || batch.hasExpectations || room !== undefined || isScheduleFull;
+    const needsLook = batch.hasIds || batch.hasExpectations || room !== undefined || isScheduleFull || keys;
+    let byKey;
     let keptFrom = 0;
     for (let at = 0, place = 0, bytes = 0; needsLook && at < records.length; at = recordEnd(records, at), place++) {
       const end = recordEnd(records, at);
@@ -97,6 +100,7 @@ export class Intake {
       else if (isFull) omitted.push([place, own - 1, OmissionCause.full]);
       else if (isScheduleFull && (timesAt(records, at, nowMs)?.dueAtMs ?? 0) > nowMs)
         omitted.push([place, own - 1, OmissionCause.scheduleFull]);
+      else if ((byKey = keys?.admit(records, at, own))) omitted.push([place, ...byKey]);
       else {
         bytes += end - at;
         if (id !== undefined) this.#proposedIds.set(id, own);

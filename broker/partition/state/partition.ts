@@ -4,6 +4,8 @@ import { FIRST_FORMAT_VERSION } from "../../base/format-version.ts";
 import { decodeBatchHeader, firstRecordAt, hasTimings, recordEnd, timesAt, type BatchReceipt } from "./batch.ts";
 import type { ClientSessionsSnapshot } from "./client-sessions.ts";
 import type { GroupDefinition, GroupStart, OfGroup, PartitionCommand, EntryInfo } from "./commands.ts";
+import type { Compaction, CompactionSnapshot } from "./compaction/compaction.ts";
+import { applyCompactionCommand, openCompaction } from "./compaction/rules.ts";
 import { DeadLetterStore, type DeadLettersSnapshot } from "./dead-letter-store.ts";
 import { Group, type GroupSnapshot, type SequenceValue } from "./group.ts";
 import { PartitionContents, type ContentsSnapshot } from "./contents.ts";
@@ -40,6 +42,7 @@ export interface PartitionSnapshot {
   readonly storedIds?: StoredIds | undefined;
   readonly formatVersion?: number;
   readonly timetable?: TableSnapshot;
+  readonly compaction?: CompactionSnapshot;
   readonly repartitions?: RepartitionsSnapshot;
 }
 
@@ -55,6 +58,16 @@ export class Partition {
   timetable = new Timetable();
   sessions = new Sessions();
   ids: IdWindow | MessageIds = new IdWindow();
+  compaction: Compaction | undefined;
+  /** For the leader: called as a message is superseded or deleted. It must not change the state. */
+  onRemoved: ((sequence: number) => void) | undefined;
+
+  removeMessage(sequence: number): void {
+    const { gone, copies, carriedBefore } = this.contents;
+    gone.addScattered(sequence, sequence + 1);
+    if (sequence < carriedBefore && !this.#needsCopy(sequence)) copies.delete(sequence);
+    this.onRemoved?.(sequence);
+  }
 
   group({ group: name, id }: OfGroup): Group | undefined {
     const group = this.groups.get(name);
@@ -70,7 +83,7 @@ export class Partition {
     const { gone, nextSequence } = this.contents;
     const from = Math.min(...groups.map((group) => (before < Infinity ? 0 : group.start)));
     const end = Math.min(before, nextSequence);
-    const readable = gone.complement(from, end);
+    const readable = gone.expired.complement(from, end);
     for (const { settled } of groups) readable.removeAll(settled.complement(readable.firstPresentFrom(0), end));
     return readable;
   }
@@ -88,6 +101,7 @@ export class Partition {
     this.contents.nextSequence = sequence + count;
     this.contents.nextOffset = offset + batch.length;
     if (header.hasIds) this.ids.remember({ sequence, timeMs }, batch);
+    this.compaction?.addRecords(batch, firstRecordAt(batch), sequence);
     if (hasTimings(batch)) this.#schedule(batch, sequence, timeMs);
     this.ids.forgetOld(timeMs);
     return receipt;
@@ -128,7 +142,7 @@ export class Partition {
         return this.#settle(entry, this.group(command), command.acks, command.delays);
       case "expire":
         if (command.isByLimit)
-          for (const group of this.groups.values()) group.countMissed(command.before, entry.timeMs);
+          for (const group of this.groups.values()) group.countMissed(command.before, entry.timeMs, this.contents.gone);
         return this.#expire(new RangeSet([[0, command.before]]));
       case "expireAcknowledged":
         return this.#expire(this.acknowledgedByAll(command.before));
@@ -142,8 +156,16 @@ export class Partition {
       case "tiered":
       case "folded":
       case "swept":
+      case "rewritten":
       case "restored":
-        return applyTierCommand(this.contents, entry, command);
+        return applyTierCommand(this.contents, entry, command, trailing.body.subarray(trailing.at));
+      case "setCompaction":
+      case "indexKeys":
+      case "dropTombstones":
+      case "pruneKeys":
+      case "deleteMessages":
+      case "compactedBatch":
+        return applyCompactionCommand(this, entry, command, trailing);
       case "carry":
         this.contents.carriedBefore = Math.max(this.contents.carriedBefore, command.before);
         for (const [key, { copy }] of locate(entry, command.enclosures, trailing)) {
@@ -179,6 +201,7 @@ export class Partition {
       ids: this.ids.snapshot(),
       ...(this.formatVersion > FIRST_FORMAT_VERSION && { formatVersion: this.formatVersion }),
       ...(this.timetable.size > 0 && { timetable: this.timetable.snapshot() }),
+      ...(this.compaction && { compaction: this.compaction.snapshot() }),
     };
   }
 
@@ -190,6 +213,7 @@ export class Partition {
   restore(snapshot: PartitionSnapshot): void {
     this.formatVersion = snapshot.formatVersion ?? FIRST_FORMAT_VERSION;
     this.contents = new PartitionContents(snapshot.holdings);
+    openCompaction(this, snapshot.compaction);
     this.groups = new Map(snapshot.groups.map((group) => [group.name, new Group(group)]));
     this.hasInherited = snapshot.hasInherited;
     this.repartitions = new Repartitions(snapshot.repartitions);
@@ -223,7 +247,7 @@ export class Partition {
     if (existing) return existing;
     const { contents } = this;
     const start = this.sequenceAt(from);
-    const settled = contents.gone.slice();
+    const settled = contents.gone.expired.slice();
     settled.add(0, start);
     const group = Group.begin({ name, id: index, createdAtMs: timeMs, settings, start, settled: settled.snapshot() });
     if (this.formatVersion > FIRST_FORMAT_VERSION) group.leaveFormat1();
@@ -272,12 +296,14 @@ export class Partition {
 
   #expire(sequences: RangeSet): number {
     const { contents } = this;
-    const { count, firstSequence } = contents;
-    const carried = contents.copiesAmong(sequences.slice(0, contents.carriedBefore).removeAll(contents.gone));
+    const { count } = contents;
+    const { expiredBefore } = contents.gone;
+    const carried = contents.copiesAmong(sequences.slice(0, contents.carriedBefore).removeAll(contents.gone.expired));
     contents.expire(sequences);
+    if (this.compaction) this.compaction.stale += count - contents.count;
     this.timetable.forgetBefore(contents.firstSequence);
     for (const group of this.groups.values()) {
-      for (const [from, to] of group.expiredIn(firstSequence, contents.firstSequence)) group.settle(from, to);
+      for (const [from, to] of group.expiredIn(expiredBefore, contents.gone.expiredBefore)) group.settle(from, to);
     }
     for (const key of carried) if (!this.#needsCopy(key)) contents.copies.delete(key);
     return count - contents.count;

@@ -141,15 +141,7 @@ export class RangeSet {
 
   /** The number after the first `count` that are not in the set. */
   afterAbsent(count: number): number {
-    // A binary search, in which `left` of them lie from `low` on.
-    let [low, high, left] = [0, this.size + count, count];
-    while (low + left < high) {
-      const middle = Math.floor((low + left + high) / 2);
-      const absent = this.countAbsent(low, middle);
-      if (absent >= left) high = middle;
-      else [low, left] = [middle, left - absent];
-    }
-    return high;
+    return afterAbsentIn(this, count);
   }
 
   add(from: number, to: number): void {
@@ -335,6 +327,19 @@ export class RangeSet {
   }
 }
 
+/** The number after the first `count` that are not in a set. */
+export function afterAbsentIn(set: Pick<RangeSet, "size" | "countAbsent">, count: number): number {
+  // A binary search, in which `left` of them lie from `low` on.
+  let [low, high, left] = [0, set.size + count, count];
+  while (low + left < high) {
+    const middle = Math.floor((low + left + high) / 2);
+    const absent = set.countAbsent(low, middle);
+    if (absent >= left) high = middle;
+    else [low, left] = [middle, left - absent];
+  }
+  return high;
+}
+
 /** The first number from this one on that none of the sets has. */
 export function firstAbsentFromAll(value: number, sets: readonly RangeSet[]): number {
   for (let from = value, leaps = 1; ; leaps++) {
@@ -359,12 +364,12 @@ function firstBitFrom(words: Int32Array, bit: number, skipped: number): number {
 }
 
 /** The bits of one word that lie from `low` up to but not including `high`. */
-function maskOf(word: number, low: number, high: number): number {
+export function maskOf(word: number, low: number, high: number): number {
   const start = word << 5;
   return (low > start ? -1 << low : -1) & (high < start + 32 ? ~(-1 << high) : -1);
 }
 
-function countBits(word: number): number {
+export function countBits(word: number): number {
   const pairs = word - ((word >>> 1) & 0x55555555);
   const nibbles = (pairs & 0x33333333) + ((pairs >>> 2) & 0x33333333);
   return Math.imul((nibbles + (nibbles >>> 4)) & 0x0f0f0f0f, 0x01010101) >>> 24;

@@ -46,12 +46,14 @@ function planEviction({ segments, contents, cut, tiering }: RetentionView): Rete
   const { gone, copies } = contents;
   const firstNeeded = contents.firstKept(cut);
   // Only acknowledgement retention leaves gaps. Otherwise the oldest messages are the next to go anyway.
-  const mayCarryMessages = !tiering && contents.hasGaps;
+  // Where compaction or deletion does, what is left goes into compacted batches instead.
+  const mayCarryMessages = !tiering && contents.hasGaps && !gone.isScattered;
+  const firstBatchIndex = firstNeededBatchIndex(contents);
   let step: RetentionStep | undefined;
   const total = { freed: 0, cost: 0, messages: 0 };
   for (const [place, { first, bytes }] of segments.entries()) {
     const kept = segments[place + 1]?.first;
-    if (!kept) break;
+    if (!kept || kept.index > firstBatchIndex) break;
     const messages = gone.countAbsent(Math.max(first.sequence, firstNeeded), kept.sequence);
     total.messages += messages;
     if (total.messages > (mayCarryMessages ? Math.max(0, COPIES_MAX - copies.size) : 0)) break;
@@ -62,10 +64,18 @@ function planEviction({ segments, contents, cut, tiering }: RetentionView): Rete
     if (total.cost === 0) step = { kind: "evict", firstIndex: kept.index };
     else if (step?.kind === "evict") break;
     else if (total.cost * (total.messages === 0 && total.cost <= CARRY_SMALL_BYTES ? 2 : CARRY_GAIN) <= total.freed) {
-      step = { kind: "carry", firstIndex: kept.index, before: kept.sequence };
+      step = { kind: "carry", firstIndex: kept.index, before: gone.isScattered ? 0 : kept.sequence };
     }
   }
   return step;
+}
+
+/** Of the first entry that is a compacted batch with a readable message. */
+function firstNeededBatchIndex({ compacted, gone }: PartitionContents): number {
+  let first = Infinity;
+  for (const { index, firstSequence, endSequence } of compacted.all)
+    if (index < first && gone.firstAbsentFrom(firstSequence) < endSequence) first = index;
+  return first;
 }
 
 function planSeal({ segments, contents, cut, nowMs }: RetentionView): RetentionStep | undefined {

@@ -212,6 +212,21 @@ export class Schedule {
     return this.#settled.has(sequence);
   }
 
+  /** Whether a consumer has, or may have, a message that is not settled. */
+  isInFlight(sequence: number): boolean {
+    const waits = this.#due.has(sequence) || this.#delayed.has(sequence);
+    return sequence < this.#next && this.deliveriesOf(sequence) > 0 && !waits;
+  }
+
+  /** The first message that is neither settled, delivered nor withheld. It may have yet to be stored. */
+  get firstUntouched(): number {
+    return this.#settled.firstAbsentFrom(this.#next);
+  }
+
+  untouchedBefore(end: number): Range[] {
+    return this.#settled.gaps(this.#next, end);
+  }
+
   isGivenUp(sequence: number): boolean {
     return this.#timers.stopped.has(sequence);
   }
@@ -289,10 +304,10 @@ export class Schedule {
     for (const sequence of this.#keyQueues?.settle(from, to) ?? []) this.#unhold(sequence);
   }
 
-  /** Settles a message that the group is not to get. */
-  skip(sequence: number): void {
-    this.settle(sequence, sequence + 1);
-    this.#unrecorded.skipped.add(sequence, sequence + 1);
+  /** Settles messages that the group is not to get. */
+  skip(from: number, to = from + 1): void {
+    this.settle(from, to);
+    this.#unrecorded.skipped.add(from, to);
   }
 
   /** Withholds the message that `peek` has just given, until its scheduled time. */

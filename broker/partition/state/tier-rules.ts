@@ -33,19 +33,33 @@ export function pendingUpload({ tier: { upload }, firstNeeded }: PartitionConten
   return upload && upload.endSequence > firstNeeded ? upload : undefined;
 }
 
-export function applyTierCommand(contents: PartitionContents, entry: EntryInfo, command: TierCommand): void {
-  const { tier, firstNeeded } = contents;
+function comesNext({ firstNeeded, gone, tier }: PartitionContents, { fromSequence }: Upload): boolean {
+  // Where keys are updated all the time, the oldest message seldom outlasts the commit of its upload.
+  return gone.isScattered
+    ? tier.endSequence <= fromSequence && fromSequence <= firstNeeded
+    : fromSequence === firstNeeded;
+}
+
+export function applyTierCommand(
+  contents: PartitionContents,
+  entry: EntryInfo,
+  command: TierCommand,
+  trailing: Buffer,
+): void {
+  const { tier } = contents;
   switch (command.op) {
     case "upload":
-      if (!pendingUpload(contents) && command.upload.fromSequence === firstNeeded) tier.begin(command.upload);
+      if (!pendingUpload(contents) && comesNext(contents, command.upload)) tier.begin(command.upload);
       return;
     case "tiered":
       if (pendingUpload(contents)?.endSequence === command.ref.endSequence) tier.add(command.ref);
-      return;
+      return contents.dropUnneededBatches();
+    case "rewritten":
+      return tier.replace(command.keys, command.refs);
     case "folded":
       return tier.fold(command.page);
     case "swept": {
-      const isCurrent = command.before === contents.firstSequence;
+      const isCurrent = command.before === contents.gone.expiredBefore;
       tier.swept = { before: command.before, bytes: isCurrent ? command.bytes : 0 };
       return;
     }
@@ -54,6 +68,7 @@ export function applyTierCommand(contents: PartitionContents, entry: EntryInfo, 
       contents.nextSequence = tier.restoredEnd = entry.sequence;
       tier.refs = command.refs;
       tier.horizon = tier.endSequence;
+      if (trailing.length > 0) contents.gone.scatter(trailing);
       contents.expire(new RangeSet(command.gone));
   }
 }

@@ -1,7 +1,7 @@
 // What a partition has committed about its objects in the bucket. It stays small however many there are: every
 // PAGE_REFS objects of one level are replaced by a page that lists them.
 
-import type { ExportFormat, TierRef } from "../../base/tier-ref.ts";
+import type { ExportFormat, PlannedPiece, TierRef } from "../../base/tier-ref.ts";
 
 const PAGE_REFS = 64;
 
@@ -14,6 +14,8 @@ export interface Upload {
   readonly endSequence: number;
   readonly bytes: number;
   readonly export: ExportFormat;
+  /** Where single messages are removed, an upload goes by sequences alone, and this keeps its export's keys the same. */
+  readonly pieces?: readonly PlannedPiece[];
 }
 
 export interface TierSnapshot {
@@ -90,6 +92,14 @@ export class TierState implements TierSnapshot {
     // Where some of them have expired meanwhile, the page is left for a sweep.
     if (this.refs[first]?.firstSequence !== page.firstSequence || last - first + 1 !== PAGE_REFS) return;
     this.refs = this.refs.toSpliced(first, PAGE_REFS, page);
+  }
+
+  /** Unless some of the refs with these keys have expired meanwhile. */
+  replace(keys: readonly string[], refs: readonly TierRef[]): void {
+    const first = this.refs.findIndex(({ key }) => key === keys[0]);
+    if (first < 0) return;
+    this.refs = this.refs.toSpliced(first, keys.length, ...refs);
+    if (first === 0) this.swept = { before: this.swept.before, bytes: 0 };
   }
 
   expire(firstSequence: number): void {

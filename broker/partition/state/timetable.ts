@@ -1,7 +1,7 @@
 // When a partition's scheduled messages are due. All its groups share it, and each holds only a bit for a message that
 // it waits for. The record has the last word, so a message that is missing here is read, and is still not sent early.
 
-import type { RangeSet } from "./range-set.ts";
+import type { GoneSet } from "./gone-set.ts";
 import { NumberTable, type TableSnapshot } from "./tables/number-table.ts";
 import type { TablePage } from "./tables/table-page.ts";
 
@@ -58,7 +58,7 @@ export class Timetable {
    * Looks at up to `limit` pages from a sequence on, for those of which half is due or gone. Each is named by its first
    * key. `next` is where the next search begins.
    */
-  findSpent(from: number, limit: number, nowMs: number, gone: RangeSet): { pages: number[]; next: number } {
+  findSpent(from: number, limit: number, nowMs: number, gone: GoneSet): { pages: number[]; next: number } {
     const pages: number[] = [];
     let page = this.#dueAtMs.pageFrom(from);
     for (let left = limit; page && left > 0; left--, page = this.#dueAtMs.pageFrom(page.endKey)) {
@@ -72,7 +72,7 @@ export class Timetable {
   }
 
   /** Forgets the messages of these pages that are due or gone. */
-  prune(pages: readonly number[], nowMs: number, gone: RangeSet): void {
+  prune(pages: readonly number[], nowMs: number, gone: GoneSet): void {
     for (const firstKey of pages) {
       const page = this.#dueAtMs.pageOf(firstKey);
       if (page) this.#dueAtMs.keepRows(page, (row) => isLive(page, row, nowMs, gone));
@@ -88,6 +88,6 @@ export class Timetable {
   }
 }
 
-function isLive(page: TablePage, row: number, nowMs: number, gone: RangeSet): boolean {
+function isLive(page: TablePage, row: number, nowMs: number, gone: GoneSet): boolean {
   return page.valueAt(row) > nowMs && !gone.has(page.keyAt(row));
 }

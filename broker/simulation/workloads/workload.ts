@@ -5,6 +5,7 @@ import { BrokerError, type ErrorCode } from "../../base/errors.ts";
 import type { Broker, Session } from "../../contract/index.ts";
 import { CALLBACK_RECEIPTS, drain, type PublishOutcome, publish, readAll, type Received, unpack } from "../client.ts";
 import { ROOT_PASSWORD, type SimulatedCluster } from "../cluster.ts";
+import { CompactionWorkload } from "./compaction-workload.ts";
 import { DeliveryWorkload } from "./delivery-workload.ts";
 import type { SeededRandom } from "../platform/seeded-random.ts";
 import { DeliveryChecker } from "../checks/delivery-checker.ts";
@@ -47,6 +48,7 @@ export class Workload {
   readonly #webhook: WebhookWorkload;
   readonly #delivery: DeliveryWorkload;
   readonly #limit: LimitWorkload;
+  readonly #compaction: CompactionWorkload;
   readonly #ids: IdWorkload;
   readonly #repartition: RepartitionWorkload;
   /** How many clients of each process are at work. */
@@ -64,6 +66,7 @@ export class Workload {
     this.#delivery = new DeliveryWorkload(cluster);
     this.#ids = new IdWorkload(cluster);
     this.#limit = new LimitWorkload(cluster);
+    this.#compaction = new CompactionWorkload(cluster);
     this.#repartition = new RepartitionWorkload(cluster);
     this.#cluster = cluster;
     this.#random = cluster.world.random;
@@ -80,6 +83,7 @@ export class Workload {
     await cluster.world.finish(this.#delivery.setUp(session));
     await cluster.world.finish(this.#ids.setUp(session));
     await cluster.world.finish(this.#limit.setUp(session));
+    await cluster.world.finish(this.#compaction.setUp(session));
     await cluster.world.finish(this.#repartition.setUp(session));
     const settings = {
       partitions: this.checkers.length,
@@ -127,6 +131,7 @@ export class Workload {
     await this.#delivery.verify(session);
     await this.#ids.verify(session);
     await this.#limit.verify(session);
+    await this.#compaction.verify(session);
     await this.#repartition.verify(session);
     const contents: Received[][] = [];
     for (const [place, checker] of this.checkers.entries()) {
@@ -171,6 +176,10 @@ export class Workload {
     loops.push(this.#repeat(proc, 700, [], () => this.#ids.produce(session)));
     loops.push(this.#repeat(proc, 2000, [], () => this.#limit.produce(session)));
     loops.push(this.#repeat(proc, 2000, ["DataDamaged"], () => this.#limit.consume(session)));
+    loops.push(this.#repeat(proc, 1000, [], () => this.#compaction.produce(session)));
+    loops.push(this.#repeat(proc, 4000, [], () => this.#compaction.deleteOne(session)));
+    for (const step of ["count", "read", "consume"] as const)
+      loops.push(this.#repeat(proc, 1500, ["ObjectStoreFailed", "DataDamaged"], () => this.#compaction[step](session)));
     loops.push(this.#repeat(proc, 2000, ["Conflict", "DiskFull"], this.#repartition.producer(session)));
     loops.push(this.#repeat(proc, 6000, ["DataDamaged"], () => this.#repartition.consume(session)));
     if (this.#options.resizes) loops.push(this.#repeat(proc, 12_000, ["Conflict"], () => this.#resize(session)));

@@ -39,7 +39,7 @@ export async function* decompressedPieces(
   let count = 0;
   for (const stored of piece.messages) {
     if (addedBytes >= ADDED_BYTES_MAX) {
-      yield { ...piece, firstSequence, endSequence: stored.sequence, messages, addedBytes };
+      yield { ...piece, firstSequence, endSequence: stored.sequence, count: messages.length, messages, addedBytes };
       [firstSequence, messages, addedBytes] = [stored.sequence, [], 0];
     }
     const isGzip = isGzipBlock(stored.headers);
@@ -48,5 +48,6 @@ export async function* decompressedPieces(
     messages.push(message);
     addedBytes += message.payload.length - stored.payload.length;
   }
-  yield { ...piece, firstSequence, messages, addedBytes };
+  const isWhole = firstSequence === piece.firstSequence;
+  yield { ...piece, firstSequence, count: isWhole ? piece.count : messages.length, messages, addedBytes };
 }

@@ -12,7 +12,7 @@ export async function* memphisObjects(origin: Origin, pieces: AsyncIterable<Piec
       headers: mangled(headers),
       ...exactParts(headers, payload),
     }));
-    yield { key: memphisKey(origin, piece), body: Buffer.from(`${JSON.stringify(rows)}\n`) };
+    yield { key: memphisKey(origin, piece.firstSequence, piece.count), body: Buffer.from(`${JSON.stringify(rows)}\n`) };
   }
 }
 

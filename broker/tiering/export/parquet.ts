@@ -67,6 +67,7 @@ class DayFile {
   async add({ messages, endSequence, addedBytes = 0 }: Piece): Promise<void> {
     this.addedBytes += addedBytes;
     this.#span.endSequence = endSequence;
+    if (messages.length === 0) return;
     const parts = messages.map(({ headers, payload }) => partsOf(headers, payload));
     const columnData = [
       { name: "partition", data: messages.map(() => this.#origin.partition) },

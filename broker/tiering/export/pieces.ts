@@ -1,4 +1,4 @@
-import type { Span } from "../keys.ts";
+import type { PlannedPiece } from "../../base/tier-ref.ts";
 
 export interface ExportedMessage {
   readonly sequence: number;
@@ -14,10 +14,8 @@ export interface ExportedObject {
   readonly body: Buffer;
 }
 
-/** Consecutive messages of one day, few enough to be encoded without holding up the broker. */
-export interface Piece extends Span {
-  /** `YYYY-MM-DD`, in UTC. */
-  readonly date: string;
+/** Messages of one day, in order, few enough to be encoded without holding up the broker. */
+export interface Piece extends PlannedPiece {
   readonly messages: readonly ExportedMessage[];
   /** What decompression has added to its payloads. */
   readonly addedBytes?: number;
@@ -46,5 +44,17 @@ export function* inPieces(all: Iterable<ExportedMessage>): Generator<Piece> {
 
 function pieceOf({ sequence, timeMs }: ExportedMessage, messages: readonly ExportedMessage[]): Piece {
   const date = new Date(timeMs).toISOString().slice(0, "YYYY-MM-DD".length);
-  return { firstSequence: sequence, endSequence: sequence + messages.length, date, messages };
+  const endSequence = (messages.at(-1)?.sequence ?? sequence) + 1;
+  return { firstSequence: sequence, endSequence, count: messages.length, date, messages };
+}
+
+export function planPieces(all: Iterable<ExportedMessage>): PlannedPiece[] {
+  return Array.from(inPieces(all), ({ messages: _, ...piece }) => piece);
+}
+
+/** `all` are some of the messages that the plan was made for. */
+export function inPlannedPieces(all: Iterable<ExportedMessage>, plan: readonly PlannedPiece[]): Piece[] {
+  const pieces = plan.map((piece) => ({ ...piece, messages: [] as ExportedMessage[] }));
+  for (const message of all) pieces.find(({ endSequence }) => message.sequence < endSequence)?.messages.push(message);
+  return pieces;
 }

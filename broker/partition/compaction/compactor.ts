@@ -1,0 +1,176 @@
+// The leader's part in compaction by key: it commits the station's rule, indexes the messages that were stored before
+// the rule, and drops old tombstones. Every replica removes a superseded message by itself, as it applies the newer one.
+
+import { BrokerError } from "../../base/errors.ts";
+import type { CatalogReplica } from "../../catalog/replica.ts";
+import { scan } from "../read/scan.ts";
+import { bytesOfRows, type Compaction, type CompactionRule, isTombstoneAt, keyUnder } from "../state/index.ts";
+import { type KeyCheck, KeyIntake, type Range, ROW_BYTES, ROW_WORDS, writeRow } from "../state/index.ts";
+import { commit, type LedPartition } from "../term/led-partition.ts";
+
+/** The most messages that one command stands for. */
+const STEP_MESSAGES = 8192;
+const INDEX_WAIT_MS = 2000;
+/** New keys are refused this far short of the memory for state, which leaves room for updates. */
+const KEY_HEADROOM_BYTES = 1024 * 1024;
+
+export class Compactor {
+  readonly #led: LedPartition;
+  readonly #catalog: CatalogReplica;
+  readonly #keys: KeyIntake;
+  #settingRule: Promise<void> | undefined;
+  #indexing: Promise<void> | undefined;
+  /** The oldest tombstone, as it was last found. */
+  #oldest = { seed: "", sequence: 0, timeMs: 0 };
+
+  constructor(led: LedPartition, catalog: CatalogReplica) {
+    this.#led = led;
+    this.#catalog = catalog;
+    this.#keys = new KeyIntake(led.state, () => led.platform.memory.stateMayGrow(KEY_HEADROOM_BYTES));
+  }
+
+  /** For a batch that is about to be proposed. */
+  checkKeys(hasExpectations: boolean): KeyCheck | undefined {
+    if (this.#settingRule) throw new BrokerError("Unavailable", "The station's compaction is being changed.");
+    return this.#keys.begin(hasExpectations);
+  }
+
+  /** Resolves once the state has the station's rule. Undefined if it has already. */
+  followSettings(): Promise<void> | undefined {
+    if (!this.#settingRule && this.#isCurrent) return undefined;
+    return (this.#settingRule ??= this.#setRule().finally(() => (this.#settingRule = undefined)));
+  }
+
+  /** Resolves once the present rule is in force, and the earlier messages are compacted or have been for a while. */
+  async catchUp(): Promise<null> {
+    await this.#catalog.sync();
+    for (let change; (change = this.followSettings());) await change;
+    const indexing = this.#index();
+    if (indexing)
+      await new Promise<void>((resolve) => {
+        const cancel = this.#led.platform.clock.after(INDEX_WAIT_MS, resolve);
+        // The next round meets the same failure, and reports it.
+        void indexing
+          .catch(() => undefined)
+          .then(cancel)
+          .then(resolve);
+      });
+    return null;
+  }
+
+  /** Undefined if there is nothing to do. */
+  round(): Promise<unknown> | undefined {
+    const { compaction, contents } = this.#led.state;
+    if (compaction?.needsPruning(contents.count)) return this.#prune(compaction);
+    return this.followSettings() ?? this.#index() ?? (compaction && this.#expireTombstones(compaction));
+  }
+
+  get #wanted(): CompactionRule | null {
+    const settings = this.#led.address.current?.settings.compaction;
+    return settings && settings.by !== "none" ? { by: settings.by, keep: settings.keep } : null;
+  }
+
+  get #isCurrent(): boolean {
+    const { state, address } = this.#led;
+    const rule = state.compaction?.rule;
+    const wanted = this.#wanted;
+    return (rule?.by === wanted?.by && rule?.keep === wanted?.keep) || state.formatVersion < 2 || !address.current;
+  }
+
+  async #setRule(): Promise<void> {
+    // This broker's catalog may be behind, and what an old rule removes cannot be brought back.
+    await this.#catalog.sync();
+    if (this.#isCurrent) return;
+    await commit(this.#led, { op: "setCompaction", rule: this.#wanted, seed: this.#led.platform.random.hex(16) });
+  }
+
+  #index(): Promise<void> | undefined {
+    const { compaction } = this.#led.state;
+    if (!compaction || compaction.isIndexed) return undefined;
+    return (this.#indexing ??= this.#indexAll(compaction).finally(() => (this.#indexing = undefined)));
+  }
+
+  async #indexAll(compaction: Compaction): Promise<void> {
+    const { state, platform } = this.#led;
+    while (state.compaction === compaction && !compaction.isIndexed) {
+      if (!platform.memory.stateMayGrow(ROW_BYTES * STEP_MESSAGES)) {
+        const problem = "The station has more keys than the broker's memory takes, and is compacted only in part.";
+        throw new BrokerError("LimitExceeded", `${problem} Raise the brokers' memory limit.`);
+      }
+      const [from, to] = compaction.unindexed;
+      const rows = new Rows(compaction);
+      let tombstones: Range | undefined;
+      let seen = 0;
+      const end = await scan(this.#led, from, to, (records, at, sequence) => {
+        if (seen++ === STEP_MESSAGES) return false;
+        if (rows.add(records, at, sequence) && isTombstoneAt(records, at))
+          tombstones = [tombstones?.[0] ?? sequence, sequence + 1];
+        return true;
+      });
+      await commit(this.#led, { op: "indexKeys", seed: compaction.seed, range: [from, end], tombstones }, [rows.bytes]);
+    }
+  }
+
+  async #prune(compaction: Compaction): Promise<void> {
+    const { state } = this.#led;
+    while (state.compaction === compaction && compaction.needsPruning(state.contents.count))
+      await commit(this.#led, { op: "pruneKeys" });
+  }
+
+  /** Tombstones that were stored by this time have stayed long enough. */
+  get #expiredByMs(): number {
+    const { address, platform } = this.#led;
+    const tombstoneMs = address.current?.settings.compaction?.tombstoneMs ?? 0;
+    return tombstoneMs > 0 && platform.clock.trusted ? platform.clock.now() - tombstoneMs : -Infinity;
+  }
+
+  #mayHaveExpired({ seed, tombstones }: Compaction): Range | undefined {
+    const [range] = tombstones.ranges;
+    const oldest = this.#oldest;
+    const sinceMs = oldest.seed === seed && oldest.sequence === range?.[0] ? oldest.timeMs : 0;
+    return sinceMs <= this.#expiredByMs ? range : undefined;
+  }
+
+  #expireTombstones(compaction: Compaction): Promise<void> | undefined {
+    return this.#mayHaveExpired(compaction) && this.#dropTombstones(compaction);
+  }
+
+  async #dropTombstones(compaction: Compaction): Promise<void> {
+    const { seed } = compaction;
+    await this.#catalog.sync();
+    for (let range; this.#led.state.compaction === compaction && (range = this.#mayHaveExpired(compaction));) {
+      const expiredByMs = this.#expiredByMs;
+      const rows = new Rows(compaction);
+      const before = await scan(this.#led, ...range, (records, at, sequence, timeMs) => {
+        if (!isTombstoneAt(records, at)) return true;
+        if (timeMs > expiredByMs) this.#oldest = { seed, sequence, timeMs };
+        if (timeMs > expiredByMs || rows.count * compaction.rule.keep >= STEP_MESSAGES) return false;
+        rows.add(records, at, sequence);
+        return true;
+      });
+      if (before > range[0]) await commit(this.#led, { op: "dropTombstones", seed, before }, [rows.bytes]);
+    }
+  }
+}
+
+/** Rows of the key index, for one command. */
+class Rows {
+  count = 0;
+  readonly #compaction: Compaction;
+  readonly #words = new Uint32Array(ROW_WORDS * STEP_MESSAGES);
+
+  constructor(compaction: Compaction) {
+    this.#compaction = compaction;
+  }
+
+  get bytes(): Buffer {
+    return bytesOfRows(this.#words.subarray(0, ROW_WORDS * this.count));
+  }
+
+  /** Returns whether the message has a key. */
+  add(records: Buffer, at: number, sequence: number): boolean {
+    const key = keyUnder(this.#compaction.rule.by, records, at);
+    if (key) writeRow(this.#words, ROW_WORDS * this.count++, this.#compaction.hashOf(key), sequence);
+    return key !== undefined;
+  }
+}

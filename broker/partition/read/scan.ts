@@ -1,0 +1,51 @@
+// Walks a partition's readable messages in order, wherever they are, and gives other work a turn as it goes.
+
+import { recordEnd, type TimedRecord } from "../state/index.ts";
+import { type LedPartition, nextTurn } from "../term/led-partition.ts";
+import { MessageReader } from "./message-reader.ts";
+
+const MESSAGES_PER_TURN = 4096;
+
+/** Returns false to end the scan before this message. */
+export type RecordVisitor = (records: Buffer, at: number, sequence: number, timeMs: number) => boolean;
+
+/** Resolves with the sequence at which it ended: that of the message which `visit` declined, or else `end`. */
+export async function scan(led: LedPartition, from: number, end: number, visit: RecordVisitor): Promise<number> {
+  const { gone } = led.state.contents;
+  const reader = new MessageReader(led);
+  for (let next = gone.firstAbsentFrom(from), seen = 0; next < end; next = gone.firstAbsentFrom(next)) {
+    const span = reader.find(next);
+    if (!span) {
+      await reader.load(next);
+      await nextTurn(led);
+      continue;
+    }
+    const { records, timeMs } = span;
+    const last = Math.min(end, next + span.count, next + MESSAGES_PER_TURN);
+    for (let { at } = span; next < last; at = recordEnd(records, at), next++, seen++)
+      if (!gone.has(next) && !visit(records, at, next, timeMs)) return next;
+    if (seen < MESSAGES_PER_TURN) continue;
+    seen = 0;
+    await nextTurn(led);
+  }
+  return end;
+}
+
+/** Copies of the readable messages from `from` on. It takes no more once `isEnough` says so before a message. */
+export async function collect(
+  led: LedPartition,
+  from: number,
+  end: number,
+  isEnough: (bytes: number, count: number, sequence: number) => boolean,
+): Promise<{ readonly messages: TimedRecord[]; readonly end: number }> {
+  const messages: TimedRecord[] = [];
+  let bytes = 0;
+  const reached = await scan(led, from, end, (records, at, sequence, timeMs) => {
+    if (messages.length > 0 && isEnough(bytes, messages.length, sequence)) return false;
+    const record = Buffer.from(records.subarray(at, recordEnd(records, at)));
+    messages.push({ sequence, timeMs, record });
+    bytes += record.length;
+    return true;
+  });
+  return { messages, end: reached };
+}

@@ -1,0 +1,147 @@
+// The state of a partition that keeps only the newest messages of each key. "Key" stands for the subject too, where the
+// rule goes by that. A message without one is never superseded.
+
+import { SipHash } from "../../../base/binary/siphash.ts";
+import { isTombstoneAt, keyAt, recordEnd, subjectBytesAt } from "../batch.ts";
+import { type Range, RangeList } from "../range-list.ts";
+import { type GoneSequences, type KeyHash, KeyIndex, type KeyIndexSnapshot, ROW_WORDS } from "./key-index.ts";
+import { sequenceInRow } from "./key-index.ts";
+
+/** Tombstones this close together share a range, which bounds the number of ranges. */
+const TOMBSTONE_GAP_MAX = 4096;
+const PRUNED_SHARDS = 16;
+/** Pruning is due once so many rows, and this share of the index, may be dead without an update that would meet them. */
+const STALE = { rows: 4096, share: 1 / 8 };
+
+export interface CompactionRule {
+  readonly by: "key" | "subject";
+  readonly keep: number;
+}
+
+export interface CompactionStart {
+  readonly rule: CompactionRule;
+  /** The hash's key, in hex. No client ever sees it. */
+  readonly seed: string;
+  /** The messages that were stored before the rule, and that the leader has yet to add to the index. */
+  readonly unindexed: Range;
+}
+
+export interface CompactionSnapshot extends CompactionStart {
+  readonly index?: KeyIndexSnapshot;
+  readonly tombstones?: readonly Range[];
+  readonly stale?: number;
+  readonly pruneFrom?: number | undefined;
+}
+
+export function keyUnder(by: CompactionRule["by"], records: Buffer, at: number): Buffer | undefined {
+  return by === "key" ? keyAt(records, at) : subjectBytesAt(records, at);
+}
+
+export class Compaction {
+  readonly rule: CompactionRule;
+  readonly seed: string;
+  readonly index: KeyIndex;
+  /** Every tombstone that is in the index lies within these. */
+  readonly tombstones: RangeList;
+  unindexed: Range;
+  /** How many messages have gone since the last pruning, other than by an update of their key. */
+  stale: number;
+  /** Where pruning goes on, while it is under way. */
+  #pruneFrom: number | undefined;
+  readonly #hasher: SipHash;
+  readonly #hashed = new Int32Array(4);
+  readonly #hash = new Uint32Array(this.#hashed.buffer);
+  readonly #gone: GoneSequences;
+  readonly #remove: (sequence: number) => void;
+
+  constructor(snapshot: CompactionSnapshot, gone: GoneSequences, remove: (sequence: number) => void) {
+    this.rule = snapshot.rule;
+    this.seed = snapshot.seed;
+    this.index = new KeyIndex(gone, snapshot.index);
+    this.tombstones = new RangeList(snapshot.tombstones);
+    this.unindexed = snapshot.unindexed;
+    this.stale = snapshot.stale ?? 0;
+    this.#pruneFrom = snapshot.pruneFrom;
+    this.#hasher = new SipHash(Buffer.from(snapshot.seed, "hex"));
+    this.#gone = gone;
+    this.#remove = remove;
+  }
+
+  get isIndexed(): boolean {
+    return this.unindexed[0] >= this.unindexed[1];
+  }
+
+  needsPruning(messages: number): boolean {
+    return this.#pruneFrom !== undefined || this.stale > STALE.rows + STALE.share * messages;
+  }
+
+  /** The result is valid until the next call. */
+  hashOf(key: Uint8Array): KeyHash {
+    this.#hasher.hash(key, 0, key.length, this.#hashed, 0);
+    return this.#hash;
+  }
+
+  /** The newest of a key's messages that are in the index, or 0. */
+  lastOf(key: Uint8Array): number {
+    return Math.max(0, ...this.index.sequencesOf(this.hashOf(key)));
+  }
+
+  /** Takes in the records from `start` on, of which the first has this sequence. */
+  addRecords(records: Buffer, start: number, first: number): void {
+    for (let at = start, sequence = first; at < records.length; at = recordEnd(records, at), sequence++) {
+      const key = keyUnder(this.rule.by, records, at);
+      if (!key) continue;
+      this.#add(this.hashOf(key), sequence);
+      if (!isTombstoneAt(records, at)) continue;
+      const end = this.tombstones.ranges.at(-1)?.[1] ?? -Infinity;
+      this.tombstones.add(sequence - end <= TOMBSTONE_GAP_MAX ? end : sequence, sequence + 1);
+    }
+  }
+
+  /** Takes in a row for each message with a key in the first part of `unindexed`. */
+  addRows([from, to]: Range, rows: Uint32Array, tombstones: Range | undefined): void {
+    if (from !== this.unindexed[0]) return;
+    this.unindexed = [to, this.unindexed[1]];
+    if (tombstones) this.tombstones.add(...tombstones);
+    for (let at = 0; at < rows.length; at += ROW_WORDS) {
+      const sequence = sequenceInRow(rows, at);
+      if (!this.#gone.has(sequence)) this.#add(rows.subarray(at, at + ROW_WORDS), sequence);
+    }
+  }
+
+  /** `rows` are the tombstones before the sequence. Each takes its key's older messages along, or one would be the newest. */
+  dropTombstones(before: number, rows: Uint32Array): void {
+    this.tombstones.remove(0, before);
+    for (let at = 0; at < rows.length; at += ROW_WORDS) {
+      const tombstone = sequenceInRow(rows, at);
+      if (this.#gone.has(tombstone)) continue;
+      for (const sequence of this.index.sequencesOf(rows.subarray(at, at + ROW_WORDS))) {
+        if (sequence > tombstone) continue;
+        this.#remove(sequence);
+        this.stale++;
+      }
+    }
+  }
+
+  prune(): void {
+    if (this.#pruneFrom === undefined) this.stale = 0;
+    this.#pruneFrom = this.index.prune(this.#pruneFrom ?? 0, PRUNED_SHARDS);
+  }
+
+  snapshot(): CompactionSnapshot {
+    const { rule, seed, unindexed, stale } = this;
+    const tombstones = [...this.tombstones.ranges];
+    return { rule, seed, unindexed, stale, pruneFrom: this.#pruneFrom, tombstones, index: this.index.snapshot() };
+  }
+
+  #add(hash: KeyHash, sequence: number): void {
+    const others = this.index.sequencesOf(hash);
+    if (others.length >= this.rule.keep) {
+      let oldest = sequence;
+      for (const other of others) oldest = Math.min(oldest, other);
+      this.#remove(oldest);
+      if (oldest === sequence) return;
+    }
+    this.index.add(hash, sequence);
+  }
+}

@@ -1,0 +1,62 @@
+import { expect, test } from "vitest";
+import { SeededRandom } from "../../../simulation/platform/seeded-random.ts";
+import { GoneSet } from "../gone-set.ts";
+import { Compaction, type CompactionSnapshot } from "./compaction.ts";
+import { KeyIndex, ROW_WORDS, writeRow } from "./key-index.ts";
+
+const KEYS = 50_000;
+
+function open(snapshot: CompactionSnapshot, gone: GoneSet) {
+  const compaction = new Compaction(snapshot, gone, (sequence) => gone.addScattered(sequence, sequence + 1));
+  const row = new Uint32Array(ROW_WORDS);
+  const add = (key: number, sequence: number) => {
+    writeRow(row, 0, compaction.hashOf(Buffer.from(`${key}`)), sequence);
+    compaction.addRows([0, 0], row, undefined);
+  };
+  return { compaction, gone, add };
+}
+
+const digest = (snapshot: CompactionSnapshot) => Buffer.concat(snapshot.index.flatMap(([, ...arrays]) => arrays));
+
+test("keeps the newest of each key through merges and splits, and a replica from a snapshot stays equal", () => {
+  const random = new SeededRandom(1);
+  const first = open({ rule: { by: "key", keep: 2 }, seed: "ab".repeat(16), unindexed: [0, 0] }, new GoneSet([[0, 1]]));
+  const newest = new Map<number, number[]>();
+  let [second, taken, takenDigest] = [];
+  for (let sequence = 1; sequence <= 4 * KEYS; sequence++) {
+    const key = random.integer(1, KEYS);
+    newest.set(key, [...(newest.get(key) ?? []), sequence].slice(-2));
+    first.add(key, sequence);
+    second?.add(key, sequence);
+    if (sequence !== 2 * KEYS) continue;
+    taken = first.compaction.snapshot();
+    takenDigest = digest(taken);
+    second = open(taken, new GoneSet([[0, 1]], first.gone.encodeBitmap(sequence + 1)));
+  }
+  const { compaction, gone } = first;
+  const found = (key) =>
+    compaction.index.sequencesOf(compaction.hashOf(Buffer.from(`${key}`))).toSorted((a, b) => a - b);
+  expect([...newest].filter(([key, sequences]) => found(key).join() !== sequences.join())).toEqual([]);
+  const kept = [...newest.values()].flat().length;
+  expect(gone.countAbsent(0, 4 * KEYS + 1)).toBe(kept);
+  expect(compaction.index.bytes / kept).toBeLessThan(19);
+  expect(digest(second.compaction.snapshot()).equals(digest(compaction.snapshot()))).toBe(true);
+  expect(digest(taken).equals(takenDigest)).toBe(true);
+
+  gone.addScattered(0, 4 * KEYS + 1);
+  compaction.stale = kept;
+  while (compaction.needsPruning(0)) compaction.prune();
+  expect(compaction.index.bytes).toBeLessThan(20_000);
+});
+
+test("hashes that differ in any one of their three words are different keys, also beyond sequence 2^32", () => {
+  const index = new KeyIndex(new GoneSet([]));
+  const hashes = [
+    [1, 1, 1 << 16],
+    [2, 1, 1 << 16],
+    [1, 2, 1 << 16],
+    [1, 1, 2 << 16],
+  ].map((words) => Uint32Array.from(words));
+  hashes.forEach((hash, place) => index.add(hash, 2 ** 47 + place));
+  expect(hashes.map((hash) => [...index.sequencesOf(hash)])).toEqual([0, 1, 2, 3].map((place) => [2 ** 47 + place]));
+});

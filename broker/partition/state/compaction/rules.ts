@@ -1,0 +1,58 @@
+// How the commands of compaction and deletion change a partition. They are of format 2.
+
+import type { CompactionCommand, EntryInfo } from "../commands.ts";
+import type { PartitionContents } from "../contents.ts";
+import type { TrailingRecords } from "../dead-letter-rules.ts";
+import { Compaction, type CompactionSnapshot } from "./compaction.ts";
+import { rowsOf } from "./key-index.ts";
+
+export interface CompactionState {
+  readonly contents: PartitionContents;
+  compaction: Compaction | undefined;
+  /** Removes one readable message. */
+  removeMessage(sequence: number): void;
+}
+
+export function openCompaction(state: CompactionState, snapshot: CompactionSnapshot | undefined): void {
+  state.compaction =
+    snapshot && new Compaction(snapshot, state.contents.gone, (sequence) => state.removeMessage(sequence));
+}
+
+/** Returns how many messages it removed. */
+export function applyCompactionCommand(
+  state: CompactionState,
+  entry: EntryInfo,
+  command: CompactionCommand,
+  { body, at }: TrailingRecords,
+): number {
+  const { contents, compaction } = state;
+  const before = contents.count;
+  switch (command.op) {
+    case "setCompaction": {
+      const { rule, seed } = command;
+      const unindexed = [contents.firstSequence, contents.nextSequence] as const;
+      contents.gone.scatter();
+      openCompaction(state, rule ? { rule, seed, unindexed } : undefined);
+      break;
+    }
+    case "indexKeys":
+      if (compaction?.seed === command.seed)
+        compaction.addRows(command.range, rowsOf(body.subarray(at)), command.tombstones);
+      break;
+    case "dropTombstones":
+      if (compaction?.seed === command.seed) compaction.dropTombstones(command.before, rowsOf(body.subarray(at)));
+      break;
+    case "pruneKeys":
+      compaction?.prune();
+      break;
+    case "deleteMessages":
+      for (const sequence of command.sequences)
+        if (sequence < contents.nextSequence && !contents.gone.has(sequence)) state.removeMessage(sequence);
+      if (compaction) compaction.stale += before - contents.count;
+      break;
+    case "compactedBatch":
+      contents.compacted.put({ ...command.span, index: entry.index, at, bytes: body.length });
+  }
+  contents.dropUnneededBatches();
+  return before - contents.count;
+}
