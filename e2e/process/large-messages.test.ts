@@ -29,7 +29,7 @@ test("the largest message goes through gRPC, NATS and REST, and to a replica tha
   away.start();
   await away.waitReady();
 
-  const consumed = await take(await client.consumer("large", "grpc", { ackWaitMs: 300_000 }), 1);
+  const consumed = await take(await client.consumer("large", { group: "grpc", ackWaitMs: 300_000 }), 1);
   await client.close();
   await cluster.admin().groups.ensure("large", "nats", {});
   const pulled = await nats.request("$JS.API.CONSUMER.MSG.NEXT.large$1.nats", "1", { timeout: 120_000 });

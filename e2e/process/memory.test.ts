@@ -54,7 +54,7 @@ async function expectHealthyClientWorks(cluster: BrokerCluster): Promise<void> {
   const client = clientOf(cluster, { server: serverOf(cluster.broker(0)) });
   const producer = await client.producer("healthy");
   await Promise.all([producer.send("small"), producer.send(MESSAGE)]);
-  const messages = await take(await client.consumer("healthy", "group"), 2);
+  const messages = await take(await client.consumer("healthy", { group: "group" }), 2);
   expect(messages.map(({ data }) => data.length)).toEqual([5, MESSAGE.length]);
   await client.close();
 }
