@@ -157,9 +157,7 @@ export class BrokerProcess {
     const web = await listenOn(host, ports.console, (at) => startConsolePort({ ...at, ...served }));
     this.#closers.push(() => web.close());
     const webSocketPort = ports.webSocket;
-    const client = await listenOn(host, ports.client, (at) =>
-      startClientPort({ ...at, ...served, webSocketPort }),
-    );
+    const client = await listenOn(host, ports.client, (at) => startClientPort({ ...at, ...served, webSocketPort }));
     this.#closers.push(() => client.close());
 
     this.#phase = "serving";

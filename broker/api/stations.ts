@@ -74,7 +74,10 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
 
   async function update(before: Station, request: StationChange, expected: object | undefined): Promise<void> {
     const { name } = before;
-    const asked = await withKnownMessageSize(catalog, parseStationRequest(expected ? completed(request, before.settings) : request));
+    const asked = await withKnownMessageSize(
+      catalog,
+      parseStationRequest(expected ? completed(request, before.settings) : request),
+    );
     const settings = request.atLeastMinReplicas ? withMinReplicas(deps, asked) : asked;
     const detailOf = (changes: Partial<StationSettings>): string =>
       describeChanges(
@@ -145,7 +148,11 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
       // The protocols that ask for `minReplicas` have no way for a user to choose a minimum age.
       // A new cluster raises its format first, or its first stations would get the limit of format 1.
       await catalog.hasNewestFormat();
-      const known = withKnownRetention(deps, await withKnownMessageSize(catalog, asked), request.atLeastMinReplicas === true);
+      const known = withKnownRetention(
+        deps,
+        await withKnownMessageSize(catalog, asked),
+        request.atLeastMinReplicas === true,
+      );
       const settings = request.atLeastMinReplicas ? newWithMinReplicas(deps, known) : known;
       access.require("write", name);
       requireRightsFor(name, settings);

@@ -9,7 +9,7 @@ import type { PartitionAddress } from "../partition/rpc/address.ts";
 import { BUCKET_HOLD_MS, type FetchedRun, type FetchReply, type LeaderFetch } from "../partition/rpc/requests.ts";
 import { RecordReader, recordEnd } from "../partition/state/index.ts";
 import type { GuardedPlatform, RpcMessage } from "../replication/index.ts";
-import { LEADER_TIMEOUT_MS } from "../replication/rpc/requests.ts";
+import { LEADER_TIMEOUT_MS, transferMsOf } from "../replication/rpc/requests.ts";
 
 const MESSAGES_MAX = 10_000;
 const BYTES_DEFAULT = 1024 * 1024;
@@ -46,7 +46,7 @@ export function fetch(source: FetchSource, request: FetchRequest, signal?: Abort
 
 async function fetchReply(source: FetchSource, request: FetchRequest, signal: AbortSignal | undefined): Promise<Reply> {
   const { platform, access, address } = source;
-  const { clock, memory } = platform;
+  const { clock } = platform;
   const maxMessages = Math.min(checkInteger("The number to fetch", request.maxMessages, 0), MESSAGES_MAX);
   const maxBytes = Math.min(checkInteger("The bytes to fetch", request.maxBytes ?? BYTES_DEFAULT, 1), PULLED_BYTES_MAX);
   const deadline = clock.monotonic() + checkInteger("The wait in milliseconds", request.waitMs ?? 0, 0);
@@ -59,19 +59,27 @@ async function fetchReply(source: FetchSource, request: FetchRequest, signal: Ab
     let reply: Reply | undefined = await ask(source, probe, LEADER_TIMEOUT_MS, signal);
     if (reply.value.isReady || "last" in from) from = { sequence: reply.value.next };
     if (reply.value.isReady && maxMessages > 0) {
-      const read = { from, maxMessages, maxBytes, waitMs: 0 };
-      reply = await memory.output
-        .run(maxBytes, () => ask(source, read, LEASED_TIMEOUT_MS, signal), signal)
-        .catch((error: unknown) => {
-          failingSinceMs ??= clock.monotonic();
-          if (!hasCode(error, "Unavailable") || clock.monotonic() - failingSinceMs >= LEADER_TIMEOUT_MS) throw error;
-          return undefined;
-        });
+      reply = await read(source, { from, maxMessages, maxBytes, waitMs: 0 }, signal).catch((error: unknown) => {
+        failingSinceMs ??= clock.monotonic();
+        if (!hasCode(error, "Unavailable") || clock.monotonic() - failingSinceMs >= LEADER_TIMEOUT_MS) throw error;
+        return undefined;
+      });
     }
     if (signal?.aborted) throw cancelled();
     // The right may have been taken away during the wait.
     access.require("browse", address.station);
     if (reply && (reply.value.runs.length > 0 || reply.value.isReady || clock.monotonic() >= deadline)) return reply;
+  }
+}
+
+/** An answer has at least one message, which may need more room than was asked for. */
+async function read(source: FetchSource, request: LeaderFetch, signal: AbortSignal | undefined): Promise<Reply> {
+  for (let roomBytes = Math.max(request.maxBytes, PROBE_BYTES); ;) {
+    const attempt = { ...request, roomBytes };
+    const asking = (): Promise<Reply> => ask(source, attempt, LEASED_TIMEOUT_MS, signal);
+    const reply = await source.platform.memory.output.run(roomBytes, asking, signal);
+    if (reply.value.neededBytes === undefined) return reply;
+    roomBytes = reply.value.neededBytes;
   }
 }
 
@@ -83,7 +91,11 @@ async function ask(
 ): Promise<Reply> {
   const { address, platform } = source;
   const mayReadBucket = !request.isProbe || "timeMs" in request.from;
-  const options = { timeoutMs, holdMs: request.waitMs + (mayReadBucket ? BUCKET_HOLD_MS : 0), signal };
+  const options = {
+    timeoutMs,
+    holdMs: request.waitMs + transferMsOf(request.roomBytes ?? 0) + (mayReadBucket ? BUCKET_HOLD_MS : 0),
+    signal,
+  };
   try {
     // A leader that is lost near the end of a wait leaves its successor the whole time limit to be elected.
     return await address.ask("fetch", () => request, { ...options, timeoutMs: timeoutMs + request.waitMs });

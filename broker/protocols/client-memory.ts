@@ -163,7 +163,8 @@ export class ClientAccount {
   receiving(bytes = 0): void {
     const memory = this.#memory;
     const latest = memory.ticks + SENDER.graceTicks;
-    if (memory.senders.has(this)) return void (this.#sendBy = Math.min(latest, this.#sendBy + bytes / SENDER.bytesPerTick));
+    if (memory.senders.has(this))
+      return void (this.#sendBy = Math.min(latest, this.#sendBy + bytes / SENDER.bytesPerTick));
     if (this.#isClosed) return;
     this.#sendBy = latest;
     memory.senders.add(this);

@@ -175,7 +175,11 @@ export async function publishBatch(
   const lease = platform.memory.input.charge(records.length);
   const holdMs = transferMsOf(records.length);
   try {
-    const { value } = await address.ask("publish", request, { bytes: [records], timeoutMs: timeoutMs + holdMs, holdMs });
+    const { value } = await address.ask("publish", request, {
+      bytes: [records],
+      timeoutMs: timeoutMs + holdMs,
+      holdMs,
+    });
     unanswered--;
     const byLeader = value.omitted.filter(([, , cause]) => cause !== OmissionCause.refused);
     counters.messagesPublished += Math.max(0, count - byLeader.length);

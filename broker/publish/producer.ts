@@ -15,12 +15,7 @@ import {
 } from "../partition/state/index.ts";
 import { OmissionCause, type RecordWriter, type Timing, timingAttribute } from "../partition/state/index.ts";
 import type { Access } from "../auth/access.ts";
-import {
-  type MessageExtras,
-  type Producer,
-  type Receipts,
-  type Counters,
-} from "../contract/index.ts";
+import { type MessageExtras, type Producer, type Receipts, type Counters } from "../contract/index.ts";
 import type { Traffic, Clients } from "../connections/clients.ts";
 import type { GuardedPlatform } from "../replication/index.ts";
 import type { CatalogReplica } from "../catalog/replica.ts";
@@ -262,7 +257,8 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     judged?: Held<Tag>["judged"],
   ): void {
     const { receipts, deps } = this.#parts;
-    let refusal = this.#refusal ?? sizeRefusal(this.#sizeLimit, end - start, payloadStart - start) ?? argumentRefusal(id, extras);
+    let refusal =
+      this.#refusal ?? sizeRefusal(this.#sizeLimit, end - start, payloadStart - start) ?? argumentRefusal(id, extras);
     refusal ??= deps.quotas.storedBytesRefusal(this.#parts.access, this.#parts.address);
     // A leader of format 1 would ignore the condition.
     if (this.#isFormat1 && extras?.expectedKeySequence !== undefined) refusal ??= refusalFor(OmissionCause.unkeyed, 0);

@@ -59,7 +59,8 @@ export class FragmentSender {
 
   add(frame: Buffer[], order: string | undefined): void {
     const bytes = totalLength(frame);
-    if (!this.isIdle && (this.#queuedBytes + bytes > QUEUE_MAX.bytes || this.#queue.length >= QUEUE_MAX.packets)) return;
+    if (!this.isIdle && (this.#queuedBytes + bytes > QUEUE_MAX.bytes || this.#queue.length >= QUEUE_MAX.packets))
+      return;
     this.#queuedBytes += bytes;
     const lease = this.#platform.memory.replication.charge(bytes);
     if (this.#queue.push({ parts: frame, bytes, order, lease }) === 1) this.#sendSome();

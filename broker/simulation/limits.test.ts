@@ -57,8 +57,8 @@ describe("failed logins", () => {
 test.each([
   [65_536, 0, undefined],
   [65_537, 0, "headers may have 65536 bytes"],
-  [0, 1_048_576, undefined],
-  [10, 1_048_567, "may have 1048576 bytes"],
+  [0, 8_388_608, undefined],
+  [10, 8_388_599, "may have 8388608 bytes"],
 ])("a message with %i bytes of headers and %i of payload", async (headerBytes, payloadBytes, refusal) => {
   const { run, session } = await startScenario();
   const producer = await run(session.messages.producer(ORDERS, CALLBACK_RECEIPTS));

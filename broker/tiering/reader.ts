@@ -153,7 +153,8 @@ export class TierReader {
 
   #entriesAt(place: Place): Promise<Entry[]> {
     const name = nameOf(place);
-    const load = (): Promise<Entry[]> => this.#reads.run(place.block.bytes + place.block.plainBytes, () => this.#load(place));
+    const load = (): Promise<Entry[]> =>
+      this.#reads.run(place.block.bytes + place.block.plainBytes, () => this.#load(place));
     return this.#recent.get(name, place.block.plainBytes, () => this.#ahead.take(name) ?? load());
   }
 

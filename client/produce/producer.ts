@@ -7,12 +7,7 @@ import { headerBlockText } from "../../broker/base/message/header-lines.ts";
 import { CONTENT_ENCODING } from "../../broker/base/message/gzip.ts";
 import { messageOf } from "../../broker/base/errors.ts";
 import { keyIn, partitionOfKey } from "../../broker/base/message/partition-key.ts";
-import {
-  publishMethod,
-  type Batch,
-  type PublishRequest,
-  type PublishResponse,
-} from "../../proto/index.ts";
+import { publishMethod, type Batch, type PublishRequest, type PublishResponse } from "../../proto/index.ts";
 import type { ConnectionPool } from "../transport/connection-pool.ts";
 import type { OpenTelemetry, Producer, ProducerOptions, SendOptions, Sent } from "../data-types.ts";
 import { compressed } from "../compression.ts";

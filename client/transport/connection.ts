@@ -2,7 +2,13 @@
 
 import { Client, credentials, Metadata, status } from "@grpc/grpc-js";
 import { createSecureContext } from "node:tls";
-import { AUTHORIZATION_KEY, FLOW_CONTROL_WINDOW_BYTES, RPC_BYTES_MAX, secureChannel, writeAuthorization } from "../../proto/index.ts";
+import {
+  AUTHORIZATION_KEY,
+  FLOW_CONTROL_WINDOW_BYTES,
+  RPC_BYTES_MAX,
+  secureChannel,
+  writeAuthorization,
+} from "../../proto/index.ts";
 import type { Method } from "../../proto/method.ts";
 import type { Pieces } from "../../proto/pieces.ts";
 import { fromServiceError, RailheadError, translate, type Target } from "../errors.ts";

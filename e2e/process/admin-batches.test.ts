@@ -32,7 +32,7 @@ test("each message of a batch gets its own receipt, and those that are stored re
     { payload: Buffer.from("é"), id: "a", headers: [{ name: "Trace", value: "ü: 1" }] },
     { payload, id: "a" },
     { payload, headers: [{ name: "Nats-Msg-Id", value: "a" }] },
-    { payload: Buffer.alloc(2 ** 20 + 1) },
+    { payload: Buffer.alloc(8 * 2 ** 20 + 1) },
     { payload, headers: [{ name: "A", value: "b\r\nC: d" }] },
     { payload, headers: [{ name: "A:B", value: "c" }] },
     { payload: Buffer.alloc(0) },
@@ -67,7 +67,7 @@ test("the largest batch is stored in order, and one that is larger or astray is 
   expect(receipts.map(({ sequence }) => sequence)).toEqual(batch.map((_, place) => place + 1));
   const refusals = [
     [target, [...batch, ...batchOf("x")], "InvalidArgument"],
-    [target, [{ payload: Buffer.alloc(5 * 2 ** 20) }], "LimitExceeded"],
+    [target, [{ payload: Buffer.alloc(69 * 2 ** 20) }], "LimitExceeded"],
     [target, [{ payload: "text" }], "InvalidArgument"],
     [{ ...target, partition: 2 }, batchOf("x"), "PartitionNotFound"],
     [{ ...target, station: "none" }, batchOf("x"), "StationNotFound"],

@@ -80,7 +80,7 @@ describe("a producer", () => {
       ["x", { headers: { A: "h".repeat(70_000) } }, "MessageTooLarge"],
       ["x", { partition: 2 }, "PartitionNotFound"],
       ["x", { signal: AbortSignal.abort() }, "Cancelled"],
-      [Buffer.alloc(2 ** 20 + 1), {}, "MessageTooLarge"],
+      [Buffer.alloc(64 * 2 ** 20 + 1), {}, "MessageTooLarge"],
       [new ArrayBuffer(3), {}, "InvalidArgument"],
       [undefined, {}, "SchemaViolation"],
       [circle, {}, "SchemaViolation"],
@@ -91,7 +91,7 @@ describe("a producer", () => {
     ]);
     expect(await Promise.all(fates)).toEqual(cases.flatMap(([, , code], place) => [code, place + 1]));
     expect(await storedIn(cluster(), "mixed")).toEqual(numbers(cases.length).map(String));
-    expect(await producer.send(Buffer.alloc(2 ** 20))).toMatchObject({ sequence: cases.length + 1 });
+    expect(await producer.send(Buffer.alloc(8 * 2 ** 20))).toMatchObject({ sequence: cases.length + 1 });
   });
 
   test("takes a message back when its signal aborts before it has left", async () => {

@@ -350,7 +350,7 @@ test("bad input is refused with its cause, and changes nothing", async () => {
     [produce, withHeader("A", "1\r\nB: 2"), 400, "on one line"],
     [produce, withHeader("A: B", "1"), 400, "without spaces"],
     [produce, withHeader("$memphis_producedBy", "another"), 400, "reserved"],
-    [produce, { payload: text("x".repeat(2 ** 20 + 1)) }, 413, "bytes"],
+    [produce, { payload: text("x".repeat(8 * 2 ** 20 + 1)) }, 413, "bytes"],
     ["POST /tokens", { username: "x".repeat(20_000), password: "" }, 413, "16384 bytes"],
     ["POST /schemas", { name: "plain", type: "json", definition: "{}" }, 409, "exists already"],
     ["POST /schemas/plain/versions", { definition: "{\n,}" }, 400, "line 2"],

@@ -31,7 +31,9 @@ test("the largest message goes through gRPC, NATS and REST, and to a replica tha
 
   const consumed = await take(await client.consumer("large", { group: "grpc", ackWaitMs: 300_000 }), 1);
   await client.close();
-  await cluster.admin().groups.ensure("large", "nats", {});
+  await cluster
+    .admin()
+    .groups.ensure("large", "nats", { start: { sequence: 1 }, ackWaitMs: 300_000, maxDeliveries: 0 });
   const pulled = await nats.request("$JS.API.CONSUMER.MSG.NEXT.large$1.nats", "1", { timeout: 120_000 });
   const fetched = payloadsOf(await rest.fetchExactly("large", 3, { max_ack_time_ms: 300_000 }));
   expect([consumed[0].data, pulled.data, ...fetched].map(digestOf)).toEqual(Array(5).fill(digestOf(payload)));
@@ -40,7 +42,9 @@ test("the largest message goes through gRPC, NATS and REST, and to a replica tha
     (await cluster.admin(id).brokerStatus()).replicas.find(({ station }) => station === "large")?.appliedIndex ?? 0;
   await expect.poll(() => appliedOn(away.id), { timeout: 120_000 }).toBeGreaterThanOrEqual(await appliedOn(leader.id));
   const peaks = await Promise.all([leader, entry, away].map(peakRssOf));
-  expect(peaks.map((bytes) => Math.round(bytes / MIB)).filter((mebibytes) => (console.log(mebibytes), mebibytes >= 600))).toEqual([]);
+  expect(
+    peaks.map((bytes) => Math.round(bytes / MIB)).filter((mebibytes) => (console.log(mebibytes), mebibytes >= 600)),
+  ).toEqual([]);
 });
 
 test("a new station takes 8 MiB, and a refusal names the setting", async () => {

@@ -61,7 +61,11 @@ async function expectHealthyClientWorks(cluster: BrokerCluster): Promise<void> {
 
 async function expectWithinLimit(cluster: BrokerCluster): Promise<void> {
   const peaks = await Promise.all(cluster.brokers.map(peakRssOf));
-  if (IS_FULL) console.log(expect.getState().currentTestName, peaks.map((bytes) => Math.round(bytes / MIB)));
+  if (IS_FULL)
+    console.log(
+      expect.getState().currentTestName,
+      peaks.map((bytes) => Math.round(bytes / MIB)),
+    );
   expect(Math.max(...peaks)).toBeLessThan(600 * MIB);
 }
 
@@ -131,7 +135,10 @@ test.each(Object.entries(PULLERS))("%s: pullers that stop reading are dropped", 
   // More than the kernel takes of one answer.
   for (let count = 0; count < 4; count++) await producer.send(Buffer.alloc(6_000_000));
   const groups = Array.from({ length: SIZES.pullers }, (_, place) => `group-${place}`);
-  for (const group of groups) await cluster.admin().groups.ensure("load", group, {});
+  for (const group of groups)
+    await cluster
+      .admin()
+      .groups.ensure("load", group, { start: { sequence: 1 }, ackWaitMs: 300_000, maxDeliveries: 0 });
   await stall(cluster, groups);
   await expect.poll(() => metricOf(broker, "memory_dropped_clients_total", "reader"), WAIT).toBeGreaterThan(0);
   await expectHealthyClientWorks(cluster);

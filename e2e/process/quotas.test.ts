@@ -99,6 +99,6 @@ test("a WebSocket that sends a large message before its login is closed", async 
   const answers = [];
   socket.on("message", (answer) => answers.push(String(answer))).send(Buffer.alloc(1024 * 1024, "a"));
   await new Promise((resolve) => socket.once("close", resolve));
-  // The parser would have refused the line, had it been given the message.
-  expect(answers).toEqual([]);
+  // The parser is given the message as it arrives, so none of it is held.
+  expect(answers.join()).toContain("Maximum Control Line Exceeded");
 });

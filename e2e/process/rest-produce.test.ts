@@ -282,11 +282,11 @@ describe("producing", () => {
   });
 
   test("what is too large or badly named is refused with the reason", async () => {
-    succeeded(await root.produce("sizes", Buffer.alloc(MIB - 1000)));
+    succeeded(await root.produce("sizes", Buffer.alloc(8 * MIB - 1000)));
     succeeded(await root.produce("sizes", ""));
     succeeded(await root.produce("x".repeat(128), "x"));
-    const tooLarge = failure(413, "MessageTooLarge", `${MIB} bytes`);
-    expect(await root.produce("sizes", Buffer.alloc(MIB))).toMatchObject(tooLarge);
+    const tooLarge = failure(413, "MessageTooLarge", `${8 * MIB} bytes`);
+    expect(await root.produce("sizes", Buffer.alloc(8 * MIB))).toMatchObject(tooLarge);
     expect(await root.produce("sizes", Buffer.alloc(20 * MIB))).toMatchObject(tooLarge);
     const chunked = { "transfer-encoding": "chunked" };
     expect(await root.produce("sizes", Buffer.alloc(20 * MIB), "", chunked)).toMatchObject(tooLarge);

@@ -11,7 +11,18 @@ const BUDGET_SHARE = 0.4;
 const BUDGET_BYTES_MIN = 48 * MIB;
 
 /** The most that each use may take of the budget. They add up to more, since they seldom peak together. */
-const SHARES = { input: 0.2, output: 0.2, backlog: 0.4, webhooks: 0.15, reads: 0.2, bucketReads: 0.15, replication: 0.25, background: 0.25, state: 0.75, cache: 0.3 };
+const SHARES = {
+  input: 0.2,
+  output: 0.2,
+  backlog: 0.4,
+  webhooks: 0.15,
+  reads: 0.2,
+  bucketReads: 0.15,
+  replication: 0.25,
+  background: 0.25,
+  state: 0.75,
+  cache: 0.3,
+};
 /** An eviction frees this much of the budget beyond the need, so that the caches are not sorted for every entry. */
 const EVICTION_SHARE = 1 / 64;
 
@@ -103,7 +114,10 @@ export class MemoryBudget {
     return this.limitBytes * SHARES.state;
   }
 
-  get pools(): Record<"input" | "output" | "backlog" | "webhooks" | "reads" | "bucketReads" | "replication" | "background", MemoryPool> {
+  get pools(): Record<
+    "input" | "output" | "backlog" | "webhooks" | "reads" | "bucketReads" | "replication" | "background",
+    MemoryPool
+  > {
     const { input, output, backlog, webhooks, reads, bucketReads, replication, background } = this;
     return { input, output, backlog, webhooks, reads, bucketReads, replication, background };
   }

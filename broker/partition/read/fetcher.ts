@@ -98,7 +98,10 @@ async function gather(led: LedPartition, first: number, request: LeaderFetch): P
   const beganMs = platform.clock.monotonic();
   const runs: FetchedRun[] = [];
   const parts: Buffer[] = [];
-  const answer = (fields: Pick<FetchReply, "runs" | "next" | "isReady">, bytes: Buffer[]): RpcMessage<FetchReply> => {
+  const answer = (
+    fields: Pick<FetchReply, "runs" | "next" | "isReady" | "neededBytes">,
+    bytes: Buffer[],
+  ): RpcMessage<FetchReply> => {
     const { firstSequence, nextSequence } = state.contents;
     return { value: { ...fields, firstSequence, lastSequence: nextSequence - 1 }, bytes };
   };
@@ -109,6 +112,9 @@ async function gather(led: LedPartition, first: number, request: LeaderFetch): P
     const fitting = span ? countWithin(span, wanted, maxBytes - bytes) : 0;
     if (isProbe && (!span || fitting < wanted)) return answer({ runs: [], next: first, isReady: true }, []);
     if (span) {
+      const neededBytes = count === 0 ? recordEnd(span.records, span.at) - span.at : 0;
+      if (neededBytes > (request.roomBytes ?? Infinity))
+        return answer({ runs: [], next: first, isReady: true, neededBytes }, []);
       const taken = count === 0 ? Math.max(1, fitting) : fitting;
       if (taken === 0) break;
       const records = reader.slice(span, taken);

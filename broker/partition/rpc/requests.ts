@@ -81,6 +81,8 @@ export interface PullReply {
 }
 
 export interface LeaderFetch {
+  /** What the asking broker has reserved for the answer. */
+  readonly roomBytes?: number;
   readonly from: Position;
   readonly maxMessages: number;
   readonly maxBytes: number;
@@ -93,6 +95,8 @@ export interface LeaderFetch {
 export type FetchedRun = readonly [sequence: number, count: number, timeMs: number, bytes: number];
 
 export interface FetchReply extends Omit<Page, "messages"> {
+  /** With `isReady`: the first message alone has this size, which is more than the request has room for. */
+  readonly neededBytes?: number;
   /** Their records travel beside the reply, end to end. */
   readonly runs: readonly FetchedRun[];
   /** For a probe: there are messages from `next` on. */

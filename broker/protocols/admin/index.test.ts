@@ -13,9 +13,19 @@ const head = (line: string, ...headers: string[]) => [`${line} HTTP/1.1`, "Host:
 const JSON_BODY = ["Content-Type: application/json", "Content-Length: 1000000"];
 
 async function openPort() {
-  const broker = { login: () => new Promise(() => {}), loginWithSessionToken: async () => ({ userType: "viewer", countConnection: () => () => {} }) };
+  const broker = {
+    login: () => new Promise(() => {}),
+    loginWithSessionToken: async () => ({ userType: "viewer", countConnection: () => () => {} }),
+  };
   const logger = pino({ level: "silent" });
-  const port = await startConsolePort({ broker, host: "127.0.0.1", port: 0, logger, memory: new ClientMemory(), tls: undefined });
+  const port = await startConsolePort({
+    broker,
+    host: "127.0.0.1",
+    port: 0,
+    logger,
+    memory: new ClientMemory(),
+    tls: undefined,
+  });
   onTestFinished(() => port.close());
   const number = ((port as HttpPort).server.address() as AddressInfo).port;
   const send = (text: string) => {

@@ -33,7 +33,10 @@ export function addAdminService(register: RegisterAuthenticated, logger: Logger)
       }
     }
     register(method.path, (call, session) =>
-      call.read(singleRequest(call, (request) => void answer(call, session, request)), name === "produceBatch" ? MESSAGE_REQUESTS : {}),
+      call.read(
+        singleRequest(call, (request) => void answer(call, session, request)),
+        name === "produceBatch" ? MESSAGE_REQUESTS : {},
+      ),
     );
   }
 

@@ -19,7 +19,11 @@ export function addDataService(register: RegisterAuthenticated, logger: Logger):
   const limit = new SharedLimit(STREAMS_MAX);
   let stopping: BrokerError | undefined;
 
-  function serve<Request, Response>(method: Method<Request, Response>, open: Opener<Request, Response>, options?: ReadOptions): void {
+  function serve<Request, Response>(
+    method: Method<Request, Response>,
+    open: Opener<Request, Response>,
+    options?: ReadOptions,
+  ): void {
     register(method.path, (call, session) => {
       const stream = new DataStream(call, method, logger);
       if (stopping) return stream.end(stopping);

@@ -2,7 +2,6 @@
 
 import { once } from "node:events";
 import { connect } from "node:http2";
-import { setImmediate as turn } from "node:timers/promises";
 import { status } from "@grpc/grpc-js";
 import { HealthImplementation } from "grpc-health-check";
 import { Writer } from "protobufjs";
@@ -22,7 +21,14 @@ const logger = { error: vi.fn<() => void>(), warn: vi.fn<() => void>() };
 /** Makes calls of one request, which has only this text, and closes their sending side. */
 async function unauthenticated(settings = {}) {
   const [host, port] = ["127.0.0.1", await freePort()];
-  const server = await startGrpcPort({ broker: {}, host, port, logger, memory: new ClientMemory(), readiness: () => ({ ready: true }) });
+  const server = await startGrpcPort({
+    broker: {},
+    host,
+    port,
+    logger,
+    memory: new ClientMemory(),
+    readiness: () => ({ ready: true }),
+  });
   const session = connect(`http://${host}:${port}`, { settings });
   onTestFinished(() => (session.destroy(), server.close()));
   await once(session, "localSettings");
@@ -71,10 +77,8 @@ test("a stream whose receipts are not read stops taking messages, however small 
   const messages = { payloadLengths: Array(BATCH_MESSAGES_MAX).fill(0), headerLengths: [], data: Buffer.alloc(0) };
   push({ open: { station: "s", session: "", name: "" } });
   for (let count = 0; count < 600; count++) push({ batch: { partition: 1, number: 0, mark: 0, messages } });
-  // All of it fits in the flow-control window, and the answer to a ping shows that the server has received it.
-  await new Promise((resolve) => call.write(framed(Buffer.alloc(0)), resolve));
-  await new Promise((resolve) => call.session.ping(resolve));
-  for (let count = 0; count < 10; count++) await turn();
-  expect(send.mock.calls.length).toBeGreaterThan(8);
+  await vi.waitUntil(() => send.mock.calls.length > 8, { timeout: 60_000 });
+  // Each round trip would bring at least a window's worth more.
+  for (let count = 0; count < 30; count++) await new Promise((resolve) => call.session.ping(resolve));
   expect(send.mock.calls.length).toBeLessThan(20);
 });

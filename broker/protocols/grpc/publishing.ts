@@ -75,7 +75,8 @@ export async function openPublishing(
     take({ batch }) {
       if (!batch) throw unexpectedRequest();
       checkInteger("The number of messages in a batch", batch.messages.payloadLengths.length, 1, BATCH_MESSAGES_MAX);
-      if (batch.messages.payloadLengths.length > 1) checkInteger("The size of a batch's data", batch.messages.data.length, 0, BATCH_BYTES_MAX);
+      if (batch.messages.payloadLengths.length > 1)
+        checkInteger("The size of a batch's data", batch.messages.data.length, 0, BATCH_BYTES_MAX);
       // Counting from 1 again would give it the receipt of an earlier stream's batch, and drop its messages.
       if (open.session !== "" && batch.number === 0 && !partitions.get(batch.partition)?.lastNumber) {
         const problem = "A stream that has a session must number its first batch for each partition.";

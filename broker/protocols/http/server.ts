@@ -141,7 +141,10 @@ export class HttpPort {
     const bodyBytes = await bodyBytesOf(request, bodyLimit);
     const exchange = this.#exchanges.get(request);
     if (!exchange || !this.reserve(request, headerBytes + (carriesMessages ? 0 : bodyBytes))) {
-      throw new BrokerError("Unavailable", "This broker is busy or stopping, and has not taken the request. Repeat it.");
+      throw new BrokerError(
+        "Unavailable",
+        "This broker is busy or stopping, and has not taken the request. Repeat it.",
+      );
     }
     if (!carriesMessages || bodyBytes === 0) return;
     const { account } = exchange;

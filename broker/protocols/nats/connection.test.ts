@@ -29,7 +29,14 @@ async function serve(limits: Partial<Limits> = {}) {
     };
   };
   const logger = { debug: log, info: log, warn: log, error: log };
-  const options = { host: "127.0.0.1", serverName: "test", memory: new ClientMemory(), logger, login, limits: { ...LIMITS, ...limits } };
+  const options = {
+    host: "127.0.0.1",
+    serverName: "test",
+    memory: new ClientMemory(),
+    logger,
+    login,
+    limits: { ...LIMITS, ...limits },
+  };
   const listener = await listen({ ...options, port: 0 });
   onTestFinished(() => listener.close());
   const { port } = listener;

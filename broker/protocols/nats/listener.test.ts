@@ -18,7 +18,8 @@ async function serve(tls: ServerTls | undefined, limits: Partial<Limits> = {}) {
   const logger = { debug: ignore, info: ignore, warn: ignore, error: ignore };
   const options = {
     host: "127.0.0.1",
-    serverName: "test", memory: new ClientMemory(),
+    serverName: "test",
+    memory: new ClientMemory(),
     logger,
     tls,
     login: async () => handler,

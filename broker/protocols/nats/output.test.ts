@@ -21,7 +21,15 @@ function record(isSlow = false): { output: Output; writes: Buffer[][]; catchUp: 
       if (!isSlow) catchUp();
     },
   });
-  return { output: new Output(socket, new ClientMemory().open(() => {}), () => {}), writes, catchUp };
+  return {
+    output: new Output(
+      socket,
+      new ClientMemory().open(() => {}),
+      () => {},
+    ),
+    writes,
+    catchUp,
+  };
 }
 
 test("all that a turn writes goes out in one write", async () => {

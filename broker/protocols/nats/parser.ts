@@ -139,7 +139,8 @@ export class Parser {
     const start = this.#position;
     let frame = partial;
     if (this.#partialBytes > 0) {
-      if (partial.length < this.#partialBytes) partial.copy((frame = this.#partial = Buffer.allocUnsafe(this.#partialBytes)));
+      if (partial.length < this.#partialBytes)
+        partial.copy((frame = this.#partial = Buffer.allocUnsafe(this.#partialBytes)));
       const copied = chunk.copy(frame, this.#partialFilled, start);
       this.#position += copied;
       this.#partialFilled += copied;

@@ -54,7 +54,12 @@ export class WebSocketStream extends Duplex {
   override _writev(parts: { chunk: Buffer }[], done: (error?: Error | null) => void): void {
     const socket = this.#socket;
     socket.cork();
-    socket.write(headerOf(Opcode.binary, parts.reduce((sum, { chunk }) => sum + chunk.length, 0)));
+    socket.write(
+      headerOf(
+        Opcode.binary,
+        parts.reduce((sum, { chunk }) => sum + chunk.length, 0),
+      ),
+    );
     parts.forEach(({ chunk }, place) => socket.write(chunk, place === parts.length - 1 ? done : undefined));
     socket.uncork();
   }
@@ -73,7 +78,7 @@ export class WebSocketStream extends Duplex {
   #receive(chunk: Buffer): void {
     const payloads: Buffer[] = [];
     let isOver = this.#hasInputEnded;
-    for (let rest = chunk; !isOver && (rest.length > 0 || this.#frame?.length === 0); ) {
+    for (let rest = chunk; !isOver && (rest.length > 0 || this.#frame?.length === 0);) {
       const frame = this.#frame;
       if (!frame) {
         rest = this.#readHeader(this.#partial.length > 0 ? Buffer.concat([this.#partial, rest]) : rest);

@@ -6,7 +6,8 @@ import type { Duplex } from "node:stream";
 import { WebSocketStream } from "./websocket-stream.ts";
 
 const ACCEPT_SUFFIX = "258EAFA5-E914-47DA-95CA-C5AB0DC85B11";
-const REFUSAL = "HTTP/1.1 400 Bad Request\r\nConnection: close\r\nSec-WebSocket-Version: 13\r\n\r\nThis is no WebSocket handshake.\n";
+const REFUSAL =
+  "HTTP/1.1 400 Bad Request\r\nConnection: close\r\nSec-WebSocket-Version: 13\r\n\r\nThis is no WebSocket handshake.\n";
 
 /** Any origin may connect: a login needs a password or token, which no browser adds by itself as it does a cookie. */
 function acceptanceOf({ method, headers }: IncomingMessage): string | undefined {

@@ -85,7 +85,9 @@ export function parseStreamConfig(
       untilAcked: config.retention === "interest",
     },
     // A lower limit is the annotation's, and holds for NATS clients alone.
-    ...(config.max_msg_size > MESSAGE_SIZE.initial && { maxMessageSize: Math.min(config.max_msg_size, MESSAGE_SIZE.max) }),
+    ...(config.max_msg_size > MESSAGE_SIZE.initial && {
+      maxMessageSize: Math.min(config.max_msg_size, MESSAGE_SIZE.max),
+    }),
     idempotencyWindowMs: toMs(config.duplicate_window) || DUPLICATE_WINDOW_MS,
     annotation: encodeAnnotation({
       name,
