@@ -11,13 +11,15 @@ import type { Encoding } from "./snapshots/state-codec.ts";
 import { ticksIn } from "./timing.ts";
 
 const APPLY_BYTES = 1024 * 1024;
+/** A small entry can be much work, so a replica that is catching up lets other work run after this long. */
+const APPLY_MS = 25;
 /** A start reads at most about this much of each log, or this many times the size of its snapshot. */
 const SNAPSHOT_BYTES = 32 * 1024 * 1024;
 const LOG_PER_SNAPSHOT = 16;
 const SNAPSHOT_ENTRIES = 20_000;
 
 export interface ApplierParts {
-  readonly context: Pick<ReplicaContext, "group" | "raft" | "log" | "view" | "halt" | "advance">;
+  readonly context: Pick<ReplicaContext, "group" | "raft" | "log" | "view" | "halt" | "advance" | "clock">;
   readonly machine: StateMachine;
   readonly snapshotDelayMs: number;
   /** Called for each entry, with what the state machine made of it. */
@@ -49,6 +51,7 @@ export class Applier {
   #saving: Promise<void> | undefined;
   #mustSaveAgain = false;
   #reading = false;
+  #pausing = false;
   #stopped = false;
 
   constructor(parts: ApplierParts, { snapshot, state, attachments, codec }: Stored) {
@@ -84,10 +87,11 @@ export class Applier {
 
   /** At once what is in memory, and the rest when it has been read. */
   applyCommitted(): void {
-    const { raft, log, halt } = this.#context;
-    while (this.appliedIndex < raft.commitIndex && !this.#reading) {
+    const { raft, log, halt, clock } = this.#context;
+    for (let pauseAt; this.appliedIndex < raft.commitIndex && !this.#reading && !this.#pausing;) {
+      pauseAt ??= clock.monotonic() + APPLY_MS;
       const entries = log.cached("index", this.appliedIndex + 1, APPLY_BYTES);
-      if (entries) this.#apply(entries, raft.commitIndex);
+      if (entries) this.#apply(entries, raft.commitIndex, pauseAt);
       else this.#readAndApply().catch(halt);
     }
   }
@@ -187,11 +191,11 @@ export class Applier {
     });
     this.#reading = false;
     if (this.#stopped) return;
-    this.#apply(entries, commitIndex);
+    this.#apply(entries, commitIndex, this.#context.clock.monotonic() + APPLY_MS);
     this.#context.advance();
   }
 
-  #apply(entries: readonly Entry[], commitIndex: number): void {
+  #apply(entries: readonly Entry[], commitIndex: number, pauseAt: number): void {
     const parts = this.#parts;
     for (const entry of entries) {
       if (entry.index !== this.appliedIndex + 1 || entry.index > commitIndex) break;
@@ -199,8 +203,20 @@ export class Applier {
       const result = entry.kind >= EntryKind.command ? parts.machine.apply(entry) : undefined;
       if (entry.kind === EntryKind.compaction) this.#compact(entry);
       parts.onEntry(entry.index, result);
+      if (entry.index < commitIndex && this.#context.clock.monotonic() > pauseAt) {
+        this.#pause();
+        break;
+      }
     }
     parts.onRun();
+  }
+
+  #pause(): void {
+    this.#pausing = true;
+    this.#context.clock.defer(() => {
+      this.#pausing = false;
+      if (!this.#stopped) this.#context.advance();
+    });
   }
 
   #compact(entry: Entry): void {

@@ -1,5 +1,5 @@
 import type { EntryHeader, LogView } from "../storage/index.ts";
-import type { Logger } from "../platform/interfaces.ts";
+import type { Clock, Logger } from "../platform/interfaces.ts";
 import type { RaftNode } from "../raft/index.ts";
 import type { CatchUpLimiter } from "./catch-up-limiter.ts";
 import type { Member } from "./member.ts";
@@ -26,6 +26,7 @@ export interface ReplicaContext {
   readonly halt: (error: unknown) => void;
   readonly segmentBytes: number;
   readonly now: () => number;
+  readonly clock: Pick<Clock, "monotonic" | "defer">;
   /** Stands for the read of `view` that has been waiting longest for the disk, if any is. */
   oldestRead(): object | undefined;
   wanted(): DesiredMembership;

@@ -144,6 +144,7 @@ export class Replica {
       halt: platform.halt,
       segmentBytes,
       now: () => platform.clock.now(),
+      clock: platform.clock,
       oldestRead: () => this.#readRepair.oldestRead,
       wanted: () => options.wanted(),
       preferredLeader: () => options.preferredLeader(),
