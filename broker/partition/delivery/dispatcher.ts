@@ -321,6 +321,8 @@ export class Dispatcher {
       this.#clock.defer(() => {
         this.#isCatchingUp = false;
         if (this.#hasEnded) return;
+        // Or one record would have to hold all the backoffs that begin before the next tick.
+        this.#recorder.record();
         if (this.#pulls.size > 0 && this.#pauses === 0) this.#serve();
         else this.#catchUp(this.#clock.monotonic());
       });

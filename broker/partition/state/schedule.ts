@@ -184,7 +184,7 @@ export class Schedule {
     const touched = this.#touched(end);
     if (this.#held.size >= HELD_MAX || this.parked.size >= PARKED_MAX || this.isShortOfMemory) return 0;
     // What is with the cursor takes only a bit.
-    const unsettled = touched - this.#cursor.waiting.size - this.#cursor.due.size;
+    const unsettled = touched - this.#cursor.waiting.size - this.#cursor.dueCount;
     return Math.min(UNSETTLED_MAX - unsettled, this.#roomInFlight(touched));
   }
 
@@ -243,7 +243,7 @@ export class Schedule {
     this.advance(now);
     const due = this.#due.firstPresentFrom(0);
     const ready = this.#firstWithRoom(this.#ready, due, () => this.#roomInFlight(this.#touched(end)));
-    const first = this.#firstWithRoom(this.#cursor.due, ready?.sequence ?? due, () => this.room(end)) ?? ready;
+    const first = this.#firstWithRoom(this.#cursor.pass(), ready?.sequence ?? due, () => this.room(end)) ?? ready;
     if (first) return first;
     if (due < Infinity) return { sequence: due, end: this.#due.firstAbsentFrom(due) };
     const sequence = this.#settled.firstAbsentFrom(this.#next);
@@ -320,7 +320,7 @@ export class Schedule {
   claim(key: string, sequence: number): boolean {
     const hasTurn = (this.#keyQueues ??= new KeyQueues(this.#hashSeed)).claim(key, sequence);
     // With the cursor it would count as new, and could be kept back by the very messages that wait for it.
-    if (hasTurn && this.#cursor.due.has(sequence)) {
+    if (hasTurn && this.#cursor.isDue(sequence)) {
       this.#dequeue(sequence, sequence + 1);
       this.#enqueue(sequence);
     }
@@ -434,7 +434,7 @@ export class Schedule {
   }
 
   #roomInFlight(touched: number): number {
-    const due = this.#due.size + this.#ready.size + this.#cursor.due.size;
+    const due = this.#due.size + this.#ready.size + this.#cursor.dueCount;
     const waiting = due + this.#delayed.size + this.#scheduledCount + this.#held.size;
     return (this.group.settings.maxInFlight || Infinity) - (touched - waiting);
   }
@@ -447,7 +447,7 @@ export class Schedule {
   #dequeue(from: number, to: number): void {
     this.#due.remove(from, to);
     this.#ready.remove(from, to);
-    this.#cursor.due.remove(from, to);
+    this.#cursor.dequeue(from, to);
   }
 
   #withhold(sequence: number): void {
