@@ -303,6 +303,11 @@ test("a viewer is offered no change, and is signed out by a new password", async
   await see(rows(guest, "Users"), "guest");
   expect(await buttons()).toEqual([]);
 
+  await button(page, "Set the quotas of guest").click();
+  await submit(page, "Save", { "Partitions: the default": false, Partitions: "7" });
+  await see(rows(page, "Quotas"), "0 of 7");
+  expect((await api.ok("GET /users"))[0].quotas).toEqual({ partitions: 7 });
+
   await button(page, "Edit guest").click();
   await api.ok("PATCH /users/guest", { permissions: { read: ["watched"] } });
   await submit(page, "Save", { "May read": "*" });

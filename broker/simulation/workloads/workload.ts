@@ -13,6 +13,7 @@ import { LimitWorkload } from "./limit-workload.ts";
 import { NumberedWorkload } from "./numbered-workload.ts";
 import { PurgeWorkload } from "./purge-workload.ts";
 import { QUEUE, QueueWorkload } from "./queue-workload.ts";
+import { QuotaWorkload } from "./quota-workload.ts";
 import { RepartitionWorkload } from "./repartition-workload.ts";
 import { TierWorkload } from "./tier-workload.ts";
 import { WebhookWorkload } from "./webhook-workload.ts";
@@ -47,6 +48,7 @@ export class Workload {
   readonly #webhook: WebhookWorkload;
   readonly #delivery: DeliveryWorkload;
   readonly #limit: LimitWorkload;
+  readonly #quota: QuotaWorkload;
   readonly #ids: IdWorkload;
   readonly #repartition: RepartitionWorkload;
   /** How many clients of each process are at work. */
@@ -62,6 +64,7 @@ export class Workload {
     this.#numbered = new NumberedWorkload(cluster, 30 * options.slowness);
     this.#webhook = new WebhookWorkload(cluster);
     this.#delivery = new DeliveryWorkload(cluster);
+    this.#quota = new QuotaWorkload(cluster);
     this.#ids = new IdWorkload(cluster);
     this.#limit = new LimitWorkload(cluster);
     this.#repartition = new RepartitionWorkload(cluster);
@@ -79,6 +82,7 @@ export class Workload {
     await cluster.world.finish(this.#webhook.setUp(session));
     await cluster.world.finish(this.#delivery.setUp(session));
     await cluster.world.finish(this.#ids.setUp(session));
+    await cluster.world.finish(this.#quota.setUp(session));
     await cluster.world.finish(this.#limit.setUp(session));
     await cluster.world.finish(this.#repartition.setUp(session));
     const settings = {
@@ -126,6 +130,7 @@ export class Workload {
     await this.#webhook.verify(session);
     await this.#delivery.verify(session);
     await this.#ids.verify(session);
+    await this.#quota.verify();
     await this.#limit.verify(session);
     await this.#repartition.verify(session);
     const contents: Received[][] = [];
@@ -169,6 +174,7 @@ export class Workload {
     loops.push(this.#repeat(proc, 500, ["DataDamaged"], () => this.#delivery.consumeInOrder(session)));
     loops.push(this.#repeat(proc, 1500, ["DataDamaged"], () => this.#delivery.consumeWithRedrive(session)));
     loops.push(this.#repeat(proc, 700, [], () => this.#ids.produce(session)));
+    loops.push(this.#repeat(proc, 12_000, ["QuotaExceeded", "DiskFull", "Conflict"], () => this.#quota.create(broker)));
     loops.push(this.#repeat(proc, 2000, [], () => this.#limit.produce(session)));
     loops.push(this.#repeat(proc, 2000, ["DataDamaged"], () => this.#limit.consume(session)));
     loops.push(this.#repeat(proc, 2000, ["Conflict", "DiskFull"], this.#repartition.producer(session)));
