@@ -35,7 +35,7 @@ const outage =
     context.victim.start();
   };
 
-/** A write to a segment is its own sync. */
+/** A write to the journal, or straight to a segment, is its own sync. */
 const slowSyncs = (victim: Machine, delayMs: number) =>
   victim.inject(`${SYNCS},${WRITES}`, `delay_enter=${delayMs * 1000}`);
 

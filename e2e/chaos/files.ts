@@ -3,6 +3,7 @@
 import assert from "node:assert/strict";
 import { ENTRY_HEADER_BYTES, EntryKind, type Layout, Magic, readIntactDocument } from "../../broker/storage/index.ts";
 import type { SnapshotFile } from "../../broker/storage/index.ts";
+import { FRAMES_START, JOURNAL_PATHS } from "../../broker/storage/journal/header.ts";
 import { FileDisk } from "../../broker/platform/disk.ts";
 import type { Membership } from "../../broker/raft/index.ts";
 import { fromHardStateFile, type HardStateFile } from "../../broker/replication/hard-state-file.ts";
@@ -17,6 +18,14 @@ export const REPLICAS = 3;
 /** The simulator's corruption functions need only `list`, `contentOf` and `tamper`. */
 export function diskOf({ volume }: Machine): SimulatedDisk {
   return volume as unknown as SimulatedDisk;
+}
+
+/** Whether checkpoints have erased every frame. */
+export function hasEmptyJournal({ volume }: Machine): boolean {
+  return JOURNAL_PATHS.every((path) => {
+    const frames = volume.contentOf(path)?.subarray(FRAMES_START);
+    return frames?.equals(Buffer.alloc(frames.length));
+  });
 }
 
 /** Undefined while the group has its first members. */

@@ -20,6 +20,22 @@ const MUTANTS = [
     detectors: [clusterSimulation(), harness("power loss on all")],
   },
   {
+    name: "journal-sync-before-ack",
+    file: "broker/storage/journal/journal.js",
+    pattern: "await files.write(lap.file, frame, position);",
+    // Late enough for a real power cut to fall in between.
+    replacement:
+      "this.#options.platform.clock.after(100, files.write.bind(files, lap.file, Buffer.from(frame), position));",
+    detectors: [clusterSimulation(), harness("power loss on all")],
+  },
+  {
+    name: "checkpoint-before-recycling",
+    file: "broker/storage/journal/journal.js",
+    pattern: "[...lap.clients]",
+    replacement: "[]",
+    detectors: [clusterSimulation(), harness("after a checkpoint")],
+  },
+  {
     name: "vote-restriction",
     file: "broker/raft/node.js",
     pattern: "const granted = logIsCurrent && voteIsFree;",
@@ -90,7 +106,10 @@ function clusterSimulation() {
   return simulation("cluster simulation", "cluster-random.test.ts", "nothing acknowledged", 300);
 }
 
-/** A catch counts only if the checker names a broken rule. `make e2e-chaos` runs the same case without the mutation. */
+/**
+ * A catch counts only if the checker names a broken rule, or a broker finds synced data gone although these scenarios
+ * corrupt nothing. `make e2e-chaos` runs the same case without the mutation.
+ */
 function harness(title) {
   const detect = (mutant) => {
     const env = { CHAOS_CLI: join(mutant, "dist/cli/main.js"), CHAOS_OUTPUT: join(mutant, "output") };
@@ -98,6 +117,8 @@ function harness(title) {
       const { passed, output } = run("e2e/chaos/run.sh", ["scenarios", "--testNamePattern", title], env);
       const broken = /Broken: +(\d.*)/.exec(output)?.[1];
       if (broken !== undefined) return broken;
+      const damage = /"problem":"(\S+ is damaged: [^."]*)/.exec(output)?.[1];
+      if (damage !== undefined) return damage;
       if (!passed) throw new Error(`The harness failed, but found no broken rule:\n${output}`);
     }
     return undefined;

@@ -6,9 +6,10 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, expect, test } from "vitest";
 import type { Layout } from "../../broker/storage/index.ts";
+import { JOURNAL_PATHS } from "../../broker/storage/journal/header.ts";
 import { cutShort, entriesOn, flipBit } from "../../broker/simulation/corruption.ts";
 import { waitFor } from "../support/wait.ts";
-import { diskOf } from "./files.ts";
+import { diskOf, hasEmptyJournal } from "./files.ts";
 import { type Machine, LONG_WAIT } from "./machine.ts";
 import { endScenarios, runScenario } from "./scenario.ts";
 import { STREAMS } from "./workload.ts";
@@ -55,6 +56,30 @@ test("power loss on all brokers, and on one while the others pause, loses nothin
       await workload.progress();
       await inject("freeze", c, () => inject("cutPower", a));
     });
+  }));
+
+test("power loss after a checkpoint has emptied the journals loses nothing", () =>
+  runScenario(async ({ cluster, workload, inject, a }) => {
+    await workload.progress(5);
+    await workload.stopPublishing();
+    await workload.drain();
+    await waitFor("the journals to be empty", () => cluster.members.every(hasEmptyJournal), LONG_WAIT);
+    await inject("cutAllPower", a);
+  }));
+
+test("a broker that loses its journal with the power is repaired, and does not help a stale one to lead", () =>
+  runScenario(async (scenario) => {
+    const { cluster, workload, publish, a, b, c } = scenario;
+    await c.kill();
+    await workload.progress();
+    await Promise.all([a.kill(), b.cutPower()]);
+    for (const path of JOURNAL_PATHS) b.volume.tamper(path, undefined);
+    for (const machine of [b, c]) machine.start();
+    const problem = async () => (await replicasOn(b)).find(({ station }) => station === "orders")?.problem;
+    await expect.poll(problem, POLL).toContain("This replica lacks the messages");
+    expect(b.log).toContain("The journal is damaged");
+    expect(await publish(c, "orders", { timeoutMs: QUIET_MS })).not.toMatchObject({ kind: "acknowledged" });
+    await cluster.untilHealthy();
   }));
 
 test("SIGKILL in start-up, segment roll, snapshot and station creation leaves all working", () =>

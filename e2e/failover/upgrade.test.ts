@@ -70,4 +70,10 @@ test("brokers of the last release are replaced one at a time, and every mix of v
   await contents.expectPendingWorkToFinish();
   await expectEqualReplicas(cluster);
   expect(cluster.logs(Infinity).match(/^.*"level":(50|60|"error"|"fatal").*$/gm)).toBeNull();
+
+  // It would open the segments without replaying the journal, and so lose acknowledged messages.
+  await last.kill();
+  last.start({}, release.cliPath);
+  await waitFor("the older broker to stop", () => !last.running);
+  expect(last.logs()).toMatch(/volume(\.copy)? has format version 2, and this release reads version 1/);
 });

@@ -212,6 +212,17 @@ describe("a replay", () => {
     expect([bench.writes.includes(segmentOf(0)), bench.disk.contentOf(segmentOf(0))]).toEqual([false, undefined]);
   });
 
+  test("does not touch a sealed segment, which may have been rewritten", async () => {
+    const bench = await Bench.started();
+    await bench.appendToAll("old");
+    bench.append(0, "new", { startsSegment: true });
+    await bench.sync();
+    bench.cutPower();
+    bench.writes = [];
+    await bench.open();
+    expect([bench.writes.includes(segmentOf(0)), (await bench.contents())[0]]).toEqual([false, ["old", "new"]]);
+  });
+
   test("does not bring back a removed replica, nor write into its next generation", async () => {
     const bench = await Bench.started();
     await bench.appendToAll("gone");

@@ -19,9 +19,11 @@ interface Run {
   end: number;
 }
 
+/** What the journal holds of the last segment that it names for a log. */
 interface LogReplay {
   readonly layout: Layout;
-  readonly segments: Map<number, Run[]>;
+  readonly segment: number;
+  readonly runs: Run[];
   lastIndex: number;
 }
 
@@ -33,12 +35,11 @@ export async function replayJournal(
   const logs = new Map<string, LogReplay>();
   const result = scanJournal(contents, header, ({ group, generation, at, lastIndex }, pieces) => {
     const key = `${group}.${generation}`;
-    const log = logs.get(key) ?? { layout: new Layout(group, generation), segments: new Map(), lastIndex };
-    logs.set(key, log);
+    let log = logs.get(key);
+    if (log?.segment !== at.segment)
+      logs.set(key, (log = { layout: new Layout(group, generation), segment: at.segment, runs: [], lastIndex }));
     log.lastIndex = lastIndex;
-    const runs: Run[] = log.segments.get(at.segment) ?? [];
-    log.segments.set(at.segment, runs);
-    for (const piece of pieces) join(runs, piece);
+    for (const piece of pieces) join(log.runs, piece);
   });
   await forEachAtOnce([...logs.values()], LOGS_AT_ONCE, (log) => replayLog(disk, log));
   return result;
@@ -63,12 +64,12 @@ function join(runs: Run[], { position, bytes }: Piece): void {
   last.end += bytes.length;
 }
 
-async function replayLog(disk: Disk, { layout, segments, lastIndex }: LogReplay): Promise<void> {
+async function replayLog(disk: Disk, { layout, segment, runs, lastIndex }: LogReplay): Promise<void> {
   const stored = new StoredLog(disk, layout);
   if (await stored.isBlank()) return;
-  for (const [segment, runs] of segments) {
-    // A segment is durable before the journal takes an entry of it, so one that is gone was compacted or is lost.
-    if (["missing", "foreign"].includes(await stored.headerOf(segment))) continue;
+  // A segment is synced before the next is made, and is durable before the journal takes an entry of it. So only the
+  // last can lack anything, and one that is gone was compacted or is lost.
+  if ((await stored.segments()).at(-1) === segment && (await stored.headerOf(segment)) !== "foreign") {
     const file = await disk.open(layout.segment(segment));
     for (const { buffers, position } of runs) await file.write(buffers, position);
     await file.sync();
