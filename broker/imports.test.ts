@@ -14,7 +14,7 @@ const LAYERS = [
   ["auth"],
   ["partition/rpc"],
   ["quotas"],
-  ["publish", "consume", "partition/term"],
+  ["publish", "consume", "partition/term", "partition/ids"],
   ["partition/read"],
   ["partition/dead-letters"],
   ["partition/delivery"],

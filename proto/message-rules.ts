@@ -35,6 +35,7 @@ export interface MessageRules {
 
 /** The plain value for 0, and for a number that only a newer broker has. Without them, 0 is absent and the other refused. */
 export const ENUM_RULES: Readonly<Record<string, { readonly unspecified: string; readonly unknown?: string }>> = {
+  CompactBy: { unspecified: "none" },
   ExportFormat: { unspecified: "none" },
   TieringTrouble: { unspecified: "", unknown: "failed" },
   GroupState: { unspecified: "unknown", unknown: "unknown" },
@@ -80,6 +81,9 @@ export const MESSAGE_RULES: Readonly<Record<string, MessageRules>> = {
   DeadLetterPolicy: section(STATION_SETTINGS.deadLetter),
   TieringPolicy: { ...section(STATION_SETTINGS.tiering), renamed: { exportFormat: "export" } },
   Placement: { keepsField: true },
+  GroupInfo: { optional: ["sharedWith"] },
+  EnsureGroupRequest: { optional: ["sharedWith"] },
+  UpdateGroupRequest: { optional: ["sharedWith"] },
   GroupPolicy: { isSettings: true, renamed: { backoff: "backoffMs" } },
   Position: { read: (fields, name) => Object.fromEntries([required(firstGiven(fields), name)]) },
 

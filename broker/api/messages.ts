@@ -7,6 +7,7 @@ import { fetch } from "../consume/fetch.ts";
 import { PULLED_BYTES_MAX } from "../contract/index.ts";
 import { groupsOf, type GroupsDependencies } from "./groups.ts";
 import { CheckedProducer, sizeRefusal } from "../publish/producer.ts";
+import { beginPlacing } from "../publish/repartitioning.ts";
 import { pullBatch } from "../consume/batch-pull.ts";
 import type { PullFrom } from "../consume/station-reader.ts";
 import { parseGroupToken, pull, type PullDependencies } from "../consume/pull.ts";
@@ -14,6 +15,7 @@ import { BatchingAckWriter } from "../consume/ack-writer.ts";
 import { streamsOf, type StreamsDependencies } from "./streams.ts";
 import { parsePosition } from "../partition/read/positions.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
+import { lastMessageOf } from "./last-message.ts";
 import { BROWSED_MAX, pageOf } from "./browsed-page.ts";
 
 /** A session's latest attempt to give a message up. Without a ack writer, it came too late for its group. */
@@ -51,12 +53,16 @@ export function messagesOf(deps: MessagesDependencies, access: Access): Messages
 
   const messages: Messages = {
     ...groupsOf(deps, access),
-    async producer(target, receipts) {
+    async beginPlacing(station, partition) {
+      const address = await addressOf("write", { station, partition });
+      await beginPlacing(deps, catalog.state.station(address.station), partition);
+    },
+    async producer(target, receipts, placedAmong) {
       const address = await addressOf("write", target);
       // Or a client that sends each message by a producer of its own would never be slowed.
       const throttled = deps.quotas.publishRateOf(access)?.wait();
       if (throttled) await throttled;
-      return new CheckedProducer({ deps, address, access, receipts });
+      return new CheckedProducer({ deps, address, access, receipts, placedAmong });
     },
     async fetch(target, request, signal) {
       const from = parsePosition(request.from);
@@ -76,6 +82,11 @@ export function messagesOf(deps: MessagesDependencies, access: Access): Messages
       const why = sequence > page.lastSequence ? `Its last sequence is ${page.lastSequence}.` : "It is no longer kept.";
       const problem = `Partition ${target.partition} of station "${station}" has no message ${sequence}.`;
       throw new BrokerError("MessageNotFound", `${problem} ${why}`);
+    },
+    async last(station, query) {
+      const { station: name } = await addressOf("browse", { station, partition: query.partition ?? 1 });
+      await catalog.requireNewestFormat("Finding the last message of a key or subject");
+      return lastMessageOf(deps, catalog.state.station(name), query);
     },
     async groupInfo(target) {
       const group = parseName("group", target.group);

@@ -8,6 +8,8 @@ import type {
   DeadLetterSummary,
   GroupChanges,
   GroupRef,
+  LastMessage,
+  LastQuery,
   Page,
   PartitionRef,
   PolicyChanges,
@@ -28,6 +30,8 @@ export type {
   GroupChanges,
   GroupPolicy,
   GroupRef,
+  LastMessage,
+  LastQuery,
   Page,
   PartitionRef,
   PolicyChanges,
@@ -40,7 +44,13 @@ export type PassedVersion = NonNullable<StoredMessage["schema"]>;
 
 export interface Messages {
   /** Opens the way to one partition. Keep it for as long as it is `open`; it needs no closing. */
-  producer<Tag>(target: PartitionRef, receipts: Receipts<Tag>): Promise<Producer<Tag>>;
+  producer<Tag>(target: PartitionRef, receipts: Receipts<Tag>, placedAmong?: number): Promise<Producer<Tag>>;
+  /**
+   * To be awaited before a producer first chooses among so many partitions, once its earlier messages are answered. Ordered
+   * groups then get what it sends after all that was placed among fewer. It gives the same count to `producer` as
+   * `placedAmong`, which is 0 if the producer goes by a count that is not known.
+   */
+  beginPlacing(station: string, partitions: number): Promise<void>;
   /**
    * Makes the group in every partition, or changes its settings and keeps its position. A change needs the same rights
    * as a reset.
@@ -79,6 +89,11 @@ export interface Messages {
   browse(target: PartitionRef, request: BrowseRequest, signal?: AbortSignal): Promise<Page>;
   /** `MessageNotFound` unless the partition has a message with this sequence. */
   get(target: PartitionRef, sequence: number): Promise<StoredMessage>;
+  /**
+   * The newest message with a key or a subject, which may be a tombstone, or else `MessageNotFound`. Unless the station is
+   * compacted by that, only its newest messages are searched, and `LimitExceeded` says that an older one may have it.
+   */
+  last(station: string, query: LastQuery): Promise<LastMessage>;
   /** Lists a producer among the station's clients, for as long as its connection lasts, or takes it off. */
   nameProducer(station: string, producer: GroupMember, isPresent: boolean): void;
   /** Marks a client as connected to this broker, until cancelled. Several sockets may share one id. */
@@ -146,6 +161,11 @@ export interface MessageExtras extends RecordParts {
   readonly subject?: string | undefined;
   /** The message is refused with `WrongSequence` unless the partition's last sequence is this one. */
   readonly expectedLastSequence?: number;
+  /**
+   * The same for the last message with its key, where 0 means that there is none. It is for compacted stations, and goes
+   * by the subject in one that is compacted by subject.
+   */
+  readonly expectedKeySequence?: number | undefined;
 }
 
 export interface GroupMember {
@@ -175,6 +195,8 @@ export interface GroupInfo extends model.GroupInfo {
   readonly annotation: string;
   /** The user who made it, if that is known. */
   readonly owner?: string | undefined;
+  /** It will be shared with its first consumer's user. */
+  readonly isDeclared?: true | undefined;
 }
 
 /** No pull is answered with more. That leaves room around it within the 4 MiB that gRPC clients take by default. */

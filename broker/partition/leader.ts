@@ -19,14 +19,23 @@ import { DeadLetterWriter, type DeadLetterDependencies } from "./dead-letters/wr
 import { PeriodicTask } from "./term/periodic-task.ts";
 import { Dispatchers } from "./delivery/dispatchers.ts";
 import { BatchAppender } from "./batch-appender.ts";
+import { Compactor } from "./compaction/compactor.ts";
+import { purgeSubject } from "./compaction/deletion.ts";
+import { lastMessage } from "./compaction/last-message.ts";
+import { Reclaimer } from "./compaction/reclaimer.ts";
+import type { IdStore } from "./ids/id-store.ts";
 import { FormatUpgrade } from "./format-upgrade.ts";
+import { RepartitionWriter } from "./repartition-writer.ts";
+import { GroupSharing } from "./group-sharing.ts";
 import { GroupWriter } from "./group-writer.ts";
 import { releaseLeavingBrokers } from "./leaving-brokers.ts";
-import { settledBeforeMs } from "./delivery/settled-before.ts";
+import { hasSettledBefore } from "./delivery/settled-before.ts";
 import { listDeadLetters, readDeadLetter, changeDeadLetters } from "./dead-letters/requests.ts";
 import { forwardDeadLetters, type ForwardingDependencies } from "./dead-letters/forwarding.ts";
-import { redriveDue } from "./dead-letters/redrive.ts";
-import { dropExpired } from "./dead-letters/expiry.ts";
+import { Redrive } from "./dead-letters/redrive.ts";
+import { DeadLetterExpiry } from "./dead-letters/expiry.ts";
+import { dropOrphans } from "./dead-letters/orphans.ts";
+import { TimetablePruner } from "./delivery/timetable-pruner.ts";
 
 /** While a partition is idle its periodic tasks get their ticks this many at a time, which is quicker. */
 const QUIESCENT_TICKS = ticksIn(500);
@@ -45,7 +54,10 @@ export class PartitionLeader {
   readonly #led: LedPartition;
   readonly #formatUpgrade: FormatUpgrade;
   readonly #appender: BatchAppender;
+  readonly #compactor: Compactor;
   readonly #groups: GroupWriter;
+  readonly #sharing: GroupSharing;
+  readonly #repartitions: RepartitionWriter;
   readonly #retention: RetentionManager;
   readonly #tiering: TierManager;
   readonly #restoration: Restoration;
@@ -57,25 +69,33 @@ export class PartitionLeader {
   #deadLettersDiscarded: number;
   #taskTicksOwed = 0;
 
-  constructor(led: LedPartition, deps: LeaderDependencies, desired: () => DesiredMembership) {
+  constructor(led: LedPartition, deps: LeaderDependencies, desired: () => DesiredMembership, ids: IdStore) {
     const { catalog, replicator, reportReads } = deps;
     this.#led = led;
     this.#formatUpgrade = new FormatUpgrade(led, catalog.state);
-    this.#appender = new BatchAppender(led);
+    this.#compactor = new Compactor(led, catalog);
+    this.#appender = new BatchAppender(led, ids, this.#compactor);
     this.#groups = new GroupWriter(led);
+    this.#repartitions = new RepartitionWriter(led);
     this.#deadLetterWriter = new DeadLetterWriter(led, deps);
     this.#dispatchers = new Dispatchers(led, this.#deadLetterWriter);
-    this.#retention = new RetentionManager(led, new LimitExpiry(led, () => this.#dispatchers.all()), catalog);
+    const expiry = new LimitExpiry(led, () => this.#dispatchers.all());
+    this.#retention = new RetentionManager(led, expiry, new Reclaimer(led, replicator.peers), catalog);
+    this.#sharing = new GroupSharing(led, this.#groups, this.#dispatchers);
     this.#restoration = new Restoration(led);
     this.#tiering = new TierManager(led, this.#retention, this.#restoration, catalog, replicator.clusterId);
     this.#fetcher = new Fetcher(led);
     this.#times = new MessageTimes(led, reportReads);
     this.#deadLettersDiscarded = led.state.deadLetters.discarded;
+    const redrive = new Redrive(led);
+    const deadLetterExpiry = new DeadLetterExpiry(led, catalog);
+    const timetablePruner = new TimetablePruner(led);
     this.#tasks = [
       new PeriodicTask(led, 100, "Cannot raise the partition's format", () => this.#formatUpgrade.run()),
       new PeriodicTask(led, 100, "Cannot take over the station's groups", () =>
         this.#groups.awaitsInheritance ? this.#groups.inherit() : undefined,
       ),
+      new PeriodicTask(led, 1000, "Expired message ids cannot be freed", () => this.#appender.forgetExpiredIds()),
       new PeriodicTask(led, 500, "Cannot release a replica", () => releaseLeavingBrokers(led, catalog, desired)),
       new PeriodicTask(led, 100, "Dead letters cannot be made, and their messages wait", () =>
         this.#deadLetterWriter.writeWaiting(),
@@ -83,8 +103,13 @@ export class PartitionLeader {
       new PeriodicTask(led, 100, "Dead letters cannot be forwarded, and wait", () =>
         led.state.deadLetters.unforwarded.size > 0 ? forwardDeadLetters(led, deps) : undefined,
       ),
-      new PeriodicTask(led, 500, "Dead letters cannot be redriven, and wait", () => redriveDue(led)),
-      new PeriodicTask(led, 1000, "Old dead letters cannot be dropped", () => dropExpired(led, catalog)),
+      new PeriodicTask(led, 500, "Dead letters cannot be redriven, and wait", () => redrive.run()),
+      new PeriodicTask(led, 500, "Compaction is held up", () =>
+        this.#restoration.isDue ? undefined : this.#compactor.round(),
+      ),
+      new PeriodicTask(led, 1000, "Old dead letters cannot be dropped", () => deadLetterExpiry.run()),
+      new PeriodicTask(led, 100, "A removed group's dead letters cannot be dropped", () => dropOrphans(led)),
+      new PeriodicTask(led, 500, "The timetable cannot be pruned", () => timetablePruner.run()),
     ];
   }
 
@@ -95,8 +120,18 @@ export class PartitionLeader {
     const beside = bytes[0] ?? Buffer.alloc(0);
     if (request.method === "bucketDeletions") return { value: await this.#tiering.deletions(), bytes: [] };
     if (this.#restoration.isDue && request.method !== "describe") await this.#restoration.run();
+    if (request.method === "followCompaction") return { value: await this.#compactor.catchUp(), bytes: [] };
+    if (request.method === "publish" || request.method === "last")
+      for (let change; (change = this.#compactor.followSettings());) await change;
+    if (request.method === "last") return lastMessage(this.#led, request.by, beside);
+    if (request.method === "publish") this.#repartitions.beforeBatch(request.placedAmong);
     if (request.method === "publish") return { value: await this.#appender.append(request, beside), bytes: [] };
     if (this.#groups.awaitsInheritance) await this.#groups.inherit();
+    if (request.method === "pull" || request.method === "settle") {
+      const { group, reader } = request;
+      const admission = this.#sharing.admit({ group, reader, mayClaim: request.method === "pull" });
+      if (admission) await admission;
+    }
     // A leader that has been replaced unawares would hand out what its successor has had acknowledged.
     if (request.method === "pull") {
       const expiry = this.#retention.beforeRead(this.#led.state.groups.get(request.group)?.firstUnsettled ?? Infinity);
@@ -139,13 +174,20 @@ export class PartitionLeader {
   }
 
   end(): void {
+    this.#appender.end();
     this.#dispatchers.end();
     this.#fetcher.end();
     this.#deadLetterWriter.end();
   }
 
   async #answer(
-    request: Exclude<Request, { method: "publish" | "pull" | "fetch" | "readLetter" | "browse" | "bucketDeletions" }>,
+    request: Exclude<
+      Request,
+      {
+        method:
+          "publish" | "pull" | "fetch" | "readLetter" | "browse" | "bucketDeletions" | "followCompaction" | "last";
+      }
+    >,
     beside: Buffer,
   ): Promise<unknown> {
     const led = this.#led;
@@ -154,16 +196,21 @@ export class PartitionLeader {
       case "settle":
         // What was delivered before a reset no longer counts, and its consumer carries on.
         return (await this.#dispatchers.withId(request))?.settle(request) ?? 0;
+      case "admit":
+        return this.#sharing.admit(request);
       case "endBackoff": {
         const dispatcher = await this.#dispatchers.withId(request);
-        return dispatcher && endBackoff(dispatcher, led.platform.clock.now());
+        return dispatcher && endBackoff(led, dispatcher);
       }
       case "skip":
         await confirm(led);
         return this.#skip(request);
-      case "settledBefore":
-        await confirm(led);
-        return settledBeforeMs(led, this.#dispatchers.get(request.group), this.#times);
+      case "hasSettledBefore":
+        return hasSettledBefore(led, this.#dispatchers.get(request.group), request.end);
+      case "placedFrom":
+        return this.#repartitions.placedFrom(request.partitions);
+      case "addBarrier":
+        return this.#repartitions.addBarrier(request.ends);
       case "groupInfo": {
         const dispatcher = this.#dispatchers.get(request.group) ?? (await this.#dispatchers.confirmed(request.group));
         const { id, revision, madeBySdk } = dispatcher.group;
@@ -200,6 +247,13 @@ export class PartitionLeader {
         return [...state.groups.values()].map(({ name, settings, policy }) => ({ group: name, settings, policy }));
       case "purge":
         return commit(led, { op: "expire", before: request.before });
+      case "hasMessage":
+        await confirm(led);
+        return request.sequence < state.contents.nextSequence && !state.contents.gone.has(request.sequence);
+      case "deleteMessage":
+        return commit(led, { op: "deleteMessages", sequences: [request.sequence] });
+      case "purgeSubject":
+        return purgeSubject(led, request);
       case "describe":
         await confirm(led);
         return this.report();

@@ -8,6 +8,7 @@ import type { Receipts, Counters } from "../contract/index.ts";
 import type { GuardedPlatform, Replicator } from "../replication/index.ts";
 import type { PendingWrites } from "../partition/rpc/pending-writes.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
+import type { Placed } from "../partition/rpc/requests.ts";
 import { LEADER_TIMEOUT_MS } from "../replication/rpc/requests.ts";
 import { BATCH_BYTES, type BatchBuffers } from "./batch-buffers.ts";
 
@@ -131,12 +132,12 @@ export async function publishBatch(
   origin: () => BatchOrigin & Pick<ArrivingBatch, "mark" | "refused">,
   timeoutMs = LEADER_TIMEOUT_MS,
 ): Promise<BatchReceipt> {
-  const { count, hasIds, hasExpectations, hasTimings, records } = writer;
+  const { count, hasIds, hasExpectations, hasTimings, placedAmong, records } = writer;
   const idWindowMs = address.current?.settings.idempotencyWindowMs ?? 0;
   let unanswered = 0;
-  const request = (): ArrivingBatch => {
+  const request = (): ArrivingBatch & Placed => {
     unanswered++;
-    return { ...origin(), idWindowMs, hasIds, hasExpectations, hasTimings, count };
+    return { ...origin(), idWindowMs, hasIds, hasExpectations, hasTimings, placedAmong, count };
   };
   try {
     const { value } = await address.ask("publish", request, { bytes: [records], timeoutMs });
@@ -179,6 +180,27 @@ function acknowledge({ receipts, tags }: Batch, { sequence, omitted }: BatchRece
 }
 
 export function refusalFor(cause: number, lastSequence: number): BrokerError {
+  if (cause === OmissionCause.unexpectedForKey)
+    return new BrokerError(
+      "WrongSequence",
+      `The last sequence of its key or subject is not the expected one, but ${lastSequence}`,
+    );
+  if (cause === OmissionCause.unkeyed) {
+    const needs = "A condition on a key's last sequence needs a compacted station";
+    return new BrokerError(
+      "InvalidArgument",
+      `${needs}, and a message with the key or subject that it is compacted by.`,
+    );
+  }
+  if (cause === OmissionCause.noRoomForKey) {
+    const problem =
+      "The broker has no memory for more keys, and takes only messages for the keys that the station has.";
+    return new BrokerError("LimitExceeded", `${problem} Raise the brokers' memory limit, or delete keys.`);
+  }
+  if (cause === OmissionCause.scheduleFull) {
+    const problem = "The partition's leader has no memory left for more scheduled messages.";
+    return new BrokerError("LimitExceeded", `${problem} Wait until some are due, or raise the brokers' memory limit.`);
+  }
   return cause === OmissionCause.full
     ? new BrokerError(
         "StationFull",

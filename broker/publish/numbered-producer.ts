@@ -29,6 +29,7 @@ const REFUSAL_CODES: readonly ErrorCode[] = [
   "Conflict",
   "Unavailable",
   "LimitExceeded",
+  "QuotaExceeded",
 ];
 
 /** A batch whose messages are being checked. Each of them is a tag of its own place, in turn. */
@@ -44,6 +45,7 @@ class Checked {
     this.batch = batch;
     this.borrowed = borrowed;
     this.writer = new RecordWriter(borrowed ?? FIRST_BUFFER_BYTES);
+    this.writer.placedAmong = batch.placedAmong;
   }
 
   /** The place of the next message to come out of the checks, which those that the protocol refused never enter. */

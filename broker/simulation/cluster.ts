@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { crc32, deflateRawSync, inflateRawSync } from "node:zlib";
+import { gunzipNow } from "../base/message/gzip.ts";
 import { MemoryBudget } from "../base/memory/budget.ts";
 import { messageOf } from "../base/errors.ts";
 import type { Logger, Platform } from "../platform/interfaces.ts";
@@ -28,6 +29,7 @@ export interface ClusterOptions {
   readonly spareCount?: number;
   readonly segmentBytes?: number;
   readonly memoryBudgetBytes?: number;
+  readonly idTableRows?: number;
   readonly journalFileBytes?: number;
   readonly diskBytes?: number | undefined;
   readonly scrubIntervalMs?: number | undefined;
@@ -171,6 +173,7 @@ export class SimulatedCluster {
       rootPassword: ROOT_PASSWORD,
       connectionToken: CONNECTION_TOKEN,
       segmentBytes,
+      idTableRows: this.#options.idTableRows,
       journalFileBytes: this.#options.journalFileBytes ?? JOURNAL_FILE_BYTES,
     })
       .then((broker) => {
@@ -235,6 +238,7 @@ export class SimulatedCluster {
       compression: {
         deflate: async (bytes) => deflateRawSync(bytes, { level: 1 }),
         inflate: async (bytes, size) => inflateRawSync(bytes, { maxOutputLength: size }),
+        gunzip: async (bytes, maxBytes) => gunzipNow(bytes, maxBytes),
       },
       passwords: {
         hash: (password) => Promise.resolve(`${random.hex(2)}:${crc32(password)}`),

@@ -6,6 +6,7 @@ import { EntryKind } from "../../storage/index.ts";
 import { type CopiedRecord, planRetention, type RetentionStep } from "../state/index.ts";
 import { notLeader } from "../../replication/index.ts";
 import { commit, type LedPartition } from "../term/led-partition.ts";
+import type { Reclaimer } from "../compaction/reclaimer.ts";
 import type { LimitExpiry } from "./limit-expiry.ts";
 import { MessageReader } from "../read/message-reader.ts";
 import type { CatalogReplica } from "../../catalog/replica.ts";
@@ -16,6 +17,8 @@ const ROUND_MS = 500;
 /** Expiry needs the catalog's leader, and a partition serves without it. So a read waits only this long. */
 const READ_WAIT_MS = 1000;
 const CARRY_STEP_BYTES = 1024 * 1024;
+/** So many copies are listed at a time, and so many at most go into one entry. */
+const CARRY_KEYS = { listed: 20_000, perEntry: 2000 };
 
 export type RetentionCuts = Readonly<Pick<RetentionManager, "cut" | "cutByLimits" | "expiry">>;
 
@@ -27,6 +30,7 @@ export class RetentionManager {
   readonly expiry: LimitExpiry;
   readonly #led: LedPartition;
   readonly #catalog: CatalogReplica;
+  readonly #reclaimer: Reclaimer;
   readonly #task: PeriodicTask;
   readonly #byMaxAge: AgeCut;
   readonly #byMinAge: AgeCut;
@@ -36,7 +40,8 @@ export class RetentionManager {
   /** One that a read has waited for in vain. */
   #overdueExpiry: Promise<void> | undefined;
 
-  constructor(led: LedPartition, expiry: LimitExpiry, catalog: CatalogReplica) {
+  constructor(led: LedPartition, expiry: LimitExpiry, reclaimer: Reclaimer, catalog: CatalogReplica) {
+    this.#reclaimer = reclaimer;
     this.#catalog = catalog;
     this.expiry = expiry;
     this.#led = led;
@@ -44,7 +49,7 @@ export class RetentionManager {
     this.#byMinAge = new AgeCut(led);
     this.#bySize = new SizeCut(led);
     this.#task = new PeriodicTask(led, ROUND_MS, "Retention is held up, and the messages stay on disk", () =>
-      this.#round(),
+      led.state.contents.gone.isScattered ? this.#roundWithReclaim() : this.#round(),
     );
   }
 
@@ -95,6 +100,15 @@ export class RetentionManager {
     return replica.leaderTerm === leaderTerm && address.current?.settings === settings;
   }
 
+  /** One task does both, so that all the segments of a step are evicted together, at the cost of one snapshot. */
+  async #roundWithReclaim(): Promise<void> {
+    await this.#round();
+    const firstIndex = await this.#reclaimer.step();
+    if (firstIndex === undefined) return;
+    await this.#carry(firstIndex, 0);
+    await this.#round();
+  }
+
   async #round(): Promise<void> {
     const { address, state } = this.#led;
     const settings = address.current?.settings;
@@ -107,7 +121,7 @@ export class RetentionManager {
     const groups = untilAcked && tiering ? [...state.groups.values()] : [];
     const reached = groups.length > 0 ? Math.min(...groups.map((group) => group.deliveredThrough + 1)) : 0;
     const cut = (this.cut = Math.max(this.cutByLimits, Math.min(reached, oldEnough, state.contents.nextSequence)));
-    const hasAcknowledged = untilAcked && !tiering && state.acknowledgedByAll(oldEnough).length > 0;
+    const hasAcknowledged = untilAcked && !tiering && state.acknowledgedByAll(oldEnough).size > 0;
     if (!hasAcknowledged && !this.#plan(tiering, cut)) return;
     // This broker's catalog may be behind, and what it deletes by old settings cannot be brought back.
     await this.#catalog.sync();
@@ -143,8 +157,7 @@ export class RetentionManager {
 
   async #carry(firstIndex: number, before: number): Promise<void> {
     const { copies, gone, firstNeeded } = this.#led.state.contents;
-    const copied = [...copies].filter(([, { index }]) => index < firstIndex).sort(([, a], [, b]) => a.index - b.index);
-    const messages = gone
+    const messages = gone.expired
       .gaps(firstNeeded, before)
       .flatMap(([from, to]) => Array.from({ length: to - from }, (_, place) => from + place));
     const reader = new MessageReader(this.#led);
@@ -157,7 +170,8 @@ export class RetentionManager {
           step.records.push(message.record);
           step.bytes += message.record.length;
         }
-        if (step.bytes < CARRY_STEP_BYTES && place + 1 < keys.length) continue;
+        if (step.bytes < CARRY_STEP_BYTES && step.copies.length < CARRY_KEYS.perEntry && place + 1 < keys.length)
+          continue;
         await commit(
           this.#led,
           { op: "carry", before: doneBefore(keys[place + 1]), enclosures: step.copies },
@@ -166,10 +180,8 @@ export class RetentionManager {
         step = { copies: [], records: [], bytes: 0 };
       }
     };
-    await carry(
-      copied.map(([key]) => key),
-      () => 0,
-    );
+    for (let keys; (keys = copies.keysBeforeIndex(firstIndex, CARRY_KEYS.listed)).length > 0;)
+      await carry(keys, () => 0);
     await carry(messages, (next) => next ?? before);
   }
 

@@ -3,6 +3,7 @@
 import type {
   ArrivingBatch,
   BatchReceipt,
+  CompactionRule,
   GroupDefinition,
   StoredDeadLetter,
   OfGroup,
@@ -91,13 +92,34 @@ export interface BucketDeletions extends Pick<TieringReport, "reason" | "problem
   readonly committedBefore: number;
   /** The manifest lists those before this one as gone, and their objects are deleted. */
   readonly sweptBefore: number;
+  /** Where single messages are removed: how many sequences are gone, and how many were when the manifest was last current. */
+  readonly gone?: { readonly committed: number; readonly described: number };
+}
+
+export interface Placed {
+  /** The fewest partitions among which a producer of these messages chose. Undefined where none goes by a count. */
+  readonly placedAmong?: number | undefined;
+}
+
+interface ByReader {
+  /** The user, unless it may consume as every group of the station. */
+  readonly reader?: string | undefined;
 }
 
 export interface PartitionRequests {
   /** The records travel beside the request. */
-  publish: { request: ArrivingBatch; reply: BatchReceipt };
+  publish: { request: ArrivingBatch & Placed; reply: BatchReceipt };
   /** Removes the messages before a sequence. */
   purge: { request: { before: number }; reply: number };
+  /** An earlier release knows none of these five. */
+  hasMessage: { request: { sequence: number }; reply: boolean };
+  deleteMessage: { request: { sequence: number }; reply: number };
+  /** Deletes the messages that fit, from `from` on. It is to be asked again from `next`, until that is `before`. */
+  purgeSubject: { request: { subject: string; from: number; before: number }; reply: { count: number; next: number } };
+  /** The key or subject travels beside the request, and the record beside the reply. */
+  last: { request: { by: CompactionRule["by"] }; reply: { sequence: number; timeMs: number } | null };
+  /** Answers once the station's present compaction setting is in force. */
+  followCompaction: { request: object; reply: null };
   bucketDeletions: { request: object; reply: BucketDeletions };
   describe: { request: object; reply: PartitionInfo };
   /** An earlier release does not know it. */
@@ -118,8 +140,11 @@ export interface PartitionRequests {
   removeGroup: { request: OfGroup & { revision?: number | undefined }; reply: null };
   /** Makes one message a dead letter of the group. */
   skip: { request: OfGroup & { sequence: number; reason: string }; reply: null };
-  /** Answers with a time: the group has settled every message here that was stored before it, but for scheduled ones. */
-  settledBefore: { request: { group: string }; reply: number };
+  /** Whether the group has settled every message before this sequence, but for scheduled ones. */
+  hasSettledBefore: { request: { group: string; end: number }; reply: boolean };
+  /** Every message from `from` on was placed among at least so many partitions. `isOrdered`: a group has an order by key. */
+  placedFrom: { request: { partitions: number }; reply: { from: number; isOrdered: boolean } };
+  addBarrier: { request: { ends: readonly number[] }; reply: null };
   groupInfo: {
     request: { group: string };
     reply: { info: GroupInfo; id: number; revision: number; madeBySdk: boolean };
@@ -128,9 +153,11 @@ export interface PartitionRequests {
   groupsOf: { request: { member: string }; reply: readonly string[] };
   /** Answers with the members that remain, or null if they are not known. */
   leave: { request: OfGroup & { member: string }; reply: readonly string[] | null };
-  pull: { request: { group: string } & PullOrPeek; reply: PullReply };
+  /** Fails unless the reader may consume as the group. With `mayClaim`, it gets a declared group that nobody has used. */
+  admit: { request: { group: string; mayClaim: boolean } & ByReader; reply: null };
+  pull: { request: { group: string } & PullOrPeek & ByReader; reply: PullReply };
   /** Answers with how many more messages the group may have in flight. */
-  settle: { request: OfGroup & Settlement; reply: number };
+  settle: { request: OfGroup & Settlement & ByReader; reply: number };
   endBackoff: { request: OfGroup; reply: null };
 
   /** The record travels beside the request. */

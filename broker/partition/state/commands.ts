@@ -3,9 +3,12 @@
 
 import { decodeTrustedJson, encodeJson } from "../../base/bytes.ts";
 import type { TierRef } from "../../base/tier-ref.ts";
+import type { CompactedSpan } from "./compaction/compacted-batches.ts";
+import type { CompactionRule } from "./compaction/compaction.ts";
 import type { GroupSettings, SequenceValue } from "./group.ts";
 import type { GroupPolicy } from "./policy.ts";
 import type { Range } from "./range-set.ts";
+import type { RepartitionCommand } from "./repartitions.ts";
 import type { Upload } from "./tier-state.ts";
 
 /** Where a new group begins: at a sequence, or with the last so many messages. */
@@ -38,7 +41,9 @@ export interface DeliveryRecord {
   readonly through: number;
   /** A count of 0 is a message that was withheld or taken back. */
   readonly counts: readonly SequenceValue[];
-  /** The times at which scheduled messages, and those that back off, are due. */
+  /** Passed over until the time that the partition's timetable has for them. Their count is 0, unless `counts` has one. */
+  readonly withheld?: readonly Range[];
+  /** The times at which messages that back off are due, and scheduled ones that the timetable lacks. */
   readonly delays?: readonly SequenceValue[];
   /** Settled without a delivery. */
   readonly skipped?: readonly Range[];
@@ -63,6 +68,8 @@ export type RetentionCommand =
   /** Nor can those that every group has acknowledged when this is applied, if they lie before the sequence. */
   | { readonly op: "expireAcknowledged"; readonly before?: number }
 
+  /** The timetable forgets what is due or gone in the pages that begin at these sequences. */
+  | { readonly op: "pruneTimetable"; readonly pages: readonly number[] }
   /** Copies out of old segments. Every message before `before` that only those segments held now has one. */
   | { readonly op: "carry"; readonly before: number; readonly enclosures: readonly CopiedRecord[] };
 
@@ -74,7 +81,12 @@ export type TierCommand =
   /** This page is in the bucket, and takes the place of the refs that it lists. */
   | { readonly op: "folded"; readonly page: TierRef }
   | { readonly op: "swept"; readonly before: number; readonly bytes: number }
-  /** The partition begins with this history, which ends at the entry's own sequence. Only the first counts. */
+  /** These take the place of the neighbouring refs with those keys. */
+  | { readonly op: "rewritten"; readonly keys: readonly string[]; readonly refs: readonly TierRef[] }
+  /**
+   * The partition begins with this history, which ends at the entry's own sequence. Only the first counts. A bitmap of
+   * more that is gone may follow.
+   */
   | { readonly op: "restored"; readonly refs: readonly TierRef[]; readonly gone: readonly Range[] };
 
 export type DeadLetterCommand =
@@ -99,15 +111,45 @@ export type DeadLetterCommand =
       /** They go to make room, and are counted. */
       readonly isDiscard?: true;
     }
+  /** Goes on with dropping the dead letters whose last group has been removed. */
+  | { readonly op: "dropOrphans" }
   | { readonly op: "resendLetters"; readonly numbers: readonly number[] };
+
+/** Where a `seed` is not that of the last `setCompaction`, the command was meant for an earlier index, and does nothing. */
+export type CompactionCommand =
+  /** Begins a new key index, or drops the index. */
+  | { readonly op: "setCompaction"; readonly rule: CompactionRule | null; readonly seed: string }
+  /** Rows of the index follow, for the messages in `range`. */
+  | { readonly op: "indexKeys"; readonly seed: string; readonly range: Range; readonly tombstones?: Range | undefined }
+  /** Rows of the index follow, for the tombstones before the sequence. */
+  | { readonly op: "dropTombstones"; readonly seed: string; readonly before: number }
+  | { readonly op: "pruneKeys" }
+  | { readonly op: "deleteMessages"; readonly sequences: readonly number[] }
+  /** A table and the records follow. */
+  | { readonly op: "compactedBatch"; readonly span: CompactedSpan };
 
 /** The entries after this one may be of that format. */
 export interface FormatCommand {
   readonly op: "setFormatVersion";
   readonly version: number;
+  /** The secret under which message ids are hashed from now on, in hex. */
+  readonly idKey: string;
 }
 
-export type PartitionCommand = FormatCommand | GroupCommand | RetentionCommand | TierCommand | DeadLetterCommand;
+/** Any entry frees the ids that have expired by its time. This one does nothing else, for a partition that is quiet. */
+export interface ForgetIdsCommand {
+  readonly op: "forgetIds";
+}
+
+export type PartitionCommand =
+  | FormatCommand
+  | CompactionCommand
+  | ForgetIdsCommand
+  | GroupCommand
+  | RepartitionCommand
+  | RetentionCommand
+  | TierCommand
+  | DeadLetterCommand;
 
 /** What the log knows of the entry that is being applied. */
 export interface EntryInfo {

@@ -3,7 +3,9 @@
 
 import { BrokerError } from "../../base/errors.ts";
 import { type BatchHeader, type BatchOrigin, encodeBatchHeader, expectationAt, idAt, type Omission } from "./batch.ts";
-import { OmissionCause, recordEnd } from "./batch.ts";
+import { OmissionCause, recordEnd, timesAt } from "./batch.ts";
+import type { KeyCheck } from "./compaction/key-intake.ts";
+import type { Duplicates } from "./ids/id-window.ts";
 import type { Partition } from "./partition.ts";
 
 export interface ArrivingBatch extends Omit<BatchHeader, "omitted"> {
@@ -19,8 +21,13 @@ export interface Conditions {
   /** What the first message that is kept will get. */
   readonly sequence: number;
   readonly nowMs: number;
+  /** Among the ids that were applied before those which this intake still holds. */
+  readonly duplicates: Duplicates | undefined;
   /** How much more the station takes, if it refuses messages when full. */
   readonly room: { readonly messages: number; readonly bytes: number } | undefined;
+  /** The timetable has no room for more scheduled messages. */
+  readonly isScheduleFull?: boolean;
+  readonly keys?: KeyCheck | undefined;
 }
 
 export interface AdmittedBatch {
@@ -71,24 +78,29 @@ export class Intake {
   }
 
   /** The caller must propose the result at once. */
-  admit(batch: ArrivingBatch, records: Buffer, { sequence, nowMs, room }: Conditions): AdmittedBatch {
+  admit(batch: ArrivingBatch, records: Buffer, conditions: Conditions): AdmittedBatch {
+    const { sequence, nowMs, duplicates, room, isScheduleFull, keys } = conditions;
     const { number, refused = [] } = batch;
     const session = senderOf(batch);
     const omitted: Omission[] = [];
     const ids: string[] = [];
     const kept: Buffer[] = [];
-    const needsLook = batch.hasIds || batch.hasExpectations || room !== undefined;
+    const needsLook = batch.hasIds || batch.hasExpectations || room !== undefined || isScheduleFull || keys;
+    let byKey;
     let keptFrom = 0;
     for (let at = 0, place = 0, bytes = 0; needsLook && at < records.length; at = recordEnd(records, at), place++) {
       const end = recordEnd(records, at);
       const own = sequence + place - omitted.length;
       const id = idAt(records, at);
-      const earlier = id === undefined ? id : (this.#proposedIds.get(id) ?? this.#partition.ids.sequenceOf(id, nowMs));
+      const earlier = id === undefined ? id : (this.#proposedIds.get(id) ?? duplicates?.get(place));
       const isFull = room !== undefined && (own - sequence >= room.messages || bytes + end - at > room.bytes);
       if (earlier !== undefined) omitted.push([place, earlier, OmissionCause.duplicate]);
       else if ((expectationAt(records, at) ?? own - 1) !== own - 1)
         omitted.push([place, own - 1, OmissionCause.unexpected]);
       else if (isFull) omitted.push([place, own - 1, OmissionCause.full]);
+      else if (isScheduleFull && (timesAt(records, at, nowMs)?.dueAtMs ?? 0) > nowMs)
+        omitted.push([place, own - 1, OmissionCause.scheduleFull]);
+      else if ((byKey = keys?.admit(records, at, own))) omitted.push([place, ...byKey]);
       else {
         bytes += end - at;
         if (id !== undefined) this.#proposedIds.set(id, own);

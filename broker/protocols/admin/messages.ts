@@ -10,7 +10,7 @@ import { ID_HEADERS, readMessageId } from "../../base/message/header-checks.ts";
 import { invalid } from "../http/failures.ts";
 import { operations } from "../operations.ts";
 import type { Handlers } from "./calls.ts";
-import { bytesOf, contentOf } from "./content.ts";
+import { bytesOf, contentOf, newAllowance } from "./content.ts";
 import type { Received } from "../../../model/routes.ts";
 
 function startOf({ sequence, timeMs, limit }: Received<"GET /stations/:station/messages", "query">): Position {
@@ -28,12 +28,18 @@ function blockOf(username: string, headers: readonly HeaderField[]): Buffer {
 }
 
 async function partitionFor(session: Session, station: string, key: Uint8Array | undefined): Promise<number> {
-  return key === undefined ? 1 : partitionOfKey(key, (await session.stations.get(station)).settings.partitions);
+  if (key === undefined) return 1;
+  const { partitions } = (await session.stations.get(station)).settings;
+  await session.messages.beginPlacing(station, partitions);
+  return partitionOfKey(key, partitions);
 }
 
 async function shown(session: Session, { station, partition }: PartitionRef, messages: readonly StoredMessage[]) {
   const active = messages.some(({ schema }) => !schema) ? await session.stations.activeSchema(station) : undefined;
-  return Promise.all(messages.map(async (one) => ({ ...one, partition, ...(await contentOf(session, one, active)) })));
+  const allowance = newAllowance();
+  return Promise.all(
+    messages.map(async (one) => ({ ...one, partition, ...(await contentOf(session, one, active, allowance)) })),
+  );
 }
 
 function partsOf(body: Received<"POST /stations/:station/messages", "body">): RecordParts {

@@ -5,13 +5,16 @@ import { BrokerError, type ErrorCode } from "../../base/errors.ts";
 import type { Broker, Session } from "../../contract/index.ts";
 import { CALLBACK_RECEIPTS, drain, type PublishOutcome, publish, readAll, type Received, unpack } from "../client.ts";
 import { ROOT_PASSWORD, type SimulatedCluster } from "../cluster.ts";
+import { CompactionWorkload } from "./compaction-workload.ts";
 import { DeliveryWorkload } from "./delivery-workload.ts";
 import type { SeededRandom } from "../platform/seeded-random.ts";
 import { DeliveryChecker } from "../checks/delivery-checker.ts";
+import { IdWorkload } from "./id-workload.ts";
 import { LimitWorkload } from "./limit-workload.ts";
 import { NumberedWorkload } from "./numbered-workload.ts";
 import { PurgeWorkload } from "./purge-workload.ts";
 import { QUEUE, QueueWorkload } from "./queue-workload.ts";
+import { RepartitionWorkload } from "./repartition-workload.ts";
 import { TierWorkload } from "./tier-workload.ts";
 import { WebhookWorkload } from "./webhook-workload.ts";
 import type { SimulatedProcess } from "../platform/world.ts";
@@ -45,6 +48,9 @@ export class Workload {
   readonly #webhook: WebhookWorkload;
   readonly #delivery: DeliveryWorkload;
   readonly #limit: LimitWorkload;
+  readonly #compaction: CompactionWorkload;
+  readonly #ids: IdWorkload;
+  readonly #repartition: RepartitionWorkload;
   /** How many clients of each process are at work. */
   readonly #steps = new Map<SimulatedProcess, number>();
   #running = false;
@@ -58,7 +64,10 @@ export class Workload {
     this.#numbered = new NumberedWorkload(cluster, 30 * options.slowness);
     this.#webhook = new WebhookWorkload(cluster);
     this.#delivery = new DeliveryWorkload(cluster);
+    this.#ids = new IdWorkload(cluster);
     this.#limit = new LimitWorkload(cluster);
+    this.#compaction = new CompactionWorkload(cluster);
+    this.#repartition = new RepartitionWorkload(cluster);
     this.#cluster = cluster;
     this.#random = cluster.world.random;
   }
@@ -72,7 +81,10 @@ export class Workload {
     await cluster.world.finish(this.#numbered.setUp(session));
     await cluster.world.finish(this.#webhook.setUp(session));
     await cluster.world.finish(this.#delivery.setUp(session));
+    await cluster.world.finish(this.#ids.setUp(session));
     await cluster.world.finish(this.#limit.setUp(session));
+    await cluster.world.finish(this.#compaction.setUp(session));
+    await cluster.world.finish(this.#repartition.setUp(session));
     const settings = {
       partitions: this.checkers.length,
       retention: { maxAgeMs: 1000 },
@@ -117,7 +129,10 @@ export class Workload {
     await world.finish(this.#numbered.verify(session));
     await this.#webhook.verify(session);
     await this.#delivery.verify(session);
+    await this.#ids.verify(session);
     await this.#limit.verify(session);
+    await this.#compaction.verify(session);
+    await this.#repartition.verify(session);
     const contents: Received[][] = [];
     for (const [place, checker] of this.checkers.entries()) {
       const target = { station: STATION, partition: place + 1 };
@@ -158,8 +173,15 @@ export class Workload {
     loops.push(this.#repeat(proc, 1500, [], () => this.#delivery.produce(session)));
     loops.push(this.#repeat(proc, 500, ["DataDamaged"], () => this.#delivery.consumeInOrder(session)));
     loops.push(this.#repeat(proc, 1500, ["DataDamaged"], () => this.#delivery.consumeWithRedrive(session)));
+    loops.push(this.#repeat(proc, 700, [], () => this.#ids.produce(session)));
     loops.push(this.#repeat(proc, 2000, [], () => this.#limit.produce(session)));
     loops.push(this.#repeat(proc, 2000, ["DataDamaged"], () => this.#limit.consume(session)));
+    loops.push(this.#repeat(proc, 1000, [], () => this.#compaction.produce(session)));
+    loops.push(this.#repeat(proc, 4000, [], () => this.#compaction.deleteOne(session)));
+    for (const step of ["count", "read", "consume"] as const)
+      loops.push(this.#repeat(proc, 1500, ["ObjectStoreFailed", "DataDamaged"], () => this.#compaction[step](session)));
+    loops.push(this.#repeat(proc, 2000, ["Conflict", "DiskFull"], this.#repartition.producer(session)));
+    loops.push(this.#repeat(proc, 6000, ["DataDamaged"], () => this.#repartition.consume(session)));
     if (this.#options.resizes) loops.push(this.#repeat(proc, 12_000, ["Conflict"], () => this.#resize(session)));
     await Promise.all([
       ...loops,
