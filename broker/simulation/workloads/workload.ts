@@ -5,6 +5,7 @@ import { BrokerError, type ErrorCode } from "../../base/errors.ts";
 import type { Broker, Session } from "../../contract/index.ts";
 import { CALLBACK_RECEIPTS, drain, type PublishOutcome, publish, readAll, type Received, unpack } from "../client.ts";
 import { ROOT_PASSWORD, type SimulatedCluster } from "../cluster.ts";
+import { CompactionWorkload } from "./compaction-workload.ts";
 import { DeliveryWorkload } from "./delivery-workload.ts";
 import type { SeededRandom } from "../platform/seeded-random.ts";
 import { DeliveryChecker } from "../checks/delivery-checker.ts";
@@ -49,6 +50,7 @@ export class Workload {
   readonly #delivery: DeliveryWorkload;
   readonly #limit: LimitWorkload;
   readonly #quota: QuotaWorkload;
+  readonly #compaction: CompactionWorkload;
   readonly #ids: IdWorkload;
   readonly #repartition: RepartitionWorkload;
   /** How many clients of each process are at work. */
@@ -67,6 +69,7 @@ export class Workload {
     this.#quota = new QuotaWorkload(cluster);
     this.#ids = new IdWorkload(cluster);
     this.#limit = new LimitWorkload(cluster);
+    this.#compaction = new CompactionWorkload(cluster);
     this.#repartition = new RepartitionWorkload(cluster);
     this.#cluster = cluster;
     this.#random = cluster.world.random;
@@ -84,6 +87,7 @@ export class Workload {
     await cluster.world.finish(this.#ids.setUp(session));
     await cluster.world.finish(this.#quota.setUp(session));
     await cluster.world.finish(this.#limit.setUp(session));
+    await cluster.world.finish(this.#compaction.setUp(session));
     await cluster.world.finish(this.#repartition.setUp(session));
     const settings = {
       partitions: this.checkers.length,
@@ -132,6 +136,7 @@ export class Workload {
     await this.#ids.verify(session);
     await this.#quota.verify();
     await this.#limit.verify(session);
+    await this.#compaction.verify(session);
     await this.#repartition.verify(session);
     const contents: Received[][] = [];
     for (const [place, checker] of this.checkers.entries()) {
@@ -177,6 +182,10 @@ export class Workload {
     loops.push(this.#repeat(proc, 12_000, ["QuotaExceeded", "DiskFull", "Conflict"], () => this.#quota.create(broker)));
     loops.push(this.#repeat(proc, 2000, [], () => this.#limit.produce(session)));
     loops.push(this.#repeat(proc, 2000, ["DataDamaged"], () => this.#limit.consume(session)));
+    loops.push(this.#repeat(proc, 1000, [], () => this.#compaction.produce(session)));
+    loops.push(this.#repeat(proc, 4000, [], () => this.#compaction.deleteOne(session)));
+    for (const step of ["count", "read", "consume"] as const)
+      loops.push(this.#repeat(proc, 1500, ["ObjectStoreFailed", "DataDamaged"], () => this.#compaction[step](session)));
     loops.push(this.#repeat(proc, 2000, ["Conflict", "DiskFull"], this.#repartition.producer(session)));
     loops.push(this.#repeat(proc, 6000, ["DataDamaged"], () => this.#repartition.consume(session)));
     if (this.#options.resizes) loops.push(this.#repeat(proc, 12_000, ["Conflict"], () => this.#resize(session)));
