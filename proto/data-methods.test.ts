@@ -20,7 +20,7 @@ test.each([
   const { batch: sent } = publishMethod.request.decode(publishMethod.request.encode({ batch }));
   expect({ ...sent, messages: comparable(sent.messages) }).toEqual({ ...batch, messages: before });
 
-  const runs = [{ sequence: 1, count, timeMs: 2, deliveryCount: 3, schemaName: "s", schemaVersion: 4 }];
+  const runs = [{ sequence: 1, count, timeMs: 2, deliveryCount: 3, schemaName: "s", schemaVersion: 4, subject: "a.b" }];
   const deliveries = { partition: 2, groupToken: "1-2", messages, runs, schemas: [] };
   const response = consumeMethod.response.decode(consumeMethod.response.encode({ ackWaitMs: 5, deliveries }));
   expect({ ...response.deliveries, messages: comparable(response.deliveries.messages) }).toEqual({

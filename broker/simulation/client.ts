@@ -55,7 +55,7 @@ export function numberedBatch(number: number, mark: number, texts: readonly stri
   return { number, mark, forEach: (visit) => messages.forEach((bytes) => visit(bytes, 0, 0, bytes.length, undefined)) };
 }
 
-export function unpack(pulled: Pulled): Received[] {
+export function unpack(pulled: Pick<Pulled, "forEach">): Received[] {
   const received: Received[] = [];
   pulled.forEach((source, _start, payloadStart, end, sequence, _timeMs, deliveries) => {
     received.push({ sequence, text: source.toString("utf8", payloadStart, end), deliveries });

@@ -142,3 +142,15 @@ test.each([
   });
   expect(outcomeOf({ status: 500, retryAfter }, nowMs)).toMatchObject({ retryAfterMs, holdMs: 0 });
 });
+
+test("the key, the tombstone and the timestamp have headers of their own, and fields in a batch", () => {
+  const tombstone = message("", ["Railhead-Key: é%", "Railhead-Tombstone: true", "Railhead-Timestamp: 5"]);
+  expect(request([tombstone]).headers).toMatchObject({
+    "railhead-key": "=?base64?w6kl?=",
+    "railhead-tombstone": "true",
+    "railhead-timestamp": "5",
+  });
+  expect(request([message("", ["Railhead-Key: 5%"])]).headers["railhead-key"]).toBe("5%");
+  const [item] = JSON.parse(request([tombstone], { batchSize: 2 }).body).messages;
+  expect(item).toMatchObject({ key: "é%", tombstone: true, timestampMs: 5 });
+});

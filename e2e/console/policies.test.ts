@@ -54,7 +54,8 @@ test("a group is made with a policy, shows what waits, and is edited", async () 
   const { messages } = await cluster()
     .admin()
     .messages.browse({ station: "orders", partition: 2 }, { from: { last: 1 }, limit: 1 });
-  expect(messages[0].headers.toString()).toMatch(/Key: b\r\n.*After: 3600000ms\r\n.*TTL: 172800000ms\r\n/);
+  expect(messages[0].headers.toString()).toMatch(/After: 3600000ms\r\n.*TTL: 172800000ms\r\n/);
+  expect(String(messages[0].key)).toBe("b");
 
   const take = () => rest.fetch("orders", { consumer_group: "billing" });
   await rest.settle("orders", "dead_letter", await take(), { reason: "No such card." });
@@ -82,4 +83,31 @@ test("a group is made with a policy, shows what waits, and is edited", async () 
   await follow(page, /No such card/);
   await see(region(page, "Journey"), "Next redrive to billing");
   await photograph(page, "redrive");
+});
+
+test("a tombstone with a binary key is produced, and shown as one", async () => {
+  await cluster()
+    .admin()
+    .stations.ensure("users", { subjects: ["users.*"] });
+  const page = await visit(cluster().broker(1), { login: rootOf(cluster()), at: "/stations/users/messages" });
+  await button(page, "Produce a message").click();
+  await page.getByLabel("A tombstone, which has no value").check();
+  await page.getByText("Key, schedule and time to live").click();
+  await field(page, "Key").fill("AP8=");
+  await field(page, "Encoding").selectOption({ label: "Base64, for binary formats" });
+  await photograph(page, "produce-tombstone");
+  await submit(page, "Produce", { Subject: "users.eu", "Produced at": "2026-03-01T09:30" });
+  await see(page, "Stored as sequence 1 of partition 1.");
+  expect(await cluster().admin().messages.get({ station: "users", partition: 1 }, 1)).toMatchObject({
+    key: Buffer.of(0, 255),
+    tombstone: true,
+    subject: "users.eu",
+    timestampMs: expect.any(Number),
+  });
+  await see(rows(page, "Messages").first(), "(tombstone)");
+  await see(rows(page, "Messages").first(), "AP8= (base64)");
+  await rows(page, "Messages").first().getByRole("button").click();
+  await see(page, "A tombstone: the message has no value.");
+  await see(page, "Producer's time");
+  await photograph(page, "tombstone");
 });

@@ -10,6 +10,7 @@ export class DeliveryChecker {
   readonly consumed = new Set<number>();
   /** The sequences whose acknowledgement by that group was confirmed, each with how many were before it. */
   readonly #confirmed = new Map<number, number>();
+  #lastAcknowledged = 0;
   readonly #refused = new Set<string>();
   readonly #texts = new Map<number, string>();
   readonly #sequences = new Map<string, number>();
@@ -45,6 +46,22 @@ export class DeliveryChecker {
   stored(sequence: number, text: string): void {
     this.saw(sequence, text);
     this.acknowledged.set(sequence, text);
+    this.#lastAcknowledged = Math.max(this.#lastAcknowledged, sequence);
+  }
+
+  /** To be called as a fetch begins, from so many messages before the last acknowledged one. */
+  beginFetch(behind: number): { sequence: number; check(got: readonly Received[], lastSequence: number): void } {
+    const acknowledged = this.#lastAcknowledged;
+    const first = Math.max(1, acknowledged - behind);
+    const check = (got: readonly Received[], lastSequence: number): void => {
+      const isStale = lastSequence < acknowledged || (got.length === 0 && first <= acknowledged);
+      assert(!isStale, `a fetch missed message ${acknowledged}, which was acknowledged before it began`);
+      got.forEach(({ sequence, text }, place) => {
+        assert.equal(sequence, first + place, "a fetch met a gap or a repeat");
+        this.saw(sequence, text);
+      });
+    };
+    return { sequence: first, check };
   }
 
   /** `all` is what a new group read at the end. */

@@ -142,6 +142,7 @@ export class Workload {
       this.#repeat(proc, 100 * slowness, ["ObjectStoreFailed", "DataDamaged"], () =>
         this.#consume(session, place + 1, checker),
       ),
+      this.#repeat(proc, 2000, ["ObjectStoreFailed", "DataDamaged"], () => this.#fetch(session, place + 1, checker)),
     ]);
     loops.push(this.#repeat(proc, 200 * slowness, [], () => this.#queue.produce(session)));
     loops.push(this.#repeat(proc, 100 * slowness, ["DataDamaged"], () => this.#queue.consume(session)));
@@ -249,6 +250,21 @@ export class Workload {
       });
     await ackWriter.confirmed();
     for (const sequence of acked) checker.confirmed(sequence);
+  }
+
+  async #fetch({ messages }: Session, partition: number, checker: DeliveryChecker): Promise<void> {
+    const random = this.#random;
+    const begun = checker.beginFetch(random.pick([-1, 0, 5, 200]));
+    const limits = {
+      maxMessages: random.integer(1, 30),
+      maxBytes: random.pick([1, 1000, 100_000]),
+      waitMs: random.pick([0, 500]),
+    };
+    const fetched = await messages.fetch(
+      { station: STATION, partition },
+      { from: { sequence: begun.sequence }, ...limits },
+    );
+    begun.check(unpack(fetched), fetched.lastSequence);
   }
 
   async #resize({ stations }: Session): Promise<void> {

@@ -1,3 +1,4 @@
+import { parquetReadObjects } from "hyparquet";
 import { expect, test } from "vitest";
 import { exportObjects } from "./index.ts";
 
@@ -36,4 +37,27 @@ test("Parquet files end at midnight in UTC, and the same messages give the same 
     "parquet/shop.orders/archive=c-1/date=2030-01-02/2-0000000000000002-0000000000000003.parquet",
   ]);
   expect(await objectsOf("parquet", messages)).toEqual(objects);
+});
+
+test("both exports have a message's key, tombstone, timestamp and binary headers exactly", async () => {
+  const lines = ["N: =?base64?AP8=?=", "Railhead-Key: Ab", "Railhead-Tombstone: true", "Railhead-Timestamp: 5"];
+  const headers = Buffer.from(`NATS/1.0\r\n${lines.join("\r\n")}\r\n\r\n`);
+  const messages = [message(1, { headers, payload: Buffer.alloc(0) }), message(2)];
+  const [json] = await objectsOf("memphis", messages);
+  expect(JSON.parse(json.body)[0]).toMatchObject({
+    key: "4162",
+    tombstone: true,
+    timestamp: 5,
+    binary_headers: [["4e", "00ff"]],
+  });
+  const [{ body }] = await objectsOf("parquet", messages);
+  expect(await parquetReadObjects({ file: new Uint8Array(body).buffer, utf8: false })).toMatchObject([
+    {
+      key: Uint8Array.of(0x41, 0x62),
+      tombstone: true,
+      timestamp: new Date(5),
+      headers: expect.arrayContaining([{ name: "N", value: "=?base64?AP8=?=" }]),
+    },
+    { key: null, tombstone: false, timestamp: null },
+  ]);
 });
