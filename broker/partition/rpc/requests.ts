@@ -93,9 +93,19 @@ export interface BucketDeletions extends Pick<TieringReport, "reason" | "problem
   readonly sweptBefore: number;
 }
 
+export interface Placed {
+  /** The fewest partitions among which a producer of these messages chose. Undefined where none goes by a count. */
+  readonly placedAmong?: number | undefined;
+}
+
+interface ByReader {
+  /** The user, unless it may consume as every group of the station. */
+  readonly reader?: string | undefined;
+}
+
 export interface PartitionRequests {
   /** The records travel beside the request. */
-  publish: { request: ArrivingBatch; reply: BatchReceipt };
+  publish: { request: ArrivingBatch & Placed; reply: BatchReceipt };
   /** Removes the messages before a sequence. */
   purge: { request: { before: number }; reply: number };
   bucketDeletions: { request: object; reply: BucketDeletions };
@@ -118,8 +128,11 @@ export interface PartitionRequests {
   removeGroup: { request: OfGroup & { revision?: number | undefined }; reply: null };
   /** Makes one message a dead letter of the group. */
   skip: { request: OfGroup & { sequence: number; reason: string }; reply: null };
-  /** Answers with a time: the group has settled every message here that was stored before it, but for scheduled ones. */
-  settledBefore: { request: { group: string }; reply: number };
+  /** Whether the group has settled every message before this sequence, but for scheduled ones. */
+  hasSettledBefore: { request: { group: string; end: number }; reply: boolean };
+  /** Every message from `from` on was placed among at least so many partitions. `isOrdered`: a group has an order by key. */
+  placedFrom: { request: { partitions: number }; reply: { from: number; isOrdered: boolean } };
+  addBarrier: { request: { ends: readonly number[] }; reply: null };
   groupInfo: {
     request: { group: string };
     reply: { info: GroupInfo; id: number; revision: number; madeBySdk: boolean };
@@ -128,9 +141,11 @@ export interface PartitionRequests {
   groupsOf: { request: { member: string }; reply: readonly string[] };
   /** Answers with the members that remain, or null if they are not known. */
   leave: { request: OfGroup & { member: string }; reply: readonly string[] | null };
-  pull: { request: { group: string } & PullOrPeek; reply: PullReply };
+  /** Fails unless the reader may consume as the group. With `mayClaim`, it gets a declared group that nobody has used. */
+  admit: { request: { group: string; mayClaim: boolean } & ByReader; reply: null };
+  pull: { request: { group: string } & PullOrPeek & ByReader; reply: PullReply };
   /** Answers with how many more messages the group may have in flight. */
-  settle: { request: OfGroup & Settlement; reply: number };
+  settle: { request: OfGroup & Settlement & ByReader; reply: number };
   endBackoff: { request: OfGroup; reply: null };
 
   /** The record travels beside the request. */
