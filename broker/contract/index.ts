@@ -58,6 +58,8 @@ export interface BrokerOptions {
   readonly connectionToken?: string | undefined;
   /** The size at which a segment is sealed. */
   readonly segmentBytes?: number;
+  /** How many message ids a partition gathers in memory before it writes them to a file. */
+  readonly idTableRows?: number | undefined;
   /** The most that each of the journal's two files may grow to. */
   readonly journalFileBytes?: number | undefined;
   /** The pause between two readings of all stored data. */

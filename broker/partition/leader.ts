@@ -19,6 +19,7 @@ import { DeadLetterWriter, type DeadLetterDependencies } from "./dead-letters/wr
 import { PeriodicTask } from "./term/periodic-task.ts";
 import { Dispatchers } from "./delivery/dispatchers.ts";
 import { BatchAppender } from "./batch-appender.ts";
+import type { IdStore } from "./ids/id-store.ts";
 import { FormatUpgrade } from "./format-upgrade.ts";
 import { RepartitionWriter } from "./repartition-writer.ts";
 import { GroupSharing } from "./group-sharing.ts";
@@ -27,8 +28,10 @@ import { releaseLeavingBrokers } from "./leaving-brokers.ts";
 import { hasSettledBefore } from "./delivery/settled-before.ts";
 import { listDeadLetters, readDeadLetter, changeDeadLetters } from "./dead-letters/requests.ts";
 import { forwardDeadLetters, type ForwardingDependencies } from "./dead-letters/forwarding.ts";
-import { redriveDue } from "./dead-letters/redrive.ts";
-import { dropExpired } from "./dead-letters/expiry.ts";
+import { Redrive } from "./dead-letters/redrive.ts";
+import { DeadLetterExpiry } from "./dead-letters/expiry.ts";
+import { dropOrphans } from "./dead-letters/orphans.ts";
+import { TimetablePruner } from "./delivery/timetable-pruner.ts";
 
 /** While a partition is idle its periodic tasks get their ticks this many at a time, which is quicker. */
 const QUIESCENT_TICKS = ticksIn(500);
@@ -61,11 +64,11 @@ export class PartitionLeader {
   #deadLettersDiscarded: number;
   #taskTicksOwed = 0;
 
-  constructor(led: LedPartition, deps: LeaderDependencies, desired: () => DesiredMembership) {
+  constructor(led: LedPartition, deps: LeaderDependencies, desired: () => DesiredMembership, ids: IdStore) {
     const { catalog, replicator, reportReads } = deps;
     this.#led = led;
     this.#formatUpgrade = new FormatUpgrade(led, catalog.state);
-    this.#appender = new BatchAppender(led);
+    this.#appender = new BatchAppender(led, ids);
     this.#groups = new GroupWriter(led);
     this.#repartitions = new RepartitionWriter(led);
     this.#deadLetterWriter = new DeadLetterWriter(led, deps);
@@ -77,11 +80,15 @@ export class PartitionLeader {
     this.#fetcher = new Fetcher(led);
     this.#times = new MessageTimes(led, reportReads);
     this.#deadLettersDiscarded = led.state.deadLetters.discarded;
+    const redrive = new Redrive(led);
+    const deadLetterExpiry = new DeadLetterExpiry(led, catalog);
+    const timetablePruner = new TimetablePruner(led);
     this.#tasks = [
       new PeriodicTask(led, 100, "Cannot raise the partition's format", () => this.#formatUpgrade.run()),
       new PeriodicTask(led, 100, "Cannot take over the station's groups", () =>
         this.#groups.awaitsInheritance ? this.#groups.inherit() : undefined,
       ),
+      new PeriodicTask(led, 1000, "Expired message ids cannot be freed", () => this.#appender.forgetExpiredIds()),
       new PeriodicTask(led, 500, "Cannot release a replica", () => releaseLeavingBrokers(led, catalog, desired)),
       new PeriodicTask(led, 100, "Dead letters cannot be made, and their messages wait", () =>
         this.#deadLetterWriter.writeWaiting(),
@@ -89,8 +96,10 @@ export class PartitionLeader {
       new PeriodicTask(led, 100, "Dead letters cannot be forwarded, and wait", () =>
         led.state.deadLetters.unforwarded.size > 0 ? forwardDeadLetters(led, deps) : undefined,
       ),
-      new PeriodicTask(led, 500, "Dead letters cannot be redriven, and wait", () => redriveDue(led)),
-      new PeriodicTask(led, 1000, "Old dead letters cannot be dropped", () => dropExpired(led, catalog)),
+      new PeriodicTask(led, 500, "Dead letters cannot be redriven, and wait", () => redrive.run()),
+      new PeriodicTask(led, 1000, "Old dead letters cannot be dropped", () => deadLetterExpiry.run()),
+      new PeriodicTask(led, 100, "A removed group's dead letters cannot be dropped", () => dropOrphans(led)),
+      new PeriodicTask(led, 500, "The timetable cannot be pruned", () => timetablePruner.run()),
     ];
   }
 
@@ -151,6 +160,7 @@ export class PartitionLeader {
   }
 
   end(): void {
+    this.#appender.end();
     this.#dispatchers.end();
     this.#fetcher.end();
     this.#deadLetterWriter.end();
@@ -170,7 +180,7 @@ export class PartitionLeader {
         return this.#sharing.admit(request);
       case "endBackoff": {
         const dispatcher = await this.#dispatchers.withId(request);
-        return dispatcher && endBackoff(dispatcher, led.platform.clock.now());
+        return dispatcher && endBackoff(led, dispatcher);
       }
       case "skip":
         await confirm(led);

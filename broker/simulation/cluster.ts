@@ -28,6 +28,7 @@ export interface ClusterOptions {
   readonly spareCount?: number;
   readonly segmentBytes?: number;
   readonly memoryBudgetBytes?: number;
+  readonly idTableRows?: number;
   readonly journalFileBytes?: number;
   readonly diskBytes?: number | undefined;
   readonly scrubIntervalMs?: number | undefined;
@@ -171,6 +172,7 @@ export class SimulatedCluster {
       rootPassword: ROOT_PASSWORD,
       connectionToken: CONNECTION_TOKEN,
       segmentBytes,
+      idTableRows: this.#options.idTableRows,
       journalFileBytes: this.#options.journalFileBytes ?? JOURNAL_FILE_BYTES,
     })
       .then((broker) => {

@@ -33,6 +33,7 @@ const SERVICES = {
     methodKey: "method",
     methods: { report: "look", listClients: "clients", takeOverClients: "takeOver", announceIncidents: "incidents" },
   },
+  ids: { id: 2 ** 32 - 16, methodKey: "method", methods: { readRows: "readRows" } },
   usage: { id: 2 ** 32 - 5, methodKey: "method", methods: { disk: "disk", activity: "activity", groups: "groups" } },
 } as const satisfies Record<string, ServiceEncoding>;
 
