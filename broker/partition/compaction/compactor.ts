@@ -5,7 +5,7 @@ import { BrokerError } from "../../base/errors.ts";
 import type { CatalogReplica } from "../../catalog/replica.ts";
 import { scan } from "../read/scan.ts";
 import { bytesOfRows, type Compaction, type CompactionRule, isTombstoneAt, keyUnder } from "../state/index.ts";
-import { type KeyCheck, KeyIntake, type Range, ROW_BYTES, ROW_WORDS, writeRow } from "../state/index.ts";
+import { type KeyCheck, KeyIntake, type Range, KEY_ROW_BYTES, KEY_ROW_WORDS, writeRow } from "../state/index.ts";
 import { commit, type LedPartition } from "../term/led-partition.ts";
 
 /** The most messages that one command stands for. */
@@ -93,7 +93,7 @@ export class Compactor {
   async #indexAll(compaction: Compaction): Promise<void> {
     const { state, platform } = this.#led;
     while (state.compaction === compaction && !compaction.isIndexed) {
-      if (!platform.memory.stateMayGrow(ROW_BYTES * STEP_MESSAGES)) {
+      if (!platform.memory.stateMayGrow(KEY_ROW_BYTES * STEP_MESSAGES)) {
         const problem = "The station has more keys than the broker's memory takes, and is compacted only in part.";
         throw new BrokerError("LimitExceeded", `${problem} Raise the brokers' memory limit.`);
       }
@@ -157,20 +157,20 @@ export class Compactor {
 class Rows {
   count = 0;
   readonly #compaction: Compaction;
-  readonly #words = new Uint32Array(ROW_WORDS * STEP_MESSAGES);
+  readonly #words = new Uint32Array(KEY_ROW_WORDS * STEP_MESSAGES);
 
   constructor(compaction: Compaction) {
     this.#compaction = compaction;
   }
 
   get bytes(): Buffer {
-    return bytesOfRows(this.#words.subarray(0, ROW_WORDS * this.count));
+    return bytesOfRows(this.#words.subarray(0, KEY_ROW_WORDS * this.count));
   }
 
   /** Returns whether the message has a key. */
   add(records: Buffer, at: number, sequence: number): boolean {
     const key = keyUnder(this.#compaction.rule.by, records, at);
-    if (key) writeRow(this.#words, ROW_WORDS * this.count++, this.#compaction.hashOf(key), sequence);
+    if (key) writeRow(this.#words, KEY_ROW_WORDS * this.count++, this.#compaction.hashOf(key), sequence);
     return key !== undefined;
   }
 }

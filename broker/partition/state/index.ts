@@ -3,7 +3,7 @@ export { CLIENT_WINDOW } from "./client-sessions.ts";
 export * from "./commands.ts";
 export * from "./compaction/compacted-batches.ts";
 export { type Compaction, type CompactionRule, keyUnder } from "./compaction/compaction.ts";
-export { bytesOfRows, ROW_BYTES, ROW_WORDS, writeRow } from "./compaction/key-index.ts";
+export { bytesOfRows, KEY_ROW_BYTES, KEY_ROW_WORDS, writeRow } from "./compaction/key-index.ts";
 export { type KeyCheck, KeyIntake } from "./compaction/key-intake.ts";
 export { compactedTotals, planReclaim, wantedBytesOf } from "./compaction/reclaim-plan.ts";
 export type { PartitionContents } from "./contents.ts";

@@ -4,7 +4,7 @@
 import { SipHash } from "../../../base/binary/siphash.ts";
 import { isTombstoneAt, keyAt, recordEnd, subjectBytesAt } from "../batch.ts";
 import { type Range, RangeList } from "../range-list.ts";
-import { type GoneSequences, type KeyHash, KeyIndex, type KeyIndexSnapshot, ROW_WORDS } from "./key-index.ts";
+import { type GoneSequences, type KeyHash, KeyIndex, type KeyIndexSnapshot, KEY_ROW_WORDS } from "./key-index.ts";
 import { sequenceInRow } from "./key-index.ts";
 
 /** Tombstones this close together share a range, which bounds the number of ranges. */
@@ -103,19 +103,19 @@ export class Compaction {
     if (from !== this.unindexed[0]) return;
     this.unindexed = [to, this.unindexed[1]];
     if (tombstones) this.tombstones.add(...tombstones);
-    for (let at = 0; at < rows.length; at += ROW_WORDS) {
+    for (let at = 0; at < rows.length; at += KEY_ROW_WORDS) {
       const sequence = sequenceInRow(rows, at);
-      if (!this.#gone.has(sequence)) this.#add(rows.subarray(at, at + ROW_WORDS), sequence);
+      if (!this.#gone.has(sequence)) this.#add(rows.subarray(at, at + KEY_ROW_WORDS), sequence);
     }
   }
 
   /** `rows` are the tombstones before the sequence. Each takes its key's older messages along, or one would be the newest. */
   dropTombstones(before: number, rows: Uint32Array): void {
     this.tombstones.remove(0, before);
-    for (let at = 0; at < rows.length; at += ROW_WORDS) {
+    for (let at = 0; at < rows.length; at += KEY_ROW_WORDS) {
       const tombstone = sequenceInRow(rows, at);
       if (this.#gone.has(tombstone)) continue;
-      for (const sequence of this.index.sequencesOf(rows.subarray(at, at + ROW_WORDS))) {
+      for (const sequence of this.index.sequencesOf(rows.subarray(at, at + KEY_ROW_WORDS))) {
         if (sequence > tombstone) continue;
         this.#remove(sequence);
         this.stale++;

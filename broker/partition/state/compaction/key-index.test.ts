@@ -2,13 +2,13 @@ import { expect, test } from "vitest";
 import { SeededRandom } from "../../../simulation/platform/seeded-random.ts";
 import { GoneSet } from "../gone-set.ts";
 import { Compaction, type CompactionSnapshot } from "./compaction.ts";
-import { KeyIndex, ROW_WORDS, writeRow } from "./key-index.ts";
+import { KeyIndex, KEY_ROW_WORDS, writeRow } from "./key-index.ts";
 
 const KEYS = 50_000;
 
 function open(snapshot: CompactionSnapshot, gone: GoneSet) {
   const compaction = new Compaction(snapshot, gone, (sequence) => gone.addScattered(sequence, sequence + 1));
-  const row = new Uint32Array(ROW_WORDS);
+  const row = new Uint32Array(KEY_ROW_WORDS);
   const add = (key: number, sequence: number) => {
     writeRow(row, 0, compaction.hashOf(Buffer.from(`${key}`)), sequence);
     compaction.addRows([0, 0], row, undefined);

@@ -7,8 +7,8 @@
 import { lastPlaceWhere } from "../../../base/search.ts";
 
 /** Two words of the hash; 16 more bits of it, above the sequence's high 16 bits; the sequence's low word. */
-export const ROW_WORDS = 4;
-export const ROW_BYTES = 4 * ROW_WORDS;
+export const KEY_ROW_WORDS = 4;
+export const KEY_ROW_BYTES = 4 * KEY_ROW_WORDS;
 const SHARD_ROWS_MAX = 16_384;
 const DELTA_ROWS_MIN = 16;
 /** A delta takes between one and two such shares of its base. */
@@ -46,12 +46,12 @@ export const bytesOfRows = (rows: Uint32Array): Buffer => Buffer.from(rows.buffe
 /** Where the first row before `end` lies whose first word is at least this. */
 function lowerBound(rows: Uint32Array, end: number, word: number): number {
   let low = 0;
-  for (let high = end / ROW_WORDS; low < high;) {
+  for (let high = end / KEY_ROW_WORDS; low < high;) {
     const middle = (low + high) >>> 1;
-    if ((rows[ROW_WORDS * middle] ?? 0) < word) low = middle + 1;
+    if ((rows[KEY_ROW_WORDS * middle] ?? 0) < word) low = middle + 1;
     else high = middle;
   }
-  return ROW_WORDS * low;
+  return KEY_ROW_WORDS * low;
 }
 
 function isRowOf(rows: Uint32Array, at: number, hash: KeyHash): boolean {
@@ -70,7 +70,9 @@ class Shard {
     this.base = base;
     // Shards fill at the same rate. With deltas of one size, they would all be merged within a few batches.
     const share = DELTA_SHARE * (1 + (base[1] ?? 0) / TWO_32);
-    this.delta = new Uint32Array(ROW_WORDS * Math.max(DELTA_ROWS_MIN, Math.floor((share * base.length) / ROW_WORDS)));
+    this.delta = new Uint32Array(
+      KEY_ROW_WORDS * Math.max(DELTA_ROWS_MIN, Math.floor((share * base.length) / KEY_ROW_WORDS)),
+    );
   }
 
   get bytes(): number {
@@ -114,11 +116,11 @@ export class KeyIndex {
     const { delta } = shard;
     let at = lowerBound(delta, shard.deltaEnd, word);
     // A busy key takes its own old row, and so causes no merge.
-    for (; at < shard.deltaEnd && delta[at] === word; at += ROW_WORDS)
+    for (; at < shard.deltaEnd && delta[at] === word; at += KEY_ROW_WORDS)
       if (this.#gone.has(sequenceInRow(delta, at))) return writeRow(delta, at, hash, sequence);
-    delta.copyWithin(at + ROW_WORDS, at, shard.deltaEnd);
+    delta.copyWithin(at + KEY_ROW_WORDS, at, shard.deltaEnd);
     writeRow(delta, at, hash, sequence);
-    if ((shard.deltaEnd += ROW_WORDS) === delta.length) this.#merge(place);
+    if ((shard.deltaEnd += KEY_ROW_WORDS) === delta.length) this.#merge(place);
   }
 
   /** Drops the dead rows of so many shards, from this first word on. Returns where to go on, or undefined at the end. */
@@ -145,7 +147,7 @@ export class KeyIndex {
   }
 
   #gather(rows: Uint32Array, end: number, hash: KeyHash): void {
-    for (let at = lowerBound(rows, end, hash[0] ?? 0); at < end && rows[at] === hash[0]; at += ROW_WORDS) {
+    for (let at = lowerBound(rows, end, hash[0] ?? 0); at < end && rows[at] === hash[0]; at += KEY_ROW_WORDS) {
       const sequence = sequenceInRow(rows, at);
       if (isRowOf(rows, at, hash) && !this.#gone.has(sequence)) this.#found.push(sequence);
     }
@@ -159,12 +161,12 @@ export class KeyIndex {
     for (let inBase = 0, inDelta = 0; inBase < base.length || inDelta < deltaEnd;) {
       const isBase = inDelta === deltaEnd || (inBase < base.length && (base[inBase] ?? 0) <= (delta[inDelta] ?? 0));
       const rows = isBase ? base : delta;
-      const at = (isBase ? (inBase += ROW_WORDS) : (inDelta += ROW_WORDS)) - ROW_WORDS;
+      const at = (isBase ? (inBase += KEY_ROW_WORDS) : (inDelta += KEY_ROW_WORDS)) - KEY_ROW_WORDS;
       if (this.#gone.has(sequenceInRow(rows, at))) continue;
-      for (let word = 0; word < ROW_WORDS; word++) merged[end++] = rows[at + word] ?? 0;
+      for (let word = 0; word < KEY_ROW_WORDS; word++) merged[end++] = rows[at + word] ?? 0;
     }
-    const middle = merged[ROW_WORDS * Math.floor(end / ROW_WORDS / 2)] ?? 0;
-    const split = end > ROW_WORDS * SHARD_ROWS_MAX ? lowerBound(merged, end, middle) : 0;
+    const middle = merged[KEY_ROW_WORDS * Math.floor(end / KEY_ROW_WORDS / 2)] ?? 0;
+    const split = end > KEY_ROW_WORDS * SHARD_ROWS_MAX ? lowerBound(merged, end, middle) : 0;
     const shards =
       split > 0
         ? [new Shard(start, merged.slice(0, split)), new Shard(middle, merged.slice(split, end))]
