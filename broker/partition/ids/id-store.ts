@@ -2,7 +2,7 @@
 // A run replaces what it was made from only once it is durable, and a restart begins from the runs of the last snapshot.
 
 import type { Budget } from "../../base/budget.ts";
-import { BrokerError, hasCode, messageOf } from "../../base/errors.ts";
+import { BrokerError, hasCode } from "../../base/errors.ts";
 import type { Cancel, Platform } from "../../platform/interfaces.ts";
 import { type PeerService, type Replica, ReplyWithBytes } from "../../replication/index.ts";
 import type { Attachment } from "../../storage/index.ts";
@@ -46,6 +46,8 @@ export class IdStore {
   /** The tables and runs that some work is about to replace. */
   #busy: readonly (IdTable | IdRun)[] = [];
   #corrupt: readonly IdRun[] = NO_RUNS;
+  /** Work is tried again every second, and the same reason is logged once. */
+  #lastFailure = "";
 
   constructor(host: IdStoreHost, state: Partition) {
     this.#host = host;
@@ -218,7 +220,9 @@ export class IdStore {
       .catch(async (error: unknown) => {
         if (!(error instanceof BrokerError)) throw error;
         if (!isWanted()) return;
-        logger.debug({ group: replica.group, reason: messageOf(error) }, "Cannot write a file of message ids yet");
+        const fields = { group: replica.group, reason: error.message };
+        if (error.message !== this.#lastFailure) logger.warn(fields, "Cannot write a file of message ids yet");
+        this.#lastFailure = error.message;
         await new Promise<void>((resolve) => clock.after(RETRY_MS, resolve));
       })
       .then(() => {

@@ -154,6 +154,30 @@ test("the tables of many partitions together keep within their share of the budg
   expect(await all(range(1, 2001))).toEqual(Array(8).fill(outcomes(range(1, 2001), true)));
 });
 
+test.each([
+  ["follower", 2],
+  ["leader", 0],
+])("a %s that cannot write its ids holds a bounded number, and goes on when it can", async (_, slow) => {
+  const { cluster, run, session } = await startScenario(
+    { idempotencyWindowMs: HOUR_MS },
+    { memoryBudgetBytes: 200_000, idTableRows: 100 },
+  );
+  const { attachments } = hostedAt(cluster, slow).replica;
+  const write = attachments.write.bind(attachments);
+  let resume;
+  const resumed = new Promise((resolve) => (resume = resolve));
+  vi.spyOn(attachments, "write").mockImplementation((...args) => resumed.then(() => write(...args)));
+  const sent = (async () => {
+    for (let from = 1; from < 4000; from += 100) await publish(session, ORDERS, messages(range(from, from + 100)));
+  })();
+  await cluster.world.run(3000);
+  expect(idBytesAt(cluster, slow)).toBeLessThan(60_000);
+  resume();
+  await run(sent);
+  await cluster.startAll();
+  expect(await run(publish(session, ORDERS, messages(range(1, 4001))))).toEqual(outcomes(range(1, 4001), true));
+});
+
 test("the ids of format 1 are a list in the snapshot, and still count after the upgrade", () => {
   const writer = new RecordWriter(100);
   writer.add(Buffer.from("text"), 0, 0, 4, "é");

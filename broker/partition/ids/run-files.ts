@@ -2,7 +2,7 @@
 
 import { BrokerError } from "../../base/errors.ts";
 import type { AttachmentStore } from "../../replication/index.ts";
-import { bytesOf, copyRow, type IdRun, ROW_WORDS, sequenceIn, untilMsIn } from "../state/index.ts";
+import { bytesOf, copyRow, type IdRun, ID_ROW_WORDS, sequenceIn, untilMsIn } from "../state/index.ts";
 import {
   addToFilter,
   FILTER_WORDS_PER_PAGE,
@@ -70,7 +70,7 @@ export class RunFiles {
     const words = await this.readPages(run, first, end);
     let filled = 0;
     for (let at = 0; at < words.length; at += PAGE_WORDS) {
-      const length = (words[at] ?? 0) * ROW_WORDS;
+      const length = (words[at] ?? 0) * ID_ROW_WORDS;
       words.copyWithin(filled, at + 1, at + 1 + length);
       filled += length;
     }
@@ -113,7 +113,7 @@ interface Stripe {
 /** Adds those that belong in the stripe. Returns false if one does not fit in its page. */
 function addRows({ words, first, end, pages }: Stripe, rows: Int32Array, nowMs: number, totals: Totals): boolean {
   const filter = words.subarray((end - first) * PAGE_WORDS);
-  for (let at = 0; at < rows.length; at += ROW_WORDS) {
+  for (let at = 0; at < rows.length; at += ID_ROW_WORDS) {
     const page = pageOf(rows[at] ?? 0, pages);
     if (page < first || page >= end) continue;
     const untilMs = untilMsIn(rows, at);
@@ -121,7 +121,7 @@ function addRows({ words, first, end, pages }: Stripe, rows: Int32Array, nowMs: 
     const pageAt = (page - first) * PAGE_WORDS;
     const filled = words[pageAt] ?? 0;
     if (filled === PAGE_ROWS_MAX) return false;
-    copyRow(rows, at, words, pageAt + 1 + filled * ROW_WORDS);
+    copyRow(rows, at, words, pageAt + 1 + filled * ID_ROW_WORDS);
     words[pageAt] = filled + 1;
     addToFilter(filter, page - first, rows, at);
     const sequence = sequenceIn(rows, at);

@@ -2,10 +2,10 @@
 // A page is a count and rows, and fills one block of the file. After every 255 pages comes their Bloom filter.
 
 import { BLOCK_CONTENT_BYTES } from "../../storage/index.ts";
-import { hasHash, ROW_WORDS, sequenceIn, untilMsIn } from "../state/index.ts";
+import { hasHash, ID_ROW_WORDS, sequenceIn, untilMsIn } from "../state/index.ts";
 
 export const PAGE_WORDS = BLOCK_CONTENT_BYTES / 4;
-export const PAGE_ROWS_MAX = Math.floor((PAGE_WORDS - 1) / ROW_WORDS);
+export const PAGE_ROWS_MAX = Math.floor((PAGE_WORDS - 1) / ID_ROW_WORDS);
 /** With this many on average, about one page in 100 million would need more than its 146 rows. */
 const PAGE_ROWS_MEAN = 88;
 /** The pages that are built, and followed by their filter, together. */
@@ -59,7 +59,7 @@ export function findInPage(
   hashAt: number,
   nowMs: number,
 ): number {
-  for (let at = pageAt + 1, end = at + (words[pageAt] ?? 0) * ROW_WORDS; at < end; at += ROW_WORDS)
+  for (let at = pageAt + 1, end = at + (words[pageAt] ?? 0) * ID_ROW_WORDS; at < end; at += ID_ROW_WORDS)
     if (hasHash(words, at, hashes, hashAt) && untilMsIn(words, at) > nowMs) return sequenceIn(words, at);
   return 0;
 }

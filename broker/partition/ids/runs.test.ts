@@ -8,7 +8,7 @@ import { FileDisk } from "../../platform/disk.ts";
 import { AttachmentStore } from "../../replication/snapshots/attachment-store.ts";
 import { SeededRandom } from "../../simulation/platform/seeded-random.ts";
 import { AttachmentFiles } from "../../storage/index.ts";
-import { HASH_WORDS, IdTable, ROW_WORDS, sequenceIn, setRow, untilMsIn } from "../state/index.ts";
+import { HASH_WORDS, IdTable, ID_ROW_WORDS, sequenceIn, setRow, untilMsIn } from "../state/index.ts";
 import { FilterCache } from "./filter-cache.ts";
 import { planMerge } from "./merge-plan.ts";
 import { RunFiles } from "./run-files.ts";
@@ -46,7 +46,7 @@ async function open(budgetBytes) {
     write: ({ rows, count }) => files.write([() => [rows]], count, 0),
     async find(runs, sequences, nowMs = 0) {
       const { rows } = tableOf(sequences);
-      const hashes = rows.filter((_, at) => at % ROW_WORDS < HASH_WORDS);
+      const hashes = rows.filter((_, at) => at % ID_ROW_WORDS < HASH_WORDS);
       const unknown = range(0, sequences.length);
       return [...(await lookup.complete(store, runs, { hashes, unknown, duplicates: new Map() }, nowMs))]
         .sort(([a], [b]) => a - b)
@@ -56,7 +56,7 @@ async function open(budgetBytes) {
 }
 
 test("a row holds any sequence and time below 2^48", () => {
-  const row = new Int32Array(ROW_WORDS);
+  const row = new Int32Array(ID_ROW_WORDS);
   for (const [sequence, untilMs] of [
     [1, 2 ** 48 - 1],
     [2 ** 48 - 1, 1],

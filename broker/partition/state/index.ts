@@ -12,7 +12,8 @@ export { copyKeyOf, type Failure, isResent, type StoredDeadLetter, redriveAtMs }
 export { DEAD_LETTERS_PER_ENTRY } from "./dead-letter-rules.ts";
 export { DEAD_LETTER_BYTES } from "./dead-letter-store.ts";
 export type { Group, GroupSettings, SequenceValue } from "./group.ts";
-export * from "./ids/id-rows.ts";
+export { bytesOf, copyRow, HASH_WORDS, hasHash, ID_ROW_WORDS, rowsWhere } from "./ids/id-rows.ts";
+export { sequenceIn, setRow, untilMsIn, wordsOf } from "./ids/id-rows.ts";
 export { IdTable } from "./ids/id-table.ts";
 export type { Duplicates } from "./ids/id-window.ts";
 export { type IdRun, MessageIds, type TableLookup } from "./ids/message-ids.ts";

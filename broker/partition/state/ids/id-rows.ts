@@ -2,8 +2,7 @@
 // message's sequence and of the time until which it counts, and the high 16 bits of each.
 
 export const HASH_WORDS = 4;
-export const ROW_WORDS = 7;
-export const ROW_BYTES = 4 * ROW_WORDS;
+export const ID_ROW_WORDS = 7;
 const TWO_32 = 2 ** 32;
 
 // Each of these takes the word at which a row begins.
@@ -23,7 +22,7 @@ export function setRow(rows: Int32Array, at: number, sequence: number, untilMs: 
 }
 
 export function copyRow(rows: Int32Array, at: number, target: Int32Array, targetAt: number): void {
-  for (let word = 0; word < ROW_WORDS; word++) target[targetAt + word] = rows[at + word] ?? 0;
+  for (let word = 0; word < ID_ROW_WORDS; word++) target[targetAt + word] = rows[at + word] ?? 0;
 }
 
 export function hasHash(rows: Int32Array, at: number, hashes: Int32Array, hashAt: number): boolean {
@@ -39,10 +38,10 @@ export function hasHash(rows: Int32Array, at: number, hashes: Int32Array, hashAt
 export function rowsWhere(rows: Int32Array, keeps: (at: number) => boolean): Int32Array {
   const kept = new Int32Array(rows.length);
   let end = 0;
-  for (let at = 0; at < rows.length; at += ROW_WORDS) {
+  for (let at = 0; at < rows.length; at += ID_ROW_WORDS) {
     if (!keeps(at)) continue;
     copyRow(rows, at, kept, end);
-    end += ROW_WORDS;
+    end += ID_ROW_WORDS;
   }
   return kept.slice(0, end);
 }

@@ -2,7 +2,7 @@
 
 import type { SipHash } from "../../../base/binary/siphash.ts";
 import { decodeBatchHeader, firstRecordAt, idEnd, idStart, recordEnd } from "../batch.ts";
-import { bytesOf, copyRow, hasHash, ROW_WORDS, sequenceIn, setRow, untilMsIn, wordsOf } from "./id-rows.ts";
+import { bytesOf, copyRow, hasHash, ID_ROW_WORDS, sequenceIn, setRow, untilMsIn, wordsOf } from "./id-rows.ts";
 import type { BatchPlace } from "./id-window.ts";
 
 const ROWS_MIN = 4;
@@ -22,11 +22,12 @@ export class IdTable {
     this.#words = bytes ? wordsOf(bytes) : NO_WORDS;
     this.#end = this.#words.length;
     this.#bytes = bytes;
-    for (let at = 0; at < this.#end; at += ROW_WORDS) this.untilMs = Math.max(this.untilMs, untilMsIn(this.#words, at));
+    for (let at = 0; at < this.#end; at += ID_ROW_WORDS)
+      this.untilMs = Math.max(this.untilMs, untilMsIn(this.#words, at));
   }
 
   get count(): number {
-    return this.#end / ROW_WORDS;
+    return this.#end / ID_ROW_WORDS;
   }
 
   get memoryBytes(): number {
@@ -68,7 +69,7 @@ export class IdTable {
     const at = this.#end;
     hasher.hash(bytes, start, end, this.#words, at);
     setRow(this.#words, at, sequence, untilMs);
-    this.#end += ROW_WORDS;
+    this.#end += ID_ROW_WORDS;
     this.#bytes = undefined;
     if (untilMs > this.untilMs) this.untilMs = untilMs;
     return ((this.#words[at] ?? 0) + sequence + untilMs) | 0;
@@ -78,15 +79,15 @@ export class IdTable {
   find(hashes: Int32Array, hashAt: number, nowMs: number): number {
     if (this.#end === 0) return 0;
     if (this.#indexedEnd < this.#end) this.#index();
-    const at = (this.#slots[this.#slotOf(hashes, hashAt)] ?? 0) - ROW_WORDS;
+    const at = (this.#slots[this.#slotOf(hashes, hashAt)] ?? 0) - ID_ROW_WORDS;
     return at >= 0 && untilMsIn(this.#words, at) > nowMs ? sequenceIn(this.#words, at) : 0;
   }
 
   #index(): void {
     if (this.#slots.length === 0)
-      this.#slots = new Int32Array(2 ** Math.ceil(Math.log2((2 * this.#words.length) / ROW_WORDS)));
-    for (let at = this.#indexedEnd; at < this.#end; at += ROW_WORDS)
-      this.#slots[this.#slotOf(this.#words, at)] = at + ROW_WORDS;
+      this.#slots = new Int32Array(2 ** Math.ceil(Math.log2((2 * this.#words.length) / ID_ROW_WORDS)));
+    for (let at = this.#indexedEnd; at < this.#end; at += ID_ROW_WORDS)
+      this.#slots[this.#slotOf(this.#words, at)] = at + ID_ROW_WORDS;
     this.#indexedEnd = this.#end;
   }
 
@@ -96,7 +97,7 @@ export class IdTable {
     const mask = slots.length - 1;
     for (let slot = (hashes[hashAt] ?? 0) & mask; ; slot = (slot + 1) & mask) {
       const end = slots[slot] ?? 0;
-      if (end === 0 || hasHash(this.#words, end - ROW_WORDS, hashes, hashAt)) return slot;
+      if (end === 0 || hasHash(this.#words, end - ID_ROW_WORDS, hashes, hashAt)) return slot;
     }
   }
 
@@ -104,16 +105,16 @@ export class IdTable {
   #reallocate(nowMs: number): void {
     const old = this.#words;
     let live = 0;
-    for (let at = 0; at < old.length; at += ROW_WORDS) if (untilMsIn(old, at) > nowMs) live++;
-    const words = (this.#words = new Int32Array(Math.max(ROWS_MIN, 2 * live) * ROW_WORDS));
-    this.#end = live * ROW_WORDS;
+    for (let at = 0; at < old.length; at += ID_ROW_WORDS) if (untilMsIn(old, at) > nowMs) live++;
+    const words = (this.#words = new Int32Array(Math.max(ROWS_MIN, 2 * live) * ID_ROW_WORDS));
+    this.#end = live * ID_ROW_WORDS;
     this.#slots = NO_WORDS;
     this.#indexedEnd = 0;
     if (this.#end === old.length) return words.set(old);
-    for (let at = 0, to = 0; at < old.length; at += ROW_WORDS) {
+    for (let at = 0, to = 0; at < old.length; at += ID_ROW_WORDS) {
       if (untilMsIn(old, at) <= nowMs) continue;
       copyRow(old, at, words, to);
-      to += ROW_WORDS;
+      to += ID_ROW_WORDS;
     }
   }
 }

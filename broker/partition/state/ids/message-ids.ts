@@ -7,6 +7,8 @@ import { HASH_WORDS } from "./id-rows.ts";
 import { IdTable } from "./id-table.ts";
 import type { BatchPlace, Duplicates, RememberedId } from "./id-window.ts";
 
+const UTF8_BYTES_PER_UNIT = 3;
+
 /** An immutable file of ids. The runs of one replica cover sequences that do not overlap. */
 export interface IdRun {
   /** These two make it an attachment of the snapshot. */
@@ -61,9 +63,10 @@ export class MessageIds {
   /** Takes over the ids of format 1. */
   static of(key: string, remembered: readonly RememberedId[], nowMs: number): MessageIds {
     const ids = new MessageIds({ key, checksum: 0 });
+    let bytes = Buffer.alloc(0);
     for (const [id, sequence, untilMs] of remembered) {
-      const bytes = Buffer.from(id);
-      ids.#checksum ^= ids.active.add(ids.hasher, bytes, 0, bytes.length, sequence, untilMs, nowMs);
+      if (bytes.length < UTF8_BYTES_PER_UNIT * id.length) bytes = Buffer.alloc(UTF8_BYTES_PER_UNIT * id.length);
+      ids.#checksum ^= ids.active.add(ids.hasher, bytes, 0, bytes.write(id), sequence, untilMs, nowMs);
     }
     ids.timeMs = nowMs;
     return ids;
