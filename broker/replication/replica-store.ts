@@ -15,6 +15,7 @@ import { fromHardStateFile, type HardStateFile, type StoredHardState, toHardStat
 import type { Member } from "./member.ts";
 import { replicated } from "./raft-codec.ts";
 import { AttachmentStore } from "./snapshots/attachment-store.ts";
+import type { SnapshotWork } from "./snapshots/snapshot-work.ts";
 import { type EncodedState, StateCodec } from "./snapshots/state-codec.ts";
 
 const CACHE_BYTES = 8 * 1024 * 1024;
@@ -67,6 +68,7 @@ export interface StoredReplica {
 export interface StoreOptions {
   readonly platform: Platform;
   readonly journal: Journal | undefined;
+  readonly snapshotWork: SnapshotWork;
   readonly group: number;
   readonly generation: number;
   readonly lazy: boolean;
@@ -100,7 +102,7 @@ export async function openReplicaStore(options: StoreOptions): Promise<StoredRep
   });
   const files = log.stored.attachments;
   const attachments = new AttachmentStore(files, platform, await files.names());
-  const codec = new StateCodec(attachments);
+  const codec = new StateCodec(attachments, options.snapshotWork);
   const state = await codec.decode(snapshot?.content ?? { state: undefined }).catch(async (error: unknown) => {
     await log.close();
     if (!hasCode(error, "DataDamaged")) throw error;

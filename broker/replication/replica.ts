@@ -20,6 +20,7 @@ import { openReplicaStore, type ReplicaLog, type StateMachine, type StoredReplic
 import type { RepairSources } from "./repair/repair-sources.ts";
 import type { AttachmentStore } from "./snapshots/attachment-store.ts";
 import { SnapshotTransfer } from "./snapshots/snapshot-transfer.ts";
+import type { SnapshotWork } from "./snapshots/snapshot-work.ts";
 import { ELECTION_TICKS, HEARTBEAT_TICKS, ticksIn } from "./timing.ts";
 
 const IN_FLIGHT_BYTES_MAX = 8 * 1024 * 1024;
@@ -64,6 +65,7 @@ export interface ReplicaHost {
   readonly segmentBytes: number;
   readonly repairSources: SpanSources & Pick<RepairSources, "pieces">;
   readonly catchUp: CatchUpLimiter;
+  readonly snapshotWork: SnapshotWork;
   readonly quiescence: Quiescence;
   /** How much of its newest entries each leader may keep in memory for its consumers. */
   readonly leaderCacheBytes: number;
@@ -95,7 +97,13 @@ export class Replica {
   static async open(host: ReplicaHost, options: ReplicaOptions): Promise<Replica> {
     const onSynced = (entry: Entry): void => replica.#onSynced(entry);
     const journal = options.usesJournal ? host.journal : undefined;
-    const stored = await openReplicaStore({ platform: host.platform, journal, ...options, onSynced });
+    const stored = await openReplicaStore({
+      platform: host.platform,
+      journal,
+      snapshotWork: host.snapshotWork,
+      ...options,
+      onSynced,
+    });
     const replica: Replica = new Replica(host, options, stored);
     host.quiescence.add(replica);
     return replica;
@@ -173,6 +181,7 @@ export class Replica {
       applier: this.#applier,
       attachments,
       codec,
+      work: host.snapshotWork,
       sourceAt: (broker) => host.repairSources.pieces(broker, this.group),
       send: (to, message) => this.#send(to, message),
       step: (from, message) => this.#step(from, message),

@@ -16,6 +16,7 @@ import type { Replica, ReplicaOptions } from "./replica.ts";
 import { PeerRpc } from "./rpc/peer-rpc.ts";
 import { Router } from "./rpc/router.ts";
 import { Scrubber } from "./repair/scrubber.ts";
+import { SnapshotWork } from "./snapshots/snapshot-work.ts";
 import { TICK_MS } from "./timing.ts";
 import { type Founding, repairVolume, type Volume } from "./volume.ts";
 import { RepairSources } from "./repair/repair-sources.ts";
@@ -56,6 +57,7 @@ export class Replicator {
   readonly peerRpc: PeerRpc;
   readonly repairSources: RepairSources;
   readonly catchUp = new CatchUpLimiter();
+  readonly snapshotWork: SnapshotWork;
   readonly quiescence: Quiescence;
   readonly scrubber: Scrubber;
   readonly hostedReplicas = new Map<number, HostedReplica>();
@@ -75,6 +77,7 @@ export class Replicator {
     this.broker = brokerOf(volume.member);
     this.segmentBytes = segmentBytes;
     this.#onTick = onTick;
+    this.snapshotWork = new SnapshotWork(platform.memory);
     this.batcher = new FrameBatcher(platform, this);
     this.quiescence = new Quiescence(this.batcher);
     const latestStampMs = (): number => Math.max(0, ...this.#replicas.map(({ log }) => log.end.timeMs));

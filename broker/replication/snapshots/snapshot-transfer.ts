@@ -8,6 +8,7 @@ import { brokerOf, type Member } from "../member.ts";
 import type { RaftMessage } from "../raft-codec.ts";
 import type { ReplicaContext } from "../replica-context.ts";
 import type { AttachmentStore } from "./attachment-store.ts";
+import type { SnapshotWork } from "./snapshot-work.ts";
 import type { StateCodec } from "./state-codec.ts";
 
 type SnapshotMessage = Extract<RaftMessage, { kind: "snapshot" }>;
@@ -17,6 +18,7 @@ export interface TransferParts {
   readonly applier: Pick<Applier, "capture">;
   readonly attachments: AttachmentStore;
   readonly codec: StateCodec;
+  readonly work: SnapshotWork;
   sourceAt(broker: number): PieceSource;
   send(to: Member, message: RaftMessage): void;
   /** Hands a message to the Raft node, unless the replica has closed. */
@@ -67,14 +69,15 @@ export class SnapshotTransfer {
   }
 
   async #fetchAndStep(from: Member, message: SnapshotMessage): Promise<void> {
-    const { attachments, codec } = this.#parts;
+    const { attachments, codec, work } = this.#parts;
     const files = message.snapshot.attachments ?? [];
     const release = attachments.hold(files);
     this.#releaseFetched?.();
     this.#releaseFetched = release;
     this.#isReceiving = true;
     try {
-      if (!(await attachments.fetch(files, this.#parts.sourceAt(brokerOf(from))))) return;
+      const source = this.#parts.sourceAt(brokerOf(from));
+      if (files.length > 0 && !(await work.run("fetch", () => attachments.fetch(files, source)))) return;
       const decoded = await codec.decode(message.snapshot);
       this.#parts.step(from, { ...message, snapshot: { ...message.snapshot, decoded } });
       this.#releaseFetched = undefined;

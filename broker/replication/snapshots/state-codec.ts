@@ -4,15 +4,13 @@
 import type { Cancel } from "../../platform/interfaces.ts";
 import type { Attachment } from "../../storage/index.ts";
 import type { AttachmentStore } from "./attachment-store.ts";
+import type { SnapshotWork } from "./snapshot-work.ts";
 import { type ArrayAt, type Path, putArrays, takeArrays } from "./state-arrays.ts";
 
-/** Tests lower them. */
-export const ARRAY_LIMITS = {
-  /** Of all the arrays that one snapshot keeps in its JSON. */
-  inlineBytes: 64 * 1024,
-  /** From this size on an array has a file to itself. */
-  ownFileBytes: 256 * 1024,
-};
+/** Of all the arrays that one snapshot keeps in its JSON. */
+const INLINE_BYTES_MAX = 64 * 1024;
+/** From this size on an array has a file to itself. */
+const OWN_FILE_BYTES = 256 * 1024;
 
 /** The bytes in base64, or where they are. `attachment` is a place in the snapshot's list. */
 type StoredArray =
@@ -37,12 +35,14 @@ export interface Encoding {
 
 export class StateCodec {
   readonly #store: AttachmentStore;
+  readonly #work: SnapshotWork;
   readonly #files = new WeakMap<Uint8Array, Attachment>();
   /** The files that were found corrupt, and are still held. */
   #corrupt: Attachment[] = [];
   #writing: Promise<boolean> | undefined;
 
-  constructor(store: AttachmentStore) {
+  constructor(store: AttachmentStore, work: SnapshotWork) {
+    this.#work = work;
     this.#store = store;
   }
 
@@ -55,12 +55,12 @@ export class StateCodec {
     const packed: ArrayAt[] = [];
     let inlineBytes = 0;
     for (const [path, array] of arrays) {
-      if (array.length >= ARRAY_LIMITS.ownFileBytes) {
+      if (array.length >= OWN_FILE_BYTES) {
         let file = this.#fileOf(array);
         if (!file) writes.push([(file = this.#store.allocate(array.length)), [array]]);
         this.#files.set(array, file);
         stored.push([path, attachments.push(file) - 1, 0, array.length]);
-      } else if (inlineBytes + array.length <= ARRAY_LIMITS.inlineBytes) {
+      } else if (inlineBytes + array.length <= INLINE_BYTES_MAX) {
         inlineBytes += array.length;
         stored.push([path, Buffer.from(array.buffer, array.byteOffset, array.length).toString("base64")]);
       } else packed.push([path, array]);
@@ -118,7 +118,8 @@ export class StateCodec {
     const before = this.#writing;
     const writing: Promise<boolean> = (async () => {
       let isWritten = (await before) ?? true;
-      for (const [attachment, parts] of writes) isWritten &&= await this.#store.write(attachment, parts);
+      for (const [attachment, parts] of writes)
+        isWritten &&= await this.#work.run("write", () => this.#store.write(attachment, parts));
       return isWritten;
     })().finally(() => {
       if (this.#writing === writing) this.#writing = undefined;
