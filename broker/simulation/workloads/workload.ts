@@ -14,6 +14,7 @@ import { LimitWorkload } from "./limit-workload.ts";
 import { NumberedWorkload } from "./numbered-workload.ts";
 import { PurgeWorkload } from "./purge-workload.ts";
 import { QUEUE, QueueWorkload } from "./queue-workload.ts";
+import { QuotaWorkload } from "./quota-workload.ts";
 import { RepartitionWorkload } from "./repartition-workload.ts";
 import { TierWorkload } from "./tier-workload.ts";
 import { WebhookWorkload } from "./webhook-workload.ts";
@@ -48,6 +49,7 @@ export class Workload {
   readonly #webhook: WebhookWorkload;
   readonly #delivery: DeliveryWorkload;
   readonly #limit: LimitWorkload;
+  readonly #quota: QuotaWorkload;
   readonly #compaction: CompactionWorkload;
   readonly #ids: IdWorkload;
   readonly #repartition: RepartitionWorkload;
@@ -64,6 +66,7 @@ export class Workload {
     this.#numbered = new NumberedWorkload(cluster, 30 * options.slowness);
     this.#webhook = new WebhookWorkload(cluster);
     this.#delivery = new DeliveryWorkload(cluster);
+    this.#quota = new QuotaWorkload(cluster);
     this.#ids = new IdWorkload(cluster);
     this.#limit = new LimitWorkload(cluster);
     this.#compaction = new CompactionWorkload(cluster);
@@ -82,6 +85,7 @@ export class Workload {
     await cluster.world.finish(this.#webhook.setUp(session));
     await cluster.world.finish(this.#delivery.setUp(session));
     await cluster.world.finish(this.#ids.setUp(session));
+    await cluster.world.finish(this.#quota.setUp(session));
     await cluster.world.finish(this.#limit.setUp(session));
     await cluster.world.finish(this.#compaction.setUp(session));
     await cluster.world.finish(this.#repartition.setUp(session));
@@ -130,6 +134,7 @@ export class Workload {
     await this.#webhook.verify(session);
     await this.#delivery.verify(session);
     await this.#ids.verify(session);
+    await this.#quota.verify();
     await this.#limit.verify(session);
     await this.#compaction.verify(session);
     await this.#repartition.verify(session);
@@ -157,6 +162,7 @@ export class Workload {
       this.#repeat(proc, 100 * slowness, ["ObjectStoreFailed", "DataDamaged"], () =>
         this.#consume(session, place + 1, checker),
       ),
+      this.#repeat(proc, 2000, ["ObjectStoreFailed", "DataDamaged"], () => this.#fetch(session, place + 1, checker)),
     ]);
     loops.push(this.#repeat(proc, 200 * slowness, [], () => this.#queue.produce(session)));
     loops.push(this.#repeat(proc, 100 * slowness, ["DataDamaged"], () => this.#queue.consume(session)));
@@ -174,6 +180,7 @@ export class Workload {
     loops.push(this.#repeat(proc, 500, ["DataDamaged"], () => this.#delivery.consumeInOrder(session)));
     loops.push(this.#repeat(proc, 1500, ["DataDamaged"], () => this.#delivery.consumeWithRedrive(session)));
     loops.push(this.#repeat(proc, 700, [], () => this.#ids.produce(session)));
+    loops.push(this.#repeat(proc, 12_000, ["QuotaExceeded", "DiskFull", "Conflict"], () => this.#quota.create(broker)));
     loops.push(this.#repeat(proc, 2000, [], () => this.#limit.produce(session)));
     loops.push(this.#repeat(proc, 2000, ["DataDamaged"], () => this.#limit.consume(session)));
     loops.push(this.#repeat(proc, 1000, [], () => this.#compaction.produce(session)));
@@ -271,6 +278,21 @@ export class Workload {
       });
     await ackWriter.confirmed();
     for (const sequence of acked) checker.confirmed(sequence);
+  }
+
+  async #fetch({ messages }: Session, partition: number, checker: DeliveryChecker): Promise<void> {
+    const random = this.#random;
+    const begun = checker.beginFetch(random.pick([-1, 0, 5, 200]));
+    const limits = {
+      maxMessages: random.integer(1, 30),
+      maxBytes: random.pick([1, 1000, 100_000]),
+      waitMs: random.pick([0, 500]),
+    };
+    const fetched = await messages.fetch(
+      { station: STATION, partition },
+      { from: { sequence: begun.sequence }, ...limits },
+    );
+    begun.check(unpack(fetched), fetched.lastSequence);
   }
 
   async #resize({ stations }: Session): Promise<void> {
