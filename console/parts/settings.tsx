@@ -29,17 +29,16 @@ function SettingField({ setting, ...rest }: { setting: Setting } & Binding<unkno
 interface SettingFieldsProps<Draft> {
   readonly table: Settings;
   readonly bind: Bind<Draft>;
-  /** By setting. False leaves its field out. */
-  readonly overrides?: { readonly [Key in keyof Draft]?: Overrides | false };
+  readonly overrides?: { readonly [Key in keyof Draft]?: Overrides };
 }
 
 export function SettingFields<Draft>({ table, bind, overrides = {} }: SettingFieldsProps<Draft>): VNode {
   const fields = Object.entries(table).map(([name, setting]) => {
     const key = name as keyof Draft;
-    const override = overrides[key] ?? {};
     return (
-      setting.field &&
-      override && <SettingField key={name} setting={setting} {...(bind(key) as Binding<unknown>)} {...override} />
+      setting.field && (
+        <SettingField key={name} setting={setting} {...(bind(key) as Binding<unknown>)} {...overrides[key]} />
+      )
     );
   });
   return <>{fields}</>;

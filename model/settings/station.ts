@@ -15,6 +15,7 @@ const RETENTION = {
     description: "A message expires at this age.",
     label: "The retention's age in milliseconds",
     flag: ["--max-age <duration>", "messages expire at this age, such as 12h or 7d"],
+    field: { label: "Maximum age", empty: "No limit" },
   },
   maxMessages: {
     kind: "integer",
@@ -23,6 +24,7 @@ const RETENTION = {
     description: "The most messages that each partition keeps.",
     label: "The retention's message count",
     flag: ["--max-messages <n>", "the most messages that each partition keeps"],
+    field: { label: "Maximum messages", empty: "No limit" },
   },
   maxBytes: {
     kind: "integer",
@@ -32,12 +34,14 @@ const RETENTION = {
     description: "The most bytes that each partition keeps.",
     label: "The retention's size in bytes",
     flag: ["--max-bytes <size>", "the most that each partition keeps, such as 5Gi"],
+    field: { label: "Maximum size", empty: "No limit" },
   },
   untilAcked: {
     kind: "switch",
     default: false,
     description: "A message also expires once every group has acknowledged it.",
     flag: ["--until-acked", "a message expires once every group has acknowledged it"],
+    field: { label: "A message also expires once every group has acknowledged it" },
   },
   minAgeMs: {
     kind: "integer",
@@ -47,6 +51,7 @@ const RETENTION = {
     description: "With untilAcked, an acknowledged message stays until it is this old.",
     label: "The retention's minimum age in milliseconds",
     flag: ["--min-age <duration>", "with --until-acked, an acknowledged message stays until it is this old"],
+    field: { label: "But not before this age", empty: "At once" },
   },
 } as const satisfies Settings;
 
@@ -58,6 +63,7 @@ const DEAD_LETTER = {
     isAlwaysExported: true,
     description: "Keeps messages that have used up their deliveries, or that a consumer gave up.",
     flag: ["--dls-undelivered", "keep messages that used up their deliveries as dead letters"],
+    field: { label: "Keep messages that groups give up on" },
   },
   schemaViolations: {
     kind: "switch",
@@ -66,6 +72,7 @@ const DEAD_LETTER = {
     isAlwaysExported: true,
     description: "Keeps messages that the schema refused.",
     flag: ["--dls-violations", "keep messages that the schema refused as dead letters"],
+    field: { label: "Keep messages that the schema refuses" },
   },
   station: {
     kind: "text",
@@ -75,6 +82,7 @@ const DEAD_LETTER = {
     description:
       "The name in the broker of a station that gets a copy of each dead letter. It is made if it is missing.",
     flag: ["--dls-station <name>", 'a station that gets a copy of each dead letter, or "" for none'],
+    field: { label: "Copy them to station", empty: "None" },
   },
   maxAgeMs: {
     kind: "integer",
@@ -84,6 +92,7 @@ const DEAD_LETTER = {
     description: "A dead letter is dropped at this age.",
     label: "The dead letters' age in milliseconds",
     flag: ["--dls-max-age <duration>", "dead letters are dropped at this age"],
+    field: { label: "Keep dead letters for", empty: "No limit" },
   },
 } as const satisfies Settings;
 
@@ -95,6 +104,7 @@ const TIERING = {
     isAlwaysExported: true,
     description: "Moves expired messages to the cluster's bucket. Without a bucket they stay on the brokers.",
     flag: ["--tiering", "move expired messages to the bucket"],
+    field: { label: "Move expired messages to the bucket, where they stay readable" },
   },
   maxAgeMs: {
     kind: "integer",
@@ -104,6 +114,7 @@ const TIERING = {
     description: "A message is deleted from the bucket at this age, if it has expired on the brokers too.",
     label: "The tier's age in milliseconds",
     flag: ["--tier-max-age <duration>", "messages leave the bucket at this age"],
+    field: { label: "Keep in the bucket for", empty: "No limit" },
   },
   uploadAfterMs: {
     kind: "integer",
@@ -113,6 +124,7 @@ const TIERING = {
     description: "A message is uploaded at this age even if it has not expired, which bounds what a restore lacks.",
     label: "The age to upload at in milliseconds",
     flag: ["--tier-upload-after <duration>", "upload messages at this age, even before they expire"],
+    field: { label: "Upload after", empty: "On expiry" },
   },
   export: {
     kind: "choice",
@@ -120,6 +132,10 @@ const TIERING = {
     default: "none",
     description: "Also writes uploaded messages for other programs: as Parquet, or as Memphis's JSON.",
     flag: ["--tier-export <format>", "also write them for other programs"],
+    field: {
+      label: "Also export as",
+      choices: { none: "No other form", parquet: "Parquet", memphis: "Memphis's JSON" },
+    },
   },
 } as const satisfies Settings;
 
@@ -133,6 +149,7 @@ export const STATION_SETTINGS = {
     isAlwaysExported: true,
     description: "The number of partitions. It can grow but not shrink.",
     flag: ["--partitions <n>", "how many partitions; they can be added but not removed"],
+    field: { label: "Partitions", hint: "They can only grow." },
   },
   replicas: {
     kind: "integer",
@@ -154,6 +171,7 @@ export const STATION_SETTINGS = {
     description:
       "disk acknowledges a message once a majority have synced it, memory once they have written it. Cannot change.",
     flag: ["--storage <kind>", "it cannot change later"],
+    field: { label: "Storage", hint: "It cannot change later.", choices: { disk: "Disk", memory: "Memory" } },
   },
   retention: {
     kind: "section",
@@ -172,6 +190,7 @@ export const STATION_SETTINGS = {
       "At retention's maxMessages or maxBytes, whether the oldest message goes (old, the default) or the new one is " +
       "refused with StationFull.",
     flag: ["--discard <which>", "which message goes at a limit"],
+    field: { label: "When it is full", choices: { old: "Drop the oldest", new: "Refuse new messages" } },
   },
   idempotencyWindowMs: {
     kind: "integer",
@@ -183,6 +202,7 @@ export const STATION_SETTINGS = {
     description: "How long a message id is remembered, to drop duplicates. At most 24h.",
     label: "The idempotency window in milliseconds",
     flag: ["--idempotency-window <duration>", "how long a message's id is remembered"],
+    field: { label: "Remember message ids for" },
   },
   subjects: {
     kind: "list",
@@ -211,6 +231,7 @@ export const STATION_SETTINGS = {
     manifest: "default",
     description: "Whether a message that breaks the schema is refused, or stored and counted.",
     flag: ["--schema-mode <mode>", "refuse or only count violations"],
+    field: { label: "If a message breaks it", choices: { enforce: "Refuse it", observe: "Store and count it" } },
   },
   deadLetter: {
     kind: "section",

@@ -1,9 +1,11 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
+import { defaultsOf, REPLICA_COUNTS, STATION_SETTINGS } from "../../../model/settings/index.ts";
 import { change, type Overview, type Station } from "../../api.ts";
 import { plural, words } from "../../format.ts";
 import { Dialog } from "../../parts/dialog.tsx";
-import { Amount, Check, Row, Select, SIZE_UNITS, TextField, TIME_UNITS } from "../../parts/fields.tsx";
+import { Row, Select, TextField } from "../../parts/fields.tsx";
+import { SettingFields } from "../../parts/settings.tsx";
 import { Notice } from "../../parts/states.tsx";
 import { type Bind, type Binding, useDraft, within } from "../../state/draft.ts";
 import { editOf } from "../../state/edits.ts";
@@ -12,31 +14,16 @@ import { go } from "../../state/location.ts";
 
 type Settings = Station["settings"];
 
-const options = <Value extends string>(labels: Record<Value, string>): [Value, string][] =>
-  Object.entries(labels) as [Value, string][];
-
-export const LABELS = {
-  storage: { disk: "Disk", memory: "Memory" },
-  discard: { old: "Drop the oldest", new: "Refuse new messages" },
-  schemaMode: { enforce: "Refuse it", observe: "Store and count it" },
-  export: { none: "No other form", parquet: "Parquet", memphis: "Memphis's JSON" },
-};
+// These have places of their own in the form. Any other setting that has a `field` comes at its end.
+const { partitions, storage, discard, schemaMode, ...OTHERS } = STATION_SETTINGS;
+const { untilAcked, minAgeMs, ...LIMITS } = OTHERS.retention.fields;
+const { enabled: isTiered, uploadAfterMs, ...TIERING } = OTHERS.tiering.fields;
+const { station: copiedTo, ...DEAD_LETTERS } = OTHERS.deadLetter.fields;
 
 /** What a new station's form opens with. It is sent in full, so the station is what the form showed. */
 function proposal({ brokers }: Overview): Settings {
-  return {
-    partitions: 1,
-    replicas: brokers.filter(({ leaving }) => !leaving).length >= 3 ? 3 : 1,
-    storage: "disk",
-    retention: { maxAgeMs: 0, maxMessages: 0, maxBytes: 0, untilAcked: false },
-    discard: "old",
-    idempotencyWindowMs: 120_000,
-    schema: "",
-    schemaMode: "enforce",
-    subjects: [],
-    deadLetter: { undelivered: true, schemaViolations: true, station: "", maxAgeMs: 0 },
-    tiering: { enabled: false, maxAgeMs: 0, uploadAfterMs: 0, export: "none" },
-  };
+  const staying = brokers.filter(({ leaving }) => !leaving);
+  return { ...defaultsOf(STATION_SETTINGS), replicas: staying.length >= 3 ? 3 : 1 };
 }
 
 export function StationForm({ overview, station }: { overview: Overview; station?: Station }): VNode {
@@ -53,7 +40,10 @@ export function StationForm({ overview, station }: { overview: Overview; station
     go("stations", made.name);
     return `Created ${made.name}.`;
   }
-  const replicas = [1, 3, 5].filter((one) => one <= overview.brokers.length).map((one) => [one, String(one)] as const);
+  const leastPartitions = station?.settings.partitions ?? 1;
+  const replicas = REPLICA_COUNTS.filter((one) => one <= overview.brokers.length).map(
+    (one) => [one, String(one)] as const,
+  );
   return (
     <Dialog
       title={station ? `Edit ${station.name}` : "New station"}
@@ -63,20 +53,9 @@ export function StationForm({ overview, station }: { overview: Overview; station
     >
       {!station && <TextField label="Name" placeholder="orders" required value={name} onChange={setName} />}
       <Row>
-        <Amount
-          label="Partitions"
-          min={station?.settings.partitions ?? 1}
-          hint="They can only grow."
-          {...bind("partitions")}
-        />
+        <SettingFields table={{ partitions }} bind={bind} overrides={{ partitions: { min: leastPartitions } }} />
         <Select label="Replicas" options={replicas} hint="Three survive a lost broker." {...bind("replicas")} />
-        <Select
-          label="Storage"
-          options={options(LABELS.storage)}
-          disabled={station !== undefined}
-          hint="It cannot change later."
-          {...bind("storage")}
-        />
+        <SettingFields table={{ storage }} bind={bind} overrides={{ storage: { disabled: !!station } }} />
       </Row>
       {station && draft.partitions > station.settings.partitions && (
         <Notice tone="warning">
@@ -89,9 +68,11 @@ export function StationForm({ overview, station }: { overview: Overview; station
       <SchemaFields bind={bind} />
       <details>
         <summary>Dead letters, duplicates and NATS subjects</summary>
-        <DeadLetterFields {...bind("deadLetter")} />
         <Row>
-          <Amount label="Remember message ids for" units={TIME_UNITS} {...bind("idempotencyWindowMs")} />
+          <SettingFields table={{ ...DEAD_LETTERS, station: copiedTo }} bind={within(bind("deadLetter"))} />
+        </Row>
+        <Row>
+          <SettingFields table={OTHERS} bind={bind} />
           <TextField label="NATS subjects" placeholder="orders.>" value={subjects} onChange={setSubjects} />
         </Row>
       </details>
@@ -120,22 +101,9 @@ function RetentionFields({ bind, isNew }: { bind: Bind<Settings>; isNew: boolean
     );
   return (
     <Row legend="Retention, for each partition">
-      <Amount label="Maximum age" units={TIME_UNITS} placeholder="No limit" {...retention("maxAgeMs")} />
-      <Amount label="Maximum messages" placeholder="No limit" {...retention("maxMessages")} />
-      <Amount label="Maximum size" units={SIZE_UNITS} placeholder="No limit" {...retention("maxBytes")} />
-      {value.maxMessages + value.maxBytes > 0 && (
-        <Select label="When it is full" options={options(LABELS.discard)} {...bind("discard")} />
-      )}
-      <Check label="A message also expires once every group has acknowledged it" {...retention("untilAcked")} />
-      {value.untilAcked && (
-        <Amount
-          label="But not before this age"
-          units={TIME_UNITS}
-          placeholder="At once"
-          {...retention("minAgeMs")}
-          value={value.minAgeMs ?? 0}
-        />
-      )}
+      <SettingFields table={LIMITS} bind={retention} />
+      {value.maxMessages + value.maxBytes > 0 && <SettingFields table={{ discard }} bind={bind} />}
+      <SettingFields table={{ untilAcked, ...(value.untilAcked && { minAgeMs }) }} bind={retention} />
       {isTighter && !isNew && !bind("tiering").value.enabled && (
         <Notice tone="warning">Messages past the new limit are deleted as soon as you save.</Notice>
       )}
@@ -149,14 +117,7 @@ function TieringFields({ hasBucket, ...binding }: Binding<Settings["tiering"]> &
   const [wasEnabled] = useState(enabled);
   return (
     <Row legend="Tiering">
-      <Check label="Move expired messages to the bucket, where they stay readable" {...bind("enabled")} />
-      {enabled && (
-        <>
-          <Amount label="Upload after" units={TIME_UNITS} placeholder="On expiry" {...bind("uploadAfterMs")} />
-          <Amount label="Keep in the bucket for" units={TIME_UNITS} placeholder="No limit" {...bind("maxAgeMs")} />
-          <Select label="Also export as" options={options(LABELS.export)} {...bind("export")} />
-        </>
-      )}
+      <SettingFields table={{ enabled: isTiered, ...(enabled && { uploadAfterMs, ...TIERING }) }} bind={bind} />
       {enabled && !hasBucket && (
         <Notice tone="warning">This cluster has no bucket, so expired messages stay on the brokers' disks.</Notice>
       )}
@@ -175,21 +136,7 @@ function SchemaFields({ bind }: { bind: Bind<Settings> }): VNode {
         options={[["", "None"], ...names.map((name) => [name, name] as const)]}
         {...bind("schema")}
       />
-      {value !== "" && (
-        <Select label="If a message breaks it" options={options(LABELS.schemaMode)} {...bind("schemaMode")} />
-      )}
-    </Row>
-  );
-}
-
-function DeadLetterFields(binding: Binding<Settings["deadLetter"]>): VNode {
-  const bind = within(binding);
-  return (
-    <Row>
-      <Check label="Keep messages that groups give up on" {...bind("undelivered")} />
-      <Check label="Keep messages that the schema refuses" {...bind("schemaViolations")} />
-      <Amount label="Keep dead letters for" units={TIME_UNITS} placeholder="No limit" {...bind("maxAgeMs")} />
-      <TextField label="Copy them to station" placeholder="None" {...bind("station")} />
+      {value !== "" && <SettingFields table={{ schemaMode }} bind={bind} />}
     </Row>
   );
 }

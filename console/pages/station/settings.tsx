@@ -1,11 +1,11 @@
 import type { VNode } from "preact";
+import { STATION_SETTINGS } from "../../../model/settings/index.ts";
 import type { Station } from "../../api.ts";
 import { bytes, count, duration, timestamp } from "../../format.ts";
 import { Code, CopyButton } from "../../parts/code.tsx";
 import { Card, Facts } from "../../parts/layout.tsx";
 import { Await } from "../../parts/states.tsx";
 import { SLOW_POLL_MS, useRoute } from "../../state/load.ts";
-import { LABELS } from "./form.tsx";
 
 const limit = (value: number, show: (value: number) => string): string => (value === 0 ? "No limit" : show(value));
 
@@ -22,13 +22,15 @@ export function SettingsTab({ station: { name, createdAtMs, restoredFrom, settin
             facts={[
               ["Created", timestamp(createdAtMs).slice(0, 19)],
               ["Restored from", restoredFrom || undefined],
-              ["Storage", LABELS.storage[settings.storage]],
+              ["Storage", STATION_SETTINGS.storage.field.choices[settings.storage]],
               ["Maximum age", limit(retention.maxAgeMs, duration)],
               ["Maximum messages", limit(retention.maxMessages, count)],
               ["Maximum size", limit(retention.maxBytes, bytes)],
               [
                 "When it is full",
-                retention.maxMessages + retention.maxBytes > 0 ? LABELS.discard[settings.discard] : undefined,
+                retention.maxMessages + retention.maxBytes > 0
+                  ? STATION_SETTINGS.discard.field.choices[settings.discard]
+                  : undefined,
               ],
               [
                 "Acknowledged messages",
@@ -39,9 +41,12 @@ export function SettingsTab({ station: { name, createdAtMs, restoredFrom, settin
               ["Tiering", tiering.enabled ? "On" : "Off"],
               ["Upload after", ifTiered(tiering.uploadAfterMs ? duration(tiering.uploadAfterMs) : "On expiry")],
               ["Kept in the bucket for", ifTiered(limit(tiering.maxAgeMs, duration))],
-              ["Also exported as", ifTiered(LABELS.export[tiering.export])],
+              ["Also exported as", ifTiered(STATION_SETTINGS.tiering.fields.export.field.choices[tiering.export])],
               ["Schema", schema || "None"],
-              ["If a message breaks it", schema ? LABELS.schemaMode[settings.schemaMode] : undefined],
+              [
+                "If a message breaks it",
+                schema ? STATION_SETTINGS.schemaMode.field.choices[settings.schemaMode] : undefined,
+              ],
               ["Dead letters", `Keeps ${kept.filter(Boolean).join(", and ") || "none"}`],
               ["Dead letters kept for", limit(deadLetter.maxAgeMs, duration)],
               ["Dead letters copied to", deadLetter.station || undefined],
