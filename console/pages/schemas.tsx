@@ -3,7 +3,7 @@ import { useState } from "preact/hooks";
 import { mayChange } from "../api.ts";
 import { openDialog } from "../parts/dialog.tsx";
 import { Filter, matches } from "../parts/fields.tsx";
-import { Card, ManagedBadge, PageHeader } from "../parts/layout.tsx";
+import { Card, NameCell, PageHeader } from "../parts/layout.tsx";
 import { Await, Empty } from "../parts/states.tsx";
 import { Table } from "../parts/table.tsx";
 import { SLOW_POLL_MS, useRoute } from "../state/load.ts";
@@ -38,14 +38,7 @@ export function SchemasPage(): VNode {
               columns={[
                 {
                   title: "Schema",
-                  cell: ({ name, manager }) => (
-                    <span class="inline">
-                      <a class="opener" href={link("schemas", name)}>
-                        {name}
-                      </a>
-                      <ManagedBadge manager={manager} />
-                    </span>
-                  ),
+                  cell: ({ name, manager }) => <NameCell name={name} href={link("schemas", name)} manager={manager} />,
                 },
                 { title: "Format", cell: ({ type }) => FORMATS[type].label },
                 { title: "Active version", cell: (one) => `${one.activeVersion} of ${one.latestVersion}` },

@@ -4,7 +4,7 @@ import { mayChange, type StationTotals } from "../api.ts";
 import { bytes, count, knownOf, perSecond, plural } from "../format.ts";
 import { openDialog } from "../parts/dialog.tsx";
 import { Filter, matches } from "../parts/fields.tsx";
-import { Age, Badge, Card, ManagedBadge, PageHeader } from "../parts/layout.tsx";
+import { Age, Badge, Card, NameCell, PageHeader } from "../parts/layout.tsx";
 import { Await, Empty } from "../parts/states.tsx";
 import { Table } from "../parts/table.tsx";
 import { type Cluster, useCluster } from "../state/cluster.ts";
@@ -70,12 +70,7 @@ function List({ cluster, filter }: { cluster: Cluster; filter: string }): VNode 
           {
             title: "Station",
             cell: ({ name }) => (
-              <span class="inline">
-                <a class="opener" href={link("stations", name)}>
-                  {name}
-                </a>
-                <ManagedBadge manager={managers.get(name) ?? ""} />
-              </span>
+              <NameCell name={name} href={link("stations", name)} manager={managers.get(name) ?? ""} />
             ),
           },
           { title: "State", cell: (station) => healthOf(station, cluster) },

@@ -4,7 +4,7 @@ import { mayChange } from "../api.ts";
 import { count } from "../format.ts";
 import { openDialog } from "../parts/dialog.tsx";
 import { Filter, matches } from "../parts/fields.tsx";
-import { Age, Card, ManagedBadge, PageHeader } from "../parts/layout.tsx";
+import { Age, Card, NameCell, PageHeader } from "../parts/layout.tsx";
 import { Await, Empty } from "../parts/states.tsx";
 import { Table } from "../parts/table.tsx";
 import { FAST_POLL_MS, useRoute } from "../state/load.ts";
@@ -44,14 +44,7 @@ export function WebhooksPage(): VNode {
               columns={[
                 {
                   title: "Webhook",
-                  cell: ({ name, manager }) => (
-                    <span class="inline">
-                      <a class="opener" href={link("webhooks", name)}>
-                        {name}
-                      </a>
-                      <ManagedBadge manager={manager} />
-                    </span>
-                  ),
+                  cell: ({ name, manager }) => <NameCell name={name} href={link("webhooks", name)} manager={manager} />,
                 },
                 { title: "Station", cell: ({ station }) => <a href={link("stations", station)}>{station}</a> },
                 { title: "Endpoint", kind: "wide", cell: ({ endpoint }) => endpoint },

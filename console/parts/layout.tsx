@@ -105,6 +105,28 @@ export function Facts({ facts }: { facts: readonly (readonly [name: string, valu
   );
 }
 
+export function FactsCard({ facts, ...card }: Parameters<typeof Card>[0] & Parameters<typeof Facts>[0]): VNode {
+  return (
+    <Card {...card}>
+      <div class="padded">
+        <Facts facts={facts} />
+      </div>
+    </Card>
+  );
+}
+
+/** The cell by which a table's row opens. */
+export function NameCell({ name, href, manager }: { name: string; href: string; manager: string }): VNode {
+  return (
+    <span class="inline">
+      <a class="opener" href={href}>
+        {name}
+      </a>
+      <ManagedBadge manager={manager} />
+    </span>
+  );
+}
+
 interface Tab {
   label: string;
   href: string;

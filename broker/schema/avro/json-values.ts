@@ -8,7 +8,8 @@
 
 import { Fault, quote } from "../fault.ts";
 import type { Steps } from "./steps.ts";
-import { isObject, type AvroType, type FixedType, type RecordType, type UnionType } from "./types.ts";
+import { isObject } from "../json/values.ts";
+import type { AvroType, FixedType, RecordType, UnionType } from "./types.ts";
 
 const DATE = /^\d{4}-?(0[1-9]|1[0-2])-?(0[1-9]|[12]\d|3[01])$/;
 const INSTANT = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d:\d\d)$/;

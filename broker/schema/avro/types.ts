@@ -2,6 +2,7 @@
 
 import { badDefinition, quote } from "../fault.ts";
 import { childPath } from "../type-pairs.ts";
+import { isObject, type JsonObject } from "../json/values.ts";
 
 const PRIMITIVES = ["null", "boolean", "int", "long", "float", "double", "bytes", "string"] as const;
 const NAME = /^[A-Za-z_]\w*$/;
@@ -50,12 +51,6 @@ export type AvroType =
   | FixedType
   | UnionType;
 
-type Json = Record<string, unknown>;
-
-export function isObject(value: unknown): value is Json {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
-}
-
 export function badAvro(path: string, problem: string): Error {
   return badDefinition("Avro", path === "" ? problem : `in the field ${path.slice(-NAME_LENGTH_MAX)}, ${problem}`);
 }
@@ -103,7 +98,7 @@ function readType(json: unknown, place: Place): AvroType {
   }
 }
 
-function lookUp(name: string, json: Json, { named, namespace, path }: Place): AvroType {
+function lookUp(name: string, json: JsonObject, { named, namespace, path }: Place): AvroType {
   const kind = PRIMITIVES.find((primitive) => primitive === name);
   if (kind) return { kind, name, ...readLogicalType(json) };
   const type = named.get(qualify(name, namespace)) ?? named.get(name);
@@ -111,7 +106,7 @@ function lookUp(name: string, json: Json, { named, namespace, path }: Place): Av
   return type;
 }
 
-function readLogicalType({ logicalType, precision, scale = 0 }: Json): Omit<Annotated, "name"> {
+function readLogicalType({ logicalType, precision, scale = 0 }: JsonObject): Omit<Annotated, "name"> {
   if (typeof logicalType !== "string") return {};
   const isDecimal = logicalType === "decimal" && typeof precision === "number" && typeof scale === "number";
   return { logicalType, decimal: isDecimal ? `${precision},${scale}` : undefined };
@@ -131,7 +126,7 @@ function readUnion(json: unknown[], place: Place): UnionType {
   return { kind: "union", name: "union", branches, byName, shortNames };
 }
 
-function readRecord(json: Json, outer: Place): RecordType {
+function readRecord(json: JsonObject, outer: Place): RecordType {
   const record = define<RecordType>({ kind: "record", fields: [], ...readName(json, outer) }, outer);
   const { fields } = json;
   if (!Array.isArray(fields)) throw badAvro(outer.path, `the record ${record.name} needs a list of "fields"`);
@@ -149,7 +144,7 @@ function readRecord(json: Json, outer: Place): RecordType {
   return record;
 }
 
-function readEnum(json: Json, place: Place): EnumType {
+function readEnum(json: JsonObject, place: Place): EnumType {
   const { symbols: list, default: fallback } = json;
   const { path } = place;
   if (!Array.isArray(list)) throw badAvro(path, 'an enum needs a list of "symbols"');
@@ -160,7 +155,7 @@ function readEnum(json: Json, place: Place): EnumType {
   return define({ kind: "enum", symbols, ...readName(json, place) }, place);
 }
 
-function readName(json: Json, { path, namespace: enclosing }: Place): Named {
+function readName(json: JsonObject, { path, namespace: enclosing }: Place): Named {
   const given = json["name"];
   const namespace = json["namespace"] ?? enclosing;
   if (typeof given !== "string") throw badAvro(path, 'a record, enum or fixed needs a "name"');
@@ -172,7 +167,7 @@ function readName(json: Json, { path, namespace: enclosing }: Place): Named {
   return { name, shortName, aliases: new Set(aliases) };
 }
 
-function readAliases({ aliases = [] }: Json, path: string): string[] {
+function readAliases({ aliases = [] }: JsonObject, path: string): string[] {
   if (Array.isArray(aliases) && aliases.every((alias) => typeof alias === "string")) return aliases;
   throw badAvro(path, '"aliases" must be a list of names');
 }

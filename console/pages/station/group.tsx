@@ -5,7 +5,7 @@ import { type Group, mayChange, type StationStatus } from "../../api.ts";
 import { count, duration, plural } from "../../format.ts";
 import { ContentView } from "../../parts/content.tsx";
 import { openDialog } from "../../parts/dialog.tsx";
-import { Age, Card, Facts } from "../../parts/layout.tsx";
+import { Age, Card, FactsCard } from "../../parts/layout.tsx";
 import { Await, Empty, Notice } from "../../parts/states.tsx";
 import { Table } from "../../parts/table.tsx";
 import { useRoute } from "../../state/load.ts";
@@ -63,21 +63,18 @@ export function GroupView({ status, name }: { status: StationStatus; name: strin
       {!stuck && group.diagnosis && <Notice tone="warning">{group.diagnosis}</Notice>}
       <div class="columns">
         {stuck && <Oldest station={station} group={group} part={stuck} />}
-        <Card title="Delivery">
-          <div class="padded">
-            <Facts
-              facts={[
-                ["Last asked for messages", <Age atMs={group.lastPulledAtMs} />],
-                ["Last acknowledged", <Age atMs={group.lastAcknowledgedAtMs} />],
-                ["Ack timeout", duration(group.ackWaitMs)],
-                ["Shared with", group.sharedWith ? group.sharedWith.join(", ") || "Nobody" : "Every reader"],
-                ["Deliveries of a message", group.maxDeliveries ? `At most ${count(group.maxDeliveries)}` : "No limit"],
-                ["Messages in flight", group.maxInFlight ? `At most ${count(group.maxInFlight)}` : "No limit"],
-                ["Subjects", group.filters.join(", ") || undefined],
-              ]}
-            />
-          </div>
-        </Card>
+        <FactsCard
+          title="Delivery"
+          facts={[
+            ["Last asked for messages", <Age atMs={group.lastPulledAtMs} />],
+            ["Last acknowledged", <Age atMs={group.lastAcknowledgedAtMs} />],
+            ["Ack timeout", duration(group.ackWaitMs)],
+            ["Shared with", group.sharedWith ? group.sharedWith.join(", ") || "Nobody" : "Every reader"],
+            ["Deliveries of a message", group.maxDeliveries ? `At most ${count(group.maxDeliveries)}` : "No limit"],
+            ["Messages in flight", group.maxInFlight ? `At most ${count(group.maxInFlight)}` : "No limit"],
+            ["Subjects", group.filters.join(", ") || undefined],
+          ]}
+        />
         <PolicyCard station={station} group={group} />
       </div>
       <Card title="By partition">

@@ -6,7 +6,7 @@ import { change, type Group, mayChange } from "../../api.ts";
 import { duration, plural } from "../../format.ts";
 import { Dialog, openDialog } from "../../parts/dialog.tsx";
 import { Amount, Row, Select, TextArea, TextField, TIME_UNITS } from "../../parts/fields.tsx";
-import { Card, Facts } from "../../parts/layout.tsx";
+import { FactsCard } from "../../parts/layout.tsx";
 import { settingFacts, SettingFields } from "../../parts/settings.tsx";
 import { type Bind, type Binding, useDraft, within } from "../../state/draft.ts";
 import { go } from "../../state/location.ts";
@@ -35,13 +35,7 @@ export function PolicyCard({ station, group }: { station: string; group: Group }
       Edit policy
     </button>
   );
-  return (
-    <Card title="Policy" actions={edit}>
-      <div class="padded">
-        <Facts facts={policyFacts(group.policy)} />
-      </div>
-    </Card>
-  );
+  return <FactsCard title="Policy" actions={edit} facts={policyFacts(group.policy)} />;
 }
 
 function PolicyForm({ station, name, opened }: { station: string; name: string; opened: Policy }): VNode {

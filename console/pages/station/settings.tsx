@@ -3,7 +3,7 @@ import { STATION_SETTINGS } from "../../../model/settings/index.ts";
 import type { Station } from "../../api.ts";
 import { bytes, count, duration, timestamp } from "../../format.ts";
 import { Code, CopyButton } from "../../parts/code.tsx";
-import { Card, Facts } from "../../parts/layout.tsx";
+import { Card, FactsCard } from "../../parts/layout.tsx";
 import { Await } from "../../parts/states.tsx";
 import { SLOW_POLL_MS, useRoute } from "../../state/load.ts";
 
@@ -16,46 +16,43 @@ export function SettingsTab({ station: { name, createdAtMs, restoredFrom, settin
   const ifTiered = (text: string): string | undefined => (tiering.enabled ? text : undefined);
   return (
     <div class="columns">
-      <Card title="Settings">
-        <div class="padded">
-          <Facts
-            facts={[
-              ["Created", timestamp(createdAtMs).slice(0, 19)],
-              ["Restored from", restoredFrom || undefined],
-              ["Storage", STATION_SETTINGS.storage.field.choices[settings.storage]],
-              ["Maximum age", limit(retention.maxAgeMs, duration)],
-              ["Maximum messages", limit(retention.maxMessages, count)],
-              ["Maximum size", limit(retention.maxBytes, bytes)],
-              [
-                "When it is full",
-                retention.maxMessages + retention.maxBytes > 0
-                  ? STATION_SETTINGS.discard.field.choices[settings.discard]
-                  : undefined,
-              ],
-              [
-                "Acknowledged messages",
-                retention.untilAcked
-                  ? `Expire${retention.minAgeMs ? ` at an age of ${duration(retention.minAgeMs)}` : ""}`
-                  : "Stay",
-              ],
-              ["Tiering", tiering.enabled ? "On" : "Off"],
-              ["Upload after", ifTiered(tiering.uploadAfterMs ? duration(tiering.uploadAfterMs) : "On expiry")],
-              ["Kept in the bucket for", ifTiered(limit(tiering.maxAgeMs, duration))],
-              ["Also exported as", ifTiered(STATION_SETTINGS.tiering.fields.export.field.choices[tiering.export])],
-              ["Schema", schema || "None"],
-              [
-                "If a message breaks it",
-                schema ? STATION_SETTINGS.schemaMode.field.choices[settings.schemaMode] : undefined,
-              ],
-              ["Dead letters", `Keeps ${kept.filter(Boolean).join(", and ") || "none"}`],
-              ["Dead letters kept for", limit(deadLetter.maxAgeMs, duration)],
-              ["Dead letters copied to", deadLetter.station || undefined],
-              ["Message ids remembered for", duration(settings.idempotencyWindowMs)],
-              ["NATS subjects", settings.subjects.join(", ") || undefined],
-            ]}
-          />
-        </div>
-      </Card>
+      <FactsCard
+        title="Settings"
+        facts={[
+          ["Created", timestamp(createdAtMs).slice(0, 19)],
+          ["Restored from", restoredFrom || undefined],
+          ["Storage", STATION_SETTINGS.storage.field.choices[settings.storage]],
+          ["Maximum age", limit(retention.maxAgeMs, duration)],
+          ["Maximum messages", limit(retention.maxMessages, count)],
+          ["Maximum size", limit(retention.maxBytes, bytes)],
+          [
+            "When it is full",
+            retention.maxMessages + retention.maxBytes > 0
+              ? STATION_SETTINGS.discard.field.choices[settings.discard]
+              : undefined,
+          ],
+          [
+            "Acknowledged messages",
+            retention.untilAcked
+              ? `Expire${retention.minAgeMs ? ` at an age of ${duration(retention.minAgeMs)}` : ""}`
+              : "Stay",
+          ],
+          ["Tiering", tiering.enabled ? "On" : "Off"],
+          ["Upload after", ifTiered(tiering.uploadAfterMs ? duration(tiering.uploadAfterMs) : "On expiry")],
+          ["Kept in the bucket for", ifTiered(limit(tiering.maxAgeMs, duration))],
+          ["Also exported as", ifTiered(STATION_SETTINGS.tiering.fields.export.field.choices[tiering.export])],
+          ["Schema", schema || "None"],
+          [
+            "If a message breaks it",
+            schema ? STATION_SETTINGS.schemaMode.field.choices[settings.schemaMode] : undefined,
+          ],
+          ["Dead letters", `Keeps ${kept.filter(Boolean).join(", and ") || "none"}`],
+          ["Dead letters kept for", limit(deadLetter.maxAgeMs, duration)],
+          ["Dead letters copied to", deadLetter.station || undefined],
+          ["Message ids remembered for", duration(settings.idempotencyWindowMs)],
+          ["NATS subjects", settings.subjects.join(", ") || undefined],
+        ]}
+      />
       <Card title="Manifest" actions={manifest.data && <CopyButton text={manifest.data.yaml} />}>
         <div class="padded stack">
           <Await loaded={manifest}>{({ yaml }) => <Code label="Manifest text" text={yaml} />}</Await>

@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import { asError, change, mayChange, type Webhook } from "../../api.ts";
 import { count, duration, plural } from "../../format.ts";
 import { Dialog, openDialog, say } from "../../parts/dialog.tsx";
-import { Age, Badge, Card, Facts, PageHeader, Stat } from "../../parts/layout.tsx";
+import { Age, Badge, FactsCard, PageHeader, Stat } from "../../parts/layout.tsx";
 import { Await, ManagedNotice, Notice } from "../../parts/states.tsx";
 import { FAST_POLL_MS, useRoute } from "../../state/load.ts";
 import { go, link } from "../../state/location.ts";
@@ -75,47 +75,40 @@ function Details({ webhook }: { webhook: Webhook }): VNode {
         <Stat label="Failed" value={count(status.failed)} note="had no 2xx" />
         <Stat label="Refused" value={count(status.refused)} note="messages in a loop" />
       </dl>
-      <Card title="Delivery" actions={status.state !== "failing" && deadLettersLink}>
-        <div class="padded">
-          <Facts
-            facts={[
-              ["State", <StateBadge state={status.state} />],
-              ["Station", <a href={link("stations", station)}>{station}</a>],
-              ["Endpoint", webhook.endpoint],
-              ["Headers", webhook.headerNames.join(", ") || undefined],
-              ["In flight", `${status.inFlight} of ${settings.maxInFlight}`],
-              ["Last delivery", <Age atMs={status.lastDeliveredAtMs} />],
-              [
-                "Last failure",
-                status.lastFailure ? (
-                  <>
-                    <Age atMs={status.lastFailedAtMs} />. {status.lastFailure}
-                  </>
-                ) : undefined,
-              ],
-              ["Secret rotated", webhook.rotatedAtMs ? <Age atMs={webhook.rotatedAtMs} /> : undefined],
-            ]}
-          />
-        </div>
-      </Card>
-      <Card title="Settings">
-        <div class="padded">
-          <Facts
-            facts={[
-              ["Batch size", count(settings.batchSize)],
-              [
-                "Rate limit",
-                rateLimit.requests
-                  ? `${plural(rateLimit.requests, "request")} in ${duration(rateLimit.perMs)}`
-                  : "None",
-              ],
-              ["Timeout", duration(settings.timeoutMs)],
-              ["Attempts", settings.maxDeliveries || "No limit"],
-              ...policyFacts(settings),
-            ]}
-          />
-        </div>
-      </Card>
+      <FactsCard
+        title="Delivery"
+        actions={status.state !== "failing" && deadLettersLink}
+        facts={[
+          ["State", <StateBadge state={status.state} />],
+          ["Station", <a href={link("stations", station)}>{station}</a>],
+          ["Endpoint", webhook.endpoint],
+          ["Headers", webhook.headerNames.join(", ") || undefined],
+          ["In flight", `${status.inFlight} of ${settings.maxInFlight}`],
+          ["Last delivery", <Age atMs={status.lastDeliveredAtMs} />],
+          [
+            "Last failure",
+            status.lastFailure ? (
+              <>
+                <Age atMs={status.lastFailedAtMs} />. {status.lastFailure}
+              </>
+            ) : undefined,
+          ],
+          ["Secret rotated", webhook.rotatedAtMs ? <Age atMs={webhook.rotatedAtMs} /> : undefined],
+        ]}
+      />
+      <FactsCard
+        title="Settings"
+        facts={[
+          ["Batch size", count(settings.batchSize)],
+          [
+            "Rate limit",
+            rateLimit.requests ? `${plural(rateLimit.requests, "request")} in ${duration(rateLimit.perMs)}` : "None",
+          ],
+          ["Timeout", duration(settings.timeoutMs)],
+          ["Attempts", settings.maxDeliveries || "No limit"],
+          ...policyFacts(settings),
+        ]}
+      />
     </>
   );
 }
