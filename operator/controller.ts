@@ -1,7 +1,6 @@
 // Turns changes in Kubernetes into runs of the reconcilers.
 
 import { isDeepStrictEqual } from "node:util";
-import { messageOf } from "../broker/base/errors.ts";
 import { reconcileCluster } from "./cluster/reconcile.ts";
 import { isTerminating } from "./contents/binding.ts";
 import { ObservedDeletions } from "./contents/station-deletions.ts";
@@ -44,6 +43,8 @@ function intent(object: resources.KubeObject | undefined): unknown[] {
   const { uid, generation, deletionTimestamp } = object?.metadata ?? {};
   return [uid, generation, deletionTimestamp];
 }
+
+const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
 
 type Informers = { readonly [Name in keyof Stores]: Informer<NonNullable<ReturnType<Stores[Name]["get"]>>> };
 

@@ -16,7 +16,7 @@ function resource(spec, status = {}, generation = 1) {
 function operator() {
   const api = {
     get: async (_type, { name }) => SECRETS[name],
-    apply: vi.fn(),
+    apply: vi.fn<(type: unknown, manifest: object) => void>(),
     applyStatus: async (_type, object, status) => void (object.status = status),
   };
   const context = { api, log: { info() {} }, stores: { secrets: { get() {}, type: { kind: "Secret" } } } };
