@@ -184,7 +184,7 @@ export class Schedule {
     const touched = this.#touched(end);
     if (this.#held.size >= HELD_MAX || this.parked.size >= PARKED_MAX || this.isShortOfMemory) return 0;
     // What is with the cursor takes only a bit.
-    const unsettled = touched - this.#cursor.waiting.size - this.#cursor.due.size;
+    const unsettled = touched - this.#cursor.waiting.size - this.#cursor.dueCount;
     return Math.min(UNSETTLED_MAX - unsettled, this.#roomInFlight(touched));
   }
 
@@ -210,6 +210,21 @@ export class Schedule {
 
   isSettled(sequence: number): boolean {
     return this.#settled.has(sequence);
+  }
+
+  /** Whether a consumer has, or may have, a message that is not settled. */
+  isInFlight(sequence: number): boolean {
+    const waits = this.#due.has(sequence) || this.#delayed.has(sequence);
+    return sequence < this.#next && this.deliveriesOf(sequence) > 0 && !waits;
+  }
+
+  /** The first message that is neither settled, delivered nor withheld. It may have yet to be stored. */
+  get firstUntouched(): number {
+    return this.#settled.firstAbsentFrom(this.#next);
+  }
+
+  untouchedBefore(end: number): Range[] {
+    return this.#settled.gaps(this.#next, end);
   }
 
   isGivenUp(sequence: number): boolean {
@@ -243,7 +258,7 @@ export class Schedule {
     this.advance(now);
     const due = this.#due.firstPresentFrom(0);
     const ready = this.#firstWithRoom(this.#ready, due, () => this.#roomInFlight(this.#touched(end)));
-    const first = this.#firstWithRoom(this.#cursor.due, ready?.sequence ?? due, () => this.room(end)) ?? ready;
+    const first = this.#firstWithRoom(this.#cursor.pass(), ready?.sequence ?? due, () => this.room(end)) ?? ready;
     if (first) return first;
     if (due < Infinity) return { sequence: due, end: this.#due.firstAbsentFrom(due) };
     const sequence = this.#settled.firstAbsentFrom(this.#next);
@@ -289,10 +304,10 @@ export class Schedule {
     for (const sequence of this.#keyQueues?.settle(from, to) ?? []) this.#unhold(sequence);
   }
 
-  /** Settles a message that the group is not to get. */
-  skip(sequence: number): void {
-    this.settle(sequence, sequence + 1);
-    this.#unrecorded.skipped.add(sequence, sequence + 1);
+  /** Settles messages that the group is not to get. */
+  skip(from: number, to = from + 1): void {
+    this.settle(from, to);
+    this.#unrecorded.skipped.add(from, to);
   }
 
   /** Withholds the message that `peek` has just given, until its scheduled time. */
@@ -320,7 +335,7 @@ export class Schedule {
   claim(key: string, sequence: number): boolean {
     const hasTurn = (this.#keyQueues ??= new KeyQueues(this.#hashSeed)).claim(key, sequence);
     // With the cursor it would count as new, and could be kept back by the very messages that wait for it.
-    if (hasTurn && this.#cursor.due.has(sequence)) {
+    if (hasTurn && this.#cursor.isDue(sequence)) {
       this.#dequeue(sequence, sequence + 1);
       this.#enqueue(sequence);
     }
@@ -434,7 +449,7 @@ export class Schedule {
   }
 
   #roomInFlight(touched: number): number {
-    const due = this.#due.size + this.#ready.size + this.#cursor.due.size;
+    const due = this.#due.size + this.#ready.size + this.#cursor.dueCount;
     const waiting = due + this.#delayed.size + this.#scheduledCount + this.#held.size;
     return (this.group.settings.maxInFlight || Infinity) - (touched - waiting);
   }
@@ -447,7 +462,7 @@ export class Schedule {
   #dequeue(from: number, to: number): void {
     this.#due.remove(from, to);
     this.#ready.remove(from, to);
-    this.#cursor.due.remove(from, to);
+    this.#cursor.dequeue(from, to);
   }
 
   #withhold(sequence: number): void {

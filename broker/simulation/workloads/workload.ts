@@ -5,6 +5,7 @@ import { BrokerError, type ErrorCode } from "../../base/errors.ts";
 import type { Broker, Session } from "../../contract/index.ts";
 import { CALLBACK_RECEIPTS, drain, type PublishOutcome, publish, readAll, type Received, unpack } from "../client.ts";
 import { ROOT_PASSWORD, type SimulatedCluster } from "../cluster.ts";
+import { CompactionWorkload } from "./compaction-workload.ts";
 import { DeliveryWorkload } from "./delivery-workload.ts";
 import type { SeededRandom } from "../platform/seeded-random.ts";
 import { DeliveryChecker } from "../checks/delivery-checker.ts";
@@ -13,6 +14,7 @@ import { LimitWorkload } from "./limit-workload.ts";
 import { NumberedWorkload } from "./numbered-workload.ts";
 import { PurgeWorkload } from "./purge-workload.ts";
 import { QUEUE, QueueWorkload } from "./queue-workload.ts";
+import { QuotaWorkload } from "./quota-workload.ts";
 import { RepartitionWorkload } from "./repartition-workload.ts";
 import { TierWorkload } from "./tier-workload.ts";
 import { WebhookWorkload } from "./webhook-workload.ts";
@@ -47,6 +49,8 @@ export class Workload {
   readonly #webhook: WebhookWorkload;
   readonly #delivery: DeliveryWorkload;
   readonly #limit: LimitWorkload;
+  readonly #quota: QuotaWorkload;
+  readonly #compaction: CompactionWorkload;
   readonly #ids: IdWorkload;
   readonly #repartition: RepartitionWorkload;
   /** How many clients of each process are at work. */
@@ -62,8 +66,10 @@ export class Workload {
     this.#numbered = new NumberedWorkload(cluster, 30 * options.slowness);
     this.#webhook = new WebhookWorkload(cluster);
     this.#delivery = new DeliveryWorkload(cluster);
+    this.#quota = new QuotaWorkload(cluster);
     this.#ids = new IdWorkload(cluster);
     this.#limit = new LimitWorkload(cluster);
+    this.#compaction = new CompactionWorkload(cluster);
     this.#repartition = new RepartitionWorkload(cluster);
     this.#cluster = cluster;
     this.#random = cluster.world.random;
@@ -79,7 +85,9 @@ export class Workload {
     await cluster.world.finish(this.#webhook.setUp(session));
     await cluster.world.finish(this.#delivery.setUp(session));
     await cluster.world.finish(this.#ids.setUp(session));
+    await cluster.world.finish(this.#quota.setUp(session));
     await cluster.world.finish(this.#limit.setUp(session));
+    await cluster.world.finish(this.#compaction.setUp(session));
     await cluster.world.finish(this.#repartition.setUp(session));
     const settings = {
       partitions: this.checkers.length,
@@ -126,7 +134,9 @@ export class Workload {
     await this.#webhook.verify(session);
     await this.#delivery.verify(session);
     await this.#ids.verify(session);
+    await this.#quota.verify();
     await this.#limit.verify(session);
+    await this.#compaction.verify(session);
     await this.#repartition.verify(session);
     const contents: Received[][] = [];
     for (const [place, checker] of this.checkers.entries()) {
@@ -152,6 +162,7 @@ export class Workload {
       this.#repeat(proc, 100 * slowness, ["ObjectStoreFailed", "DataDamaged"], () =>
         this.#consume(session, place + 1, checker),
       ),
+      this.#repeat(proc, 2000, ["ObjectStoreFailed", "DataDamaged"], () => this.#fetch(session, place + 1, checker)),
     ]);
     loops.push(this.#repeat(proc, 200 * slowness, [], () => this.#queue.produce(session)));
     loops.push(this.#repeat(proc, 100 * slowness, ["DataDamaged"], () => this.#queue.consume(session)));
@@ -169,8 +180,13 @@ export class Workload {
     loops.push(this.#repeat(proc, 500, ["DataDamaged"], () => this.#delivery.consumeInOrder(session)));
     loops.push(this.#repeat(proc, 1500, ["DataDamaged"], () => this.#delivery.consumeWithRedrive(session)));
     loops.push(this.#repeat(proc, 700, [], () => this.#ids.produce(session)));
+    loops.push(this.#repeat(proc, 12_000, ["QuotaExceeded", "DiskFull", "Conflict"], () => this.#quota.create(broker)));
     loops.push(this.#repeat(proc, 2000, [], () => this.#limit.produce(session)));
     loops.push(this.#repeat(proc, 2000, ["DataDamaged"], () => this.#limit.consume(session)));
+    loops.push(this.#repeat(proc, 1000, [], () => this.#compaction.produce(session)));
+    loops.push(this.#repeat(proc, 4000, [], () => this.#compaction.deleteOne(session)));
+    for (const step of ["count", "read", "consume"] as const)
+      loops.push(this.#repeat(proc, 1500, ["ObjectStoreFailed", "DataDamaged"], () => this.#compaction[step](session)));
     loops.push(this.#repeat(proc, 2000, ["Conflict", "DiskFull"], this.#repartition.producer(session)));
     loops.push(this.#repeat(proc, 6000, ["DataDamaged"], () => this.#repartition.consume(session)));
     if (this.#options.resizes) loops.push(this.#repeat(proc, 12_000, ["Conflict"], () => this.#resize(session)));
@@ -262,6 +278,21 @@ export class Workload {
       });
     await ackWriter.confirmed();
     for (const sequence of acked) checker.confirmed(sequence);
+  }
+
+  async #fetch({ messages }: Session, partition: number, checker: DeliveryChecker): Promise<void> {
+    const random = this.#random;
+    const begun = checker.beginFetch(random.pick([-1, 0, 5, 200]));
+    const limits = {
+      maxMessages: random.integer(1, 30),
+      maxBytes: random.pick([1, 1000, 100_000]),
+      waitMs: random.pick([0, 500]),
+    };
+    const fetched = await messages.fetch(
+      { station: STATION, partition },
+      { from: { sequence: begun.sequence }, ...limits },
+    );
+    begun.check(unpack(fetched), fetched.lastSequence);
   }
 
   async #resize({ stations }: Session): Promise<void> {
