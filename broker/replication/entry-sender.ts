@@ -1,5 +1,6 @@
 // Gets a leader's entries to its followers: from memory to those that keep up, and from disk to those that lag.
 
+import { lastWhere } from "../base/search.ts";
 import { messageOf } from "../base/errors.ts";
 import type { Entry } from "../storage/index.ts";
 import type { Cancel } from "../platform/interfaces.ts";
@@ -90,9 +91,19 @@ export class EntrySender {
     this.#readAndSend(to).catch(this.#context.halt);
   }
 
+  /** At most how large the follower's next entry is, if its segment's size shows that it ends in a large one. Else 0. */
+  #largeEntryBytesFor(to: Member): number {
+    const { log, segmentBytes } = this.#context;
+    const next = this.#leadership.followers.get(to)?.next ?? 0;
+    const bytes = lastWhere(log.segments, ({ first }) => first.index <= next)?.bytes ?? 0;
+    return bytes > segmentBytes + 2 * APPEND_BYTES ? bytes : 0;
+  }
+
   async #readAndSend(to: Member): Promise<void> {
     const context = this.#context;
     const release = await context.catchUp.acquire(brokerOf(to));
+    const largeBytes = this.#largeEntryBytesFor(to);
+    const lease = largeBytes > 0 ? await context.reads.acquire(largeBytes) : undefined;
     const next = this.#ended ? undefined : this.#leadership.nextToSend(to);
     const read = next === undefined ? Promise.resolve([]) : context.view.read("index", next, APPEND_BYTES);
     const entries = await read.catch((error: unknown) => {
@@ -101,6 +112,7 @@ export class EntrySender {
       return undefined;
     });
     const lastIndex = entries && !this.#ended ? this.#send(to, entries) : undefined;
+    lease?.release();
     const mustWait = entries === undefined || (entries.length > 0 && lastIndex === undefined);
     this.#reading.set(to, mustWait ? this.#ticks + READ_RETRY_TICKS : 0);
     if (lastIndex === undefined) return release();

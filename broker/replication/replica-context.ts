@@ -1,3 +1,4 @@
+import type { MemoryPool } from "../base/memory/pool.ts";
 import type { EntryHeader, LogView } from "../storage/index.ts";
 import type { Clock, Logger } from "../platform/interfaces.ts";
 import type { RaftNode } from "../raft/index.ts";
@@ -22,6 +23,7 @@ export interface ReplicaContext {
   readonly view: LogView;
   readonly peers: Peers;
   readonly catchUp: CatchUpLimiter;
+  readonly reads: MemoryPool;
   readonly logger: Logger;
   readonly halt: (error: unknown) => void;
   readonly segmentBytes: number;

@@ -151,6 +151,7 @@ export class Replica {
       view: this.#readRepair.view,
       peers,
       catchUp: host.catchUp,
+      reads: platform.memory.reads,
       logger: platform.logger,
       halt: platform.halt,
       segmentBytes,

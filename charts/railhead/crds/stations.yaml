@@ -145,6 +145,31 @@ spec:
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d))+$
+                compaction:
+                  description: "Keeps only the newest messages of each key or subject. A compacted station cannot get more partitions.
+                    Left out: a new station takes the default, and an existing one keeps its own."
+                  type: object
+                  properties:
+                    by:
+                      default: none
+                      description: "Which messages replace each other: those with the same key, or with the same subject."
+                      type: string
+                      enum:
+                        - none
+                        - key
+                        - subject
+                    keep:
+                      default: 1
+                      description: How many of the newest messages of each key or subject stay.
+                      type: integer
+                      minimum: 1
+                      maximum: 1000
+                    tombstone:
+                      default: 1d
+                      description: A tombstone is removed at this age, with the older messages of its key or subject.
+                      type: string
+                      maxLength: 40
+                      pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d))+$
                 discard:
                   description: "At retention's maxMessages or maxBytes, whether the oldest message goes (old, the default) or the new one
                     is refused with StationFull. Left out: a new station takes the default, and an existing one keeps
@@ -153,6 +178,13 @@ spec:
                   enum:
                     - old
                     - new
+                maxMessageSize:
+                  description: "The most that one message may hold, headers and payload together: up to 64Mi. A new station gets 8Mi. One
+                    that was made before this setting existed lacks it, and takes 1Mi. A size, such as 512Mi or 5Gi.
+                    Left out: a new station takes the default, and an existing one keeps its own."
+                  x-kubernetes-int-or-string: true
+                  minimum: 0
+                  pattern: ^[0-9]{1,15}(\.[0-9]{1,3})?(k|M|G|T|Ki|Mi|Gi|Ti)?$
                 idempotencyWindow:
                   default: 2m
                   description: How long a message id is remembered, to drop duplicates. At most 24h.
