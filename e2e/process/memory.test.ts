@@ -16,8 +16,8 @@ import { RestClient } from "../support/rest.ts";
 const MIB = 1024 * 1024;
 const IS_FULL = process.env["LOAD"] === "full";
 const SIZES = IS_FULL
-  ? { producers: Number(process.env["PRODUCERS"] ?? 5000), pullers: 200, subscribers: 500 }
-  : { producers: 60, pullers: 20, subscribers: 40 };
+  ? { producers: 5000, pullers: 200, subscribers: 500 }
+  : { producers: 60, pullers: 5, subscribers: 40 };
 const MESSAGE = Buffer.alloc(1_000_000, "m");
 const WAIT = { timeout: 120_000, interval: 200 };
 

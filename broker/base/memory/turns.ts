@@ -1,5 +1,5 @@
 /** A queue longer than this is a backlog that would take long to clear. */
-const FIFO_LENGTH_MAX = 32;
+const FIFO_LENGTH_MAX = 8;
 
 /**
  * A queue that serves in order while it is short. Once it is long, the newest gets every other turn, so that whoever
