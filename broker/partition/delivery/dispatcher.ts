@@ -13,6 +13,7 @@ import { GroupDeadLetters } from "./group-dead-letters.ts";
 import { GroupWatch } from "./group-watch.ts";
 import { commit, type LedPartition, nextTurn } from "../term/led-partition.ts";
 import { MessageReader } from "../read/message-reader.ts";
+import { ReadAhead } from "./read-ahead.ts";
 import { RemovedMessages } from "./removed-messages.ts";
 import { RepartitionBarrier } from "./repartition-barrier.ts";
 import type { DeliveredRun, PullOrPeek, PullReply, Settlement } from "../rpc/requests.ts";
@@ -38,7 +39,9 @@ const REST_TICKS = ticksIn(5000);
 const SLEEP_MS_MAX = 60_000;
 
 interface WaitingPull extends PullOrPeek {
-  answerReady(): void;
+  readonly arrivedAt: number;
+  /** Answers with no messages. */
+  answerWith(outcome: Pick<PullReply, "isReady" | "neededBytes">): void;
   answer(runs: readonly DeliveredRun[], records: readonly Buffer[]): void;
   fail(error: BrokerError): void;
 }
@@ -54,6 +57,7 @@ export class Dispatcher {
   readonly #clock: Clock;
   readonly #schedule: Schedule;
   readonly #reader: MessageReader;
+  readonly #readAhead: ReadAhead;
   readonly #deliveryFilter: DeliveryFilter;
   readonly #recorder: DeliveryRecorder;
   readonly #barrier: RepartitionBarrier;
@@ -92,6 +96,7 @@ export class Dispatcher {
     });
     this.#barrier = new RepartitionBarrier(led, group);
     this.#reader = new MessageReader(led);
+    this.#readAhead = new ReadAhead(this.#reader, led.platform.memory, () => this.#loading);
     this.#memory = led.platform.memory.state("deliveries");
     this.#expiredBefore = led.state.contents.firstSequence;
     group.resentChanges = new RangeSet();
@@ -120,10 +125,12 @@ export class Dispatcher {
         byteLimit,
         ampleBytes,
         peek,
-        answerReady: () => {
+        room: request.room,
+        arrivedAt: this.#clock.monotonic(),
+        answerWith: (outcome) => {
           finish();
           const pending = this.removed.pending();
-          resolve({ value: { runs: [], pending, groupId: this.group.id, isReady: true }, bytes: [] });
+          resolve({ value: { runs: [], pending, groupId: this.group.id, ...outcome }, bytes: [] });
         },
         answer: (runs, bytes) => {
           finish();
@@ -250,7 +257,7 @@ export class Dispatcher {
 
   tick(): void {
     const schedule = this.#schedule;
-    if (++this.#idleTicks === REST_TICKS) this.#reader.rest();
+    if (++this.#idleTicks === REST_TICKS) this.#readAhead.drop();
     const wasShortOfMemory = schedule.isShortOfMemory;
     this.#memory.resize(schedule.memoryBytes);
     schedule.isShortOfMemory = this.#memory.bytes > GUARANTEED_BYTES && !this.#memory.mayGrow(0);
@@ -265,6 +272,7 @@ export class Dispatcher {
 
   end(reason: BrokerError): void {
     this.#wakeTimer?.cancel();
+    this.#readAhead.close();
     this.#hasEnded = true;
     this.#memory.close();
     this.group.resentChanges = undefined;
@@ -370,7 +378,7 @@ export class Dispatcher {
 
   /** Answers the pull with what is due and in memory. Returns false, and leaves it waiting, if nothing is. */
   #fill(pull: WaitingPull, now: number, wallMs: number): boolean {
-    const allowance = new ByteAllowance(pull);
+    const allowance = new ByteAllowance(pull, now - pull.arrivedAt);
     const runs: DeliveredRun[] = [];
     const records: Buffer[] = [];
     for (
@@ -391,7 +399,12 @@ export class Dispatcher {
       if (setAside > 0) continue;
       const passing = this.#deliveryFilter.passing(span, sequence, Math.min(room, atHand), wallMs);
       if (pull.peek) {
-        pull.answerReady();
+        pull.answerWith({ isReady: true });
+        return true;
+      }
+      const neededBytes = allowance.neededBytes(span, Math.min(room, next.end - sequence));
+      if (neededBytes > 0) {
+        pull.answerWith({ neededBytes });
         return true;
       }
       const wanted = allowance.fitting(span, passing);
@@ -444,6 +457,7 @@ export class Dispatcher {
       .then(() => {
         this.#loading = false;
         this.#serve();
+        this.#readAhead.report();
       })
       .catch(this.#led.platform.halt);
   }
