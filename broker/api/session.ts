@@ -48,6 +48,7 @@ export function openSession(deps: SessionDependencies, identity: Identity): Sess
       return deps.sessionTokens.issue(identity, purpose, lifetimeMs);
     },
     countConnection: (heldBytes = 0) => deps.quotas.countConnection(access, heldBytes),
+    reserveRate: (bytes) => deps.quotas.publishRateOf(access)?.reserve(bytes),
     may(right, station) {
       try {
         return access.may(right, parseName("station", station));

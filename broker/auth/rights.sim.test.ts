@@ -159,6 +159,7 @@ const CALLS = [
   ["brokerStatus", OBSERVERS, []],
   ["issueSessionToken", LOGGED_IN, ["test", 1000]],
   ["countConnection", UNCHECKED, []],
+  ["reserveRate", UNCHECKED, [0]],
   ["may", UNCHECKED, ["read", "orders"]],
   ["watchRights", UNCHECKED, [() => {}]],
   ["joinBus", UNCHECKED, [{ echo: true }]],

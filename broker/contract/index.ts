@@ -140,12 +140,24 @@ export interface Session {
    * broker's memory. Call the result once, when it has ended.
    */
   countConnection(heldBytes?: number): Cancel;
+  /**
+   * Comes before so many bytes of messages are read, so that a user who waits for its bytes a second holds no memory
+   * meanwhile. Undefined for root.
+   */
+  reserveRate(bytes: number): RateReservation | undefined;
   /** Whether the user may now read or write the station. Answers from memory; an invalid name gives false. */
   may(right: "read" | "write", station: string): boolean;
   /** Calls back when the user's rights change, or with `revoked` once it is removed or its password is changed. */
   watchRights(listener: (change: "changed" | "revoked") => void): Cancel;
   /** Root, management users, and viewers, who get the replicas of their own stations. */
   brokerStatus(): BrokerStatus;
+}
+
+export interface RateReservation {
+  /** Undefined if the bytes may be read at once. It also resolves on `release`. */
+  readonly granted: Promise<void> | undefined;
+  /** Once the messages have been published, or never will be. It may be called again. */
+  release(): void;
 }
 
 export interface StationChange extends StationRequest {

@@ -4,6 +4,7 @@
 import { BrokerError } from "../base/errors.ts";
 import { MemoryBudget } from "../base/memory/budget.ts";
 import type { Lease } from "../base/memory/pool.ts";
+import type { RateReservation, Session } from "../contract/index.ts";
 
 /** Time is counted in ticks, so that a pause of this process is not blamed on a client. */
 const TICK_MS = 100;
@@ -15,6 +16,8 @@ const READER = { graceTicks: 2000 / TICK_MS, bytesPerTick: 512 * 1024 };
 const UNREAD_SHARE_MAX = 1.5;
 /** Requests that wait for memory leave the rest of the backlog to those that never wait. */
 const WAITING_SHARE_MAX = 0.85;
+/** A request of up to this size, such as the opening of a stream, is read before its user's quota is asked. */
+const UNRATED_BYTES_MAX = 4096;
 
 export class ClientMemory {
   readonly budget: MemoryBudget;
@@ -88,12 +91,16 @@ export class ClientMemory {
 
 /** One connection, call or HTTP request. */
 export class ClientAccount {
+  /** Whose quota of bytes a second `awaitRate` asks. */
+  user: Pick<Session, "reserveRate"> | undefined;
   unreadBytes = 0;
   /** The tick at which the kernel last took some of its output. */
   readAt = 0;
   readonly #memory: ClientMemory;
   readonly #drop: (reason: string) => void;
-  readonly #leases = new Set<Lease>();
+  /** Each with the reservation that came before it. */
+  readonly #leases = new Map<Lease, RateReservation | undefined>();
+  #reservation: RateReservation | undefined;
   readonly #shared: ArrayBufferLike[] = [];
   #waiting: AbortController | undefined;
   #ownBytes = 0;
@@ -122,6 +129,12 @@ export class ClientAccount {
   /** Whether clients have left so much unread that this one should be sent no more than it takes. */
   get isOutputSpent(): boolean {
     return this.#memory.unreadBytes > this.#memory.budget.output.limitBytes / 2;
+  }
+
+  /** Comes before the room for a request with messages is taken. Undefined if that may be done now. */
+  awaitRate(bytes: number): Promise<void> | undefined {
+    if (bytes <= UNRATED_BYTES_MAX || this.#reservation || this.#isClosed) return undefined;
+    return (this.#reservation = this.user?.reserveRate(bytes))?.granted;
   }
 
   /** Room for a request of this size, if there is some now. Give it to `release`. */
@@ -155,6 +168,7 @@ export class ClientAccount {
   }
 
   release(lease: Lease): void {
+    this.#leases.get(lease)?.release();
     this.#leases.delete(lease);
     lease.release();
   }
@@ -163,7 +177,8 @@ export class ClientAccount {
   receiving(bytes = 0): void {
     const memory = this.#memory;
     const latest = memory.ticks + SENDER.graceTicks;
-    if (memory.senders.has(this)) return void (this.#sendBy = Math.min(latest, this.#sendBy + bytes / SENDER.bytesPerTick));
+    if (memory.senders.has(this))
+      return void (this.#sendBy = Math.min(latest, this.#sendBy + bytes / SENDER.bytesPerTick));
     if (this.#isClosed) return;
     this.#sendBy = latest;
     memory.senders.add(this);
@@ -223,12 +238,14 @@ export class ClientAccount {
     this.unshare(Infinity);
     this.notReceiving();
     this.#waiting?.abort(new BrokerError("Unavailable", "The client has gone."));
-    for (const lease of this.#leases) this.release(lease);
+    this.#reservation?.release();
+    for (const lease of this.#leases.keys()) this.release(lease);
   }
 
   #keep(lease: Lease): Lease {
     if (this.#isClosed) lease.release();
-    else this.#leases.add(lease);
+    else this.#leases.set(lease, this.#reservation);
+    this.#reservation = undefined;
     return lease;
   }
 }

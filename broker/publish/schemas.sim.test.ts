@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { gzipSync } from "node:zlib";
 import { beforeAll, describe, expect, test, vi } from "vitest";
 import { SCHEMA_TYPES } from "../../model/settings/index.ts";
+import { gunzipNow } from "../base/message/gzip.ts";
 import { loadFormat } from "../schema/index.ts";
 import { CALLBACK_RECEIPTS, publish, readAll } from "../simulation/client.ts";
 import { ORDERS, startScenario, texts } from "../simulation/scenario.ts";
@@ -323,10 +324,9 @@ describe("gzip", () => {
   async function stage(settings) {
     const scene = await stageWith(json(requiring("a")), settings);
     const { platform } = scene.cluster.broker(1);
-    const { gunzip } = platform.compression;
-    const slowly = vi.spyOn(platform.compression, "gunzip").mockImplementation(async (...given) => {
+    const slowly = vi.spyOn(platform.compression, "gunzip").mockImplementation(async (bytes, maxBytes) => {
       await new Promise((resolve) => platform.clock.after(200, resolve));
-      return gunzip(...given);
+      return gunzipNow(bytes, maxBytes);
     });
     return { ...scene, slowly, producer: await scene.run(scene.session.messages.producer(ORDERS, CALLBACK_RECEIPTS)) };
   }
@@ -368,11 +368,10 @@ describe("gzip", () => {
   });
 
   test("a payload is checked by the version that is active when its turn comes", async () => {
-    const { cluster, run, session, producer, slowly } = await stage();
-    const { gunzip } = cluster.broker(0).platform.compression;
-    slowly.mockImplementationOnce(async (...given) => {
+    const { run, session, producer, slowly } = await stage();
+    slowly.mockImplementationOnce(async (bytes, maxBytes) => {
       await session.schemas.put("order", json(requiring("b"), { compatibility: "none" }));
-      return gunzip(...given);
+      return gunzipNow(bytes, maxBytes);
     });
     expect(outcomes([await run(send(producer, large({ a: 1 }), GZIP))])).toEqual(["SchemaViolation"]);
   });

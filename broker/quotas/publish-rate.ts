@@ -1,10 +1,19 @@
 // One user's bytes a second on this broker, as a token bucket that holds a second's worth. A message that has been read is
-// always taken, and the producer then waits until the debt is paid, so a throttled user's messages fill no memory.
+// always taken, and its producer then waits until the debt is paid. A request that needs memory waits before it is read.
 
+import type { RateReservation } from "../contract/index.ts";
 import type { Clock } from "../platform/interfaces.ts";
 
 /** A wait looks at the quota again this often, so that raising it takes effect. */
 const RECHECK_MS = 250;
+
+/** Reservations that wait are looked at this often. */
+const GRANT_MS = 10;
+
+interface Waiter {
+  readonly bytes: number;
+  grant(): void;
+}
 
 export class PublishRate {
   /** In the last whole second. */
@@ -17,6 +26,12 @@ export class PublishRate {
   #bytesSinceTick = 0;
   #tickedAtMs: number;
   #wait: Promise<void> | undefined;
+  /** Of the reservations that have been granted and not released. */
+  #reservedBytes = 0;
+  readonly #waiters = new Set<Waiter>();
+  /** Since when the first of them has been the first. */
+  #firstSinceMs = 0;
+  #isGranting = false;
 
   constructor(clock: Clock, limit: () => number) {
     this.#clock = clock;
@@ -40,6 +55,30 @@ export class PublishRate {
     return this.isThrottled ? (this.#wait ??= new Promise((resolve) => this.#waitForTokens(resolve))) : undefined;
   }
 
+  /** Reservations are granted in order, each once there are tokens for it beside the earlier ones. It spends none. */
+  reserve(bytes: number): RateReservation {
+    let heldBytes = 0;
+    let resolve: (() => void) | undefined;
+    const grant = (): void => {
+      this.#reservedBytes += heldBytes = bytes;
+      resolve?.();
+    };
+    const waiter = { bytes, grant };
+    const release = (): void => {
+      this.#waiters.delete(waiter);
+      this.#reservedBytes -= heldBytes;
+      heldBytes = 0;
+      resolve?.();
+    };
+    if (this.#waiters.size === 0 && this.#refill() >= this.#reservedBytes + bytes) {
+      grant();
+      return { granted: undefined, release };
+    }
+    if (this.#waiters.add(waiter).size === 1) this.#firstSinceMs = this.#filledAtMs;
+    this.#grantSoon();
+    return { granted: new Promise((resolveGranted) => (resolve = resolveGranted)), release };
+  }
+
   /** About once a second. */
   tick(): void {
     this.#refill();
@@ -52,9 +91,32 @@ export class PublishRate {
 
   #refill(): number {
     const [nowMs, limit] = [this.#clock.monotonic(), this.#limit()];
-    this.#tokens = Math.min(limit, this.#tokens + (limit * (nowMs - this.#filledAtMs)) / 1000);
+    // A request of more than a second's worth saves up for itself.
+    const capacity = Math.max(limit, this.#reservedBytes + (this.#waiters.values().next().value?.bytes ?? 0));
+    this.#tokens = Math.min(capacity, this.#tokens + (limit * (nowMs - this.#filledAtMs)) / 1000);
     this.#filledAtMs = nowMs;
     return this.#tokens;
+  }
+
+  #grantSoon(): void {
+    if (this.#isGranting || this.#waiters.size === 0) return;
+    this.#isGranting = true;
+    this.#clock.after(GRANT_MS, () => {
+      this.#isGranting = false;
+      if (!this.#wait) this.throttledMs += GRANT_MS;
+      const tokens = this.#refill();
+      for (const waiter of this.#waiters) {
+        // The user's small messages need no reservation, and could otherwise spend every token for good.
+        const waitedBytes = (this.#limit() * (this.#filledAtMs - this.#firstSinceMs)) / 1000;
+        const isOverdue =
+          this.#reservedBytes === 0 && waitedBytes >= waiter.bytes + this.#limit() - Math.min(0, tokens);
+        if (tokens < this.#reservedBytes + waiter.bytes && !isOverdue) break;
+        this.#waiters.delete(waiter);
+        this.#firstSinceMs = this.#filledAtMs;
+        waiter.grant();
+      }
+      this.#grantSoon();
+    });
   }
 
   #waitForTokens(resolve: () => void): void {

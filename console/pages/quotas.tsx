@@ -1,5 +1,4 @@
 import type { VNode } from "preact";
-import { QUOTA_NAMES, type QuotaName } from "../../model/settings/index.ts";
 import { type Answer, change, mayChange, type User } from "../api.ts";
 import { bytes, count } from "../format.ts";
 import { Dialog, openDialog } from "../parts/dialog.tsx";
@@ -11,6 +10,7 @@ import { useDraft } from "../state/draft.ts";
 import { SLOW_POLL_MS, useRoute } from "../state/load.ts";
 
 type Usage = Answer<"GET /quotas">[number];
+type QuotaName = Exclude<keyof Usage, "user">;
 
 const QUOTAS: Record<QuotaName, { title: string; hint: string; isSize?: true }> = {
   connections: { title: "Connections", hint: "To each broker." },
@@ -19,6 +19,7 @@ const QUOTAS: Record<QuotaName, { title: string; hint: string; isSize?: true }> 
   bytesPerSecond: { title: "Bytes a second", hint: "Published through each broker. More is slowed.", isSize: true },
   storedBytes: { title: "Stored bytes", hint: "In its partitions, on each broker.", isSize: true },
 };
+const QUOTA_NAMES = Object.keys(QUOTAS) as QuotaName[];
 
 function cellOf(usage: Usage, quota: QuotaName): VNode {
   const { used, limit, isDefault } = usage[quota];

@@ -6,10 +6,10 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { WebSocket } from "ws";
 import { AdminClient } from "../../client/index.ts";
 import { AdminHttp } from "../support/admin-http.ts";
-import { serverOf } from "../support/client.ts";
+import { clientOf, serverOf } from "../support/client.ts";
 import { sharedCluster } from "../support/fixtures.ts";
-import { RawClient } from "../support/raw-client.ts";
-import { RestClient } from "../support/rest.ts";
+import { pub, RawClient } from "../support/raw-client.ts";
+import { RestClient, succeeded } from "../support/rest.ts";
 
 const PASSWORD = "Some-password-1";
 const WAIT = { timeout: 30_000 };
@@ -97,8 +97,28 @@ test("a WebSocket that sends a large message before its login is closed", async 
   const socket = new WebSocket(`ws://127.0.0.1:${broker().ports.webSocket}`).on("error", () => {});
   await once(socket, "message");
   const answers = [];
-  socket.on("message", (answer) => answers.push(String(answer))).send(Buffer.alloc(1024 * 1024, "a"));
+  socket.on("message", (answer) => answers.push(answer)).send(Buffer.alloc(1024 * 1024, "a"));
   await new Promise((resolve) => socket.once("close", resolve));
   // The parser would have refused the line, had it been given the message.
   expect(answers).toEqual([]);
+});
+
+test("a throttled user's large messages wait unread on every protocol, so others publish, and none is refused", async () => {
+  const [slow, other] = [await putUser("slow", { bytesPerSecond: 1024 }), await putUser("other")];
+  await cluster()
+    .admin()
+    .stations.ensure("large", { subjects: ["large"] });
+  const payload = "x".repeat(1_000_000);
+  const [client, rest] = [clientOf(cluster(), slow), await RestClient.logIn(broker(), slow)];
+  const waiting = [];
+  for (let count = 0; count < 30; count++) {
+    const nats = await USES.client(slow);
+    nats.send(pub("large", "inbox.1", payload));
+    const producer = await client.producer("large");
+    waiting.push(producer.send(payload), rest.produce("large", payload).then(succeeded), nats.readThrough('"seq"'));
+  }
+  expect(await (await clientOf(cluster(), other).producer("large")).send(payload)).toMatchObject({ sequence: 1 });
+  await putUser("slow");
+  await Promise.all(waiting);
+  expect(await cluster().admin().stations.partitions("large")).toMatchObject([{ messages: 91 }]);
 });

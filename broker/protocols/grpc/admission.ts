@@ -32,6 +32,7 @@ export function requireLogin(server: GrpcServer, broker: Pick<Broker, "login">, 
         .then((session) => {
           if (!call.isOpen) return;
           connection?.logIn(session);
+          call.user = session;
           handle(call, session);
         })
         .catch((thrown: unknown) => {
@@ -61,16 +62,19 @@ export class UnauthenticatedCalls {
     };
     call.signal.addEventListener("abort", leave);
     let requests = 0;
-    call.read({
-      onRequest(request) {
-        if (++requests > requestsMax) refuse(`may send ${requestsMax} requests`);
-        else if (request.length > requestBytesMax) refuse(`may have ${requestBytesMax} bytes in a request`);
-        else listener.onRequest(request);
+    call.read(
+      {
+        onRequest(request) {
+          if (++requests > requestsMax) refuse(`may send ${requestsMax} requests`);
+          else if (request.length > requestBytesMax) refuse(`may have ${requestBytesMax} bytes in a request`);
+          else listener.onRequest(request);
+        },
+        onEnd() {
+          if (!streamsRequests) leave();
+          listener.onEnd();
+        },
       },
-      onEnd() {
-        if (!streamsRequests) leave();
-        listener.onEnd();
-      },
-    }, { bytesMax: READ_BYTES_MAX });
+      { bytesMax: READ_BYTES_MAX },
+    );
   }
 }

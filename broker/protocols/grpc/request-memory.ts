@@ -40,6 +40,16 @@ export class RequestMemory {
     if (this.nextBytes >= bytes) return true;
     const account = this.#account;
     if (this.#next) account.release(this.#next);
+    this.#next = undefined;
+    const throttled = account.awaitRate(bytes);
+    if (throttled) {
+      this.#isWaiting = true;
+      void throttled.then(() => {
+        this.#isWaiting = false;
+        this.#waiter.onRoom();
+      });
+      return false;
+    }
     const neverWaits = !this.carriesMessages && bytes <= UNRESERVED_BYTES_MAX;
     this.#next = neverWaits ? account.charge(bytes) : account.tryReserve(bytes);
     if (this.#next) return true;

@@ -62,6 +62,8 @@ export interface CallConnection {
 export class ServerCall {
   readonly path: string;
   readonly headers: IncomingHttpHeaders;
+  /** Set by the login. */
+  user: ClientAccount["user"];
   readonly #stream: ServerHttp2Stream;
   readonly #closed = new AbortController();
   /** Complete frames that the listener has not had. The stream is not read while there are any. */
@@ -114,6 +116,7 @@ export class ServerCall {
     if (!this.isOpen) return;
     this.#options = { isPooled, bytesMax };
     this.#requests.carriesMessages = carriesMessages;
+    if (carriesMessages) this.#account.user = this.user;
     const framing = (this.#framing = new Framing(bytesMax, isPooled));
     this.#listener = listener;
     this.#stream.once("end", () => this.#deliver());

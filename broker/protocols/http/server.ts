@@ -8,7 +8,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { BrokerError } from "../../base/errors.ts";
 import type { Lease } from "../../base/memory/pool.ts";
 import type { ClientAccount, ClientMemory } from "../client-memory.ts";
-import type { Logger } from "../../contract/index.ts";
+import type { Logger, Session } from "../../contract/index.ts";
 import { ACCEPT_BACKLOG, ConnectionTable, type ConnectionUser } from "../../base/net/connection-table.ts";
 import type { ServerTls } from "../../base/net/server-tls.ts";
 import { AcceptGate } from "./accept-gate.ts";
@@ -116,7 +116,9 @@ export class HttpPort {
   }
 
   /** Counts the request's connection as this user's, or throws the refusal. */
-  countFor(request: IncomingMessage, user: ConnectionUser): void {
+  countFor(request: IncomingMessage, user: ConnectionUser & Pick<Session, "reserveRate">): void {
+    const exchange = this.#exchanges.get(request);
+    if (exchange) exchange.account.user = user;
     this.#connections.find(request.socket)?.logIn(user);
   }
 
@@ -141,10 +143,15 @@ export class HttpPort {
     const bodyBytes = await bodyBytesOf(request, bodyLimit);
     const exchange = this.#exchanges.get(request);
     if (!exchange || !this.reserve(request, headerBytes + (carriesMessages ? 0 : bodyBytes))) {
-      throw new BrokerError("Unavailable", "This broker is busy or stopping, and has not taken the request. Repeat it.");
+      throw new BrokerError(
+        "Unavailable",
+        "This broker is busy or stopping, and has not taken the request. Repeat it.",
+      );
     }
     if (!carriesMessages || bodyBytes === 0) return;
     const { account } = exchange;
+    const throttled = account.awaitRate(Math.min(bodyBytes, Number(request.headers["content-length"] ?? 0)));
+    if (throttled) await throttled;
     exchange.body = account.tryReserve(bodyBytes) ?? (await this.#waitForRoom(request, account, bodyBytes));
     if (!request.complete) this.#watchBody(request, exchange, bodyLimit);
   }

@@ -14,7 +14,7 @@ async function serve(limits: Partial<Limits> = {}) {
   const login = async ({ pass }: ConnectOptions, connection: Connection): Promise<Handler> => {
     if (pass === "later") throw new BrokerError("Unavailable", "No majority.");
     if (pass !== "right") throw new BrokerError("Unauthenticated", "Wrong 'password'.\r\nPONG");
-    connection.countFor({ username: "user", mayUseReserve: false, countConnection: () => () => {} });
+    connection.countFor({ username: "user", mayUseReserve: false, countConnection: () => () => {}, reserveRate() {} });
     state.connections.push(connection);
     return {
       get busy() {
@@ -29,7 +29,14 @@ async function serve(limits: Partial<Limits> = {}) {
     };
   };
   const logger = { debug: log, info: log, warn: log, error: log };
-  const options = { host: "127.0.0.1", serverName: "test", memory: new ClientMemory(), logger, login, limits: { ...LIMITS, ...limits } };
+  const options = {
+    host: "127.0.0.1",
+    serverName: "test",
+    memory: new ClientMemory(),
+    logger,
+    login,
+    limits: { ...LIMITS, ...limits },
+  };
   const listener = await listen({ ...options, port: 0 });
   onTestFinished(() => listener.close());
   const { port } = listener;

@@ -5,7 +5,7 @@ import type { Duplex } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ClientAccount, ClientMemory } from "../client-memory.ts";
 import { hasCode, messageOf } from "../../base/errors.ts";
-import type { Logger } from "../../contract/index.ts";
+import type { Logger, Session } from "../../contract/index.ts";
 import { bytesOf } from "../../base/binary/byte-ranges.ts";
 import type { ConnectionUser, TrackedConnection } from "../../base/net/connection-table.ts";
 import { parseConnectOptions, type ConnectOptions } from "./connect-options.ts";
@@ -109,7 +109,8 @@ export class Connection {
   }
 
   /** Counts it as this user's, or throws the refusal. */
-  countFor(user: ConnectionUser): void {
+  countFor(user: ConnectionUser & Pick<Session, "reserveRate">): void {
+    this.#account.user = user;
     try {
       this.#tracked.logIn(user);
     } catch (error) {

@@ -31,6 +31,8 @@ export class InputGate {
   /** Undefined if the frame may be read now. Otherwise it resolves once it may, or fails if it is refused. */
   admit(frameBytes: number): Promise<void> | undefined {
     if (frameBytes <= UNRESERVED_BYTES_MAX) return undefined;
+    const throttled = this.#account.awaitRate(frameBytes);
+    if (throttled) return throttled.then(() => this.admit(frameBytes));
     this.#arriving = this.#account.tryReserve(frameBytes);
     if (this.#arriving) return undefined;
     const readBytes = this.#chunkBytes + (this.#metered ? 0 : UNMETERED_BYTES);
