@@ -6,6 +6,7 @@ import type { BrokerConfig } from "./config.ts";
 import { rootBySecret } from "./control-login.ts";
 import { checkPortsAreFree, listenOn } from "./listening.ts";
 import { readBootId } from "./platform/boot-id.ts";
+import { collectDeadBuffers } from "./platform/buffer-collector.ts";
 import { systemClock } from "./platform/clock.ts";
 import { zlibCompression } from "./platform/compression.ts";
 import { FileDisk } from "./platform/disk.ts";
@@ -102,7 +103,9 @@ export class BrokerProcess {
     const slack = this.#config.slack && openSlack(this.#config.slack, logger);
     this.#closers.push(() => slack?.close());
     const disk: Disk = new FileDisk(data, (tookMs) => metrics?.processMetrics.observeSync(tookMs));
-    const memory = new MemoryBudget(budgetBytesOf(this.#config.memoryLimitBytes ?? memoryLimitBytes()));
+    const limitBytes = this.#config.memoryLimitBytes ?? memoryLimitBytes();
+    const memory = new MemoryBudget(budgetBytesOf(limitBytes));
+    if (!isEmbedded) this.#closers.push(collectDeadBuffers(memory, limitBytes));
     // Early, so that a liveness probe is answered during a long recovery.
     const sources = { memory, diskUsage: () => disk.usage(), slack: slack?.totals };
     const metrics = isEmbedded ? undefined : await this.#openMonitoring(sources, tls);
@@ -157,9 +160,7 @@ export class BrokerProcess {
     const web = await listenOn(host, ports.console, (at) => startConsolePort({ ...at, ...served }));
     this.#closers.push(() => web.close());
     const webSocketPort = ports.webSocket;
-    const client = await listenOn(host, ports.client, (at) =>
-      startClientPort({ ...at, ...served, webSocketPort }),
-    );
+    const client = await listenOn(host, ports.client, (at) => startClientPort({ ...at, ...served, webSocketPort }));
     this.#closers.push(() => client.close());
 
     this.#phase = "serving";

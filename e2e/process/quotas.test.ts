@@ -99,8 +99,8 @@ test("a WebSocket that sends a large message before its login is closed", async 
   const answers = [];
   socket.on("message", (answer) => answers.push(answer)).send(Buffer.alloc(1024 * 1024, "a"));
   await new Promise((resolve) => socket.once("close", resolve));
-  // The parser would have refused the line, had it been given the message.
-  expect(answers).toEqual([]);
+  // The parser is given the message as it arrives, so none of it is held.
+  expect(answers.join()).toContain("Maximum Control Line Exceeded");
 });
 
 test("a throttled user's large messages wait unread on every protocol, so others publish, and none is refused", async () => {
