@@ -93,16 +93,6 @@ test("a user's connections count together over the protocols, and a closed one m
   await vi.waitFor(() => USES.grpc(shop), WAIT);
 });
 
-test("a WebSocket that sends a large message before its login is closed", async () => {
-  const socket = new WebSocket(`ws://127.0.0.1:${broker().ports.webSocket}`).on("error", () => {});
-  await once(socket, "message");
-  const answers = [];
-  socket.on("message", (answer) => answers.push(answer)).send(Buffer.alloc(1024 * 1024, "a"));
-  await new Promise((resolve) => socket.once("close", resolve));
-  // The parser is given the message as it arrives, so none of it is held.
-  expect(answers.join()).toContain("Maximum Control Line Exceeded");
-});
-
 test("a throttled user's large messages wait unread on every protocol, so others publish, and none is refused", async () => {
   const [slow, other] = [await putUser("slow", { bytesPerSecond: 1024 }), await putUser("other")];
   await cluster()

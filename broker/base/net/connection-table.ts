@@ -87,10 +87,6 @@ export class TrackedConnection {
     socket.once("close", () => this.close());
   }
 
-  get hasLoggedIn(): boolean {
-    return this.#leaveLoggedIn !== undefined;
-  }
-
   /** Until the work ends, the connection gives way only where busy ones are the majority. Then its time begins anew. */
   async during<Result>(work: Promise<Result>): Promise<Result> {
     if (this.#waits++ === 0 && this.#queue) this.#moveTo(this.#shared.busy);
