@@ -2,14 +2,18 @@
 
 import { partsOf } from "../base/message/record-headers.ts";
 import { headersAt, idAt, payloadAt, recordEnd, schemaAt, subjectAt } from "../partition/state/index.ts";
-import { type Fetched, type Page, PULLED_BYTES_MAX } from "../contract/index.ts";
+import { type Fetched, type Page, PULLED_BYTES_MAX, type SchemaStamp, type StoredMessage } from "../contract/index.ts";
 import { withPassedVersions } from "../catalog/schema-stamps.ts";
 import type { CatalogReplica } from "../catalog/replica.ts";
 
 export const BROWSED_MAX = 1000;
 
+type RecordContent = Omit<StoredMessage, "sequence" | "timeMs" | "schema"> & {
+  readonly schema: SchemaStamp | undefined;
+};
+
 /** The message whose record begins here. */
-export function messageAt(records: Buffer, at: number) {
+export function messageAt(records: Buffer, at: number): RecordContent {
   const headers = records.subarray(headersAt(records, at), payloadAt(records, at));
   const payload = records.subarray(payloadAt(records, at), recordEnd(records, at));
   return {
