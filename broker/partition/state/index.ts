@@ -3,7 +3,7 @@ export { CLIENT_WINDOW } from "./client-sessions.ts";
 export * from "./commands.ts";
 export * from "./compaction/compacted-batches.ts";
 export { type Compaction, type CompactionRule, keyUnder } from "./compaction/compaction.ts";
-export { bytesOfRows, ROW_BYTES, ROW_WORDS, writeRow } from "./compaction/key-index.ts";
+export { bytesOfRows, KEY_ROW_BYTES, KEY_ROW_WORDS, writeRow } from "./compaction/key-index.ts";
 export { type KeyCheck, KeyIntake } from "./compaction/key-intake.ts";
 export { compactedTotals, planReclaim, wantedBytesOf } from "./compaction/reclaim-plan.ts";
 export type { PartitionContents } from "./contents.ts";
@@ -12,7 +12,8 @@ export { copyKeyOf, type Failure, isResent, type StoredDeadLetter, redriveAtMs }
 export { DEAD_LETTERS_PER_ENTRY } from "./dead-letter-rules.ts";
 export { DEAD_LETTER_BYTES } from "./dead-letter-store.ts";
 export type { Group, GroupSettings, SequenceValue } from "./group.ts";
-export * from "./ids/id-rows.ts";
+export { bytesOf, copyRow, HASH_WORDS, hasHash, ID_ROW_WORDS, rowsWhere } from "./ids/id-rows.ts";
+export { sequenceIn, setRow, untilMsIn, wordsOf } from "./ids/id-rows.ts";
 export { IdTable } from "./ids/id-table.ts";
 export type { Duplicates } from "./ids/id-window.ts";
 export { type IdRun, MessageIds, type TableLookup } from "./ids/message-ids.ts";
