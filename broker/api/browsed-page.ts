@@ -8,7 +8,7 @@ import type { CatalogReplica } from "../catalog/replica.ts";
 
 export const BROWSED_MAX = 1000;
 
-type RecordContent = Omit<StoredMessage, "sequence" | "timeMs" | "schema"> & {
+type RecordContent = Omit<StoredMessage, "sequence" | "timeMs" | "id" | "schema"> & {
   readonly schema: SchemaStamp | undefined;
 };
 
