@@ -66,3 +66,11 @@ export function requireOnePartition(flag: string, sequence: number | undefined, 
   if (sequence === undefined || sequence === 1 || partitions.length <= 1) return;
   throw new Error(`Each of the ${partitions.length} partitions has its own sequences, so ${flag} needs --partition.`);
 }
+
+/** The partition that a sequence refers to. */
+export function onlyPartition(station: Station, given: number | undefined): number {
+  const partitions = choosePartitions(station, given);
+  if (partitions.length > 1)
+    throw new Error(`Each of the ${partitions.length} partitions has its own sequences. Give --partition.`);
+  return partitions[0] ?? 1;
+}

@@ -15,6 +15,8 @@ import type {
   GroupRequest,
   Managed,
   ManagedKind,
+  LastMessage,
+  LastQuery,
   NewMessage,
   Overview,
   Page,
@@ -65,6 +67,8 @@ export interface Stations {
   partitions(name: string, call?: CallOptions): Promise<PartitionInfo[]>;
   /** Removes every message, and resolves with how many there were. Sequences, groups and dead letters stay. */
   purge(name: string, partition?: number, call?: CallOptions): Promise<number>;
+  /** The same for the messages whose subject fits a pattern, which may have wildcards. It reads every message. */
+  purgeSubject(name: string, subject: string, partition?: number, call?: CallOptions): Promise<number>;
   /** Its producers and consumers, on the brokers that answer. For root, management users and viewers. */
   clients(name: string, call?: CallOptions): Promise<StationClient[]>;
 }
@@ -78,6 +82,8 @@ export const stationCalls = (connection: Connection): Stations => ({
   partitions: (name, call) => connection.call(methods.listPartitions, { station: name }, call),
   purge: async (name, partition, call) =>
     (await connection.call(methods.purgeStation, { name, partition }, call)).count,
+  purgeSubject: async (name, subject, partition, call) =>
+    (await connection.call(methods.purgeSubject, { name, subject, partition }, call)).count,
   clients: (name, call) => connection.call(methods.listClients, { station: name }, call),
 });
 
@@ -96,6 +102,13 @@ export interface Messages {
   browse(target: PartitionRef, request: BrowseRequest, call?: CallOptions): Promise<Page>;
   /** `MessageNotFound` unless the partition has a message with this sequence. */
   get(target: PartitionRef, sequence: number, call?: CallOptions): Promise<StoredMessage>;
+  /**
+   * The newest message with a key or a subject, which may be a tombstone, or else `MessageNotFound`. Unless the station is
+   * compacted by that, only its newest messages are searched, and `LimitExceeded` says that an older one may have it.
+   */
+  last(station: string, query: LastQuery, call?: CallOptions): Promise<LastMessage>;
+  /** Removes one message, or fails with `MessageNotFound`. It needs the rights of a purge. */
+  delete(target: PartitionRef, sequence: number, call?: CallOptions): Promise<void>;
 }
 
 export const messageCalls = (connection: Connection): Messages => ({
@@ -109,6 +122,8 @@ export const messageCalls = (connection: Connection): Messages => ({
   browse: (target, request, call) =>
     connection.call(methods.browseMessages, { ...target, ...request }, call, request.waitMs),
   get: (target, sequence, call) => connection.call(methods.getMessage, { ...target, sequence }, call),
+  last: (station, query, call) => connection.call(methods.getLastMessage, { station, ...query }, call),
+  delete: (target, sequence, call) => connection.call(methods.deleteMessage, { ...target, sequence }, call),
 });
 
 /** Consumer groups. `Stations.partitions` lists them. */

@@ -6,6 +6,7 @@ import type {
   Consumer,
   ConsumerOptions,
   GetOptions,
+  LastOptions,
   OpenTelemetry,
   Producer,
   ProducerOptions,
@@ -14,6 +15,7 @@ import type {
   ReceivedMessage,
 } from "./data-types.ts";
 import { RailheadError } from "./errors.ts";
+import { keyBytesOf } from "./headers.ts";
 import { CONTENT_BYTES_MAX } from "./compression.ts";
 import { option } from "./options.ts";
 import { StreamProducer, type ClientContext } from "./produce/producer.ts";
@@ -77,22 +79,25 @@ export class Client {
       prefetchBytes: 1,
       signal,
     });
-    try {
-      const { timeoutMs } = this.#pool;
-      const first = reader[Symbol.asyncIterator]().next();
-      if (!(await atMost(timeoutMs, first)))
-        throw new RailheadError("DeadlineExceeded", `No broker answered in ${timeoutMs} ms.`);
-      const result = await first;
-      if (!result.done && result.value.sequence === sequence) return result.value;
-      if (signal?.aborted || this.#closing)
-        throw new RailheadError("Cancelled", "The call was aborted.", { cause: signal?.reason });
-      throw new RailheadError(
-        "MessageNotFound",
-        `Partition ${partition} of station "${station}" has no message ${sequence}.`,
-      );
-    } finally {
-      await reader.close();
-    }
+    const message = await this.#firstOf(reader, signal);
+    if (message?.sequence === sequence) return message;
+    throw new RailheadError(
+      "MessageNotFound",
+      `Partition ${partition} of station "${station}" has no message ${sequence}.`,
+    );
+  }
+
+  /**
+   * The newest message with a key or a subject, which may be a tombstone, or undefined if there is none. Unless the station
+   * is compacted by that, only its newest messages are searched, and `LimitExceeded` says that an older one may have it.
+   */
+  async last<Value = unknown>(station: string, options: LastOptions): Promise<ReceivedMessage<Value> | undefined> {
+    const { signal, partition } = options;
+    const last = "key" in options ? { lastOfKey: keyBytesOf(options.key) } : { lastOfSubject: options.subject };
+    if (last.lastOfKey === undefined && typeof last.lastOfSubject !== "string")
+      throw new RailheadError("InvalidArgument", "Give either a key or a subject.");
+    const make = (context: ClientContext) => new StreamReader<Value>(context, station, { partition, signal }, last);
+    return this.#firstOf(await this.#open(this.#consumers, make), signal);
   }
 
   /** Closes its consumers and readers, then its producers, which their last messages may still need, and then its connections. */
@@ -102,6 +107,26 @@ export class Client {
       this.#pool.close();
     };
     return (this.#closing ??= close());
+  }
+
+  /** It closes the reader. */
+  async #firstOf<Value>(
+    reader: Reader<Value>,
+    signal: AbortSignal | undefined,
+  ): Promise<ReceivedMessage<Value> | undefined> {
+    try {
+      const { timeoutMs } = this.#pool;
+      const first = reader[Symbol.asyncIterator]().next();
+      if (!(await atMost(timeoutMs, first)))
+        throw new RailheadError("DeadlineExceeded", `No broker answered in ${timeoutMs} ms.`);
+      const result = await first;
+      if (!result.done) return result.value;
+      if (signal?.aborted || this.#closing)
+        throw new RailheadError("Cancelled", "The call was aborted.", { cause: signal?.reason });
+      return undefined;
+    } finally {
+      await reader.close();
+    }
   }
 
   async #open<Made extends Part>(parts: Set<Part>, make: (context: ClientContext) => Made): Promise<Made> {

@@ -70,6 +70,11 @@ export interface SendOptions {
     readonly { readonly name: string | Uint8Array; readonly value: string | Uint8Array | null }[] | undefined;
   /** For the subject filters of NATS consumers. It must fit one of the station's `subjects`. */
   readonly subject?: string | undefined;
+  /**
+   * The send fails with `WrongSequence` unless the last message of its key has this sequence; 0 means that there is none.
+   * It is for compacted stations, and goes by the subject in one that is compacted by subject.
+   */
+  readonly expectedKeySequence?: number | undefined;
   /** From 1. It overrides the key's choice. */
   readonly partition?: number | undefined;
   /** A name is printable ASCII without spaces or colons, and a value is one line. */
@@ -228,6 +233,12 @@ export interface Reader<Value = unknown> extends AsyncIterable<ReceivedMessage<V
   readonly positions: Readonly<Record<number, number>>;
   close(): Promise<void>;
 }
+
+export type LastOptions = ({ readonly key: string | Uint8Array } | { readonly subject: string }) & {
+  /** The default is the key's partition, or every partition for a subject. */
+  readonly partition?: number | undefined;
+  readonly signal?: AbortSignal | undefined;
+};
 
 export interface GetOptions {
   /** The default is 1. */

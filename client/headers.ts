@@ -3,6 +3,7 @@
 import { isUint8Array } from "node:util/types";
 import type { HeaderField } from "../broker/base/message/header-block.ts";
 import { HEADER_RULE, isValidHeader } from "../broker/base/message/header-lines.ts";
+import { KEY_CONDITION_HEADER } from "../broker/base/message/key-condition.ts";
 import { KEY_HEADER, TIMESTAMP_MS_MAX, withParts } from "../broker/base/message/record-headers.ts";
 import { SUBJECT_HEADER, withSubject } from "../broker/base/message/subjects.ts";
 import type { NewMessage } from "../model/types.ts";
@@ -49,7 +50,7 @@ export function fieldsOf(
   contentType: string | undefined,
   openTelemetry: OpenTelemetry | undefined,
 ): HeaderField[] {
-  const { id, key, subject, headers, deliverAt, deliverAfter, ttl, trace } = options;
+  const { id, key, subject, headers, deliverAt, deliverAfter, ttl, trace, expectedKeySequence } = options;
   let fields: HeaderField[] = [];
   const set = (name: string, value: string | undefined): void => {
     fields = fields.filter((field) => field.name.toLowerCase() !== name.toLowerCase());
@@ -63,6 +64,7 @@ export function fieldsOf(
   if (id !== undefined) set("msg-id", exact("id", id));
   if (key !== undefined && key !== "" && !isUint8Array(key)) set(KEY_HEADER, exact("key", key));
   if (subject !== undefined) set(SUBJECT_HEADER, exact("subject", subject));
+  if (expectedKeySequence !== undefined) set(KEY_CONDITION_HEADER, String(expectedKeySequence));
   if (deliverAt !== undefined) set("Railhead-Deliver-At", String(milliseconds("deliverAt", Number(deliverAt))));
   if (deliverAfter !== undefined) set("Railhead-Deliver-After", durationText("deliverAfter", deliverAfter));
   if (ttl !== undefined) set("Railhead-TTL", durationText("ttl", ttl));
@@ -84,6 +86,10 @@ function bytesOf(given: string | Uint8Array): Uint8Array {
   if (isUint8Array(given)) return given;
   if (typeof given === "string" && !/\p{Cs}/u.test(given)) return Buffer.from(given);
   throw invalid("Each of binaryHeaders needs a name and a value, as bytes or whole characters. The value may be null.");
+}
+
+export function keyBytesOf(key: string | Uint8Array): Buffer {
+  return Buffer.from(isUint8Array(key) ? key : Buffer.from(exact("key", key)));
 }
 
 function withRecordOptions(

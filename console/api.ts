@@ -46,7 +46,9 @@ export function asError(thrown: unknown): Error {
 export async function call<R extends Route>(route: R, request: Request<R>, signal?: AbortSignal): Promise<Answer<R>> {
   const [method = "", pattern = ""] = route.split(" ");
   const path = pattern.replace(/:(\w+)/g, (_, name: keyof ParamsOf<R>) => encodeURIComponent(request[name]));
-  const given = Object.entries<number | undefined>(request.query ?? {}).filter(([, value]) => value !== undefined);
+  const given = Object.entries<number | string | undefined>(request.query ?? {}).filter(
+    ([, value]) => value !== undefined,
+  );
   const query = new URLSearchParams(given.map(([name, value]) => [name, String(value)])).toString();
   const response = await fetch(`api/v1${path}${query && `?${query}`}`, {
     method,

@@ -178,6 +178,29 @@ export const MESSAGE_OPERATIONS = {
     query: z.strictObject({ partition: queryNumber.default(1) }),
     answer: jsonMessage,
   },
+  getLastMessage: {
+    summary: "Read the newest message with a key or a subject",
+    grpc: "GetLastMessage",
+    request: z.strictObject({ station: string(), ...lastQuery.shape }),
+    response: lastMessage,
+    route: "GET /stations/:station/last-message",
+    query: z.strictObject({
+      key: string("Give one of key, keyBase64 and subject.").optional(),
+      keyBase64: string().optional(),
+      subject: lastQuery.shape.subject,
+      partition: queryNumber.optional().describe("Left out: that of the key, or every partition for a subject."),
+    }),
+    answer: jsonMessage,
+  },
+  deleteMessage: {
+    summary: "Remove one message",
+    grpc: "DeleteMessage",
+    request: partitionRef.extend({ sequence: number() }),
+    response: nothing,
+    route: "DELETE /stations/:station/messages/:sequence",
+    query: z.strictObject({ partition: queryNumber.default(1) }),
+    answer: nothing,
+  },
   produceMessage: {
     summary: "Store one message",
     route: "POST /stations/:station/messages",
@@ -189,7 +212,7 @@ export const MESSAGE_OPERATIONS = {
         .max(100)
         .default([])
         .describe(
-          "msg-id or Nats-Msg-Id is the idempotency key. Railhead-Deliver-At, Railhead-Deliver-After and Railhead-TTL take effect.",
+          "msg-id or Nats-Msg-Id is the idempotency key. Railhead-Deliver-At, Railhead-Deliver-After, Railhead-TTL and Railhead-Expected-Key-Sequence take effect.",
         ),
       payload: jsonPayload.optional().describe("Only a tombstone has none."),
       ...recordParts,

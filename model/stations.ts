@@ -60,7 +60,7 @@ export const partitionInfo = z.object({
   ),
   firstLocalSequence: number("The oldest message that is still on the brokers' disks."),
   lastSequence: number(),
-  messages: number("How many messages can be read. Acknowledgement retention leaves gaps."),
+  messages: number("How many messages can be read. Acknowledgement retention, compaction and deletion leave gaps."),
   messageBytes: number("About how large the messages that can be read are."),
   localBytes: number(),
   tieredBytes: number(),
@@ -113,7 +113,7 @@ const stationAnswer = station.omit({ placements: true }).extend({ manager });
 const ofStation = z.strictObject({ station: string() });
 const expected = stationRequest
   .optional()
-  .describe(`${EXPECTED} With it, what is left out of retention, deadLetter and tiering stays as it is.`);
+  .describe(`${EXPECTED} With it, what is left out of retention, compaction, deadLetter and tiering stays as it is.`);
 
 export const STATION_OPERATIONS = {
   listStations: {
@@ -182,6 +182,13 @@ export const STATION_OPERATIONS = {
     request: byName.extend({ partition: onePartition }),
     response: count,
     route: "POST /stations/:station/purge",
+  },
+  purgeSubject: {
+    summary: "Remove the messages whose subject fits a pattern",
+    grpc: "PurgeSubject",
+    request: byName.extend({ subject: string("It may have the wildcards * and >."), partition: onePartition }),
+    response: count,
+    route: "POST /stations/:station/purge-subject",
   },
   listPartitions: {
     summary: "Show each partition of a station, as its leader has it",

@@ -310,6 +310,8 @@ export const readMethod: Method<plain.ReadRequest, plain.ReadResponse> = {
         partition: fields.partition ?? 0,
         start: readStart(fields) ?? { sequence: 1 },
         untilCaughtUp: fields.untilCaughtUp ?? false,
+        lastOfKey: optional(fields.lastOfKey, asBuffer),
+        lastOfSubject: fields.lastOfSubject ?? undefined,
       })),
     }),
   ),

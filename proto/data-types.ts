@@ -154,6 +154,8 @@ export interface OpenReader extends Opened {
   readonly partition: number;
   readonly start: Position;
   readonly untilCaughtUp: boolean;
+  readonly lastOfKey?: Buffer | undefined;
+  readonly lastOfSubject?: string | undefined;
 }
 
 export interface ReadRequest {

@@ -100,6 +100,7 @@ export const MESSAGE_RULES: Readonly<Record<string, MessageRules>> = {
   },
   NewMessage: { omitsAbsent: [...RECORD_PARTS, "subject"], omitsEmpty: ["binaryHeaders"] },
   Delivery: { optional: ["schema"], omitsAbsent: RECORD_PARTS },
+  GetLastMessageResponse: { inline: "message" },
   StoredMessage: { optional: ["schema"], omitsAbsent: RECORD_PARTS },
 
   GetDeadLetterResponse: { inline: "summary", optional: ["schema"], omitsAbsent: [...RECORD_PARTS, "subject"] },

@@ -21,6 +21,9 @@ export const operations = {
   listPartitions: ({ stations }, { station }) => stations.partitions(station),
   listClients: ({ stations }, { station }) => stations.clients(station),
   purgeStation: async ({ stations }, { name, partition }) => ({ count: await stations.purge(name, partition) }),
+  purgeSubject: async ({ stations }, { name, subject, partition }) => ({
+    count: await stations.purgeSubject(name, subject, partition),
+  }),
   listArchives: ({ archives }, { station }) => archives.list(station),
   restoreStation: ({ archives }, { name, ...request }) => archives.restore(name, request),
 
@@ -35,6 +38,8 @@ export const operations = {
   browseMessages: ({ messages }, { station, partition, ...request }, signal?: AbortSignal) =>
     messages.browse({ station, partition }, request, signal),
   getMessage: ({ messages }, { sequence, ...target }) => messages.get(target, sequence),
+  getLastMessage: ({ messages }, { station, ...query }) => messages.last(station, query),
+  deleteMessage: ({ stations }, { sequence, ...target }) => stations.deleteMessage(target, sequence),
 
   listDeadLetters: ({ deadLetters }, { station, ...page }) => deadLetters.list(station, page),
   getDeadLetter: ({ deadLetters }, { station, id }) => deadLetters.get(station, id),

@@ -4,6 +4,7 @@
 import { ANY_MESSAGE, sizeLimitOf, sizeRefusal } from "./size-limit.ts";
 import { BrokerError, toBrokerError } from "../base/errors.ts";
 import { isGzipBlock, isLargeGzip } from "../base/message/gzip.ts";
+import { takeKeyCondition } from "../base/message/key-condition.ts";
 import { isTombstoneBlock, partsProblem } from "../base/message/record-headers.ts";
 import { activeVersionOf, isCompacted, type Station } from "../catalog/state/index.ts";
 import {
@@ -260,18 +261,24 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     let refusal =
       this.#refusal ?? sizeRefusal(this.#sizeLimit, end - start, payloadStart - start) ?? argumentRefusal(id, extras);
     refusal ??= deps.quotas.storedBytesRefusal(this.#parts.access, this.#parts.address);
-    // A leader of format 1 would ignore the condition.
-    if (this.#isFormat1 && extras?.expectedKeySequence !== undefined) refusal ??= refusalFor(OmissionCause.unkeyed, 0);
     let timing: Timing | undefined;
     if (!refusal && mayHaveDirectives(source, start, payloadStart)) {
       try {
         const problem = partsProblem(source, start, payloadStart, end);
         if (problem !== undefined) throw new BrokerError("InvalidArgument", problem);
         ({ timing, extras } = this.#directives(source.subarray(start, payloadStart), extras));
+        const condition = takeKeyCondition(source.subarray(start, payloadStart));
+        if (condition) {
+          extras = { ...extras, expectedKeySequence: condition.expectedKeySequence };
+          source = Buffer.concat([condition.headers, source.subarray(payloadStart, end)]);
+          [start, payloadStart, end] = [0, condition.headers.length, source.length];
+        }
       } catch (error) {
         refusal = toBrokerError(error);
       }
     }
+    // A leader of format 1 would ignore the condition.
+    if (this.#isFormat1 && extras?.expectedKeySequence !== undefined) refusal ??= refusalFor(OmissionCause.unkeyed, 0);
     // A tombstone has no value that a schema could describe.
     const check = refusal || (payloadStart === end && isTombstoneBlock(source, start, end)) ? undefined : this.#check;
     let passed: Buffer | undefined;

@@ -2,10 +2,10 @@
 
 import { setMaxListeners } from "node:events";
 import type { AdminClient, Position, Station } from "../../client/index.ts";
-import { choosePartitions, findStation, requireOnePartition } from "../lookup.ts";
+import { choosePartitions, findStation, onlyPartition, requireOnePartition } from "../lookup.ts";
 import { remark, type OutputOptions } from "../output/output.ts";
 import { interruption } from "../output/terminal.ts";
-import { startOf, type StartOptions } from "../values.ts";
+import { parseBase64, startOf, type StartOptions } from "../values.ts";
 import { follow } from "./following.ts";
 import { LAST_BY_DEFAULT } from "./defaults.ts";
 import { printerFor, type PlacedMessage, type Printer } from "./view.ts";
@@ -135,18 +135,29 @@ export async function browse(client: AdminClient, name: string, options: Options
   if (browser.count === 0) remark(`Station ${station.name} has no messages there.`);
 }
 
-export async function get(
-  client: AdminClient,
-  name: string,
-  options: OutputOptions & { readonly sequence: number; readonly partition?: number },
-): Promise<void> {
+interface GetOptions extends OutputOptions {
+  readonly sequence?: number;
+  readonly key?: string;
+  readonly keyBase64?: string;
+  readonly subject?: string;
+  readonly partition?: number;
+}
+
+async function find(client: AdminClient, station: Station, options: GetOptions): Promise<PlacedMessage> {
+  const { sequence, key: text, keyBase64, subject } = options;
+  if (sequence !== undefined) {
+    const partition = onlyPartition(station, options.partition);
+    return { partition, ...(await client.messages.get({ station: station.name, partition }, sequence)) };
+  }
+  const textKey = text === undefined ? text : Buffer.from(text);
+  const key = keyBase64 === undefined ? textKey : parseBase64("--key-base64", keyBase64);
+  if ((key ?? subject) === undefined) throw new Error("Give --sequence, --key or --subject.");
+  return client.messages.last(station.name, { key, subject, partition: options.partition });
+}
+
+export async function get(client: AdminClient, name: string, options: GetOptions): Promise<void> {
   const station = await findStation(client, name);
-  const partitions = choosePartitions(station, options.partition);
-  if (partitions.length > 1)
-    throw new Error(`Each of the ${partitions.length} partitions has its own sequences. Give --partition.`);
-  const [partition = 1] = partitions;
-  const message = await client.messages.get({ station: station.name, partition }, options.sequence);
-  await printerFor(client, station, options.output)([{ partition, ...message }]);
+  await printerFor(client, station, options.output)([await find(client, station, options)]);
 }
 
 export async function tail(client: AdminClient, name: string, options: Options): Promise<void> {

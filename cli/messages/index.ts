@@ -58,10 +58,17 @@ export function registerBrowsing(station: Command): void {
       ),
     )
     .action(lazily(async () => (await browsing()).browse));
-  clientCommand(station, "get <station>", "show one stored message", ["text", "json", "raw"])
-    .requiredOption("--sequence <n>", "the message's sequence", parsePositiveNumber)
+  addAlternatives(clientCommand(station, "get <station>", "show one stored message", ["text", "json", "raw"]), [
+    new Option("--sequence <n>", "the message's sequence").argParser(parsePositiveNumber),
+    new Option("--key <key>", "the newest message with this key"),
+    new Option("--key-base64 <base64>", "the same, for a key of any bytes"),
+    new Option("--subject <subject>", "the newest message with this subject"),
+  ])
     .addOption(partitionOption("its partition, if the station has several"))
-    .addHelpText("after", examples("railhead station get orders --partition 2 --sequence 1042"))
+    .addHelpText(
+      "after",
+      examples("railhead station get orders --partition 2 --sequence 1042", "railhead station get users --key user-7"),
+    )
     .action(lazily(async () => (await browsing()).get));
   readingCommand(station, "tail", "as browse, and then show new messages until Ctrl-C", LAST_BY_DEFAULT)
     .addHelpText("after", FORMATS_HELP)
@@ -78,6 +85,7 @@ export function registerMessages(program: Command): void {
     .option("--tombstone", "send one message without a value, in place of any input")
     .option("--timestamp <time>", "the producer's own time, with its zone, which is kept beside the broker's")
     .option("--id <id>", "the idempotency key; lines and several messages get ID-1, ID-2 and so on")
+    .option("--expect-key-sequence <n>", "store it only if its key's last message has this sequence; 0 for a new key")
     .option("--ttl <duration>", "the time to live, after which groups skip the message");
   addAlternatives(produce, [
     new Option("--deliver-at <time>", "deliver it no sooner than this time, with its zone"),

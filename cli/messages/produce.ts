@@ -1,5 +1,6 @@
 // `railhead produce`. Each batch is confirmed before the next leaves, so a partition gets its messages in order.
 
+import { KEY_CONDITION_HEADER } from "../../broker/base/message/key-condition.ts";
 import { randomInt } from "node:crypto";
 import { access, constants } from "node:fs/promises";
 import { messageOf } from "../../broker/base/errors.ts";
@@ -38,6 +39,7 @@ interface Options extends OutputOptions {
   readonly deliverAt?: string;
   readonly deliverAfter?: string;
   readonly ttl?: string;
+  readonly expectKeySequence?: string;
 }
 
 type Outgoing = NewMessage & { readonly place: string };
@@ -65,6 +67,7 @@ function headersOf(options: Options): Header[] {
       deliverAt === undefined ? deliverAt : new Date(parseMoment("--deliver-at", deliverAt)).toISOString(),
     "Railhead-Deliver-After": span("--deliver-after", deliverAfter),
     "Railhead-TTL": span("--ttl", ttl),
+    [KEY_CONDITION_HEADER]: options.expectKeySequence,
   };
   return [
     ...recordHeadersOf(options),

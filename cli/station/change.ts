@@ -4,12 +4,15 @@ import { isDeepStrictEqual } from "node:util";
 import { RailheadError, type AdminClient, type Station } from "../../client/index.ts";
 import { KEYS_MOVE } from "../../broker/base/message/partition-key.ts";
 import { counted } from "../output/format.ts";
-import { choosePartitions, findStation } from "../lookup.ts";
+import { choosePartitions, findStation, onlyPartition } from "../lookup.ts";
 import { requireUnmanaged } from "../managed.ts";
 import { answer, remark, type OutputOptions } from "../output/output.ts";
 import { confirm, withProgress } from "../output/terminal.ts";
 import { describeExpiry, describeMessages, describeRemoval } from "./losses.ts";
-import { describeEdits, lowersDeadLetterAge, mayLoseMessages, requestOf } from "./settings.ts";
+import { compactsMore, describeEdits, lowersDeadLetterAge, mayLoseMessages, requestOf } from "./settings.ts";
+
+/** It reads every message of the station, from the bucket too. */
+const SUBJECT_PURGE_MS = 3_600_000;
 
 type Options = OutputOptions & { readonly yes?: true };
 
@@ -42,6 +45,8 @@ export async function edit(client: AdminClient, text: string, options: Options):
   if ((request.partitions ?? 0) > before.partitions) remark(KEYS_MOVE);
   if (mayLoseMessages(before, request) && !options.yes) {
     const sentences = [`What station ${name} holds beyond the new limits will be deleted for good.`];
+    if (compactsMore(before, request))
+      sentences.push(`That includes the older messages of each ${request.compaction?.by}.`);
     if (lowersDeadLetterAge(before, request))
       sentences.push(await describeExpiry(client, name, request.deadLetter?.maxAgeMs ?? 0));
     await confirm(options, sentences.join(" "));
@@ -59,17 +64,37 @@ export async function edit(client: AdminClient, text: string, options: Options):
 export async function purge(
   client: AdminClient,
   text: string,
-  options: Options & { readonly partition?: number },
+  options: Options & { readonly partition?: number; readonly subject?: string },
 ): Promise<void> {
   const station = await findStation(client, text);
-  const { partition } = options;
+  const { partition, subject } = options;
   choosePartitions(station, partition);
   const where = `${partition === undefined ? "" : `partition ${partition} of `}station ${station.name}`;
-  if (!options.yes) {
+  if (subject !== undefined)
+    await confirm(options, `This removes the messages of ${where} whose subject fits ${subject}.`);
+  else if (!options.yes) {
     await confirm(options, `This empties ${where} of its ${await describeMessages(client, station.name, partition)}.`);
   }
-  const purged = await withProgress(() => `Purging ${where}`, client.stations.purge(station.name, partition));
+  const purging =
+    subject === undefined
+      ? client.stations.purge(station.name, partition)
+      : client.stations.purgeSubject(station.name, subject, partition, { timeoutMs: SUBJECT_PURGE_MS });
+  const purged = await withProgress(() => `Purging ${where}`, purging);
   answer(options, { station: station.name, partition, purged }, `Removed ${counted(purged, "message")} from ${where}.`);
+}
+
+export async function deleteMessage(
+  client: AdminClient,
+  text: string,
+  options: Options & { readonly partition?: number; readonly sequence: number },
+): Promise<void> {
+  const station = await findStation(client, text);
+  const { sequence } = options;
+  const target = { station: station.name, partition: onlyPartition(station, options.partition) };
+  const message = `message ${sequence} of partition ${target.partition} of station ${station.name}`;
+  await confirm(options, `This removes ${message} for good.`);
+  await client.messages.delete(target, sequence);
+  answer(options, { ...target, deleted: sequence }, `Removed ${message}.`);
 }
 
 export async function remove(client: AdminClient, text: string, options: Options): Promise<void> {

@@ -4,7 +4,7 @@ import type { Command } from "commander";
 import { STATION_SETTINGS } from "../../model/settings/index.ts";
 import { clientCommand, lazily } from "../connect.ts";
 import { registerBrowsing } from "../messages/index.ts";
-import { examples, partitionOption, yesOption } from "../options.ts";
+import { examples, parsePositiveNumber, partitionOption, yesOption } from "../options.ts";
 import { addSettingFlags } from "../setting-flags.ts";
 
 const show = () => import("./show.ts");
@@ -39,9 +39,22 @@ export function registerStation(program: Command): void {
     .action(lazily(async () => (await change()).edit));
   clientCommand(station, "purge <station>", "remove its messages, and keep its groups and dead letters")
     .addOption(partitionOption("only this partition"))
+    .option("--subject <pattern>", "only the messages whose subject fits this, which may have * and >")
     .addOption(yesOption())
-    .addHelpText("after", examples("railhead station purge orders --partition 2"))
+    .addHelpText(
+      "after",
+      examples(
+        "railhead station purge orders --partition 2",
+        "railhead station purge orders --subject 'orders.test.>'",
+      ),
+    )
     .action(lazily(async () => (await change()).purge));
+  clientCommand(station, "delete-message <station>", "remove one message")
+    .requiredOption("--sequence <n>", "the message's sequence", parsePositiveNumber)
+    .addOption(partitionOption("its partition, if the station has several"))
+    .addOption(yesOption())
+    .addHelpText("after", examples("railhead station delete-message orders --partition 2 --sequence 1042"))
+    .action(lazily(async () => (await change()).deleteMessage));
   clientCommand(station, "delete <station>", "delete it with its messages, groups and dead letters")
     .addOption(yesOption())
     .addHelpText("after", examples("railhead station delete scratch --yes"))

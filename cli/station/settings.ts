@@ -8,7 +8,7 @@ import { counted, formatBytes } from "../output/format.ts";
 import type { Cell } from "../output/output.ts";
 import { changesOf } from "../setting-values.ts";
 
-/** What no flag names in `retention`, `deadLetter` or `tiering` comes from `base`. */
+/** What no flag names in a section, such as `retention`, comes from `base`. */
 export function requestOf(flags: object, base?: StationSettings): StationRequest {
   return changesOf(STATION_SETTINGS, flags, base);
 }
@@ -17,6 +17,13 @@ const isTighter = (old: number, limit = old): boolean => limit !== 0 && (old ===
 
 export const lowersDeadLetterAge = (before: StationSettings, { deadLetter }: StationRequest): boolean =>
   isTighter(before.deadLetter.maxAgeMs, deadLetter?.maxAgeMs);
+
+export function compactsMore({ compaction: before }: StationSettings, { compaction }: StationRequest): boolean {
+  const { by = "none", keep, tombstoneMs } = compaction ?? {};
+  return (
+    by !== "none" && (by !== before?.by || isTighter(before.keep, keep) || isTighter(before.tombstoneMs, tombstoneMs))
+  );
+}
 
 /** Whether what is stored now may be lost by the change. What expires with tiering on only moves to the bucket. */
 export function mayLoseMessages(before: StationSettings, request: StationRequest): boolean {
@@ -32,6 +39,7 @@ export function mayLoseMessages(before: StationSettings, request: StationRequest
   return (
     (expiresSooner && !(enabled && maxAgeMs === 0)) ||
     (before.tiering.enabled && (!enabled || isTighter(before.tiering.maxAgeMs, maxAgeMs))) ||
+    compactsMore(before, request) ||
     lowersDeadLetterAge(before, request)
   );
 }
@@ -39,7 +47,7 @@ export function mayLoseMessages(before: StationSettings, request: StationRequest
 const listed = (...parts: (string | false)[]): string => parts.filter(Boolean).join(", ");
 
 export function describeSettings(settings: StationSettings): Record<string, Cell> {
-  const { retention, deadLetter, tiering, schema } = settings;
+  const { retention, compaction, deadLetter, tiering, schema } = settings;
   const kept = listed(deadLetter.undelivered && "undelivered messages", deadLetter.schemaViolations && "violations");
   return {
     Partitions: settings.partitions,
@@ -54,6 +62,12 @@ export function describeSettings(settings: StationSettings): Record<string, Cell
         retention.untilAcked && retention.minAgeMs !== undefined && `at least ${durationText(retention.minAgeMs)}`,
         settings.discard === "new" && "refuses messages when full",
       ) || "for ever",
+    ...(compaction && {
+      Compaction:
+        compaction.by === "none"
+          ? "off"
+          : `the newest ${compaction.keep} of each ${compaction.by}, tombstones for ${durationText(compaction.tombstoneMs)}`,
+    }),
     Tiering: tiering.enabled
       ? listed(
           "on",

@@ -42,7 +42,12 @@ export class StreamReader<Value> implements Reader<Value> {
   #closing: Promise<void> | undefined;
   #unlisten = (): void => undefined;
 
-  constructor(context: ClientContext, station: string, options: ReaderOptions) {
+  constructor(
+    context: ClientContext,
+    station: string,
+    options: ReaderOptions,
+    last?: Pick<OpenReader, "lastOfKey" | "lastOfSubject">,
+  ) {
     const { start = { sequence: 1 }, positions = {}, follow = true } = options;
     this.station = station;
     this.#context = context;
@@ -59,6 +64,7 @@ export class StreamReader<Value> implements Reader<Value> {
       partition,
       start,
       untilCaughtUp: !follow,
+      ...last,
       stationCreatedAtMs: this.#stationCreatedAtMs,
       cursors: Array.from(this.#arrived, ([number, sequence]) => ({ partition: number, sequence })),
     });

@@ -10,6 +10,8 @@ import { commit, type LedPartition } from "../term/led-partition.ts";
 
 /** One message is read with all of its batch, and each batch is a row of the state. */
 const BATCH = { bytes: 512 * 1024, messages: 8192 };
+/** What is left of a batch is an estimate, so those that become one were no larger than this when they were made. */
+const JOINED_BYTES_MAX = 8 * 1024 * 1024;
 
 export class Reclaimer {
   readonly #led: LedPartition;
@@ -67,10 +69,13 @@ export class Reclaimer {
     const { all } = contents.compacted;
     const own = all[place] as CompactedBatch;
     let [from, to, bytes] = [own.firstSequence, own.endSequence, wantedBytesOf(contents, own)];
+    let joinedBytes = own.bytes;
     const fits = (batch: CompactedBatch, gap: Range): boolean => {
       const together = bytes + wantedBytesOf(contents, batch);
-      if (together > BATCH.bytes || contents.gone.firstAbsentFrom(gap[0]) < gap[1]) return false;
+      if (together > BATCH.bytes || joinedBytes + batch.bytes > JOINED_BYTES_MAX) return false;
+      if (contents.gone.firstAbsentFrom(gap[0]) < gap[1]) return false;
       bytes = together;
+      joinedBytes += batch.bytes;
       return true;
     };
     for (let at = place + 1, next; (next = all[at]) && fits(next, [to, next.firstSequence]); at++)

@@ -42,6 +42,16 @@ async function shown(session: Session, { station, partition }: PartitionRef, mes
   );
 }
 
+async function shownAlone(session: Session, station: string, message: StoredMessage & { readonly partition: number }) {
+  const active = message.schema ? undefined : await session.stations.activeSchema(station);
+  return { ...message, ...(await contentOf(session, message, active)) };
+}
+
+function sequenceOf(text: string): number {
+  if (!/^\d{1,16}$/.test(text)) throw invalid("A message's sequence is a whole number.");
+  return Number(text);
+}
+
 function partsOf(body: Received<"POST /stations/:station/messages", "body">): RecordParts {
   const { payload, key, tombstone, timestampMs, binaryHeaders, subject } = body;
   if (!payload && !tombstone) throw invalid('Give a payload, or "tombstone": true.');
@@ -67,11 +77,21 @@ export const messageHandlers = {
     return { ...page, messages: await shown(session, request, page.messages) };
   },
   async "GET /stations/:station/messages/:sequence"({ session, params: { station, sequence }, query: { partition } }) {
-    if (!/^\d{1,16}$/.test(sequence)) throw invalid("A message's sequence is a whole number.");
-    const message = await operations.getMessage(session, { station, partition, sequence: Number(sequence) });
-    const active = message.schema ? undefined : await session.stations.activeSchema(station);
-    return { ...message, partition, ...(await contentOf(session, message, active)) };
+    const message = await operations.getMessage(session, { station, partition, sequence: sequenceOf(sequence) });
+    return shownAlone(session, station, { ...message, partition });
   },
+  async "GET /stations/:station/last-message"({
+    session,
+    params: { station },
+    query: { key: text, keyBase64, ...query },
+  }) {
+    if (text !== undefined && keyBase64 !== undefined) throw invalid("Give either key or keyBase64.");
+    const data = text ?? keyBase64;
+    const key = data === undefined ? data : bytesOf({ encoding: text === undefined ? "base64" : "text", data }, "key");
+    return shownAlone(session, station, await operations.getLastMessage(session, { station, key, ...query }));
+  },
+  "DELETE /stations/:station/messages/:sequence": ({ session, params: { station, sequence }, query: { partition } }) =>
+    operations.deleteMessage(session, { station, partition, sequence: sequenceOf(sequence) }),
   async "POST /stations/:station/messages"({ session, params: { station }, body }) {
     const parts = partsOf(body);
     const { headers, payload, partition = await partitionFor(session, station, parts.key ?? keyIn(headers)) } = body;

@@ -7,6 +7,7 @@ import { Budget } from "../../base/budget.ts";
 import { BrokerError } from "../../base/errors.ts";
 import type { Fetched, FetchRequest, Position, Session } from "../../contract/index.ts";
 import { pack } from "./packing.ts";
+import { openReadingLast } from "./reading-last.ts";
 import { followStation, unexpectedRequest } from "./station-updates.ts";
 import { StreamVersions } from "./stream-versions.ts";
 import type { DataStream, StreamHandler } from "./stream.ts";
@@ -126,6 +127,9 @@ export async function openReading(
   { open }: ReadRequest,
 ): Promise<StreamHandler<ReadRequest, ReadResponse>> {
   if (!open) throw unexpectedRequest();
+  const { lastOfKey: key, lastOfSubject: subject } = open;
+  if ((key ?? subject) !== undefined)
+    return openReadingLast(stream, session, open.station, { key, subject, partition: open.partition || undefined });
   const { createdAtMs, placements } = await session.stations.get(open.station);
   if (open.stationCreatedAtMs !== 0 && open.stationCreatedAtMs !== createdAtMs)
     throw new BrokerError("StationNotFound", `Station "${open.station}" has been removed, and made again.`);

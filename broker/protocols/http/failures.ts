@@ -15,6 +15,7 @@ const STATUSES: Partial<Record<ErrorCode, number>> = {
   GroupNotFound: 404,
   MessageNotFound: 404,
   Conflict: 409,
+  WrongSequence: 409,
   MessageTooLarge: 413,
   LimitExceeded: 429,
   QuotaExceeded: 429,

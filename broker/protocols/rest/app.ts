@@ -3,7 +3,7 @@
 import cors from "@fastify/cors";
 import Fastify, { type FastifyInstance, type FastifyReply } from "fastify";
 import { jsonBodyOf } from "./large-json.ts";
-import { getMessage, readMessages } from "./read.ts";
+import { getLastMessage, getMessage, readMessages } from "./read.ts";
 import type { RequestListener } from "node:http";
 import { type Broker, type Logger, MESSAGE_BYTES_MAX } from "../../contract/index.ts";
 import { hasArrived, noteRequest } from "./arrival.ts";
@@ -119,6 +119,7 @@ function addStationRoutes(app: FastifyInstance, parts: { port: HttpPort; callers
     readMessages(caller, request, port.signalOf(request.raw)),
   );
   add("messages/get", LIMITS.requestBytes, asResult, getMessage);
+  add("messages/last", LIMITS.requestBytes, asResult, getLastMessage);
   add("consume/settle", LIMITS.settleBytes, asResult, settleMessages);
   add("consume/remove-group", LIMITS.requestBytes, asResult, removeGroup);
 }

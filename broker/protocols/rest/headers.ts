@@ -3,6 +3,7 @@
 import { isUtf8 } from "node:buffer";
 import { BrokerError } from "../../base/errors.ts";
 import { headerFields } from "../../base/message/header-block.ts";
+import { KEY_CONDITION_HEADER } from "../../base/message/key-condition.ts";
 import { keyIn } from "../../base/message/partition-key.ts";
 import { invalid } from "../http/failures.ts";
 
@@ -49,7 +50,10 @@ function checkName(name: string): void {
   if (name.startsWith(RESERVED_PREFIX))
     throw invalid(`Header names that begin with "${RESERVED_PREFIX}" are reserved.`);
   if (name.startsWith("nats-expected-")) {
-    throw new BrokerError("Unsupported", "Conditional publishes (Nats-Expected-* headers) need a NATS client.");
+    throw new BrokerError(
+      "Unsupported",
+      `Nats-Expected-* headers need a NATS client. Here use ${KEY_CONDITION_HEADER}.`,
+    );
   }
 }
 

@@ -1,4 +1,4 @@
-// The two ways to read one partition without a group. Neither makes a station, nor writes anything.
+// The ways to read without a group. None makes a station, nor writes anything.
 
 import { z } from "zod";
 import type { PartitionRef } from "../../contract/index.ts";
@@ -12,6 +12,9 @@ import { jsonOf, type Request } from "./requests.ts";
 
 const readShape = z.strictObject({ ...batchFields, ...startFields });
 const getShape = readShape.pick({ partition_key: true, partition_number: true }).extend({ sequence: z.int().min(1) });
+const lastShape = readShape
+  .pick({ partition_number: true })
+  .extend({ key: z.string().optional(), key_base64: z.base64().optional(), subject: z.string().optional() });
 
 async function targetOf(
   { session }: Caller,
@@ -44,4 +47,13 @@ export async function getMessage(caller: Caller, request: Request): Promise<obje
   const body = jsonOf(request, getShape);
   const target = await targetOf(caller, request, body);
   return jsonMessage(target.partition, await caller.session.messages.get(target, body.sequence));
+}
+
+export async function getLastMessage({ session }: Caller, request: Request): Promise<object> {
+  const { key: text, key_base64: base64, subject, partition_number: partition } = jsonOf(request, lastShape);
+  if (text !== undefined && base64 !== undefined) throw invalid("Give either key or key_base64.");
+  const given = text ?? base64;
+  const key = given === undefined ? given : Buffer.from(given, text === undefined ? "base64" : "utf8");
+  const message = await session.messages.last(request.params.station, { key, subject, partition });
+  return jsonMessage(message.partition, message);
 }

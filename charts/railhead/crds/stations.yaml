@@ -145,6 +145,31 @@ spec:
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d))+$
+                compaction:
+                  description: "Keeps only the newest messages of each key or subject. A compacted station cannot get more partitions.
+                    Left out: a new station takes the default, and an existing one keeps its own."
+                  type: object
+                  properties:
+                    by:
+                      default: none
+                      description: "Which messages replace each other: those with the same key, or with the same subject."
+                      type: string
+                      enum:
+                        - none
+                        - key
+                        - subject
+                    keep:
+                      default: 1
+                      description: How many of the newest messages of each key or subject stay.
+                      type: integer
+                      minimum: 1
+                      maximum: 1000
+                    tombstone:
+                      default: 1d
+                      description: A tombstone is removed at this age, with the older messages of its key or subject.
+                      type: string
+                      maxLength: 40
+                      pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d))+$
                 discard:
                   description: "At retention's maxMessages or maxBytes, whether the oldest message goes (old, the default) or the new one
                     is refused with StationFull. Left out: a new station takes the default, and an existing one keeps

@@ -3,20 +3,27 @@ import { useState } from "preact/hooks";
 import { change, type Station } from "../../api.ts";
 import { count, plural } from "../../format.ts";
 import { Dialog } from "../../parts/dialog.tsx";
-import { partitionOptions, Select } from "../../parts/fields.tsx";
+import { partitionOptions, Select, TextField } from "../../parts/fields.tsx";
 import { Notice } from "../../parts/states.tsx";
 import { FAST_POLL_MS, useRoute } from "../../state/load.ts";
 import { go } from "../../state/location.ts";
 
 export function Purge({ station: { name, settings } }: { station: Station }): VNode {
   const [partition, setPartition] = useState(0);
+  const [subject, setSubject] = useState("");
   async function act(): Promise<string> {
     const body = { partition: partition || undefined };
-    return `Purged ${plural((await change("POST /stations/:station/purge", { station: name, body })).count, "message")}.`;
+    const purged = await (subject === ""
+      ? change("POST /stations/:station/purge", { station: name, body })
+      : change("POST /stations/:station/purge-subject", { station: name, body: { ...body, subject } }));
+    return `Purged ${plural(purged.count, "message")}.`;
   }
   return (
     <Dialog title={`Purge ${name}?`} verb="Purge" isDangerous confirmWith={name} act={act}>
       <p>This removes its messages for good, also those that no group has read. Groups and dead letters stay.</p>
+      {settings.subjects.length > 0 && (
+        <TextField label="Only this subject" placeholder="Every message" value={subject} onChange={setSubject} />
+      )}
       {settings.partitions > 1 && (
         <Select
           label="From"

@@ -17,6 +17,7 @@ import { type Bind, type Binding, useDraft, within } from "../../state/draft.ts"
 import { editOf } from "../../state/edits.ts";
 import { useRoute } from "../../state/load.ts";
 import { go } from "../../state/location.ts";
+import { CompactionFields } from "./compaction.tsx";
 
 type Settings = Station["settings"];
 
@@ -80,6 +81,7 @@ export function StationForm({ overview, station }: { overview: Overview; station
         </Notice>
       )}
       <RetentionFields bind={bind} isNew={!station} />
+      <CompactionFields {...bind("compaction")} isNew={!station} />
       <TieringFields {...bind("tiering")} hasBucket={overview.hasObjectStore} />
       <SchemaFields bind={bind} />
       <details>

@@ -1,8 +1,9 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Message, StationStatus } from "../../api.ts";
+import { mayChange, type Message, type StationStatus } from "../../api.ts";
 import { timestamp } from "../../format.ts";
 import { ContentView, keyTextOf, previewOf } from "../../parts/content.tsx";
+import { openDialog } from "../../parts/dialog.tsx";
 import { Amount, partitionOptions, Select, TextField } from "../../parts/fields.tsx";
 import { Card, Facts } from "../../parts/layout.tsx";
 import { Await, Empty } from "../../parts/states.tsx";
@@ -10,6 +11,8 @@ import { Table } from "../../parts/table.tsx";
 import { nowMs } from "../../state/cluster.ts";
 import { useDraft } from "../../state/draft.ts";
 import { useRoute } from "../../state/load.ts";
+import { DeleteMessage } from "./compaction.tsx";
+import { FindLast } from "./find-last.tsx";
 import { localTime } from "./group-actions.tsx";
 import { type Reading, type Start, useReading } from "./reading.ts";
 
@@ -83,6 +86,9 @@ export function MessagesTab({ status: { name, partitionCount } }: { status: Stat
         ) : (
           <button>Go</button>
         )}
+        <button type="button" onClick={() => openDialog(<FindLast station={name} onFound={choose} />)}>
+          Find by key
+        </button>
         <span class="muted">Looking consumes nothing. Choose a message to see all of it.</span>
       </form>
       <div class={chosen && "columns detail"}>
@@ -175,8 +181,21 @@ function ContentAlone({ station, message }: { station: string; message: Message 
 
 function Detail({ station, message, close }: { station: string; message: Message; close: () => void }): VNode {
   const { partition, sequence, timeMs, id, subject } = message;
+  const actions = (
+    <>
+      {mayChange() && (
+        <button
+          class="danger"
+          onClick={() => openDialog(<DeleteMessage station={station} message={message} onDeleted={close} />)}
+        >
+          Delete message
+        </button>
+      )}
+      <button onClick={close}>Close</button>
+    </>
+  );
   return (
-    <Card title={`Sequence ${sequence} of partition ${partition}`} actions={<button onClick={close}>Close</button>}>
+    <Card title={`Sequence ${sequence} of partition ${partition}`} actions={actions}>
       <div class="padded stack">
         <Facts
           facts={[

@@ -51,6 +51,8 @@ export function useReading(
   async function load(signal: AbortSignal): Promise<Reading> {
     const changes = changeCount.value;
     if (tail.current.isLive || tail.current.changes !== changes || pages.size < partitions.length) {
+      // The change may have deleted a message that a page holds.
+      if (tail.current.changes !== changes) pages.clear();
       await Promise.all(partitions.map(async (partition) => pages.set(partition, await read(partition, signal))));
       tail.current.changes = changes;
     }

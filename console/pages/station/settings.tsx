@@ -6,6 +6,7 @@ import { Code, CopyButton } from "../../parts/code.tsx";
 import { Card, FactsCard } from "../../parts/layout.tsx";
 import { Await } from "../../parts/states.tsx";
 import { SLOW_POLL_MS, useRoute } from "../../state/load.ts";
+import { describeCompaction } from "./compaction.tsx";
 
 const limit = (value: number, show: (value: number) => string): string => (value === 0 ? "No limit" : show(value));
 
@@ -37,6 +38,7 @@ export function SettingsTab({ station: { name, createdAtMs, restoredFrom, settin
               ? `Expire${retention.minAgeMs ? ` at an age of ${duration(retention.minAgeMs)}` : ""}`
               : "Stay",
           ],
+          ["Compaction", describeCompaction(settings.compaction)],
           ["Tiering", tiering.enabled ? "On" : "Off"],
           ["Upload after", ifTiered(tiering.uploadAfterMs ? duration(tiering.uploadAfterMs) : "On expiry")],
           ["Kept in the bucket for", ifTiered(limit(tiering.maxAgeMs, duration))],

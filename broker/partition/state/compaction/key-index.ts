@@ -9,7 +9,8 @@ import { lastPlaceWhere } from "../../../base/search.ts";
 /** Two words of the hash; 16 more bits of it, above the sequence's high 16 bits; the sequence's low word. */
 export const KEY_ROW_WORDS = 4;
 export const KEY_ROW_BYTES = 4 * KEY_ROW_WORDS;
-const SHARD_ROWS_MAX = 16_384;
+/** Half of this is still large enough to get a file of its own in a snapshot, which later snapshots then share. */
+const SHARD_ROWS_MAX = 36_864;
 const DELTA_ROWS_MIN = 16;
 /** A delta takes between one and two such shares of its base. */
 const DELTA_SHARE = 1 / 24;
@@ -62,10 +63,13 @@ class Shard {
   /** The lowest first word that it takes. */
   readonly start: number;
   readonly base: Uint32Array;
+  /** The same memory. A snapshot knows an array that it has written already by its identity. */
+  readonly baseBytes: Uint8Array;
   readonly delta: Uint32Array;
   deltaEnd = 0;
 
-  constructor(start: number, base: Uint32Array) {
+  constructor(start: number, base: Uint32Array, baseBytes: Uint8Array = bytesOfRows(base)) {
+    this.baseBytes = baseBytes;
     this.start = start;
     this.base = base;
     // Shards fill at the same rate. With deltas of one size, they would all be merged within a few batches.
@@ -92,7 +96,8 @@ export class KeyIndex {
   constructor(gone: GoneSequences, snapshot: KeyIndexSnapshot = [[0, new Uint8Array(), new Uint8Array()]]) {
     this.#gone = gone;
     this.#shards = snapshot.map(([start, base, delta]) => {
-      const shard = new Shard(start, rowsOf(base));
+      const rows = rowsOf(base);
+      const shard = new Shard(start, rows, rows.buffer === base.buffer ? base : undefined);
       shard.delta.set(rowsOf(delta));
       shard.deltaEnd = delta.length / 4;
       this.bytes += shard.bytes;
@@ -135,9 +140,9 @@ export class KeyIndex {
   }
 
   snapshot(): KeyIndexSnapshot {
-    return this.#shards.map(({ start, base, delta, deltaEnd }) => [
+    return this.#shards.map(({ start, baseBytes, delta, deltaEnd }) => [
       start,
-      bytesOfRows(base),
+      baseBytes,
       bytesOfRows(delta.slice(0, deltaEnd)),
     ]);
   }
