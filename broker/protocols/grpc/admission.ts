@@ -32,6 +32,7 @@ export function requireLogin(server: GrpcServer, broker: Pick<Broker, "login">, 
         .then((session) => {
           if (!call.isOpen) return;
           connection?.logIn(session);
+          call.user = session;
           handle(call, session);
         })
         .catch((thrown: unknown) => {
