@@ -40,7 +40,7 @@ test("a sender that trickles is dropped too", async () => {
   trickling.receiving();
   setInterval(() => trickling.receiving(1), 100);
   void open("waiting").reserve(MIB, 0);
-  await vi.advanceTimersByTimeAsync(6000);
+  await vi.advanceTimersByTimeAsync(16_000);
   expect(dropped).toEqual(["trickling"]);
 });
 

@@ -8,8 +8,11 @@ import type { RateReservation, Session } from "../contract/index.ts";
 
 /** Time is counted in ticks, so that a pause of this process is not blamed on a client. */
 const TICK_MS = 100;
-/** A sender has stalled after this much silence, or once it has fallen this far behind the slowest rate. */
-const SENDER = { graceTicks: 5000 / TICK_MS, bytesPerTick: 16 * 1024 };
+/**
+ * A sender has stalled after this much silence, or once it has fallen this far behind the slowest rate. After a long
+ * wait, TCP's own backoff or a busy client can keep a healthy one silent for several seconds.
+ */
+const SENDER = { graceTicks: 15_000 / TICK_MS, bytesPerTick: 16 * 1024 };
 /** Node.js reports a write only when all of it has left, so a reader is also given the time for its largest. */
 const READER = { graceTicks: 2000 / TICK_MS, bytesPerTick: 512 * 1024 };
 /** Nothing can make core NATS wait. Beyond this multiple of the pool for output, the slowest readers go at once. */

@@ -42,9 +42,7 @@ test("the largest message goes through gRPC, NATS and REST, and to a replica tha
     (await cluster.admin(id).brokerStatus()).replicas.find(({ station }) => station === "large")?.appliedIndex ?? 0;
   await expect.poll(() => appliedOn(away.id), { timeout: 120_000 }).toBeGreaterThanOrEqual(await appliedOn(leader.id));
   const peaks = await Promise.all([leader, entry, away].map(peakRssOf));
-  expect(
-    peaks.map((bytes) => Math.round(bytes / MIB)).filter((mebibytes) => (console.log(mebibytes), mebibytes >= 600)),
-  ).toEqual([]);
+  expect(peaks.map((bytes) => Math.round(bytes / MIB)).filter((mebibytes) => mebibytes >= 600)).toEqual([]);
 });
 
 test("a new station takes 8 MiB, and a refusal names the setting", async () => {
