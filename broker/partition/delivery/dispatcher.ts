@@ -30,8 +30,8 @@ const PASSED_PER_SET_ASIDE = 16;
  * through the whole backlog, so a message beyond them just comes in its turn.
  */
 const UNRECORDED_MAX = 200_000;
-/** A group whose messages take less memory than this goes on getting new ones when the budget is spent. */
-const GUARANTEED_BYTES = 256 * 1024;
+/** A group whose messages take less memory than this does not ask the budget. */
+const NEGLIGIBLE_BYTES = 64 * 1024;
 const SETTLEMENT_KEYS_MAX = 256;
 const REST_TICKS = ticksIn(5000);
 /** Timers are looked at again at least this often, however far off they are. */
@@ -253,7 +253,7 @@ export class Dispatcher {
     if (++this.#idleTicks === REST_TICKS) this.#reader.rest();
     const wasShortOfMemory = schedule.isShortOfMemory;
     this.#memory.resize(schedule.memoryBytes);
-    schedule.isShortOfMemory = this.#memory.bytes > GUARANTEED_BYTES && !this.#memory.mayGrow(0);
+    schedule.isShortOfMemory = this.#memory.bytes > NEGLIGIBLE_BYTES && !this.#memory.mayGrow(0);
     if (this.takeover) return;
     const { dueAtMs } = schedule;
     this.#catchUp(this.#clock.monotonic());

@@ -141,7 +141,7 @@ export class GroupDeadLetters {
       .then(
         () => {
           this.#stepsOffered--;
-          this.#offerExhausted();
+          if (this.#parts.led.state.groups.get(schedule.group.name) === schedule.group) this.#offerExhausted();
         },
         () => undefined,
       )

@@ -89,6 +89,19 @@ test("delayed messages keep their delays and counts through a failover, and a cu
   expect((await run(reportOf(session))).groups).toMatchObject([{ ackFloor: COUNT, unacknowledged: 0 }]);
 });
 
+test("past the budget a group with many delayed messages gets no new ones, until there is room", async () => {
+  const { cluster, run, session } = await startScenario();
+  await run(publish(session, ORDERS, numbered(COUNT)));
+  await run(answerAll(session, GROUP, (writer, sequence) => writer.nack(sequence, 600_000 + sequence)));
+  const giveBack = spendMemory(cluster);
+  await cluster.world.run(500);
+  await run(publish(session, ORDERS, ["new"]));
+  expect((await run(session.messages.pull(GROUP, { maxMessages: 1, waitMs: 500 }))).count).toBe(0);
+  const pulled = session.messages.pull(GROUP, { maxMessages: 1, waitMs: 5000 });
+  giveBack();
+  expect(texts(unpack(await run(pulled)))).toEqual(["new"]);
+});
+
 test("an outage makes a dead letter of every message, and all are redriven, resent and dropped with their group", async () => {
   const { cluster, run, session } = await startScenario();
   await run(

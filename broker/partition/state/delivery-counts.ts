@@ -49,6 +49,12 @@ export class DeliveryCounts {
     this.undelivered.remove(from, to);
   }
 
+  clone(): DeliveryCounts {
+    const clone = new DeliveryCounts({ undelivered: [], repeated: this.repeated.snapshot() });
+    clone.undelivered.addAll(this.undelivered);
+    return clone;
+  }
+
   snapshot(): DeliveryCountsSnapshot {
     return { undelivered: this.undelivered.snapshot(), repeated: this.repeated.snapshot() };
   }

@@ -74,10 +74,6 @@ test("across pages it answers and combines as its model does", () => {
         set.slice().removeAll(other.set),
         where((a, b) => a && !b),
       );
-      expectSame(
-        set.intersection(other.set),
-        where((a, b) => a && b),
-      );
       expectSame(set, model);
       expect(set.has(from)).toBe(model[from] === 1);
       expect(set.firstPresentFrom(from)).toBe(model.includes(1, from) ? model.indexOf(1, from) : Infinity);

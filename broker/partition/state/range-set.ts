@@ -174,11 +174,6 @@ export class RangeSet {
     return new RangeSet([[from, to]]).removeAll(this);
   }
 
-  /** A new set of the numbers that are in both. */
-  intersection(other: RangeSet): RangeSet {
-    return this.slice().removeAll(this.slice().removeAll(other));
-  }
-
   /**
    * Moves numbers to another set, and returns how many. It takes those from `from` on that `spared` has a bit for, and
    * whose bit is 0. The bits must fill a whole aligned part of a page, as those of a table's page do.
@@ -259,10 +254,15 @@ export class RangeSet {
   /** It may take in the rest of the pages in which the range begins and ends. */
   #fillFrom(other: RangeSet, from: number, to: number, isPresent: boolean): this {
     for (const [low, high] of other.#fullWithin(from, to)) this.#fill(low, high, isPresent);
-    for (const { number, words } of other.#partialWithin(from, to)) {
+    for (const { number, words, count } of other.#partialWithin(from, to)) {
       const page = this.#open(number, isPresent);
       if (!page) continue;
-      for (let word = 0; word < PAGE_WORDS; word++) this.#write(page, word, words[word] as number, isPresent);
+      this.#partialCount -= page.count;
+      if (page.count === 0) {
+        page.words.set(words);
+        page.count = count;
+      } else page.count = combine(page.words, words, isPresent);
+      this.#partialCount += page.count;
       this.#close(page);
     }
     return this;
@@ -352,6 +352,17 @@ export function firstAbsentFromAll(value: number, sets: readonly RangeSet[]): nu
     const absent = sets.reduce((rest, set) => rest.removeAll(set), new RangeSet([[from, end]]));
     from = Math.min(end, absent.firstPresentFrom(from));
   }
+}
+
+/** Sets or clears the bits of `other` in `words`, and returns how many are then set. */
+function combine(words: Int32Array, other: Int32Array, isPresent: boolean): number {
+  let count = 0;
+  for (let word = 0; word < PAGE_WORDS; word++) {
+    const own = words[word] as number;
+    const mask = other[word] as number;
+    count += countBits((words[word] = isPresent ? own | mask : own & ~mask));
+  }
+  return count;
 }
 
 /** The first bit from this one on that differs from those of `skipped`, which is 0 or -1. Else the page's size. */

@@ -2,7 +2,7 @@
 // It starts from the committed state, in which whatever has no acknowledgement is due again.
 
 import type { DeliveryRecord } from "./commands.ts";
-import { DeliveryCounts } from "./delivery-counts.ts";
+import type { DeliveryCounts } from "./delivery-counts.ts";
 import { type Group, PARKED_UNTIL_MS } from "./group.ts";
 import { KeyQueues } from "./key-queues.ts";
 import { backoffAfter } from "./policy.ts";
@@ -16,12 +16,16 @@ import { Unrecorded } from "./unrecorded.ts";
 
 /** A group gets no new messages while this many are delivered and unsettled, since each can be part of the state. */
 const UNSETTLED_MAX = 2_000_000;
+/** The same while the memory budget is spent. */
+const UNSETTLED_GUARANTEED = 10_000;
 /** Nor while this many wait behind others of their key. */
 const HELD_MAX = 100_000;
 /** Nor while this many wait for room in the dead-letter store, so that an outage leaves the backlog untouched. */
 const PARKED_MAX = 1000;
 /** One call takes over, or wakes, about this many messages. */
 const STEP = 4096;
+/** The same for withheld ones, which are taken over by whole bitmaps. */
+const WITHHELD_STEP = 128 * STEP;
 
 /** Consecutive messages that are being delivered for the same time. */
 export interface Run {
@@ -68,7 +72,7 @@ export class Schedule {
   withholdings = 0;
   /** An earlier leader is taken to have delivered the messages before this one, and may instead have skipped some. */
   presumedBefore: number;
-  /** While this is set, the group gets no new messages. */
+  /** Lowers the limit on unsettled messages. */
   isShortOfMemory = false;
 
   /** Timers run on the clock of `now`, while scheduled times and the group's delays are on that of `wallMs`. */
@@ -78,7 +82,7 @@ export class Schedule {
     this.#timers = new Timers(this.#settled, (sequence, at, isTimeout) => this.#fire(sequence, at, isTimeout));
     this.#timetable = timetable;
     this.#cursor = new TimetableCursor(timetable);
-    this.#counts = new DeliveryCounts(group.counts.snapshot());
+    this.#counts = group.counts.clone();
     this.#hashSeed = Math.floor(now * 1000);
     this.#next = this.#recordedNext = this.presumedBefore = group.deliveredThrough + 1;
     this.#inherited = this.#settled.complement(0, this.#next);
@@ -182,10 +186,11 @@ export class Schedule {
   /** How many more of the messages below `end` may be delivered for the first time. */
   room(end: number): number {
     const touched = this.#touched(end);
-    if (this.#held.size >= HELD_MAX || this.parked.size >= PARKED_MAX || this.isShortOfMemory) return 0;
+    if (this.#held.size >= HELD_MAX || this.parked.size >= PARKED_MAX) return 0;
     // What is with the cursor takes only a bit.
     const unsettled = touched - this.#cursor.waiting.size - this.#cursor.dueCount;
-    return Math.min(UNSETTLED_MAX - unsettled, this.#roomInFlight(touched));
+    const unsettledMax = this.isShortOfMemory ? UNSETTLED_GUARANTEED : UNSETTLED_MAX;
+    return Math.min(unsettledMax - unsettled, this.#roomInFlight(touched));
   }
 
   /** The first message from this one on that has been delivered, and is neither settled nor parked. */
@@ -544,9 +549,15 @@ export class Schedule {
       if (step.length === STEP) now = yield;
       step = group.delays.keys((step.at(-1) ?? 0) + 1, Infinity, STEP);
     }
-    const withheld = inherited.intersection(this.#counts.undelivered).removeAll(group.resent);
-    inherited.removeAll(withheld);
-    this.#cursor.waitForAll(withheld);
+    for (let from = inherited.firstPresentFrom(0); from < Infinity;) {
+      const to = from + WITHHELD_STEP;
+      const others = this.#counts.undelivered.complement(from, to).addAll(group.resent.slice(from, to));
+      const withheld = inherited.slice(from, to).removeAll(others);
+      inherited.removeAll(withheld);
+      this.#cursor.waitForAll(withheld);
+      from = inherited.firstPresentFrom(to);
+      if (from < Infinity) now = yield;
+    }
     for (this.#cursor.advance(0); this.#cursor.isBehind; this.#cursor.advance(0)) now = yield;
     while (inherited.size > 0) {
       for (const sequence of inherited.firstValues(STEP)) {
