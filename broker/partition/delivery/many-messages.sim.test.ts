@@ -163,10 +163,10 @@ test("past the budget a failed message is parked, unless another group's dead le
 test("a replica whose entries are slow to apply lets other work run between them", async () => {
   const { cluster, run, session } = await startScenario({}, { brokerCount: 1 });
   const { clock } = cluster.broker(0).platform;
-  const { monotonic } = clock;
-  const { applyCommand } = Partition.prototype;
+  const monotonic = clock.monotonic.bind(clock);
+  const applyCommand = Reflect.get(Partition.prototype, "applyCommand");
   const applied = { total: 0, inTurn: 0, mostInTurn: 0 };
-  vi.spyOn(clock, "monotonic").mockImplementation(() => monotonic.call(clock) + 30 * applied.total);
+  vi.spyOn(clock, "monotonic").mockImplementation(() => monotonic() + 30 * applied.total);
   const slow = vi.spyOn(Partition.prototype, "applyCommand").mockImplementation(function (...parameters) {
     queueMicrotask(() => (applied.inTurn = 0));
     applied.total++;

@@ -1,3 +1,4 @@
+import assert from "node:assert/strict";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { DeadLetterStore } from "./dead-letter-store.ts";
@@ -65,7 +66,7 @@ test("the store behaves as a map of dead letters, whose list is its snapshot in 
         letters.filter((one) => one.unforwarded).map((one) => one.number),
       );
       if (store.isFormat1)
-        expect(JSON.stringify(store.snapshot())).toBe(JSON.stringify({ letters, nextNumber: 1, discarded: 0 }));
+        assert.equal(JSON.stringify(store.snapshot()), JSON.stringify({ letters, nextNumber: 1, discarded: 0 }));
     }),
   );
 });

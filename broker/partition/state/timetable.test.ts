@@ -1,3 +1,4 @@
+import assert from "node:assert/strict";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { encodeBatchHeader, timingAttribute } from "./batch.ts";
@@ -88,11 +89,11 @@ test("a group gets each message once and as soon as it is due, across the upgrad
         else {
           const left = [...led.dueAtMs.keys()].filter((sequence) => !delivered.has(sequence));
           const due = left.filter((sequence) => led.dueAtMs[sequence] <= led.nowMs);
-          expect(led.consume().join()).toBe(due.join());
+          assert.deepEqual(led.consume().join(), due.join());
           for (const sequence of due) delivered.add(sequence);
-          expect(led.schedule.waiting.scheduled).toBe(left.length - due.length);
-          expect(led.schedule.givenBefore(led.dueAtMs.length)).toEqual([]);
-          expect(led.schedule.firstOwed).toBe(led.dueAtMs.length);
+          assert.deepEqual(led.schedule.waiting.scheduled, left.length - due.length);
+          assert.deepEqual(led.schedule.givenBefore(led.dueAtMs.length), []);
+          assert.deepEqual(led.schedule.firstOwed, led.dueAtMs.length);
         }
       }
       led.prune();

@@ -1,3 +1,4 @@
+import assert from "node:assert/strict";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { Deadlines } from "./deadlines.ts";
@@ -32,7 +33,7 @@ test("a number table behaves as a map, and its snapshots depend only on its rows
         if (kind === "set") {
           for (const one of keys) table.set(one, model.set(one, [first, second - (one - from)]).get(one));
         } else if (kind === "delete") {
-          expect(table.deleteRange(from, from + count)).toBe(keys.filter((one) => model.delete(one)).length);
+          assert.deepEqual(table.deleteRange(from, from + count), keys.filter((one) => model.delete(one)).length);
         } else if (kind === "thin" && page) {
           for (let one = page.firstKey; one < page.endKey; one += 2) model.delete(one);
           table.keepRows(page, (row) => page.keyAt(row) % 2 !== 0);
@@ -88,7 +89,10 @@ test("each deadline ends once, when it is over, and never after `nextAt`", () =>
           now += amount / 4;
           const ended = [];
           while ((deadlines.nextAt ?? Infinity) <= now) deadlines.advance(now, 1, (one, at) => ended.push([one, at]));
-          expect(sorted(ended)).toEqual(sorted(model).filter(([, at]) => at <= now));
+          assert.deepEqual(
+            sorted(ended),
+            sorted(model).filter(([, at]) => at <= now),
+          );
           for (const [one] of ended) model.delete(one);
         }
         expect(deadlines.nextAt ?? Infinity).toBeLessThanOrEqual(Math.min(...model.values()));
