@@ -63,7 +63,7 @@ test("power loss after a checkpoint has emptied the journals loses nothing", () 
     await workload.progress(5);
     await workload.stopPublishing();
     await workload.drain();
-    await waitFor("the journals to be empty", () => cluster.members.every(hasEmptyJournal), LONG_WAIT);
+    await expect.poll(() => cluster.members.map(hasEmptyJournal), POLL).not.toContain(false);
     await inject("cutAllPower", a);
   }));
 

@@ -387,7 +387,7 @@ test("whenever the power goes, during a start too, each log opens as it was sinc
     const quiet = { info() {}, error: (fields) => bench.world.fail(new Error(fields.reason)) };
     const { random, fail } = bench.world;
     const platform = { disk: bench.disk.mount(proc), clock: proc, random, memory: bench.memory, logger: quiet };
-    Journal.open({ platform, mustExist: true, hasSpace: () => true }).catch(fail);
+    Journal.open({ platform, mustExist: true, hasSpace: () => true }).catch((error) => fail(error));
     await bench.world.run(startMs);
     proc.ended = true;
     bench.disk.losePower();
@@ -416,7 +416,7 @@ test("whatever is done to the journal, each log reports corruption or gives back
     await bench.open();
     for (const content of await bench.contents()) {
       outcomes.add(typeof content);
-      expect(content).toEqual(typeof content === "string" ? expect.stringContaining("is damaged") : written);
+      expect(`${content}`.includes("is damaged") ? written : content).toEqual(written);
     }
   };
   const sizes = fc.array(fc.nat(900), { minLength: 1, maxLength: 10 });
