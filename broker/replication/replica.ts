@@ -1,6 +1,7 @@
 // Drives this broker's replica of one Raft group: writes what the Raft node asks, sends votes and append responses once
 // what they vouch for is on disk, and hands what is committed to its applier.
 
+import { TailMemory } from "./tail-memory.ts";
 import { encodeJson } from "../base/bytes.ts";
 import { encodeEntry, type Entry, EntryKind, type Journal, type LogView } from "../storage/index.ts";
 import { type Effect, RaftNode } from "../raft/index.ts";
@@ -80,6 +81,7 @@ export class Replica {
   isQuiescent = false;
   readonly #host: ReplicaHost;
   readonly #options: ReplicaOptions;
+  readonly #tailMemory: TailMemory;
   readonly #log: ReplicaLog;
   readonly #context: ReplicaContext;
   readonly #readRepair: ReadRepair;
@@ -116,6 +118,7 @@ export class Replica {
     this.#host = host;
     this.#options = options;
     this.#log = log;
+    this.#tailMemory = new TailMemory(log, platform.memory, () => this.appliedIndex);
     const settings = {
       heartbeatTicks: HEARTBEAT_TICKS,
       electionTicks: ELECTION_TICKS,
@@ -209,6 +212,10 @@ export class Replica {
     return this.#serving ? this.#leaderTerm : undefined;
   }
 
+  get unsyncedBytes(): number {
+    return this.#log.unsyncedBytes;
+  }
+
   /** Whether it leads, and has had something to append lately. */
   get isBusyLeader(): boolean {
     return this.#leaderTerm !== undefined && this.#ticks - this.#lastAppendTick < IDLE_TICKS;
@@ -298,7 +305,7 @@ export class Replica {
     this.#advance();
 
     if (++this.#ticks % FLUSH_TICKS === 0) this.#log.flush();
-    if (this.#ticks - this.#lastAppendTick === IDLE_TICKS) this.#log.releaseMemory();
+    if (this.#ticks - this.#lastAppendTick === IDLE_TICKS) this.#releaseMemory();
     this.#applier.snapshotIfDue(1);
   }
 
@@ -313,6 +320,7 @@ export class Replica {
   async close(): Promise<void> {
     const saved = this.#applier.stop();
     this.#closed = true;
+    this.#tailMemory.close();
     this.#host.quiescence.remove(this);
     this.#endLeaderTerm();
     if (this.#options.lazy) this.#log.saveHardState(toHardStateFile({ ...this.raft.hardState, bootId: undefined }));
@@ -362,10 +370,16 @@ export class Replica {
         this.#leaderTerm?.advance();
       } while (this.#carryOutEffects());
       this.#log.trimCache(this.isBusyLeader ? this.#host.leaderCacheBytes : 0, this.appliedIndex);
+      this.#tailMemory.report();
       this.#advancing = false;
     } catch (error) {
       this.#host.platform.halt(error);
     }
+  }
+
+  #releaseMemory(): void {
+    this.#log.releaseMemory();
+    this.#tailMemory.report();
   }
 
   /** Returns whether there were any. */

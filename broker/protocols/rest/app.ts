@@ -2,9 +2,9 @@
 
 import cors from "@fastify/cors";
 import Fastify, { type FastifyInstance, type FastifyReply } from "fastify";
-import { getMessage, readMessages } from "./read.ts";
+import { jsonBodyOf } from "./large-json.ts";
+import { getLastMessage, getMessage, readMessages } from "./read.ts";
 import type { RequestListener } from "node:http";
-import { BrokerError } from "../../base/errors.ts";
 import { type Broker, type Logger, MESSAGE_BYTES_MAX } from "../../contract/index.ts";
 import { hasArrived, noteRequest } from "./arrival.ts";
 import { authenticate, refreshToken } from "./auth.ts";
@@ -93,17 +93,16 @@ function addStationRoutes(app: FastifyInstance, parts: { port: HttpPort; callers
     // This comes before the body is read, so that an unauthenticated client's is never held.
     const onRequest = async (request: Request): Promise<void> => {
       port.countFor(request.raw, (await port.checking(request.raw, callers.identify(request))).session);
-      const bytes = Math.min(Number(request.headers["content-length"] ?? bodyLimit), bodyLimit);
-      if (port.reserve(request.raw, LIMITS.headerBytes + bytes)) return;
-      throw new BrokerError(
-        "Unavailable",
-        "This broker is busy or stopping, and has not taken the request. Repeat it.",
-      );
+      await port.admit(request.raw, bodyLimit, path.startsWith("produce/"));
     };
     const errorHandler = failureHandler(logger, failureBody);
-    app.post<Route>(`/stations/:station/${path}`, { bodyLimit, onRequest, errorHandler }, async (request, reply) =>
-      port.during(request.raw, handle(await callers.identify(request), request, reply)),
-    );
+    app.post<Route>(`/stations/:station/${path}`, { bodyLimit, onRequest, errorHandler }, async (request, reply) => {
+      const body = jsonBodyOf(await port.during(request.raw, handle(await callers.identify(request), request, reply)));
+      reply.type("application/json; charset=utf-8");
+      if (typeof body === "string") return body;
+      port.answering(request.raw, body.heldBytes, body.heldBytes);
+      return body.stream;
+    });
   }
 
   add("produce/single", MESSAGE_BYTES_MAX, asResult, produceSingle);
@@ -120,6 +119,7 @@ function addStationRoutes(app: FastifyInstance, parts: { port: HttpPort; callers
     readMessages(caller, request, port.signalOf(request.raw)),
   );
   add("messages/get", LIMITS.requestBytes, asResult, getMessage);
+  add("messages/last", LIMITS.requestBytes, asResult, getLastMessage);
   add("consume/settle", LIMITS.settleBytes, asResult, settleMessages);
   add("consume/remove-group", LIMITS.requestBytes, asResult, removeGroup);
 }

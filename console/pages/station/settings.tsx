@@ -1,11 +1,12 @@
 import type { VNode } from "preact";
-import { STATION_SETTINGS } from "../../../model/settings/index.ts";
+import { maxMessageSizeOf, STATION_SETTINGS } from "../../../model/settings/index.ts";
 import type { Station } from "../../api.ts";
 import { bytes, count, duration, timestamp } from "../../format.ts";
 import { Code, CopyButton } from "../../parts/code.tsx";
 import { Card, FactsCard } from "../../parts/layout.tsx";
 import { Await } from "../../parts/states.tsx";
 import { SLOW_POLL_MS, useRoute } from "../../state/load.ts";
+import { describeCompaction } from "./compaction.tsx";
 
 const limit = (value: number, show: (value: number) => string): string => (value === 0 ? "No limit" : show(value));
 
@@ -37,6 +38,7 @@ export function SettingsTab({ station: { name, createdAtMs, restoredFrom, settin
               ? `Expire${retention.minAgeMs ? ` at an age of ${duration(retention.minAgeMs)}` : ""}`
               : "Stay",
           ],
+          ["Compaction", describeCompaction(settings.compaction)],
           ["Tiering", tiering.enabled ? "On" : "Off"],
           ["Upload after", ifTiered(tiering.uploadAfterMs ? duration(tiering.uploadAfterMs) : "On expiry")],
           ["Kept in the bucket for", ifTiered(limit(tiering.maxAgeMs, duration))],
@@ -49,6 +51,7 @@ export function SettingsTab({ station: { name, createdAtMs, restoredFrom, settin
           ["Dead letters", `Keeps ${kept.filter(Boolean).join(", and ") || "none"}`],
           ["Dead letters kept for", limit(deadLetter.maxAgeMs, duration)],
           ["Dead letters copied to", deadLetter.station || undefined],
+          ["Largest message", bytes(maxMessageSizeOf(settings))],
           ["Message ids remembered for", duration(settings.idempotencyWindowMs)],
           ["NATS subjects", settings.subjects.join(", ") || undefined],
         ]}

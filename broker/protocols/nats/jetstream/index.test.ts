@@ -2,6 +2,7 @@
 
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { ClientMemory } from "../../client-memory.ts";
 import { pub, RawClient } from "../../../../e2e/support/raw-client.ts";
 import { waitFor } from "../../../../e2e/support/wait.ts";
 import { BrokerError, type ErrorCode } from "../../../base/errors.ts";
@@ -32,6 +33,7 @@ async function connect(
   const session = { messages, stations } as Session;
   const log = (): void => {};
   const listener = await listen({
+    memory: new ClientMemory(),
     host: "127.0.0.1",
     port: 0,
     serverName: "test",
