@@ -6,6 +6,7 @@ import type { BrokerConfig } from "./config.ts";
 import { rootBySecret } from "./control-login.ts";
 import { checkPortsAreFree, listenOn } from "./listening.ts";
 import { readBootId } from "./platform/boot-id.ts";
+import { collectDeadBuffers } from "./platform/buffer-collector.ts";
 import { systemClock } from "./platform/clock.ts";
 import { zlibCompression } from "./platform/compression.ts";
 import { FileDisk } from "./platform/disk.ts";
@@ -18,6 +19,7 @@ import { systemRandom } from "./platform/random.ts";
 import { TlsFiles, type TlsParts } from "./platform/tls-files.ts";
 import { WebhookSender } from "./platform/webhook-sender.ts";
 import { startConsolePort } from "./protocols/admin/index.ts";
+import { ClientMemory } from "./protocols/client-memory.ts";
 import { startGrpcPort } from "./protocols/grpc/index.ts";
 import { startClientPort } from "./protocols/memphis/index.ts";
 import type { Metrics, MetricSources } from "./telemetry/monitoring/index.ts";
@@ -101,7 +103,9 @@ export class BrokerProcess {
     const slack = this.#config.slack && openSlack(this.#config.slack, logger);
     this.#closers.push(() => slack?.close());
     const disk: Disk = new FileDisk(data, (tookMs) => metrics?.processMetrics.observeSync(tookMs));
-    const memory = new MemoryBudget(budgetBytesOf(this.#config.memoryLimitBytes ?? memoryLimitBytes()));
+    const limitBytes = this.#config.memoryLimitBytes ?? memoryLimitBytes();
+    const memory = new MemoryBudget(budgetBytesOf(limitBytes));
+    if (!isEmbedded) this.#closers.push(collectDeadBuffers(memory, limitBytes));
     // Early, so that a liveness probe is answered during a long recovery.
     const sources = { memory, diskUsage: () => disk.usage(), slack: slack?.totals };
     const metrics = isEmbedded ? undefined : await this.#openMonitoring(sources, tls);
@@ -114,7 +118,7 @@ export class BrokerProcess {
       random: systemRandom,
       disk,
       objectStore: await this.#openObjectStore(),
-      network: await this.#openNetwork(peer, peerTls),
+      network: await this.#openNetwork(peer, peerTls, memory),
       http,
       compression: zlibCompression,
       passwords: new ScryptPasswords(),
@@ -139,25 +143,24 @@ export class BrokerProcess {
     }
 
     const readiness = (): Readiness => this.readiness();
-    const grpc = await listenOn(host, ports.grpc, (at) => startGrpcPort({ ...at, broker, logger, tls, readiness }));
+    const served = { broker, logger, tls, memory: new ClientMemory(memory) };
+    const grpc = await listenOn(host, ports.grpc, (at) => startGrpcPort({ ...at, ...served, readiness }));
     this.#closers.push(() => grpc.close());
     if (controlPort !== undefined && cluster !== undefined && peerTls !== undefined) {
       const asRoot = rootBySecret(broker, rootPassword, cluster.secret);
       const control = await listenOn(host, controlPort, (at) =>
-        startGrpcPort({ ...at, broker: asRoot, logger, tls: peerTls, readiness }),
+        startGrpcPort({ ...at, ...served, broker: asRoot, tls: peerTls, readiness }),
       );
       this.#closers.push(() => control.close());
     }
     const rest = await listenOn(host, ports.rest, (at) =>
-      startRestGateway({ ...at, broker, logger, tls, loadsOnUse: isEmbedded }),
+      startRestGateway({ ...at, ...served, loadsOnUse: isEmbedded }),
     );
     this.#closers.push(() => rest.close());
-    const web = await listenOn(host, ports.console, (at) => startConsolePort({ ...at, broker, logger, tls }));
+    const web = await listenOn(host, ports.console, (at) => startConsolePort({ ...at, ...served }));
     this.#closers.push(() => web.close());
     const webSocketPort = ports.webSocket;
-    const client = await listenOn(host, ports.client, (at) =>
-      startClientPort({ ...at, webSocketPort, broker, logger, tls }),
-    );
+    const client = await listenOn(host, ports.client, (at) => startClientPort({ ...at, ...served, webSocketPort }));
     this.#closers.push(() => client.close());
 
     this.#phase = "serving";
@@ -214,10 +217,11 @@ export class BrokerProcess {
     return store;
   }
 
-  async #openNetwork(port: number, tls: TlsFiles | undefined): Promise<Network> {
+  async #openNetwork(port: number, tls: TlsFiles | undefined, budget: MemoryBudget): Promise<Network> {
     const { id, host, cluster } = this.#config;
     if (cluster === undefined) return NO_NETWORK;
-    const network = new PeerNetwork({ id, ...cluster, tls, logger: this.#host.logger, halt: this.#host.halt });
+    const { logger, halt } = this.#host;
+    const network = new PeerNetwork({ id, ...cluster, tls, logger, halt, memory: budget.replication });
     await listenOn(host, port, () => network.start(host, port));
     this.#closers.push(() => network.close());
     return network;

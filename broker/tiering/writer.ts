@@ -13,8 +13,7 @@ import { type KeyVersion, type Span, termOfKey } from "./keys.ts";
 import { encodeObject, spanOf } from "./object-format.ts";
 
 const READ_BYTES = 1024 * 1024;
-/** An upload holds its messages in memory. It counts as no less than this, which bounds how many run at once. */
-const UPLOADING_BYTES_MAX = 48 * 1024 * 1024;
+/** An upload holds its messages in memory, plain and encoded. They count as no less than this, which bounds how many run at once. */
 const UPLOAD_BYTES_MIN = 4 * 1024 * 1024;
 /** A sweep ends after this many objects, so that a long one does not keep uploads waiting. */
 const DELETIONS_MAX = 200;
@@ -33,12 +32,11 @@ export interface UploadJob {
   messagesOf(entries: readonly Entry[]): Iterable<ExportedMessage>;
 }
 
-type Tools = Pick<Platform, "compression" | "clock">;
+type Tools = Pick<Platform, "compression" | "clock" | "memory">;
 
 export class TierWriter {
   readonly #store: ObjectStore;
   readonly #tools: Tools;
-  readonly #memory = new Budget(UPLOADING_BYTES_MAX);
   readonly #encodings = new Budget(ENCODINGS_AT_ONCE);
   /** Exports take one turn of the event loop each. Together in one, they could outlast an election's timeout. */
   readonly #turns = new Budget(1);
@@ -59,7 +57,7 @@ export class TierWriter {
 
   /** Waits until so many bytes of messages may be held in memory for the bucket. */
   withRoom<Result>(bytes: number, work: () => Promise<Result>): Promise<Result> {
-    return this.#memory.run(Math.max(bytes, UPLOAD_BYTES_MIN), work);
+    return this.#tools.memory.background.run(2 * Math.max(bytes, UPLOAD_BYTES_MIN), work);
   }
 
   async export(

@@ -1,5 +1,6 @@
 // `railhead produce`. Each batch is confirmed before the next leaves, so a partition gets its messages in order.
 
+import { KEY_CONDITION_HEADER } from "../../broker/base/message/key-condition.ts";
 import { randomInt } from "node:crypto";
 import { access, constants } from "node:fs/promises";
 import { messageOf } from "../../broker/base/errors.ts";
@@ -38,6 +39,7 @@ interface Options extends OutputOptions {
   readonly deliverAt?: string;
   readonly deliverAfter?: string;
   readonly ttl?: string;
+  readonly expectKeySequence?: string;
 }
 
 type Outgoing = NewMessage & { readonly place: string };
@@ -65,6 +67,7 @@ function headersOf(options: Options): Header[] {
       deliverAt === undefined ? deliverAt : new Date(parseMoment("--deliver-at", deliverAt)).toISOString(),
     "Railhead-Deliver-After": span("--deliver-after", deliverAfter),
     "Railhead-TTL": span("--ttl", ttl),
+    [KEY_CONDITION_HEADER]: options.expectKeySequence,
   };
   return [
     ...recordHeadersOf(options),
@@ -110,6 +113,11 @@ class Sender {
       }
       const id = base === undefined || this.#isSingle ? base : `${base}-${this.#number}`;
       const partition = this.#partitionOf(id);
+      // A large message goes alone, so that the call stays within what a broker takes.
+      if (count > 0 && payload.length > BATCH.bytes) {
+        await this.#flush(batches);
+        [count, bytes] = [0, 0];
+      }
       const batch = batches.get(partition) ?? [];
       batches.set(partition, batch);
       batch.push({ place, payload, id, headers: this.#headers });

@@ -1,3 +1,4 @@
+import { maxMessageSizeOf } from "../../../model/settings/index.ts";
 import { BrokerError } from "../../base/errors.ts";
 import type { Catalog, Placement, Station } from "../../catalog/state/index.ts";
 import type { CallOptions, RpcMessage } from "../../replication/index.ts";
@@ -41,6 +42,10 @@ export class PartitionAddress {
 
   get placement(): Placement | undefined {
     return this.current?.placements[this.partition - 1];
+  }
+
+  get messageBytesMax(): number {
+    return maxMessageSizeOf(this.current?.settings ?? {});
   }
 
   get removed(): BrokerError {

@@ -53,12 +53,25 @@ export interface Settlement {
   readonly key?: string | undefined;
 }
 
+/** An answer of up to this size may be sent whatever room the asking broker has. */
+export const UNRESERVED_ANSWER_BYTES = 32 * 1024;
+
+/** The memory that the asking broker has for an answer. With `forMs` it is given up that long after the request. */
+export interface AnswerRoom {
+  readonly bytes: number;
+  readonly forMs?: number;
+}
+
 export interface PullOrPeek extends PullRequest {
+  /** A broker of format 1 gives none, and as a leader ignores it. */
+  readonly room?: AnswerRoom | undefined;
   /** Takes no message, but is answered as soon as one could be delivered. */
   readonly peek?: true | undefined;
 }
 
 export interface PullReply {
+  /** There are messages, and none was delivered because they need this much room. */
+  readonly neededBytes?: number;
   /** For a peek: a message could be delivered now. */
   readonly isReady?: true;
   /** The records of these runs travel beside the reply, end to end. */
@@ -68,6 +81,8 @@ export interface PullReply {
 }
 
 export interface LeaderFetch {
+  /** What the asking broker has reserved for the answer. */
+  readonly roomBytes?: number;
   readonly from: Position;
   readonly maxMessages: number;
   readonly maxBytes: number;
@@ -80,6 +95,8 @@ export interface LeaderFetch {
 export type FetchedRun = readonly [sequence: number, count: number, timeMs: number, bytes: number];
 
 export interface FetchReply extends Omit<Page, "messages"> {
+  /** With `isReady`: the first message alone has this size, which is more than the request has room for. */
+  readonly neededBytes?: number;
   /** Their records travel beside the reply, end to end. */
   readonly runs: readonly FetchedRun[];
   /** For a probe: there are messages from `next` on. */

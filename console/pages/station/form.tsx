@@ -1,6 +1,12 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import { defaultsOf, REPLICA_COUNTS, STATION_SETTINGS } from "../../../model/settings/index.ts";
+import {
+  defaultsOf,
+  maxMessageSizeOf,
+  MESSAGE_SIZE,
+  REPLICA_COUNTS,
+  STATION_SETTINGS,
+} from "../../../model/settings/index.ts";
 import { change, type Overview, type Station } from "../../api.ts";
 import { plural, words } from "../../format.ts";
 import { Dialog } from "../../parts/dialog.tsx";
@@ -11,6 +17,7 @@ import { type Bind, type Binding, useDraft, within } from "../../state/draft.ts"
 import { editOf } from "../../state/edits.ts";
 import { useRoute } from "../../state/load.ts";
 import { go } from "../../state/location.ts";
+import { CompactionFields } from "./compaction.tsx";
 
 type Settings = Station["settings"];
 
@@ -27,11 +34,21 @@ function proposal({ brokers }: Overview): Settings {
 }
 
 export function StationForm({ overview, station }: { overview: Overview; station?: Station }): VNode {
-  const [draft, bind] = useDraft(station?.settings ?? proposal(overview));
+  const opened: Settings = station
+    ? { ...station.settings, maxMessageSize: maxMessageSizeOf(station.settings) }
+    : { ...proposal(overview), maxMessageSize: MESSAGE_SIZE.initial };
+  const [draft, bind] = useDraft(opened);
   const [name, setName] = useState("");
   const [subjects, setSubjects] = useState(draft.subjects.join(", "));
   async function act(): Promise<string> {
-    const settings = { ...draft, subjects: subjects === draft.subjects.join(", ") ? draft.subjects : words(subjects) };
+    // Left as it was, the size is the broker's to choose, since it depends on the cluster's format.
+    const { maxMessageSize, ...others } = draft;
+    const size = maxMessageSize === opened.maxMessageSize ? station?.settings.maxMessageSize : maxMessageSize;
+    const settings = {
+      ...others,
+      ...(size !== undefined && { maxMessageSize: size }),
+      subjects: subjects === draft.subjects.join(", ") ? draft.subjects : words(subjects),
+    };
     if (station) {
       await change("PATCH /stations/:station", { station: station.name, body: editOf(station.settings, settings) });
       return `Saved ${station.name}.`;
@@ -64,6 +81,7 @@ export function StationForm({ overview, station }: { overview: Overview; station
         </Notice>
       )}
       <RetentionFields bind={bind} isNew={!station} />
+      <CompactionFields {...bind("compaction")} isNew={!station} />
       <TieringFields {...bind("tiering")} hasBucket={overview.hasObjectStore} />
       <SchemaFields bind={bind} />
       <details>
