@@ -178,6 +178,13 @@ spec:
                   enum:
                     - old
                     - new
+                maxMessageSize:
+                  description: "The most that one message may hold, headers and payload together: up to 64Mi. A new station gets 8Mi. One
+                    that was made before this setting existed lacks it, and takes 1Mi. A size, such as 512Mi or 5Gi.
+                    Left out: a new station takes the default, and an existing one keeps its own."
+                  x-kubernetes-int-or-string: true
+                  minimum: 0
+                  pattern: ^[0-9]{1,15}(\.[0-9]{1,3})?(k|M|G|T|Ki|Mi|Gi|Ti)?$
                 idempotencyWindow:
                   default: 2m
                   description: How long a message id is remembered, to drop duplicates. At most 24h.
