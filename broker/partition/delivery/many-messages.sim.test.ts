@@ -89,6 +89,19 @@ test("delayed messages keep their delays and counts through a failover, and a cu
   expect((await run(reportOf(session))).groups).toMatchObject([{ ackFloor: COUNT, unacknowledged: 0 }]);
 });
 
+test("past the budget a group with many delayed messages gets no new ones, until there is room", async () => {
+  const { cluster, run, session } = await startScenario();
+  await run(publish(session, ORDERS, numbered(COUNT)));
+  await run(answerAll(session, GROUP, (writer, sequence) => writer.nack(sequence, 600_000 + sequence)));
+  const giveBack = spendMemory(cluster);
+  await cluster.world.run(500);
+  await run(publish(session, ORDERS, ["new"]));
+  expect((await run(session.messages.pull(GROUP, { maxMessages: 1, waitMs: 500 }))).count).toBe(0);
+  const pulled = session.messages.pull(GROUP, { maxMessages: 1, waitMs: 5000 });
+  giveBack();
+  expect(texts(unpack(await run(pulled)))).toEqual(["new"]);
+});
+
 test("an outage makes a dead letter of every message, and all are redriven, resent and dropped with their group", async () => {
   const { cluster, run, session } = await startScenario();
   await run(
@@ -150,10 +163,10 @@ test("past the budget a failed message is parked, unless another group's dead le
 test("a replica whose entries are slow to apply lets other work run between them", async () => {
   const { cluster, run, session } = await startScenario({}, { brokerCount: 1 });
   const { clock } = cluster.broker(0).platform;
-  const { monotonic } = clock;
-  const { applyCommand } = Partition.prototype;
+  const monotonic = clock.monotonic.bind(clock);
+  const applyCommand = Reflect.get(Partition.prototype, "applyCommand");
   const applied = { total: 0, inTurn: 0, mostInTurn: 0 };
-  vi.spyOn(clock, "monotonic").mockImplementation(() => monotonic.call(clock) + 30 * applied.total);
+  vi.spyOn(clock, "monotonic").mockImplementation(() => monotonic() + 30 * applied.total);
   const slow = vi.spyOn(Partition.prototype, "applyCommand").mockImplementation(function (...parameters) {
     queueMicrotask(() => (applied.inTurn = 0));
     applied.total++;
