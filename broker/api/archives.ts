@@ -84,6 +84,7 @@ export function archivesOf({ catalog, tier, partitions, quotas }: ArchivesDepend
         const problem = `The archive ${summary.archive} has ${station.settings.partitions} partitions.`;
         throw new BrokerError("Conflict", `${problem} Set partitions to that many or more.`);
       }
+      if (settings.maxMessageSize !== undefined) await catalog.requireNewestFormat("A station's maxMessageSize");
       if (isCompacted(settings) && settings.partitions > station.settings.partitions) {
         const problem = "A compacted station cannot get more partitions, and nor can its copy.";
         throw new BrokerError("Conflict", `${problem} Set partitions to ${station.settings.partitions}.`);

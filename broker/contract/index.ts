@@ -3,6 +3,7 @@
 // no majority has answered for a long time. "Not found" is said only after asking the leader, so it is never stale.
 // Requests and reports are those of model/, extended here by what only the broker sees.
 
+import { MESSAGE_SIZE } from "../../model/settings/index.ts";
 import type * as model from "../../model/types.ts";
 import type { SavedUser, UserRequest } from "../../model/types.ts";
 import type { Station, StationSettings, User } from "../catalog/state/model.ts";
@@ -41,8 +42,8 @@ export type * from "./webhooks.ts";
 export type { StationRequest, UserEdit };
 export type { Logger } from "../platform/interfaces.ts";
 
-/** The most that one message may hold, headers and payload together. */
-export const MESSAGE_BYTES_MAX = 1024 * 1024;
+/** The most that any station lets one message hold, headers and payload together. */
+export const MESSAGE_BYTES_MAX = MESSAGE_SIZE.max;
 /** The most of that which a stored message's headers may take. */
 export const HEADER_BYTES_MAX = 64 * 1024;
 
@@ -139,12 +140,24 @@ export interface Session {
    * broker's memory. Call the result once, when it has ended.
    */
   countConnection(heldBytes?: number): Cancel;
+  /**
+   * Comes before so many bytes of messages are read, so that a user who waits for its bytes a second holds no memory
+   * meanwhile. Undefined for root.
+   */
+  reserveRate(bytes: number): RateReservation | undefined;
   /** Whether the user may now read or write the station. Answers from memory; an invalid name gives false. */
   may(right: "read" | "write", station: string): boolean;
   /** Calls back when the user's rights change, or with `revoked` once it is removed or its password is changed. */
   watchRights(listener: (change: "changed" | "revoked") => void): Cancel;
   /** Root, management users, and viewers, who get the replicas of their own stations. */
   brokerStatus(): BrokerStatus;
+}
+
+export interface RateReservation {
+  /** Undefined if the bytes may be read at once. It also resolves on `release`. */
+  readonly granted: Promise<void> | undefined;
+  /** Once the messages have been published, or never will be. It may be called again. */
+  release(): void;
 }
 
 export interface StationChange extends StationRequest {
