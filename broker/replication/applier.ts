@@ -138,7 +138,10 @@ export class Applier {
   repair(attachment: Attachment): string | undefined {
     const { machine } = this.#parts;
     const isIt = ({ name }: Attachment): boolean => name === attachment.name;
-    if (machine.attachments?.().some(isIt)) return void machine.onCorrupt?.(attachment);
+    if (machine.attachments?.().some(isIt)) {
+      machine.onCorrupt?.(attachment);
+      return undefined;
+    }
     this.#codec.distrust(attachment);
     if (this.#stopped || !this.#saved.attachments.some(isIt)) return undefined;
     this.saveSnapshot();

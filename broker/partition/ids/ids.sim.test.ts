@@ -88,7 +88,7 @@ test("a leader waits for the one replica that has a good copy, and takes message
   const { cluster, run, session } = await startFilled(SHORT_LIVED);
   await run(cluster.terminate(2));
   for (const { disk } of cluster.machines.slice(0, 2)) for (const path of attachmentsOn(disk)) flipBit(disk, path, 100);
-  const answered = vi.fn();
+  const answered = vi.fn<() => void>();
   const repeat = publish(session, ORDERS, messages([1])).finally(answered);
   await cluster.world.run(5000);
   expect(await run(publish(await cluster.login(0), ORDERS, ["plain"]))).toEqual(outcomes([206], false));
@@ -166,7 +166,7 @@ test.each([
   const write = attachments.write.bind(attachments);
   let resume;
   const resumed = new Promise((resolve) => (resume = resolve));
-  vi.spyOn(attachments, "write").mockImplementation((...args) => resumed.then(() => write(...args)));
+  attachments.write = (...args) => resumed.then(() => write(...args));
   const sent = (async () => {
     for (let from = 1; from < 4000; from += 100) await publish(session, ORDERS, messages(range(from, from + 100)));
   })();

@@ -44,7 +44,7 @@ async function open(budgetBytes) {
     memory,
     files,
     write: ({ rows, count }) => files.write([() => [rows]], count, 0),
-    async find(runs, sequences, nowMs = 0) {
+    find: async (runs, sequences, nowMs = 0) => {
       const { rows } = tableOf(sequences);
       const hashes = rows.filter((_, at) => at % ID_ROW_WORDS < HASH_WORDS);
       const unknown = range(0, sequences.length);

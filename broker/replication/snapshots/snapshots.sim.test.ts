@@ -60,7 +60,7 @@ async function startGroup(seed = 1) {
         .disk.list(FOLDER)
         .filter((name) => name.includes(".bin")),
     compact: () => world.finish(replica(0).compact(replica(0).log.segments.at(-1).first.index)),
-    async agree() {
+    agree: async () => {
       await cluster.startAll();
       await until(() => [0, 1, 2].every((id) => replica(id)?.appliedIndex === replica(0)?.log.end.index));
       expect([checksum(1), checksum(2)]).toEqual([checksum(0), checksum(0)]);
