@@ -3,7 +3,7 @@
 
 import { TailMemory } from "./tail-memory.ts";
 import { encodeJson } from "../base/bytes.ts";
-import { encodeEntry, type Entry, EntryKind, type Journal, type LogView } from "../storage/index.ts";
+import { encodeEntry, type Entry, EntryKind, type Journal, type LogView, type PieceSource } from "../storage/index.ts";
 import { type Effect, RaftNode } from "../raft/index.ts";
 import { Applier } from "./applier.ts";
 import { ReadRepair, type SpanSources } from "./repair/read-repair.ts";
@@ -18,7 +18,6 @@ import { encodeRaftMessage, type RaftMessage, type Replicated, replicated, type 
 import { nextPlace, type ReplicaContext, type DesiredMembership } from "./replica-context.ts";
 import { notLeader, LeaderTerm } from "./leader-term.ts";
 import { openReplicaStore, type ReplicaLog, type StateMachine, type StoredReplica } from "./replica-store.ts";
-import type { RepairSources } from "./repair/repair-sources.ts";
 import type { AttachmentStore } from "./snapshots/attachment-store.ts";
 import { SnapshotTransfer } from "./snapshots/snapshot-transfer.ts";
 import type { SnapshotWork } from "./snapshots/snapshot-work.ts";
@@ -64,7 +63,7 @@ export interface ReplicaHost {
   readonly peers: Peers;
   readonly batcher: FrameBatcher;
   readonly segmentBytes: number;
-  readonly repairSources: SpanSources & Pick<RepairSources, "pieces">;
+  readonly repairSources: SpanSources & { pieces(broker: number, group: number): PieceSource };
   readonly catchUp: CatchUpLimiter;
   readonly snapshotWork: SnapshotWork;
   readonly quiescence: Quiescence;
