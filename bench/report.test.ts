@@ -13,8 +13,8 @@ function samplesOf(line: Line, own: readonly number[], others: readonly number[]
 }
 
 test.each([
-  ["publish-128", [200, 1, 900], [100], true],
-  ["publish-128", [199, 1, 900], [100], false],
+  ["publish-128", [250, 1, 900], [100], true],
+  ["publish-128", [249, 1, 900], [100], false],
   ["publish-128", [200], [], undefined],
   ["publish-128", [], [100], undefined],
   ["one-at-a-time", [1], [1], true],
@@ -28,8 +28,8 @@ test.each([
 
 test("the table shows a miss, and does not pass what was not measured", () => {
   const samples = samplesOf(lineOf("publish-128"), [140_400, 150_000, 160_000], [100_000]);
-  expect(resultsTable(ROWS["publish-128"]!, samples).replaceAll(/ +/g, " ").split("\n").slice(2)).toEqual([
-    "| Publish, 128 B | 150,000 msg/s (140,000–160,000) | NATS | 100,000 msg/s | 1.50 × | ≥ 2 × | **missed** |",
+  expect(resultsTable(ROWS["publish-128"]!.slice(0, 2), samples).replaceAll(/ +/g, " ").split("\n").slice(2)).toEqual([
+    "| Publish, 128 B | 150,000 msg/s (140,000–160,000) | NATS | 100,000 msg/s | 1.50 × | ≥ 2.5 × | **missed** |",
     "| Publish, 128 B | 150,000 msg/s (140,000–160,000) | NATS, syncing | – | | ≥ 3 × | not measured |",
   ]);
 });

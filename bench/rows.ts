@@ -4,6 +4,9 @@ import type { System } from "./systems/cluster.ts";
 import type { Work } from "./trial.ts";
 import * as client from "./work/grpc-client.ts";
 import { endToEnd, FIXED_RATE, oneAtATime } from "./work/latencies.ts";
+import * as buffers from "./work/memory/buffers.ts";
+import * as crowding from "./work/memory/crowding.ts";
+import * as state from "./work/memory/state.ts";
 import * as rates from "./work/rates.ts";
 import { coldReplay } from "./work/replay.ts";
 import * as scale from "./work/scale.ts";
@@ -20,7 +23,7 @@ export type Target = { readonly atLeast: number } | { readonly atMost: number } 
 
 export interface Line {
   readonly label: string;
-  readonly unit: "msg/s" | "ms" | "s" | "MB" | "%" | "×" | "";
+  readonly unit: "msg/s" | "ms" | "s" | "MB" | "MiB" | "%" | "×" | "";
   readonly figure: Figure;
   readonly baseline?: Figure & { readonly label: string };
   readonly target?: Target | undefined;
@@ -54,17 +57,17 @@ function rate(label: string, figure: Figure, atLeast?: number): Line {
   return alone(label, "msg/s", figure, atLeast === undefined ? undefined : { atLeast });
 }
 
-function publishLines(label: string, work: Work, overDefault: number, overSyncing: number): Line[] {
-  return [versus("nats", rate(label, of(work), overDefault)), versus("nats-sync", rate(label, of(work), overSyncing))];
+function publishLines(label: string, work: Work, targets: { nats: number; syncing: number; first: number }): Line[] {
+  return [
+    versus("nats", rate(label, of(work), targets.nats)),
+    versus("nats-sync", rate(label, of(work), targets.syncing)),
+    versus("nats", rate(`${label}, a new cluster's first seconds`, of(work, "first"), targets.first)),
+  ];
 }
 
 /** How much of the plain rate is kept, and then how NATS does at the same work. */
 function variantLines(label: string, work: Work, plainLabel: string, plain: Work, share?: number): Line[] {
   return [against(plainLabel, of(plain), rate(label, of(work), share)), versus("nats", rate(label, of(work)))];
-}
-
-function partitionLines(label: string, work: Work): Line[] {
-  return variantLines(label, work, "One partition", rates.publishSmall, 0.5);
 }
 
 function connectionLines(label: string, work: Work): Line[] {
@@ -96,11 +99,18 @@ function clientLine(label: string, work: Work): Line {
   return against("The NATS wire", of(work, "wire"), rate(`The TypeScript client, ${label}`, of(work), 1));
 }
 
+function memoryLines(label: string, work: Work): Line[] {
+  return [
+    alone(`${label}, memory`, "MiB", of(work, "memory"), { atMost: 600 }),
+    alone(`${label}, elections`, "", of(work, "elections"), { atMost: 0 }),
+  ];
+}
+
 const fixedRate = `${FIXED_RATE.toLocaleString("en")} a second`;
 
 export const ROWS: Readonly<Record<string, readonly Line[]>> = {
-  "publish-128": publishLines("Publish, 128 B", rates.publishSmall, 2, 3),
-  "publish-1k": publishLines("Publish, 1 KiB", rates.publishLarge, 1.3, 2.5),
+  "publish-128": publishLines("Publish, 128 B", rates.publishSmall, { nats: 2.5, syncing: 3, first: 2 }),
+  "publish-1k": publishLines("Publish, 1 KiB", rates.publishLarge, { nats: 1.5, syncing: 2.5, first: 1.3 }),
   "consume-128": [versus("nats", rate("Consume, 128 B", of(rates.consumeSmall), 2))],
   "consume-1k": [versus("nats", rate("Consume, 1 KiB", of(rates.consumeLarge), 2))],
   "client-publish": [
@@ -113,10 +123,14 @@ export const ROWS: Readonly<Record<string, readonly Line[]>> = {
   ],
   "one-at-a-time": percentileLines("One publish at a time", oneAtATime, { atMost: 1 }),
   follower: variantLines("Through a follower", rates.throughFollower, "The leader", rates.publishSmall, 0.7),
-  partitions: [
-    ...partitionLines("100 partitions, 1,000 in flight to each", rates.busyPartitions),
-    ...partitionLines("100 partitions, 10 in flight to each", rates.thinPartitions),
-  ],
+  partitions: variantLines(
+    "100 partitions, 1,000 in flight to each",
+    rates.busyPartitions,
+    "One partition",
+    rates.publishSmall,
+    0.5,
+  ),
+  "thin-partitions": [versus("nats", rate("100 partitions, 10 in flight to each", of(rates.thinPartitions), 2))],
   connections: [
     ...connectionLines("100 connections, 1,000 in flight on each", rates.busyConnections),
     ...connectionLines("100 connections, 10 in flight on each", rates.thinConnections),
@@ -156,6 +170,21 @@ export const ROWS: Readonly<Record<string, readonly Line[]>> = {
   "nats-bench": ["publish", "consume"].map((metric) =>
     versus("nats", rate(`nats bench js, ${metric}`, of(natsCommand, metric))),
   ),
+  ids: memoryLines("2 million ids to each of 14 stations", state.manyIds),
+  "repeated-ids": [
+    ...memoryLines("2 million ids in one window", state.repeatedIds),
+    alone("The oldest 200,000 again, duplicates stored", "", of(state.repeatedIds, "duplicates"), { atMost: 0 }),
+  ],
+  "scheduled-groups": memoryLines("1 million scheduled, 14 groups", state.scheduledForManyGroups),
+  scheduled: memoryLines("10 million scheduled, 2 groups", state.manyScheduled),
+  "dead-letters": memoryLines("1 million dead letters", state.manyDeadLetters),
+  keys: memoryLines("10 million compacted keys", state.manyKeys),
+  "stalled-pullers": memoryLines("200 pulls that are not read", buffers.stalledPullers),
+  "stalled-subscribers": memoryLines("500 core subscribers that do not read", buffers.stalledSubscribers),
+  producers: memoryLines("5,000 producers of 1 MB each", buffers.manyProducers),
+  largest: memoryLines("10 messages of 64 MiB", buffers.largestMessages),
+  "idle-connections": memoryLines("10,240 idle gRPC connections", crowding.idleConnections),
+  "many-partitions": memoryLines("40 requests for 1,000 partitions", crowding.manyPartitions),
   soak: [
     against("Peak", of(scale.soak, "peak"), rate("Soak, rate", of(scale.soak))),
     { ...alone("Soak, memory", "MB", of(scale.soak, "memory")), series: true },

@@ -27,6 +27,8 @@ export interface Work {
   readonly name: string;
   readonly tls?: boolean;
   readonly bucket?: boolean;
+  /** Railhead's settings, where they are not the defaults. */
+  readonly env?: Readonly<Record<string, string>>;
   /** Its set-up is long, so it gets one trial and makes its own repeats. */
   readonly once?: boolean;
   /** Its client makes garbage for each message, so each trial gets a fresh process. */
@@ -109,7 +111,7 @@ export async function runTrial(work: Work, system: System, settings: Settings): 
     const setup = { folder, password: `p${randomBytes(16).toString("hex")}`, certificate };
     bucket = work.bucket ? await startBucket(folder) : undefined;
     cluster = await (system === "railhead"
-      ? RailheadCluster.prepare(setup, { env: bucket?.env ?? {}, profileFolder: settings.profile })
+      ? RailheadCluster.prepare(setup, { env: { ...bucket?.env, ...work.env }, profileFolder: settings.profile })
       : NatsCluster.prepare(setup, system === "nats-sync"));
     await cluster.start();
     const trial = new Trial({ work: work.name, system }, cluster, settings);

@@ -24,6 +24,10 @@ export interface Load {
   flush(): void;
 }
 
+export function connectLine({ user, password }: Endpoint): string {
+  return `CONNECT ${JSON.stringify({ user, pass: password, headers: true, no_responders: true, verbose: false })}\r\n`;
+}
+
 export class Connection {
   /** As short as can be unique, since it travels with every message. */
   readonly inbox = `_INBOX.${randomBytes(4).toString("hex")}`;
@@ -135,10 +139,10 @@ export class Connection {
   }
 
   #greet(info: string): void {
-    const { user, password, ca } = this.#endpoint;
+    const { ca } = this.#endpoint;
     this.serverName = /"server_name":"([^"]+)"/.exec(info)?.[1] ?? "unnamed";
-    const hello = JSON.stringify({ user, pass: password, headers: true, no_responders: true, verbose: false });
-    const logIn = (): void => void this.#socket.write(`CONNECT ${hello}\r\nSUB ${this.inbox} ${LOAD_SID}\r\nPING\r\n`);
+    const logIn = (): void =>
+      void this.#socket.write(`${connectLine(this.#endpoint)}SUB ${this.inbox} ${LOAD_SID}\r\nPING\r\n`);
     if (ca === undefined) return logIn();
     // The socket cannot change hands inside its own read.
     setImmediate(() => {

@@ -17,7 +17,13 @@ const PUB = Buffer.from("PUB ").readInt32LE();
  * The body of each answer. A message that is delayed or ignored stays unsettled for an hour. `alternate` ignores
  * every other one, which leaves the most ranges to keep track of.
  */
-const ANSWERS = { ack: "+ACK", delay: `-NAK {"delay":${HOUR_NS}}`, ignore: undefined, alternate: "+ACK" };
+const ANSWERS = {
+  ack: "+ACK",
+  delay: `-NAK {"delay":${HOUR_NS}}`,
+  ignore: undefined,
+  alternate: "+ACK",
+  terminate: "+TERM",
+};
 export type Answer = keyof typeof ANSWERS;
 
 export interface Consuming {
@@ -76,7 +82,8 @@ export class Consumer implements Load {
     this.#tailBytes = tail.length;
     this.#wanted += messages;
     this.#alternates = answer === "alternate";
-    if (answer !== "ack") this.#unsettled += this.#alternates ? Math.floor(messages / 2) : messages;
+    if (answer !== "ack" && answer !== "terminate")
+      this.#unsettled += this.#alternates ? Math.floor(messages / 2) : messages;
     await this.#connection.wait<void>((resolve) => {
       this.#onDone = resolve;
       this.flush();

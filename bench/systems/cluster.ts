@@ -43,6 +43,12 @@ export abstract class Cluster {
   /** The Raft term of each replicated log, and of the cluster's own. */
   abstract terms(): Promise<Map<string, number>>;
 
+  /** Among the logs that there were when those terms were read. */
+  async electionsSince(before: ReadonlyMap<string, number>): Promise<number> {
+    const after = await this.terms();
+    return [...before].reduce((sum, [group, term]) => sum + (after.get(group) ?? Number.NaN) - term, 0);
+  }
+
   get pids(): number[] {
     return this.#children.map(({ pid }) => pid);
   }

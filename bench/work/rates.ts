@@ -13,9 +13,10 @@ const CONNECTIONS = 100;
 
 const sum = (numbers: readonly number[]): number => numbers.reduce((total, each) => total + each, 0);
 
+/** The warm-up is measured too, since it is what a new cluster does in its first seconds. */
 async function measurePublishers(trial: Trial, publishers: readonly Publisher[]): Promise<void> {
   const run = async (seconds: number) => sum(await Promise.all(publishers.map((each) => each.run({ seconds }))));
-  await run(trial.warmUpSeconds);
+  await trial.rate("first", () => run(trial.warmUpSeconds));
   await trial.rate("rate", () => run(trial.settings.seconds));
 }
 

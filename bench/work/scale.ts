@@ -32,9 +32,7 @@ export const idlePartitions: Work = {
       trial.record("cpu", (100 * busiest) / usage.seconds, usage);
       trial.record("memory", largestMb(usage));
     }
-    const after = await cluster.terms();
-    const elections = [...before].reduce((sum, [group, term]) => sum + (after.get(group) ?? Number.NaN) - term, 0);
-    trial.record("elections", elections);
+    trial.record("elections", await cluster.electionsSince(before));
   },
 };
 
