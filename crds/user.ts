@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { NAME_LENGTH_MAX, PATTERNS_MAX } from "../model/settings/index.ts";
-import { permissions, user } from "../model/users.ts";
+import { NAME_LENGTH_MAX, PATTERNS_MAX, USER_QUOTAS } from "../model/settings/index.ts";
+import { permissions, quotas, user } from "../model/users.ts";
 import {
   CLUSTER_COLUMN,
   contentStatus,
@@ -14,6 +14,8 @@ import {
   secretName,
   type KindDefinition,
 } from "./kind.ts";
+import { secretStatusFields } from "./secret-references.ts";
+import { specFields } from "./settings.ts";
 
 const USER_NAME_LENGTH_MAX = 60;
 
@@ -42,6 +44,10 @@ const spec = z
         "Station names, in which * stands for any run of characters. " +
           "Left out: a new user gets no station, and an existing one keeps its own.",
       ),
+    quotas: z
+      .strictObject(specFields(USER_QUOTAS))
+      .optional()
+      .describe(quotas.description ?? ""),
     passwordSecret: z
       .strictObject({
         name: secretName.describe("The Secret's name."),
@@ -60,8 +66,10 @@ export const USER: KindDefinition<UserSpec> = {
   name: objectName(USER_NAME_LENGTH_MAX),
   spec: spec.prefault({}),
   status: contentStatus.extend({
+    ...secretStatusFields,
     secret: z.string().optional().describe("The Secret with its host, port, username and password."),
   }),
+  secretsIn: ({ passwordSecret }) => [passwordSecret?.name],
   rules: [
     {
       field: "name",

@@ -1,5 +1,6 @@
-// The two streams of the Data service: their paths, their codecs and their limits.
+// The streams of the Data service: their paths, their codecs and their limits.
 
+import { MESSAGE_SIZE } from "../model/settings/message-size.ts";
 import type { PolicyChanges, Position } from "../model/types.ts";
 import { encodeWithDataLast, splitOffData } from "./bulk.ts";
 import { fromWire, toWire } from "./codec.ts";
@@ -16,6 +17,8 @@ const v1 = railhead.data.v1;
 export const DATA_SERVICE = "railhead.data.v1.Data";
 export const BATCH_MESSAGES_MAX = 4096;
 export const BATCH_BYTES_MAX = 1024 * 1024;
+/** Of a request or a response: the largest message, and what may travel with it. */
+export const RPC_BYTES_MAX = MESSAGE_SIZE.max + 4 * 1024 * 1024;
 export const SETTLE_MESSAGES_MAX = 10_000;
 /** The longest that a broker leaves a stream silent. */
 export const HEARTBEAT_MS = 2000;
@@ -96,13 +99,26 @@ const readReceipt = (receipt: railhead.data.v1.Receipt.$Properties): plain.Batch
   unknown: receipt.unknown ?? undefined,
 });
 
-function writeSettings(settings: plain.GroupSettings): railhead.data.v1.GroupSettings.$Properties {
-  const start: { sequence?: number; last?: number; timeMs?: number } = settings.start ?? {};
-  if (settings.start !== undefined) required(start.sequence ?? start.last ?? start.timeMs, "start.sequence");
+type StartFields = Pick<railhead.data.v1.GroupSettings.$Properties, "startSequence" | "startLast" | "startTimeMs">;
+
+function writeStart(position: Position | undefined): StartFields {
+  const start: { sequence?: number; last?: number; timeMs?: number } = position ?? {};
+  if (position !== undefined) required(start.sequence ?? start.last ?? start.timeMs, "start.sequence");
   return {
     startSequence: uint64(start.sequence, "start.sequence"),
     startLast: uint64(start.last, "start.last"),
     startTimeMs: uint64(start.timeMs, "start.timeMs"),
+  };
+}
+
+const readStart = ({ startSequence, startLast, startTimeMs }: StartFields): Position | undefined =>
+  optional(startSequence, (sequence) => ({ sequence: Number(sequence) })) ??
+  optional(startLast, (last) => ({ last: Number(last) })) ??
+  optional(startTimeMs, (timeMs) => ({ timeMs: Number(timeMs) }));
+
+function writeSettings(settings: plain.GroupSettings): railhead.data.v1.GroupSettings.$Properties {
+  return {
+    ...writeStart(settings.start),
     ackWaitMs: uint64(settings.ackWaitMs, "ackWaitMs"),
     maxDeliveries: uint32(settings.maxDeliveries, "maxDeliveries"),
     maxInFlight: uint32(settings.maxInFlight, "maxInFlight"),
@@ -111,12 +127,8 @@ function writeSettings(settings: plain.GroupSettings): railhead.data.v1.GroupSet
 }
 
 function readSettings(settings: railhead.data.v1.GroupSettings.$Properties): plain.GroupSettings {
-  const start: Position | undefined =
-    optional(settings.startSequence, (sequence) => ({ sequence: Number(sequence) })) ??
-    optional(settings.startLast, (last) => ({ last: Number(last) })) ??
-    optional(settings.startTimeMs, (timeMs) => ({ timeMs: Number(timeMs) }));
   return {
-    start,
+    start: readStart(settings),
     ackWaitMs: optional(settings.ackWaitMs, Number),
     maxDeliveries: settings.maxDeliveries ?? undefined,
     maxInFlight: settings.maxInFlight ?? undefined,
@@ -155,6 +167,7 @@ const readDeliveries = <Data extends Buffer | Pieces>(
     deliveryCount: run.deliveryCount ?? 0,
     schemaName: run.schemaName ?? "",
     schemaVersion: run.schemaVersion ?? 0,
+    subject: run.subject ?? "",
   })),
   schemas: (deliveries.schemas ?? []).map(readSchema),
 });
@@ -173,22 +186,25 @@ const readConsumeResponse = <Data extends Buffer | Pieces>(
 /** The numbers of the fields that lead to a batch's data. */
 const FIELD = { data: 3, batchMessages: 4, batch: 2, deliveredMessages: 3, deliveries: 3 };
 
-const lengthsOf = ({ payloadLengths, headerLengths }: plain.PackedMessages): ReturnType<typeof v1.Messages.encode> =>
+type Writer = ReturnType<typeof v1.Messages.encode>;
+
+const lengthsOf = ({ payloadLengths, headerLengths }: plain.PackedMessages): Writer =>
   v1.Messages.encode({ payloadLengths, headerLengths });
 
-function encodeBatch({ partition, number, mark, messages }: plain.Batch): Buffer {
+function encodeBatch({ partition, number, mark, placedAmong, messages }: plain.Batch): Buffer {
   return encodeWithDataLast(messages.data, [
     [lengthsOf(messages), FIELD.data],
-    [v1.Batch.encode({ partition, number, mark }), FIELD.batchMessages],
+    [v1.Batch.encode({ partition, number, mark, placedAmong }), FIELD.batchMessages],
     [v1.PublishRequest.encode({}), FIELD.batch],
   ]);
 }
 
-function encodeDeliveries({ messages, ...deliveries }: plain.Deliveries, ackWaitMs: number): Buffer {
+/** `response` has the other fields of a `ConsumeResponse` or a `ReadResponse`, which give deliveries the same number. */
+function encodeDeliveries({ messages, ...deliveries }: plain.Deliveries, response: Writer): Buffer {
   return encodeWithDataLast(messages.data, [
     [lengthsOf(messages), FIELD.data],
     [v1.Deliveries.encode(deliveries), FIELD.deliveredMessages],
-    [v1.ConsumeResponse.encode({ ackWaitMs }), FIELD.deliveries],
+    [response, FIELD.deliveries],
   ]);
 }
 
@@ -207,10 +223,11 @@ export const publishMethod: Method<plain.PublishRequest, plain.PublishResponse> 
       (request: plain.PublishRequest) => request,
       ({ open, batch }) => ({
         open: optional(open, readOpen),
-        batch: optional(batch, ({ partition, number, mark, messages }) => ({
+        batch: optional(batch, ({ partition, number, mark, placedAmong, messages }) => ({
           partition: partition ?? 0,
           number: numberOf(number),
           mark: numberOf(mark),
+          placedAmong: placedAmong || undefined,
           messages: readMessages(messages, asIs),
         })),
       }),
@@ -247,7 +264,7 @@ export const consumeMethod: Method<plain.ConsumeRequest, plain.ConsumeResponse> 
     }),
   ),
   response: withBulk<plain.ConsumeResponse>(
-    ({ deliveries, ackWaitMs }) => deliveries && encodeDeliveries(deliveries, ackWaitMs),
+    ({ deliveries, ackWaitMs }) => deliveries && encodeDeliveries(deliveries, v1.ConsumeResponse.encode({ ackWaitMs })),
     codec(
       v1.ConsumeResponse,
       (response: plain.ConsumeResponse) => response,
@@ -263,3 +280,52 @@ export function decodeConsumed(pieces: Pieces): plain.ConsumeResponse<Pieces> {
     withoutData ? pieces : new Pieces([field]),
   );
 }
+
+/** What deliveries take of a reader's credit. */
+export const readCostOf = ({ data, payloadLengths }: plain.PackedMessages): number =>
+  data.length + 64 * payloadLengths.length;
+
+const readOpened = ({ stationCreatedAtMs, cursors }: railhead.data.v1.Opened.$Properties): plain.Opened => ({
+  stationCreatedAtMs: numberOf(stationCreatedAtMs),
+  cursors: (cursors ?? []).map((cursor) => ({ partition: cursor.partition ?? 0, sequence: numberOf(cursor.sequence) })),
+});
+
+export const readMethod: Method<plain.ReadRequest, plain.ReadResponse> = {
+  path: `/${DATA_SERVICE}/Read`,
+  request: codec(
+    v1.ReadRequest,
+    ({ open, creditBytes }: plain.ReadRequest) => ({
+      creditBytes,
+      open: optional(open, ({ start, ...rest }) => ({
+        ...rest,
+        partition: uint32(rest.partition, "partition"),
+        ...writeStart(start),
+      })),
+    }),
+    ({ open, creditBytes }) => ({
+      creditBytes: optional(creditBytes, numberOf),
+      open: optional(open, (fields) => ({
+        ...readOpened(fields),
+        station: fields.station ?? "",
+        partition: fields.partition ?? 0,
+        start: readStart(fields) ?? { sequence: 1 },
+        untilCaughtUp: fields.untilCaughtUp ?? false,
+        lastOfKey: optional(fields.lastOfKey, asBuffer),
+        lastOfSubject: fields.lastOfSubject ?? undefined,
+      })),
+    }),
+  ),
+  response: withBulk<plain.ReadResponse>(
+    ({ deliveries }) => deliveries && encodeDeliveries(deliveries, v1.ReadResponse.encode({})),
+    codec(
+      v1.ReadResponse,
+      (response: plain.ReadResponse) => response,
+      ({ opened, station, deliveries, caughtUp }) => ({
+        opened: optional(opened, readOpened),
+        station: optional(station, readStation),
+        deliveries: optional(deliveries, (fields) => readDeliveries(fields, asIs)),
+        caughtUp: caughtUp ?? undefined,
+      }),
+    ),
+  ),
+};

@@ -17,6 +17,8 @@ export interface MessageRules {
   readonly required?: readonly string[];
   /** Fields that have no key while they are 0, "" or an empty list. */
   readonly omitsEmpty?: readonly string[];
+  /** Optional fields that have no key while they are absent. */
+  readonly omitsAbsent?: readonly string[];
   /** A field that holds a message, whose fields are among this one's in the plain value. */
   readonly inline?: string;
   /** It stays an object, though it has only one field. */
@@ -33,6 +35,7 @@ export interface MessageRules {
 
 /** The plain value for 0, and for a number that only a newer broker has. Without them, 0 is absent and the other refused. */
 export const ENUM_RULES: Readonly<Record<string, { readonly unspecified: string; readonly unknown?: string }>> = {
+  CompactBy: { unspecified: "none" },
   ExportFormat: { unspecified: "none" },
   TieringTrouble: { unspecified: "", unknown: "failed" },
   GroupState: { unspecified: "unknown", unknown: "unknown" },
@@ -55,6 +58,8 @@ const batchOf = (...lists: string[]): MessageRules => ({
   },
 });
 
+const RECORD_PARTS = ["key", "tombstone", "timestampMs"];
+
 const firstGiven = (fields: Fields): [string, unknown] | undefined =>
   Object.entries(fields).find(([, value]) => value !== undefined);
 
@@ -76,6 +81,9 @@ export const MESSAGE_RULES: Readonly<Record<string, MessageRules>> = {
   DeadLetterPolicy: section(STATION_SETTINGS.deadLetter),
   TieringPolicy: { ...section(STATION_SETTINGS.tiering), renamed: { exportFormat: "export" } },
   Placement: { keepsField: true },
+  GroupInfo: { optional: ["sharedWith"] },
+  EnsureGroupRequest: { optional: ["sharedWith"] },
+  UpdateGroupRequest: { optional: ["sharedWith"] },
   GroupPolicy: { isSettings: true, renamed: { backoff: "backoffMs" } },
   Position: { read: (fields, name) => Object.fromEntries([required(firstGiven(fields), name)]) },
 
@@ -90,10 +98,12 @@ export const MESSAGE_RULES: Readonly<Record<string, MessageRules>> = {
       return { stored: false, code: isWireErrorCode(code) ? code : "Internal", message };
     },
   },
-  Delivery: { optional: ["schema"] },
-  StoredMessage: { optional: ["schema"] },
+  NewMessage: { omitsAbsent: [...RECORD_PARTS, "subject"], omitsEmpty: ["binaryHeaders"] },
+  Delivery: { optional: ["schema"], omitsAbsent: RECORD_PARTS },
+  GetLastMessageResponse: { inline: "message" },
+  StoredMessage: { optional: ["schema"], omitsAbsent: RECORD_PARTS },
 
-  GetDeadLetterResponse: { inline: "summary", optional: ["schema"] },
+  GetDeadLetterResponse: { inline: "summary", optional: ["schema"], omitsAbsent: [...RECORD_PARTS, "subject"] },
   DropDeadLettersRequest: selection,
   ResendDeadLettersRequest: selection,
 
@@ -102,7 +112,12 @@ export const MESSAGE_RULES: Readonly<Record<string, MessageRules>> = {
   DiffSchemaRequest: { renamed: { fromVersion: "from", toVersion: "to" } },
 
   Permissions: { omitsEmpty: ["admin"] },
-  User: { optional: ["permissions"], read: (user) => ({ ...user, permissions: user.permissions ?? null }) },
+  Quotas: { read: (quotas) => Object.fromEntries(Object.entries(quotas).filter(([, limit]) => limit !== undefined)) },
+  User: {
+    optional: ["permissions", "quotas"],
+    omitsEmpty: ["quotas"],
+    read: (user) => ({ ...user, permissions: user.permissions ?? null }),
+  },
   PutUserResponse: { inline: "user", omitsEmpty: ["warning"] },
 
   BrokerSummary: { optional: ["report"] },

@@ -3,8 +3,8 @@
 
 import { BrokerError, hasCode, messageOf } from "../base/errors.ts";
 import { parseName, parseStationRequest, quoted } from "../catalog/state/index.ts";
-import { replicasWithin, type StationSettings, stayingBrokersOf } from "../catalog/state/index.ts";
-import { RangeSet, sizeOf } from "../partition/state/index.ts";
+import { isCompacted, replicasWithin, type StationSettings, stayingBrokersOf } from "../catalog/state/index.ts";
+import { GoneSet } from "../partition/state/index.ts";
 import type { ArchiveId, Manifest, Tier } from "../tiering/index.ts";
 import type { Access } from "../auth/access.ts";
 import type { Archive, Archives } from "../contract/index.ts";
@@ -13,6 +13,7 @@ import type { CatalogReplica } from "../catalog/replica.ts";
 import type { PartitionDirectory } from "../partition/rpc/directory.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
 import type { ArchivedStation } from "../partition/retention/archive.ts";
+import type { Quotas } from "../quotas/quotas.ts";
 
 const PARTITIONS_AT_ONCE = 16;
 
@@ -25,10 +26,11 @@ interface Found {
 export interface ArchivesDependencies {
   readonly catalog: CatalogReplica;
   readonly partitions: PartitionDirectory;
+  readonly quotas: Quotas;
   readonly tier: Tier;
 }
 
-export function archivesOf({ catalog, tier, partitions }: ArchivesDependencies, access: Access): Archives {
+export function archivesOf({ catalog, tier, partitions, quotas }: ArchivesDependencies, access: Access): Archives {
   async function read(archive: ArchiveId): Promise<Found> {
     const blank = { archive: `${archive.station}/${archive.id}`, station: archive.station, createdAtMs: 0 };
     try {
@@ -82,11 +84,19 @@ export function archivesOf({ catalog, tier, partitions }: ArchivesDependencies, 
         const problem = `The archive ${summary.archive} has ${station.settings.partitions} partitions.`;
         throw new BrokerError("Conflict", `${problem} Set partitions to that many or more.`);
       }
+      if (settings.maxMessageSize !== undefined) await catalog.requireNewestFormat("A station's maxMessageSize");
+      if (isCompacted(settings) && settings.partitions > station.settings.partitions) {
+        const problem = "A compacted station cannot get more partitions, and nor can its copy.";
+        throw new BrokerError("Conflict", `${problem} Set partitions to ${station.settings.partitions}.`);
+      }
+      if (isCompacted(settings) || histories.some(({ goneBitmap }) => goneBitmap !== undefined))
+        await catalog.requireNewestFormat("An archive with compacted or deleted messages");
       if (settings.deadLetter.station) access.require("write", settings.deadLetter.station);
       const schema = station.schema?.name === settings.schema ? station.schema : null;
       const change = { op: "restoreStation", name, settings, schema, from: summary.archive } as const;
       const auditEvent = access.auditEvent("restore", "station", name, `From ${summary.archive}.`);
-      if (!(await catalog.change(change, auditEvent))) throw exists(name);
+      const restoring = quotas.addingPartitions(access, (owner) => catalog.change({ ...change, owner }, auditEvent));
+      if (!(await restoring)) throw exists(name);
       const restored = catalog.state.station(name);
       await takenOver(partitions.addresses(restored));
       return { station: restored, archive: summary };
@@ -104,13 +114,16 @@ function exists(name: string): BrokerError {
   return new BrokerError("Conflict", `Station "${name}" exists. Remove it first, or restore under another name.`);
 }
 
-function summarise({ objects, endSequence, gone }: Manifest, place: number): Archive["partitions"][number] {
-  const readable = new RangeSet(gone).gaps(0, endSequence);
+function summarise(
+  { objects, endSequence, gone: ranges, goneBitmap }: Manifest,
+  place: number,
+): Archive["partitions"][number] {
+  const gone = new GoneSet(ranges, goneBitmap === undefined ? undefined : Buffer.from(goneBitmap, "base64"));
   return {
     partition: place + 1,
-    firstSequence: readable[0]?.[0] ?? endSequence,
+    firstSequence: Math.min(gone.firstAbsentFrom(0), endSequence),
     lastSequence: endSequence - 1,
-    messages: sizeOf(readable),
+    messages: gone.countAbsent(0, endSequence),
     lastTimeMs: objects.at(-1)?.lastTimeMs ?? 0,
   };
 }

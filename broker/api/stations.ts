@@ -1,9 +1,11 @@
+import { withKnownMessageSize } from "./message-size.ts";
 import { STATION_SETTINGS } from "../../model/settings/index.ts";
 import { BrokerError } from "../base/errors.ts";
 import {
   checkPrecondition,
   defaultSettings,
   describeChanges,
+  isCompacted,
   parseName,
   parseStationRequest,
   type Station,
@@ -22,16 +24,20 @@ import {
   type MinReplicasDependencies,
 } from "./min-replicas.ts";
 import { captureLeasesExpired, CatalogCaptureLease } from "../catalog/capture-lease.ts";
+import type { Quotas } from "../quotas/quotas.ts";
 import type { StationIndex } from "../catalog/station-index.ts";
 import type { ClusterMonitor } from "../cluster/monitor.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
+import { tryBeginPlacing } from "../publish/repartitioning.ts";
 import { activeSchemaOf } from "../catalog/active-schema.ts";
+import { awaitCompaction, prepareCompaction, requireCompactionFormat } from "./compaction-setting.ts";
+import { deletionsOf } from "./deletions.ts";
 import { awaitPurgeInBucket, requireDeletionsInBucket, type TierDeletionDependencies } from "./tier-deletions.ts";
 
 /** The settings that decide which messages become dead letters. */
 const DIVERTING = ["schema", "schemaMode", "deadLetter", "retention"] as const;
 /** The settings that the catalog takes as a whole. */
-const COMPOUND = ["retention", "deadLetter", "tiering"] as const;
+const COMPOUND = ["retention", "compaction", "deadLetter", "tiering"] as const;
 
 const pick = (settings: Partial<StationSettings>, keys: readonly (keyof StationSettings)[]): Partial<StationSettings> =>
   Object.fromEntries(keys.filter((key) => key in settings).map((key) => [key, settings[key]]));
@@ -45,10 +51,11 @@ function completed(request: StationRequest, present: StationSettings): StationRe
 export interface StationsDependencies extends MinAgeDependencies, MinReplicasDependencies, TierDeletionDependencies {
   readonly stationIndex: StationIndex;
   readonly monitor: ClusterMonitor;
+  readonly quotas: Quotas;
 }
 
 export function stationsOf(deps: StationsDependencies, access: Access): Stations {
-  const { catalog, partitions, stationIndex: index, monitor } = deps;
+  const { catalog, partitions, stationIndex: index, monitor, quotas } = deps;
 
   /** The station's name, once the catalog is current and the user has the right. */
   async function authorised(right: Right, text: string): Promise<string> {
@@ -67,12 +74,17 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
 
   async function update(before: Station, request: StationChange, expected: object | undefined): Promise<void> {
     const { name } = before;
-    const asked = parseStationRequest(expected ? completed(request, before.settings) : request);
-    const settings = request.atLeastMinReplicas ? withMinReplicas(deps, asked) : asked;
-    const detail = describeChanges(
-      withOmittedDefaults(STATION_SETTINGS, before.settings),
-      withOmittedDefaults(STATION_SETTINGS, settings),
+    const asked = await withKnownMessageSize(
+      catalog,
+      parseStationRequest(expected ? completed(request, before.settings) : request),
     );
+    const settings = request.atLeastMinReplicas ? withMinReplicas(deps, asked) : asked;
+    const detailOf = (changes: Partial<StationSettings>): string =>
+      describeChanges(
+        withOmittedDefaults(STATION_SETTINGS, before.settings),
+        withOmittedDefaults(STATION_SETTINGS, changes),
+      );
+    const detail = detailOf(settings);
     // Programs state a station's schema or settings at every start, which is no change.
     if (detail !== "" || !access.may("write", name)) access.requireStationAdmin("change", name);
     checkPrecondition(catalog.state, { kind: "station", name, expected });
@@ -83,11 +95,19 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
       before.settings,
       COMPOUND.filter((key) => key in settings),
     );
-    await catalog.change(
-      { op: "updateStation", name, settings: withKnownRetention(deps, settings, false), isTimed: true },
-      access.auditEvent("update", "station", name, detail),
-      expected && { kind: "station", name, expected: { ...expected, ...basis } },
+    const changes = await prepareCompaction(deps, before, settings);
+    await quotas.addingPartitions(access, (owner) =>
+      catalog.change(
+        { op: "updateStation", name, settings: withKnownRetention(deps, changes, false), owner },
+        access.auditEvent("update", "station", name, detailOf(changes)),
+        expected && { kind: "station", name, expected: { ...expected, ...basis } },
+      ),
     );
+    if ((settings.partitions ?? 0) > before.settings.partitions)
+      await tryBeginPlacing(deps, catalog.state.station(name));
+    const isRuleChanged =
+      detailOf(pick(settings, ["compaction"])) !== "" && [before.settings, settings].some(isCompacted);
+    if (isRuleChanged) await awaitCompaction(deps, catalog.state.station(name));
   }
 
   /** These settings draw messages into a station, so whoever chooses them must be allowed to see those messages. */
@@ -118,6 +138,7 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
   const get = async (text: string): Promise<Station> => catalog.state.station(await authorised("use", text));
 
   const stations: Stations = {
+    ...deletionsOf(deps, access),
     get,
     async ensure(text, request) {
       const asked = parseStationRequest(request);
@@ -125,16 +146,25 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
       const existing = catalog.state.stations.get(name);
       if (existing) return { station: existing, created: false };
       // The protocols that ask for `minReplicas` have no way for a user to choose a minimum age.
-      const known = withKnownRetention(deps, asked, request.atLeastMinReplicas === true);
+      // A new cluster raises its format first, or its first stations would get the limit of format 1.
+      await catalog.hasNewestFormat();
+      const known = withKnownRetention(
+        deps,
+        await withKnownMessageSize(catalog, asked),
+        request.atLeastMinReplicas === true,
+      );
       const settings = request.atLeastMinReplicas ? newWithMinReplicas(deps, known) : known;
       access.require("write", name);
       requireRightsFor(name, settings);
+      await requireCompactionFormat(catalog, settings);
       const { creator } = access;
       const target = settings.deadLetter?.station;
       const makesTarget = target && !catalog.state.stations.has(target);
-      const created = await catalog.change(
-        { op: "createStation", name, settings: creator === undefined ? settings : { ...settings, creator } },
-        access.auditEvent("create", "station", name, describeChanges(defaultSettings(0), settings)),
+      const created = await quotas.addingPartitions(access, (owner) =>
+        catalog.change(
+          { op: "createStation", name, settings: creator === undefined ? settings : { ...settings, creator }, owner },
+          access.auditEvent("create", "station", name, describeChanges(defaultSettings(0), settings)),
+        ),
       );
       if (created && makesTarget && request.atLeastMinReplicas) await raiseToMinReplicas(deps, target);
       return { station: catalog.state.station(name), created };
@@ -156,8 +186,18 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
       access.requireUnmanaged("station", name);
       for (const webhook of catalog.state.webhooks.values())
         if (webhook.station === name) access.requireUnmanaged("webhook", webhook.name);
-      await requireDeletionsInBucket(deps, catalog.state.station(name));
-      await catalog.change({ op: "removeStation", name }, access.auditEvent("remove", "station", name));
+      await catalog.retryOnConflict(
+        () => catalog.state.station(name),
+        async (station) => {
+          await requireDeletionsInBucket(deps, station);
+          const isGated = await catalog.hasNewestFormat();
+          const purgedBefore = isGated ? station.placements.map((one) => one.purgedBefore ?? 0) : undefined;
+          await catalog.change(
+            { op: "removeStation", name, purgedBefore },
+            access.auditEvent("remove", "station", name),
+          );
+        },
+      );
     },
     async purge(text, partition) {
       const station = catalog.state.station(await administered("purge", text));
@@ -165,7 +205,9 @@ export function stationsOf(deps: StationsDependencies, access: Access): Stations
       const addresses = numbers.map((number) => partitions.address(station, number));
       const found = await Promise.all(addresses.map(async (address) => ({ address, ...(await describe(address)) })));
       if (found.every(({ messages }) => messages === 0)) return 0;
-      await catalog.recordAuditEvent(
+      const ends = found.map(({ address, lastSequence }) => [address.raftGroup, lastSequence + 1] as const);
+      await catalog.change(
+        (await catalog.hasNewestFormat()) ? { op: "beginPurge", name: station.name, ends } : { op: "note" },
         access.auditEvent("purge", "station", station.name, partition === undefined ? "" : `partition ${partition}`),
       );
       // A fixed sequence keeps a repeated request from taking later messages.

@@ -9,12 +9,15 @@ const RETRYABLE = {
   UserNotFound: false,
   WebhookNotFound: false,
   DeadLetterNotFound: false,
+  MessageNotFound: false,
   /** The request is well formed, but the present state forbids it. */
   Conflict: false,
   Unsupported: false,
   MessageTooLarge: false,
   SchemaViolation: false,
   LimitExceeded: false,
+  /** A user is at one of its quotas, which can be raised. */
+  QuotaExceeded: false,
   /** The station is at its limit, and refuses new messages rather than dropping old ones. */
   StationFull: false,
   WrongSequence: false,

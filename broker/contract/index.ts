@@ -3,6 +3,7 @@
 // no majority has answered for a long time. "Not found" is said only after asking the leader, so it is never stale.
 // Requests and reports are those of model/, extended here by what only the broker sees.
 
+import { MESSAGE_SIZE } from "../../model/settings/index.ts";
 import type * as model from "../../model/types.ts";
 import type { SavedUser, UserRequest } from "../../model/types.ts";
 import type { Station, StationSettings, User } from "../catalog/state/model.ts";
@@ -12,7 +13,15 @@ import type { Cancel } from "../platform/interfaces.ts";
 import type { Archives } from "./archives.ts";
 import type { BusClient } from "./pubsub.ts";
 import type { Cluster } from "./cluster.ts";
-import type { Audit, Incident, LedPartitionInfo, Managers, PartitionInfo, StationClient } from "./reports.ts";
+import type {
+  Audit,
+  Incident,
+  LedPartitionInfo,
+  LocalQuotaUsage,
+  Managers,
+  PartitionInfo,
+  StationClient,
+} from "./reports.ts";
 import type { DeadLetters, Messages, PartitionRef } from "./messages.ts";
 import type { ActiveSchema, Schemas } from "./schemas.ts";
 import type { Streams } from "./streams.ts";
@@ -33,8 +42,8 @@ export type * from "./webhooks.ts";
 export type { StationRequest, UserEdit };
 export type { Logger } from "../platform/interfaces.ts";
 
-/** The most that one message may hold, headers and payload together. */
-export const MESSAGE_BYTES_MAX = 1024 * 1024;
+/** The most that any station lets one message hold, headers and payload together. */
+export const MESSAGE_BYTES_MAX = MESSAGE_SIZE.max;
 /** The most of that which a stored message's headers may take. */
 export const HEADER_BYTES_MAX = 64 * 1024;
 
@@ -50,6 +59,10 @@ export interface BrokerOptions {
   readonly connectionToken?: string | undefined;
   /** The size at which a segment is sealed. */
   readonly segmentBytes?: number;
+  /** How many message ids a partition gathers in memory before it writes them to a file. */
+  readonly idTableRows?: number | undefined;
+  /** The most that each of the journal's two files may grow to. */
+  readonly journalFileBytes?: number | undefined;
   /** The pause between two readings of all stored data. */
   readonly scrubIntervalMs?: number | undefined;
   /** See `StationChange.atLeastMinReplicas`. Left out: 3. */
@@ -75,6 +88,8 @@ export interface Broker {
   status(): BrokerStatus;
   /** The partitions that this broker leads, so each is reported by one broker. It asks no other. */
   ledPartitions(): Promise<LedPartitionInfo[]>;
+  /** Each user's usage on this broker. Partitions and groups are those of the whole cluster. */
+  quotaUsage(): Promise<LocalQuotaUsage[]>;
   /** The webhooks that this broker sends, from memory. */
   sentWebhooks(): SentWebhook[];
   /** The whole cluster's incidents come to its first running broker, about once a second. Listen on every broker. */
@@ -101,6 +116,8 @@ export type Counters = Record<keyof model.Counters, number>;
 export interface Session {
   readonly username: string;
   readonly userType: "root" | User["type"];
+  /** Whether it may take the last of a limit that all users share. Only root may, by its password. */
+  readonly mayUseReserve: boolean;
   readonly stations: Stations;
   readonly archives: Archives;
   readonly audit: Audit;
@@ -118,12 +135,29 @@ export interface Session {
    * early when the user is removed, or the password or connection token that it came from changes.
    */
   issueSessionToken(purpose: string, lifetimeMs: number): Promise<string>;
+  /**
+   * Counts a connection against the user's quota, or throws `QuotaExceeded`, and what it holds while idle against the
+   * broker's memory. Call the result once, when it has ended.
+   */
+  countConnection(heldBytes?: number): Cancel;
+  /**
+   * Comes before so many bytes of messages are read, so that a user who waits for its bytes a second holds no memory
+   * meanwhile. Undefined for root.
+   */
+  reserveRate(bytes: number): RateReservation | undefined;
   /** Whether the user may now read or write the station. Answers from memory; an invalid name gives false. */
   may(right: "read" | "write", station: string): boolean;
   /** Calls back when the user's rights change, or with `revoked` once it is removed or its password is changed. */
   watchRights(listener: (change: "changed" | "revoked") => void): Cancel;
   /** Root, management users, and viewers, who get the replicas of their own stations. */
   brokerStatus(): BrokerStatus;
+}
+
+export interface RateReservation {
+  /** Undefined if the bytes may be read at once. It also resolves on `release`. */
+  readonly granted: Promise<void> | undefined;
+  /** Once the messages have been published, or never will be. It may be called again. */
+  release(): void;
 }
 
 export interface StationChange extends StationRequest {
@@ -152,6 +186,10 @@ export interface Stations {
   remove(name: string): Promise<void>;
   /** Removes every message, and resolves with how many there were. Sequences, groups and dead letters stay. */
   purge(name: string, partition?: number): Promise<number>;
+  /** As `purge`, for the messages whose subject fits the pattern, which may have wildcards. It reads every message. */
+  purgeSubject(name: string, subject: string, partition?: number): Promise<number>;
+  /** As `purge`, for one message. `MessageNotFound` unless it is there. */
+  deleteMessage(target: model.PartitionRef, sequence: number): Promise<void>;
   /**
    * The station whose `subjects` take this subject, whatever the user's rights. It answers from memory, which may lag
    * by some milliseconds; `get` or `list` bring that up to date.
@@ -198,5 +236,8 @@ export interface Users {
   remove(name: string): Promise<void>;
   get(name: string): Promise<User>;
   list(): Promise<User[]>;
+  /** Any user may ask for its own. */
+  quotaUsage(name: string): Promise<model.QuotaUsage>;
+  listQuotaUsage(): Promise<model.QuotaUsage[]>;
   hasPassword(name: string, password: string): Promise<boolean>;
 }

@@ -1,6 +1,8 @@
 // All that the broker asks of the outside world. The adapters beside this file are the real ones;
 // the simulator supplies seeded, faulty ones.
 
+import type { MemoryBudget } from "../base/memory/budget.ts";
+
 export type Cancel = () => void;
 
 export interface Clock {
@@ -60,8 +62,10 @@ export interface WritableFile {
  * It may be lost, repeated or overtaken, so a full queue or a dead peer simply drops it.
  */
 export interface Network {
-  /** The frame is the parts joined. The caller does not change them afterwards. */
-  send(to: number, parts: readonly Buffer[]): void;
+  /** The frame is the parts joined. The caller does not change them afterwards. An urgent one may overtake. */
+  send(to: number, parts: readonly Buffer[], isUrgent?: boolean): void;
+  /** What waits here to be sent to a broker. A network without queues lacks it. */
+  queuedBytes?(to: number): number;
   /** Sets the one receiver, which may keep the frames. Those that come before it is set are dropped. */
   onFrame(receiver: (from: number, frame: Buffer) => void): void;
 }
@@ -101,6 +105,8 @@ export interface Compression {
   deflate(bytes: Buffer): Promise<Buffer>;
   /** Fails on bytes that are malformed, or that give more than `size`. */
   inflate(bytes: Buffer, size: number): Promise<Buffer>;
+  /** For a client's payload. Fails with a `BrokerError` that says whether it is corrupt, too large or too slow. */
+  gunzip(bytes: Buffer, maxBytes: number, timeoutMs?: number): Promise<Buffer>;
 }
 
 /** Salted, slow hashes, computed where they cannot delay an fsync. */
@@ -131,6 +137,7 @@ export interface Platform {
   readonly http: Http;
   readonly compression: Compression;
   readonly passwords: Passwords;
+  readonly memory: MemoryBudget;
   readonly logger: Logger;
   /** Stops the process at once: a write failed or an invariant broke, and going on could lose data. */
   readonly halt: (error: unknown) => void;

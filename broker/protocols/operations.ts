@@ -21,6 +21,9 @@ export const operations = {
   listPartitions: ({ stations }, { station }) => stations.partitions(station),
   listClients: ({ stations }, { station }) => stations.clients(station),
   purgeStation: async ({ stations }, { name, partition }) => ({ count: await stations.purge(name, partition) }),
+  purgeSubject: async ({ stations }, { name, subject, partition }) => ({
+    count: await stations.purgeSubject(name, subject, partition),
+  }),
   listArchives: ({ archives }, { station }) => archives.list(station),
   restoreStation: ({ archives }, { name, ...request }) => archives.restore(name, request),
 
@@ -32,8 +35,11 @@ export const operations = {
   skipMessage: ({ messages }, { station, group, sequence, partition }) =>
     messages.skipMessage(station, group, sequence, partition),
   removeGroup: ({ messages }, { station, group, partition }) => messages.removeGroup(station, group, partition),
-  browseMessages: ({ messages }, { station, partition, ...request }) =>
-    messages.browse({ station, partition }, request),
+  browseMessages: ({ messages }, { station, partition, ...request }, signal?: AbortSignal) =>
+    messages.browse({ station, partition }, request, signal),
+  getMessage: ({ messages }, { sequence, ...target }) => messages.get(target, sequence),
+  getLastMessage: ({ messages }, { station, ...query }) => messages.last(station, query),
+  deleteMessage: ({ stations }, { sequence, ...target }) => stations.deleteMessage(target, sequence),
 
   listDeadLetters: ({ deadLetters }, { station, ...page }) => deadLetters.list(station, page),
   getDeadLetter: ({ deadLetters }, { station, id }) => deadLetters.get(station, id),
@@ -53,6 +59,8 @@ export const operations = {
   removeUser: ({ users }, { name }) => users.remove(name),
   getUser: ({ users }, { name }) => users.get(name),
   listUsers: ({ users }) => users.list(),
+  listQuotaUsage: ({ users }) => users.listQuotaUsage(),
+  getQuotaUsage: ({ users }, { name }) => users.quotaUsage(name),
   checkPassword: async ({ users }, { name, password }) => ({ matches: await users.hasPassword(name, password) }),
 
   putWebhook: ({ webhooks }, { name, dryRun, ...request }) => webhooks.put(name, request, { dryRun }),

@@ -26,6 +26,10 @@ const REFUSAL_CODES: readonly ErrorCode[] = [
   "SchemaViolation",
   "PermissionDenied",
   "Unsupported",
+  "Conflict",
+  "Unavailable",
+  "LimitExceeded",
+  "QuotaExceeded",
 ];
 
 /** A batch whose messages are being checked. Each of them is a tag of its own place, in turn. */
@@ -41,6 +45,7 @@ class Checked {
     this.batch = batch;
     this.borrowed = borrowed;
     this.writer = new RecordWriter(borrowed ?? FIRST_BUFFER_BYTES);
+    this.writer.placedAmong = batch.placedAmong;
   }
 
   /** The place of the next message to come out of the checks, which those that the protocol refused never enter. */
@@ -123,10 +128,12 @@ export class ClientBatchProducer implements NumberedProducer {
   async #store(batch: NumberedBatch, turn: Promise<unknown> | undefined): Promise<BatchOutcome> {
     const [deps, address] = [this.#deps, this.#address];
     await turn;
+    const rate = deps.quotas.publishRateOf(this.#access);
+    while (rate?.isThrottled) await rate.wait();
     if (this.#failure) throw this.#failure;
     if (!address.current) throw address.removed;
     this.#access.require("write", address.station);
-    const full = diskFullRefusal(deps.replicator, address);
+    const full = diskFullRefusal(deps.replicator, address) ?? deps.quotas.storedBytesRefusal(this.#access, address);
     if (full) {
       batch.forEach(() => deps.counters.messagesRefused++);
       return { kind: "refused", error: full };
@@ -139,7 +146,7 @@ export class ClientBatchProducer implements NumberedProducer {
       else this.#checks.send(source, start, payloadStart, end, id, checked);
       place++;
     });
-    await this.#checks.drained();
+    await this.#checks.checked();
 
     const refused = [...checked.refusals]
       .map(([at, { code }]): Omission => [at, Math.max(0, REFUSAL_CODES.indexOf(code)), OmissionCause.refused])
@@ -148,7 +155,7 @@ export class ClientBatchProducer implements NumberedProducer {
     const { owner, session } = this.#sender;
     const origin = () => ({ owner, session, number, floor: this.#open[0] ?? number, mark, refused });
     try {
-      const receipt = await publishBatch(deps.counters, deps.publishing.buffers, address, checked, origin);
+      const receipt = await publishBatch(deps, deps.publishing.buffers, address, checked, origin);
       return { kind: "stored", firstSequence: receipt.sequence, omitted: omittedFrom(receipt, checked.refusals) };
     } catch (error) {
       if (error instanceof BrokerError && error.code === "Conflict") return { kind: "unknown", reason: error.message };

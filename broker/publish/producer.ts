@@ -1,27 +1,35 @@
 // Checks each message before it joins a batch: rights, size, timing and schema. One that fails is never stored,
 // unless the station only observes its schema.
 
+import { ANY_MESSAGE, sizeLimitOf, sizeRefusal } from "./size-limit.ts";
 import { BrokerError, toBrokerError } from "../base/errors.ts";
-import { activeVersionOf } from "../catalog/state/index.ts";
-import { expectationAttribute, ID_BYTES_MAX, SUBJECT_BYTES_MAX, subjectAttribute } from "../partition/state/index.ts";
-import { type RecordWriter, type Timing, timingAttribute } from "../partition/state/index.ts";
-import type { Access } from "../auth/access.ts";
+import { isGzipBlock, isLargeGzip } from "../base/message/gzip.ts";
+import { takeKeyCondition } from "../base/message/key-condition.ts";
+import { isTombstoneBlock, partsProblem } from "../base/message/record-headers.ts";
+import { activeVersionOf, isCompacted, type Station } from "../catalog/state/index.ts";
 import {
-  HEADER_BYTES_MAX,
-  MESSAGE_BYTES_MAX,
-  type MessageExtras,
-  type Producer,
-  type Receipts,
-  type Counters,
-} from "../contract/index.ts";
+  Attribute,
+  expectationAttribute,
+  ID_BYTES_MAX,
+  SUBJECT_BYTES_MAX,
+  subjectAttribute,
+} from "../partition/state/index.ts";
+import { OmissionCause, type RecordWriter, type Timing, timingAttribute } from "../partition/state/index.ts";
+import type { Access } from "../auth/access.ts";
+import { type MessageExtras, type Producer, type Receipts, type Counters } from "../contract/index.ts";
 import type { Traffic, Clients } from "../connections/clients.ts";
 import type { GuardedPlatform } from "../replication/index.ts";
 import type { CatalogReplica } from "../catalog/replica.ts";
 import type { PendingWrites } from "../partition/rpc/pending-writes.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
+import type { PublishRate } from "../quotas/publish-rate.ts";
+import type { Quotas } from "../quotas/quotas.ts";
+import { refusalFor } from "./forwarder.ts";
+import { judgeGzipNow } from "./gzip-checks.ts";
+import { blockWithParts, hasParts, needsFormat2, NEW_PARTS } from "./record-parts.ts";
 import { subjectIn } from "./subject-header.ts";
 import { mayHaveDirectives, timingOf } from "./timing-headers.ts";
-import type { SchemaCheck } from "./validators.ts";
+import type { SchemaCheck, Verdict } from "./validators.ts";
 import type { Publishing } from "./publishing.ts";
 
 const CONTENT_TYPE = /\r\ncontent-type:([^\r\n]*)/i;
@@ -38,6 +46,7 @@ export interface ProducerDependencies {
   readonly catalog: CatalogReplica;
   readonly publishing: Publishing;
   readonly clients: Clients;
+  readonly quotas: Quotas;
   readonly counters: Counters;
   readonly busy: PendingWrites;
 }
@@ -47,6 +56,7 @@ export interface ProducerParts<Tag> {
   readonly address: PartitionAddress;
   readonly access: Access;
   readonly receipts: Receipts<Tag>;
+  readonly placedAmong?: number | undefined;
   /** In place of the broker's own forwarder to the partition. */
   readonly outlet?: Outlet<Tag>;
   /** A name for the message that is being checked, which it has again if its sender repeats it. */
@@ -60,25 +70,33 @@ interface Held<Tag> {
   readonly id: string | undefined;
   readonly tag: Tag;
   readonly extras: MessageExtras | undefined;
+  /** It needs format 2, and the catalog has yet to say whether the cluster has that. */
+  awaitsFormat: boolean;
+  refusal?: BrokerError | undefined;
+  /** A large gzip payload is checked before its turn. The verdict holds while that check is the station's. */
+  judged?: { readonly check: SchemaCheck; readonly verdict: Verdict };
 }
 
 export class CheckedProducer<Tag> implements Producer<Tag> {
   readonly #parts: ProducerParts<Tag>;
   readonly #outlet: Outlet<Tag>;
   readonly #traffic: Traffic;
+  readonly #rate: PublishRate | undefined;
   /** The last message's subject and schema, and both as its attributes. */
   #last: { subject: string | undefined; schema: Buffer | undefined; attribute: Buffer | undefined } = {
     subject: undefined,
     schema: undefined,
     attribute: undefined,
   };
-  /** The next four are as of this version of the catalog. */
+  /** The next five are as of this version of the catalog. */
   #catalogVersion = -1;
   #refusal: BrokerError | undefined;
   #check: SchemaCheck | undefined;
   #remembersIds = false;
   #observes = false;
-  /** Messages that wait, in order, for a schema to compile or for time to check them. */
+  #sizeLimit = ANY_MESSAGE;
+  #isFormat1 = false;
+  /** Messages that wait, in order, for a schema to compile, for time to check or decompress them, or for the cluster's format. */
   readonly #held: Held<Tag>[] = [];
   #released: Promise<void> = Promise.resolve();
   /** The headers of the message that is being checked, for `#contentType`. */
@@ -89,13 +107,14 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
   };
   readonly #contentType = (): string | undefined => {
     const { source, start, end } = this.#headers;
-    return CONTENT_TYPE.exec(source?.toString("latin1", start, end) ?? "")?.[1]?.trim();
+    return source && contentTypeIn(source, start, end);
   };
 
   constructor(parts: ProducerParts<Tag>) {
     this.#parts = parts;
     this.#outlet = parts.outlet ?? parts.deps.publishing.forwarderTo(parts.address);
     this.#traffic = parts.deps.clients.trafficOf(parts.address.station, parts.access.username);
+    this.#rate = parts.deps.quotas.publishRateOf(parts.access);
   }
 
   get open(): boolean {
@@ -112,19 +131,41 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     tag: Tag,
     extras?: MessageExtras,
   ): boolean {
-    if (this.#held.length === 0 && this.#isReady()) {
+    if (extras && hasParts(extras)) {
+      const block = blockWithParts(source.subarray(start, payloadStart), extras);
+      source = Buffer.concat([block, source.subarray(payloadStart, end)]);
+      [start, payloadStart, end] = [0, block.length, source.length];
+    }
+    this.#rate?.charge(end - start);
+    const isReady = this.#isReady();
+    const awaitsFormat = this.#isFormat1 && needsFormat2(source.subarray(start, payloadStart));
+    if (this.#held.length === 0 && isReady && !awaitsFormat && !this.#needsPool(source, start, payloadStart, end)) {
       this.#take(source, start, payloadStart, end, id, tag, extras);
-      return this.#outlet.hasRoom;
+      return this.#outlet.hasRoom && !this.#rate?.isThrottled;
     }
     const message = Buffer.from(source.subarray(start, end));
-    const held = { message, payloadStart: payloadStart - start, id, tag, extras: extras && { ...extras } };
+    const held = {
+      message,
+      payloadStart: payloadStart - start,
+      id,
+      tag,
+      extras: extras && { ...extras },
+      awaitsFormat,
+    };
     if (this.#held.push(held) === 1) this.#released = this.#release().catch(this.#parts.deps.platform.halt);
     return false;
   }
 
   async drained(): Promise<void> {
-    while (this.#held.length > 0) await this.#released;
+    await this.checked();
+    const throttled = this.#rate?.wait();
+    if (throttled) await throttled;
     await this.#outlet.drained();
+  }
+
+  /** Resolves once every message that it was sent has passed or been refused. */
+  async checked(): Promise<void> {
+    while (this.#held.length > 0) await this.#released;
   }
 
   #isReady(): boolean {
@@ -137,8 +178,23 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     const held = this.#held;
     const takeSome = (): void => {
       let taken = 0;
-      for (let next = held[0]; next && this.#isReady(); next = held[++taken]) {
-        this.#take(next.message, 0, next.payloadStart, next.message.length, next.id, next.tag, next.extras);
+      for (
+        let next = held[0];
+        next && !next.awaitsFormat && this.#isReady() && !this.#awaitsPool(next);
+        next = held[++taken]
+      ) {
+        if (next.refusal) this.#refuse(next.tag, next.refusal);
+        else
+          this.#take(
+            next.message,
+            0,
+            next.payloadStart,
+            next.message.length,
+            next.id,
+            next.tag,
+            next.extras,
+            next.judged,
+          );
       }
       held.splice(0, taken);
     };
@@ -146,7 +202,9 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     busy.add(token);
     // Once the queue has been empty, the next message that is held starts a release of its own.
     for (let more = true; more;) {
+      if (held[0]?.awaitsFormat) await this.#askForFormat();
       await this.#check?.compiled;
+      if (held[0] && this.#awaitsPool(held[0])) await this.#judgeInPool(held[0]);
       more = await new Promise((resolve) =>
         publishing.pacer.whenFree(() => {
           takeSome();
@@ -157,6 +215,38 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     busy.delete(token);
   }
 
+  #needsPool(source: Buffer, start: number, payloadStart: number, end: number): boolean {
+    return (
+      !!this.#check && !this.#refusal && isLargeGzip(end - payloadStart) && isGzipBlock(source, start, payloadStart)
+    );
+  }
+
+  #awaitsPool({ message, payloadStart, judged }: Held<Tag>): boolean {
+    return judged?.check !== this.#check && this.#needsPool(message, 0, payloadStart, message.length);
+  }
+
+  async #judgeInPool(held: Held<Tag>): Promise<void> {
+    const [check, { message, payloadStart }, { deps, access }] = [this.#check, held, this.#parts];
+    if (!check) return;
+    const contentType = () => contentTypeIn(message, 0, payloadStart);
+    const gzip = { payload: message.subarray(payloadStart), contentType, maxBytes: this.#sizeLimit.bytes };
+    held.judged = { check, verdict: await deps.publishing.gzipChecks.judgeInPool(access.username, check, gzip) };
+  }
+
+  async #askForFormat(): Promise<void> {
+    const waiting = this.#held.filter(({ awaitsFormat }) => awaitsFormat);
+    const refusal = await this.#parts.deps.catalog.requireNewestFormat(NEW_PARTS).then(() => undefined, toBrokerError);
+    for (const message of waiting) {
+      message.awaitsFormat = false;
+      message.refusal = refusal;
+    }
+  }
+
+  #refuse(tag: Tag, refusal: BrokerError): void {
+    this.#parts.deps.counters.messagesRefused++;
+    this.#parts.receipts.refused(tag, refusal);
+  }
+
   #take(
     source: Buffer,
     start: number,
@@ -165,30 +255,51 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     id: string | undefined,
     tag: Tag,
     extras: MessageExtras | undefined,
+    judged?: Held<Tag>["judged"],
   ): void {
     const { receipts, deps } = this.#parts;
-    let refusal = this.#refusal ?? sizeRefusal(end - start, payloadStart - start) ?? argumentRefusal(id, extras);
+    let refusal =
+      this.#refusal ?? sizeRefusal(this.#sizeLimit, end - start, payloadStart - start) ?? argumentRefusal(id, extras);
+    refusal ??= deps.quotas.storedBytesRefusal(this.#parts.access, this.#parts.address);
     let timing: Timing | undefined;
     if (!refusal && mayHaveDirectives(source, start, payloadStart)) {
       try {
+        const problem = partsProblem(source, start, payloadStart, end);
+        if (problem !== undefined) throw new BrokerError("InvalidArgument", problem);
         ({ timing, extras } = this.#directives(source.subarray(start, payloadStart), extras));
+        const condition = takeKeyCondition(source.subarray(start, payloadStart));
+        if (condition) {
+          extras = { ...extras, expectedKeySequence: condition.expectedKeySequence };
+          source = Buffer.concat([condition.headers, source.subarray(payloadStart, end)]);
+          [start, payloadStart, end] = [0, condition.headers.length, source.length];
+        }
       } catch (error) {
         refusal = toBrokerError(error);
       }
     }
-    const result =
-      this.#check && !refusal ? this.#checkSchema(this.#check, source, start, payloadStart, end, tag) : undefined;
+    // A leader of format 1 would ignore the condition.
+    if (this.#isFormat1 && extras?.expectedKeySequence !== undefined) refusal ??= refusalFor(OmissionCause.unkeyed, 0);
+    // A tombstone has no value that a schema could describe.
+    const check = refusal || (payloadStart === end && isTombstoneBlock(source, start, end)) ? undefined : this.#check;
     let passed: Buffer | undefined;
-    if (typeof result !== "string") passed = result;
-    else if (this.#observes) deps.counters.schemaViolationsObserved++;
-    else refusal = new BrokerError("SchemaViolation", result);
-    if (refusal) {
-      deps.counters.messagesRefused++;
-      receipts.refused(tag, refusal);
-      return;
+    if (check) {
+      const verdict = judged?.check === check ? judged.verdict : this.#judge(check, source, start, payloadStart, end);
+      if (Buffer.isBuffer(verdict)) passed = verdict;
+      else {
+        const message = source.subarray(start, end);
+        const failure =
+          typeof verdict === "string"
+            ? this.#violation(check, verdict, message, payloadStart - start, tag, extras?.subject)
+            : verdict;
+        if (this.#observes) deps.counters.schemaViolationsObserved++;
+        else refusal = failure;
+      }
     }
+    if (refusal) return this.#refuse(tag, refusal);
     this.#traffic.messages++;
     const writer = this.#outlet.admit(receipts, tag);
+    const { placedAmong } = this.#parts;
+    if (placedAmong !== undefined) writer.placedAmong = Math.min(placedAmong, writer.placedAmong ?? placedAmong);
     let attributes = extras ? this.#attributesOf(extras, passed) : passed;
     if (timing) {
       attributes = Buffer.concat([attributes ?? [], timingAttribute(timing)].flat());
@@ -196,7 +307,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
       if (timing.atMs + timing.afterMs > 0) deps.counters.messagesScheduled++;
     }
     writer.add(source, start, payloadStart, end, this.#remembersIds && id !== "" ? id : undefined, attributes);
-    if (extras?.expectedLastSequence !== undefined) writer.hasExpectations = true;
+    if ((extras?.expectedLastSequence ?? extras?.expectedKeySequence) !== undefined) writer.hasExpectations = true;
   }
 
   /** What the headers ask of the broker. The subject that a NATS client published to comes before the header's. */
@@ -219,9 +330,13 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     if (this.#catalogVersion === deps.catalog.version) return;
     this.#catalogVersion = deps.catalog.version;
     const station = address.current;
-    this.#refusal = station ? access.refusal("write", station.name) : address.removed;
+    this.#refusal = station
+      ? (access.refusal("write", station.name) ?? placingRefusal(station, this.#parts.placedAmong))
+      : address.removed;
     this.#remembersIds = (station?.settings.idempotencyWindowMs ?? 0) > 0;
+    this.#isFormat1 = deps.catalog.state.formatVersion < 2;
     this.#observes = station?.settings.schemaMode === "observe";
+    if (station) this.#sizeLimit = sizeLimitOf(station);
     const schema = station && deps.catalog.state.schemas.get(station.settings.schema);
     const version = schema && activeVersionOf(schema);
     if (version !== this.#check?.version) {
@@ -229,55 +344,58 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
     }
   }
 
-  #attributesOf({ subject, expectedLastSequence }: MessageExtras, schema: Buffer | undefined): Buffer | undefined {
+  #attributesOf(extras: MessageExtras, schema: Buffer | undefined): Buffer | undefined {
+    const { subject, expectedLastSequence: last, expectedKeySequence: ofKey } = extras;
     if (subject !== this.#last.subject || schema !== this.#last.schema) {
       const attribute =
         subject === undefined ? schema : Buffer.concat([schema ?? [], subjectAttribute(subject)].flat());
       this.#last = { subject, schema, attribute };
     }
     const { attribute } = this.#last;
-    if (expectedLastSequence === undefined) return attribute;
-    return Buffer.concat([attribute ?? [], expectationAttribute(expectedLastSequence)].flat());
+    if (last === undefined && ofKey === undefined) return attribute;
+    const conditions = [
+      last === undefined ? [] : expectationAttribute(last),
+      ofKey === undefined ? [] : expectationAttribute(ofKey, Attribute.keyExpectation),
+    ];
+    return Buffer.concat([attribute ?? [], ...conditions].flat());
   }
 
-  /** The attribute of the version that the message passes, or why it breaks the schema. It then becomes a dead letter. */
-  #checkSchema(
-    check: SchemaCheck,
-    source: Buffer,
-    start: number,
-    payloadStart: number,
-    end: number,
-    tag: Tag,
-  ): Buffer | string {
-    const { deps, address, nameOf } = this.#parts;
-    const { publishing } = deps;
+  #judge(check: SchemaCheck, source: Buffer, start: number, payloadStart: number, end: number): Verdict {
+    const { pacer } = this.#parts.deps.publishing;
     const headers = this.#headers;
     headers.source = source;
     headers.start = start;
     headers.end = payloadStart;
-    const beganMs = publishing.pacer.begin();
+    const beganMs = pacer.begin();
     const payload = source.subarray(payloadStart, end);
-    const reason = check.validate?.(payload, this.#contentType);
-    const passed = reason === undefined ? check : check.findEarlier(payload, this.#contentType);
-    publishing.pacer.charge(beganMs);
+    const verdict = isGzipBlock(source, start, payloadStart)
+      ? judgeGzipNow(check, { payload, contentType: this.#contentType, maxBytes: this.#sizeLimit.bytes })
+      : check.judge(payload, this.#contentType);
+    pacer.charge(beganMs);
     headers.source = undefined;
-    if (passed) return passed.attribute;
+    return verdict;
+  }
+
+  /** The error for a message that breaks the schema, which also becomes a dead letter. */
+  #violation(
+    check: SchemaCheck,
+    reason: string,
+    message: Buffer,
+    payloadStart: number,
+    tag: Tag,
+    subject: string | undefined,
+  ): BrokerError {
+    const { deps, address, nameOf } = this.#parts;
     const text = `Schema validation failed against version ${check.version.version} of schema "${check.name}": ${reason}`;
-    publishing
-      .keepViolation(address, source.subarray(start, end), payloadStart - start, text, nameOf?.(tag))
+    deps.publishing
+      .keepViolation(address, message, payloadStart, text, { name: nameOf?.(tag), subject })
       .catch(deps.platform.halt);
-    return text;
+    return new BrokerError("SchemaViolation", text);
   }
 }
 
-export function sizeRefusal(bytes: number, headerBytes = 0): BrokerError | undefined {
-  if (headerBytes > HEADER_BYTES_MAX) {
-    const problem = `A message's headers may have ${HEADER_BYTES_MAX} bytes; these have ${headerBytes}.`;
-    return new BrokerError("MessageTooLarge", `${problem} Put large values in the payload.`);
-  }
-  if (bytes <= MESSAGE_BYTES_MAX) return undefined;
-  const problem = `A message may have ${MESSAGE_BYTES_MAX} bytes with its headers; this one has ${bytes}.`;
-  return new BrokerError("MessageTooLarge", `${problem} Split it, or send a reference to the data.`);
+function contentTypeIn(source: Buffer, start: number, end: number): string | undefined {
+  return CONTENT_TYPE.exec(source.toString("latin1", start, end))?.[1]?.trim();
 }
 
 function argumentRefusal(id: string | undefined, extras: MessageExtras | undefined): BrokerError | undefined {
@@ -285,11 +403,22 @@ function argumentRefusal(id: string | undefined, extras: MessageExtras | undefin
     return new BrokerError("InvalidArgument", `A message id may have ${ID_BYTES_MAX} bytes. Use a shorter one.`);
   }
   if (!extras) return undefined;
-  const { subject = "", expectedLastSequence = 0 } = extras;
+  const { subject = "", expectedLastSequence = 0, expectedKeySequence = 0 } = extras;
   // A character has at most three bytes.
   if (3 * subject.length > SUBJECT_BYTES_MAX && Buffer.byteLength(subject) > SUBJECT_BYTES_MAX) {
     return new BrokerError("InvalidArgument", `A subject may have ${SUBJECT_BYTES_MAX} bytes. Use a shorter one.`);
   }
-  if (Number.isSafeInteger(expectedLastSequence) && expectedLastSequence >= 0) return undefined;
-  return new BrokerError("InvalidArgument", `${expectedLastSequence} cannot be a last sequence.`);
+  return sequenceRefusal(expectedLastSequence) ?? sequenceRefusal(expectedKeySequence);
+}
+
+/** Such a producer would put a key's new value where compaction and its readers do not look. 0 is a count that is not known. */
+function placingRefusal({ name, settings }: Station, placedAmong = 0): BrokerError | undefined {
+  if (placedAmong === 0 || placedAmong >= settings.partitions || !isCompacted(settings)) return undefined;
+  const problem = `Station "${name}" is compacted and has ${settings.partitions} partitions, but this producer knows of ${placedAmong}.`;
+  return new BrokerError("InvalidArgument", `${problem} Restart the producer.`);
+}
+
+function sequenceRefusal(expected: number): BrokerError | undefined {
+  if (Number.isSafeInteger(expected) && expected >= 0) return undefined;
+  return new BrokerError("InvalidArgument", `${expected} cannot be a last sequence.`);
 }

@@ -1,12 +1,14 @@
 // What all the producers on this broker share, so that their messages share batches.
 
+import { transferMsOf } from "../replication/rpc/requests.ts";
 import { messageOf } from "../base/errors.ts";
-import { RecordWriter } from "../partition/state/index.ts";
+import { RecordWriter, subjectAttribute } from "../partition/state/index.ts";
 import type { Incidents } from "../telemetry/incidents.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
 import { clipReason } from "../partition/rpc/reason.ts";
 import { BatchBuffers } from "./batch-buffers.ts";
 import { Forwarder, type ForwarderDependencies } from "./forwarder.ts";
+import { GzipChecks } from "./gzip-checks.ts";
 import { Pacer } from "./pacer.ts";
 import { Validators } from "./validators.ts";
 
@@ -21,6 +23,7 @@ export interface PublishingDependencies extends ForwarderDependencies {
 export class Publishing {
   readonly pacer: Pacer;
   readonly validators: Validators;
+  readonly gzipChecks: GzipChecks;
   readonly buffers = new BatchBuffers();
   readonly #deps: PublishingDependencies;
   readonly #forwarders = new Map<number, { readonly address: PartitionAddress; readonly forwarder: Forwarder }>();
@@ -30,6 +33,7 @@ export class Publishing {
     this.#deps = deps;
     this.pacer = new Pacer(deps.platform.clock);
     this.validators = new Validators(this.pacer);
+    this.gzipChecks = new GzipChecks(deps.platform, this.pacer);
   }
 
   forwarderTo(address: PartitionAddress): Forwarder {
@@ -54,7 +58,7 @@ export class Publishing {
     message: Buffer,
     payloadStart: number,
     reason: string,
-    name?: string,
+    { name, subject }: { name?: string | undefined; subject?: string | undefined } = {},
   ): Promise<void> {
     const { counters, platform, busy, incidents } = this.#deps;
     const reports = this.#reports;
@@ -65,7 +69,14 @@ export class Publishing {
       return;
     }
     const writer = new RecordWriter(0);
-    writer.add(message, 0, payloadStart, message.length);
+    writer.add(
+      message,
+      0,
+      payloadStart,
+      message.length,
+      undefined,
+      subject === undefined ? subject : subjectAttribute(subject),
+    );
     const request = {
       report: name ?? platform.random.hex(8),
       reason: clipReason(reason) || "A client's schema check refused it.",
@@ -73,14 +84,16 @@ export class Publishing {
     reports.count++;
     reports.bytes += writer.length;
     busy.add(writer);
+    const lease = platform.memory.input.charge(writer.length);
     try {
-      await address.ask("violation", () => request, { bytes: [writer.records] });
+      await address.ask("violation", () => request, { bytes: [writer.records], holdMs: transferMsOf(writer.length) });
     } catch (error) {
       counters.deadLettersDiscarded++;
       platform.logger.debug({ station: address.station, reason: messageOf(error) }, "Cannot keep a refused message");
     }
     reports.count--;
     reports.bytes -= writer.length;
+    lease.release();
     busy.delete(writer);
   }
 }

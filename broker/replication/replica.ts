@@ -1,8 +1,9 @@
 // Drives this broker's replica of one Raft group: writes what the Raft node asks, sends votes and append responses once
 // what they vouch for is on disk, and hands what is committed to its applier.
 
+import { TailMemory } from "./tail-memory.ts";
 import { encodeJson } from "../base/bytes.ts";
-import { encodeEntry, type Entry, EntryKind, type LogView } from "../storage/index.ts";
+import { encodeEntry, type Entry, EntryKind, type Journal, type LogView } from "../storage/index.ts";
 import { type Effect, RaftNode } from "../raft/index.ts";
 import { Applier } from "./applier.ts";
 import { ReadRepair, type SpanSources } from "./repair/read-repair.ts";
@@ -17,10 +18,14 @@ import { encodeRaftMessage, type RaftMessage, type Replicated, replicated, type 
 import { nextPlace, type ReplicaContext, type DesiredMembership } from "./replica-context.ts";
 import { notLeader, LeaderTerm } from "./leader-term.ts";
 import { openReplicaStore, type ReplicaLog, type StateMachine, type StoredReplica } from "./replica-store.ts";
+import type { RepairSources } from "./repair/repair-sources.ts";
+import type { AttachmentStore } from "./snapshots/attachment-store.ts";
+import { SnapshotTransfer } from "./snapshots/snapshot-transfer.ts";
+import type { SnapshotWork } from "./snapshots/snapshot-work.ts";
 import { ELECTION_TICKS, HEARTBEAT_TICKS, ticksIn } from "./timing.ts";
 
 const IN_FLIGHT_BYTES_MAX = 8 * 1024 * 1024;
-const SYNC_MARK_TICKS = ticksIn(1000);
+const FLUSH_TICKS = ticksIn(1000);
 const IDLE_TICKS = ticksIn(3000);
 
 export interface ReplicaOptions {
@@ -28,6 +33,8 @@ export interface ReplicaOptions {
   readonly generation: number;
   /** Whether an entry counts as stored before it is synced. */
   readonly lazy: boolean;
+  /** Whether small appends share the broker's journal, or each is synced in its segment. */
+  readonly usesJournal: boolean;
   readonly founders: readonly Member[];
   /**
    * This replica is one of the group's first voters, and the members have changed since. If it opened with no files, it
@@ -53,11 +60,13 @@ export interface ReplicaOptions {
 
 export interface ReplicaHost {
   readonly platform: GuardedPlatform;
+  readonly journal: Journal;
   readonly peers: Peers;
   readonly batcher: FrameBatcher;
   readonly segmentBytes: number;
-  readonly repairSources: SpanSources;
+  readonly repairSources: SpanSources & Pick<RepairSources, "pieces">;
   readonly catchUp: CatchUpLimiter;
+  readonly snapshotWork: SnapshotWork;
   readonly quiescence: Quiescence;
   /** How much of its newest entries each leader may keep in memory for its consumers. */
   readonly leaderCacheBytes: number;
@@ -68,13 +77,16 @@ export interface ReplicaHost {
 export class Replica {
   readonly group: number;
   readonly raft: RaftNode<Replicated, Snapshot>;
+  readonly attachments: AttachmentStore;
   isQuiescent = false;
   readonly #host: ReplicaHost;
   readonly #options: ReplicaOptions;
+  readonly #tailMemory: TailMemory;
   readonly #log: ReplicaLog;
   readonly #context: ReplicaContext;
   readonly #readRepair: ReadRepair;
   readonly #applier: Applier;
+  readonly #transfer: SnapshotTransfer;
   #leaderTerm: LeaderTerm | undefined;
   #serving = false;
   #knownLeader: Member | undefined;
@@ -86,22 +98,27 @@ export class Replica {
 
   static async open(host: ReplicaHost, options: ReplicaOptions): Promise<Replica> {
     const onSynced = (entry: Entry): void => replica.#onSynced(entry);
-    const stored = await openReplicaStore({ platform: host.platform, ...options, onSynced });
+    const journal = options.usesJournal ? host.journal : undefined;
+    const stored = await openReplicaStore({
+      platform: host.platform,
+      journal,
+      snapshotWork: host.snapshotWork,
+      ...options,
+      onSynced,
+    });
     const replica: Replica = new Replica(host, options, stored);
     host.quiescence.add(replica);
     return replica;
   }
 
-  private constructor(
-    host: ReplicaHost,
-    options: ReplicaOptions,
-    { log, hardState, outline, snapshot }: StoredReplica,
-  ) {
+  private constructor(host: ReplicaHost, options: ReplicaOptions, stored: StoredReplica) {
+    const { log, hardState, outline, snapshot, attachments, codec } = stored;
     const { platform, peers, segmentBytes } = host;
     this.group = options.group;
     this.#host = host;
     this.#options = options;
     this.#log = log;
+    this.#tailMemory = new TailMemory(log, platform.memory, () => this.appliedIndex);
     const settings = {
       heartbeatTicks: HEARTBEAT_TICKS,
       electionTicks: ELECTION_TICKS,
@@ -138,6 +155,7 @@ export class Replica {
       halt: platform.halt,
       segmentBytes,
       now: () => platform.clock.now(),
+      clock: platform.clock,
       oldestRead: () => this.#readRepair.oldestRead,
       wanted: () => options.wanted(),
       preferredLeader: () => options.preferredLeader(),
@@ -155,8 +173,23 @@ export class Replica {
         onEntry: (index, result) => this.#leaderTerm?.applied(index, result),
         onRun: () => this.#onApplied(),
       },
-      snapshot,
+      stored,
     );
+    this.attachments = attachments;
+    attachments.onCorrupt = (attachment) => {
+      const action = this.#applier.repair(attachment);
+      if (action) host.onRepaired(this.group, action);
+    };
+    this.#transfer = new SnapshotTransfer({
+      context: this.#context,
+      applier: this.#applier,
+      attachments,
+      codec,
+      work: host.snapshotWork,
+      sourceAt: (broker) => host.repairSources.pieces(broker, this.group),
+      send: (to, message) => this.#send(to, message),
+      step: (from, message) => this.#step(from, message),
+    });
     // It may be handed the lead before its first tick.
     this.raft.retiring = this.#mustRetire;
   }
@@ -177,6 +210,10 @@ export class Replica {
   /** Set while this broker leads and its state machine holds all that earlier leaders committed. */
   get leaderTerm(): LeaderTerm | undefined {
     return this.#serving ? this.#leaderTerm : undefined;
+  }
+
+  get unsyncedBytes(): number {
+    return this.#log.unsyncedBytes;
   }
 
   /** Whether it leads, and has had something to append lately. */
@@ -200,8 +237,9 @@ export class Replica {
   }
 
   /** Resolves once a restart would begin from the present state or a later one. */
-  persistState(): Promise<void> {
+  async persistState(): Promise<void> {
     if (!this.#closed) this.#applier.saveSnapshot();
+    await this.#applier.whenSaved();
     return new Promise((resolve) => this.#log.afterSync(resolve));
   }
 
@@ -216,6 +254,7 @@ export class Replica {
       else this.#applier.saveSnapshot();
       this.#host.onRepaired(this.group, `rewrote the ${kind === "hardState" ? "hard state" : kind}`);
     }
+    await this.attachments.check(this.#applier.attachments, pace);
     for (const segment of log.segments.toReversed()) if (!this.#closed) await this.#readRepair.check(segment, pace);
   }
 
@@ -245,9 +284,14 @@ export class Replica {
   }
 
   step(from: Member, message: RaftMessage): void {
-    if (this.#closed) return;
-    this.raft.step(from, message);
-    this.#advance();
+    // To the leader it is a lost frame, which it sends again.
+    if (
+      message.kind === "append" &&
+      this.#options.machine.isBacklogged?.() &&
+      message.entries.some(({ entry }) => entry.count > 0)
+    )
+      return;
+    if (message.kind !== "snapshot" || !this.#transfer.receive(from, message)) this.#step(from, message);
   }
 
   tick(): void {
@@ -260,8 +304,8 @@ export class Replica {
     this.#leaderTerm?.tick();
     this.#advance();
 
-    if (++this.#ticks % SYNC_MARK_TICKS === 0) this.#log.syncMark();
-    if (this.#ticks - this.#lastAppendTick === IDLE_TICKS) this.#log.releaseMemory();
+    if (++this.#ticks % FLUSH_TICKS === 0) this.#log.flush();
+    if (this.#ticks - this.#lastAppendTick === IDLE_TICKS) this.#releaseMemory();
     this.#applier.snapshotIfDue(1);
   }
 
@@ -269,16 +313,19 @@ export class Replica {
     this.isQuiescent = true;
     this.raft.heardLeaderAgo(silentTicks);
     // A slow write may end after the last tick.
-    this.#log.syncMark();
+    this.#log.flush();
     this.#applier.snapshotIfDue(ticks);
   }
 
   async close(): Promise<void> {
-    this.#applier.stop();
+    const saved = this.#applier.stop();
     this.#closed = true;
+    this.#tailMemory.close();
     this.#host.quiescence.remove(this);
     this.#endLeaderTerm();
     if (this.#options.lazy) this.#log.saveHardState(toHardStateFile({ ...this.raft.hardState, bootId: undefined }));
+    await saved;
+    await this.attachments.close();
     await this.#log.close();
   }
 
@@ -296,6 +343,12 @@ export class Replica {
   get #mustRetire(): boolean {
     const { peers, platform } = this.#host;
     return peers.retiring || peers.isWrittenOff || !platform.clock.informed;
+  }
+
+  #step(from: Member, message: RaftMessage): void {
+    if (this.#closed) return;
+    this.raft.step(from, message);
+    this.#advance();
   }
 
   #onSynced(entry: Entry): void {
@@ -317,10 +370,16 @@ export class Replica {
         this.#leaderTerm?.advance();
       } while (this.#carryOutEffects());
       this.#log.trimCache(this.isBusyLeader ? this.#host.leaderCacheBytes : 0, this.appliedIndex);
+      this.#tailMemory.report();
       this.#advancing = false;
     } catch (error) {
       this.#host.platform.halt(error);
     }
+  }
+
+  #releaseMemory(): void {
+    this.#log.releaseMemory();
+    this.#tailMemory.report();
   }
 
   /** Returns whether there were any. */
@@ -355,7 +414,7 @@ export class Replica {
       case "entriesLost":
         return this.#host.onRepaired(this.group, "found its log damaged, since entries that it had accepted are gone");
       case "sendSnapshot":
-        return this.#sendSnapshot(effect.to);
+        return this.#transfer.send(effect.to);
     }
   }
 
@@ -392,15 +451,6 @@ export class Replica {
       this.#host.onLeaderChanged(this.#options.group);
     }
     this.#options.onApplied();
-  }
-
-  /** The follower takes the state, and then receives the segments that are still held as ordinary appends. */
-  #sendSnapshot(to: Member): void {
-    this.#send(to, {
-      kind: "snapshot",
-      term: this.raft.term,
-      snapshot: { start: this.#log.start, ...this.#applier.capture() },
-    });
   }
 
   #install(snapshot: Snapshot): void {

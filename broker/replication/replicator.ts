@@ -1,6 +1,7 @@
 // This broker's place in the cluster: its replicas, its peers, and the one clock that drives them all.
 
-import { GROUPS_DIRECTORY, Layout, StoredLog } from "../storage/index.ts";
+import { SMALL_BYTES_MAX } from "../base/memory/pool.ts";
+import { type Journal, Layout, storedLayouts, StoredLog } from "../storage/index.ts";
 import type { Cancel } from "../platform/interfaces.ts";
 import { type CallHandler, Calls } from "./rpc/calls.ts";
 import { CatchUpLimiter } from "./catch-up-limiter.ts";
@@ -16,6 +17,7 @@ import type { Replica, ReplicaOptions } from "./replica.ts";
 import { PeerRpc } from "./rpc/peer-rpc.ts";
 import { Router } from "./rpc/router.ts";
 import { Scrubber } from "./repair/scrubber.ts";
+import { SnapshotWork } from "./snapshots/snapshot-work.ts";
 import { TICK_MS } from "./timing.ts";
 import { type Founding, repairVolume, type Volume } from "./volume.ts";
 import { RepairSources } from "./repair/repair-sources.ts";
@@ -27,6 +29,7 @@ export interface ReplicatorOptions {
   readonly platform: GuardedPlatform;
   readonly scrubIntervalMs: number;
   readonly volume: Volume;
+  readonly journal: Journal;
   readonly founderCount: number;
   readonly encryptionKeyId: string;
   readonly segmentBytes: number;
@@ -43,6 +46,7 @@ export interface ReplicaFolder {
 
 export class Replicator {
   readonly platform: GuardedPlatform;
+  readonly journal: Journal;
   readonly member: Member;
   readonly broker: number;
   readonly segmentBytes: number;
@@ -54,6 +58,7 @@ export class Replicator {
   readonly peerRpc: PeerRpc;
   readonly repairSources: RepairSources;
   readonly catchUp = new CatchUpLimiter();
+  readonly snapshotWork: SnapshotWork;
   readonly quiescence: Quiescence;
   readonly scrubber: Scrubber;
   readonly hostedReplicas = new Map<number, HostedReplica>();
@@ -68,10 +73,12 @@ export class Replicator {
   constructor(options: ReplicatorOptions) {
     const { platform, volume, segmentBytes, handler, onTick } = options;
     this.platform = platform;
+    this.journal = options.journal;
     this.member = volume.member;
     this.broker = brokerOf(volume.member);
     this.segmentBytes = segmentBytes;
     this.#onTick = onTick;
+    this.snapshotWork = new SnapshotWork(platform.memory);
     this.batcher = new FrameBatcher(platform, this);
     this.quiescence = new Quiescence(this.batcher);
     const latestStampMs = (): number => Math.max(0, ...this.#replicas.map(({ log }) => log.end.timeMs));
@@ -127,11 +134,8 @@ export class Replicator {
   }
 
   /** The replicas that have files here. */
-  async storedReplicas(): Promise<ReplicaFolder[]> {
-    const names = (await this.platform.disk.list(GROUPS_DIRECTORY)).filter((name) => /^\d+(\.\d+)?$/.test(name));
-    return names
-      .map((name) => name.split(".").map(Number))
-      .map(([group = 0, generation = 0]) => ({ group, generation }));
+  storedReplicas(): Promise<ReplicaFolder[]> {
+    return storedLayouts(this.platform.disk);
   }
 
   /** Deletes a replica's files. The caller has a committed command for it, which a restart will not forget. */
@@ -178,6 +182,7 @@ export class Replicator {
     this.scrubber.stop();
     this.router.stop();
     await Promise.all([...this.hostedReplicas.values()].map((hosted) => hosted.close()));
+    await this.journal.close();
     this.platform.disk.stop();
     this.batcher.flush();
   }
@@ -203,13 +208,25 @@ export class Replicator {
       return this.#calls.receive(sender.from, packet);
     }
     const replica = this.replicaOf(packet.group);
+    if (replica && this.#isOverwhelmedBy(packet, replica.unsyncedBytes)) return;
     const message = replica?.raft.id === sender.to ? decodeRaftMessage(packet) : undefined;
     if (message) replica?.step(sender.from, message);
+  }
+
+  /**
+   * Each leader bounds what it has in flight to a follower, but a slow disk under many groups adds those up. The leader
+   * sends a dropped append again. Small ones always pass, and so does one for a log that has nothing to write.
+   */
+  #isOverwhelmedBy({ type, body }: Packet, unsyncedBytes: number): boolean {
+    if (type !== PacketType.append || body.length <= SMALL_BYTES_MAX || unsyncedBytes === 0) return false;
+    const { heldBytes, limitBytes } = this.platform.memory.replication;
+    return heldBytes > limitBytes;
   }
 
   #tick(): void {
     this.#cancelTick = this.platform.clock.after(TICK_MS, () => this.#tick());
     try {
+      this.journal.tick();
       this.peers.tick();
       let busyLeaders = 0;
       if (this.peers.retiring) this.quiescence.wakeAll();

@@ -38,8 +38,9 @@ export async function publish(
   session: Session,
   target: PartitionRef,
   messages: readonly (string | Outgoing)[],
+  placedAmong?: number,
 ): Promise<PublishOutcome[]> {
-  const producer = await session.messages.producer(target, CALLBACK_RECEIPTS);
+  const producer = await session.messages.producer(target, CALLBACK_RECEIPTS, placedAmong);
   const send = (message: (typeof messages)[number]): Promise<PublishOutcome> => {
     const { text, id, headers = {} }: Outgoing = typeof message === "string" ? { text: message } : message;
     const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`);
@@ -55,7 +56,7 @@ export function numberedBatch(number: number, mark: number, texts: readonly stri
   return { number, mark, forEach: (visit) => messages.forEach((bytes) => visit(bytes, 0, 0, bytes.length, undefined)) };
 }
 
-export function unpack(pulled: Pulled): Received[] {
+export function unpack(pulled: Pick<Pulled, "forEach">): Received[] {
   const received: Received[] = [];
   pulled.forEach((source, _start, payloadStart, end, sequence, _timeMs, deliveries) => {
     received.push({ sequence, text: source.toString("utf8", payloadStart, end), deliveries });

@@ -2,6 +2,8 @@
 
 import assert from "node:assert/strict";
 import { crc32, deflateRawSync, inflateRawSync } from "node:zlib";
+import { gunzipNow } from "../base/message/gzip.ts";
+import { MemoryBudget } from "../base/memory/budget.ts";
 import { messageOf } from "../base/errors.ts";
 import type { Logger, Platform } from "../platform/interfaces.ts";
 import type { Replica } from "../replication/index.ts";
@@ -17,6 +19,8 @@ import { SimulatedProcess, World } from "./platform/world.ts";
 export const ROOT_PASSWORD = "simulated";
 export const ENCRYPTION_KEY = "a simulated key";
 export const CONNECTION_TOKEN = "a simulated token";
+/** A simulated write copies its whole file. */
+const JOURNAL_FILE_BYTES = 32 * 1024;
 
 export interface ClusterOptions {
   readonly seed: number;
@@ -24,6 +28,9 @@ export interface ClusterOptions {
   /** Further machines, whose brokers run but are no members until they are added. */
   readonly spareCount?: number;
   readonly segmentBytes?: number;
+  readonly memoryBudgetBytes?: number;
+  readonly idTableRows?: number;
+  readonly journalFileBytes?: number;
   readonly diskBytes?: number | undefined;
   readonly scrubIntervalMs?: number | undefined;
   readonly minReplicas?: number | undefined;
@@ -166,6 +173,8 @@ export class SimulatedCluster {
       rootPassword: ROOT_PASSWORD,
       connectionToken: CONNECTION_TOKEN,
       segmentBytes,
+      idTableRows: this.#options.idTableRows,
+      journalFileBytes: this.#options.journalFileBytes ?? JOURNAL_FILE_BYTES,
     })
       .then((broker) => {
         machine.broker = broker;
@@ -229,11 +238,13 @@ export class SimulatedCluster {
       compression: {
         deflate: async (bytes) => deflateRawSync(bytes, { level: 1 }),
         inflate: async (bytes, size) => inflateRawSync(bytes, { maxOutputLength: size }),
+        gunzip: async (bytes, maxBytes) => gunzipNow(bytes, maxBytes),
       },
       passwords: {
         hash: (password) => Promise.resolve(`${random.hex(2)}:${crc32(password)}`),
         verify: (password, hash) => Promise.resolve(hash.endsWith(`:${crc32(password)}`)),
       },
+      memory: new MemoryBudget(this.#options.memoryBudgetBytes),
       logger: { debug: at("debug"), info: at("info"), warn: at("warn"), error: at("error") },
       halt: (error) => {
         if (proc.ended) return;

@@ -1,9 +1,10 @@
 // Corrupts the files of a simulated disk, as failing hardware or an operator's mistake would.
 
-import { decodeEntry, Layout } from "../storage/index.ts";
-import { SEGMENT_HEADER_BYTES, segmentsAmong } from "../storage/layout.ts";
+import { decodeEntry, GROUPS_DIRECTORY, type Layout } from "../storage/index.ts";
+import { layoutsAmong, SEGMENT_HEADER_BYTES, segmentsAmong } from "../storage/layout.ts";
 import { readUint64 } from "../base/bytes.ts";
 import { ENVELOPE_BYTES } from "../storage/envelope.ts";
+import { JOURNAL_PATHS } from "../storage/journal/header.ts";
 import type { SeededRandom } from "./platform/seeded-random.ts";
 import type { SimulatedDisk } from "./platform/disk.ts";
 
@@ -17,10 +18,7 @@ export interface StoredEntry {
 }
 
 export function layoutsOn(disk: SimulatedDisk): Layout[] {
-  return disk.list("groups").map((name) => {
-    const [group = 0, generation = 0] = name.split(".").map(Number);
-    return new Layout(group, generation);
-  });
+  return layoutsAmong(disk.list(GROUPS_DIRECTORY));
 }
 
 /** Those of each segment up to its first fault. */
@@ -36,6 +34,11 @@ export function entriesOn(disk: SimulatedDisk, layout: Layout): StoredEntry[] {
       position += entry.bytes.length;
     }
   });
+}
+
+export function attachmentsOn(disk: SimulatedDisk): string[] {
+  const paths = layoutsOn(disk).flatMap(({ directory }) => disk.list(directory).map((name) => `${directory}/${name}`));
+  return paths.filter((path) => path.endsWith(".bin"));
 }
 
 export function flipBit(disk: SimulatedDisk, path: string, position: number): void {
@@ -59,15 +62,33 @@ function syncedEntriesOn(disk: SimulatedDisk, layout: Layout): StoredEntry[] {
   return entriesOn(disk, layout).filter(({ index }) => index <= readUint64(mark, ENVELOPE_BYTES));
 }
 
+/** Flips a bit that is in use in one of the journal's files, or removes that file. Returns what it did. */
+function corruptJournal(disk: SimulatedDisk, random: SeededRandom): string {
+  const path = random.pick(JOURNAL_PATHS);
+  const used: number[] = [];
+  disk.contentOf(path)?.forEach((byte, position) => byte !== 0 && used.push(position));
+  if (used.length === 0) return "nothing";
+  if (random.chance(0.3)) {
+    disk.tamper(path, undefined);
+    return `removed ${path}`;
+  }
+  const position = random.pick(used);
+  flipBit(disk, path, position);
+  return `flipped ${path} at ${position}`;
+}
+
 /** Flips a bit in, cuts short or removes one file of any kind. Returns what it did. */
 export function corruptAnyFile(disk: SimulatedDisk, random: SeededRandom): string {
+  if (random.chance(0.25)) return corruptJournal(disk, random);
   const layouts = layoutsOn(disk);
   const layout = layouts.length > 0 ? random.pick(layouts) : undefined;
   const entries = layout ? syncedEntriesOn(disk, layout) : [];
   if (!layout || entries.length === 0) return "nothing";
   const entry = random.pick(random.chance(0.3) ? entries.slice(-2) : entries);
   const others = [layout.hardState, layout.snapshot, entry.path.replace(".seg", ".idx"), "volume"];
-  const path = random.chance(0.6) ? entry.path : random.pick(others);
+  const attachments = attachmentsOn(disk);
+  const isAttachment = attachments.length > 0 && random.chance(0.2);
+  const path = isAttachment ? random.pick(attachments) : random.chance(0.6) ? entry.path : random.pick(others);
   const size = disk.contentOf(path)?.length ?? 0;
   if (size === 0) return "nothing";
   const inEntry = path === entry.path && random.chance(0.9);

@@ -6,6 +6,7 @@ import type { Disk } from "../platform/interfaces.ts";
 import { encodeDocument } from "./document.ts";
 import type { Boundary, Coordinates, Entry } from "./entry.ts";
 import { Magic } from "./envelope.ts";
+import type { Journal } from "./journal/journal.ts";
 import { Layout } from "./layout.ts";
 import { LogWriter, type WriterEvents } from "./log-writer.ts";
 import { recover, type RecoveryVisitor, type SnapshotFile } from "./recovery.ts";
@@ -22,9 +23,11 @@ const BYTES_HELD_BY_SMALL_ENTRY = 2048;
 
 export interface LogOptions<Content> {
   readonly disk: Disk;
+  /** Takes the small appends, unless the log is lazy. */
+  readonly journal?: Journal | undefined;
   readonly group: number;
   readonly generation?: number;
-  /** Messages count as stored once written, and are synced at `syncMark`. A power cut may then take the newest. */
+  /** Messages count as stored once written, and are synced at `flush`. A power cut may then take the newest. */
   readonly lazy?: boolean;
   /** How much of the newest entries stays in memory once it is on disk. */
   readonly cacheBytes: number;
@@ -60,25 +63,30 @@ export class SegmentLog<HardState, Content> {
 
   /** Fails with `Damage`, having changed nothing, if synced data is missing or altered. */
   static async open<HardState, Content>(options: LogOptions<Content>): Promise<OpenedLog<HardState, Content>> {
-    const { disk, events } = options;
+    const { journal, events } = options;
+    const disk = journal?.writeBehind.disk ?? options.disk;
     const layout = new Layout(options.group, options.generation);
     const { hardState, table, tornBytes } = await recover<HardState, Content>(disk, layout, options.recovery);
     const last = table.segments.at(-1);
     const end = last && { segment: last.first.index, position: last.bytes };
     const cache = new TailCache();
-    const writer = await LogWriter.open(
+    const writer = await LogWriter.open({
       disk,
       layout,
-      { lastIndex: table.end.index, end, lazy: options.lazy ?? false },
-      {
+      journal,
+      lazy: options.lazy ?? false,
+      lastIndex: table.end.index,
+      end,
+      events: {
         failed: (error) => events.failed(error),
         synced(entry) {
           cache.synced(entry);
           events.synced(entry);
-          cache.shrinkTo(options.cacheBytes, CACHE_ENTRIES_MAX);
+          // An entry that is larger than the cache has yet to be applied and sent.
+          cache.shrinkTo(options.cacheBytes + entry.bytes.length, CACHE_ENTRIES_MAX);
         },
       },
-    );
+    });
     return { log: new SegmentLog(disk, layout, table, writer, cache), hardState, tornBytes };
   }
 
@@ -106,6 +114,11 @@ export class SegmentLog<HardState, Content> {
 
   get bytes(): number {
     return this.segments.reduce((sum, segment) => sum + segment.bytes, 0);
+  }
+
+  /** Of the entries in memory, those that are not yet on disk too. */
+  get cachedBytes(): number {
+    return this.#cache.bytes;
   }
 
   get unsyncedBytes(): number {
@@ -145,6 +158,11 @@ export class SegmentLog<HardState, Content> {
 
   /** The entries up to and including `through` must be committed. The next start will not read them. */
   saveSnapshot(through: number, content: Content): void {
+    this.prepareSnapshot(through, content)();
+  }
+
+  /** As `saveSnapshot`, but only the result saves it. That may be called later, unless a newer one has been saved. */
+  prepareSnapshot(through: number, content: Content): () => void {
     const covered = this.#table.segments.filter(({ first }) => first.index <= through);
     const indexes = covered.flatMap(({ first, index }) =>
       index ? [{ segment: first.index, encoded: index.encode(through) }] : [],
@@ -152,11 +170,15 @@ export class SegmentLog<HardState, Content> {
     const file: SnapshotFile<Content> = { start: this.start, ...this.#table.settle(through), content };
     const encoded = encodeDocument(Magic.snapshot, file);
     this.snapshotBytes = encoded.length;
-    this.#writer.saveSnapshot({ encoded, indexes, obsolete: this.#obsolete });
-    this.#obsolete = [];
-    this.afterSync(() => {
-      for (const sealed of covered.slice(0, -1)) sealed.index = undefined;
-    });
+    const { start } = file;
+    return () => {
+      const obsolete = this.#obsolete.filter((firstIndex) => firstIndex <= start.index);
+      this.#obsolete = this.#obsolete.filter((firstIndex) => firstIndex > start.index);
+      this.#writer.saveSnapshot({ encoded, indexes, obsolete });
+      this.afterSync(() => {
+        for (const sealed of covered.slice(0, -1)) sealed.index = undefined;
+      });
+    };
   }
 
   /** Calls back, perhaps at once, when every change made so far is durable. */
@@ -220,11 +242,11 @@ export class SegmentLog<HardState, Content> {
   }
 
   /**
-   * Syncs the file that records how much of the log is synced. The sooner that happens, the less corruption can pass
-   * for a torn write.
+   * Writes the entries that are only in the journal to their segment, and syncs the file that records how much of the
+   * log is synced. The sooner that happens, the less corruption can pass for a torn write.
    */
-  syncMark(): void {
-    this.#writer.syncMark();
+  flush(): void {
+    this.#writer.flush();
   }
 
   /** Keeps no more than this much in memory, unless it is not yet on disk or lies beyond `lastIndex`. */

@@ -2,13 +2,14 @@
 // Segments are the same files on every replica, so an entry's place on one is its place on all.
 
 import type { Disk } from "../platform/interfaces.ts";
+import { AttachmentFiles } from "./attachments.ts";
 import { readIntactDocument, writeDocument } from "./document.ts";
 import { type Entry, isHeaderOf } from "./entry.ts";
 import { Magic, unseal } from "./envelope.ts";
 import { type Layout, SEGMENT_HEADER_BYTES, segmentsAmong } from "./layout.ts";
 import { removeSegment } from "./recovery.ts";
 import { findEntryAfter, scanSegment, type ScanStart } from "./segment-scan.ts";
-import { SyncMark } from "./sync-mark.ts";
+import { writeSyncMark } from "./sync-mark.ts";
 import type { EntryPlace } from "./file-place.ts";
 
 const SPAN_BYTES = 1024 * 1024;
@@ -30,11 +31,13 @@ function startOf(segment: number): EntryPlace {
 
 export class StoredLog {
   readonly layout: Layout;
+  readonly attachments: AttachmentFiles;
   readonly #disk: Disk;
 
   constructor(disk: Disk, layout: Layout) {
     this.#disk = disk;
     this.layout = layout;
+    this.attachments = new AttachmentFiles(disk, layout.directory);
   }
 
   async segments(): Promise<number[]> {
@@ -164,7 +167,7 @@ export class StoredLog {
 
   /** Removes the entry at a place and all after it. */
   async cut(at: EntryPlace): Promise<void> {
-    await new SyncMark(await this.#disk.open(this.layout.syncMark), at.index - 1).close();
+    await writeSyncMark(this.#disk, this.layout, { index: at.index - 1, usesJournal: false });
     for (const segment of (await this.segments()).filter((one) => one >= at.index).toReversed()) {
       await removeSegment(this.#disk, this.layout, segment);
       await this.#disk.syncDirectory(this.layout.directory);

@@ -46,11 +46,12 @@ export async function encodeObject(
   key: string,
   entries: readonly Entry[],
   compression: Compression,
+  span = spanOf(entries),
 ): Promise<{ ref: TierRef; body: Buffer }> {
   const blocks: StoredBlock[] = [];
   const contents: Buffer[] = [];
   for (const group of inBlocks(entries)) {
-    const plain = Buffer.concat(group.map(({ bytes }) => bytes));
+    const plain = (group.length === 1 ? group[0]?.bytes : undefined) ?? Buffer.concat(group.map(({ bytes }) => bytes));
     const packed = await compression.deflate(plain);
     const isPacked = packed.length <= WORTHWHILE * plain.length;
     // The copy lets go of the compressor's buffer, which is as large as its input.
@@ -60,7 +61,7 @@ export async function encodeObject(
     blocks.push({ ...spanOf(group), lastTimeMs, compression: isPacked ? "deflate" : "none", ...sizes });
     contents.push(content);
   }
-  const stored: StoredHead = { ...spanOf(entries), firstTimeMs: entries[0]?.timeMs ?? 0, blocks };
+  const stored: StoredHead = { ...span, firstTimeMs: entries[0]?.timeMs ?? 0, blocks };
   const head = encodeDocument(Magic.tiered, stored);
   const body = Buffer.concat([head, ...contents], head.length + totalLength(contents));
   return { ref: headOf(key, stored, head.length).ref, body };

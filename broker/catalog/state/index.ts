@@ -8,6 +8,7 @@ export { activeVersionOf, type SchemaRequest } from "./schema-versions.ts";
 export {
   checkAnnotation,
   defaultSettings,
+  isCompacted,
   parseStationRequest,
   parseSubjects,
   replicasWithin,
@@ -23,3 +24,4 @@ export * from "./permissions.ts";
 export * from "./preconditions.ts";
 export { describeManaged } from "./managed.ts";
 export * from "./user-edits.ts";
+export { ownerOf, partitionCounts, type PartitionOwner, ROOT_ID } from "./partition-owners.ts";

@@ -1,16 +1,17 @@
 // The rules for making and changing stations. They work on a copy, so a refusal half-way changes nothing.
 
+import { MESSAGE_SIZE } from "../../../model/settings/index.ts";
 import { BrokerError } from "../../base/errors.ts";
 import { patternsOverlap } from "../../base/message/subjects.ts";
 import type { Placement, Station, StationSettings } from "./model.ts";
 import { quoted } from "./names.ts";
+import { CLUSTER_PARTITIONS_MAX, ownerOf, type PartitionOwner, requirePartitionRoom } from "./partition-owners.ts";
 import { chooseBrokers, resize } from "./placement.ts";
 import { type Roster, stayingBrokersOf } from "./roster.ts";
-import { defaultSettings } from "./station-settings.ts";
-
-const CLUSTER_PARTITIONS_MAX = 4000;
+import { defaultSettings, isCompacted } from "./station-settings.ts";
 
 export interface CatalogView extends Roster {
+  readonly formatVersion: number;
   readonly nextGroup: number;
   readonly stations: ReadonlyMap<string, Station>;
   /** Throws if there is none. */
@@ -20,6 +21,7 @@ export interface CatalogView extends Roster {
 export interface CommandInfo {
   readonly timeMs: number;
   readonly absent: readonly number[];
+  readonly owner?: PartitionOwner | undefined;
 }
 
 export class StationDraft {
@@ -36,11 +38,12 @@ export class StationDraft {
   }
 
   create(name: string, changes: Partial<StationSettings>, restoredFrom = ""): void {
-    const settings = { ...defaultSettings(stayingBrokersOf(this.#catalog).length), ...changes };
+    const size = this.#catalog.formatVersion >= 2 && restoredFrom === "" && { maxMessageSize: MESSAGE_SIZE.initial };
+    const settings = { ...defaultSettings(stayingBrokersOf(this.#catalog).length), ...size, ...changes };
     this.#put({ name, createdAtMs: this.#commandInfo.timeMs, settings, restoredFrom, placements: [] });
   }
 
-  update(station: Station, changes: Partial<StationSettings>, isTimed = false): void {
+  update(station: Station, changes: Partial<StationSettings>): void {
     const before = station.settings;
     const settings = { ...before, ...changes };
     if (settings.partitions < before.partitions) {
@@ -51,10 +54,24 @@ export class StationDraft {
       const problem = `The storage of station "${station.name}" cannot be changed.`;
       throw new BrokerError("Conflict", `${problem} Set storage to ${before.storage}, or make a new station.`);
     }
-    this.#put({ ...station, settings }, isTimed);
+    if (settings.partitions > before.partitions && isCompacted(settings)) {
+      const problem = `Station "${station.name}" is compacted, and a key that moved to an added partition would leave its old value behind.`;
+      throw new BrokerError("Conflict", `${problem} Copy its messages to a new station with more partitions.`);
+    }
+    this.#put({ ...station, settings });
   }
 
-  remove({ name }: Station): void {
+  beginPurge(station: Station, ends: ReadonlyMap<number, number>): void {
+    const placements = station.placements.map((placement) => {
+      const end = ends.get(placement.id) ?? 0;
+      return end > (placement.purgedBefore ?? 0) ? { ...placement, purgedBefore: end } : placement;
+    });
+    this.stations.set(station.name, { ...station, placements });
+  }
+
+  remove({ name, placements }: Station, checked?: readonly number[]): void {
+    if (checked && placements.some(({ purgedBefore = 0 }, place) => purgedBefore > (checked[place] ?? 0)))
+      throw new BrokerError("Conflict", `Station "${name}" was not removed, since it is being purged. Try again.`);
     this.stations.delete(name);
     for (const other of this.stations.values()) {
       const { deadLetter } = other.settings;
@@ -72,7 +89,7 @@ export class StationDraft {
     this.stations.set(station.name, { ...station, placements: station.placements.map(release) });
   }
 
-  #put(station: Station, isTimed = false): void {
+  #put(station: Station): void {
     const { name, settings } = station;
     const forwardTo = settings.deadLetter.station;
     if (settings.schema !== "") this.#catalog.schema(settings.schema);
@@ -82,8 +99,12 @@ export class StationDraft {
         `Station "${name}" cannot take its own dead letters. Name another station.`,
       );
     }
+    if (settings.compaction?.by === "subject" && settings.partitions > 1) {
+      const problem = `Station "${name}" cannot be compacted by subject, since a subject's messages may be in any of its partitions.`;
+      throw new BrokerError("Conflict", `${problem} Use one partition, or compact by key.`);
+    }
     this.#checkSubjects(station);
-    this.stations.set(name, { ...station, placements: this.#place(station, isTimed) });
+    this.stations.set(name, { ...station, placements: this.#place(station) });
     if (forwardTo !== "" && !this.stations.has(forwardTo)) this.create(forwardTo, {});
   }
 
@@ -99,7 +120,7 @@ export class StationDraft {
     }
   }
 
-  #place({ name, settings, placements: before }: Station, isTimed: boolean): Placement[] {
+  #place({ name, settings, placements: before }: Station): Placement[] {
     const { members } = this.#catalog;
     const { partitions, replicas } = settings;
     const everyone = stayingBrokersOf(this.#catalog);
@@ -107,6 +128,9 @@ export class StationDraft {
       const problem = `Station "${name}" asks for ${replicas} replicas, and the cluster has ${everyone.length} broker(s).`;
       throw new BrokerError("Conflict", `${problem} Ask for fewer, or leave the count out.`);
     }
+    const { owner } = this.#commandInfo;
+    if (owner && partitions > before.length)
+      requirePartitionRoom(this.stations.values(), owner, partitions - before.length);
     const all = [...this.stations.values()].flatMap((station) => (station.name === name ? [] : station.placements));
     if (all.length + partitions > CLUSTER_PARTITIONS_MAX) {
       const problem = `A cluster holds at most ${CLUSTER_PARTITIONS_MAX} partitions, and other stations have ${all.length}.`;
@@ -123,7 +147,7 @@ export class StationDraft {
         epoch: 0,
         generations: {},
         added: before.length > 0,
-        ...(isTimed && { addedAtMs: this.#commandInfo.timeMs }),
+        ...(owner && owner.id !== ownerOf({ settings }, {}) && { owner: owner.id }),
         founders,
       };
     };

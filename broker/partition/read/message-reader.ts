@@ -3,13 +3,16 @@
 
 import { lastWhere } from "../../base/search.ts";
 import { bodyOf, corruptionError, type Entry, EntryKind } from "../../storage/index.ts";
-import { firstRecordAt, hasTimings, recordEnd, skipRecords } from "../state/index.ts";
+import { CompactedTable, firstRecordAt, hasTimings, recordEnd, skipRecords } from "../state/index.ts";
 import type { LedPartition } from "../term/led-partition.ts";
+import { isReadable } from "./readable.ts";
 
 /** Reads double in size for as long as each goes on, this soon, where the last one ended. */
 const SOON_MS = 100;
 const FIRST_READ_BYTES = 512 * 1024;
 const READ_BYTES_MAX = 2 * 1024 * 1024;
+/** Finding a span in a compacted batch costs a look at each of its messages. */
+const COMPACTED_SPAN_MAX = 256;
 
 /** Consecutive messages in memory. The first one's record begins at `at`. */
 export interface RecordSpan {
@@ -34,6 +37,7 @@ export function mayHoldTimings({ entry, records }: RecordSpan): boolean {
 export class MessageReader {
   readonly #led: LedPartition;
   readonly #readsOn: boolean;
+  readonly #firstReadBytes: number;
   /** What the last read from disk or bucket brought. */
   #window: readonly Entry[] = [];
   #readBytes = FIRST_READ_BYTES;
@@ -42,7 +46,8 @@ export class MessageReader {
   #cursor: { readonly entry: Entry; readonly sequence: number; readonly at: number } | undefined;
 
   /** `readsOn` says that the messages after each one that is asked for will be wanted too. */
-  constructor(led: LedPartition, readsOn = true) {
+  constructor(led: LedPartition, readsOn = true, firstReadBytes = FIRST_READ_BYTES) {
+    this.#firstReadBytes = Math.min(firstReadBytes, READ_BYTES_MAX);
     this.#led = led;
     this.#readsOn = readsOn;
   }
@@ -52,11 +57,7 @@ export class MessageReader {
     const { state, replica } = this.#led;
     const copy = state.contents.copies.get(key);
     if (copy) {
-      const near = lastWhere(this.#window, ({ index }) => index <= copy.index);
-      const entry =
-        near?.index === copy.index && near.kind === EntryKind.commandWithCopies
-          ? near
-          : replica.log.cached("index", copy.index, 0)?.[0];
+      const entry = this.#withCopies(copy.index);
       return (
         entry && {
           entry,
@@ -66,6 +67,12 @@ export class MessageReader {
           timeMs: copy.timeMs,
         }
       );
+    }
+    const batch = state.contents.compacted.find(key);
+    if (batch) {
+      const entry = this.#withCopies(batch.index);
+      const run = entry && new CompactedTable(batch, bodyOf(entry)).runFrom(key, COMPACTED_SPAN_MAX);
+      return run && { entry, at: 0, ...run };
     }
     const near = lastWhere(this.#window, ({ sequence }) => sequence <= key);
     const entry = near && key < near.sequence + near.count ? near : replica.log.cached("sequence", key, 0)?.[0];
@@ -80,7 +87,11 @@ export class MessageReader {
 
   /** The records of a span's first messages, without a copy. */
   slice({ entry, records, at, count: all }: RecordSpan, count: number): Buffer {
-    if (count === all) return records.subarray(at);
+    if (count === all) {
+      // It would keep the entry in memory.
+      this.#cursor = undefined;
+      return records.subarray(at);
+    }
     const end = skipRecords(records, at, count);
     this.#cursor = { entry, sequence: entry.sequence + entry.count - all + count, at: end };
     return records.subarray(at, end);
@@ -105,25 +116,28 @@ export class MessageReader {
     const { replica, state, platform, bucket, address } = this.#led;
     const { commitIndex } = replica.raft;
     const { tier } = state.contents;
-    const copy = state.contents.copies.get(key);
+    const { refs } = tier;
+    const copy = this.#copyOf(key);
     const isLocal = copy !== undefined || key >= tier.restoredEnd;
     const last = this.#window.at(-1);
     const nowMs = platform.clock.monotonic();
     const goesOn = last !== undefined && last.sequence + last.count === key && nowMs - this.#readAtMs < SOON_MS;
     this.#readAtMs = nowMs;
-    this.#readBytes = goesOn ? Math.min(2 * this.#readBytes, READ_BYTES_MAX) : FIRST_READ_BYTES;
+    this.#readBytes = goesOn ? Math.min(2 * this.#readBytes, READ_BYTES_MAX) : this.#firstReadBytes;
     const aheadBytes = this.#readsOn ? this.#readBytes : 0;
-    const local = isLocal ? await replica.log.read(copy ? "index" : "sequence", copy?.index ?? key, aheadBytes) : [];
+    const read = () => replica.log.read(copy ? "index" : "sequence", copy?.index ?? key, aheadBytes);
+    // How large the entries are is known only once they have been read. Few come near the station's limit.
+    const local = isLocal ? await platform.memory.reads.run(aheadBytes + address.messageBytesMax / 4, read) : [];
     const earlier = kept.filter(({ index }) => index < (local[0]?.index ?? 0));
     this.#window = [...earlier, ...local.filter(({ index }) => index <= commitIndex)];
     if (local.length === 0 && !copy) {
-      this.#window = await bucket.reader.read(tier.refs, key, this.#readsOn).catch((error: unknown) => {
-        // The message may have expired, and its object been deleted, while it was being fetched.
-        if (this.#exists(key)) throw error;
+      this.#window = await bucket.reader.read(refs, key, this.#readsOn).catch((error: unknown) => {
+        // The message may have expired, or its object been rewritten, while it was being fetched.
+        if (this.#exists(key) && (tier.refs === refs || !state.contents.gone.isScattered)) throw error;
         return [];
       });
     }
-    if (this.#exists(key) && state.contents.copies.get(key) === copy && !this.find(key)) {
+    if (this.#exists(key) && this.#copyOf(key)?.index === copy?.index && tier.refs === refs && !this.find(key)) {
       throw corruptionError(`The log of ${address.description}`, `message ${key} is neither on disk nor in the bucket`);
     }
   }
@@ -141,14 +155,30 @@ export class MessageReader {
     return undefined;
   }
 
+  get heldBytes(): number {
+    return this.#window.reduce((sum, { bytes }) => sum + bytes.length, 0);
+  }
+
   /** Gives back the memory that an idle reader does not need. */
   rest(): void {
     this.#window = [];
     this.#cursor = undefined;
   }
 
+  /** The later entry that holds a message, if one does. */
+  #copyOf(key: number): { readonly index: number } | undefined {
+    const { copies, compacted } = this.#led.state.contents;
+    return copies.get(key) ?? compacted.find(key);
+  }
+
+  #withCopies(index: number): Entry | undefined {
+    const near = lastWhere(this.#window, (entry) => entry.index <= index);
+    if (near?.index === index && near.kind === EntryKind.commandWithCopies) return near;
+    return this.#led.replica.log.cached("index", index, 0)?.[0];
+  }
+
   #exists(key: number): boolean {
-    const { copies, gone, nextSequence } = this.#led.state.contents;
-    return copies.has(key) || (key > 0 && key < nextSequence && !gone.has(key));
+    const { state } = this.#led;
+    return state.contents.copies.has(key) || isReadable(state, key);
   }
 }

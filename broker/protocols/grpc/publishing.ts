@@ -54,12 +54,20 @@ export async function openPublishing(
   const disconnect = messages.connected(id);
   if (name !== "") messages.nameProducer(station, { connectionId: id, name }, true);
 
-  async function store({ partition, number: given, mark, messages: packed }: Batch): Promise<void> {
+  /** Every batch waits for `begun`, so that none overtakes another. */
+  let placing = { partitions: 0, begun: Promise.resolve() };
+
+  async function store({ partition, number: given, mark, placedAmong, messages: packed }: Batch): Promise<void> {
+    if (placedAmong !== undefined && placedAmong > placing.partitions) {
+      const begun = placing.begun.then(() => messages.beginPlacing(station, placedAmong));
+      placing = { partitions: placedAmong, begun };
+    }
     const state = partitions.get(partition) ?? { producer: producerFor(partition), lastNumber: 0 };
     partitions.set(partition, state);
     const number = (state.lastNumber = given || state.lastNumber + 1);
-    const batch = { number, mark: mark || messages.mark(), forEach: visitorOf(packed) };
-    const outcome = await (await state.producer).send(batch);
+    const batch = { number, mark: mark || messages.mark(), placedAmong, forEach: visitorOf(packed) };
+    const [producer] = await Promise.all([state.producer, placing.begun]);
+    const outcome = await producer.send(batch);
     await stream.send({ mark: messages.mark(), receipt: { partition, number, ...receiptOf(outcome) } });
   }
 
@@ -67,7 +75,8 @@ export async function openPublishing(
     take({ batch }) {
       if (!batch) throw unexpectedRequest();
       checkInteger("The number of messages in a batch", batch.messages.payloadLengths.length, 1, BATCH_MESSAGES_MAX);
-      checkInteger("The size of a batch's data", batch.messages.data.length, 0, BATCH_BYTES_MAX);
+      if (batch.messages.payloadLengths.length > 1)
+        checkInteger("The size of a batch's data", batch.messages.data.length, 0, BATCH_BYTES_MAX);
       // Counting from 1 again would give it the receipt of an earlier stream's batch, and drop its messages.
       if (open.session !== "" && batch.number === 0 && !partitions.get(batch.partition)?.lastNumber) {
         const problem = "A stream that has a session must number its first batch for each partition.";

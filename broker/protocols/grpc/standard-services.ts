@@ -3,10 +3,11 @@
 
 import { status, type Server, type ServiceDefinition, type UntypedServiceImplementation } from "@grpc/grpc-js";
 import { Duplex } from "node:stream";
+import type { CallStatus } from "./calls.ts";
 import { DATA_SERVICE } from "../../../proto/index.ts";
 import type { Logger, Readiness } from "../../contract/index.ts";
 import { UnauthenticatedCalls } from "./admission.ts";
-import { type CallStatus, type RequestListener, type ServerCall, singleRequest } from "./server-call.ts";
+import { type RequestListener, type ServerCall, singleRequest } from "./server-call.ts";
 import type { GrpcServer } from "./server.ts";
 
 const SERVICES = ["", DATA_SERVICE, "railhead.v1.Admin"];
@@ -77,7 +78,8 @@ export function addStandardServices(server: GrpcServer, readiness: () => Readine
       calls.read(call, listenerFor(call, method), { streamsRequests: method.requestStream });
     }
     for (const path of paths) {
-      server.register(path, (call) => {
+      server.register(path, (call, connection) => {
+        connection?.keepUntil(call.signal);
         answer(call).catch((err: unknown) => {
           logger.error({ err, method: path }, "A gRPC call failed.");
           call.end({ code: status.INTERNAL, details: "The call failed. The broker's log has the cause." });

@@ -4,8 +4,10 @@ const KIB = 1024;
 const MIB = 1024 * KIB;
 
 export const LIMITS = {
-  /** Further connections are closed. */
+  /** That have carried a request with a valid token. On further ones such a request gets status 429. */
   connections: 10_000,
+  /** All other connections. The oldest give way. */
+  anonymousConnections: 1024,
   /** With this many unanswered, a connection that sends a request behind another is closed. */
   requests: 20_000,
   /** The request line and the headers together. */
@@ -14,8 +16,8 @@ export const LIMITS = {
   requestBytes: 16 * KIB,
   settleBytes: MIB,
   batchBytes: 8 * MIB,
-  /** Of all unanswered requests and unsent answers together. Further requests get status 503. */
-  pendingBytes: 256 * MIB,
+  /** About what a request holds besides its headers and body. */
+  requestOverheadBytes: 4 * KIB,
   handshakeMs: 10_000,
   /** For a client to send its whole request, and to take some of its answer. */
   requestMs: 60_000,

@@ -1,5 +1,6 @@
 // The client port: Memphis's control subjects and names on top of NATS and JetStream.
 
+import type { ClientMemory } from "../client-memory.ts";
 import type { Broker, Logger } from "../../contract/index.ts";
 import { bytesOf, startsWith } from "../../base/binary/byte-ranges.ts";
 import type { Connection, Handler, ConnectOptions } from "../nats/connection.ts";
@@ -16,6 +17,7 @@ import { memphisNaming, serverNameOf } from "./names.ts";
 import { push } from "./pushes.ts";
 
 const CONTROL_SUBJECTS = bytesOf("$memphis_");
+const OWN_SUBJECTS = /^\$(memphis_|JS\.(API|ACK)\.)/;
 const INBOXES = bytesOf("_INBOX");
 
 export interface ClientPortOptions {
@@ -24,13 +26,17 @@ export interface ClientPortOptions {
   readonly port: number;
   readonly webSocketPort: number;
   readonly logger: Logger;
+  readonly memory: ClientMemory;
   readonly tls: ServerTls | undefined;
 }
 
 /** Rejects with Node's own error, whose `port` says which, if a port cannot be had. */
 export function startClientPort({ broker, ...options }: ClientPortOptions): Promise<Listener> {
-  const login = async (connectOptions: ConnectOptions, connection: Connection): Promise<Handler> =>
-    new MemphisClient(connection, connectOptions, await logIn(broker, connectOptions, connection.source));
+  const login = async (connectOptions: ConnectOptions, connection: Connection): Promise<Handler> => {
+    const loggedIn = await logIn(broker, connectOptions, connection.source);
+    connection.countFor(loggedIn.session);
+    return new MemphisClient(connection, connectOptions, loggedIn);
+  };
   return listen({ ...options, login, limits: LIMITS, serverName: serverNameOf(broker.id) });
 }
 
@@ -42,7 +48,7 @@ class MemphisClient implements Handler {
 
   constructor(connection: Connection, connectOptions: ConnectOptions, { session, connectionId }: Login) {
     const naming = memphisNaming(session.stations);
-    this.#context = { connection, session, naming };
+    this.#context = { connection, session, naming, toldPartitions: connectionId === undefined ? undefined : new Map() };
     this.#core = new Core(connection, session, connectOptions, (subject, isPattern) =>
       stationOfSubject(naming, subject, isPattern),
     );
@@ -66,6 +72,10 @@ class MemphisClient implements Handler {
 
   publish(frame: Publish): void {
     const { source, subjectStart, subjectEnd } = frame;
+    const { limits, writer } = this.#context.connection;
+    if (frame.end - frame.start > limits.requestBytes && OWN_SUBJECTS.test(frame.subject())) {
+      return writer.forbid(frame.subject(), `a request to the broker may have ${limits.requestBytes} bytes`);
+    }
     if (startsWith(source, subjectStart, subjectEnd, CONTROL_SUBJECTS)) return control(this.#context, frame);
     if (startsWith(source, subjectStart, subjectEnd, INBOXES)) return this.#core.publish(frame);
     this.#core.mirror(frame);

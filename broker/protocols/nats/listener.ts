@@ -3,16 +3,18 @@
 import { once } from "node:events";
 import { createServer, type Server, type Socket } from "node:net";
 import type { Duplex } from "node:stream";
+import { ACCEPT_BACKLOG, ConnectionTable } from "../../base/net/connection-table.ts";
 import type { ServerTls } from "../../base/net/server-tls.ts";
 import { Connection, type ConnectionOptions } from "./connection.ts";
 import { errorLine } from "./frame-writer.ts";
+import { MeteredSocket } from "./metered-socket.ts";
 import { TlsUpgrader } from "./tls-upgrader.ts";
 import { webSocketUpgrader } from "./websocket.ts";
 
 /** Clients choose their JetStream calls by this. It is the version that Memphis reports. */
 const NATS_VERSION = "2.10.7";
 
-export interface ListenerOptions extends ConnectionOptions {
+export interface ListenerOptions extends Omit<ConnectionOptions, "connectionCount"> {
   readonly host: string;
   readonly port: number;
   /** By default, any that is free. */
@@ -44,24 +46,33 @@ export async function listen(options: ListenerOptions): Promise<Listener> {
 type Transport = "tcp" | "webSocket";
 
 class Ports {
-  readonly #options: ListenerOptions;
+  readonly #options: ListenerOptions & ConnectionOptions;
   readonly #tls: TlsUpgrader | undefined;
   readonly #upgrade: ReturnType<typeof webSocketUpgrader>;
   readonly #servers: Server[] = [];
   /** Every accepted socket, with its connection once the handshakes of TLS and WebSocket are over. */
   readonly #clients = new Map<Socket, Connection | undefined>();
+  readonly #connections: ConnectionTable;
   #clientId = 0;
 
   constructor(options: ListenerOptions) {
-    this.#options = options;
+    const { connections, anonymousConnections, handshakeMs, closeMs } = options.limits;
+    // The deadlines of the handshakes and of the login come first, and tell the client why.
+    const anonymousMs = 2 * (handshakeMs + closeMs);
+    this.#connections = new ConnectionTable({ anonymous: anonymousConnections, anonymousMs, loggedIn: connections });
+    this.#options = { ...options, connectionCount: () => this.#clients.size };
     this.#tls = options.tls && new TlsUpgrader(options.tls, options.logger);
-    this.#upgrade = webSocketUpgrader(options.limits);
+    this.#upgrade = webSocketUpgrader();
   }
 
   async open(port: number, transport: Transport): Promise<number> {
     const { host, logger } = this.#options;
-    const server = createServer({ noDelay: true, allowHalfOpen: true }, (socket) => this.#accept(socket, transport));
-    await once(server.listen({ host, port, backlog: 4096 }), "listening");
+    // TLS and HTTP take a socket's reading over.
+    const isMetered = transport === "tcp" && this.#tls === undefined;
+    const server = createServer({ noDelay: true, allowHalfOpen: true, pauseOnConnect: isMetered }, (socket) =>
+      this.#accept(isMetered ? MeteredSocket.adopt(socket) : socket, transport),
+    );
+    await once(server.listen({ host, port, backlog: ACCEPT_BACKLOG }), "listening");
     server.on("error", (error) => logger.error({ err: error, port }, "A port could not accept a connection"));
     this.#servers.push(server);
     const address = server.address();
@@ -81,10 +92,11 @@ class Ports {
   #accept(socket: Socket, transport: Transport): void {
     const { limits } = this.#options;
     socket.on("error", () => socket.destroy());
-    if (this.#clients.size >= limits.connections) {
+    if (this.#connections.isFull) {
       const reason = `Maximum Connections Exceeded: the limit is ${limits.connections}`;
       return refuse(socket, transport, "503 Service Unavailable", reason);
     }
+    const tracked = this.#connections.accept(socket);
     const deadline = setTimeout(() => socket.destroy(), limits.handshakeMs);
     this.#clients.set(socket, undefined);
     socket.once("close", () => {
@@ -97,7 +109,7 @@ class Ports {
       clearTimeout(deadline);
       if (socket.destroyed) return void stream.destroy();
       if (transport === "webSocket") stream.write(greeting);
-      this.#clients.set(socket, new Connection(stream, socket.remoteAddress ?? "", this.#options));
+      this.#clients.set(socket, new Connection(stream, tracked, this.#options));
     };
     const secured = transport === "tcp" ? serve : (stream: Duplex) => this.#upgrade(stream, serve);
     // On TCP the greeting travels in clear, and tells the client to start TLS.

@@ -2,9 +2,11 @@
 
 import cors from "@fastify/cors";
 import Fastify, { type FastifyInstance, type FastifyReply } from "fastify";
+import { jsonBodyOf } from "./large-json.ts";
+import { getLastMessage, getMessage, readMessages } from "./read.ts";
 import type { RequestListener } from "node:http";
-import { BrokerError } from "../../base/errors.ts";
 import { type Broker, type Logger, MESSAGE_BYTES_MAX } from "../../contract/index.ts";
+import { hasArrived, noteRequest } from "./arrival.ts";
 import { authenticate, refreshToken } from "./auth.ts";
 import { type Caller, Callers } from "./callers.ts";
 import { consumeBatch, fetchMessages, removeGroup } from "./consume.ts";
@@ -50,16 +52,29 @@ export async function buildApp({ broker, port, logger }: RestParts): Promise<Res
   });
   app.setErrorHandler(failureHandler(logger, asMessage));
   app.setNotFoundHandler((_request, reply) => reply.code(404).send({ message: "There is no such route." }));
-  addOpenRoutes(app, broker, callers);
+  addOpenRoutes(app, { broker, port, callers });
   addStationRoutes(app, { port, callers, logger });
   await app.ready();
-  return { serve: (request, response) => app.routing(request, response), close: () => callers.close() };
+  return {
+    serve(request, response) {
+      noteRequest(request.socket);
+      app.routing(request, response);
+    },
+    close: () => callers.close(),
+  };
 }
 
-function addOpenRoutes(app: FastifyInstance, broker: Broker, callers: Callers): void {
+function addOpenRoutes(
+  app: FastifyInstance,
+  { broker, port, callers }: { broker: Broker; port: HttpPort; callers: Callers },
+): void {
   const resources = new Resources();
-  app.post("/auth/authenticate", (request: Request, reply) => authenticate(broker, request, reply));
-  app.post("/auth/refreshToken", (request: Request, reply) => refreshToken(broker, request, reply));
+  app.post("/auth/authenticate", (request: Request, reply) =>
+    port.checking(request.raw, authenticate(broker, request, reply)),
+  );
+  app.post("/auth/refreshToken", (request: Request, reply) =>
+    port.checking(request.raw, refreshToken(broker, request, reply)),
+  );
   app.get("/monitoring/status", () => ({ status: "ok" }));
   app.get("/monitoring/getResourcesUtilization", async (request: Request) =>
     resources.report((await callers.identify(request)).session),
@@ -77,28 +92,34 @@ function addStationRoutes(app: FastifyInstance, parts: { port: HttpPort; callers
   ): void {
     // This comes before the body is read, so that an unauthenticated client's is never held.
     const onRequest = async (request: Request): Promise<void> => {
-      await callers.identify(request);
-      const bytes = Math.min(Number(request.headers["content-length"] ?? bodyLimit), bodyLimit);
-      if (port.reserve(request.raw, LIMITS.headerBytes + bytes)) return;
-      throw new BrokerError(
-        "Unavailable",
-        "This broker is busy or stopping, and has not taken the request. Repeat it.",
-      );
+      port.countFor(request.raw, (await port.checking(request.raw, callers.identify(request))).session);
+      await port.admit(request.raw, bodyLimit, path.startsWith("produce/"));
     };
     const errorHandler = failureHandler(logger, failureBody);
-    app.post<Route>(`/stations/:station/${path}`, { bodyLimit, onRequest, errorHandler }, async (request, reply) =>
-      port.during(request.raw, handle(await callers.identify(request), request, reply)),
-    );
+    app.post<Route>(`/stations/:station/${path}`, { bodyLimit, onRequest, errorHandler }, async (request, reply) => {
+      const body = jsonBodyOf(await port.during(request.raw, handle(await callers.identify(request), request, reply)));
+      reply.type("application/json; charset=utf-8");
+      if (typeof body === "string") return body;
+      port.answering(request.raw, body.heldBytes, body.heldBytes);
+      return body.stream;
+    });
   }
 
   add("produce/single", MESSAGE_BYTES_MAX, asResult, produceSingle);
   add("produce/batch", LIMITS.batchBytes, asBatchResult, produceBatch);
-  add("consume/batch", LIMITS.requestBytes, asResult, (caller, request) =>
-    consumeBatch(caller, request, port.signalOf(request.raw)),
+  add("consume/batch", LIMITS.requestBytes, asResult, (caller, request, reply) =>
+    consumeBatch(caller, request, port.signalOf(request.raw), () =>
+      hasArrived(request.socket, reply.raw, port.closing),
+    ),
   );
   add("consume/fetch", LIMITS.requestBytes, asResult, (caller, request) =>
     fetchMessages(caller, request, port.signalOf(request.raw)),
   );
+  add("messages/read", LIMITS.requestBytes, asResult, (caller, request) =>
+    readMessages(caller, request, port.signalOf(request.raw)),
+  );
+  add("messages/get", LIMITS.requestBytes, asResult, getMessage);
+  add("messages/last", LIMITS.requestBytes, asResult, getLastMessage);
   add("consume/settle", LIMITS.settleBytes, asResult, settleMessages);
   add("consume/remove-group", LIMITS.requestBytes, asResult, removeGroup);
 }

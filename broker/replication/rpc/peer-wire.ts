@@ -15,7 +15,13 @@ const SERVICES = {
   repair: {
     id: 2 ** 32 - 2,
     methodKey: "ask",
-    methods: { readSpan: "stretch", readSnapshot: "snapshot", summarize: "standing", canRead: "canRead" },
+    methods: {
+      readSpan: "stretch",
+      readSnapshot: "snapshot",
+      summarize: "standing",
+      canRead: "canRead",
+      readPiece: "piece",
+    },
   },
   recovery: {
     id: 2 ** 32 - 3,
@@ -27,6 +33,8 @@ const SERVICES = {
     methodKey: "method",
     methods: { report: "look", listClients: "clients", takeOverClients: "takeOver", announceIncidents: "incidents" },
   },
+  ids: { id: 2 ** 32 - 16, methodKey: "method", methods: { readRows: "readRows" } },
+  usage: { id: 2 ** 32 - 5, methodKey: "method", methods: { disk: "disk", activity: "activity", groups: "groups" } },
 } as const satisfies Record<string, ServiceEncoding>;
 
 export type ServiceName = keyof typeof SERVICES;

@@ -1,10 +1,13 @@
 // Prometheus metrics, read from the broker's state at each scrape, so that the data path pays nothing for them.
 // A label's values are brokers, a capped number of stations and groups, or a fixed list: never what a message carries.
 
+import type { MemoryBudget } from "../../base/memory/budget.ts";
 import type { Broker, Counters } from "../../contract/index.ts";
 import type { SlackTotals } from "../slack/index.ts";
 import { GroupSeries } from "./group-series.ts";
+import { writeMemory } from "./memory-series.ts";
 import { Page } from "./page.ts";
+import { QuotaSeries } from "./quota-series.ts";
 import { RaftSeries } from "./raft-series.ts";
 import { StationSeries } from "./station-series.ts";
 import { ProcessMetrics } from "./process-metrics.ts";
@@ -54,8 +57,9 @@ export interface MetricLimits {
 
 export interface MetricSources {
   readonly isReady: () => boolean;
+  readonly memory: MemoryBudget;
   /** Undefined while the broker opens its data. */
-  readonly broker: () => Pick<Broker, "status" | "ledPartitions" | "sentWebhooks"> | undefined;
+  readonly broker: () => Pick<Broker, "status" | "ledPartitions" | "sentWebhooks" | "quotaUsage"> | undefined;
   /** It never rejects. Undefined where the file system does not say. */
   readonly diskUsage: () => Promise<DiskUsage | undefined>;
   /** Undefined without a webhook. */
@@ -67,6 +71,7 @@ export class Metrics {
   readonly contentType: string = this.processMetrics.registry.contentType;
   readonly #sources: MetricSources;
   readonly #raft = new RaftSeries();
+  readonly #quotas = new QuotaSeries();
   readonly #stations: StationSeries;
   readonly #groups: GroupSeries;
   #rendering: Promise<string> | undefined;
@@ -100,6 +105,7 @@ export class Metrics {
       const posts = page.counter("railhead_slack_posts_total", "Attempts to post to Slack, by their end.", "result");
       for (const [result, total] of Object.entries(slack)) posts.inc({ result }, total);
     }
+    writeMemory(page, this.#sources.memory);
     await this.#writeBroker(page);
     return page.text();
   }
@@ -107,7 +113,7 @@ export class Metrics {
   async #writeBroker(page: Page): Promise<void> {
     const broker = this.#sources.broker();
     if (broker === undefined) return;
-    const led = await broker.ledPartitions();
+    const [led, quotaUsage] = await Promise.all([broker.ledPartitions(), broker.quotaUsage()]);
     const status = broker.status();
     for (const [key, [name, help]] of Object.entries(COUNTERS)) {
       page.counter(name, help).inc(status.counters[key as keyof Counters]);
@@ -118,6 +124,7 @@ export class Metrics {
       .inc(status.scrubRounds);
     this.#raft.write(page, status, led);
     writeWebhooks(page, broker.sentWebhooks());
+    this.#quotas.write(page, quotaUsage);
     const unnamed = page.gauge("railhead_metrics_unnamed", "Stations and groups that are summed as (others).", "kind");
     unnamed.set({ kind: "station" }, this.#stations.write(page, status.replicas, led));
     unnamed.set({ kind: "group" }, this.#groups.write(page, led));
