@@ -33,6 +33,7 @@ const PASSED_PER_SET_ASIDE = 16;
 const UNRECORDED_MAX = 200_000;
 /** A group whose messages take less memory than this does not ask the budget. */
 const NEGLIGIBLE_BYTES = 64 * 1024;
+const NACKS_PER_ENTRY = 5000;
 const SETTLEMENT_KEYS_MAX = 256;
 const REST_TICKS = ticksIn(5000);
 /** Timers are looked at again at least this often, however far off they are. */
@@ -156,6 +157,18 @@ export class Dispatcher {
   /** Resolves with how many more messages the group may have in flight. */
   async settle(settlement: Settlement): Promise<number> {
     if (this.takeover) await this.takeover;
+    // If it has taken effect before, another member may hold its messages by now, and keeps their keys for its time.
+    const mayBeStale = this.group.policy.orderBy !== "" && this.#isRepeat(settlement);
+    const { nacks } = settlement;
+    await this.#settleStep({ ...settlement, nacks: nacks.slice(0, NACKS_PER_ENTRY) }, mayBeStale);
+    for (let at = NACKS_PER_ENTRY; at < nacks.length; at += NACKS_PER_ENTRY) {
+      const step = nacks.slice(at, at + NACKS_PER_ENTRY);
+      await this.#settleStep({ acks: [], nacks: step, extensions: [], terminations: [], releases: [] }, mayBeStale);
+    }
+    return this.#schedule.room(this.#end);
+  }
+
+  async #settleStep(settlement: Settlement, mayBeStale: boolean): Promise<void> {
     const { group } = this;
     const schedule = this.#schedule;
     // What has not been stored cannot have been delivered.
@@ -168,8 +181,6 @@ export class Dispatcher {
     const ackedBefore = Math.min(settlement.ackedBefore ?? 0, end);
     for (const range of [...group.missed.inFlightBefore(ackedBefore), ...schedule.givenBefore(ackedBefore)])
       acks.push(range);
-    // If it has taken effect before, another member may hold its messages by now, and keeps their keys for its time.
-    const mayBeStale = group.policy.orderBy !== "" && this.#isRepeat(settlement);
     const leastDelayMs = mayBeStale ? group.settings.ackWaitMs : 0;
     const nacks = settlement.nacks
       .filter(([sequence]) => sequence < givenEnd && !schedule.isGivenUp(sequence))
@@ -191,9 +202,8 @@ export class Dispatcher {
     for (const run of mayBeStale ? [] : releases) schedule.release(run, now);
     for (const [sequence, delayMs] of nacks) schedule.delay(sequence, now, delayMs);
     for (const [from, to] of firstAcks) schedule.settle(from, to);
-    for (const [sequence, reason] of settlement.terminations.filter(([sequence]) => sequence < end)) {
-      commits.push(this.deadLetters.terminate(sequence, reason));
-    }
+    const terminations = settlement.terminations.filter(([sequence]) => sequence < end);
+    if (terminations.length > 0) commits.push(this.deadLetters.terminate(terminations));
     this.#serve();
     await Promise.all(commits);
     for (const piece of laterAcks) {
@@ -202,7 +212,6 @@ export class Dispatcher {
       this.#serve();
       await committed;
     }
-    return schedule.room(this.#end);
   }
 
   info(): GroupInfo {

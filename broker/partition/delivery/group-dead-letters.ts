@@ -44,8 +44,16 @@ export class GroupDeadLetters {
     return outcome;
   }
 
-  /** Resolves once the log has it that the message is a dead letter, or parked. */
-  async terminate(sequence: number, reason: string): Promise<void> {
+  /** Resolves once the log has it that each message is a dead letter, or parked. */
+  async terminate(terminations: readonly (readonly [sequence: number, reason: string])[]): Promise<void> {
+    // In steps, since a message that is being offered takes about a kilobyte.
+    for (let at = 0; at < terminations.length; at += OFFER_STEP) {
+      const step = terminations.slice(at, at + OFFER_STEP);
+      await Promise.all(step.map(([sequence, reason]) => this.#terminateOne(sequence, reason)));
+    }
+  }
+
+  async #terminateOne(sequence: number, reason: string): Promise<void> {
     const { schedule, recorder } = this.#parts;
     const outcome = await this.deadLetter({ sequence, reason, deliveries: schedule.deliveriesOf(sequence) });
     if (outcome instanceof BrokerError) throw outcome;

@@ -99,7 +99,7 @@ function encode(texts: readonly (string | undefined)[]): Uint8Array | undefined 
 }
 
 function decode(bytes: Uint8Array | undefined): (string | undefined)[] {
-  const texts = new Array<string | undefined>(PAGE_KEYS).fill(undefined);
+  const texts = Array<string | undefined>(PAGE_KEYS).fill(undefined);
   let text = "";
   for (const [offset, count, start, end, middle] of bytes ? (JSON.parse(decoder.decode(bytes)) as Run[]) : []) {
     text = text.slice(0, start) + middle + text.slice(text.length - end);
