@@ -32,7 +32,7 @@ const PROTOCOL = ["base", "contract", "protocols", "protocols/http"];
 const ONLY = {
   raft: [],
   protocols: ["base", "contract"],
-  "protocols/http": ["base", "contract"],
+  "protocols/http": ["base", "contract", "protocols"],
   "protocols/admin": PROTOCOL,
   "protocols/grpc": PROTOCOL,
   "protocols/rest": PROTOCOL,

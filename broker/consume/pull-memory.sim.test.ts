@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { GROUP, ORDERS, publish, startScenario } from "../simulation/scenario.ts";
+import { publish } from "../simulation/client.ts";
+import { GROUP, ORDERS, startScenario } from "../simulation/scenario.ts";
 
 const MIB = 1024 * 1024;
 

@@ -101,7 +101,10 @@ export class GrpcServer {
     let check: NodeJS.Timeout | undefined;
     return {
       memory: this.#memory,
-      onBusy: () => this.#windows.busy(session),
+      onBusy: () => {
+        // A window is the same for all of a connection's calls, so a wider one would also fill those that wait.
+        if (this.#memory.budget.input.waitingCount === 0) this.#windows.busy(session);
+      },
       onWait: () => this.#windows.waiting(session),
       closeIfStalled() {
         if (check || session.destroyed) return;
