@@ -22,7 +22,7 @@ import { BatchAppender } from "./batch-appender.ts";
 import { Compactor } from "./compaction/compactor.ts";
 import { purgeSubject } from "./compaction/deletion.ts";
 import { lastMessage } from "./compaction/last-message.ts";
-import { Reclaimer } from "./compaction/reclaimer.ts";
+import { Reclaimer } from "./retention/reclaimer.ts";
 import type { IdStore } from "./ids/id-store.ts";
 import { FormatUpgrade } from "./format-upgrade.ts";
 import { RepartitionWriter } from "./repartition-writer.ts";

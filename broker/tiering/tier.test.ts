@@ -87,7 +87,7 @@ test("a document that is changed, or from a later release, is refused by name", 
   const read = (changed) => () => decodeDocument("a.json", Buffer.from(changed));
   expect(read(text)()).toEqual({ count: 1 });
   for (const bad of [text.replace('"count":1', '"count":2'), "", "null"]) expect(read(bad)).toThrow(/a\.json.*damaged/);
-  expect(read(text.replace('"format":1', '"format":2'))).toThrow("a.json has format version 2");
+  expect(read(text.replace('"format":1', '"format":3'))).toThrow("a.json has format version 3");
 });
 
 describe("reading ahead", () => {

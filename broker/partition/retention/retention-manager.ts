@@ -6,7 +6,7 @@ import { EntryKind } from "../../storage/index.ts";
 import { type CopiedRecord, planRetention, type RetentionStep } from "../state/index.ts";
 import { notLeader } from "../../replication/index.ts";
 import { commit, type LedPartition } from "../term/led-partition.ts";
-import type { Reclaimer } from "../compaction/reclaimer.ts";
+import type { Reclaimer } from "./reclaimer.ts";
 import type { LimitExpiry } from "./limit-expiry.ts";
 import { MessageReader } from "../read/message-reader.ts";
 import type { CatalogReplica } from "../../catalog/replica.ts";

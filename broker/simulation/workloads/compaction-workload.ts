@@ -85,7 +85,8 @@ export class CompactionWorkload {
 
   async read(session: Session): Promise<void> {
     const { random } = this.#cluster.world;
-    if (random.chance(0.7)) return void (await this.#read(session, random.pick([...COLD, ...HOT, FLEETING])));
+    await this.#read(session, random.pick([...COLD, ...HOT, FLEETING]));
+    if (random.chance(0.7)) return;
     const check = this.#beginRead();
     const values = await browseAll(session, STATION);
     for (const { sequence, text } of values) check(sequence, text);

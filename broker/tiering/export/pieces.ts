@@ -49,7 +49,12 @@ function pieceOf({ sequence, timeMs }: ExportedMessage, messages: readonly Expor
 }
 
 export function planPieces(all: Iterable<ExportedMessage>): PlannedPiece[] {
-  return Array.from(inPieces(all), ({ messages: _, ...piece }) => piece);
+  return Array.from(inPieces(all), ({ firstSequence, endSequence, count, date }) => ({
+    firstSequence,
+    endSequence,
+    count,
+    date,
+  }));
 }
 
 /** `all` are some of the messages that the plan was made for. */

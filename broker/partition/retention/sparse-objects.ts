@@ -6,7 +6,7 @@ import { encodeEntry, type Entry, EntryKind } from "../../storage/index.ts";
 import { type ExportedMessage, type KeyVersion, type Origin, planPieces } from "../../tiering/index.ts";
 import { MessageReader } from "../read/message-reader.ts";
 import { collect } from "../read/scan.ts";
-import { messageBytesOf } from "../retention/retention-cuts.ts";
+import { messageBytesOf } from "./retention-cuts.ts";
 import { encodeBatchHeader, headersAt, isUploadDue, payloadAt, subjectAt } from "../state/index.ts";
 import type { TimedRecord, Upload } from "../state/index.ts";
 import { type LedPartition, nextTurn } from "../term/led-partition.ts";
