@@ -199,7 +199,7 @@ export const MESSAGE_OPERATIONS = {
     response: nothing,
     route: "DELETE /stations/:station/messages/:sequence",
     query: z.strictObject({ partition: queryNumber.default(1) }),
-    answer: nothing,
+    answer: z.object({}),
   },
   produceMessage: {
     summary: "Store one message",

@@ -90,8 +90,14 @@ export const messageHandlers = {
     const key = data === undefined ? data : bytesOf({ encoding: text === undefined ? "base64" : "text", data }, "key");
     return shownAlone(session, station, await operations.getLastMessage(session, { station, key, ...query }));
   },
-  "DELETE /stations/:station/messages/:sequence": ({ session, params: { station, sequence }, query: { partition } }) =>
-    operations.deleteMessage(session, { station, partition, sequence: sequenceOf(sequence) }),
+  async "DELETE /stations/:station/messages/:sequence"({
+    session,
+    params: { station, sequence },
+    query: { partition },
+  }) {
+    await operations.deleteMessage(session, { station, partition, sequence: sequenceOf(sequence) });
+    return {};
+  },
   async "POST /stations/:station/messages"({ session, params: { station }, body }) {
     const parts = partsOf(body);
     const { headers, payload, partition = await partitionFor(session, station, parts.key ?? keyIn(headers)) } = body;
