@@ -10,6 +10,9 @@ import { sequenceInRow } from "./key-index.ts";
 /** Tombstones this close together share a range, which bounds the number of ranges. */
 const TOMBSTONE_GAP_MAX = 4096;
 const PRUNED_SHARDS = 16;
+/** Where this many are kept, a key is looked up once for an entry, not for each of the entry's messages. */
+const LONG_HISTORY = 16;
+const HISTORY_SEQUENCES_MAX = 1024 * 1024;
 /** Pruning is due once so many rows, and this share of the index, may be dead without an update that would meet them. */
 const STALE = { rows: 4096, share: 1 / 8 };
 
@@ -51,6 +54,8 @@ export class Compaction {
   readonly #hasher: SipHash;
   readonly #hashed = new Int32Array(4);
   readonly #hash = new Uint32Array(this.#hashed.buffer);
+  /** The sequences of the keys that have been looked up while one entry is applied. */
+  readonly #histories = new Map<string, number[]>();
   readonly #gone: GoneSequences;
   readonly #remove: (sequence: number) => void;
 
@@ -96,6 +101,7 @@ export class Compaction {
       const end = this.tombstones.ranges.at(-1)?.[1] ?? -Infinity;
       this.tombstones.add(sequence - end <= TOMBSTONE_GAP_MAX ? end : sequence, sequence + 1);
     }
+    if (this.#histories.size > 0) this.#histories.clear();
   }
 
   /** Takes in a row for each message with a key in the first part of `unindexed`. */
@@ -107,6 +113,7 @@ export class Compaction {
       const sequence = sequenceInRow(rows, at);
       if (!this.#gone.has(sequence)) this.#add(rows.subarray(at, at + KEY_ROW_WORDS), sequence);
     }
+    this.#histories.clear();
   }
 
   /** `rows` are the tombstones before the sequence. Each takes its key's older messages along, or one would be the newest. */
@@ -135,13 +142,25 @@ export class Compaction {
   }
 
   #add(hash: KeyHash, sequence: number): void {
-    const others = this.index.sequencesOf(hash);
+    const history = this.rule.keep >= LONG_HISTORY ? this.#historyOf(hash) : undefined;
+    const others = history ?? this.index.sequencesOf(hash);
+    let place = others.length;
     if (others.length >= this.rule.keep) {
       let oldest = sequence;
-      for (const other of others) oldest = Math.min(oldest, other);
+      for (let at = 0; at < others.length; at++)
+        if ((others[at] as number) < oldest) oldest = others[(place = at)] as number;
       this.#remove(oldest);
       if (oldest === sequence) return;
     }
+    if (history) history[place] = sequence;
     this.index.add(hash, sequence);
+  }
+
+  #historyOf(hash: KeyHash): number[] {
+    const name = `${hash[0]} ${hash[1]} ${(hash[2] ?? 0) >>> 16}`;
+    const history = this.#histories.get(name) ?? [...this.index.sequencesOf(hash)];
+    if (this.#histories.size * this.rule.keep >= HISTORY_SEQUENCES_MAX) this.#histories.clear();
+    this.#histories.set(name, history);
+    return history;
   }
 }

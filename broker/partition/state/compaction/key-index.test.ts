@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { SeededRandom } from "../../../simulation/platform/seeded-random.ts";
 import { GoneSet } from "../gone-set.ts";
 import { Compaction, type CompactionSnapshot } from "./compaction.ts";
@@ -47,6 +47,25 @@ test("keeps the newest of each key through merges and splits, and a replica from
   compaction.stale = kept;
   while (compaction.needsPruning(0)) compaction.prune();
   expect(compaction.index.bytes).toBeLessThan(20_000);
+});
+
+test("a long history is looked up once for an entry, and keeps the newest", () => {
+  const rule = { by: "key", keep: 1000 } as const;
+  const { compaction, gone } = open({ rule, seed: "ab".repeat(16), unindexed: [0, 0] }, new GoneSet([[0, 1]]));
+  const lookUp = vi.spyOn(compaction.index, "sequencesOf");
+  for (const first of [1, 4001]) {
+    const rows = new Uint32Array(KEY_ROW_WORDS * 4000);
+    for (let at = 0; at < 4000; at++)
+      writeRow(rows, KEY_ROW_WORDS * at, compaction.hashOf(Buffer.from(`${at % 2}`)), first + at);
+    compaction.addRows([0, 0], rows, undefined);
+    gone.addScattered(first + 3999, first + 4000);
+  }
+  expect(lookUp).toHaveBeenCalledTimes(4);
+  expect([...gone.within(0, 8001)]).toEqual([
+    [0, 6001],
+    [8000, 8001],
+  ]);
+  expect(compaction.lastOf(Buffer.from("1"))).toBe(7998);
 });
 
 test("hashes that differ in any one of their three words are different keys, also beyond sequence 2^32", () => {

@@ -14,6 +14,8 @@ const SHARD_ROWS_MAX = 36_864;
 const DELTA_ROWS_MIN = 16;
 /** A delta takes between one and two such shares of its base. */
 const DELTA_SHARE = 1 / 24;
+/** An addition looks at so many of its key's rows for a dead one. */
+const REUSED_ROWS_MAX = 8;
 const SHARD_OVERHEAD_BYTES = 512;
 const TWO_32 = 2 ** 32;
 
@@ -121,7 +123,8 @@ export class KeyIndex {
     const { delta } = shard;
     let at = lowerBound(delta, shard.deltaEnd, word);
     // A busy key takes its own old row, and so causes no merge.
-    for (; at < shard.deltaEnd && delta[at] === word; at += KEY_ROW_WORDS)
+    const end = Math.min(shard.deltaEnd, at + KEY_ROW_WORDS * REUSED_ROWS_MAX);
+    for (; at < end && delta[at] === word; at += KEY_ROW_WORDS)
       if (this.#gone.has(sequenceInRow(delta, at))) return writeRow(delta, at, hash, sequence);
     delta.copyWithin(at + KEY_ROW_WORDS, at, shard.deltaEnd);
     writeRow(delta, at, hash, sequence);
