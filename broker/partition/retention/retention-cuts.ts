@@ -4,6 +4,10 @@ import { bodyOf, EntryKind } from "../../storage/index.ts";
 import { compactedAround } from "../read/compacted-times.ts";
 import { compactedTotals, firstRecordAt, recordEnd } from "../state/index.ts";
 import type { LedPartition } from "../term/led-partition.ts";
+import { MeasuredCut } from "./measured-cut.ts";
+
+/** Up to this share, deleted messages count towards a size as if they were there, which spares measuring the rest. */
+const DELETED_SHARE_MAX = 1 / 100;
 
 /** About how large the readable messages are. It is exact while none of those on disk has expired. */
 export function messageBytesOf({ state: { contents }, replica }: LedPartition): number {
@@ -59,11 +63,13 @@ export class AgeCut {
 
 export class SizeCut {
   readonly #led: LedPartition;
-  /** The last cut, and the offset that it was found for. */
+  readonly #measured: MeasuredCut;
+  /** The last cut by offsets, and the offset that it was found for. */
   #last = { offset: 0, sequence: 0 };
 
   constructor(led: LedPartition) {
     this.#led = led;
+    this.#measured = new MeasuredCut(led);
   }
 
   /** False if it is known, without reading the disk, that the cut has not passed this message. */
@@ -71,19 +77,35 @@ export class SizeCut {
     const { replica, state } = this.#led;
     const offset = state.contents.nextOffset - maxBytes;
     if (offset <= 0 || sequence >= state.contents.nextSequence) return false;
-    if (state.contents.gone.isScattered) return sequence < this.#byAverage(maxBytes);
+    if (state.compaction) return sequence < this.#measured.known(maxBytes);
     if (offset === this.#last.offset) return sequence < this.#last.sequence;
     return (replica.log.cached("sequence", sequence, 0)?.[0]?.offset ?? 0) < offset;
   }
 
-  async find(maxBytes: number): Promise<number> {
-    const { replica, state } = this.#led;
-    if (state.contents.gone.isScattered) return this.#byAverage(maxBytes);
+  /** A read cannot wait until all messages have been measured, and goes by the last time that they were. */
+  async find(maxBytes: number, isForRead = false): Promise<number> {
+    const { state } = this.#led;
+    const { contents } = state;
     // Offsets count the messages in gaps too, so they are believed only once the rest alone is too large.
-    if (state.contents.hasGaps && messageBytesOf(this.#led) <= maxBytes) return 0;
-    const offset = state.contents.nextOffset - maxBytes;
+    if (contents.hasGaps && messageBytesOf(this.#led) <= maxBytes) return 0;
+    const byOffset = await this.#byOffset(contents.nextOffset - maxBytes);
+    if (!contents.gone.isScattered || contents.nextOffset <= maxBytes) return byOffset;
+    // From the first message that did not fit.
+    const span = contents.nextSequence - byOffset + 1;
+    const removed = span - contents.gone.countAbsent(byOffset - 1, contents.nextSequence);
+    const isExact = byOffset <= contents.firstSequence || removed <= (state.compaction ? 0 : DELETED_SHARE_MAX * span);
+    if (byOffset > 0 && isExact) return byOffset;
+    const bytes = messageBytesOf(this.#led);
+    if (bytes <= maxBytes) return 0;
+    // What passes the cut then stays readable, and measuring would read the bucket.
+    if (contents.tier.refs.length > 0) return contents.firstOfLast(Math.ceil((contents.count * maxBytes) / bytes));
+    return isForRead ? this.#measured.known(maxBytes) : this.#measured.find(maxBytes);
+  }
+
+  /** 0 if the offset is no longer on disk. */
+  async #byOffset(offset: number): Promise<number> {
     if (offset === this.#last.offset) return this.#last.sequence;
-    const [entry] = await replica.log.read("offset", offset, 0);
+    const [entry] = await this.#led.replica.log.read("offset", offset, 0);
     let sequence = entry?.sequence ?? 0;
     if (entry?.kind === EntryKind.messages) {
       const batch = bodyOf(entry);
@@ -92,12 +114,5 @@ export class SizeCut {
     }
     this.#last = { offset, sequence };
     return sequence;
-  }
-
-  /** Offsets say nothing where most of what they count may have been superseded. */
-  #byAverage(maxBytes: number): number {
-    const { contents } = this.#led.state;
-    const bytes = messageBytesOf(this.#led);
-    return bytes <= maxBytes ? 0 : contents.firstOfLast(Math.ceil((contents.count * maxBytes) / bytes));
   }
 }

@@ -84,7 +84,7 @@ export class RetentionManager {
 
   async #expireForRead(sequence: number, settings: StationSettings): Promise<void> {
     const { state } = this.#led;
-    const cut = Math.min(await this.#findCutByVolume(settings), state.contents.nextSequence);
+    const cut = Math.min(await this.#findCutByVolume(settings, true), state.contents.nextSequence);
     const isDue = (): boolean => this.#lasts(settings) && !state.contents.tier.holdsBack(settings.tiering.enabled);
     const expire = async (): Promise<void> => {
       await this.#catalog.sync();
@@ -193,9 +193,10 @@ export class RetentionManager {
     return Math.min(end, Math.max(byAge, await this.#findCutByVolume(settings)));
   }
 
-  async #findCutByVolume({ retention: { maxMessages, maxBytes }, discard }: StationSettings): Promise<number> {
+  async #findCutByVolume({ retention, discard }: StationSettings, isForRead = false): Promise<number> {
+    const { maxMessages, maxBytes } = retention;
     if (discard === "new") return 0;
     const byCount = maxMessages > 0 ? this.#led.state.contents.firstOfLast(maxMessages) : 0;
-    return Math.max(byCount, maxBytes > 0 ? await this.#bySize.find(maxBytes) : 0);
+    return Math.max(byCount, maxBytes > 0 ? await this.#bySize.find(maxBytes, isForRead) : 0);
   }
 }
