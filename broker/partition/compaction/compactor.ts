@@ -5,7 +5,15 @@ import { BrokerError } from "../../base/errors.ts";
 import type { CatalogReplica } from "../../catalog/replica.ts";
 import { scan } from "../read/scan.ts";
 import { bytesOfRows, type Compaction, type CompactionRule, isTombstoneAt, keyUnder } from "../state/index.ts";
-import { type KeyCheck, KeyIntake, type Range, KEY_ROW_BYTES, KEY_ROW_WORDS, writeRow } from "../state/index.ts";
+import {
+  type KeyCheck,
+  KeyIntake,
+  type Range,
+  KEY_ROW_BYTES,
+  KEY_ROW_WORDS,
+  timesAt,
+  writeRow,
+} from "../state/index.ts";
 import { commit, type LedPartition } from "../term/led-partition.ts";
 
 /** The most messages that one command stands for. */
@@ -127,7 +135,8 @@ export class Compactor {
   #mayHaveExpired({ seed, tombstones }: Compaction): Range | undefined {
     const [range] = tombstones.ranges;
     const oldest = this.#oldest;
-    const sinceMs = oldest.seed === seed && oldest.sequence === range?.[0] ? oldest.timeMs : 0;
+    const isKnown = oldest.seed === seed && oldest.sequence === range?.[0];
+    const sinceMs = isKnown && !this.#led.state.contents.gone.has(oldest.sequence) ? oldest.timeMs : 0;
     return sinceMs <= this.#expiredByMs ? range : undefined;
   }
 
@@ -141,8 +150,10 @@ export class Compactor {
     for (let range; this.#led.state.compaction === compaction && (range = this.#mayHaveExpired(compaction));) {
       const expiredByMs = this.#expiredByMs;
       const rows = new Rows(compaction);
-      const before = await scan(this.#led, ...range, (records, at, sequence, timeMs) => {
+      const before = await scan(this.#led, ...range, (records, at, sequence, storedAtMs) => {
         if (!isTombstoneAt(records, at)) return true;
+        // Groups get a scheduled one only once it is due.
+        const timeMs = Math.max(storedAtMs, timesAt(records, at, storedAtMs)?.dueAtMs ?? 0);
         if (timeMs > expiredByMs) this.#oldest = { seed, sequence, timeMs };
         if (timeMs > expiredByMs || rows.count * compaction.rule.keep >= STEP_MESSAGES) return false;
         rows.add(records, at, sequence);
