@@ -92,6 +92,46 @@ describe("compaction", () => {
     expect(await all()).toEqual(["b2"]);
   });
 
+  test("a scheduled tombstone stays until its groups can have it", async () => {
+    const { cluster, run, session, send, pull } = await start({ compaction: { by: "key", tombstoneMs: 5000 } });
+    await send("a1");
+    const headers = [{ name: Buffer.from("Railhead-Deliver-After"), value: Buffer.from("20s") }];
+    await run(put(session, ORDERS, [["a", null, { binaryHeaders: headers }]]));
+    expect((await pull()).count).toBe(0);
+    await cluster.world.run(21_000);
+    expect(unpack(await pull())).toMatchObject([{ sequence: 2 }]);
+    await cluster.world.run(6000);
+    expect(await run(lastOf(session, "orders", "a"))).toBeUndefined();
+  });
+
+  test("maxBytes removes only what does not fit, whatever the size of what was superseded", async () => {
+    const { cluster, run, session, send, info } = await start({ ...BY_KEY, retention: { maxBytes: 100_000 } });
+    await run(
+      put(
+        session,
+        ORDERS,
+        Array.from({ length: 200 }, (_, at): Keyed => [`${100 + at}`, "x".repeat(59)]),
+      ),
+    );
+    for (let round = 0; round < 20; round++) await send("h".repeat(30_000));
+    await cluster.world.run(2000);
+    expect(await info()).toMatchObject({ messages: 201, firstSequence: 1 });
+    // Each small one takes 100 bytes, and this leaves room for 50 of them.
+    await send("h".repeat(94_950));
+    await cluster.world.run(2000);
+    expect(await info()).toMatchObject({ messages: 51, firstSequence: 151 });
+  });
+
+  test("maxBytes stays exact after a deletion", async () => {
+    const { cluster, run, session, send, all } = await start({ retention: { maxBytes: 100_000 } });
+    await send("a1", "b1");
+    await run(session.stations.deleteMessage(ORDERS, 2));
+    for (let round = 0; round < 20; round++) await send("h".repeat(60_000));
+    await send(...Array(200).fill("s1"));
+    await cluster.world.run(2000);
+    expect(await all()).toEqual(["h".repeat(60_000), ...Array(200).fill("s1")]);
+  });
+
   test("a limit counts as missed only what was not superseded", async () => {
     const { cluster, send, all, info } = await start({ ...BY_KEY, retention: { maxMessages: 2 } });
     await send("a1", "b1", "b2", "c1", "b3", "d1");
@@ -344,6 +384,44 @@ describe("reclaiming space", () => {
     expect(texts(await run(browseAll(session, copy)))).toEqual(expected.slice(1));
     await run(put(session, copy, [["cold-1", "own"]]));
     expect(await run(session.stations.partition(copy))).toMatchObject({ messages: 44 });
+  });
+
+  test("lets the bucket's limit take what it has dropped from the disk before its time", async () => {
+    const tiering = { enabled: true, uploadAfterMs: 1, maxAgeMs: 20_000 };
+    const settings = { ...BY_KEY, replicas: 1, retention: { maxAgeMs: 15_000 }, tiering };
+    const { cluster, run, session, send } = await start(settings, { segmentBytes: 20_000 });
+    await send("a1");
+    for (let second = 0; second < 24; second++) {
+      if (second === 18) expect(await run(lastOf(session, "orders", "a"))).toMatchObject({ text: "a1" });
+      await send(...Array(50).fill(value("hot")));
+      await cluster.world.run(1000);
+    }
+    expect(await run(lastOf(session, "orders", "a"))).toBeUndefined();
+  });
+
+  test("keeps an unlisted object that stands in for a missing one", async () => {
+    const { cluster, run, session, send } = await start({ ...BY_KEY, tiering: { enabled: true, uploadAfterMs: 1 } });
+    await send("a1", "b1");
+    await cluster.world.run(2000);
+    const [listed] = keysOf(cluster, /\.tier$/);
+    const rewritten = listed.replace(/-\w+\.tier$/, "-abc.tier");
+    cluster.bucket.objects.set(rewritten, cluster.bucket.objects.get(listed));
+    cluster.bucket.objects.delete(listed);
+    cluster.kill(0);
+    await cluster.world.run(60_000);
+    expect(keysOf(cluster, /\.tier$/)).toEqual([rewritten]);
+  });
+
+  test("a copy takes over its objects as soon as it is compacted", async () => {
+    const { cluster, run, session, send } = await start({ tiering: { enabled: true, uploadAfterMs: 1 } });
+    await send("a1", "b1", "c1");
+    await cluster.world.run(2000);
+    await run(session.stations.deleteMessage(ORDERS, 2));
+    await run(session.archives.restore("copy", { from: "orders" }));
+    await cluster.world.run(2000);
+    await run(session.stations.update("copy", BY_KEY));
+    await cluster.world.run(10_000);
+    expect(keysOf(cluster, /^stations\/copy\/.*\.tier$/)).toHaveLength(1);
   });
 
   test("uploads and exports what was compacted before tiering began", async () => {

@@ -2,7 +2,7 @@
 // above it; the change is committed; the manifest is written; and only then is what nothing lists any more deleted.
 
 import { heldBy, type TierRef } from "../../base/tier-ref.ts";
-import { isOwnKey, type Origin } from "../../tiering/index.ts";
+import { isOwnKey, type Origin, spanOfKey } from "../../tiering/index.ts";
 import { commit, confirm, type LedPartition } from "../term/led-partition.ts";
 import { SPARSE_OBJECT, type SparseObjects } from "./sparse-objects.ts";
 
@@ -25,7 +25,7 @@ export class BucketCompactor {
   readonly #led: LedPartition;
   readonly #objects: SparseObjects;
   readonly #describe: (origin: Origin) => Promise<void>;
-  #lastLook = { goneSize: 0, atMs: -Infinity };
+  #lastLook = { basis: "", atMs: -Infinity };
   /** An earlier leader may have left some. */
   #mayHaveUnlisted = true;
   #doomed: { readonly keys: readonly string[]; readonly atMs: number } | undefined;
@@ -48,8 +48,8 @@ export class BucketCompactor {
     const { gone, tier } = state.contents;
     if (!gone.isScattered) return false;
     await this.#deleteUnlisted(origin);
-    const look = { goneSize: gone.size, atMs: platform.clock.monotonic() };
-    const pauseMs = LOOK_MS[look.goneSize === this.#lastLook.goneSize ? "unchanged" : "changed"];
+    const look = { basis: `${gone.size} ${state.compaction !== undefined}`, atMs: platform.clock.monotonic() };
+    const pauseMs = LOOK_MS[look.basis === this.#lastLook.basis ? "unchanged" : "changed"];
     if (look.atMs < this.#lastLook.atMs + pauseMs) return false;
     const rewrite = await this.#rewriteFirstIn(origin, tier.refs);
     if (!rewrite) this.#lastLook = look;
@@ -121,13 +121,20 @@ export class BucketCompactor {
     // Every object that was found is this leader's or an earlier one's, and all that those committed has been applied.
     await confirm(this.#led);
     const { gone, tier } = state.contents;
+    const missing: TierRef[] = [];
     const spare = async (refs: readonly TierRef[]): Promise<void> => {
       for (const ref of refs) {
-        unlisted.delete(ref.key);
+        if (!unlisted.delete(ref.key) && isOwnKey(origin, ref.key) && this.#readableIn(ref) > 0) missing.push(ref);
         if (ref.level > 0 && ref.endSequence > gone.expiredBefore) await spare(await bucket.reader.page(ref));
       }
     };
     await spare(tier.refs);
+    // A recovery from a replica that was behind has undone a rewrite, whose object is now the only copy.
+    for (const key of missing.length > 0 ? unlisted : []) {
+      const { firstSequence = 0, endSequence = 0 } = spanOfKey(key) ?? {};
+      if (missing.some((ref) => ref.firstSequence < endSequence && firstSequence < ref.endSequence))
+        unlisted.delete(key);
+    }
     await this.#describe(origin);
     this.#mayHaveUnlisted = false;
     if (unlisted.size > 0) this.#doomed = { keys: [...unlisted], atMs: platform.clock.monotonic() };

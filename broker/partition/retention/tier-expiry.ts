@@ -28,17 +28,21 @@ export class TierExpiry {
     const { contents } = state;
     const { refs, endSequence } = contents.tier;
     const keptSinceMs = clock.now() - maxAgeMs;
-    if (maxAgeMs === 0 || !clock.trusted || this.#bound <= contents.firstSequence) return;
+    if (maxAgeMs === 0 || !clock.trusted) return;
+    const goesByBucket = this.#mayHaveLeftEarly(retention);
+    if (!goesByBucket && this.#bound <= contents.firstSequence) return;
     if ((refs[0]?.firstTimeMs ?? Infinity) >= keptSinceMs) return;
     if (this.#nextLook.maxAgeMs === maxAgeMs && clock.now() < this.#nextLook.atMs) return;
     const kept = await bucket.reader.firstSince(refs, contents.firstSequence, keptSinceMs);
-    const forced = retention.untilAcked ? await this.#endOfLimits(retention) : Infinity;
+    const forced = retention.untilAcked || goesByBucket ? await this.#endOfLimits(retention) : 0;
     // This broker's catalog may be behind, and what it deletes by old settings cannot be brought back.
     await this.#catalog.sync();
     if (!lasts()) return;
     // With `untilAcked` a message leaves the disk once it has been delivered, and then the bucket has its only copy.
-    const unacknowledged = Math.min(...[...state.groups.values()].map((group) => group.firstUnsettled));
-    const before = Math.min(this.#bound, kept?.sequence ?? endSequence, Math.max(forced, unacknowledged));
+    const groups = retention.untilAcked ? [...state.groups.values()] : [];
+    const unacknowledged = Math.min(...groups.map((group) => group.firstUnsettled));
+    const bound = Math.max(this.#bound, goesByBucket ? forced : 0);
+    const before = Math.min(bound, kept?.sequence ?? endSequence, Math.max(forced, unacknowledged));
     if (before > contents.firstSequence) await this.#retention.expiry.expireBefore(before, lasts);
     const dueMs = kept && before === kept.sequence ? kept.timeMs + maxAgeMs : 0;
     this.#nextLook = { maxAgeMs, atMs: Math.max(dueMs, clock.now() + Math.min(maxAgeMs / LOOKS_PER_AGE, LOOK_MS_MAX)) };
@@ -53,6 +57,14 @@ export class TierExpiry {
     // Local retention cannot tell the age of what has left the disk.
     const young = await bucket.reader.firstSince(refs, firstSequence, platform.clock.now() - maxAgeMs);
     return Math.max(this.#retention.cutByLimits, young?.sequence ?? endSequence);
+  }
+
+  /** Whether messages may have passed the age of local retention unseen, since reclaiming space evicted them before. */
+  #mayHaveLeftEarly({ maxAgeMs }: Retention): boolean {
+    const { address, platform, state } = this.#led;
+    // Restored messages count as no older than their station.
+    const stationAgeMs = platform.clock.now() - (address.current?.createdAtMs ?? Infinity);
+    return state.contents.compacted.before > 0 && maxAgeMs > 0 && stationAgeMs >= maxAgeMs;
   }
 
   /** The bucket's limit takes nothing that local retention keeps, or would keep had it not been restored. */
