@@ -61,11 +61,6 @@ async function expectHealthyClientWorks(cluster: BrokerCluster): Promise<void> {
 
 async function expectWithinLimit(cluster: BrokerCluster): Promise<void> {
   const peaks = await Promise.all(cluster.brokers.map(peakRssOf));
-  if (IS_FULL)
-    console.log(
-      expect.getState().currentTestName,
-      peaks.map((bytes) => Math.round(bytes / MIB)),
-    );
   expect(Math.max(...peaks)).toBeLessThan(600 * MIB);
 }
 
@@ -166,7 +161,8 @@ test("clients that send half a message and stall give way", async () => {
   const { cluster, broker } = await start();
   const { token } = await restOf(cluster);
   const half = MESSAGE.subarray(MESSAGE.length / 2);
-  for (const client of await natsClients(cluster, 8)) client.send(`PUB load$1.final ${MESSAGE.length}\r\n${half}`);
+  for (const client of await natsClients(cluster, 8))
+    client.send(`PUB load$1.final ${MESSAGE.length}\r\n${half.toString()}`);
   for (let count = 0; count < 8; count++) restSocket(broker, token, "produce/single", MESSAGE.length).write(half);
   await expect.poll(() => metricOf(broker, "memory_waiting", "input"), WAIT).toBeGreaterThan(0);
   await expectHealthyClientWorks(cluster);

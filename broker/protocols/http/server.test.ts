@@ -4,7 +4,6 @@ import { type AddressInfo, connect } from "node:net";
 import { pino } from "pino";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { ClientMemory } from "../client-memory.ts";
-import { LIMITS } from "./limits.ts";
 import { HttpPort } from "./server.ts";
 
 /** Two pipelined requests that nobody answers. */
