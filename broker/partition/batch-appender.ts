@@ -61,7 +61,7 @@ export class BatchAppender {
   forgetExpiredIds(): Promise<unknown> | undefined {
     const { state, platform } = this.#led;
     const isDue = state.ids instanceof MessageIds && state.ids.nextExpiryMs + FORGET_DELAY_MS < platform.clock.now();
-    return isDue && this.#led.leaderTerm.hasRoom ? commit(this.#led, { op: "forgetIds" }) : undefined;
+    return isDue ? commit(this.#led, { op: "forgetIds" }) : undefined;
   }
 
   end(): void {

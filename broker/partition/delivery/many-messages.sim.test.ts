@@ -51,6 +51,19 @@ test("past the budget a scheduled message is refused, alone, and its memory is f
   expect(texts(await run(drain(session, GROUP)))).toEqual(["first", "plain", "plain", "third"]);
 });
 
+test("a leader whose log takes nothing for a while prunes its timetable afterwards", async () => {
+  const { cluster, run, session } = await startScenario();
+  await run(publish(session, ORDERS, [after("soon", "1s")]));
+  const { leaderTerm } = cluster.broker(0).host.partitions.get(1).replica;
+  const full = vi.spyOn(leaderTerm, "hasRoom", "get").mockReturnValue(false);
+  await cluster.world.run(3000);
+  expect(heldBy(cluster, 0, "scheduled")).toBeGreaterThan(0);
+  full.mockRestore();
+  await cluster.world.run(3000);
+  expect(cluster.broker(0).host.partitions.get(1).replica.leaderTerm).toBe(leaderTerm);
+  expect(heldBy(cluster, 0, "scheduled")).toBe(0);
+});
+
 test("what a group scheduled in format 1 keeps its time after the upgrade and a failover", async () => {
   const older = vi.spyOn(Peers.prototype, "formatVersionAt").mockImplementation((broker) => (broker === 2 ? 1 : 2));
   onTestFinished(() => older.mockRestore());

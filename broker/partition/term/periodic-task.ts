@@ -24,12 +24,22 @@ export class PeriodicTask {
 
   tick(): void {
     if (--this.#ticksToRound > 0) return;
-    const round = this.#round();
+    const round = this.#begin();
     this.#ticksToRound = round ? Infinity : this.#periodTicks;
     round?.then(
       () => (this.#ticksToRound = this.#periodTicks),
       (error: unknown) => (this.#ticksToRound = this.#report(error)),
     );
+  }
+
+  /** `commit` throws at once while the log has no room or the lead is being handed over, which must not halt the broker. */
+  #begin(): Promise<unknown> | undefined {
+    try {
+      return this.#round();
+    } catch (error) {
+      if (!(error instanceof BrokerError)) throw error;
+      return Promise.reject(error);
+    }
   }
 
   /** Returns how many ticks to wait. */
