@@ -7,6 +7,8 @@ import { type ArrivingBatch, type BatchReceipt, type Conditions, Intake } from "
 import { type AdmittedBatch, MessageIds, senderOf } from "./state/index.ts";
 import type { Compactor } from "./compaction/compactor.ts";
 import type { IdStore } from "./ids/id-store.ts";
+import type { RepartitionWriter } from "./repartition-writer.ts";
+import type { Placed } from "./rpc/requests.ts";
 import { commit, type LedPartition } from "./term/led-partition.ts";
 import { maySchedule } from "./delivery/timetable-room.ts";
 import { messageBytesOf } from "./retention/retention-cuts.ts";
@@ -17,8 +19,10 @@ const WAITING_BYTES_MAX = 8 * 1024 * 1024;
 /** A quiet partition frees its expired ids this much later, in case a publish does so first. */
 const FORGET_DELAY_MS = 5000;
 
+type PlacedBatch = ArrivingBatch & Placed;
+
 interface Waiting {
-  readonly batch: ArrivingBatch;
+  readonly batch: PlacedBatch;
   readonly records: Buffer;
   resolve(receipt: Promise<BatchReceipt>): void;
   reject(error: unknown): void;
@@ -32,6 +36,7 @@ export class BatchAppender {
   readonly #ids: IdStore;
   readonly #intake: Intake;
   readonly #compactor: Compactor;
+  readonly #repartitions: RepartitionWriter;
   /** The batches that are waiting or proposed, and not yet applied, for a sender that asks again. */
   readonly #pending = new Map<string, Promise<BatchReceipt>>();
   /** In the order of their arrival. The first is being looked up. */
@@ -40,14 +45,15 @@ export class BatchAppender {
   /** A lookup does not see what is applied after it began, so the intake keeps those batches until it has ended. */
   readonly #unreleased: AdmittedBatch[] = [];
 
-  constructor(led: LedPartition, ids: IdStore, compactor: Compactor) {
+  constructor(led: LedPartition, ids: IdStore, compactor: Compactor, repartitions: RepartitionWriter) {
+    this.#repartitions = repartitions;
     this.#compactor = compactor;
     this.#led = led;
     this.#ids = ids;
     this.#intake = new Intake(led.state);
   }
 
-  append(batch: ArrivingBatch, records: Buffer): BatchReceipt | Promise<BatchReceipt> {
+  append(batch: PlacedBatch, records: Buffer): BatchReceipt | Promise<BatchReceipt> {
     const known = this.#led.state.sessions.receipt(batch) ?? this.#pending.get(keyOf(batch));
     if (known) return known;
     const findings = this.#waiting.length === 0 ? this.#lookUp(batch, records) : undefined;
@@ -77,7 +83,7 @@ export class BatchAppender {
     return duplicates instanceof Promise ? duplicates.then((found) => ({ duplicates: found })) : { duplicates };
   }
 
-  #wait(batch: ArrivingBatch, records: Buffer, findings: Promise<Findings> | undefined): Promise<BatchReceipt> {
+  #wait(batch: PlacedBatch, records: Buffer, findings: Promise<Findings> | undefined): Promise<BatchReceipt> {
     if (this.#waiting.length >= WAITING_BATCHES_MAX || this.#waitingBytes >= WAITING_BYTES_MAX)
       throw new BrokerError("Unavailable", "The leader has more publishes waiting for its disk than it can take.");
     this.#waitingBytes += records.length;
@@ -105,8 +111,9 @@ export class BatchAppender {
     }
   }
 
-  #propose(batch: ArrivingBatch, records: Buffer, findings: Findings): Promise<BatchReceipt> {
+  #propose(batch: PlacedBatch, records: Buffer, findings: Findings): Promise<BatchReceipt> {
     const { leaderTerm, replica, platform } = this.#led;
+    this.#repartitions.beforeBatch(batch.placedAmong);
     leaderTerm.assertHasRoom();
     const conditions = {
       duplicates: findings.duplicates,

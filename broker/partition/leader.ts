@@ -74,9 +74,9 @@ export class PartitionLeader {
     this.#led = led;
     this.#formatUpgrade = new FormatUpgrade(led, catalog.state);
     this.#compactor = new Compactor(led, catalog);
-    this.#appender = new BatchAppender(led, ids, this.#compactor);
-    this.#groups = new GroupWriter(led);
     this.#repartitions = new RepartitionWriter(led);
+    this.#appender = new BatchAppender(led, ids, this.#compactor, this.#repartitions);
+    this.#groups = new GroupWriter(led);
     this.#deadLetterWriter = new DeadLetterWriter(led, deps);
     this.#dispatchers = new Dispatchers(led, this.#deadLetterWriter);
     const expiry = new LimitExpiry(led, () => this.#dispatchers.all());
@@ -124,7 +124,6 @@ export class PartitionLeader {
     if (request.method === "publish" || request.method === "last")
       for (let change; (change = this.#compactor.followSettings());) await change;
     if (request.method === "last") return lastMessage(this.#led, request.by, beside);
-    if (request.method === "publish") this.#repartitions.beforeBatch(request.placedAmong);
     if (request.method === "publish") return { value: await this.#appender.append(request, beside), bytes: [] };
     if (this.#groups.awaitsInheritance) await this.#groups.inherit();
     if (request.method === "pull" || request.method === "settle") {

@@ -1,7 +1,8 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { partitionOfKey } from "../../base/message/partition-key.ts";
 import { drain, publish, unpack } from "../../simulation/client.ts";
 import { GROUP, numbered, startScenario } from "../../simulation/scenario.ts";
+import { IdStore } from "../ids/id-store.ts";
 
 const KEYS = numbered(20).map((number) => `key-${number}`);
 
@@ -118,4 +119,27 @@ test("once the group has passed the change, neither a new producer nor a new lea
   const inSecond = KEYS.filter((key) => partitionOfKey(key, 2) === 2).length;
   const second = { ...GROUP, partition: 2 };
   expect(await run(drain(other, second))).toHaveLength(2 * inSecond);
+});
+
+test("a batch that waits for a lookup of its ids while another producer begins still keeps its keys' order", async () => {
+  const { cluster, run, session, got, work } = await ordered(1);
+  await run(session.stations.update("orders", { partitions: 2 }));
+  const send = (partition, keys, round, count) => {
+    const messages = keys.map((key) => ({ text: `${key} ${round}`, id: `${key} ${round}`, headers: { key } }));
+    return publish(session, { station: "orders", partition }, messages, count);
+  };
+  let resolve;
+  const promise = new Promise((go) => (resolve = go));
+  const lookup = vi.spyOn(IdStore.prototype, "findDuplicates").mockReturnValueOnce(promise);
+  onTestFinished(() => lookup.mockRestore());
+  const moved = KEYS.filter((key) => partitionOfKey(key, 2) === 2);
+  const waiting = send(1, moved, 1, 1);
+  await cluster.world.run(100);
+  await run(session.messages.beginPlacing("orders", 2));
+  resolve(new Map());
+  await run(waiting);
+  await run(session.messages.beginPlacing("orders", 2));
+  await run(send(2, moved, 2, 2));
+  for (let turns = 0; turns < 5; turns++) for (const partition of [2, 1]) await work(partition, 0);
+  expect(moved.map((key) => got.get(key))).toEqual(moved.map(() => [1, 2]));
 });
