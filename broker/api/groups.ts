@@ -170,14 +170,16 @@ export function groupsOf(
       const group = parseName("group", name);
       const found = await partitionsWith("reset", station, group, partition);
       await audit("reset", station, group, `to ${describePosition(to)}`, where(station, partition));
-      const reset = async ({ address, id }: FoundGroup): Promise<void> => {
-        const start = await notBeyondTheEnd(address, to);
-        // Naming the group by its id keeps a repeated request from taking it back a second time.
-        await address.ask("resetGroup", () => ({ group, id, start }), { holdMs: BUCKET_HOLD_MS });
-      };
-      // In order, an added partition waits for the earlier ones, and must not hear how far they were before the reset.
-      if (found.some(({ info }) => info.policy.orderBy !== "")) for (const one of found) await reset(one);
-      else await Promise.all(found.map(reset));
+      const alongWith = idsForBarriers(found);
+      const resets = await Promise.all(
+        found.map(async ({ address, id }) => ({ address, id, start: await notBeyondTheEnd(address, to) })),
+      );
+      // Naming the group by its id keeps a repeated request from taking it back a second time.
+      await Promise.all(
+        resets.map(({ address, id, start }) =>
+          address.ask("resetGroup", () => ({ group, id, start, alongWith }), { holdMs: BUCKET_HOLD_MS }),
+        ),
+      );
     },
     async skipMessage(station, name, sequence, partition) {
       checkInteger("The sequence to skip", sequence, 1);
@@ -378,6 +380,15 @@ async function notBeyondTheEnd(address: PartitionAddress, position: Position): P
   if (!("sequence" in position)) return position;
   const { lastSequence } = (await address.ask("describe", () => ({}))).value;
   return { sequence: Math.min(position.sequence, lastSequence + 1) };
+}
+
+/** What `Group.resetAlongWith` needs of a group that is about to be reset. Undefined if no barrier holds it back. */
+function idsForBarriers(found: readonly FoundGroup[]): number[] | undefined {
+  const isOrdered = found.some(({ info }) => info.policy.orderBy !== "");
+  if (!isOrdered || found.length < 2 || !found.some(({ address }) => address.placement?.added)) return undefined;
+  const ids = Array<number>(Math.max(...found.map(({ address }) => address.partition))).fill(0);
+  for (const { address, id } of found) ids[address.partition - 1] = id;
+  return ids;
 }
 
 function parseGroupRequest(

@@ -205,7 +205,7 @@ export class PartitionLeader {
         await confirm(led);
         return this.#skip(request);
       case "hasSettledBefore":
-        return hasSettledBefore(led, this.#dispatchers.get(request.group), request.end);
+        return hasSettledBefore(led, this.#dispatchers.get(request.group), request);
       case "placedFrom":
         return this.#repartitions.placedFrom(request.partitions);
       case "addBarrier":
@@ -229,6 +229,7 @@ export class PartitionLeader {
           group: request.group,
           id: request.id,
           firstId: state.group(request)?.firstId,
+          alongWith: request.alongWith,
           start: await resolve(led, request.start),
         });
       case "removeGroup":

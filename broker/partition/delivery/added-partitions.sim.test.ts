@@ -143,3 +143,32 @@ test("a batch that waits for a lookup of its ids while another producer begins s
   for (let turns = 0; turns < 5; turns++) for (const partition of [2, 1]) await work(partition, 0);
   expect(moved.map((key) => got.get(key))).toEqual(moved.map(() => [1, 2]));
 });
+
+test("a replay keeps each key's order though one partition is reset later than the others", async () => {
+  const { cluster, run, session, got, sendRound, work } = await ordered(2);
+  await sendRound(2);
+  await run(session.stations.update("orders", { partitions: 3 }));
+  await sendRound(3);
+  const workOn = async (partitions) => {
+    for (let turns = 0; turns < 5; turns++) for (const partition of partitions) await work(partition, 0);
+  };
+  await workOn([1, 2, 3]);
+  const [, { leader: broker }] = await run(session.stations.partitions("orders"));
+  const { leader } = [...cluster.broker(broker).host.partitions.values()].find(
+    ({ address }) => address.partition === 2,
+  );
+  let resolve;
+  const mayReset = new Promise((go) => (resolve = go));
+  const serve = leader.serve.bind(leader);
+  vi.spyOn(leader, "serve").mockImplementation(async (request, signal) => {
+    if (request.value.method === "resetGroup") await mayReset;
+    return serve(request, signal);
+  });
+  const resetting = session.messages.resetGroup("orders", GROUP.group, { sequence: 1 });
+  await cluster.world.run(200);
+  await workOn([1]);
+  resolve();
+  await run(resetting);
+  await workOn([3, 2, 1]);
+  expect([...got.values()]).toEqual(KEYS.map(() => [1, 2, 1, 2]));
+});

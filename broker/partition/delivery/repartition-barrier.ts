@@ -33,7 +33,7 @@ export class RepartitionBarrier {
   /** Asks the other partitions how far the group has come, and resolves with whether it has passed the barrier. */
   async ask(): Promise<boolean> {
     const { platform, address } = this.#led;
-    const { name: group, id } = this.#group;
+    const { name: group, id, resetAlongWith } = this.#group;
     const barrier = this.#barrier;
     const pauseMs = this.#pauseMs;
     this.#pauseMs = Math.min(Math.max(ASK_PAUSE_MS.min, 2 * pauseMs), ASK_PAUSE_MS.max);
@@ -41,7 +41,8 @@ export class RepartitionBarrier {
     if (!barrier) return false;
     for (let partition; (partition = this.#behind(barrier)) !== undefined;) {
       const end = barrier.ends[partition - 1] ?? 0;
-      if (!(await address.sibling(partition).ask("hasSettledBefore", () => ({ group, end }))).value) return false;
+      const request = { group, end, staleId: resetAlongWith?.[partition - 1] };
+      if (!(await address.sibling(partition).ask("hasSettledBefore", () => request)).value) return false;
       this.#settledBefore.set(partition, end);
     }
     await commit(this.#led, { op: "passBarrier", id, from: barrier.from });

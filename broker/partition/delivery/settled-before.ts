@@ -1,3 +1,4 @@
+import type { PartitionRequests } from "../rpc/requests.ts";
 import { commit, confirm, type LedPartition } from "../term/led-partition.ts";
 import type { Dispatcher } from "./dispatcher.ts";
 
@@ -5,9 +6,10 @@ import type { Dispatcher } from "./dispatcher.ts";
 export async function hasSettledBefore(
   led: LedPartition,
   dispatcher: Dispatcher | undefined,
-  end: number,
+  { end, staleId }: PartitionRequests["hasSettledBefore"]["request"],
 ): Promise<boolean> {
   await confirm(led);
+  if (dispatcher && dispatcher.group.id === staleId) return false;
   // Without the group, this partition has nothing to wait for.
   if (!dispatcher || dispatcher.group.firstUnsettled >= end) return true;
   if (dispatcher.watch.firstOwed < end) return false;

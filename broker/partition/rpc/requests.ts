@@ -153,12 +153,12 @@ export interface PartitionRequests {
   /** An earlier release does not know it. */
   updateGroup: { request: OfGroup & { changes: GroupChanges }; reply: null };
   setPolicy: { request: OfGroup & { policy: Partial<GroupPolicy>; expected?: object | undefined }; reply: null };
-  resetGroup: { request: OfGroup & { start: Position }; reply: null };
+  resetGroup: { request: OfGroup & { start: Position; alongWith?: readonly number[] | undefined }; reply: null };
   removeGroup: { request: OfGroup & { revision?: number | undefined }; reply: null };
   /** Makes one message a dead letter of the group. */
   skip: { request: OfGroup & { sequence: number; reason: string }; reply: null };
-  /** Whether the group has settled every message before this sequence, but for scheduled ones. */
-  hasSettledBefore: { request: { group: string; end: number }; reply: boolean };
+  /** Whether the group has settled every message before this sequence, but for scheduled ones. Never while it has `staleId`. */
+  hasSettledBefore: { request: { group: string; end: number; staleId?: number | undefined }; reply: boolean };
   /** Every message from `from` on was placed among at least so many partitions. `isOrdered`: a group has an order by key. */
   placedFrom: { request: { partitions: number }; reply: { from: number; isOrdered: boolean } };
   addBarrier: { request: { ends: readonly number[] }; reply: null };

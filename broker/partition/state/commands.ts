@@ -56,7 +56,13 @@ export type GroupCommand =
   /** With a `revision`, only if the group has not been put since. */
   | ({ readonly op: "removeGroup"; readonly revision?: number | undefined } & OfGroup)
   /** The group begins again from there under a new id, so that no late acknowledgement counts. It keeps `firstId`. */
-  | ({ readonly op: "resetGroup"; readonly start: GroupStart; readonly firstId?: number | undefined } & OfGroup)
+  | ({
+      readonly op: "resetGroup";
+      readonly start: GroupStart;
+      readonly firstId?: number | undefined;
+      /** Becomes `Group.resetAlongWith`. Format 1 ignores it. */
+      readonly alongWith?: readonly number[] | undefined;
+    } & OfGroup)
   | ({ readonly op: "leave"; readonly member: string } & OfGroup)
   | ({ readonly op: "setPolicy"; readonly policy: Partial<GroupPolicy> } & OfGroup)
   | ({ readonly op: "delivered" } & DeliveryRecord & OfGroup)

@@ -63,6 +63,7 @@ export type GroupSnapshot = Beginning &
     readonly members: readonly string[] | null;
     readonly deliveredThrough: number;
     readonly firstId?: number;
+    readonly resetAlongWith?: readonly number[];
     readonly missed?: MissedSnapshot;
   };
 
@@ -80,6 +81,11 @@ export class Group {
   readonly start: number;
   /** The id that it had before its first reset. */
   firstId: number;
+  /**
+   * The ids that it had in all the partitions of its last reset, that of partition N at index N - 1. Where it still has
+   * that id, it is about to begin again, so what it has settled there passes no barrier.
+   */
+  resetAlongWith: readonly number[] | undefined;
   settings: GroupSettings;
   policy: GroupPolicy;
   /** The index of the entry that last put it. */
@@ -126,6 +132,7 @@ export class Group {
     this.settled = new RangeSet(snapshot.settled);
     this.deliveredThrough = snapshot.deliveredThrough;
     this.firstId = snapshot.firstId ?? snapshot.id;
+    this.resetAlongWith = snapshot.resetAlongWith;
     this.missed = new MissedCount(snapshot.missed);
     const tables = "counts" in snapshot ? snapshot : undefined;
     this.counts = new DeliveryCounts(tables?.counts);
@@ -242,6 +249,7 @@ export class Group {
       settled: this.#format1 ? this.settled.ranges : this.settled.snapshot(),
       ...(this.#format1 ? this.#lists(this.#format1) : this.#tables()),
       ...(this.firstId !== id && { firstId: this.firstId }),
+      ...(this.resetAlongWith && { resetAlongWith: this.resetAlongWith }),
       ...(missed && { missed }),
     };
   }

@@ -132,7 +132,7 @@ export class Partition {
       case "removeGroup":
         return this.#removeGroup(this.group(command), command.revision);
       case "resetGroup":
-        return this.#resetGroup(entry, this.group(command), command.start, command.firstId);
+        return this.#resetGroup(entry, command);
       case "leave":
         return this.group(command)?.leave(command.member);
       case "delivered":
@@ -256,13 +256,16 @@ export class Partition {
     return group;
   }
 
-  #resetGroup(entry: EntryInfo, before: Group | undefined, start: GroupStart, firstId = entry.index): void {
+  #resetGroup(entry: EntryInfo, command: Extract<PartitionCommand, { op: "resetGroup" }>): void {
+    const { start, firstId = entry.index, alongWith } = command;
+    const before = this.group(command);
     if (!before) return;
     const { name, settings, policy, createdAtMs, members } = before;
     this.groups.delete(name);
     const after = this.#ensureGroup({ ...entry, timeMs: createdAtMs }, { group: name, settings, policy }, start);
     after.members = members;
     after.firstId = firstId;
+    if (this.formatVersion > FIRST_FORMAT_VERSION) after.resetAlongWith = alongWith;
     this.deadLetters.forgetResends(name);
   }
 
