@@ -31,6 +31,8 @@ export class InputGate {
   /** Undefined if the frame may be read now. Otherwise it resolves once it may, or fails if it is refused. */
   admit(frameBytes: number): Promise<void> | undefined {
     if (frameBytes <= UNRESERVED_BYTES_MAX) return undefined;
+    // The frames before it have been passed on, and it must not wait for the room that they still have.
+    this.#releaseHandled();
     const throttled = this.#account.awaitRate(frameBytes);
     if (throttled) return throttled.then(() => this.admit(frameBytes));
     this.#arriving = this.#account.tryReserve(frameBytes);
@@ -64,13 +66,17 @@ export class InputGate {
   /** The connection is read, and all its whole frames have been passed on. */
   flowing(): void {
     if (this.#arriving) this.#account.receiving();
-    if (this.#handled.length === 0) return;
-    for (const lease of this.#handled) this.#account.release(lease);
-    this.#handled = [];
+    this.#releaseHandled();
   }
 
   /** The broker keeps the client waiting. */
   paused(): void {
     this.#account.notReceiving();
+  }
+
+  #releaseHandled(): void {
+    if (this.#handled.length === 0) return;
+    for (const lease of this.#handled) this.#account.release(lease);
+    this.#handled = [];
   }
 }
