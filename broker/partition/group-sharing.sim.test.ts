@@ -73,3 +73,15 @@ test("a group from before the upgrade stays every reader's, until its owner says
   await run(ann.messages.updateGroup("orders", "billing", { sharedWith: [] }));
   await expect(join(bob)).rejects.toMatchObject(DENIED);
 });
+
+test("joins that come while a group's sharing is taken back do not restore it", async () => {
+  const { cluster, run, session, ann, bob, join } = await withReaders();
+  await join(ann, { sharedWith: ["bob"] });
+  const calls = [session.messages.updateGroup("orders", "billing", { sharedWith: [] })];
+  for (let count = 0; count < 50; count++) {
+    calls.push(ann.messages.ensureGroup("orders", "billing", FROM_THE_START));
+    await cluster.world.run(1);
+  }
+  await run(Promise.all(calls));
+  for (const group of [BILLING, SECOND]) await expect(run(bob.messages.pull(group, ONE))).rejects.toMatchObject(DENIED);
+});

@@ -4,7 +4,7 @@ import { BrokerError } from "../base/errors.ts";
 import { mismatches, requireExpected } from "../base/expected.ts";
 import { RESERVE_NOTE, shareLimit } from "../base/quotas.ts";
 import { ROOT_USER } from "../catalog/state/index.ts";
-import type { GroupDefinition } from "./state/index.ts";
+import type { GroupDefinition, PartitionCommand } from "./state/index.ts";
 import { ConditionalCommits } from "../replication/conditional-commits.ts";
 import { commit, confirm, type LedPartition } from "./term/led-partition.ts";
 import type { PartitionRequests } from "./rpc/requests.ts";
@@ -16,6 +16,8 @@ export class GroupWriter {
   readonly #led: LedPartition;
   /** By group. */
   readonly #commits = new ConditionalCommits();
+  /** By group, the command that may set who consumes, until it is applied or has failed. */
+  readonly #sharingChanges = new Map<string, Promise<unknown>>();
 
   constructor(led: LedPartition) {
     this.#led = led;
@@ -26,11 +28,15 @@ export class GroupWriter {
     this.#requireRoomFor(group, settings.owner);
     // A group that exists keeps its position, and should not wait for the bucket to look up another.
     const from = "timeMs" in start && state.groups.has(group) ? { sequence: 1 } : await resolve(this.#led, start);
+    // Joins wait for that alone, and not for each other.
+    while (this.#sharingChanges.has(group)) await Promise.allSettled([this.#sharingChanges.get(group)]);
     const propose = () => {
       // Whoever joins has read these a moment ago, and must not undo a change of who may consume.
-      const { owner, sharedWith, isDeclared } = state.groups.get(group)?.settings ?? settings;
+      const present = state.groups.get(group)?.settings;
+      const { owner, sharedWith, isDeclared } = present ?? settings;
       const kept = { ...settings, owner, sharedWith, isDeclared };
-      return commit(this.#led, { op: "putGroup", group, settings: kept, policy, start: from, member });
+      const command = { op: "putGroup", group, settings: kept, policy, start: from, member } as const;
+      return present ? commit(this.#led, command) : this.#commitSharing(command);
     };
     await this.#commits.commit(group, propose);
   }
@@ -47,9 +53,18 @@ export class GroupWriter {
       existing = found && { group, settings: found.settings, policy: found.policy };
     };
     const propose = async () =>
-      existing ? undefined : commit(this.#led, { op: "putGroup", group, settings, policy, start });
+      existing ? undefined : this.#commitSharing({ op: "putGroup", group, settings, policy, start });
     await this.#commits.commit(group, propose, check);
     return existing;
+  }
+
+  #commitSharing(command: Extract<PartitionCommand, { op: "putGroup" }>): Promise<unknown> {
+    const changes = this.#sharingChanges;
+    const applied = commit(this.#led, command).finally(() => {
+      if (changes.get(command.group) === applied) changes.delete(command.group);
+    });
+    changes.set(command.group, applied);
+    return applied;
   }
 
   #requireRoomFor(group: string, owner = ROOT_USER): void {
@@ -72,7 +87,7 @@ export class GroupWriter {
         throw new BrokerError("GroupNotFound", `Group "${group}" was reset or removed meanwhile. Try again.`);
       const settings = { ...present.settings, ...changes, ...(changes.sharedWith && { isDeclared: undefined }) };
       // A group that exists keeps its position, so the start has no effect.
-      await commit(this.#led, { op: "putGroup", group, settings, start: { sequence: 1 } });
+      await this.#commitSharing({ op: "putGroup", group, settings, start: { sequence: 1 } });
     };
     // With a check, the proposal waits until the group's earlier commands have been applied.
     await this.#commits.commit(group, propose, () => {});
@@ -84,7 +99,7 @@ export class GroupWriter {
       const present = this.#led.state.groups.get(group)?.settings;
       if (!present?.isDeclared) return;
       const settings = { ...present, sharedWith: [user], isDeclared: undefined };
-      await commit(this.#led, { op: "putGroup", group, settings, start: { sequence: 1 } });
+      await this.#commitSharing({ op: "putGroup", group, settings, start: { sequence: 1 } });
     };
     await this.#commits.commit(group, propose, () => {});
   }
