@@ -10,6 +10,7 @@ import { BUCKET_HOLD_MS, type FetchedRun, type FetchReply, type LeaderFetch } fr
 import { RecordReader, recordEnd } from "../partition/state/index.ts";
 import type { GuardedPlatform, RpcMessage } from "../replication/index.ts";
 import { LEADER_TIMEOUT_MS, transferMsOf } from "../replication/rpc/requests.ts";
+import { countForThisTurn } from "./pull-memory.ts";
 
 const MESSAGES_MAX = 10_000;
 const BYTES_DEFAULT = 1024 * 1024;
@@ -74,10 +75,16 @@ async function fetchReply(source: FetchSource, request: FetchRequest, signal: Ab
 
 /** An answer has at least one message, which may need more room than was asked for. */
 async function read(source: FetchSource, request: LeaderFetch, signal: AbortSignal | undefined): Promise<Reply> {
+  const { memory, clock } = source.platform;
   for (let roomBytes = Math.max(request.maxBytes, PROBE_BYTES); ;) {
     const attempt = { ...request, roomBytes };
-    const asking = (): Promise<Reply> => ask(source, attempt, LEASED_TIMEOUT_MS, signal);
-    const reply = await source.platform.memory.output.run(roomBytes, asking, signal);
+    const asking = async (): Promise<Reply> => {
+      const answer = await ask(source, attempt, LEASED_TIMEOUT_MS, signal);
+      const bytes = answer.bytes.reduce((sum, part) => sum + part.length, 0);
+      countForThisTurn(memory.output, clock, bytes);
+      return answer;
+    };
+    const reply = await memory.output.run(roomBytes, asking, signal);
     if (reply.value.neededBytes === undefined) return reply;
     roomBytes = reply.value.neededBytes;
   }

@@ -25,3 +25,14 @@ test("a large answer waits for room and uses up no delivery, while a small one p
   await cluster.world.run(200);
   expect(pools.map((pool) => pool.heldBytes)).toEqual([0, 0, 0]);
 });
+
+test("a fetched answer stays counted until its reader has it, so that the next does not get its room too", async () => {
+  const { cluster, run, session } = await startScenario();
+  await run(publish(session, ORDERS, ["x".repeat(5 * MIB)]));
+  const pools = [0, 1, 2].map((id) => cluster.machine(id).broker.platform.memory.output);
+  const heldBytes = () => pools.reduce((sum, pool) => sum + pool.heldBytes, 0);
+  const fetching = session.messages.fetch(ORDERS, { from: { sequence: 1 }, maxMessages: 1 });
+  expect(await run(fetching.then(heldBytes))).toBeGreaterThan(5 * MIB);
+  await cluster.world.run(200);
+  expect(heldBytes()).toBe(0);
+});

@@ -10,6 +10,12 @@ import type { Cancel, Clock } from "../platform/interfaces.ts";
 /** Room that is taken in case it is needed comes from this share of the pool, and is kept for this long. */
 const SPECULATIVE = { share: 1 / 2, ms: 100 };
 
+/** Counts an answer until the end of this turn, by when its reader has sent it or counts it itself. */
+export function countForThisTurn(pool: MemoryPool, clock: Clock, bytes: number): void {
+  const lease = pool.charge(bytes);
+  clock.defer(() => lease.release());
+}
+
 export class PullMemory {
   readonly #pool: MemoryPool;
   readonly #clock: Clock;
@@ -39,11 +45,9 @@ export class PullMemory {
     return this.#lease && { bytes };
   }
 
-  /** Counts the answer until the end of this turn, by when its consumer has sent it or counts it itself. */
   answered(bytes: number): void {
-    const lease = this.#pool.charge(bytes);
+    countForThisTurn(this.#pool, this.#clock, bytes);
     this.release();
-    this.#clock.defer(() => lease.release());
   }
 
   release(): void {

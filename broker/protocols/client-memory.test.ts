@@ -63,3 +63,14 @@ test("past the backlog's limit, a request is refused rather than kept waiting", 
   void open("first").reserve(MIB, 34 * MIB);
   await expect(open("second").reserve(MIB, MIB)).rejects.toMatchObject({ code: "Unavailable" });
 });
+
+test("the reader of one message that is larger than the pool is not dropped when another is sent something", async () => {
+  const { dropped, open } = setUp();
+  open("large").unread(40 * MIB);
+  await vi.advanceTimersByTimeAsync(100);
+  const other = open("other");
+  other.unread(MIB);
+  expect(dropped).toEqual([]);
+  other.unread(11 * MIB);
+  expect(dropped).toEqual(["large"]);
+});

@@ -4,7 +4,7 @@
 import { BrokerError } from "../base/errors.ts";
 import { MemoryBudget } from "../base/memory/budget.ts";
 import type { Lease } from "../base/memory/pool.ts";
-import type { RateReservation, Session } from "../contract/index.ts";
+import { MESSAGE_BYTES_MAX, type RateReservation, type Session } from "../contract/index.ts";
 
 /** Time is counted in ticks, so that a pause of this process is not blamed on a client. */
 const TICK_MS = 100;
@@ -65,10 +65,15 @@ export class ClientMemory {
     this.#ticker ??= setInterval(() => this.#tick(), TICK_MS).unref();
   }
 
-  /** The last reader stays, since one message may be larger than the pool. */
+  /** The last reader stays, and there is room for others beside one message that is larger than the pool. */
   #shedExcess(): void {
-    const bytesMax = this.budget.output.limitBytes * UNREAD_SHARE_MAX;
-    if (this.#isShedding || this.#unread.bytes <= bytesMax || this.readers.size < 2) return;
+    const { limitBytes } = this.budget.output;
+    if (this.#isShedding || this.#unread.bytes <= limitBytes * UNREAD_SHARE_MAX || this.readers.size < 2) return;
+    let largestBytes = 0;
+    for (const reader of this.readers) largestBytes = Math.max(largestBytes, reader.largestWriteBytes);
+    const bytesMax =
+      limitBytes * UNREAD_SHARE_MAX + Math.max(0, Math.min(largestBytes, MESSAGE_BYTES_MAX) - limitBytes);
+    if (this.#unread.bytes <= bytesMax) return;
     this.#isShedding = true;
     for (const reader of this.#slowestFirst().slice(0, -1)) if (this.#unread.bytes > bytesMax) reader.dropReader();
     this.#isShedding = false;
@@ -99,6 +104,8 @@ export class ClientAccount {
   unreadBytes = 0;
   /** The tick at which the kernel last took some of its output. */
   readAt = 0;
+  /** Since it last had nothing unread. */
+  largestWriteBytes = 0;
   readonly #memory: ClientMemory;
   readonly #drop: (reason: string) => void;
   /** Each with the reservation that came before it. */
@@ -107,7 +114,6 @@ export class ClientAccount {
   readonly #shared: ArrayBufferLike[] = [];
   #waiting: AbortController | undefined;
   #ownBytes = 0;
-  #largestWriteBytes = 0;
   /** The tick by which more of its request must have come. */
   #sendBy = 0;
   #isClosed = false;
@@ -126,7 +132,7 @@ export class ClientAccount {
   }
 
   get hasStalledReading(): boolean {
-    return this.#memory.ticks > this.readAt + READER.graceTicks + this.#largestWriteBytes / READER.bytesPerTick;
+    return this.#memory.ticks > this.readAt + READER.graceTicks + this.largestWriteBytes / READER.bytesPerTick;
   }
 
   /** Whether clients have left so much unread that this one should be sent no more than it takes. */
@@ -198,7 +204,7 @@ export class ClientAccount {
     if (this.#isClosed) return;
     const memory = this.#memory;
     if (bytes < this.unreadBytes || this.unreadBytes === 0) this.readAt = memory.ticks;
-    this.#largestWriteBytes = bytes === 0 ? 0 : Math.max(this.#largestWriteBytes, bytes - this.unreadBytes);
+    this.largestWriteBytes = bytes === 0 ? 0 : Math.max(this.largestWriteBytes, bytes - this.unreadBytes);
     if (bytes === 0 && this.unreadBytes > 0) memory.readers.delete(this);
     if (bytes > 0 && this.unreadBytes === 0) {
       memory.readers.add(this);

@@ -97,11 +97,11 @@ function addStationRoutes(app: FastifyInstance, parts: { port: HttpPort; callers
     };
     const errorHandler = failureHandler(logger, failureBody);
     app.post<Route>(`/stations/:station/${path}`, { bodyLimit, onRequest, errorHandler }, async (request, reply) => {
-      const body = jsonBodyOf(await port.during(request.raw, handle(await callers.identify(request), request, reply)));
+      const json = jsonBodyOf(await port.during(request.raw, handle(await callers.identify(request), request, reply)));
       reply.type("application/json; charset=utf-8");
-      if (typeof body === "string") return body;
-      port.answering(request.raw, body.heldBytes, body.heldBytes);
-      return body.stream;
+      if (typeof json === "string") return json;
+      port.answering(request.raw, json.heldBytes, json.heldBytes);
+      return json.body;
     });
   }
 

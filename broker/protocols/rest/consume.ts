@@ -69,11 +69,10 @@ export async function consumeBatch(
   for (const { pulled } of batch) {
     pulled.forEach((source, start, payloadStart, end) => {
       const headers = readHeaderBlock(source.subarray(start, payloadStart));
+      const payload = source.subarray(payloadStart, end);
       // As text, other bytes would be changed for good.
-      const exact = !isUtf8(source.subarray(payloadStart, end)) && {
-        payload_base64: jsonText(source, "base64", payloadStart, end),
-      };
-      messages.push({ message: jsonText(source, "utf8", payloadStart, end), headers, ...exact });
+      const exact = !isUtf8(payload) && { payload_base64: jsonText(payload, "base64") };
+      messages.push({ message: jsonText(payload, "utf8"), headers, ...exact });
     });
   }
   if (messages.length > 0) {

@@ -6,6 +6,8 @@ import { Readable } from "node:stream";
 import { StringDecoder } from "node:string_decoder";
 
 const INLINE_BYTES_MAX = 1024 * 1024;
+/** A longer answer is sent as bytes, since a socket holds a text twice. */
+const TEXT_LENGTH_MAX = 64 * 1024;
 const PIECE_BYTES = 192 * 1024;
 /** Stands for a large payload in the JSON text. No client can know it. */
 const MARKER = randomUUID();
@@ -39,16 +41,19 @@ class LargeText {
   }
 }
 
-/** A string of an answer that goes through `jsonBodyOf`. */
-export function jsonText(source: Buffer, encoding: Encoding, start = 0, end = source.length): string | LargeText {
-  if (end - start <= INLINE_BYTES_MAX) return source.toString(encoding, start, end);
-  return new LargeText(source.subarray(start, end), encoding);
+/** A string of an answer that goes through `jsonBodyOf`. A buffer that is given twice is counted once. */
+export function jsonText(bytes: Buffer, encoding: Encoding): string | LargeText {
+  return bytes.length <= INLINE_BYTES_MAX ? bytes.toString(encoding) : new LargeText(bytes, encoding);
 }
 
-/** `heldBytes` is what a streamed body keeps in memory until it has been read. */
-export function jsonBodyOf(answer: object): string | { readonly stream: Readable; readonly heldBytes: number } {
+/** `heldBytes` is what a large body keeps in memory until it has been read. */
+export function jsonBodyOf(answer: object): string | { readonly body: Buffer | Readable; readonly heldBytes: number } {
   const text = JSON.stringify(answer);
-  if (met.length === 0) return text;
+  if (met.length === 0) {
+    if (text.length <= TEXT_LENGTH_MAX) return text;
+    const body = Buffer.from(text);
+    return { body, heldBytes: body.length };
+  }
   const large = met;
   met = [];
   function* pieces(): Generator<string> {
@@ -57,6 +62,9 @@ export function jsonBodyOf(answer: object): string | { readonly stream: Readable
       yield* large[place]?.pieces() ?? [];
     }
   }
-  const heldBytes = large.reduce((sum, { bytes }) => sum + bytes.length, text.length);
-  return { stream: Readable.from(pieces(), { objectMode: false }), heldBytes };
+  const heldBytes = [...new Set(large.map(({ bytes }) => bytes))].reduce(
+    (sum, { length }) => sum + length,
+    text.length,
+  );
+  return { body: Readable.from(pieces(), { objectMode: false }), heldBytes };
 }
