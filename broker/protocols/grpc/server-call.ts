@@ -195,8 +195,15 @@ export class ServerCall {
       if (isEncoded) this.#decompress(frame.subarray(FRAME_PREFIX_BYTES));
       else this.#handOver(frame.subarray(FRAME_PREFIX_BYTES));
     }
-    this.#account.notReceiving();
+    // One that waits for room for a second request would otherwise keep that of the first for good.
+    if (this.#listener && this.#holdsSingleRequest) this.#account.receiving();
+    else this.#account.notReceiving();
     if (this.isOpen) this.#stream.pause();
+  }
+
+  /** A single request is handled only once the client has closed its side. */
+  get #holdsSingleRequest(): boolean {
+    return !this.#options.isPooled && this.#account.holdsInput;
   }
 
   #roomFor(frame: Buffer | undefined, isEncoded: boolean): number {
@@ -207,9 +214,7 @@ export class ServerCall {
 
   #readOn(receivedBytes: number): void {
     this.#framing?.admitted();
-    // A single request is handled only once the client has closed its side.
-    const isOwed = this.#requests.nextBytes > 0 || (!this.#options.isPooled && this.#account.holdsInput);
-    if (isOwed) this.#account.receiving(receivedBytes);
+    if (this.#requests.nextBytes > 0 || this.#holdsSingleRequest) this.#account.receiving(receivedBytes);
     this.#stream.resume();
   }
 
