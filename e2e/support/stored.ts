@@ -40,8 +40,8 @@ export async function keep(files, folder) {
   }
 }
 
-/** The broker keeps its files in "data" there. `parts` replace those of its platform. */
-export async function openStored(folder, parts) {
+/** The broker keeps its files in "data" there. `parts` replace those of its platform, and `options` its own. */
+export async function openStored(folder, parts, options = {}) {
   const complaints = [];
   const complain = (fields, message) => complaints.push([message, fields]);
   await mkdir(join(folder, "data"), { recursive: true });
@@ -64,6 +64,8 @@ export async function openStored(folder, parts) {
     rootPassword: "root",
     encryptionKeys: ["stored"],
     segmentBytes: 2000,
+    journalFileBytes: 64 * 1024,
+    ...options,
   });
   await waitFor("the broker to be ready", () => broker.readiness().ready);
   return { broker, root: await broker.login("root", "root"), complaints };
