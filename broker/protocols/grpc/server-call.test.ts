@@ -11,7 +11,7 @@ test("a unary call that begins a second request does not keep the room of its fi
   vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
   onTestFinished(() => void vi.useRealTimers());
   const budget = new MemoryBudget(20 * MIB);
-  const stream = Object.assign(new PassThrough(), { respond: vi.fn() });
+  const stream = Object.assign(new PassThrough(), { respond() {} });
   const call = new ServerCall(stream, {}, { memory: new ClientMemory(budget), onBusy() {}, onWait() {} });
   call.read(singleRequest(call, () => {}));
   const request = framed(Buffer.alloc(2 * MIB));
