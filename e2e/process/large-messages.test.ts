@@ -34,7 +34,9 @@ test("the largest message goes through gRPC, NATS and REST, and to a replica tha
   await cluster
     .admin()
     .groups.ensure("large", "nats", { start: { sequence: 1 }, ackWaitMs: 300_000, maxDeliveries: 0 });
-  const pulled = await nats.request("$JS.API.CONSUMER.MSG.NEXT.large$1.nats", "1", { timeout: 120_000 });
+  const inbox = nats.subscribe("_INBOX.large", { max: 1 })[Symbol.asyncIterator]();
+  nats.publish("$JS.API.CONSUMER.MSG.NEXT.large$1.nats", "1", { reply: "_INBOX.large" });
+  const { value: pulled } = await inbox.next();
   const fetched = payloadsOf(await rest.fetchExactly("large", 3, { max_ack_time_ms: 300_000 }));
   expect([consumed[0].data, pulled.data, ...fetched].map(digestOf)).toEqual(Array(5).fill(digestOf(payload)));
 
