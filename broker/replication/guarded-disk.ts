@@ -33,6 +33,8 @@ export class GuardedDisk implements Disk {
   readonly #disk: Disk;
   /** How much more may be written before free space is checked early. */
   #allowanceBytes = Infinity;
+  /** What could be written at the last check without leaving space `low`. */
+  #spareBytes = Infinity;
   #hasReserve = false;
   #checking = false;
   #stopped = false;
@@ -61,6 +63,11 @@ export class GuardedDisk implements Disk {
   stop(): void {
     this.#stopped = true;
     this.#cancelCheck?.();
+  }
+
+  /** Whether work that can wait may write this much. */
+  canSpare(bytes: number): boolean {
+    return this.space === "ample" && bytes <= this.#spareBytes;
   }
 
   readFile(path: string): Promise<Buffer | undefined> {
@@ -113,6 +120,7 @@ export class GuardedDisk implements Disk {
     const lowBytes = Math.min(LOW.bytes, LOW.share * totalBytes);
     const reserveBytes = Math.floor(Math.min(RESERVE.bytes, RESERVE.share * totalBytes));
     const isAmple = freeBytes >= lowBytes * (this.space === "ample" ? 1 : RECOVERED);
+    this.#spareBytes = freeBytes - lowBytes;
     this.#allowanceBytes = (isAmple ? freeBytes - lowBytes / 2 : freeBytes) / 8;
     this.#enter(isAmple ? "ample" : freeBytes >= reserveBytes / 2 ? "low" : "exhausted", freeBytes);
     if (!this.#hasReserve && freeBytes >= RECOVERED * lowBytes + reserveBytes) await this.#makeReserve(reserveBytes);

@@ -3,14 +3,14 @@
 
 import type { Budget } from "../../base/budget.ts";
 import { BrokerError, hasCode } from "../../base/errors.ts";
-import type { Cancel, Platform } from "../../platform/interfaces.ts";
-import { type PeerService, type Replica, ReplyWithBytes } from "../../replication/index.ts";
+import type { Cancel } from "../../platform/interfaces.ts";
+import { type GuardedPlatform, type PeerService, type Replica, ReplyWithBytes } from "../../replication/index.ts";
 import type { Attachment } from "../../storage/index.ts";
 import { type Duplicates, type IdRun, type IdTable, MessageIds, type Partition } from "../state/index.ts";
 import type { FilterCache } from "./filter-cache.ts";
 import { countOf, planMerge } from "./merge-plan.ts";
 import { RunFiles } from "./run-files.ts";
-import type { HashRange } from "./run-layout.ts";
+import { type HashRange, pagesFor, runBytes } from "./run-layout.ts";
 import type { RunLookup } from "./run-lookup.ts";
 import { type IdMethods, readRows, type RowsRequest, RunRepair } from "./run-repair.ts";
 
@@ -24,7 +24,7 @@ const NO_RUNS: readonly IdRun[] = [];
 
 /** What the stores of one broker share. */
 export interface IdStoreHost {
-  readonly platform: Platform;
+  readonly platform: GuardedPlatform;
   /** A table is sealed when it has this many ids. */
   readonly tableRows: number;
   readonly filters: FilterCache;
@@ -172,9 +172,19 @@ export class IdStore {
     if (!runs) return;
     const lane = countOf(runs) > LARGE_MERGE_TABLES * tableRows ? lanes.largeMerges : lanes.smallMerges;
     this.#replace(replica, ids, runs, lane, async (files) => {
-      const sources = runs.map((run) => (hashes: HashRange) => files.rowsOf(run, hashes));
+      this.#requireRoom(runBytes(pagesFor(countOf(runs))));
+      const sources = runs.map((run) => (hashes: HashRange) => {
+        this.#requireRoom(0);
+        return files.rowsOf(run, hashes);
+      });
       return [await files.write(sources, countOf(runs), ids.timeMs)];
     });
+  }
+
+  /** A merge can wait. If it took the last of the disk, it would also stop the purge that could make room. */
+  #requireRoom(bytes: number): void {
+    if (!this.#host.platform.disk.canSpare(bytes))
+      throw new BrokerError("DiskFull", "The disk has too little room to merge files of message ids.");
   }
 
   async #repair(replica: Replica, ids: MessageIds, files: RunFiles, run: IdRun): Promise<readonly IdRun[]> {

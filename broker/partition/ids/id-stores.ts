@@ -3,8 +3,7 @@
 
 import { Budget } from "../../base/budget.ts";
 import type { MemoryAccount } from "../../base/memory/budget.ts";
-import type { Platform } from "../../platform/interfaces.ts";
-import type { PeerService, Replicator } from "../../replication/index.ts";
+import type { GuardedPlatform, PeerService, Replicator } from "../../replication/index.ts";
 import type { Partition } from "../state/index.ts";
 import { FilterCache } from "./filter-cache.ts";
 import { IdStore, type IdStoreHost, notOpen } from "./id-store.ts";
@@ -21,7 +20,7 @@ const LEFT_SHARE = 3 / 4;
 const READ_ROWS_TIMEOUT_MS = 30_000;
 
 export class IdStores implements IdStoreHost {
-  readonly platform: Platform;
+  readonly platform: GuardedPlatform;
   readonly tableRows: number;
   readonly filters: FilterCache;
   readonly lookup: RunLookup;
@@ -39,7 +38,11 @@ export class IdStores implements IdStoreHost {
   /** How much the tables have grown since the largest were last sealed. */
   #grownBytes = 0;
 
-  constructor(platform: Platform, replicator: Pick<Replicator, "peerRpc" | "onRepaired">, tableRows = TABLE_ROWS) {
+  constructor(
+    platform: GuardedPlatform,
+    replicator: Pick<Replicator, "peerRpc" | "onRepaired">,
+    tableRows = TABLE_ROWS,
+  ) {
     this.platform = platform;
     this.tableRows = tableRows;
     this.filters = new FilterCache(platform.memory, platform.clock);

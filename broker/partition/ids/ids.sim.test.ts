@@ -195,3 +195,23 @@ test("the ids of format 1 are a list in the snapshot, and still count after the 
     undefined,
   ]);
 });
+
+test("files are not merged on a disk that has no room to spare, and are once it has", async () => {
+  const options = { brokerCount: 1, diskBytes: 4_000_000 };
+  const { cluster, run, session } = await startScenario({ idempotencyWindowMs: HOUR_MS }, { ...SMALL, ...options });
+  const { disk } = cluster.machine(0);
+  const counts = () => hostedAt(cluster, 0).state.ids.runs.map(({ count }) => count);
+  const publishTable = async (table) => {
+    await run(publish(session, ORDERS, messages(range(10 * table, 10 * table + 10))));
+    await cluster.world.run(1000);
+  };
+  for (const table of range(0, 7)) await publishTable(table);
+  // It counts as full below 500,000 bytes, and the merged file takes 8,192.
+  disk.fill(507_000);
+  await cluster.world.run(1000);
+  await publishTable(7);
+  expect(counts()).toEqual(Array(8).fill(10));
+  disk.fill(undefined);
+  await cluster.world.run(3000);
+  expect(counts()).toEqual([80]);
+});
