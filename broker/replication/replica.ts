@@ -187,7 +187,7 @@ export class Replica {
       codec,
       work: host.snapshotWork,
       sourceAt: (broker) => host.repairSources.pieces(broker, this.group),
-      send: (to, message) => this.#send(to, message),
+      send: (to, packet) => host.batcher.send(to, packet, this.raft.id),
       step: (from, message) => this.#step(from, message),
     });
     // It may be handed the lead before its first tick.

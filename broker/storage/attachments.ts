@@ -3,6 +3,7 @@
 
 import assert from "node:assert/strict";
 import { crc32 } from "node:zlib";
+import { BrokerError } from "../base/errors.ts";
 import type { Disk, WritableFile } from "../platform/interfaces.ts";
 import { corruptionError } from "./envelope.ts";
 
@@ -15,6 +16,8 @@ const PIECE_BLOCKS = 256;
 const PIECE_CONTENT_BYTES = PIECE_BLOCKS * BLOCK_CONTENT_BYTES;
 /** One sync of a whole large file would keep the log's own writes waiting. */
 const PIECES_PER_SYNC = 8;
+/** A fetch leaves this much of the disk to the logs, or as much as it takes if that is less. */
+const SPARED_BYTES = 32 * 1024 * 1024;
 const FILE_NAME = /^([0-9a-f]+)\.bin(\.new)?$/;
 
 export interface Attachment {
@@ -130,10 +133,15 @@ export class AttachmentFiles {
     return true;
   }
 
-  /** Copies those that are not here intact. Returns whether all now are. */
-  async fetch(attachments: readonly Attachment[], source: PieceSource): Promise<boolean> {
-    for (const attachment of attachments) {
-      if (await this.isIntact(attachment)) continue;
+  /**
+   * Copies those that are not here intact, and returns whether all now are. Fails with `DiskFull` if they would not fit.
+   * `intact` names the files that need not be read, and gains the others as they become so.
+   */
+  async fetch(attachments: readonly Attachment[], source: PieceSource, intact = new Set<string>()): Promise<boolean> {
+    for (const one of attachments) if (!intact.has(one.name) && (await this.isIntact(one))) intact.add(one.name);
+    const missing = attachments.filter(({ name }) => !intact.has(name));
+    await this.#requireRoom(missing.reduce((sum, { bytes }) => sum + blocksIn(bytes) * BLOCK_BYTES, 0));
+    for (const attachment of missing) {
       const isCopied = await this.#create(attachment.name, async (file) => {
         for (let piece = 0; piece < piecesOf(attachment); piece++) {
           const blocks = await source(attachment, piece);
@@ -143,8 +151,16 @@ export class AttachmentFiles {
         return true;
       });
       if (!isCopied) return false;
+      intact.add(attachment.name);
     }
     return true;
+  }
+
+  /** A write that finds no room waits for some, and so would those of every log once this one had taken it all. */
+  async #requireRoom(bytes: number): Promise<void> {
+    const { freeBytes = Infinity } = (await this.#disk.usage()) ?? {};
+    if (bytes + Math.min(bytes, SPARED_BYTES) <= freeBytes) return;
+    throw new BrokerError("DiskFull", `Its files take ${bytes} bytes, and the disk has only ${freeBytes} free.`);
   }
 
   async #readBlocks(name: string, first: number, count: number): Promise<Buffer | undefined> {

@@ -1,6 +1,7 @@
 // Repairs the files of a replica that will not open, one fault at a time, with the help of the other brokers.
 // It gives up entries only where another replica is known to have all that mattered among them, or when told to.
 
+import { hasCode } from "../../base/errors.ts";
 import {
   encodeDocument,
   type EntryPlace,
@@ -141,7 +142,13 @@ export class StartupRepair {
     const other = await this.#repairSources.snapshot(broker, this.#group);
     if (!other || other.start.index < at.index) return false;
     const source = this.#repairSources.pieces(broker, this.#group);
-    if (!(await this.#files.attachments.fetch(other.content.attachments ?? [], source))) return false;
+    const isFetched = await this.#files.attachments
+      .fetch(other.content.attachments ?? [], source)
+      .catch((error: unknown) => {
+        if (!hasCode(error, "DiskFull")) throw error;
+        return false;
+      });
+    if (!isFetched) return false;
     const { start } = other;
     const own: SnapshotFile<SnapshotContent> = {
       start,

@@ -24,6 +24,8 @@ export class AttachmentStore {
   readonly #platform: Pick<Platform, "clock" | "random" | "halt">;
   readonly #held = new Map<string, { readonly attachment: Attachment; count: number }>();
   readonly #unheld: Set<string>;
+  /** The held files that a fetch has copied or read through. Another must not outlast its lease by reading them again. */
+  readonly #intact = new Set<string>();
   readonly #leases = new Map<number, Lease>();
   readonly #writes = new Set<Promise<unknown>>();
   #sweeping: Promise<void> = Promise.resolve();
@@ -61,6 +63,7 @@ export class AttachmentStore {
         const held = this.#held.get(name);
         if (!held || --held.count > 0) continue;
         this.#held.delete(name);
+        this.#intact.delete(name);
         this.#unheld.add(name);
       }
       this.#sweep();
@@ -74,11 +77,8 @@ export class AttachmentStore {
 
   /** As `AttachmentFiles.fetch`, of files that the caller holds. */
   fetch(attachments: readonly Attachment[], source: PieceSource): Promise<boolean> {
-    return this.#track(() =>
-      this.#files.fetch(attachments, async (attachment, piece) =>
-        this.#closed ? undefined : source(attachment, piece),
-      ),
-    );
+    const whileOpen: PieceSource = async (attachment, piece) => (this.#closed ? undefined : source(attachment, piece));
+    return this.#track(() => this.#files.fetch(attachments, whileOpen, this.#intact));
   }
 
   /** As `AttachmentFiles.read`. */
@@ -91,7 +91,7 @@ export class AttachmentStore {
     }
   }
 
-  /** Holds a snapshot's files for a broker to fetch, in place of those that it was offered before. */
+  /** Holds the files of a snapshot that is on its way to or from a broker, in place of those of the one before. */
   lease(broker: number, attachments: readonly Attachment[]): void {
     const release = this.hold(attachments);
     this.endLease(broker);
@@ -141,6 +141,7 @@ export class AttachmentStore {
   }
 
   #report(attachment: Attachment): void {
+    this.#intact.delete(attachment.name);
     if (!this.#closed && this.isHeld(attachment)) this.onCorrupt(attachment);
   }
 

@@ -1,11 +1,12 @@
 // Gets a leader's snapshot to a follower. Raft's message carries the JSON. The follower fetches the attachments that it
 // lacks onto its disk, a piece at a time, and only then lets its Raft node see the message.
 
-import { hasCode } from "../../base/errors.ts";
+import { hasCode, messageOf } from "../../base/errors.ts";
 import type { PieceSource } from "../../storage/index.ts";
 import type { Applier } from "../applier.ts";
+import type { OutgoingPacket } from "../frame.ts";
 import { brokerOf, type Member } from "../member.ts";
-import type { RaftMessage } from "../raft-codec.ts";
+import { encodeRaftMessage, type RaftMessage } from "../raft-codec.ts";
 import type { ReplicaContext } from "../replica-context.ts";
 import type { AttachmentStore } from "./attachment-store.ts";
 import type { SnapshotWork } from "./snapshot-work.ts";
@@ -14,13 +15,13 @@ import type { StateCodec } from "./state-codec.ts";
 type SnapshotMessage = Extract<RaftMessage, { kind: "snapshot" }>;
 
 export interface TransferParts {
-  readonly context: Pick<ReplicaContext, "raft" | "log" | "halt">;
+  readonly context: Pick<ReplicaContext, "group" | "raft" | "log" | "logger" | "halt">;
   readonly applier: Pick<Applier, "capture">;
   readonly attachments: AttachmentStore;
   readonly codec: StateCodec;
   readonly work: SnapshotWork;
   sourceAt(broker: number): PieceSource;
-  send(to: Member, message: RaftMessage): void;
+  send(to: Member, packet: OutgoingPacket): void;
   /** Hands a message to the Raft node, unless the replica has closed. */
   step(from: Member, message: RaftMessage): void;
 }
@@ -30,8 +31,8 @@ export class SnapshotTransfer {
   /** The followers whose snapshots wait for this broker's disk. */
   readonly #preparing = new Set<Member>();
   #isReceiving = false;
-  /** Lets go of what a failed attempt fetched, which the next may not have to fetch again. */
-  #releaseFetched: (() => void) | undefined;
+  /** The leader tries again every few seconds, and a lack of room is logged once. */
+  #lacksRoom = false;
 
   constructor(parts: TransferParts) {
     this.#parts = parts;
@@ -42,16 +43,17 @@ export class SnapshotTransfer {
     const { context, applier, attachments } = this.#parts;
     if (this.#preparing.has(to) || attachments.isFetchedBy(brokerOf(to))) return;
     const { content, written, release } = applier.capture();
-    const message = {
+    // At once, since the JSON shares objects with a state that goes on changing while the attachments are written.
+    const packet = encodeRaftMessage(context.group, {
       kind: "snapshot",
       term: context.raft.term,
       snapshot: { start: context.log.start, ...content },
-    } as const;
+    });
     const offer = (isWritten: boolean): void => {
       this.#preparing.delete(to);
       attachments.lease(brokerOf(to), content.attachments ?? []);
       release();
-      if (isWritten) this.#parts.send(to, message);
+      if (isWritten) this.#parts.send(to, packet);
     };
     this.#preparing.add(to);
     if (written) written.then(offer).catch(context.halt);
@@ -69,22 +71,29 @@ export class SnapshotTransfer {
   }
 
   async #fetchAndStep(from: Member, message: SnapshotMessage): Promise<void> {
-    const { attachments, codec, work } = this.#parts;
+    const { context, attachments, codec, work } = this.#parts;
     const files = message.snapshot.attachments ?? [];
     const release = attachments.hold(files);
-    this.#releaseFetched?.();
-    this.#releaseFetched = release;
+    attachments.endLease(brokerOf(from));
     this.#isReceiving = true;
+    let isStepped = false;
     try {
       const source = this.#parts.sourceAt(brokerOf(from));
       if (files.length > 0 && !(await work.run("fetch", () => attachments.fetch(files, source)))) return;
+      this.#lacksRoom = false;
       const decoded = await codec.decode(message.snapshot);
       this.#parts.step(from, { ...message, snapshot: { ...message.snapshot, decoded } });
-      this.#releaseFetched = undefined;
-      release();
+      isStepped = true;
     } catch (error) {
-      if (!hasCode(error, "DataDamaged")) throw error;
+      if (hasCode(error, "DataDamaged")) return;
+      if (!hasCode(error, "DiskFull")) throw error;
+      const fields = { group: context.group, reason: messageOf(error) };
+      if (!this.#lacksRoom) context.logger.error(fields, "Cannot fetch a snapshot");
+      this.#lacksRoom = true;
     } finally {
+      // The next attempt need not fetch again what this one did. If none comes, the files go when the lease ends.
+      if (!isStepped) attachments.lease(brokerOf(from), files);
+      release();
       this.#isReceiving = false;
     }
   }

@@ -1,5 +1,5 @@
 import { crc32 } from "node:zlib";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { decodeTrustedJson, encodeJson } from "../../base/bytes.ts";
 import { SimulatedCluster } from "../../simulation/cluster.ts";
 import { flipBit } from "../../simulation/corruption.ts";
@@ -12,13 +12,18 @@ const FOLDER = `groups/${GROUP}`;
 const LARGE = 300_000;
 
 /** A Raft group whose commands each put an array of some length under a key. */
-async function startGroup(seed = 1) {
-  const cluster = await SimulatedCluster.started({ seed, segmentBytes: 100, scrubIntervalMs: 3_600_000 });
+async function startGroup(options) {
+  const cluster = await SimulatedCluster.started({
+    seed: 1,
+    segmentBytes: 100,
+    scrubIntervalMs: 3_600_000,
+    ...options,
+  });
   const { world } = cluster;
   const founders = cluster.machines.map(({ broker }) => broker.replicator.member);
   const states = [];
   const open = ({ id, replicator }) => {
-    states[id] = { arrays: {} };
+    states[id] = { arrays: {}, totals: { commands: 0 } };
     return replicator.openReplica({
       group: GROUP,
       generation: 0,
@@ -33,6 +38,7 @@ async function startGroup(seed = 1) {
       machine: {
         apply(entry) {
           const [key, length] = decodeTrustedJson(bodyOf(entry));
+          states[id].totals.commands++;
           states[id].arrays[key] = [Buffer.alloc(length, `${entry.index} ${key}`)];
         },
         snapshot: () => states[id],
@@ -144,4 +150,64 @@ test.each(["running", "stopped"])("a corrupt array is repaired in a broker that 
   await agree();
   const repairs = cluster.log.filter(({ text }) => text.startsWith("Repaired"));
   expect(repairs.at(-1).text).toContain(when === "running" ? "rewrote a file" : "took the snapshot");
+});
+
+/** Broker 2 is down, and will need a snapshot. */
+async function leftBehind(options) {
+  const group = await startGroup(options);
+  group.cluster.kill(2);
+  for (let key = 0; key < 16; key++) await group.put(key, LARGE);
+  await group.put("packed", 70_000);
+  await group.compact();
+  return group;
+}
+
+test("a follower gets the state as it was captured, though it changes while its files are written", async () => {
+  const { cluster, replica, states, put, agree } = await leftBehind();
+  await cluster.world.run(2000);
+  const leaders = replica(0).attachments;
+  const write = leaders.write.bind(leaders);
+  const spy = vi.spyOn(leaders, "write").mockImplementationOnce(async (...parts) => {
+    await put("meanwhile", 1);
+    return write(...parts);
+  });
+  await agree();
+  expect(spy).toHaveBeenCalled();
+  expect(states[2].totals).toEqual({ commands: 18 });
+});
+
+test("a follower that takes longer to check its files than the leader waits still gets the snapshot", async () => {
+  const { cluster, replica, put, compact, agree } = await leftBehind();
+  await agree();
+  await cluster.world.run(2000);
+  cluster.kill(2);
+  for (let count = 0; count < 3; count++) await put("packed", 70_000);
+  await compact();
+  cluster.start(2);
+  await cluster.world.runUntil(() => replica(2) !== undefined, 10_000);
+  cluster.machine(2).disk.readMs = 1200;
+  expect(await cluster.world.runUntil(() => replica(2).log.start.index === replica(0).log.start.index, 60_000)).toBe(
+    true,
+  );
+});
+
+test("a follower does not fill its disk with a snapshot that cannot fit", async () => {
+  const { cluster, files, agree } = await leftBehind({ diskBytes: 20_000_000 });
+  const { disk } = cluster.machine(2);
+  disk.fill(4_000_000);
+  cluster.start(2);
+  await cluster.world.run(20_000);
+  expect([files(2), disk.freeBytes > 3_900_000]).toEqual([[], true]);
+  expect(cluster.log.filter(({ text }) => text.startsWith("Cannot fetch a snapshot"))).toHaveLength(1);
+  disk.fill(undefined);
+  await agree();
+});
+
+test("the files of a fetch that is never finished are removed", async () => {
+  const { cluster, files } = await leftBehind();
+  cluster.start(2);
+  await cluster.world.runUntil(() => files(2).length > 3, 10_000);
+  for (const id of [0, 1]) cluster.kill(id);
+  await cluster.world.run(60_000);
+  expect(files(2)).toEqual([]);
 });
