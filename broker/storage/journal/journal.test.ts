@@ -416,7 +416,7 @@ test("whatever is done to the journal, each log reports corruption or gives back
     await bench.open();
     for (const content of await bench.contents()) {
       outcomes.add(typeof content);
-      expect(`${content}`.includes("is damaged") ? written : content).toEqual(written);
+      expect(String(content).includes("is damaged") ? written : content).toEqual(written);
     }
   };
   const sizes = fc.array(fc.nat(900), { minLength: 1, maxLength: 10 });
