@@ -1,7 +1,8 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { partitionOfKey } from "../../base/message/partition-key.ts";
 import { drain, publish, unpack } from "../../simulation/client.ts";
 import { GROUP, numbered, startScenario } from "../../simulation/scenario.ts";
+import { IdStore } from "../ids/id-store.ts";
 
 const KEYS = numbered(20).map((number) => `key-${number}`);
 
@@ -118,4 +119,56 @@ test("once the group has passed the change, neither a new producer nor a new lea
   const inSecond = KEYS.filter((key) => partitionOfKey(key, 2) === 2).length;
   const second = { ...GROUP, partition: 2 };
   expect(await run(drain(other, second))).toHaveLength(2 * inSecond);
+});
+
+test("a batch that waits for a lookup of its ids while another producer begins still keeps its keys' order", async () => {
+  const { cluster, run, session, got, work } = await ordered(1);
+  await run(session.stations.update("orders", { partitions: 2 }));
+  const send = (partition, keys, round, count) => {
+    const messages = keys.map((key) => ({ text: `${key} ${round}`, id: `${key} ${round}`, headers: { key } }));
+    return publish(session, { station: "orders", partition }, messages, count);
+  };
+  let resolve;
+  const promise = new Promise((go) => (resolve = go));
+  const lookup = vi.spyOn(IdStore.prototype, "findDuplicates").mockReturnValueOnce(promise);
+  onTestFinished(() => lookup.mockRestore());
+  const moved = KEYS.filter((key) => partitionOfKey(key, 2) === 2);
+  const waiting = send(1, moved, 1, 1);
+  await cluster.world.run(100);
+  await run(session.messages.beginPlacing("orders", 2));
+  resolve(new Map());
+  await run(waiting);
+  await run(session.messages.beginPlacing("orders", 2));
+  await run(send(2, moved, 2, 2));
+  for (let turns = 0; turns < 5; turns++) for (const partition of [2, 1]) await work(partition, 0);
+  expect(moved.map((key) => got.get(key))).toEqual(moved.map(() => [1, 2]));
+});
+
+test("a replay keeps each key's order though one partition is reset later than the others", async () => {
+  const { cluster, run, session, got, sendRound, work } = await ordered(2);
+  await sendRound(2);
+  await run(session.stations.update("orders", { partitions: 3 }));
+  await sendRound(3);
+  const workOn = async (partitions) => {
+    for (let turns = 0; turns < 5; turns++) for (const partition of partitions) await work(partition, 0);
+  };
+  await workOn([1, 2, 3]);
+  const [, { leader: broker }] = await run(session.stations.partitions("orders"));
+  const { leader } = [...cluster.broker(broker).host.partitions.values()].find(
+    ({ address }) => address.partition === 2,
+  );
+  let resolve;
+  const mayReset = new Promise((go) => (resolve = go));
+  const serve = leader.serve.bind(leader);
+  vi.spyOn(leader, "serve").mockImplementation(async (request, signal) => {
+    if (request.value.method === "resetGroup") await mayReset;
+    return serve(request, signal);
+  });
+  const resetting = session.messages.resetGroup("orders", GROUP.group, { sequence: 1 });
+  await cluster.world.run(200);
+  await workOn([1]);
+  resolve();
+  await run(resetting);
+  await workOn([3, 2, 1]);
+  expect([...got.values()]).toEqual(KEYS.map(() => [1, 2, 1, 2]));
 });
