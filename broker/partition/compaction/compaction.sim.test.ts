@@ -391,16 +391,18 @@ describe("reclaiming space", () => {
     const settings = { ...BY_KEY, replicas: 1, retention: { maxAgeMs: 15_000 }, tiering };
     const { cluster, run, session, send } = await start(settings, { segmentBytes: 20_000 });
     await send("a1");
-    for (let second = 0; second < 24; second++) {
-      if (second === 18) expect(await run(lastOf(session, "orders", "a"))).toMatchObject({ text: "a1" });
-      await send(...Array(50).fill(value("hot")));
-      await cluster.world.run(1000);
+    async function churn(seconds: number) {
+      for (let left = seconds; left > 0; left--)
+        await send(...Array(50).fill(value("hot"))).then(() => cluster.world.run(1000));
     }
+    await churn(18);
+    expect(await run(lastOf(session, "orders", "a"))).toMatchObject({ text: "a1" });
+    await churn(6);
     expect(await run(lastOf(session, "orders", "a"))).toBeUndefined();
   });
 
   test("keeps an unlisted object that stands in for a missing one", async () => {
-    const { cluster, run, session, send } = await start({ ...BY_KEY, tiering: { enabled: true, uploadAfterMs: 1 } });
+    const { cluster, send } = await start({ ...BY_KEY, tiering: { enabled: true, uploadAfterMs: 1 } });
     await send("a1", "b1");
     await cluster.world.run(2000);
     const [listed] = keysOf(cluster, /\.tier$/);
