@@ -4,7 +4,16 @@ import type { AdminClient, DeadLetter, DeadLetterSummary, FailedGroup } from "..
 import { clip, counted, formatAge, formatBytes, formatCount, formatTime, sumOf } from "../output/format.ts";
 import { describeLeaderless, findStation, summariseStations } from "../lookup.ts";
 import { contentOf, describeContent, MessageDecoder } from "../messages/view.ts";
-import { alignColumns, answer, printFields, printTable, printRaw, remark, say, type OutputOptions } from "../output/output.ts";
+import {
+  alignColumns,
+  answer,
+  printFields,
+  printTable,
+  printRaw,
+  remark,
+  say,
+  type OutputOptions,
+} from "../output/output.ts";
 import { withProgress } from "../output/terminal.ts";
 
 const PAGE_MAX = 1000;

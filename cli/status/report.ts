@@ -3,7 +3,15 @@
 import type { AdminClient, BrokerSummary, Concern, Overview } from "../../client/index.ts";
 import { escapeLine } from "../output/escape.ts";
 import { counted, formatAge, formatBytes, sumOf } from "../output/format.ts";
-import { alignColumns, answer, EXIT_BAD_NEWS, EXIT_CRITICAL, say, type Cell, type OutputOptions } from "../output/output.ts";
+import {
+  alignColumns,
+  answer,
+  EXIT_BAD_NEWS,
+  EXIT_CRITICAL,
+  say,
+  type Cell,
+  type OutputOptions,
+} from "../output/output.ts";
 
 const CONCERNS_SHOWN_MAX = 20;
 const EXIT_CODES = { healthy: 0, warning: EXIT_BAD_NEWS, critical: EXIT_CRITICAL };

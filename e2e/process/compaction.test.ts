@@ -36,7 +36,9 @@ test("clients that race to raise a counter lose no update, and read it by its sc
   const last = await client.last("counters", { key: Buffer.from("visits") });
   expect(last).toMatchObject({ sequence: 15, value: { n: 15 }, key: "visits" });
   expect(last.header(CONDITION)).toBeUndefined();
-  expect((await admin().stations.partitions("counters")).map(({ messages }) => messages).sort()).toEqual([0, 0, 1]);
+  expect((await admin().stations.partitions("counters")).map(({ messages }) => messages).sort((a, b) => a - b)).toEqual(
+    [0, 0, 1],
+  );
   await expect(client.last("counters", {})).rejects.toEqual(failure("InvalidArgument"));
   await expect(producer.send({ n: 1 }, { key: "a", expectedKeySequence: -1 })).rejects.toEqual(
     failure("InvalidArgument"),

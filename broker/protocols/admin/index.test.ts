@@ -52,7 +52,7 @@ test.each([
   ["a body that its route has no use for", head("DELETE /api/v1/users/a", "Authorization: Bearer a", ...JSON_BODY)],
 ])("%s needs room in the port's budget", async (_, request) => {
   const { port, statusOf } = await openPort();
-  port.server.once("request", (first) => port.reserve(first, LIMITS.pendingBytes - 2 * LIMITS.headerBytes));
+  port.server.once("request", (first) => port.reserve(first, port.pendingBytesMax - 2 * LIMITS.headerBytes));
   expect(await statusOf(request)).toBe(503);
 });
 
@@ -69,7 +69,7 @@ test("no answer is made for a pipelined request before its turn", async () => {
 
 test("a connection is closed whose pipelined requests find no room to wait in", async () => {
   const { port, send } = await openPort();
-  port.server.once("request", (first) => port.reserve(first, LIMITS.pendingBytes));
+  port.server.once("request", (first) => port.reserve(first, port.pendingBytesMax));
   expect(await send(head("GET /nowhere") + head("GET /nowhere", "Connection: close")).toArray()).toEqual([]);
 });
 
