@@ -38,9 +38,9 @@ function tour(name: string): [route: keyof typeof ROUTES, body?: object, query?:
     ["GET /schemas/:schema/diff", undefined, "?from=1&to=2"],
     ["POST /schemas/:schema/try", { payload: text("{}") }],
     ["POST /schemas/:schema/activate", { version: 1 }],
-    ["POST /stations", { name, settings: { schema: name } }],
+    ["POST /stations", { name, settings: { schema: name, subjects: ["orders.*"] } }],
     ["PATCH /stations/:station", { retention: { maxMessages: 10 } }],
-    ["POST /stations/:station/messages", { payload: text('{"id":1}') }],
+    ["POST /stations/:station/messages", { payload: text('{"id":1}'), subject: "orders.new" }],
     ["POST /stations/:station/groups", { name, policy: { backoffMs: [1] } }],
     ["PATCH /stations/:station/groups/:group", { ackWaitMs: 60_000, maxDeliveries: 5 }],
     ["PATCH /stations/:station/groups/:group/policy", { redrive: { afterMs: 3_600_000, maxRounds: 1 } }],
@@ -52,6 +52,8 @@ function tour(name: string): [route: keyof typeof ROUTES, body?: object, query?:
     ["GET /stations/:station/expiring-dead-letters", undefined, "?maxAgeMs=1"],
     ["GET /stations/:station/manifest"],
     ["GET /stations/:station/messages"],
+    ["GET /stations/:station/messages/:sequence"],
+    ["GET /stations/:station/last-message", undefined, "?subject=orders.new"],
     ["GET /stations/:station/dead-letters"],
     ["GET /stations/:station/dead-letters/:id"],
     ["POST /stations/:station/dead-letters/resend", { ids: "all" }],
@@ -67,6 +69,8 @@ function tour(name: string): [route: keyof typeof ROUTES, body?: object, query?:
     ["GET /webhooks"],
     ["GET /webhooks/:webhook"],
     ["DELETE /webhooks/:webhook"],
+    ["DELETE /stations/:station/messages/:sequence"],
+    ["POST /stations/:station/purge-subject", { subject: "orders.*" }],
     ["POST /stations/:station/purge", {}],
     ["DELETE /stations/:station"],
     ["DELETE /schemas/:schema"],
@@ -74,6 +78,8 @@ function tour(name: string): [route: keyof typeof ROUTES, body?: object, query?:
     ["PUT /users/:user", { password: "two", ...rights }],
     ["PATCH /users/:user", { permissions: { admin: [name] } }],
     ["GET /users"],
+    ["GET /quotas"],
+    ["GET /users/:user/quotas"],
     ["DELETE /users/:user"],
     ["GET /audit"],
     ["DELETE /session"],
@@ -103,7 +109,8 @@ describe("every route", () => {
         await giveUpOne("tour");
         deadLetterId = (await root.ok("GET /stations/tour/dead-letters"))[0].id;
       }
-      const request = route.replace(":id", `${deadLetterId}`).replace(/:\w+/g, "tour") + query;
+      const request =
+        route.replace(":id", `${deadLetterId}`).replace(":sequence", "1").replace(/:\w+/g, "tour") + query;
       const onlyLooks = /^GET|\/try$|\/session$/.test(route);
       expect([route, (await viewer.send(request, body)).status]).toEqual([route, onlyLooks ? 200 : 403]);
       const answer = await root.ok(request, body);

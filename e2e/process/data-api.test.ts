@@ -194,12 +194,25 @@ test("an unauthenticated call is refused before its request has been read, and c
   await waitFor("their places to be free", () => reflect({ list_services: "*" }));
 });
 
-test("the port's windows are wide", async () => {
+test("a call's window is narrow at first, wide while it publishes much, and then narrow again", async () => {
+  await cluster().admin().stations.ensure("wide", {});
+  const { path, requestSerialize } = (await generated("railhead.data.v1.Data")).Publish;
   const session = connect(`http://${serverOf(cluster().broker(0))}`);
   onTestFinished(() => session.destroy());
-  await expect
-    .poll(() => [session.remoteSettings.initialWindowSize, session.state.remoteWindowSize], { timeout: 30_000 })
-    .toEqual([2 ** 22, 2 ** 22]);
+  const windows: unknown[] = [];
+  session.on("remoteSettings", ({ initialWindowSize }) => windows.push(initialWindowSize));
+  await expect.poll(() => [windows, session.state.remoteWindowSize], { timeout: 30_000 }).toEqual([[2 ** 13], 2 ** 22]);
+
+  const headers = { ":method": "POST", ":path": path, "content-type": "application/grpc", ...login().getMap() };
+  const stream = session.request(headers).on("error", () => {});
+  for (const request of [{ open: { station: "wide" } }, batch(["x".repeat(2 ** 20)])]) {
+    const bytes = requestSerialize(request);
+    const prefix = Buffer.alloc(5);
+    prefix.writeUInt32BE(bytes.length, 1);
+    stream.resume().write(Buffer.concat([prefix, bytes]));
+  }
+  await expect.poll(() => windows.slice(0, 3), { timeout: 30_000 }).toEqual([2 ** 13, 2 ** 22, 2 ** 13]);
+  await expect.poll(() => storedIn(cluster(), "wide"), { timeout: 30_000 }).toHaveLength(1);
 });
 
 // It stops the broker, and so comes last.

@@ -43,6 +43,10 @@ test("a reader that destroys its consumer leaves another user's group where it w
   const permissions = { read: [stationName], write: [] };
   await cluster().admin().users.put({ name: "reader", type: "application", permissions }, "a password");
   const reader = await connectTo(undefined, { username: "reader", password: "a password" });
+  await expect(join({}, reader)).rejects.toThrow('may not consume as group "billing.eu"');
+  await cluster()
+    .admin()
+    .groups.update(stationName, "billing.eu", { sharedWith: ["reader"] });
   await (await join({}, reader)).destroy();
   await (await join({ consumerGroup: "own" }, reader)).destroy();
   expect((await partitions())[0].groups).toMatchObject([{ name: "billing.eu" }]);
