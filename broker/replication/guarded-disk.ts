@@ -24,6 +24,7 @@ export type Space = "ample" | "low" | "exhausted";
 
 export class GuardedDisk implements Disk {
   space: Space = "ample";
+  onSpaceChanged: () => void = () => undefined;
   readonly list: Disk["list"];
   readonly syncDirectory: Disk["syncDirectory"];
   readonly size: Disk["size"];
@@ -129,7 +130,9 @@ export class GuardedDisk implements Disk {
   #enter(space: Space, freeBytes: number): void {
     const { logger } = this.#platform;
     const changes = (space === "ample") !== (this.space === "ample");
+    const isNew = space !== this.space;
     this.space = space;
+    if (isNew) this.onSpaceChanged();
     if (changes && space === "ample") logger.info({ freeBytes }, "The disk has room again");
     else if (changes) logger.error({ freeBytes }, "The disk is nearly full. Enlarge it, or shorten some retention");
   }

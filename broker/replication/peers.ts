@@ -70,7 +70,6 @@ export class Peers {
   #retiring = false;
   #ticks = 0;
   #steadyFromTick = STEADY_TICKS;
-  #announcedSpace: Space = "ample";
   #wasClockWrong = false;
 
   constructor(options: PeersOptions) {
@@ -78,6 +77,8 @@ export class Peers {
     this.member = options.volume.member;
     this.founding = options.volume.founding;
     this.brokers = Array.from({ length: options.founderCount }, (_, broker) => broker);
+    // Until they hear of it, leaders go on sending messages.
+    options.platform.disk.onSpaceChanged = () => this.#sendHello();
   }
 
   get retiring(): boolean {
@@ -148,7 +149,7 @@ export class Peers {
   }
 
   tick(): void {
-    const { clock, disk, logger } = this.#options.platform;
+    const { clock, logger } = this.#options.platform;
     clock.update(
       this.brokers.flatMap((broker) => this.#status(broker)?.clock ?? []),
       this.brokers.length,
@@ -161,7 +162,7 @@ export class Peers {
       );
     }
     this.#wasClockWrong = clock.isLocalWrong;
-    if (this.#ticks++ % HELLO_TICKS === 0 || !this.founding || disk.space !== this.#announcedSpace) this.#sendHello();
+    if (this.#ticks++ % HELLO_TICKS === 0 || !this.founding) this.#sendHello();
     this.#foundIfAllBlank();
   }
 
@@ -195,7 +196,6 @@ export class Peers {
   #sendHello(): void {
     const { founderCount, batcher, platform } = this.#options;
     const { clock, disk } = platform;
-    this.#announcedSpace = disk.space;
     const hello: Hello = {
       founding: this.founding,
       founderCount,
