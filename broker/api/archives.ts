@@ -89,6 +89,7 @@ export function archivesOf({ catalog, tier, partitions, quotas }: ArchivesDepend
         const problem = "A compacted station cannot get more partitions, and nor can its copy.";
         throw new BrokerError("Conflict", `${problem} Set partitions to ${station.settings.partitions}.`);
       }
+      if (isCompacted(settings)) requireKeysInPlace(summary, station);
       if (isCompacted(settings) || histories.some(({ goneBitmap }) => goneBitmap !== undefined))
         await catalog.requireNewestFormat("An archive with compacted or deleted messages");
       if (settings.deadLetter.station) access.require("write", settings.deadLetter.station);
@@ -108,6 +109,13 @@ export function archivesOf({ catalog, tier, partitions, quotas }: ArchivesDepend
 async function takenOver(addresses: readonly PartitionAddress[]): Promise<void> {
   // A leader answers this, like every request but a report, only once it has its history.
   await Promise.allSettled(addresses.map((one) => one.ask("groupDefinitions", () => ({}), { holdMs: BUCKET_HOLD_MS })));
+}
+
+/** Each partition is compacted by itself, so a key's value in a partition that the key has left would stay for ever. */
+function requireKeysInPlace({ archive }: Archive, { settings, keysMayHaveMoved = true }: ArchivedStation): void {
+  if (isCompacted(settings) || settings.partitions === 1 || !keysMayHaveMoved) return;
+  const problem = `The archive ${archive} may hold messages from before its last partitions were added, when keys fell elsewhere.`;
+  throw new BrokerError("Conflict", `${problem} Restore it without compaction, and copy it to a new station.`);
 }
 
 function exists(name: string): BrokerError {

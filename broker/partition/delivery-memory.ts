@@ -19,7 +19,7 @@ export class DeliveryMemory {
 
   update(): void {
     const { timetable, deadLetters, contents, groups, compaction } = this.#state;
-    let groupBytes = contents.gone.memoryBytes;
+    let groupBytes = contents.gone.memoryBytes + contents.standIns.memoryBytes;
     for (const group of groups.values()) groupBytes += group.memoryBytes;
     this.#accounts.scheduled.resize(timetable.memoryBytes);
     this.#accounts.deadLetters.resize(deadLetters.memoryBytes + contents.copies.memoryBytes);

@@ -31,16 +31,17 @@ export async function scan(led: LedPartition, from: number, end: number, visit: 
   return end;
 }
 
-/** Copies of the readable messages from `from` on. It takes no more once `isEnough` says so before a message. */
+/** Copies of the messages that `walk` finds from `from` on. It takes no more once `isEnough` says so before a message. */
 export async function collect(
   led: LedPartition,
   from: number,
   end: number,
   isEnough: (bytes: number, count: number, sequence: number) => boolean,
+  walk = scan,
 ): Promise<{ readonly messages: TimedRecord[]; readonly end: number }> {
   const messages: TimedRecord[] = [];
   let bytes = 0;
-  const reached = await scan(led, from, end, (records, at, sequence, timeMs) => {
+  const reached = await walk(led, from, end, (records, at, sequence, timeMs) => {
     if (messages.length > 0 && isEnough(bytes, messages.length, sequence)) return false;
     const record = Buffer.from(records.subarray(at, recordEnd(records, at)));
     messages.push({ sequence, timeMs, record });

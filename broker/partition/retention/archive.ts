@@ -4,6 +4,8 @@ import type { Origin } from "../../tiering/index.ts";
 /** A station's description in the bucket. */
 export interface ArchivedStation extends Pick<Station, "name" | "createdAtMs" | "settings"> {
   readonly schema: Schema | null;
+  /** Whether a key may have messages in several partitions. An archive of an earlier release does not say. */
+  readonly keysMayHaveMoved?: boolean;
 }
 
 /** Where a partition's objects are in the bucket. */

@@ -45,10 +45,10 @@ export class BucketCompactor {
   /** Resolves with whether more may be left to do. Nothing else may write to the partition's folder meanwhile. */
   async run(origin: Origin): Promise<boolean> {
     const { state, platform } = this.#led;
-    const { gone, tier } = state.contents;
+    const { gone, tier, standIns } = state.contents;
     if (!gone.isScattered) return false;
     await this.#deleteUnlisted(origin);
-    const look = { basis: `${gone.size} ${state.compaction !== undefined}`, atMs: platform.clock.monotonic() };
+    const look = { basis: `${standIns.gone.size} ${state.compaction !== undefined}`, atMs: platform.clock.monotonic() };
     const pauseMs = LOOK_MS[look.basis === this.#lastLook.basis ? "unchanged" : "changed"];
     if (look.atMs < this.#lastLook.atMs + pauseMs) return false;
     const rewrite = await this.#rewriteFirstIn(origin, tier.refs);
@@ -57,20 +57,21 @@ export class BucketCompactor {
     return rewrite !== undefined;
   }
 
-  #readableIn({ firstSequence, endSequence }: TierRef): number {
-    return this.#led.state.contents.gone.countAbsent(firstSequence, endSequence);
+  /** The readable messages and the stand-ins. */
+  #wantedIn({ firstSequence, endSequence }: TierRef): number {
+    return this.#led.state.contents.standIns.gone.countAbsent(firstSequence, endSequence);
   }
 
   async #rewriteFirstIn(origin: Origin, refs: readonly TierRef[]): Promise<Rewrite | undefined> {
     const { state, platform, bucket } = this.#led;
     for (const [place, ref] of refs.entries()) {
-      const readable = this.#readableIn(ref);
+      const wanted = this.#wantedIn(ref);
       // The station that this one was restored from would take messages out of its objects that are the newest here.
       const mayBeBorrowed = state.compaction !== undefined && ref.firstSequence < state.contents.tier.restoredEnd;
-      if (readable >= heldBy(ref) && !mayBeBorrowed) continue;
-      if (readable === 0) {
+      if (wanted >= heldBy(ref) && !mayBeBorrowed) continue;
+      if (wanted === 0) {
         this.noteUnlisted();
-        const count = refs.slice(place).findIndex((one) => this.#readableIn(one) > 0);
+        const count = refs.slice(place).findIndex((one) => this.#wantedIn(one) > 0);
         return { replaced: refs.slice(place, count < 0 ? undefined : place + count), refs: [] };
       }
       if (ref.level > 0) {
@@ -83,7 +84,7 @@ export class BucketCompactor {
         return { replaced: [ref], refs: kept.length > 0 ? [await bucket.writer.writePage(origin, kept, version)] : [] };
       }
       const isOld = platform.clock.now() - (ref.writtenAtMs ?? ref.lastTimeMs) >= REWRITE_AGE_MS;
-      const isDue = 2 * readable <= heldBy(ref) || (isOld && readable < heldBy(ref));
+      const isDue = 2 * wanted <= heldBy(ref) || (isOld && wanted < heldBy(ref));
       if (!isDue && !(mayBeBorrowed && !isOwnKey(origin, ref.key))) continue;
       this.noteUnlisted();
       const replaced = this.#withNeighbours(refs, place);
@@ -98,9 +99,9 @@ export class BucketCompactor {
     const total = { messages: 0, bytes: 0 };
     const fits = (ref: TierRef | undefined): boolean => {
       if (ref?.level !== 0) return false;
-      const readable = this.#readableIn(ref);
-      total.messages += readable;
-      total.bytes += (ref.bytes * readable) / heldBy(ref);
+      const wanted = this.#wantedIn(ref);
+      total.messages += wanted;
+      total.bytes += (ref.bytes * wanted) / heldBy(ref);
       return total.messages <= SPARSE_OBJECT.messages && total.bytes <= JOINED_BYTES_MAX;
     };
     let [first, end] = [place, place + 1];
@@ -124,7 +125,7 @@ export class BucketCompactor {
     const missing: TierRef[] = [];
     const spare = async (refs: readonly TierRef[]): Promise<void> => {
       for (const ref of refs) {
-        if (!unlisted.delete(ref.key) && isOwnKey(origin, ref.key) && this.#readableIn(ref) > 0) missing.push(ref);
+        if (!unlisted.delete(ref.key) && isOwnKey(origin, ref.key) && this.#wantedIn(ref) > 0) missing.push(ref);
         if (ref.level > 0 && ref.endSequence > gone.expiredBefore) await spare(await bucket.reader.page(ref));
       }
     };

@@ -12,7 +12,7 @@ import type { ArchivedStation } from "./archive.ts";
 const BITMAP_BYTES_PER_MS = 200;
 
 export class ManifestWriter {
-  /** How many sequences were gone when the manifest was last found current, or written. */
+  /** How many sequences were gone from the archive when the manifest was last found current, or written. */
   describedGone = 0;
   /** While it is set, a change is written at once. */
   isAwaited = false;
@@ -39,16 +39,17 @@ export class ManifestWriter {
     const station = address.current;
     const schema = this.#catalog.state.schemas.get(station?.settings.schema ?? "");
     if (station && address.partition === 1 && differ(this.#settingsOf, [station.settings, schema])) {
-      const { name, createdAtMs, settings } = station;
-      const content: ArchivedStation = { name, createdAtMs, settings, schema: schema ?? null };
+      const { name, createdAtMs, settings, placements, restoredFrom } = station;
+      const keysMayHaveMoved = placements.some(({ added }) => added) || Boolean(restoredFrom);
+      const content: ArchivedStation = { name, createdAtMs, settings, schema: schema ?? null, keysMayHaveMoved };
       this.#rememberReplaced(await archives.writeSettings(origin, content, this.#writeFence()));
       this.#settingsOf = [settings, schema];
     }
     if (!isUrgent && !this.isAwaited && platform.clock.monotonic() < this.#pausedUntilMs) return;
-    const { tier, gone, carriedBefore } = state.contents;
-    const { size } = gone;
+    const { tier, gone, carriedBefore, standIns } = state.contents;
+    const { size } = standIns.gone;
     // What is removed before its upload changes nothing that a restore would bring back.
-    const removed = gone.isScattered ? [gone.expiredBefore, gone.countAbsent(0, tier.horizon)] : [size];
+    const removed = gone.isScattered ? [gone.expiredBefore, standIns.gone.countAbsent(0, tier.horizon)] : [size];
     const sources = [tier.refs, carriedBefore, ...removed];
     if (differ(this.#manifestOf, sources)) {
       const manifest = this.#manifest();
@@ -85,12 +86,13 @@ export class ManifestWriter {
   }
 
   #manifest(): Manifest {
-    const { tier, gone, carriedBefore, firstNeeded } = this.#led.state.contents;
+    const { tier, gone, carriedBefore, standIns } = this.#led.state.contents;
     const absent = new RangeSet(gone.expired.ranges);
     // Messages that were copied forward before tiering began are on the disks alone.
     absent.add(0, carriedBefore);
-    const goneBitmap = gone.encodeBitmap(firstNeeded)?.toString("base64");
-    return { objects: tier.refs, endSequence: firstNeeded, gone: absent.ranges, ...(goneBitmap && { goneBitmap }) };
+    const endSequence = standIns.gone.firstAbsentFrom(Math.max(carriedBefore, tier.restoredEnd, tier.endSequence));
+    const goneBitmap = standIns.encodeBitmap(endSequence)?.toString("base64");
+    return { objects: tier.refs, endSequence, gone: absent.ranges, ...(goneBitmap && { goneBitmap }) };
   }
 
   #rememberReplaced(replaced: readonly string[]): void {

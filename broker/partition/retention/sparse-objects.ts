@@ -1,9 +1,10 @@
 // Makes a partition's objects for the bucket once single messages have been removed from it. Such an object holds only
-// the messages of its span that could still be read when it was made, so it is built from messages, not from log entries.
+// the messages of its span that still counted when it was made, so it is built from messages, not from log entries.
 
 import type { ExportFormat, TierRef } from "../../base/tier-ref.ts";
 import { encodeEntry, type Entry, EntryKind } from "../../storage/index.ts";
 import { type ExportedMessage, type KeyVersion, type Origin, planPieces } from "../../tiering/index.ts";
+import { scanArchive } from "../read/archive-scan.ts";
 import { MessageReader } from "../read/message-reader.ts";
 import { collect } from "../read/scan.ts";
 import { messageBytesOf } from "./retention-cuts.ts";
@@ -63,28 +64,40 @@ export class SparseObjects {
   }
 
   /** Undefined if all its messages have gone. */
-  upload(origin: Origin, upload: Upload): Promise<TierRef | undefined> {
+  upload(origin: Origin, upload: Upload): Promise<{ ref: TierRef; omitted?: number[] } | undefined> {
     const { writer } = this.#led.bucket;
     return writer.withRoom(Math.max(upload.bytes, SPARSE_OBJECT.bytes), async () => {
       const { messages, end } = await collect(this.#led, upload.fromSequence, upload.endSequence, () => false);
       if (messages.length === 0) return undefined;
+      const omitted = this.#omittedFrom(upload, messages);
       if (upload.export !== "none") await writer.export(origin, upload.export, messages.map(exported), upload.pieces);
-      return this.#put(origin, upload.fromSequence, end, messages);
+      const ref = await this.#put(origin, upload.fromSequence, end, messages);
+      return { ref, ...(omitted.length > 0 && { omitted }) };
     });
   }
 
-  /** As many objects as the readable messages of a range need. */
+  /** As many objects as the readable messages and the stand-ins of a range need. */
   async rewrite(origin: Origin, from: number, to: number): Promise<TierRef[]> {
     const refs: TierRef[] = [];
     for (let next = from; next < to;) {
       const first = next;
       next = await this.#led.bucket.writer.withRoom(SPARSE_OBJECT.bytes, async () => {
-        const { messages, end } = await collect(this.#led, first, to, isFull);
+        const { messages, end } = await collect(this.#led, first, to, isFull, scanArchive);
         if (messages.length > 0) refs.push(await this.#put(origin, first, end, messages));
         return end;
       });
     }
     return refs;
+  }
+
+  #omittedFrom({ fromSequence, endSequence }: Upload, messages: readonly TimedRecord[]): number[] {
+    const { gone } = this.#led.state.contents.standIns;
+    const omitted: number[] = [];
+    for (let next = fromSequence, place = 0; (next = gone.firstAbsentFrom(next)) < endSequence; next++) {
+      while ((messages[place]?.sequence ?? Infinity) < next) place++;
+      if (messages[place]?.sequence !== next) omitted.push(next);
+    }
+    return omitted;
   }
 
   async #put(origin: Origin, firstSequence: number, endSequence: number, messages: TimedRecord[]): Promise<TierRef> {

@@ -30,10 +30,10 @@ export class TierExpiry {
     const keptSinceMs = clock.now() - maxAgeMs;
     if (maxAgeMs === 0 || !clock.trusted) return;
     const goesByBucket = this.#mayHaveLeftEarly(retention);
-    if (!goesByBucket && this.#bound <= contents.firstSequence) return;
+    if (!goesByBucket && this.#bound <= contents.firstArchived) return;
     if ((refs[0]?.firstTimeMs ?? Infinity) >= keptSinceMs) return;
     if (this.#nextLook.maxAgeMs === maxAgeMs && clock.now() < this.#nextLook.atMs) return;
-    const kept = await bucket.reader.firstSince(refs, contents.firstSequence, keptSinceMs);
+    const kept = await bucket.reader.firstSince(refs, contents.firstArchived, keptSinceMs);
     const forced = retention.untilAcked || goesByBucket ? await this.#endOfLimits(retention) : 0;
     // This broker's catalog may be behind, and what it deletes by old settings cannot be brought back.
     await this.#catalog.sync();
@@ -43,7 +43,7 @@ export class TierExpiry {
     const unacknowledged = Math.min(...groups.map((group) => group.firstUnsettled));
     const bound = Math.max(this.#bound, goesByBucket ? forced : 0);
     const before = Math.min(bound, kept?.sequence ?? endSequence, Math.max(forced, unacknowledged));
-    if (before > contents.firstSequence) await this.#retention.expiry.expireBefore(before, lasts);
+    if (before > contents.firstArchived) await this.#retention.expiry.expireBefore(before, lasts);
     const dueMs = kept && before === kept.sequence ? kept.timeMs + maxAgeMs : 0;
     this.#nextLook = { maxAgeMs, atMs: Math.max(dueMs, clock.now() + Math.min(maxAgeMs / LOOKS_PER_AGE, LOOK_MS_MAX)) };
   }
@@ -51,11 +51,11 @@ export class TierExpiry {
   /** The messages before the result are past a limit of local retention, and so go even if unacknowledged. */
   async #endOfLimits({ maxAgeMs }: Retention): Promise<number> {
     const { bucket, platform, state } = this.#led;
-    const { firstSequence, tier } = state.contents;
+    const { firstArchived, tier } = state.contents;
     const { refs, endSequence } = tier;
     if (maxAgeMs === 0) return this.#retention.cutByLimits;
     // Local retention cannot tell the age of what has left the disk.
-    const young = await bucket.reader.firstSince(refs, firstSequence, platform.clock.now() - maxAgeMs);
+    const young = await bucket.reader.firstSince(refs, firstArchived, platform.clock.now() - maxAgeMs);
     return Math.max(this.#retention.cutByLimits, young?.sequence ?? endSequence);
   }
 

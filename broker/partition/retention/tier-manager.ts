@@ -80,13 +80,13 @@ export class TierManager {
 
   async deletions(): Promise<BucketDeletions> {
     await confirm(this.#led);
-    const { tier, gone } = this.#led.state.contents;
+    const { tier, gone, standIns } = this.#led.state.contents;
     const { reason, problem } = this.report();
     const committedBefore = Math.min(gone.expiredBefore, tier.horizon);
     const deletions = { committedBefore, sweptBefore: tier.swept.before, reason, problem };
     if (!this.#mayHoldRemoved) return deletions;
     this.#manifestWriter.isAwaited = true;
-    return { ...deletions, gone: { committed: gone.size, described: this.#manifestWriter.describedGone } };
+    return { ...deletions, gone: { committed: standIns.gone.size, described: this.#manifestWriter.describedGone } };
   }
 
   #trouble(station: Station, waiting: number): Pick<TieringReport, "reason" | "problem"> {
@@ -165,12 +165,14 @@ export class TierManager {
     if (!upload) return false;
     const job = { ...upload, log: replica.log, messagesOf: (all: readonly Entry[]) => messagesIn(all, upload) };
     const { gone, tier } = state.contents;
-    const ref = await (gone.isScattered ? this.#sparse.upload(origin, upload) : bucket.writer.upload(origin, job));
+    const made = gone.isScattered
+      ? await this.#sparse.upload(origin, upload)
+      : { ref: await bucket.writer.upload(origin, job) };
     this.#uploadingSinceMs = undefined;
-    if (!ref) return true;
+    if (!made) return true;
     counters.segmentsUploaded++;
-    await commit(this.#led, { op: "tiered", ref });
-    if (tier.refs.at(-1)?.key !== ref.key) this.#compactor.noteUnlisted();
+    await commit(this.#led, { op: "tiered", ...made });
+    if (tier.refs.at(-1)?.key !== made.ref.key) this.#compactor.noteUnlisted();
     return true;
   }
 

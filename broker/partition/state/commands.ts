@@ -82,8 +82,8 @@ export type RetentionCommand =
 export type TierCommand =
   /** Only if no other is under way, and it begins with the oldest message that is not in the bucket. */
   | { readonly op: "upload"; readonly upload: Upload }
-  /** That upload is done. */
-  | { readonly op: "tiered"; readonly ref: TierRef }
+  /** That upload is done. `omitted` were superseded after it began, and too soon to get into the object. */
+  | { readonly op: "tiered"; readonly ref: TierRef; readonly omitted?: readonly number[] }
   /** This page is in the bucket, and takes the place of the refs that it lists. */
   | { readonly op: "folded"; readonly page: TierRef }
   | { readonly op: "swept"; readonly before: number; readonly bytes: number }

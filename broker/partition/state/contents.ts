@@ -1,6 +1,7 @@
 // Which of a partition's messages can still be read, and where those are that have left their own segment.
 
 import { CompactedBatches, type CompactedSnapshot } from "./compaction/compacted-batches.ts";
+import { StandIns, type StandInsSnapshot } from "./compaction/stand-ins.ts";
 import { Copies, type CopiesSnapshot } from "./copies.ts";
 import { GoneSet } from "./gone-set.ts";
 import type { RangeSet, RangeSetSnapshot } from "./range-set.ts";
@@ -12,6 +13,7 @@ export interface ContentsSnapshot {
   readonly gone: RangeSetSnapshot;
   readonly goneBitmap?: Uint8Array | undefined;
   readonly compacted?: CompactedSnapshot | undefined;
+  readonly standIns?: StandInsSnapshot;
   readonly tier: TierSnapshot;
   readonly carriedBefore: number;
   readonly copies: CopiesSnapshot;
@@ -34,6 +36,7 @@ export class PartitionContents {
   readonly gone: GoneSet;
   readonly compacted: CompactedBatches;
   readonly tier: TierState;
+  readonly standIns: StandIns;
   /** Every readable message before this one is in the bucket or has a copy. */
   carriedBefore: number;
   /** No message from this one on is scheduled. It is not part of the state, so all before a snapshot may be. */
@@ -47,6 +50,7 @@ export class PartitionContents {
     this.gone = new GoneSet(snapshot.gone, snapshot.goneBitmap);
     this.compacted = new CompactedBatches(snapshot.compacted);
     this.tier = new TierState(snapshot.tier);
+    this.standIns = new StandIns(this, snapshot.standIns);
     this.carriedBefore = snapshot.carriedBefore;
     this.scheduledBefore = snapshot.nextSequence;
     this.copies = new Copies(snapshot.copies);
@@ -55,6 +59,11 @@ export class PartitionContents {
   /** The oldest message that can be read, or `nextSequence`. */
   get firstSequence(): number {
     return this.gone.firstAbsentFrom(0);
+  }
+
+  /** The same, but it may be a stand-in. */
+  get firstArchived(): number {
+    return this.standIns.gone.firstAbsentFrom(0);
   }
 
   /** The oldest readable message that only its own segment or a compacted batch holds, or `nextSequence`. */
@@ -104,7 +113,9 @@ export class PartitionContents {
   }
 
   expire(sequences: RangeSet): void {
-    this.gone.expire(sequences.slice(0, this.nextSequence));
+    const stored = sequences.slice(0, this.nextSequence);
+    this.gone.expire(stored);
+    if (this.gone.isScattered) this.standIns.expire(stored.ranges);
     this.tier.expire(this.gone.expiredBefore);
     this.dropUnneededBatches();
   }
@@ -117,6 +128,7 @@ export class PartitionContents {
     const { nextSequence, nextOffset, carriedBefore } = this;
     const gone = isFormat1 ? this.gone.expired.ranges : this.gone.expired.snapshot();
     const goneBitmap = this.gone.encodeBitmap(nextSequence);
+    const standIns = this.standIns.snapshot();
     return {
       nextSequence,
       nextOffset,
@@ -125,6 +137,7 @@ export class PartitionContents {
       tier: this.tier.snapshot(),
       copies: this.copies.snapshot(),
       ...(goneBitmap && { goneBitmap, compacted: this.compacted.snapshot() }),
+      ...(standIns && { standIns }),
     };
   }
 }

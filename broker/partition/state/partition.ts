@@ -62,8 +62,10 @@ export class Partition {
   /** For the leader: called as a message is superseded or deleted. It must not change the state. */
   onRemoved: ((sequence: number) => void) | undefined;
 
-  removeMessage(sequence: number): void {
-    const { gone, copies, carriedBefore } = this.contents;
+  removeMessage(sequence: number, supersededBy?: number): void {
+    const { gone, copies, carriedBefore, standIns } = this.contents;
+    if (supersededBy === undefined) standIns.release(sequence);
+    else standIns.supersede(sequence, supersededBy);
     gone.addScattered(sequence, sequence + 1);
     if (sequence < carriedBefore && !this.#needsCopy(sequence)) copies.delete(sequence);
     this.onRemoved?.(sequence);

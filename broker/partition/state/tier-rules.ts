@@ -40,6 +40,16 @@ function comesNext({ firstNeeded, gone, tier }: PartitionContents, { fromSequenc
     : fromSequence === firstNeeded;
 }
 
+function finishUpload(contents: PartitionContents, { ref, omitted = [] }: TierCommand & { op: "tiered" }): void {
+  const { tier, standIns } = contents;
+  if (tier.upload?.endSequence !== ref.endSequence) return;
+  const { fromSequence, endSequence } = tier.upload;
+  for (const sequence of omitted) standIns.withdraw(sequence);
+  if (!pendingUpload(contents) && !standIns.anyIn(fromSequence, endSequence)) return;
+  tier.add(ref);
+  standIns.uploaded(fromSequence, endSequence);
+}
+
 export function applyTierCommand(
   contents: PartitionContents,
   entry: EntryInfo,
@@ -49,10 +59,11 @@ export function applyTierCommand(
   const { tier } = contents;
   switch (command.op) {
     case "upload":
-      if (!pendingUpload(contents) && comesNext(contents, command.upload)) tier.begin(command.upload);
-      return;
+      if (pendingUpload(contents) || !comesNext(contents, command.upload)) return;
+      if (tier.upload) contents.standIns.abandon(tier.upload.fromSequence, tier.upload.endSequence);
+      return tier.begin(command.upload);
     case "tiered":
-      if (pendingUpload(contents)?.endSequence === command.ref.endSequence) tier.add(command.ref);
+      finishUpload(contents, command);
       return contents.dropUnneededBatches();
     case "rewritten":
       return tier.replace(command.keys, command.refs);

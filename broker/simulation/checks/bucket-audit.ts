@@ -34,9 +34,9 @@ export function discrepancies(cluster: SimulatedCluster, name: string): string[]
   for (const [place, { id }] of station.placements.entries()) {
     const led = brokers.map(({ host }) => host.partitions.get(id)).find((held) => held?.replica?.leaderTerm);
     if (!led) return [`no leader of partition ${place + 1}`];
-    const { tier, firstSequence } = led.state.contents;
+    const { tier, firstArchived } = led.state.contents;
     const want = ({ key, level, endSequence }: TierRef): void => {
-      if (endSequence <= firstSequence) return;
+      if (endSequence <= firstArchived) return;
       wanted.add(key);
       if (level > 0) jsonAt<{ content: TierRef[] }>(cluster, key).content.forEach(want);
     };

@@ -143,6 +143,17 @@ export class CompactionWorkload {
       if (tiering.uploadedSequence === lastSequence) break;
       assert(world.nowMs < deadline, `the compacted station's uploads did not catch up: ${tiering.problem}`);
     }
+    // Values that are never uploaded must not cost the archive those that they supersede.
+    await world.finish(
+      stations.update(STATION.station, { retention: {}, tiering: { enabled: true, uploadAfterMs: 0 } }),
+    );
+    await world.run(1000);
+    await world.finish(
+      this.#put(
+        session,
+        [...HOT, ...COLD, ...HOT].map((key) => [key, this.#text()]),
+      ),
+    );
     await world.finish(stations.remove(STATION.station));
     await world.finish(archives.restore(STATION.station, { settings: { replicas: 1 } }));
     return world.finish(browseAll(session, STATION));

@@ -57,9 +57,13 @@ export class Compaction {
   /** The sequences of the keys that have been looked up while one entry is applied. */
   readonly #histories = new Map<string, number[]>();
   readonly #gone: GoneSequences;
-  readonly #remove: (sequence: number) => void;
+  readonly #remove: (sequence: number, supersededBy?: number) => void;
 
-  constructor(snapshot: CompactionSnapshot, gone: GoneSequences, remove: (sequence: number) => void) {
+  constructor(
+    snapshot: CompactionSnapshot,
+    gone: GoneSequences,
+    remove: (sequence: number, supersededBy?: number) => void,
+  ) {
     this.rule = snapshot.rule;
     this.seed = snapshot.seed;
     this.index = new KeyIndex(gone, snapshot.index);
@@ -147,9 +151,13 @@ export class Compaction {
     let place = others.length;
     if (others.length >= this.rule.keep) {
       let oldest = sequence;
-      for (let at = 0; at < others.length; at++)
-        if ((others[at] as number) < oldest) oldest = others[(place = at)] as number;
-      this.#remove(oldest);
+      let next = Infinity;
+      for (let at = 0; at < others.length; at++) {
+        const other = others[at] as number;
+        next = Math.min(next, Math.max(oldest, other));
+        if (other < oldest) oldest = others[(place = at)] as number;
+      }
+      this.#remove(oldest, next);
       if (oldest === sequence) return;
     }
     if (history) history[place] = sequence;

@@ -10,12 +10,12 @@ export interface CompactionState {
   readonly contents: PartitionContents;
   compaction: Compaction | undefined;
   /** Removes one readable message. */
-  removeMessage(sequence: number): void;
+  removeMessage(sequence: number, supersededBy?: number): void;
 }
 
 export function openCompaction(state: CompactionState, snapshot: CompactionSnapshot | undefined): void {
   state.compaction =
-    snapshot && new Compaction(snapshot, state.contents.gone, (sequence) => state.removeMessage(sequence));
+    snapshot && new Compaction(snapshot, state.contents.gone, (sequence, by) => state.removeMessage(sequence, by));
 }
 
 /** Returns how many messages it removed. */
@@ -46,8 +46,10 @@ export function applyCompactionCommand(
       compaction?.prune();
       break;
     case "deleteMessages":
-      for (const sequence of command.sequences)
-        if (sequence < contents.nextSequence && !contents.gone.has(sequence)) state.removeMessage(sequence);
+      for (const sequence of command.sequences) {
+        if (contents.gone.has(sequence)) contents.standIns.withdraw(sequence);
+        else if (sequence < contents.nextSequence) state.removeMessage(sequence);
+      }
       if (compaction) compaction.stale += before - contents.count;
       break;
     case "compactedBatch":
