@@ -113,9 +113,12 @@ async function awaitSweep(
   const deadline = clock.monotonic() + waitMs;
   const ask = async () => (await address.ask("bucketDeletions", () => ({}), { timeoutMs: LEADER_WAIT_MS })).value;
   let deletions = await ask();
-  const { committedBefore, gone: { committed } = { committed: 0 } } = deletions;
-  const isDone = ({ sweptBefore, gone }: BucketDeletions): boolean =>
-    sweptBefore >= committedBefore && (gone?.described ?? Infinity) >= committed;
+  const first = deletions;
+  const isDone = (now: BucketDeletions): boolean =>
+    now.sweptBefore >= first.committedBefore &&
+    (["gone", "uploaded"] as const).every(
+      (what) => (now[what]?.described ?? Infinity) >= (first[what]?.committed ?? 0),
+    );
   for (; !isDone(deletions); deletions = await ask()) {
     if (clock.monotonic() >= deadline) return { ...deletions, isDone: false };
     await pause(deps);

@@ -1,8 +1,9 @@
-import { expect, test, vi } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { discrepancies, keysOf } from "../../simulation/checks/bucket-audit.ts";
 import { SimulatedCluster } from "../../simulation/cluster.ts";
 import { browseAll, type Keyed, put } from "../../simulation/keyed-client.ts";
 import { ORDERS, startScenario, texts } from "../../simulation/scenario.ts";
+import { Archives } from "../../tiering/archives.ts";
 import { SparseObjects } from "../retention/sparse-objects.ts";
 
 const BY_KEY = { compaction: { by: "key" } };
@@ -160,4 +161,22 @@ test("a restore turns compaction on only where no key has left its partition", a
   await run(session.stations.update("orders", { partitions: 3 }));
   await upload();
   await expect(restore("after")).rejects.toThrow("from before its last partitions were added");
+});
+
+test("a station that is removed as soon as it reports an upload is restored with that upload", async () => {
+  const { cluster, run, session, send, tier, upload, restored } = await start();
+  await send("a1", "a2", "b1");
+  await upload();
+  await send("c1");
+  const { writeManifest } = Object.getOwnPropertyDescriptors(Archives.prototype);
+  const slowed = vi.spyOn(Archives.prototype, "writeManifest").mockImplementation(async function (...parts) {
+    await new Promise((resolve) => cluster.world.after(1000, resolve));
+    return writeManifest.value.apply(this, parts);
+  });
+  onTestFinished(() => slowed.mockRestore());
+  await tier({ uploadAfterMs: 1 });
+  while ((await run(session.stations.partition(ORDERS))).tiering.uploadedSequence < 4) await cluster.world.run(10);
+  await run(session.stations.remove("orders"));
+  slowed.mockRestore();
+  expect(await restored(0)).toEqual(["a2", "b1", "c1"]);
 });

@@ -14,6 +14,8 @@ const BITMAP_BYTES_PER_MS = 200;
 export class ManifestWriter {
   /** How many sequences were gone from the archive when the manifest was last found current, or written. */
   describedGone = 0;
+  /** Where the uploads ended then. */
+  describedEnd = 0;
   /** While it is set, a change is written at once. */
   isAwaited = false;
   #pausedUntilMs = 0;
@@ -48,6 +50,7 @@ export class ManifestWriter {
     if (!isUrgent && !this.isAwaited && platform.clock.monotonic() < this.#pausedUntilMs) return;
     const { tier, gone, carriedBefore, standIns } = state.contents;
     const { size } = standIns.gone;
+    const { endSequence } = tier;
     // What is removed before its upload changes nothing that a restore would bring back.
     const removed = gone.isScattered ? [gone.expiredBefore, standIns.gone.countAbsent(0, tier.horizon)] : [size];
     const sources = [tier.refs, carriedBefore, ...removed];
@@ -58,6 +61,7 @@ export class ManifestWriter {
       this.#pausedUntilMs = platform.clock.monotonic() + (manifest.goneBitmap?.length ?? 0) / BITMAP_BYTES_PER_MS;
     }
     this.describedGone = size;
+    this.describedEnd = endSequence;
     this.isAwaited = false;
   }
 

@@ -86,7 +86,11 @@ export class TierManager {
     const deletions = { committedBefore, sweptBefore: tier.swept.before, reason, problem };
     if (!this.#mayHoldRemoved) return deletions;
     this.#manifestWriter.isAwaited = true;
-    return { ...deletions, gone: { committed: standIns.gone.size, described: this.#manifestWriter.describedGone } };
+    return {
+      ...deletions,
+      gone: { committed: standIns.gone.size, described: this.#manifestWriter.describedGone },
+      uploaded: { committed: tier.endSequence, described: this.#manifestWriter.describedEnd },
+    };
   }
 
   #trouble(station: Station, waiting: number): Pick<TieringReport, "reason" | "problem"> {

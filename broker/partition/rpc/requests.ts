@@ -111,6 +111,8 @@ export interface BucketDeletions extends Pick<TieringReport, "reason" | "problem
   readonly sweptBefore: number;
   /** Where single messages are removed: how many sequences are gone, and how many were when the manifest was last current. */
   readonly gone?: { readonly committed: number; readonly described: number };
+  /** The same for the end of what is uploaded, since a restore of such an archive takes only what the manifest lists. */
+  readonly uploaded?: { readonly committed: number; readonly described: number };
 }
 
 export interface Placed {
