@@ -36,7 +36,7 @@ async function checkRailhead(args: string[]): Promise<void> {
 function checkMention(args: string[]): void {
   let command = createProgram();
   for (const word of args) {
-    if (command.commands.length === 0 || !/^[a-z]+$/.test(word)) break;
+    if (command.commands.length === 0 || !/^[a-z][a-z-]*$/.test(word)) break;
     const next = command.commands.find((each) => [each.name(), ...each.aliases()].includes(word));
     if (next === undefined) throw new Error(`${command.name()} has no command "${word}".`);
     command = next;
