@@ -5,6 +5,7 @@ import { expect, test } from "vitest";
 import type { BrokerCluster } from "../support/broker-cluster.ts";
 import { commandsAt, grpcAddressOf } from "../support/commands.ts";
 import { testCluster } from "../support/fixtures.ts";
+import { metricOf } from "../support/memory.ts";
 import { connectMemphis, fetchExactly, NO_REDELIVERY, produceAll, rootOf, textsOf } from "../support/memphis.ts";
 
 const WAIT = { timeout: 60_000, interval: 200 };
@@ -51,14 +52,15 @@ test("with two of three volumes wiped, recover first only tells, and then rebuil
   }
   const stuck = /partition 1 of orders: An election needs the volumes that broker \d and \d .*railhead recover/;
   await expect.poll(list, WAIT).toMatch(stuck);
-  expect((await cluster.broker(survivor).monitor("/metrics")).body).toContain("\nrailhead_replicas_with_problem 2\n");
+  // The problem shows only while both are heard, and a broker that is starting can fall silent for a moment.
+  await expect.poll(() => metricOf(cluster.broker(survivor), "replicas_with_problem"), WAIT).toBe(2);
 
   const trial = await railhead("recover");
   expect(trial).toEqual(succeeded(/only in the real run.\nNothing was changed/));
   expect(trial.stdout).toContain(
     `Would rebuild partition 1 of orders from broker ${survivor}. It keeps the messages through sequence 50.`,
   );
-  expect(await list()).toMatch(stuck);
+  await expect.poll(list, WAIT).toMatch(stuck);
 
   const real = await railhead("recover", "--yes");
   expect(real).toMatchObject({ code: 2, stderr: "" });

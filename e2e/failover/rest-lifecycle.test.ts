@@ -9,6 +9,7 @@ import type { BrokerProcess } from "../support/broker-cluster.ts";
 import { type Identity, makeAuthority } from "../support/certificates.ts";
 import { testCluster, testDirectory } from "../support/fixtures.ts";
 import { followerOf, rootOf } from "../support/memphis.ts";
+import { metricOf } from "../support/memory.ts";
 import { payloadsOf, RestClient, succeeded } from "../support/rest.ts";
 import { waitFor } from "../support/wait.ts";
 
@@ -20,8 +21,8 @@ async function openSocket({ host, ports }: BrokerProcess, text = ""): Promise<So
   return socket;
 }
 
-const unfinishedBatch = ({ token }: RestClient) =>
-  `POST /stations/s/produce/batch HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer ${token}\r\nContent-Type: application/json\r\nContent-Length: 8000000\r\n\r\n[`;
+const unfinished = ({ token }: RestClient, route = "produce/batch", bytes = 8_000_000) =>
+  `POST /stations/s/${route} HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer ${token}\r\nContent-Type: application/json\r\nContent-Length: ${bytes}\r\n\r\n[`;
 
 test("messages, tokens and receipts outlive a leader's death and then a restart of every broker", async () => {
   const cluster = await testCluster();
@@ -62,16 +63,32 @@ test("messages, tokens and receipts outlive a leader's death and then a restart 
 });
 
 test("unfinished requests are bounded, and no connection holds up a stop", async () => {
-  const cluster = await testCluster({ size: 1 });
+  const cluster = await testCluster({ size: 1, env: { RAILHEAD_MEMORY_LIMIT: "1GiB" } });
   const broker = cluster.broker(0);
   const client = await RestClient.logIn(broker, rootOf(cluster));
   const large = Buffer.alloc(8_000_000, " ").fill("[]", 0, 2);
-  const uploads = await Promise.all(Array.from({ length: 40 }, () => openSocket(broker, unfinishedBatch(client))));
-  await waitFor("a refusal", async () => (await client.produceBatch("s", large)).status === 503);
-  for (const socket of uploads) socket.destroy();
-  await waitFor("room again", async () => (await client.produceBatch("s", large)).status === 200);
+  const openMany = (count: number, text: string) =>
+    Promise.all(Array.from({ length: count }, () => openSocket(broker, text)));
 
-  await Promise.all(["", "POST /auth", unfinishedBatch(client)].map((text) => openSocket(broker, text)));
+  // Messages wait for room, which those who have stopped sending must give up.
+  const uploads = await openMany(40, unfinished(client));
+  await waitFor("uploads to wait", async () => (await metricOf(broker, "memory_waiting", '"input"')) >= 30);
+  const budgetBytes = await metricOf(broker, "memory_budget_bytes");
+  expect(await metricOf(broker, "memory_used_bytes", '"input"')).toBeLessThanOrEqual(budgetBytes / 5);
+  expect((await client.produceBatch("s", large)).status).toBe(200);
+  expect(await metricOf(broker, "memory_dropped_clients_total", "sender")).toBeGreaterThan(0);
+  for (const socket of uploads) socket.destroy();
+
+  // Other requests never wait, and are refused.
+  const settlements = await openMany(100, unfinished(client, "consume/settle", 1_000_000));
+  const answers: string[] = [];
+  for (const socket of settlements) socket.once("data", (data) => answers.push(data.toString()));
+  expect(await waitFor("a refusal", () => answers[0])).toMatch(/^HTTP\/1.1 503 /);
+  for (const socket of settlements) socket.destroy();
+  await waitFor("room again", async () => (await metricOf(broker, "memory_used_bytes", '"backlog"')) < 1_000_000);
+  expect((await client.produceBatch("s", large)).status).toBe(200);
+
+  await Promise.all(["", "POST /auth", unfinished(client)].map((text) => openSocket(broker, text)));
   const waiting = client.fetch("s", { batch_max_wait_time_ms: 300_000 });
   await waitFor(
     "the pull",
