@@ -1,7 +1,7 @@
 import { expect, test, vi } from "vitest";
 import { drain, FROM_THE_START, publish, readAll, unpack } from "../../simulation/client.ts";
 import { GROUP, numbered, ORDERS, startScenario, texts } from "../../simulation/scenario.ts";
-import { DEAD_LETTER_LIMITS } from "../state/dead-letter-store.ts";
+import { DEAD_LETTER_LIMITS } from "../state/dead-letters/dead-letter-store.ts";
 
 const DEAD_LETTERS_MAX = 10_000;
 vi.spyOn(DEAD_LETTER_LIMITS, "count", "get").mockReturnValue(DEAD_LETTERS_MAX);

@@ -7,7 +7,7 @@ import type { CompactedSpan } from "./compaction/compacted-batches.ts";
 import type { CompactionRule } from "./compaction/compaction.ts";
 import type { GroupSettings, SequenceValue } from "./group.ts";
 import type { GroupPolicy } from "./policy.ts";
-import type { Range } from "./range-set.ts";
+import type { Range } from "./sets/range-set.ts";
 import type { RepartitionCommand } from "./repartitions.ts";
 import type { Upload } from "./tier-state.ts";
 

@@ -3,8 +3,8 @@
 import { CompactedBatches, type CompactedSnapshot } from "./compaction/compacted-batches.ts";
 import { StandIns, type StandInsSnapshot } from "./compaction/stand-ins.ts";
 import { Copies, type CopiesSnapshot } from "./copies.ts";
-import { GoneSet } from "./gone-set.ts";
-import type { RangeSet, RangeSetSnapshot } from "./range-set.ts";
+import { GoneSet } from "./sets/gone-set.ts";
+import type { RangeSet, RangeSetSnapshot } from "./sets/range-set.ts";
 import { type TierSnapshot, TierState } from "./tier-state.ts";
 
 export interface ContentsSnapshot {

@@ -1,8 +1,8 @@
-import { DeliveryCounts, type DeliveryCountsSnapshot } from "./delivery-counts.ts";
-import type { GoneSet } from "./gone-set.ts";
+import { DeliveryCounts, type DeliveryCountsSnapshot } from "./delivery/delivery-counts.ts";
+import type { GoneSet } from "./sets/gone-set.ts";
 import { MissedCount, type MissedSnapshot } from "./missed-count.ts";
 import { type GroupPolicy, NO_POLICY } from "./policy.ts";
-import { type Range, RangeSet, type RangeSetSnapshot } from "./range-set.ts";
+import { type Range, RangeSet, type RangeSetSnapshot } from "./sets/range-set.ts";
 import { InsertionOrder } from "./tables/insertion-order.ts";
 import { NumberTable, type TableSnapshot } from "./tables/number-table.ts";
 

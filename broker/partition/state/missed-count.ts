@@ -1,7 +1,7 @@
 // Counts the messages that a retention limit removed before one group had settled them. A message that was with a
 // consumer at that moment counts only if its ack timeout then passes without an acknowledgement.
 
-import { type Range, RangeSet, sizeOf } from "./range-set.ts";
+import { type Range, RangeSet, sizeOf } from "./sets/range-set.ts";
 
 /** Deadlines that lie within this share of an ack timeout are merged, which bounds their number. */
 const DEADLINE_RESOLUTION = 1 / 16;

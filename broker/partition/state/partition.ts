@@ -6,7 +6,7 @@ import type { ClientSessionsSnapshot } from "./client-sessions.ts";
 import type { GroupDefinition, GroupStart, OfGroup, PartitionCommand, EntryInfo } from "./commands.ts";
 import type { Compaction, CompactionSnapshot } from "./compaction/compaction.ts";
 import { applyCompactionCommand, openCompaction } from "./compaction/rules.ts";
-import { DeadLetterStore, type DeadLettersSnapshot } from "./dead-letter-store.ts";
+import { DeadLetterStore, type DeadLettersSnapshot } from "./dead-letters/dead-letter-store.ts";
 import { Group, type GroupSnapshot, type SequenceValue } from "./group.ts";
 import { PartitionContents, type ContentsSnapshot } from "./contents.ts";
 import { IdWindow, type RememberedId } from "./ids/id-window.ts";
@@ -17,13 +17,13 @@ import {
   type TrailingRecords,
   locate,
   removeGroupFrom,
-} from "./dead-letter-rules.ts";
-import { type Range, RangeSet } from "./range-set.ts";
+} from "./dead-letters/dead-letter-rules.ts";
+import { type Range, RangeSet } from "./sets/range-set.ts";
 import { Repartitions, type RepartitionsSnapshot } from "./repartitions.ts";
 import { Sessions, type SessionsSnapshot } from "./sessions.ts";
 import type { TableSnapshot } from "./tables/number-table.ts";
 import { applyTierCommand } from "./tier-rules.ts";
-import { Timetable } from "./timetable.ts";
+import { Timetable } from "./delivery/timetable.ts";
 
 const NO_RECORDS: TrailingRecords = { body: Buffer.alloc(0), at: 0 };
 

@@ -3,7 +3,7 @@
 import type { EntryInfo, TierCommand } from "./commands.ts";
 import type { PartitionContents } from "./contents.ts";
 import type { Upload } from "./tier-state.ts";
-import { RangeSet } from "./range-set.ts";
+import { RangeSet } from "./sets/range-set.ts";
 
 /** Expired messages wait until they are this old, for others to join them, so that objects are not tiny. */
 const GATHER_MS = 20_000;

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { PartitionContents } from "./contents.ts";
-import { RangeSet } from "./range-set.ts";
+import { RangeSet } from "./sets/range-set.ts";
 import { applyTierCommand, isUploadDue, pendingUpload } from "./tier-rules.ts";
 import { TierState } from "./tier-state.ts";
 

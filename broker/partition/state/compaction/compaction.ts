@@ -3,7 +3,7 @@
 
 import { SipHash } from "../../../base/binary/siphash.ts";
 import { isTombstoneAt, keyAt, recordEnd, subjectBytesAt } from "../batch.ts";
-import { type Range, RangeList } from "../range-list.ts";
+import { type Range, RangeList } from "../sets/range-list.ts";
 import { type GoneSequences, type KeyHash, KeyIndex, type KeyIndexSnapshot, KEY_ROW_WORDS } from "./key-index.ts";
 import { sequenceInRow } from "./key-index.ts";
 

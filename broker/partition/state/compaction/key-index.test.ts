@@ -1,6 +1,6 @@
 import { expect, test, vi } from "vitest";
 import { SeededRandom } from "../../../simulation/platform/seeded-random.ts";
-import { GoneSet } from "../gone-set.ts";
+import { GoneSet } from "../sets/gone-set.ts";
 import { Compaction, type CompactionSnapshot } from "./compaction.ts";
 import { KeyIndex, KEY_ROW_WORDS, writeRow } from "./key-index.ts";
 

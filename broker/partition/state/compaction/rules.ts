@@ -2,7 +2,7 @@
 
 import type { CompactionCommand, EntryInfo } from "../commands.ts";
 import type { PartitionContents } from "../contents.ts";
-import type { TrailingRecords } from "../dead-letter-rules.ts";
+import type { TrailingRecords } from "../dead-letters/dead-letter-rules.ts";
 import { Compaction, type CompactionSnapshot } from "./compaction.ts";
 import { rowsOf } from "./key-index.ts";
 

@@ -1,9 +1,9 @@
 // A superseded message stays in the archive, as its key's stand-in, until a newer one of that key is in the bucket.
 // Readers never get a stand-in. A restore does, so it has each key with the newest value that had been uploaded.
 
-import type { GoneSet } from "../gone-set.ts";
-import type { Range } from "../range-list.ts";
-import { SequenceBitmap } from "../sequence-bitmap.ts";
+import type { GoneSet } from "../sets/gone-set.ts";
+import type { Range } from "../sets/range-list.ts";
+import { SequenceBitmap } from "../sets/sequence-bitmap.ts";
 import { NumberTable, type TableSnapshot } from "../tables/number-table.ts";
 import type { TierState } from "../tier-state.ts";
 

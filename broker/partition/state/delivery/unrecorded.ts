@@ -1,8 +1,8 @@
 // What a leader has done with one group's messages, and has yet to put in the log.
 
-import type { DeliveryRecord } from "./commands.ts";
-import { RangeSet } from "./range-set.ts";
-import { NumberTable } from "./tables/number-table.ts";
+import type { DeliveryRecord } from "../commands.ts";
+import { RangeSet } from "../sets/range-set.ts";
+import { NumberTable } from "../tables/number-table.ts";
 
 export class Unrecorded {
   readonly counts = new NumberTable(1);

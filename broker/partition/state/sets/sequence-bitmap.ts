@@ -2,8 +2,8 @@
 // that is all in or all out costs nothing, one with few absent sequences lists those, and any other has a bit for each.
 // A `RangeSet` would keep a page for each key that outlives its neighbours, where this keeps two bytes.
 
-import { readUint64, totalLength, writeUint64 } from "../../base/bytes.ts";
-import { lastPlaceWhere } from "../../base/search.ts";
+import { readUint64, totalLength, writeUint64 } from "../../../base/bytes.ts";
+import { lastPlaceWhere } from "../../../base/search.ts";
 import { type Range, RangeList } from "./range-list.ts";
 import { countBits, maskOf } from "./range-set.ts";
 

@@ -1,9 +1,9 @@
 // When a partition's scheduled messages are due. All its groups share it, and each holds only a bit for a message that
 // it waits for. The record has the last word, so a message that is missing here is read, and is still not sent early.
 
-import type { GoneSet } from "./gone-set.ts";
-import { NumberTable, type TableSnapshot } from "./tables/number-table.ts";
-import type { TablePage } from "./tables/table-page.ts";
+import type { GoneSet } from "../sets/gone-set.ts";
+import { NumberTable, type TableSnapshot } from "../tables/number-table.ts";
+import type { TablePage } from "../tables/table-page.ts";
 
 /** What a message adds to it, at most: its offset and its time. */
 export const TIMETABLE_ROW_BYTES = 10;

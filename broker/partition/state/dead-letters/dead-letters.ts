@@ -1,6 +1,6 @@
 // What is known of one dead letter. Its message is a copy in the log.
 
-import type { GroupPolicy } from "./policy.ts";
+import type { GroupPolicy } from "../policy.ts";
 
 export interface Failure {
   readonly name: string;

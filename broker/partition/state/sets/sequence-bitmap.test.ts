@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { SeededRandom } from "../../simulation/platform/seeded-random.ts";
+import { SeededRandom } from "../../../simulation/platform/seeded-random.ts";
 import { GoneSet } from "./gone-set.ts";
 import { SequenceBitmap } from "./sequence-bitmap.ts";
 

@@ -1,9 +1,9 @@
 // One group's part in a partition's dead letters, by their numbers.
 
 import type { Failure } from "./dead-letters.ts";
-import { RangeSet, type RangeSetSnapshot } from "./range-set.ts";
-import { NumberTable, type TableSnapshot } from "./tables/number-table.ts";
-import { TextTable } from "./tables/text-table.ts";
+import { RangeSet, type RangeSetSnapshot } from "../sets/range-set.ts";
+import { NumberTable, type TableSnapshot } from "../tables/number-table.ts";
+import { TextTable } from "../tables/text-table.ts";
 
 /** Stands for a field that an early release did not store. */
 const UNSET = -1;

@@ -1,8 +1,8 @@
 // One group's place in its partition's timetable: which messages it has passed over, and when to look at each page next.
 
-import { RangeSet } from "./range-set.ts";
-import { PageTimers } from "./tables/page-timers.ts";
-import { PAGE_KEYS } from "./tables/table-page.ts";
+import { RangeSet } from "../sets/range-set.ts";
+import { PageTimers } from "../tables/page-timers.ts";
+import { PAGE_KEYS } from "../tables/table-page.ts";
 import type { Timetable } from "./timetable.ts";
 
 /** One call looks at this many pages. */

@@ -1,4 +1,4 @@
-import { lastPlaceWhere } from "../../base/search.ts";
+import { lastPlaceWhere } from "../../../base/search.ts";
 
 /** From the first number up to, but not including, the second. */
 export type Range = readonly [from: number, to: number];

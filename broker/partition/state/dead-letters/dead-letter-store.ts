@@ -2,10 +2,10 @@
 
 import type { StoredDeadLetter } from "./dead-letters.ts";
 import { GroupFailures, type GroupFailuresSnapshot } from "./group-failures.ts";
-import { RangeSet, type RangeSetSnapshot } from "./range-set.ts";
-import { NumberTable, type TableSnapshot } from "./tables/number-table.ts";
-import type { TablePage } from "./tables/table-page.ts";
-import { TextTable } from "./tables/text-table.ts";
+import { RangeSet, type RangeSetSnapshot } from "../sets/range-set.ts";
+import { NumberTable, type TableSnapshot } from "../tables/number-table.ts";
+import type { TablePage } from "../tables/table-page.ts";
+import { TextTable } from "../tables/text-table.ts";
 
 export interface DeadLetterLimits {
   readonly count: number;

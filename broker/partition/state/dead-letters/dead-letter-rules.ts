@@ -1,12 +1,12 @@
 // How dead letters come and go. Each step changes the dead letters, their groups and their copies together.
 
-import { headersAt, recordEnd, timesAt } from "./batch.ts";
-import type { FailedMessage, CopiedRecord, DeadLetterCommand, OfGroup, EntryInfo } from "./commands.ts";
+import { headersAt, recordEnd, timesAt } from "../batch.ts";
+import type { FailedMessage, CopiedRecord, DeadLetterCommand, OfGroup, EntryInfo } from "../commands.ts";
 import { copyKeyOf, type Failure, isResent, type StoredDeadLetter, redriveAtMs } from "./dead-letters.ts";
 import type { DeadLetterStore } from "./dead-letter-store.ts";
-import type { Group } from "./group.ts";
-import type { PartitionContents } from "./contents.ts";
-import type { Copy } from "./copies.ts";
+import type { Group } from "../group.ts";
+import type { PartitionContents } from "../contents.ts";
+import type { Copy } from "../copies.ts";
 
 /** One entry changes about this many dead letters at most, which takes a few milliseconds. */
 export const DEAD_LETTERS_PER_ENTRY = 1000;

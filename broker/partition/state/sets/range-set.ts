@@ -1,7 +1,7 @@
 // A set of whole numbers that costs next to nothing for a long range, and a bit a number however fragmented it is.
 // The numbers are divided into pages. Full pages are listed as ranges, and each partly filled one has a bitmap.
 
-import { lastPlaceWhere } from "../../base/search.ts";
+import { lastPlaceWhere } from "../../../base/search.ts";
 import { type Range, RangeList } from "./range-list.ts";
 
 export { type Range, sizeOf } from "./range-list.ts";

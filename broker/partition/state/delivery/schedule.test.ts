@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { Group } from "./group.ts";
+import { Group } from "../group.ts";
 import { Schedule } from "./schedule.ts";
 import { Timetable } from "./timetable.ts";
 

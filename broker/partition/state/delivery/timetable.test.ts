@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { encodeBatchHeader, timingAttribute } from "./batch.ts";
-import { Partition } from "./partition.ts";
-import { RecordWriter } from "./records.ts";
+import { encodeBatchHeader, timingAttribute } from "../batch.ts";
+import { Partition } from "../partition.ts";
+import { RecordWriter } from "../records.ts";
 import { Schedule } from "./schedule.ts";
 
 const GROUP = { group: "g", id: 0 };

@@ -1,14 +1,14 @@
 // A leader's plan for one consumer group: what goes out next, what is in a consumer's hands, and until when.
 // It starts from the committed state, in which whatever has no acknowledgement is due again.
 
-import type { DeliveryRecord } from "./commands.ts";
+import type { DeliveryRecord } from "../commands.ts";
 import type { DeliveryCounts } from "./delivery-counts.ts";
-import { type Group, PARKED_UNTIL_MS } from "./group.ts";
+import { type Group, PARKED_UNTIL_MS } from "../group.ts";
 import { KeyQueues } from "./key-queues.ts";
-import { backoffAfter } from "./policy.ts";
-import { firstAbsentFromAll, type Range, RangeSet } from "./range-set.ts";
-import { Deadlines } from "./tables/deadlines.ts";
-import { TextTable } from "./tables/text-table.ts";
+import { backoffAfter } from "../policy.ts";
+import { firstAbsentFromAll, type Range, RangeSet } from "../sets/range-set.ts";
+import { Deadlines } from "../tables/deadlines.ts";
+import { TextTable } from "../tables/text-table.ts";
 import { Timers } from "./timers.ts";
 import type { Timetable } from "./timetable.ts";
 import { TimetableCursor } from "./timetable-cursor.ts";

@@ -1,9 +1,9 @@
 // The timers of a group's unsettled messages. A first delivery shares one with its run, and a message that is touched
 // again gets one of its own, which overrides every earlier one.
 
-import { Heap } from "../../base/heap.ts";
-import { RangeSet } from "./range-set.ts";
-import { Deadlines } from "./tables/deadlines.ts";
+import { Heap } from "../../../base/heap.ts";
+import { RangeSet } from "../sets/range-set.ts";
+import { Deadlines } from "../tables/deadlines.ts";
 
 /** A shared timer is an object, and is worth that only for a run this long. */
 const SHARED_RUN_MIN = 16;

@@ -1,7 +1,7 @@
 // How often each unsettled message of a group has been delivered. Once is the rule, and takes no room. Never takes a bit.
 
-import { RangeSet, type RangeSetSnapshot } from "./range-set.ts";
-import { NumberTable, type TableSnapshot } from "./tables/number-table.ts";
+import { RangeSet, type RangeSetSnapshot } from "../sets/range-set.ts";
+import { NumberTable, type TableSnapshot } from "../tables/number-table.ts";
 
 const RANK_COLUMN = 1;
 
