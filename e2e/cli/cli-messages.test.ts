@@ -115,11 +115,15 @@ test("messages are tried against a schema, refused by it line by line, and shown
     "Stored in partition 1 of sales, as sequence 1.\n",
   );
   expect((await run("station browse sales")).stdout).toMatch(/schema sale v1\n.*\n {2}\{\n +"total": 300\n/);
-  expect(await feed(`{"total":1}\n{"total":"x"}\n${"x".repeat(2 ** 21)}\n{"total":2}\n`, "produce sales")).toEqual({
-    code: 2,
-    stdout: "Stored 2 messages in sales. Refused: 2.\n",
-    stderr: expect.stringMatching(/^<stdin>:2: .*total.*\n<stdin>:3: A message holds at most 1.0 MiB.\n$/),
-  });
+  const lines = ['{"total":1}', '{"total":"x"}', "x".repeat(2 ** 23 + 1), "x".repeat(2 ** 26 + 1), '{"total":2}'];
+  const { stderr, ...outcome } = await feed(`${lines.join("\n")}\n`, "produce sales");
+  expect(outcome).toEqual({ code: 2, stdout: "Stored 2 messages in sales. Refused: 3.\n" });
+  expect(stderr.split("\n")).toEqual([
+    expect.stringMatching(/^<stdin>:2: .*total/),
+    expect.stringMatching(/^<stdin>:3: A message may have 8388608 bytes.*schema/),
+    expect.stringMatching(/^<stdin>:4: A message holds at most 64(\.0)? MiB\.$/),
+    "",
+  ]);
 });
 
 test("long work shows its progress on a terminal, and clears it", async () => {
