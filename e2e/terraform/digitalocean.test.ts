@@ -84,6 +84,8 @@ test("an upgrade from the last release leaves the cluster alone, also one that i
   expect(completedIn(await workspace.apply(OWN_IMAGE))).toEqual([
     `Modifications ${NAMESPACE_RELEASE}`,
     `Modifications ${RELEASE}`,
+    // It gets the label that lets a BrokerCluster name it.
+    "Modifications module.railhead.kubernetes_secret_v1.bucket",
   ]);
   expect(find((await workspace.state()).resources, CLUSTER).values["ha"]).toBe(true);
 });
