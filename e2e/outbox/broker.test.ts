@@ -91,7 +91,7 @@ test("a refused event stays, shows why, holds up only its key, and goes once it 
     definition: '{"type":"object","required":["name"]}',
     activate: true,
   });
-  await admin.stations.ensure("strict", { schema: "named" });
+  await admin.stations.ensure("strict", { schema: "named", maxMessageSize: 2 ** 20 });
   const event = (id, key, more) => ({ station: "strict", id, key, value: { name: id }, ...more });
   await add(
     event("nameless", "a", { value: {} }),
