@@ -13,6 +13,8 @@ import { connectToLeader, expectCount, MILLION, overload } from "./overload.ts";
 const STATIONS = 14;
 const IDS = 2 * MILLION;
 const KEYS = 10 * MILLION;
+/** A broker refuses further answers while too many wait for the leader. */
+const TERMINATIONS_AT_ONCE = 10_000;
 const HOUR_MS = 3_600_000;
 const SLOW = { timeoutMs: 600_000, pauseMs: 250 };
 
@@ -89,7 +91,9 @@ export const manyDeadLetters = overload("dead-letters", async (trial) => {
   return async () => {
     await feed.findLeader();
     await feed.fill(messages);
-    await (await feed.consumer()).run(messages, "terminate");
+    const consumer = await feed.consumer();
+    for (let done = 0; done < messages; done += TERMINATIONS_AT_ONCE)
+      await consumer.run(Math.min(TERMINATIONS_AT_ONCE, messages - done), "terminate");
     await until("the dead letters", check, SLOW);
     return messages;
   };
