@@ -70,7 +70,8 @@ test("the tarball installs and works, under Jest too", async () => {
   expect(JSON.parse(report)).toMatchObject({ numPassedTests: 1, success: true });
 });
 
-test("a git URL installs and works", async () => {
+// npm installs every development dependency and builds the project, which takes minutes beside other suites.
+test("a git URL installs and works", { timeout: 900_000 }, async () => {
   const repository = await repositoryOfSources();
   expect(await readdir(repository)).not.toContain("dist");
   await expectToWork(await projectWith(`git+${pathToFileURL(repository).href}`));
