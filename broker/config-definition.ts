@@ -1,4 +1,4 @@
-// Every flag and variable of a broker: how its text is read, and what it means. The tables of docs/configuration.md are
+// Every flag and variable of a broker: how its text is read, and what it means. The tables of docs/reference/configuration.md are
 // generated from this, so descriptions are Markdown. `unset` says what holds where a setting has no default here.
 
 import { z } from "zod";
@@ -75,7 +75,7 @@ export const generalFlagsSchema = z.object({
     )
     .meta({ unset: "A cluster of one" }),
   node: locationName
-    .describe("The machine that this broker runs on, so that [replicas are spread](zones.md) over machines.")
+    .describe("The machine that this broker runs on, so that [replicas are spread](../operate/zones.md) over machines.")
     .meta({ unset: "A machine of its own" }),
   zone: locationName
     .describe("Its availability zone. Replicas are spread over zones first.")
@@ -87,22 +87,24 @@ export const generalFlagsSchema = z.object({
       "must be an address or a host name, with no port",
     )
     .optional()
-    .describe("The host at which [clients reach this one broker](zones.md#how-clients-find-the-brokers).")
+    .describe("The host at which [clients reach this one broker](../operate/zones.md#how-clients-find-the-brokers).")
     .meta({ unset: "Its host in `--peers`" }),
   kafkaExternalAddresses: peerList
     .optional()
     .describe(
-      "Where Kafka clients [of another network](exposure.md#kafka-without-the-operator) reach each broker's port 9094, in the order of `--peers`.",
+      "Where Kafka clients [of another network](../operate/exposure.md#kafka-without-the-operator) reach each broker's port 9094, in the order of `--peers`.",
     )
     .meta({ unset: "That port is closed" }),
   manualBootstrap: onOrOff.describe(
-    "Brokers without data found a cluster [only on request](operations.md#every-volume-is-lost). The operator sets it.",
+    "Brokers without data found a cluster [only on request](../operate/operations.md#every-volume-is-lost). The operator sets it.",
   ),
   minReplicas: z
     .enum(REPLICA_COUNTS.map(String), `must be one of ${REPLICA_COUNTS.join(", ")}`)
     .transform(Number)
     .optional()
-    .describe("The [fewest replicas](stations.md#partitions-and-replicas) that a Memphis, NATS or REST client gets.")
+    .describe(
+      "The [fewest replicas](../guides/stations.md#partitions-and-replicas) that a Memphis, NATS or REST client gets.",
+    )
     .meta({ unset: "3" }),
   segmentBytes: size(SEGMENT_BYTES_MIN, SEGMENT_BYTES_MAX, "must be a size from 1KiB to 1GiB")
     .optional()
@@ -110,11 +112,13 @@ export const generalFlagsSchema = z.object({
     .meta({ unset: "32 MiB" }),
   scrubInterval: seconds(1, SCRUB_INTERVAL_SECONDS_MAX)
     .optional()
-    .describe("The pause between two [checks of all stored data](operations.md#files-are-damaged).")
+    .describe("The pause between two [checks of all stored data](../operate/operations.md#files-are-damaged).")
     .meta({ unset: "Six hours" }),
   memoryLimit: size(MEMORY_LIMIT_BYTES_MIN, Number.MAX_SAFE_INTEGER, MEMORY_LIMIT_RULE)
     .optional()
-    .describe("The size that the process must stay under, such as `1GiB`. It sets the [memory budget](memory.md).")
+    .describe(
+      "The size that the process must stay under, such as `1GiB`. It sets the [memory budget](../operate/memory.md).",
+    )
     .meta({ unset: "The container's limit, or half of the machine's memory up to 4 GiB" }),
   logLevel: z
     .enum(LOG_LEVELS, `must be one of ${LOG_LEVELS.join(", ")}`)
@@ -127,16 +131,18 @@ export const tlsFlagsSchema = z.object({
   tlsKey: optionalPath.describe("Its private key."),
   tlsClientCa: optionalPath.describe("Requires a client certificate from these authorities."),
   tlsAllowPlaintext: onOrOff.describe(
-    "Serves clients without TLS too, [during a move](security.md#turning-tls-on-or-off).",
+    "Serves clients without TLS too, [during a move](../operate/security.md#turning-tls-on-or-off).",
   ),
   monitoringTls: onOrOff.describe("Has the monitoring port use those files too."),
   peerTlsCert: optionalPath.describe("A certificate chain, which turns mutual TLS on between brokers."),
   peerTlsKey: optionalPath.describe("Its private key."),
   peerTlsCa: optionalPath.describe("Required with them: the peers' authorities."),
   peerTlsAllowPlaintext: onOrOff.describe(
-    "Talks to peers without TLS too, [during a move](security.md#between-brokers).",
+    "Talks to peers without TLS too, [during a move](../operate/security.md#between-brokers).",
   ),
-  controlPort: wholeNumber(1, 65_535).optional().describe("[A port for the operator](security.md#between-brokers)."),
+  controlPort: wholeNumber(1, 65_535)
+    .optional()
+    .describe("[A port for the operator](../operate/security.md#between-brokers)."),
 });
 
 export const flagsSchema = generalFlagsSchema.extend(tlsFlagsSchema.shape);
@@ -147,7 +153,7 @@ const secret = z.string().optional();
 export const secretsSchema = z.object({
   RAILHEAD_ROOT_PASSWORD: secret.describe("The password of `root`."),
   RAILHEAD_PREVIOUS_ROOT_PASSWORD: secret.describe(
-    "A second password of `root`, [during a change](security.md#changing-a-password).",
+    "A second password of `root`, [during a change](../operate/security.md#changing-a-password).",
   ),
   RAILHEAD_PREVIOUS_ROOT_PASSWORD_EXPIRES: secret.describe(
     "Required with it: when it ends, such as `2030-01-31T12:00:00Z`.",
@@ -156,13 +162,13 @@ export const secretsSchema = z.object({
     "Required with `--peers`. Brokers prove to each other that they know it, and never send it. Make it long and random.",
   ),
   RAILHEAD_ENCRYPTION_KEY: secret.describe(
-    "[Encrypts webhooks' secrets](webhooks.md#encryption). At least 32 random characters. Earlier keys may follow, after commas.",
+    "[Encrypts webhooks' secrets](../guides/webhooks.md#encryption). At least 32 random characters. Earlier keys may follow, after commas.",
   ),
   RAILHEAD_BACKUP_KEY: secret.describe(
     "Encrypts the passwords and webhook secrets in the backup. At least 32 random characters. Earlier keys may follow, after commas.",
   ),
-  RAILHEAD_CONNECTION_TOKEN: secret.describe("Turns [logins by token](security.md#logins) on."),
-  RAILHEAD_SLACK_WEBHOOK_URL: secret.describe("Turns [notifications to Slack](monitoring.md#slack) on."),
+  RAILHEAD_CONNECTION_TOKEN: secret.describe("Turns [logins by token](../operate/security.md#logins) on."),
+  RAILHEAD_SLACK_WEBHOOK_URL: secret.describe("Turns [notifications to Slack](../operate/monitoring.md#slack) on."),
 });
 
 export const bucketSchema = z.object({
@@ -173,7 +179,7 @@ export const bucketSchema = z.object({
   RAILHEAD_S3_ENDPOINT: z
     .url({ protocol: /^https?$/, error: "must be an http:// or https:// URL" })
     .optional()
-    .describe("The URL of [an S3-compatible store](tiering.md#stores).")
+    .describe("The URL of [an S3-compatible store](../operate/tiering.md#stores).")
     .meta({ unset: "AWS" }),
   RAILHEAD_S3_REGION: z
     .string()

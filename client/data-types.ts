@@ -1,4 +1,4 @@
-// The public types of producers and consumers. docs/client.md is their manual.
+// The public types of producers and consumers. docs/guides/typescript-client.md is their manual.
 
 import type { PolicyChanges, Position, StationRequest } from "../model/types.ts";
 import type { ConnectionOptions } from "./transport/connection.ts";

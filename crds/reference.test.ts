@@ -6,9 +6,9 @@ import { fieldsOf, reference, type SchemaNode } from "./reference.ts";
 
 const schemas = Object.fromEntries(KINDS.map((kind) => [kind.kind, openApiSchema(kind) as SchemaNode]));
 
-test("docs/resources.md is current (`npm run generate:crds` writes it)", async () => {
+test("docs/reference/resources.md is current (`npm run generate:crds` writes it)", async () => {
   const page = await format(reference(schemas), { parser: "markdown" });
-  await expect(page).toMatchFileSnapshot("../docs/resources.md");
+  await expect(page).toMatchFileSnapshot("../docs/reference/resources.md");
 });
 
 // Argo CD compares a resource's lists whole, so a default in an item would show as a difference that no sync removes.

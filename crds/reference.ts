@@ -1,4 +1,4 @@
-// Turns the CRDs' schemas into the Markdown of docs/resources.md.
+// Turns the CRDs' schemas into the Markdown of docs/reference/resources.md.
 
 import { API_VERSION } from "./kind.ts";
 
@@ -29,7 +29,7 @@ const INTRODUCTION = `<!-- Generated from crds/ by \`npm run generate:crds\`. --
 
 # Resource reference
 
-Every field of the kinds in \`${API_VERSION}\`, which are all namespaced. [Kubernetes](kubernetes.md) shows how to use them.
+Every field of the kinds in \`${API_VERSION}\`, which are all namespaced. [Kubernetes](../operate/kubernetes.md) shows how to use them.
 A field's default applies, and a required field is required, only where the object that holds it is present.`;
 
 const BOUNDS = [

@@ -1,4 +1,4 @@
-// What the operator serves on /metrics. docs/operator.md describes each.
+// What the operator serves on /metrics. docs/operate/operator.md describes each.
 
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
 import { DATA_LOSS_REASONS } from "./condition.ts";

@@ -1,4 +1,4 @@
-// What a backup consists of, and where each part lies in the bucket. docs/backup.md gives the layout.
+// What a backup consists of, and where each part lies in the bucket. docs/operate/backup.md gives the layout.
 // A cluster writes only below its own id, and a restored cluster has a new one.
 
 import { crc32 } from "node:zlib";

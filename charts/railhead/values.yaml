@@ -59,12 +59,12 @@ cluster:
     replicas: 3
     storage:
       size: 10Gi
-    # With a bucket, the whole cluster is backed up continuously. docs/backup.md explains these.
+    # With a bucket, the whole cluster is backed up continuously. docs/operate/backup.md explains these.
     # objectStore: { bucket: my-bucket, credentialsSecret: { name: my-bucket } }
     # backup: { recoveryPoint: 5m, keySecret: { name: my-backup-key } }
     # restoreFrom: latest
 
-# docs/monitoring.md explains these. For Slack, set cluster.spec.slackWebhookSecret.
+# docs/operate/monitoring.md explains these. For Slack, set cluster.spec.slackWebhookSecret.
 monitoring:
   # For the Prometheus operator: one for the brokers of every cluster that this release serves, and one for the operator.
   serviceMonitor:

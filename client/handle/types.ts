@@ -1,4 +1,4 @@
-// The public types of workers. docs/client.md is their manual.
+// The public types of workers. docs/guides/typescript-client.md is their manual.
 
 import type { BatchOptions, ConsumerOptions, Message } from "../data-types.ts";
 

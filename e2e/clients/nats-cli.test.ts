@@ -113,7 +113,9 @@ test("the commands of the manual deliver their message on `railhead dev`, which 
   await dev.waitFor("the welcome", () => dev.stdout.includes("Press Ctrl-C"), { timeoutMs: 90_000 });
   const password = (await readFile(join(cwd, ".railhead", "root-password"), "utf8")).trim();
   const { run } = await commandFor({ host: HOST, ports: portsAt(offset) }, password);
-  const commands = commandsIn(await blockOf("docs/nats.md", "nats stream add")).filter(([name]) => name === "nats");
+  const commands = commandsIn(await blockOf("docs/reference/jetstream.md", "nats stream add")).filter(
+    ([name]) => name === "nats",
+  );
   let output = "";
   for (const words of commands) output = await run(words.slice(1).join(" "));
   expect(output).toMatch(/^hello$/m);
@@ -125,7 +127,9 @@ test("the manual's key-value and object stores work, and show as what they are",
   const [report, copy] = [join(await testDirectory(), "report.pdf"), join(await testDirectory(), "copy.pdf")];
   const content = Buffer.alloc(1_000_000, "report");
   await writeFile(report, content);
-  const commands = commandsIn(await blockOf("docs/nats-stores.md", "nats kv add")).filter(([name]) => name === "nats");
+  const commands = commandsIn(await blockOf("docs/guides/nats-stores.md", "nats kv add")).filter(
+    ([name]) => name === "nats",
+  );
   expect(commands).toHaveLength(5);
   for (const [, ...words] of commands) await run(words.join(" ").replace("report.pdf", `${report} --name report.pdf`));
   await run("kv update settings color green 1");

@@ -55,7 +55,8 @@ async function openTerminal(plan: PagePlan): Promise<Terminal> {
 
 test("every plan belongs to a page", () => {
   const expected = pages.map(({ page }) => planFileOf(page.path));
-  expect(readdirSync(join(import.meta.dirname, "plans")).filter((file) => !expected.includes(file))).toEqual([]);
+  const files = readdirSync(join(import.meta.dirname, "plans"), { recursive: true, encoding: "utf8" });
+  expect(files.filter((file) => file.endsWith(".ts") && !expected.includes(file))).toEqual([]);
 });
 
 for (const { page, plan, steps, mistake } of pages) {

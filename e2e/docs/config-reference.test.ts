@@ -5,14 +5,14 @@ import * as definition from "../../broker/config-definition.ts";
 import { createProgram } from "../../cli/program.ts";
 import { optionsOf, withCurrentTables } from "./config-reference.ts";
 
-const PATH = "../../docs/configuration.md";
+const PATH = "../../docs/reference/configuration.md";
 const page = readFileSync(new URL(PATH, import.meta.url), "utf8");
 const generated = (text: string) => format(withCurrentTables(text), { parser: "markdown" });
 const variables = Object.values(definition)
   .flatMap(({ shape }) => Object.keys(shape))
   .filter((name) => name.startsWith("RAILHEAD_"));
 
-test("docs/configuration.md is current (`npm run generate:docs` writes it)", async () => {
+test("docs/reference/configuration.md is current (`npm run generate:docs` writes it)", async () => {
   await expect(await generated(page)).toMatchFileSnapshot(PATH);
 });
 

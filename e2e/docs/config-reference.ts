@@ -1,4 +1,4 @@
-// Writes the tables of docs/configuration.md from the broker's definitions. The text around them is the page's own.
+// Writes the tables of docs/reference/configuration.md from the broker's definitions. The text around them is the page's own.
 
 import type { Option } from "commander";
 import { z } from "zod";
@@ -14,13 +14,13 @@ const PORT_USES: Record<keyof Ports, string> = {
   clientTls: "The same, always with TLS; open only with `--tls-cert`",
   grpc: "gRPC: the TypeScript clients and the command line",
   peer: "Other brokers; open only with `--peers`",
-  monitoring: "[Metrics and probes](monitoring.md), without a password",
+  monitoring: "[Metrics and probes](../operate/monitoring.md), without a password",
   rest: "[The REST gateway](rest.md)",
-  kafka: "[Kafka clients](kafka.md)",
+  kafka: "[Kafka clients](../guides/kafka.md)",
   kafkaExternal: "Kafka clients of another network; open only with `--kafka-external-addresses`",
-  registry: "[The schema registry](schema-registry.md)",
+  registry: "[The schema registry](../guides/schema-registry.md)",
   webSocket: "NATS clients, over WebSocket",
-  console: "[The console](console.md) and its HTTP API",
+  console: "[The console](../guides/console.md) and its HTTP API",
 };
 
 const code = (value: unknown): string => `\`${String(value)}\``;

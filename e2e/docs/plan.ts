@@ -69,14 +69,14 @@ const KINDS: Readonly<Record<string, Kind>> = {
   json: "data",
 };
 
-/** `docs/rest.md` has `rest.ts`, `README.md` has `top-readme.ts`, and `terraform/README.md` has `terraform-readme.ts`. */
+/**
+ * `docs/reference/rest.md` has `reference/rest.ts`, `README.md` has `top-readme.ts`, and `terraform/README.md` has
+ * `terraform-readme.ts`.
+ */
 export function planFileOf(path: string): string {
   const placed = path.includes("/") ? path : `top/${path}`;
-  return placed
-    .toLowerCase()
-    .replace(/^docs\/|^\./, "")
-    .replaceAll("/", "-")
-    .replace(/\.md$/, ".ts");
+  const name = path.startsWith("docs/") ? path.slice("docs/".length) : placed.replace(/^\./, "").replaceAll("/", "-");
+  return name.toLowerCase().replace(/\.md$/, ".ts");
 }
 
 export async function loadPlan({ path }: Page): Promise<PagePlan> {

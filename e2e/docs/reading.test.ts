@@ -118,13 +118,13 @@ test("links, headings, files, commands and flags that do not exist are found", a
     "`railhead group fix`",
     "`railhead status --loud`",
   ];
-  const page = await parsePage("docs/cli.md", lines.join("\n"));
+  const page = await parsePage("docs/README.md", lines.join("\n"));
   expect(await brokenReferences(page, [page])).toEqual([
-    "docs/cli.md:3: there is no docs/absent.md",
-    "docs/cli.md:4: docs/cli.md has no heading #second",
-    "docs/cli.md:5: there is no cli/absent.ts",
-    'docs/cli.md:6: group has no command "fix".',
-    "docs/cli.md:7: status has no flag --loud.",
+    "docs/README.md:3: there is no docs/absent.md",
+    "docs/README.md:4: docs/README.md has no heading #second",
+    "docs/README.md:5: there is no cli/absent.ts",
+    'docs/README.md:6: group has no command "fix".',
+    "docs/README.md:7: status has no flag --loud.",
   ]);
 });
 

@@ -25,7 +25,9 @@ export async function compilePages(machine: Machine, pages: readonly PlannedPage
       .filter(({ kind }) => kind === "program")
       .map((step) => ({
         step,
-        file: planFileOf(page.path).replace(/\.ts$/, `-${step.block.line}.m${step.block.language}`),
+        file: planFileOf(page.path)
+          .replaceAll("/", "-")
+          .replace(/\.ts$/, `-${step.block.line}.m${step.block.language}`),
         source: sourceOf(step, plan),
       })),
   );

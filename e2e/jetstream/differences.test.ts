@@ -6,7 +6,7 @@ const read = (path: string): string => readFileSync(new URL(path, import.meta.ur
 
 test("the manual lists exactly the intended differences", () => {
   const [, section = ""] =
-    /^## Differences from nats-server$([^]*?)(?=^## |$(?![^]))/m.exec(read("../../docs/nats.md")) ?? [];
+    /^## Differences from nats-server$([^]*?)(?=^## |$(?![^]))/m.exec(read("../../docs/reference/jetstream.md")) ?? [];
   const rows = [...section.matchAll(/^\| (.+?) +\|/gm)].slice(2).map(([, first]) => first);
   expect(new Set(rows)).toEqual(new Set(DIFFERENCES));
 });

@@ -1,5 +1,5 @@
 // Where Railhead means to answer otherwise than nats-server. Each is a row of "Differences from nats-server" in
-// docs/nats.md, and a scenario shows it with `differs`.
+// docs/reference/jetstream.md, and a scenario shows it with `differs`.
 
 export const DIFFERENCES = [
   // Streams

@@ -40,10 +40,10 @@ export function sharedFolder(): string {
 export const bootstrapServers = ({ brokers }: BrokerCluster): string =>
   brokers.map(({ host, ports }) => `${host}:${ports.kafka}`).join(",");
 
-/** A block of docs/kafka.md, with this cluster's addresses and login, and whatever else a reader would fill in. */
+/** A block of docs/guides/kafka.md, with this cluster's addresses and login, and whatever else a reader would fill in. */
 export async function example(cluster: BrokerCluster, piece: string, more: Record<string, string> = {}) {
   const values = { "127.0.0.1:9092": bootstrapServers(cluster), USER: APP.user, PASSWORD: APP.password };
-  let text = await blockOf("docs/kafka.md", piece);
+  let text = await blockOf("docs/guides/kafka.md", piece);
   for (const [placeholder, value] of Object.entries({ ...more, ...values })) text = text.replaceAll(placeholder, value);
   return `${text}\n`;
 }

@@ -1,4 +1,4 @@
-// The quick starts of docs/kafka.md. The page's other blocks are the settings of the tests in the folders beside this.
+// The quick starts of docs/guides/kafka.md. The page's other blocks are the settings of the tests in the folders beside this.
 
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";

@@ -88,7 +88,7 @@ test("both take what is just within the rules", async () => {
 });
 
 test("the API server takes the manifests of the manual", async () => {
-  const manual = await readFile(inRepository("docs/kubernetes.md"), "utf8");
+  const manual = await readFile(inRepository("docs/operate/kubernetes.md"), "utf8");
   const path = join(await testDirectory(), "manual.yaml");
   await writeFile(path, /```yaml\n(apiVersion.*?)```/s.exec(manual)?.[1] ?? "");
   const taken = await kubectl("apply", "--dry-run=server", "--filename", path, "--output", "name");

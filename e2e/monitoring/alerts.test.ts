@@ -55,7 +55,7 @@ test.each(Object.entries(CASES))("%s fires, and keeps quiet", async (title, { fi
 
 test("Prometheus takes the manual's configuration, with the rule file as it is", async () => {
   const directory = await testDirectory();
-  await writeFile(join(directory, "prometheus.yaml"), await blockOf("docs/monitoring.md", "scrape_configs"));
+  await writeFile(join(directory, "prometheus.yaml"), await blockOf("docs/operate/monitoring.md", "scrape_configs"));
   await copyFile(join(CHECKOUT, "charts/railhead/files/alerts.yaml"), join(directory, "alerts.yaml"));
   const child = new Child("promtool", ["check", "config", "prometheus.yaml"], { cwd: directory });
   expect({ ...(await child.exited), output: child.output }).toMatchObject({

@@ -6,7 +6,7 @@ import { parse } from "yaml";
 import { testCluster } from "../support/fixtures.ts";
 import { testPrometheus } from "./prometheus.ts";
 
-const MANUAL = readFileSync(new URL("../../docs/consumer-groups.md", import.meta.url), "utf8");
+const MANUAL = readFileSync(new URL("../../docs/operate/consumer-groups.md", import.meta.url), "utf8");
 const SCALED_OBJECT = parse(/```yaml\n(apiVersion: keda[^`]+)```/.exec(MANUAL)?.[1] ?? "");
 const WAIT = { timeout: 60_000, interval: 500 };
 const PARTITIONS = [1, 2, 3];

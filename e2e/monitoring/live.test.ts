@@ -11,7 +11,7 @@ import { CHART, renderAlerts, rulesOf, selectorsOf } from "./chart.ts";
 import { testPrometheus } from "./prometheus.ts";
 
 const WAIT = { timeout: 60_000, interval: 500 };
-const MANUAL = readFileSync(new URL("../../docs/monitoring.md", import.meta.url), "utf8");
+const MANUAL = readFileSync(new URL("../../docs/operate/monitoring.md", import.meta.url), "utf8");
 const DASHBOARD = JSON.parse(readFileSync(`${CHART}/files/dashboard.json`, "utf8"));
 const RULES = rulesOf(renderAlerts());
 

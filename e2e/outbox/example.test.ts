@@ -49,9 +49,9 @@ test("the order service takes orders while the broker is down, and each is charg
   expect(await column(pool, "SELECT key FROM railhead_outbox")).toEqual(["c3"]);
 });
 
-test("the blocks of docs/outbox.md work, from new Outbox() to INSERT INTO railhead_outbox", async () => {
+test("the blocks of docs/guides/outbox.md work, from new Outbox() to INSERT INTO railhead_outbox", async () => {
   const [cluster, { url, pool }] = await Promise.all([testCluster({ size: 1 }), testDatabase()]);
-  const [program, insert] = readFileSync("docs/outbox.md", "utf8").match(/(?<=^```(js|sql)\n)[^]+?(?=^```)/gm);
+  const [program, insert] = readFileSync("docs/guides/outbox.md", "utf8").match(/(?<=^```(js|sql)\n)[^]+?(?=^```)/gm);
   await cluster.admin().stations.ensure("orders", {});
   await pool.query("CREATE TABLE orders (id integer, paid boolean); CREATE TABLE parcels (id integer)");
   const args = ["--input-type=module", "--eval", program.replace("127.0.0.1:6700", grpcAddressOf(cluster, 0))];

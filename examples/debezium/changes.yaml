@@ -1,4 +1,4 @@
-# A station for Debezium's change events of a customers table. docs/schemas.md says how to run the example.
+# A station for Debezium's change events of a customers table. docs/guides/schemas.md says how to run the example.
 #
 # The events are those of Debezium's JSON format without an embedded schema:
 #   debezium.format.value.schemas.enable=false

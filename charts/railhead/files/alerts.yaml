@@ -1,4 +1,4 @@
-# A Prometheus rule file, which the chart wraps in a PrometheusRule. docs/monitoring.md says what to do for each alert.
+# A Prometheus rule file, which the chart wraps in a PrometheusRule. docs/operate/monitoring.md says what to do for each alert.
 # Every selector names its job, which the chart narrows to the namespaces that the release serves.
 groups:
   - name: railhead-brokers

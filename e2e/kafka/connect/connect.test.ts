@@ -1,4 +1,4 @@
-// A distributed Connect worker with the settings of docs/kafka.md. Debezium reads a real PostgreSQL into a station,
+// A distributed Connect worker with the settings of docs/guides/kafka.md. Debezium reads a real PostgreSQL into a station,
 // and Kafka's file sink writes that station to a file.
 
 import { mkdir, readFile, symlink, writeFile } from "node:fs/promises";

@@ -1,4 +1,4 @@
-// MirrorMaker 2, with the settings of docs/kafka.md, moves a topic and a group from one real Kafka node.
+// MirrorMaker 2, with the settings of docs/guides/kafka.md, moves a topic and a group from one real Kafka node.
 
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";

@@ -1,4 +1,4 @@
-// Spark Structured Streaming, with the program of docs/kafka.md.
+// Spark Structured Streaming, with the program of docs/guides/kafka.md.
 
 import { readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";

@@ -50,7 +50,7 @@ afterAll(async () => {
 });
 
 async function asTheManualSays(piece: string): Promise<void> {
-  const block = await blockOf("docs/data-loss.md", piece);
+  const block = await blockOf("docs/operate/disaster-recovery.md", piece);
   const script = block.replaceAll(/(?<=namespace[ =])railhead\b/g, NAMESPACE);
   await succeed("bash", ["-eo", "pipefail", "-c", script], { cwd: folder });
 }

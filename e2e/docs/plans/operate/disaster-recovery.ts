@@ -1,0 +1,13 @@
+import type { PagePlan } from "../../plan.ts";
+
+const onKubernetes = { coveredBy: "e2e/kubernetes/data-loss/data-loss.test.ts" };
+
+export const plan: PagePlan = {
+  blocks: {
+    "acceptLossOf:": { specOf: "BrokerCluster" },
+    "kubectl get secret": onKubernetes,
+    "kubectl create namespace": onKubernetes,
+    "kubectl get pv": onKubernetes,
+    "kubectl delete pods": onKubernetes,
+  },
+};
