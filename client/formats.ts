@@ -5,9 +5,9 @@ import type { Type as AvroType } from "avsc";
 import { createRequire } from "node:module";
 import type * as Protobuf from "protobufjs";
 import { AVRO_BINARY, isAvroBinary } from "../broker/base/message/avro-content.ts";
-import { parseJsonExactly } from "../broker/base/json.ts";
+import { parseJsonExactly } from "../broker/base/text/json.ts";
 import { type FrameBody, frameBodyOf, looksFramed } from "../broker/base/message/schema-frame.ts";
-import { decodeText, NOT_TEXT } from "../broker/base/text.ts";
+import { decodeText, NOT_TEXT } from "../broker/base/text/text.ts";
 import type { StreamSchema } from "../proto/index.ts";
 import { fromAvroJson } from "./avro-json.ts";
 

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
-import { defaultSettings } from "../broker/catalog/state/station-settings.ts";
+import { defaultSettings } from "../broker/catalog/state/stations/station-settings.ts";
 import { parseManifests } from "../cli/manifests/index.ts";
 import { planGroup } from "../operator/catalog/groups.ts";
 import { planStation } from "../operator/catalog/plan.ts";

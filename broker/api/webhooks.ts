@@ -21,7 +21,7 @@ import { ensureGroupOf } from "../webhooks/group.ts";
 import type { WebhookHost } from "../webhooks/host.ts";
 import { shown } from "../webhooks/status.ts";
 import type { PartitionDirectory } from "../partition/rpc/directory.ts";
-import { groupOfWebhook } from "../base/webhook-group.ts";
+import { groupOfWebhook } from "../base/group-names/webhook-group.ts";
 import { findEverywhere } from "./groups/group-partitions.ts";
 import { fixedStart } from "./groups/fixed-start.ts";
 

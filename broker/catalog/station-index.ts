@@ -2,7 +2,7 @@
 
 import { subjectMatches } from "../base/message/subjects.ts";
 import type { Catalog, Station } from "./state/index.ts";
-import { TopicIndex } from "./state/topic-names.ts";
+import { TopicIndex } from "./state/stations/topic-names.ts";
 import type { ActiveSchema, StationEvent } from "../contract/index.ts";
 import type { CatalogReplica } from "./replica.ts";
 import { activeSchemaOf, isSameSchema } from "./active-schema.ts";

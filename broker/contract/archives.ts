@@ -3,7 +3,7 @@
 import type * as model from "../../model/types.ts";
 import type { Archive } from "../../model/types.ts";
 import type { Station } from "../catalog/state/model.ts";
-import type { StationRequest } from "../catalog/state/station-settings.ts";
+import type { StationRequest } from "../catalog/state/stations/station-settings.ts";
 
 export type { Archive, ArchivedPartition } from "../../model/types.ts";
 

@@ -8,7 +8,7 @@ import type * as model from "../../model/types.ts";
 import type { SavedUser, UserRequest } from "../../model/types.ts";
 import type { BrokerProfile } from "../base/broker-profile.ts";
 import type { Station, StationSettings, User } from "../catalog/state/model.ts";
-import type { StationRequest } from "../catalog/state/station-settings.ts";
+import type { StationRequest } from "../catalog/state/stations/station-settings.ts";
 import type { UserEdit } from "../catalog/state/users/user-edits.ts";
 import type { Cancel } from "../platform/interfaces.ts";
 import type { Archives } from "./archives.ts";

@@ -1,7 +1,7 @@
 // Stations as Kafka's topics. Every station is one.
 
 import type { Station } from "../catalog/state/model.ts";
-import type { StationRequest } from "../catalog/state/station-settings.ts";
+import type { StationRequest } from "../catalog/state/stations/station-settings.ts";
 
 export interface Topic {
   /** Unlike its station's, it keeps its case. */

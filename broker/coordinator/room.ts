@@ -4,7 +4,7 @@ import { quotaOf } from "../../model/settings/index.ts";
 import type { Access } from "../auth/access.ts";
 import { BrokerError } from "../base/errors.ts";
 import type { MemoryBudget, StateAccount } from "../base/memory/budget.ts";
-import { quotaExceeded, RESERVE_NOTE, shareLimit } from "../base/quotas.ts";
+import { quotaExceeded, RESERVE_NOTE, shareLimit } from "../base/refusals/quotas.ts";
 import { ROOT_USER } from "../catalog/state/index.ts";
 import { GROUP_BYTES_MAX } from "../contract/index.ts";
 

@@ -5,7 +5,7 @@ import { createHash } from "node:crypto";
 import { type Access, ownerAccess } from "../auth/access.ts";
 import { keyOfSource, type Source, sourcesOf } from "../base/copy-settings.ts";
 import { BrokerError } from "../base/errors.ts";
-import { streamRefusal } from "../base/stream-refusals.ts";
+import { streamRefusal } from "../base/refusals/stream-refusals.ts";
 import { originRefusal } from "../catalog/state/index.ts";
 import type { SourceStatus } from "../contract/index.ts";
 import { writerOfArchive } from "../partition/retention/archive.ts";

@@ -1,8 +1,8 @@
 // What a station's stream rules ask of its groups: a limit on their number, and in a work queue, subjects of their own.
 
 import { patternsOverlap } from "../base/message/subjects.ts";
-import { streamRefusal } from "../base/stream-refusals.ts";
-import { isInternalGroup } from "../base/route-group.ts";
+import { streamRefusal } from "../base/refusals/stream-refusals.ts";
+import { isInternalGroup } from "../base/group-names/route-group.ts";
 import type { GroupSettings } from "./state/index.ts";
 import type { LedPartition } from "./term/led-partition.ts";
 

@@ -1,8 +1,8 @@
 // Commits the definitions of a partition's consumer groups: their settings, policies and starting positions.
 
 import { BrokerError } from "../base/errors.ts";
-import { mismatches, requireExpected } from "../base/expected.ts";
-import { RESERVE_NOTE, shareLimit } from "../base/quotas.ts";
+import { mismatches, requireExpected } from "../base/edits/expected.ts";
+import { RESERVE_NOTE, shareLimit } from "../base/refusals/quotas.ts";
 import { ROOT_USER } from "../catalog/state/index.ts";
 import type { GroupDefinition, GroupSettings, PartitionCommand } from "./state/index.ts";
 import { ConditionalCommits } from "../replication/conditional-commits.ts";

@@ -3,7 +3,7 @@
 
 import type { Lease, MemoryPool } from "../base/memory/pool.ts";
 import { BrokerError, toBrokerError } from "../base/errors.ts";
-import { streamRefusal } from "../base/stream-refusals.ts";
+import { streamRefusal } from "../base/refusals/stream-refusals.ts";
 import type { ArrivingBatch, BatchOrigin, BatchReceipt } from "../partition/state/index.ts";
 import { OmissionCause, RecordWriter } from "../partition/state/index.ts";
 import type { Receipts, Counters } from "../contract/index.ts";

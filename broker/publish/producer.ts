@@ -7,7 +7,7 @@ import { GZIP_FIRST_BYTE, isGzipBlock, isLargeGzip } from "../base/message/gzip.
 import { takeKeyCondition } from "../base/message/key-condition.ts";
 import { isTombstoneBlock, partsProblem, timestampInBlock } from "../base/message/record-headers.ts";
 import { looksFramed } from "../base/message/schema-frame.ts";
-import { streamRefusal } from "../base/stream-refusals.ts";
+import { streamRefusal } from "../base/refusals/stream-refusals.ts";
 import { activeVersionOf } from "../catalog/state/index.ts";
 import {
   OmissionCause,

@@ -4,7 +4,7 @@ import type { StreamRules } from "../../model/settings/index.ts";
 import type { Access } from "../auth/access.ts";
 import { BrokerError, toBrokerError } from "../base/errors.ts";
 import { type SubjectTransform, subjectTransform } from "../base/message/subject-transform.ts";
-import { streamRefusal } from "../base/stream-refusals.ts";
+import { streamRefusal } from "../base/refusals/stream-refusals.ts";
 import type { StationSettings } from "../catalog/state/index.ts";
 import type { MessageExtras, StreamDirectives } from "../contract/index.ts";
 import type { CatalogReplica } from "../catalog/replica.ts";

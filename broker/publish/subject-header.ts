@@ -3,7 +3,7 @@
 import { BrokerError } from "../base/errors.ts";
 import { headerFields } from "../base/message/header-block.ts";
 import { isSubjectOf, SUBJECT_HEADER } from "../base/message/subjects.ts";
-import { VIA_HEADER } from "../base/webhook-group.ts";
+import { VIA_HEADER } from "../base/group-names/webhook-group.ts";
 import { quoted } from "../catalog/state/index.ts";
 
 /** Undefined without the header, or if the station takes no subjects. Throws unless the station takes this one. */

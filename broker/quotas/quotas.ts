@@ -6,7 +6,7 @@ import type { QuotaUsage } from "../../model/types.ts";
 import type { Access } from "../auth/access.ts";
 import { type BrokerError, hasCode } from "../base/errors.ts";
 import type { MemoryAccount } from "../base/memory/budget.ts";
-import { quotaExceeded } from "../base/quotas.ts";
+import { quotaExceeded } from "../base/refusals/quotas.ts";
 import { partitionCounts, type PartitionOwner, ROOT_ID, type StoredUser } from "../catalog/state/index.ts";
 import type { CatalogReplica } from "../catalog/replica.ts";
 import type { LocalQuotaUsage, TeamQuotaUsage } from "../contract/index.ts";

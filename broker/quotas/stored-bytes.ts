@@ -2,7 +2,7 @@
 
 import { STORED_BYTES_SHARE } from "../../model/settings/index.ts";
 import type { BrokerError } from "../base/errors.ts";
-import { quotaExceeded, teamQuotaExceeded } from "../base/quotas.ts";
+import { quotaExceeded, teamQuotaExceeded } from "../base/refusals/quotas.ts";
 import { ownerOf, partitionCounts, ROOT_ID, type StoredTeam, type StoredUser, teamOf } from "../catalog/state/index.ts";
 import type { CatalogReplica } from "../catalog/replica.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";

@@ -1,7 +1,7 @@
 // The quotas of a team that are counted on each broker or by asking the leaders. The catalog counts the others.
 
 import { teamInName } from "../../model/settings/index.ts";
-import { teamQuotaExceeded } from "../base/quotas.ts";
+import { teamQuotaExceeded } from "../base/refusals/quotas.ts";
 import type { CatalogReplica } from "../catalog/replica.ts";
 import { bytesOfSchema, type StoredTeam, teamOf } from "../catalog/state/index.ts";
 import type { TeamQuotaUsage } from "../contract/index.ts";

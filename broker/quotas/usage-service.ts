@@ -1,6 +1,6 @@
 // The `usage` peer service: what each user and team holds on one broker. A broker of format 1 does not have it, and is never asked.
 
-import { isInternalGroup } from "../base/route-group.ts";
+import { isInternalGroup } from "../base/group-names/route-group.ts";
 import { ownerOf, teamOf } from "../catalog/state/index.ts";
 import type { CatalogReplica } from "../catalog/replica.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";

@@ -7,7 +7,7 @@ import { BrokerError, type ErrorCode } from "../base/errors.ts";
 import { partitionOfKey } from "../base/message/partition-key.ts";
 import { keyInBlock } from "../base/message/record-headers.ts";
 import { SUBJECT_HEADER } from "../base/message/subjects.ts";
-import { streamRefusal } from "../base/stream-refusals.ts";
+import { streamRefusal } from "../base/refusals/stream-refusals.ts";
 import { type Catalog, isDestination, quoted, type Station, type StoredRoute, teamOf } from "../catalog/state/index.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
 import type { PartitionDirectory } from "../partition/rpc/directory.ts";

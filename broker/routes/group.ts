@@ -1,7 +1,7 @@
 // A route's consumer group, which holds its position and its dead letters in each partition, and holds back retention.
 
 import { KEY_HEADER } from "../base/message/record-headers.ts";
-import { groupOfRoute } from "../base/route-group.ts";
+import { groupOfRoute } from "../base/group-names/route-group.ts";
 import type { StoredRoute } from "../catalog/state/index.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
 import { BUCKET_HOLD_MS } from "../partition/rpc/requests.ts";

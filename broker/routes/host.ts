@@ -1,7 +1,7 @@
 // The routes that this broker runs: each in the partitions of its station that the broker leads.
 
 import { BrokerError } from "../base/errors.ts";
-import { groupOfRoute, routeOfGroup } from "../base/route-group.ts";
+import { groupOfRoute, routeOfGroup } from "../base/group-names/route-group.ts";
 import type { StoredRoute } from "../catalog/state/index.ts";
 import type { RunningRoute } from "../contract/index.ts";
 import { routeIdOf } from "../partition/state/index.ts";

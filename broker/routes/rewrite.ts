@@ -5,7 +5,7 @@ import { withoutGzip } from "../base/message/gzip.ts";
 import { HEADER_RULE, isValidHeader } from "../base/message/header-lines.ts";
 import { KEY_CONDITION_HEADER } from "../base/message/key-condition.ts";
 import { TOMBSTONE_HEADER } from "../base/message/record-headers.ts";
-import { VIA_HEADER } from "../base/webhook-group.ts";
+import { VIA_HEADER } from "../base/group-names/webhook-group.ts";
 import { quoted } from "../catalog/state/index.ts";
 import type { Change } from "./step.ts";
 

@@ -3,7 +3,7 @@
 
 import { BrokerError, toBrokerError } from "../base/errors.ts";
 import type { Lease } from "../base/memory/pool.ts";
-import { groupOfRoute } from "../base/route-group.ts";
+import { groupOfRoute } from "../base/group-names/route-group.ts";
 import { holdOn, type StoredRoute } from "../catalog/state/index.ts";
 import { confirm } from "../partition/term/led-partition.ts";
 import type { RouteSource } from "../partition/term/routing.ts";

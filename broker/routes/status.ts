@@ -1,6 +1,6 @@
 // A route as it is shown, which is without its function's secrets.
 
-import { groupOfRoute } from "../base/route-group.ts";
+import { groupOfRoute } from "../base/group-names/route-group.ts";
 import { type StoredRoute, summaryOf } from "../catalog/state/index.ts";
 import type { PartitionInfo, Route, RouteReport, RunningRoute } from "../contract/index.ts";
 import { waitingIn } from "../webhooks/status.ts";

@@ -1,7 +1,7 @@
 // The entry to the schema formats, and the rules that they share. Each but JSON loads when it is first used.
 
 import { BrokerError } from "../base/errors.ts";
-import { NOT_TEXT, readTextFile } from "../base/text.ts";
+import { NOT_TEXT, readTextFile } from "../base/text/text.ts";
 import {
   type CompatibilityFinding,
   directionsOf,

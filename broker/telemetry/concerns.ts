@@ -1,7 +1,7 @@
 // What needs attention in a cluster, the most urgent first. The console and the command line both show this list.
 
 import { describeMajorityLoss } from "../../model/locations.ts";
-import { missingPartitionsOf } from "../base/missing-partitions.ts";
+import { missingPartitionsOf } from "../base/refusals/missing-partitions.ts";
 import { describeHold, type RestoreHold } from "../catalog/state/index.ts";
 import type {
   Concern,

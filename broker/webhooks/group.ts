@@ -2,7 +2,7 @@
 
 import { isDeepStrictEqual } from "node:util";
 import { hasCode } from "../base/errors.ts";
-import { groupOfWebhook } from "../base/webhook-group.ts";
+import { groupOfWebhook } from "../base/group-names/webhook-group.ts";
 import { revisionOf, type StoredWebhook } from "../catalog/state/index.ts";
 import { BUCKET_HOLD_MS } from "../partition/rpc/requests.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";

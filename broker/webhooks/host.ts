@@ -1,7 +1,7 @@
 // The webhooks that this broker sends: those of each station whose first partition it leads.
 
 import { BrokerError } from "../base/errors.ts";
-import { webhookOfGroup } from "../base/webhook-group.ts";
+import { webhookOfGroup } from "../base/group-names/webhook-group.ts";
 import type { StoredWebhook } from "../catalog/state/index.ts";
 import { type PeerService, ticksIn } from "../replication/index.ts";
 import type { SentWebhook } from "../contract/index.ts";

@@ -3,7 +3,7 @@
 
 import { createHash } from "node:crypto";
 import { type HeaderField, headerFields } from "../base/message/header-block.ts";
-import { VIA_HEADER } from "../base/webhook-group.ts";
+import { VIA_HEADER } from "../base/group-names/webhook-group.ts";
 
 const HOPS_MAX = 32;
 const HOP = /\b[0-9a-f]{16}\b/g;

@@ -1,7 +1,7 @@
 // Takes one partition's messages for a webhook, and keeps them from going out again until it is told their outcome.
 
 import { BrokerError } from "../base/errors.ts";
-import { groupOfWebhook } from "../base/webhook-group.ts";
+import { groupOfWebhook } from "../base/group-names/webhook-group.ts";
 import type { StoredWebhook } from "../catalog/state/index.ts";
 import type { Pulled, PullRequest } from "../contract/index.ts";
 import { parseGroupToken, pull, type PullDependencies } from "../consume/pull.ts";

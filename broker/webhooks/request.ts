@@ -7,7 +7,7 @@ import { base64Value, type HeaderField, headerFields } from "../base/message/hea
 import { keyText, partsOf } from "../base/message/record-headers.ts";
 import { HTTP_TOKEN, SECRET_PREFIX, secretsOf, type PlainSecrets } from "../catalog/state/index.ts";
 import type { HttpPost } from "../platform/interfaces.ts";
-import { VIA_HEADER } from "../base/webhook-group.ts";
+import { VIA_HEADER } from "../base/group-names/webhook-group.ts";
 import { hopOf, isVia, viaOf } from "./loops.ts";
 
 /** With the webhook's own, this stays below the 8 KiB at which many servers refuse a request's head. */

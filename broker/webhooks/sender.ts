@@ -3,7 +3,7 @@
 
 import type { Lease } from "../base/memory/pool.ts";
 import { BrokerError } from "../base/errors.ts";
-import { groupOfWebhook } from "../base/webhook-group.ts";
+import { groupOfWebhook } from "../base/group-names/webhook-group.ts";
 import {
   holdOn,
   type PlainSecrets,

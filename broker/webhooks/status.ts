@@ -1,6 +1,6 @@
 // A webhook as it is shown, which is without its secrets.
 
-import { groupOfWebhook } from "../base/webhook-group.ts";
+import { groupOfWebhook } from "../base/group-names/webhook-group.ts";
 import { revisionOf, type StoredWebhook, summaryOf } from "../catalog/state/index.ts";
 import type { PartitionInfo, SentWebhook, Webhook, WebhookReport } from "../contract/index.ts";
 import { Throttle } from "./throttle.ts";

@@ -1,7 +1,7 @@
 import { MANAGED_KINDS } from "../../model/settings/index.ts";
 import type { ManagedKind } from "../../model/types.ts";
 import { permissionsOf } from "../../broker/catalog/state/users/permissions.ts";
-import { isInternalGroup } from "../../broker/base/route-group.ts";
+import { isInternalGroup } from "../../broker/base/group-names/route-group.ts";
 import type { AdminClient } from "../../client/index.ts";
 import {
   type ExportedResource,

@@ -1,8 +1,8 @@
 // A group lives in each partition of its station. This puts its parts together.
 
-import { missingPartitionsOf } from "../../broker/base/missing-partitions.ts";
-import { routeOfGroup } from "../../broker/base/route-group.ts";
-import { webhookOfGroup } from "../../broker/base/webhook-group.ts";
+import { missingPartitionsOf } from "../../broker/base/refusals/missing-partitions.ts";
+import { routeOfGroup } from "../../broker/base/group-names/route-group.ts";
+import { webhookOfGroup } from "../../broker/base/group-names/webhook-group.ts";
 import { RailheadError, type GroupPolicy, type GroupReport, type PartitionInfo } from "../../client/index.ts";
 import { storedGroupName } from "../../model/settings/index.ts";
 import { byName, formatAge, formatCount, sumOf } from "../output/format.ts";

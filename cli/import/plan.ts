@@ -4,7 +4,11 @@ import { isDeepStrictEqual } from "node:util";
 import { messageOf } from "../../broker/base/errors.ts";
 import { describeChanges, withOmittedDefaults } from "../../broker/catalog/state/index.ts";
 import { parseName } from "../../broker/catalog/state/names.ts";
-import { defaultSettings, parseStationRequest, replicasWithin } from "../../broker/catalog/state/station-settings.ts";
+import {
+  defaultSettings,
+  parseStationRequest,
+  replicasWithin,
+} from "../../broker/catalog/state/stations/station-settings.ts";
 import { rightsOf } from "../../broker/catalog/state/users/permissions.ts";
 import { PackedReader } from "../../broker/partition/state/index.ts";
 import { loadFormat, readDefinition } from "../../broker/schema/index.ts";

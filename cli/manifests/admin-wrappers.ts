@@ -4,7 +4,7 @@
 import { isErrorCode, messageOf } from "../../broker/base/errors.ts";
 import { findRepeatedVersion, planVersion } from "../../broker/catalog/state/schema-versions.ts";
 import { parseSettings } from "../../broker/catalog/state/settings.ts";
-import { defaultSettings, parseStationRequest } from "../../broker/catalog/state/station-settings.ts";
+import { defaultSettings, parseStationRequest } from "../../broker/catalog/state/stations/station-settings.ts";
 import { hasCode, RailheadError, type AdminClient, type Managed, type Schema } from "../../client/index.ts";
 import type { SchemaRequest, Station, StationRequest } from "../../client/index.ts";
 import { USER_QUOTAS } from "../../model/settings/index.ts";

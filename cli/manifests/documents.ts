@@ -3,7 +3,7 @@
 import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseAllDocuments, visit, type Document } from "yaml";
 import { z } from "zod";
 import { messageOf } from "../../broker/base/errors.ts";
-import { NOT_TEXT, readTextFile } from "../../broker/base/text.ts";
+import { NOT_TEXT, readTextFile } from "../../broker/base/text/text.ts";
 import { splitJsonStream, type Part } from "./json-stream.ts";
 import { KUBECTL_TAGS } from "./scalars.ts";
 import type { Source } from "./sources.ts";

@@ -2,7 +2,7 @@
 
 import { createReadStream } from "node:fs";
 import type { HeaderField } from "../../broker/base/message/header-block.ts";
-import { decoderFor, NOT_TEXT } from "../../broker/base/text.ts";
+import { decoderFor, NOT_TEXT } from "../../broker/base/text/text.ts";
 import { describeSystemError } from "../../broker/platform/system-error.ts";
 import { MESSAGE_BYTES_MAX } from "../../broker/contract/index.ts";
 

@@ -1,6 +1,6 @@
 // Says with counts what a command would delete, for the question that it asks first.
 
-import { contentsOf, countExpiring } from "../../broker/base/station-losses.ts";
+import { contentsOf, countExpiring } from "../../broker/base/edits/station-losses.ts";
 import { RailheadError, type AdminClient, type Station } from "../../client/index.ts";
 import { durationText } from "../../crds/units.ts";
 import { hasHistoryIn } from "../../model/summaries/tiering-off.ts";

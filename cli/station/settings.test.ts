@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { defaultSettings } from "../../broker/catalog/state/station-settings.ts";
+import { defaultSettings } from "../../broker/catalog/state/stations/station-settings.ts";
 import { mayLoseMessages, requestOf } from "./settings.ts";
 
 const settingsOf = (flags: object) => ({ ...defaultSettings(3), ...requestOf(flags, defaultSettings(3)) });

@@ -1,5 +1,5 @@
 import { ALL_STATIONS, NO_STATIONS, rightsOf } from "../../broker/catalog/state/users/permissions.ts";
-import { NOT_TEXT, readTextFile } from "../../broker/base/text.ts";
+import { NOT_TEXT, readTextFile } from "../../broker/base/text/text.ts";
 import { RailheadError, type AdminClient, type Permissions, type User } from "../../client/index.ts";
 import { generatePassword } from "../../operator/password.ts";
 import { byName } from "../output/format.ts";

@@ -1,6 +1,6 @@
 // A webhook's flags as a request. No error here quotes a file, which holds secrets.
 
-import { NOT_TEXT, readTextFile } from "../../broker/base/text.ts";
+import { NOT_TEXT, readTextFile } from "../../broker/base/text/text.ts";
 import type { WebhookRequest, WebhookSettings } from "../../client/index.ts";
 import { WEBHOOK_SETTINGS } from "../../model/settings/index.ts";
 import { policyChangesOf, type PolicyOptions } from "../group/policy.ts";

@@ -3,7 +3,7 @@
 import { isKafkaGroup } from "../../../model/settings/index.ts";
 import { checkInteger } from "../../base/arguments.ts";
 import { BrokerError, hasCode } from "../../base/errors.ts";
-import { isInternalGroup } from "../../base/route-group.ts";
+import { isInternalGroup } from "../../base/group-names/route-group.ts";
 import { Access, type Right } from "../../auth/access.ts";
 import { checkAnnotation, parseName, parseSubjects, ROOT_USER } from "../../catalog/state/index.ts";
 import type { Cursor } from "../../consume/consumers/cursor.ts";

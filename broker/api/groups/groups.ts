@@ -3,8 +3,8 @@
 import { defaultsOf, GROUP_SETTINGS, managedGroupName } from "../../../model/settings/index.ts";
 import { checkInteger } from "../../base/arguments.ts";
 import { BrokerError, hasCode } from "../../base/errors.ts";
-import { requireExpected } from "../../base/expected.ts";
-import { webhookOfGroup } from "../../base/webhook-group.ts";
+import { requireExpected } from "../../base/edits/expected.ts";
+import { webhookOfGroup } from "../../base/group-names/webhook-group.ts";
 import {
   checkAnnotation,
   describeChanges,

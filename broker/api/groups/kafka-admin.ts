@@ -3,7 +3,7 @@
 import { defaultsOf, GROUP_SETTINGS, isKafkaGroup, managedGroupName } from "../../../model/settings/index.ts";
 import type { Access } from "../../auth/access.ts";
 import { BrokerError } from "../../base/errors.ts";
-import { idOfKafkaGroup } from "../../base/kafka-group.ts";
+import { idOfKafkaGroup } from "../../base/group-names/kafka-group.ts";
 import { describeChanges, parseAnyGroupName, parseName } from "../../catalog/state/index.ts";
 import { parsePolicy, parseSettings } from "../../catalog/state/index.ts";
 import type { Messages, Position } from "../../contract/index.ts";

@@ -2,7 +2,7 @@
 
 import type { Access } from "../../auth/access.ts";
 import { BrokerError } from "../../base/errors.ts";
-import { nameOfKafkaGroup } from "../../base/kafka-group.ts";
+import { nameOfKafkaGroup } from "../../base/group-names/kafka-group.ts";
 import type { StationPartitions } from "../../catalog/state/index.ts";
 import type { KafkaGroups } from "../../contract/index.ts";
 import type { Platform } from "../../platform/interfaces.ts";

@@ -4,7 +4,7 @@ import { BATCH_ITEMS_MAX, managedGroupName } from "../../../model/settings/index
 import type { Access, Right } from "../../auth/access.ts";
 import { checkInteger } from "../../base/arguments.ts";
 import { BrokerError, toBrokerError } from "../../base/errors.ts";
-import { consumerKeyOf, nameOfKafkaGroup } from "../../base/kafka-group.ts";
+import { consumerKeyOf, nameOfKafkaGroup } from "../../base/group-names/kafka-group.ts";
 import { type KafkaGroup, parseName, quoted } from "../../catalog/state/index.ts";
 import type { CatalogReplica } from "../../catalog/replica.ts";
 import { type KafkaGroups, OFFSET_METADATA_BYTES_MAX } from "../../contract/index.ts";

@@ -7,7 +7,7 @@ import { groupChanges, policyChanges } from "../../../model/groups.ts";
 import type { Access } from "../../auth/access.ts";
 import { checkInteger } from "../../base/arguments.ts";
 import { BrokerError } from "../../base/errors.ts";
-import { idOfKafkaGroup, nameOfKafkaGroup } from "../../base/kafka-group.ts";
+import { idOfKafkaGroup, nameOfKafkaGroup } from "../../base/group-names/kafka-group.ts";
 import { type Catalog, ROOT_USER } from "../../catalog/state/index.ts";
 import { parseAnyGroupName, parsePolicy, parseSettings, parseUserName } from "../../catalog/state/index.ts";
 import type { ImportedGroup } from "../../partition/rpc/import-requests.ts";

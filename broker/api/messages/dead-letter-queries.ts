@@ -4,7 +4,7 @@ import { z } from "zod";
 import type { DeadLetterFilter, DeadLetterMatches, DeadLetterQuery, DeadLetterSummary } from "../../../model/types.ts";
 import { checkInteger } from "../../base/arguments.ts";
 import { BrokerError, toBrokerError } from "../../base/errors.ts";
-import { isInternalGroup } from "../../base/route-group.ts";
+import { isInternalGroup } from "../../base/group-names/route-group.ts";
 import { parseAnyGroupName } from "../../catalog/state/index.ts";
 import type { PartitionAddress } from "../../partition/rpc/address.ts";
 import { compareRanks, type DescribedDeadLetter, NUMBERS_PER_GROUP } from "../../partition/rpc/search-requests.ts";

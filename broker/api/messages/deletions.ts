@@ -3,7 +3,7 @@
 import { checkInteger } from "../../base/arguments.ts";
 import { BrokerError } from "../../base/errors.ts";
 import { isLiteralSubject } from "../../base/message/subjects.ts";
-import { streamRefusal } from "../../base/stream-refusals.ts";
+import { streamRefusal } from "../../base/refusals/stream-refusals.ts";
 import type { Access } from "../../auth/access.ts";
 import type { CatalogReplica } from "../../catalog/replica.ts";
 import { parseName, parseSubjects, type Station } from "../../catalog/state/index.ts";

@@ -3,7 +3,7 @@
 
 import { createHash } from "node:crypto";
 import { BrokerError, hasCode } from "../../base/errors.ts";
-import { RegistryError } from "../../base/registry-errors.ts";
+import { RegistryError } from "../../base/refusals/registry-errors.ts";
 import { activeVersionOf, quoted, type Schema, type SchemaVersion } from "../../catalog/state/index.ts";
 import { findSubject, type Level, liveVersionsOf, type Schemas } from "../../catalog/state/registry/index.ts";
 import { settingsOfLevel, subjectOf } from "../../catalog/state/registry/index.ts";

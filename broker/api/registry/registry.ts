@@ -1,6 +1,6 @@
 import type { Access } from "../../auth/access.ts";
 import { BrokerError, hasCode } from "../../base/errors.ts";
-import { RegistryError } from "../../base/registry-errors.ts";
+import { RegistryError } from "../../base/refusals/registry-errors.ts";
 import type { CatalogReplica } from "../../catalog/replica.ts";
 import { type AuditEvent, quoted, type Schema } from "../../catalog/state/index.ts";
 import * as subjects from "../../catalog/state/registry/index.ts";

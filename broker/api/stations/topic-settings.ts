@@ -5,7 +5,7 @@ import { BrokerError } from "../../base/errors.ts";
 import type { CatalogReplica } from "../../catalog/replica.ts";
 import type { StationSettings } from "../../catalog/state/index.ts";
 import { isFormat1StationName } from "../../catalog/state/names.ts";
-import { checkTopicOfStation, holderOf, namesakeOf } from "../../catalog/state/topic-names.ts";
+import { checkTopicOfStation, holderOf, namesakeOf } from "../../catalog/state/stations/topic-names.ts";
 
 const topicTaken = (topic: string): BrokerError =>
   new BrokerError("Conflict", `Another station is the Kafka topic "${topic}". Delete that topic first.`);

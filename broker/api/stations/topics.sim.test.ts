@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from "vitest";
-import { suffixedStationOf } from "../../catalog/state/topic-names.ts";
+import { suffixedStationOf } from "../../catalog/state/stations/topic-names.ts";
 import { Peers } from "../../replication/peers/peers.ts";
 import { startScenario } from "../../simulation/scenario.ts";
 import { tiered } from "../../simulation/tier-scenario.ts";

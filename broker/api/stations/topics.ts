@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import type { Access } from "../../auth/access.ts";
 import { BrokerError } from "../../base/errors.ts";
 import { defaultSettings, type Station, stayingBrokersOf } from "../../catalog/state/index.ts";
-import { firstGroupOf, namesakeOf, parseTopicName } from "../../catalog/state/topic-names.ts";
+import { firstGroupOf, namesakeOf, parseTopicName } from "../../catalog/state/stations/topic-names.ts";
 import type { Leaders } from "../../cluster/leaders.ts";
 import type { Stations, Topic, Topics } from "../../contract/index.ts";
 import type { Replicator } from "../../replication/index.ts";

@@ -3,7 +3,7 @@
 
 import type { Socket } from "node:net";
 import { BrokerError } from "../errors.ts";
-import { type Holder, RESERVE_NOTE, SharedLimit } from "../quotas.ts";
+import { type Holder, RESERVE_NOTE, SharedLimit } from "../refusals/quotas.ts";
 
 /** With a short queue in the kernel, a burst of connections would make other clients wait for a retransmission. */
 export const ACCEPT_BACKLOG = 4096;

@@ -7,7 +7,7 @@ import type { SessionTokenRef } from "./users/revoked-tokens.ts";
 import type { ManagedObject, Schema, StationSettings, ScramKeys, User } from "./model.ts";
 import type { MovePlan } from "./zones/moves.ts";
 import type { StoredLocation } from "./zones/topology.ts";
-import type { PartitionOwner } from "./partition-owners.ts";
+import type { PartitionOwner } from "./stations/partition-owners.ts";
 import type { RegistryChange } from "./registry/model.ts";
 import type { CatalogContents } from "./restoration.ts";
 import type { HoldChange, RestoreHold } from "./restore-hold.ts";

@@ -1,7 +1,7 @@
 import { isKafkaGroup, KAFKA_GROUP_NAME, STATION_NAME_LENGTH_MAX } from "../../../model/settings/index.ts";
 import { BrokerError } from "../../base/errors.ts";
-import { routeOfGroup } from "../../base/route-group.ts";
-import { webhookOfGroup } from "../../base/webhook-group.ts";
+import { routeOfGroup } from "../../base/group-names/route-group.ts";
+import { webhookOfGroup } from "../../base/group-names/webhook-group.ts";
 
 export { matchesPattern } from "../../../model/settings/index.ts";
 

@@ -1,7 +1,7 @@
 // What a change of the catalog may be made to depend on.
 
 import { QUOTA_NAMES } from "../../../model/settings/index.ts";
-import { requireExpected } from "../../base/expected.ts";
+import { requireExpected } from "../../base/edits/expected.ts";
 import type { Catalog } from "./catalog.ts";
 import type { CatalogChange } from "./commands.ts";
 import { rightsOf } from "./users/permissions.ts";

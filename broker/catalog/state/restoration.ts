@@ -7,8 +7,8 @@ import type { ManagedObject, Placement, Schema, Station, StoredUser } from "./mo
 import type { RegistryState } from "./registry/model.ts";
 import type { RestoreHold } from "./restore-hold.ts";
 import { type Roster, stayingBrokersOf } from "./roster.ts";
-import { type CatalogView, type CommandInfo, StationDraft } from "./station-draft.ts";
-import { replicasWithin } from "./station-settings.ts";
+import { type CatalogView, type CommandInfo, StationDraft } from "./stations/station-draft.ts";
+import { replicasWithin } from "./stations/station-settings.ts";
 import type { StoredTeam } from "./users/teams.ts";
 import type { StoredWebhook } from "./webhooks/webhook-model.ts";
 import type { StoredRoute } from "./routes/route-model.ts";

@@ -24,7 +24,7 @@ import { BrokerError } from "../../base/errors.ts";
 import { isSubjectPattern } from "../../base/message/subjects.ts";
 import { requireSatisfiable } from "./header-filter.ts";
 import { parseName, parsePattern, quoted } from "./names.ts";
-import { parseTopicName } from "./topic-names.ts";
+import { parseTopicName } from "./stations/topic-names.ts";
 
 const invalid = (message: string): BrokerError => new BrokerError("InvalidArgument", message);
 

@@ -3,8 +3,8 @@
 import { isKafkaGroup, storeOf } from "../../../model/settings/index.ts";
 import type { Lineage, LineageLink } from "../../../model/types.ts";
 import { sourcesOf } from "../../base/copy-settings.ts";
-import { groupOfRoute, routeOfGroup } from "../../base/route-group.ts";
-import { groupOfWebhook, webhookOfGroup } from "../../base/webhook-group.ts";
+import { groupOfRoute, routeOfGroup } from "../../base/group-names/route-group.ts";
+import { groupOfWebhook, webhookOfGroup } from "../../base/group-names/webhook-group.ts";
 import { type Catalog, matchesPattern, type Station } from "../../catalog/state/index.ts";
 import { type BrokerSample, stationFlows } from "./samples.ts";
 

@@ -3,7 +3,7 @@
 
 import type { Access } from "../../auth/access.ts";
 import { BrokerError, toBrokerError } from "../../base/errors.ts";
-import { consumerKeyOf } from "../../base/kafka-group.ts";
+import { consumerKeyOf } from "../../base/group-names/kafka-group.ts";
 import { type Extent, LOG_READ_BYTES_MAX, type LogRead, type PartitionRead } from "../../contract/index.ts";
 import type { PartitionAddress } from "../../partition/rpc/address.ts";
 import { type Backlog, BUCKET_HOLD_MS } from "../../partition/rpc/requests.ts";

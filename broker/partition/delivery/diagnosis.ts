@@ -1,7 +1,7 @@
 // Says why a group is stuck, from what its leader knows.
 
 import { isKafkaGroup } from "../../../model/settings/index.ts";
-import { isInternalGroup } from "../../base/route-group.ts";
+import { isInternalGroup } from "../../base/group-names/route-group.ts";
 import type { GroupReport, KafkaMember } from "../../contract/index.ts";
 
 /** A group may be silent for this long, or for its ack timeout, before that means anything. */

@@ -1,6 +1,6 @@
 // What a leader notices of one group beyond its state: when it last moved, and how old its oldest message is.
 
-import { webhookOfGroup } from "../../base/webhook-group.ts";
+import { webhookOfGroup } from "../../base/group-names/webhook-group.ts";
 import type { Schedule } from "../state/index.ts";
 import type { GroupInfo, GroupReport } from "../../contract/index.ts";
 import { describeMember, diagnose, GRACE_MS } from "./diagnosis.ts";

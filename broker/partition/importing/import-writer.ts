@@ -5,7 +5,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { encodeJson } from "../../base/bytes.ts";
 import { BrokerError } from "../../base/errors.ts";
-import { isInternalGroup } from "../../base/route-group.ts";
+import { isInternalGroup } from "../../base/group-names/route-group.ts";
 import type { RequestOf } from "../../replication/rpc/requests.ts";
 import { EntryKind } from "../../storage/index.ts";
 import { DeadLetterRoom } from "../dead-letters/room.ts";

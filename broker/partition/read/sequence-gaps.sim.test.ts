@@ -1,7 +1,7 @@
 // Counts and positions among messages whose sequences have gaps: the one that a restore of the cluster leaves, and a deletion's.
 
 import { expect, test } from "vitest";
-import { contentsOf } from "../../base/station-losses.ts";
+import { contentsOf } from "../../base/edits/station-losses.ts";
 import { BACKUP, restoreOf } from "../../simulation/backup-scenario.ts";
 import { drain, FROM_THE_START, publish } from "../../simulation/client.ts";
 import { GROUP, ORDERS, texts } from "../../simulation/scenario.ts";

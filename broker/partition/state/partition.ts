@@ -1,7 +1,7 @@
 // The state machine of one partition. The messages stay in the log; this holds what is known about them.
 
 import { FIRST_FORMAT_VERSION } from "../../base/format-version.ts";
-import { isGatewayGroup } from "../../base/gateway-group.ts";
+import { isGatewayGroup } from "../../base/group-names/gateway-group.ts";
 import {
   decodeBatchHeader,
   firstRecordAt,

@@ -1,7 +1,7 @@
 // Stations. A manager owns a station's settings and its existence, but not its messages or groups.
 
 import { resourcesAsYaml, stationResource } from "../../../crds/export.ts";
-import { contentsOf, countExpiring } from "../../base/station-losses.ts";
+import { contentsOf, countExpiring } from "../../base/edits/station-losses.ts";
 import type { Session, Station } from "../../contract/index.ts";
 import { operations } from "../operations.ts";
 import { type Handlers, managersOf, taken } from "./calls.ts";

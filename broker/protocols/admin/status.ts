@@ -1,6 +1,6 @@
 // The overview, with partitions added up to stations and groups.
 
-import { missingPartitionsOf } from "../../base/missing-partitions.ts";
+import { missingPartitionsOf } from "../../base/refusals/missing-partitions.ts";
 import type { GroupReport, PartitionInfo, StationSummary } from "../../contract/index.ts";
 import { operations } from "../operations.ts";
 import type { Handlers } from "./calls.ts";

@@ -2,7 +2,7 @@
 
 import { consumeMethod, publishMethod, readMethod, type Method } from "../../../proto/index.ts";
 import { BrokerError } from "../../base/errors.ts";
-import { RESERVE_NOTE, SharedLimit } from "../../base/quotas.ts";
+import { RESERVE_NOTE, SharedLimit } from "../../base/refusals/quotas.ts";
 import type { Logger } from "../../contract/index.ts";
 import type { RegisterAuthenticated } from "./admission.ts";
 import { openConsuming } from "./consuming.ts";

@@ -2,7 +2,7 @@
 
 import type { FastifyReply, FastifyRequest } from "fastify";
 import type { ErrorCode } from "../../base/errors.ts";
-import { RegistryError, type RegistryRefusal } from "../../base/registry-errors.ts";
+import { RegistryError, type RegistryRefusal } from "../../base/refusals/registry-errors.ts";
 import type { Logger } from "../../contract/index.ts";
 import { requestErrorOf } from "../http/failures.ts";
 

@@ -3,7 +3,7 @@
 import { isUtf8 } from "node:buffer";
 import type { FastifyRequest } from "fastify";
 import { z } from "zod";
-import { RegistryError, type RegistryRefusal } from "../../base/registry-errors.ts";
+import { RegistryError, type RegistryRefusal } from "../../base/refusals/registry-errors.ts";
 import type { Candidate, Registry, RegistryLevel, RegistryMode, RegistryType } from "../../contract/index.ts";
 import { invalid } from "../http/failures.ts";
 

@@ -1,6 +1,6 @@
 // Each route, as a call of the session's registry.
 
-import { RegistryError } from "../../base/registry-errors.ts";
+import { RegistryError } from "../../base/refusals/registry-errors.ts";
 import type { RegistrySetting, SubjectVersion } from "../../contract/index.ts";
 import { type RegistryRequest, TYPES } from "./requests.ts";
 

@@ -3,7 +3,7 @@
 
 import { isUtf8 } from "node:buffer";
 import { z } from "zod";
-import { gatewayGroupOf } from "../../base/gateway-group.ts";
+import { gatewayGroupOf } from "../../base/group-names/gateway-group.ts";
 import { jsonText } from "./large-json.ts";
 import type { AckWriter, GroupOptions, GroupRef, PulledPartition } from "../../contract/index.ts";
 import type { Arrival } from "./arrival.ts";

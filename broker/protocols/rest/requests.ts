@@ -2,7 +2,7 @@
 
 import type { FastifyRequest } from "fastify";
 import type { z } from "zod";
-import { decodeText, NOT_TEXT } from "../../base/text.ts";
+import { decodeText, NOT_TEXT } from "../../base/text/text.ts";
 import { parseBody } from "../../base/net/request-body.ts";
 import { invalid } from "../http/failures.ts";
 

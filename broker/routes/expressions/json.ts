@@ -3,7 +3,7 @@
 
 import { randomUUID } from "node:crypto";
 import { Duration, UnsignedInt } from "@marcbachmann/cel-js/evaluator";
-import { parseJsonExactly } from "../../base/json.ts";
+import { parseJsonExactly } from "../../base/text/json.ts";
 import { PAYLOAD_BYTES_MAX } from "./limits.ts";
 
 /** Spelled out, this lets V8 skip several characters at a time. */

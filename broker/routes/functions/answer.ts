@@ -2,7 +2,7 @@
 
 import { isUtf8 } from "node:buffer";
 import { z } from "zod";
-import { parseJsonExactly } from "../../base/json.ts";
+import { parseJsonExactly } from "../../base/text/json.ts";
 import { KEY_HEADER } from "../../base/message/record-headers.ts";
 import type { Outcome } from "../step.ts";
 

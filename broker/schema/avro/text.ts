@@ -2,7 +2,7 @@
 
 import { isUtf8 } from "node:buffer";
 import { messageOf } from "../../base/errors.ts";
-import { parseJsonExactly } from "../../base/json.ts";
+import { parseJsonExactly } from "../../base/text/json.ts";
 import { badDefinition, Fault, TOO_DEEP } from "../fault.ts";
 import { findSyntaxError } from "../json-syntax.ts";
 import { NESTING_MAX } from "../validator.ts";

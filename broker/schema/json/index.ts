@@ -1,8 +1,8 @@
 // JSON Schema, in drafts 4, 6, 7, 2019-09 and 2020-12.
 
 import { BrokerError, messageOf } from "../../base/errors.ts";
-import { parseJsonExactly } from "../../base/json.ts";
-import { decodeText } from "../../base/text.ts";
+import { parseJsonExactly } from "../../base/text/json.ts";
+import { decodeText } from "../../base/text/text.ts";
 import { Display } from "../display.ts";
 import type { Format } from "../format.ts";
 import { findSyntaxError } from "../json-syntax.ts";

@@ -1,8 +1,8 @@
 // Reads a payload as JSON, with the NaN and Infinity that the Memphis Python SDK writes.
 
 import { messageOf } from "../../base/errors.ts";
-import { parseJsonExactly } from "../../base/json.ts";
-import { decodeText } from "../../base/text.ts";
+import { parseJsonExactly } from "../../base/text/json.ts";
+import { decodeText } from "../../base/text/text.ts";
 import { checkNesting } from "../json-nesting.ts";
 
 /** Also matches strings, to skip them. One that is never closed runs to the end, so the search does not start again inside it. */

@@ -1,7 +1,7 @@
 // Simulated time. One event runs at a time, and all the promises that it settles run before the next.
 
 import { setImmediate } from "node:timers/promises";
-import { Heap } from "../../base/heap.ts";
+import { Heap } from "../../base/collections/heap.ts";
 import type { Cancel, Clock } from "../../platform/interfaces.ts";
 import { SeededRandom } from "./seeded-random.ts";
 

@@ -8,7 +8,7 @@
 import type { Platform } from "../../platform/interfaces.ts";
 import { sectorCeiling } from "../sectors.ts";
 import { WriteBehind } from "../write-behind.ts";
-import { forEachAtOnce } from "../../base/at-once.ts";
+import { forEachAtOnce } from "../../base/collections/at-once.ts";
 import { type FileNumber, JournalFiles } from "./files.ts";
 import { encodeFrame, FRAME_HEADER_BYTES, type JournalRecord, ROW_BYTES } from "./frame.ts";
 import { FRAMES_START } from "./header.ts";

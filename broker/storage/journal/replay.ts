@@ -6,7 +6,7 @@ import type { Disk } from "../../platform/interfaces.ts";
 import { Layout, storedLayouts } from "../layout.ts";
 import { StoredLog } from "../stored-log.ts";
 import { readSyncMark, UNKNOWN_INDEX, writeSyncMark } from "../sync-mark.ts";
-import { forEachAtOnce } from "../../base/at-once.ts";
+import { forEachAtOnce } from "../../base/collections/at-once.ts";
 import type { JournalHeader } from "./header.ts";
 import { type Piece, scanJournal, type ScanResult } from "./scan.ts";
 

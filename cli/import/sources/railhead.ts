@@ -1,7 +1,7 @@
 // Another Railhead cluster as a source.
 
 import { messageOf } from "../../../broker/base/errors.ts";
-import { isInternalGroup } from "../../../broker/base/route-group.ts";
+import { isInternalGroup } from "../../../broker/base/group-names/route-group.ts";
 import { MessagePacker, subjectAttribute } from "../../../broker/partition/state/index.ts";
 import { hasCode } from "../../../client/errors.ts";
 import type { DeadLetter, DeadLetterSummary, Station } from "../../../client/index.ts";

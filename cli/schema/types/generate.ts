@@ -1,7 +1,7 @@
 // TypeScript for the values that the client decodes by a schema.
 
 import { compile } from "json-schema-to-typescript";
-import { parseJsonExactly } from "../../../broker/base/json.ts";
+import { parseJsonExactly } from "../../../broker/base/text/json.ts";
 import { type Definition, loadFormat } from "../../../broker/schema/index.ts";
 import { avroTypeOf, protobufTypeOf } from "../../../client/formats.ts";
 import { avroShape, protobufShape } from "./shapes.ts";

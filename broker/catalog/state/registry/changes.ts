@@ -1,7 +1,7 @@
 // What the registry's commands do. Nothing is changed in place, so a broker can also try a command before it proposes it.
 
 import { BrokerError } from "../../../base/errors.ts";
-import { RegistryError } from "../../../base/registry-errors.ts";
+import { RegistryError } from "../../../base/refusals/registry-errors.ts";
 import { checkSchemaRoom, SCHEMAS_MAX } from "../limits.ts";
 import type { Schema, SchemaVersion } from "../model.ts";
 import { quoted } from "../names.ts";

@@ -1,10 +1,10 @@
 // The schemas as the registry's subjects: their names, versions, ids and settings.
 
 import { createHash } from "node:crypto";
-import { RegistryError } from "../../../base/registry-errors.ts";
+import { RegistryError } from "../../../base/refusals/registry-errors.ts";
 import type { Compatibility, Schema, SchemaVersion, Station } from "../model.ts";
 import { quoted } from "../names.ts";
-import { suffixedStationOf } from "../topic-names.ts";
+import { suffixedStationOf } from "../stations/topic-names.ts";
 import type { Level, Mode, RegistryState } from "./model.ts";
 
 /** Room is left for a hash. */

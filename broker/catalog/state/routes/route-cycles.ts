@@ -2,7 +2,7 @@
 // filter is taken to end a cycle.
 
 import { BrokerError } from "../../../base/errors.ts";
-import { pathsAmong } from "../copy-rules.ts";
+import { pathsAmong } from "../stations/copy-rules.ts";
 import type { Station } from "../model.ts";
 import { isDestination, type RouteDefinition } from "./route-model.ts";
 

@@ -3,7 +3,7 @@
 import { prefixOfTeam, teamInName, type TeamQuotaName } from "../../../../model/settings/index.ts";
 import type { Team } from "../../../../model/types.ts";
 import { BrokerError } from "../../../base/errors.ts";
-import { teamQuotaExceeded } from "../../../base/quotas.ts";
+import { teamQuotaExceeded } from "../../../base/refusals/quotas.ts";
 import { bytesOfSchema, checkRoom } from "../limits.ts";
 import type { Schema, Station } from "../model.ts";
 

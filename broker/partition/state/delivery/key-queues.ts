@@ -1,7 +1,7 @@
 // Queues the unsettled messages of each key, so that one at a time is delivered. It has the turn until it is settled.
 // A key is known by its hash. Two keys with one hash count as one, which keeps their order all the same.
 
-import { Heap } from "../../../base/heap.ts";
+import { Heap } from "../../../base/collections/heap.ts";
 import { hashOf, HashTable } from "../tables/hash-table.ts";
 import { NumberTable } from "../tables/number-table.ts";
 

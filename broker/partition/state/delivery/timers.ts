@@ -1,7 +1,7 @@
 // The timers of a group's unsettled messages. A first delivery shares one with its run, and a message that is touched
 // again gets one of its own, which overrides every earlier one.
 
-import { Heap } from "../../../base/heap.ts";
+import { Heap } from "../../../base/collections/heap.ts";
 import { RangeSet } from "../sets/range-set.ts";
 import { Deadlines } from "../tables/deadlines.ts";
 

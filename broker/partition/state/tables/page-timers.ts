@@ -1,4 +1,4 @@
-import { Heap } from "../../../base/heap.ts";
+import { Heap } from "../../../base/collections/heap.ts";
 import { PAGE_KEYS } from "./table-page.ts";
 
 /** When each page of a table must next be looked at. One timer a page takes the place of one a row. */

@@ -1,6 +1,6 @@
 // ListOffsets, OffsetForLeaderEpoch and DeleteRecords. An offset is a sequence minus one.
 
-import { forEachAtOnce } from "../../../base/at-once.ts";
+import { forEachAtOnce } from "../../../base/collections/at-once.ts";
 import { TIMESTAMP_MS_MAX } from "../../../base/message/record-headers.ts";
 import type { PartitionRef } from "../../../contract/index.ts";
 import type { Context } from "../api.ts";

@@ -2,7 +2,7 @@
 
 import { isKafkaGroup } from "../../../../model/settings/index.ts";
 import { setTimeout as sleep } from "node:timers/promises";
-import { isInternalGroup } from "../../../base/route-group.ts";
+import { isInternalGroup } from "../../../base/group-names/route-group.ts";
 import type { Session, Station } from "../../../contract/index.ts";
 import type { JetStreamContext } from "./context.ts";
 

@@ -6,7 +6,7 @@ import { createDecipheriv } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { z } from "zod";
 import { messageOf } from "../../../../broker/base/errors.ts";
-import { NOT_TEXT, readTextFile } from "../../../../broker/base/text.ts";
+import { NOT_TEXT, readTextFile } from "../../../../broker/base/text/text.ts";
 import { parsePattern, parseUserName } from "../../../../broker/catalog/state/names.ts";
 import { ALL_STATIONS } from "../../../../broker/catalog/state/users/permissions.ts";
 import { isAcceptedHash } from "../../../../broker/platform/password-hashes.ts";

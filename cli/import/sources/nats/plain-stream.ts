@@ -2,7 +2,7 @@
 
 import { BrokerError, messageOf } from "../../../../broker/base/errors.ts";
 import { parseName } from "../../../../broker/catalog/state/names.ts";
-import { parseStationRequest } from "../../../../broker/catalog/state/station-settings.ts";
+import { parseStationRequest } from "../../../../broker/catalog/state/stations/station-settings.ts";
 import { memphisNaming } from "../../../../broker/protocols/memphis/names.ts";
 import { consumerConfigShape } from "../../../../broker/protocols/nats/jetstream/consumers/config-checks.ts";
 import { settingsOf } from "../../../../broker/protocols/nats/jetstream/consumers/consumer-config.ts";

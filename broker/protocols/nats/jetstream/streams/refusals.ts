@@ -1,7 +1,7 @@
 // The errors of calls on streams that clients tell apart by number.
 
 import { BrokerError } from "../../../../base/errors.ts";
-import { type StreamRefusal, streamRefusalOf } from "../../../../base/stream-refusals.ts";
+import { type StreamRefusal, streamRefusalOf } from "../../../../base/refusals/stream-refusals.ts";
 
 type Codes = readonly [code: number, number: number];
 

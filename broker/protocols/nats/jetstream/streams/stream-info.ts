@@ -2,7 +2,7 @@
 
 import { isKafkaGroup } from "../../../../../model/settings/index.ts";
 import { hasCode } from "../../../../base/errors.ts";
-import { isInternalGroup } from "../../../../base/route-group.ts";
+import { isInternalGroup } from "../../../../base/group-names/route-group.ts";
 import type { ContentsQuery, ContentsSummary, PartitionInfo, PartitionRef } from "../../../../contract/index.ts";
 import type { JetStreamContext } from "../context.ts";
 import { toNs } from "../durations.ts";

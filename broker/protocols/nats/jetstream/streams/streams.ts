@@ -4,7 +4,7 @@ import { z } from "zod";
 import { isStream } from "../../../../base/copy-settings.ts";
 import { hasCode, toBrokerError } from "../../../../base/errors.ts";
 import { patternsOverlap } from "../../../../base/message/subjects.ts";
-import { streamRefusalOf } from "../../../../base/stream-refusals.ts";
+import { streamRefusalOf } from "../../../../base/refusals/stream-refusals.ts";
 import type { PartitionInfo, Station, StationChange } from "../../../../contract/index.ts";
 import type { JetStreamContext } from "../context.ts";
 import { isMissingStream, Refusal, unsupported } from "../errors.ts";

@@ -1,16 +1,16 @@
 // Which mirrors, sources and republishing a station may have, and that no message can come back to where it was.
 
 import { isDeepStrictEqual } from "node:util";
-import { checkInteger } from "../../base/arguments.ts";
-import { type CopySettings, keyOfSource, mappingProblem, mappingsOf } from "../../base/copy-settings.ts";
-import { resultPatternOf, type Source, sourceProblem, sourcesOf } from "../../base/copy-settings.ts";
-import { BrokerError } from "../../base/errors.ts";
-import { patternsOverlap } from "../../base/message/subjects.ts";
-import { streamRefusal } from "../../base/stream-refusals.ts";
-import type { Station, StationSettings } from "./model.ts";
-import { parseName } from "./names.ts";
+import { checkInteger } from "../../../base/arguments.ts";
+import { type CopySettings, keyOfSource, mappingProblem, mappingsOf } from "../../../base/copy-settings.ts";
+import { resultPatternOf, type Source, sourceProblem, sourcesOf } from "../../../base/copy-settings.ts";
+import { BrokerError } from "../../../base/errors.ts";
+import { patternsOverlap } from "../../../base/message/subjects.ts";
+import { streamRefusal } from "../../../base/refusals/stream-refusals.ts";
+import type { Station, StationSettings } from "../model.ts";
+import { parseName } from "../names.ts";
 import { ROOT_ID } from "./partition-owners.ts";
-import { teamOf, type Teams } from "./users/teams.ts";
+import { teamOf, type Teams } from "../users/teams.ts";
 
 const SOURCES_MAX = 256;
 const SETTINGS_BYTES_MAX = 64 * 1024;

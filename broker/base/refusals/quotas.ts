@@ -1,7 +1,7 @@
 // The refusals for the quotas of users and teams, and the rule that keeps part of a shared limit free for small users and for root.
 
-import { type QuotaName, RESERVED_SHARES, type TeamQuotaName, USER_QUOTAS } from "../../model/settings/index.ts";
-import { BrokerError } from "./errors.ts";
+import { type QuotaName, RESERVED_SHARES, type TeamQuotaName, USER_QUOTAS } from "../../../model/settings/index.ts";
+import { BrokerError } from "../errors.ts";
 
 /** `problem` is a sentence that says what the user holds or asks for. */
 export function quotaExceeded(user: string, quota: QuotaName, limit: number, problem: string): BrokerError {

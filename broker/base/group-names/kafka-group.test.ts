@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { KAFKA_GROUP_NAME } from "../../model/settings/index.ts";
+import { KAFKA_GROUP_NAME } from "../../../model/settings/index.ts";
 import { idOfKafkaGroup, nameOfKafkaGroup } from "./kafka-group.ts";
 
 test.each([

@@ -1,7 +1,7 @@
 // What a station's stream rules refuse. NATS clients tell these apart by number, and an error travels between brokers as
 // a code and a text, so each text is defined once and found again by `streamRefusalOf`.
 
-import { BrokerError, type ErrorCode } from "./errors.ts";
+import { BrokerError, type ErrorCode } from "../errors.ts";
 
 const REFUSALS = {
   sealed: ["Conflict", "The station is sealed, so it takes no messages and loses none."],

@@ -1,11 +1,11 @@
 // A station's settings as the catalog stores them: those of model/settings, and what protocols keep beside them.
 
-import { defaultsOf, REPLICA_COUNTS, STATION_SETTINGS } from "../../../model/settings/index.ts";
-import type * as model from "../../../model/types.ts";
-import { checkInteger } from "../../base/arguments.ts";
+import { defaultsOf, REPLICA_COUNTS, STATION_SETTINGS } from "../../../../model/settings/index.ts";
+import type * as model from "../../../../model/types.ts";
+import { checkInteger } from "../../../base/arguments.ts";
 import { parseCopySettings } from "./copy-rules.ts";
-import type { StationSettings } from "./model.ts";
-import { parseSettings } from "./settings.ts";
+import type { StationSettings } from "../model.ts";
+import { parseSettings } from "../settings.ts";
 
 const ANNOTATION_BYTES_MAX = 8192;
 

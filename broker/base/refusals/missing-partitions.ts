@@ -1,8 +1,8 @@
 // A group can exist in only some partitions of its station, as a NATS consumer of one numbered stream does. No
 // partition reports the messages that wait in the others, so whoever adds a group's partitions up asks here.
 
-import { isKafkaGroup } from "../../model/settings/index.ts";
-import { isInternalGroup } from "./route-group.ts";
+import { isKafkaGroup } from "../../../model/settings/index.ts";
+import { isInternalGroup } from "../group-names/route-group.ts";
 
 const PARTITIONS_NAMED_MAX = 5;
 

@@ -1,19 +1,19 @@
 // The rules for making and changing stations. They work on a copy, so a refusal half-way changes nothing.
 
-import { MESSAGE_SIZE } from "../../../model/settings/index.ts";
-import { BrokerError } from "../../base/errors.ts";
-import { patternsOverlap } from "../../base/message/subjects.ts";
+import { MESSAGE_SIZE } from "../../../../model/settings/index.ts";
+import { BrokerError } from "../../../base/errors.ts";
+import { patternsOverlap } from "../../../base/message/subjects.ts";
 import { checkCopyChange, checkCopying } from "./copy-rules.ts";
-import type { Placement, Station, StationSettings } from "./model.ts";
-import { quoted } from "./names.ts";
+import type { Placement, Station, StationSettings } from "../model.ts";
+import { quoted } from "../names.ts";
 import { CLUSTER_PARTITIONS_MAX, ownerOf, type PartitionOwner, requirePartitionRoom } from "./partition-owners.ts";
-import { chooseBrokers, resize } from "./placement.ts";
-import { type Roster, stayingBrokersOf } from "./roster.ts";
-import { checkRouteCycles } from "./routes/route-cycles.ts";
-import type { StoredRoute } from "./routes/route-model.ts";
+import { chooseBrokers, resize } from "../placement.ts";
+import { type Roster, stayingBrokersOf } from "../roster.ts";
+import { checkRouteCycles } from "../routes/route-cycles.ts";
+import type { StoredRoute } from "../routes/route-model.ts";
 import { defaultSettings, isCompacted } from "./station-settings.ts";
-import { requireTeamRoom, type Teams } from "./users/teams.ts";
-import type { Topology } from "./zones/topology.ts";
+import { requireTeamRoom, type Teams } from "../users/teams.ts";
+import type { Topology } from "../zones/topology.ts";
 import { checkStreamChange, checkStreamRules } from "./stream-rules.ts";
 
 export interface CatalogView extends Roster, Teams {

@@ -1,6 +1,6 @@
 // The refusals of the schema registry, whose clients tell more cases apart than the broker's error codes do.
 
-import { BrokerError, type ErrorCode } from "./errors.ts";
+import { BrokerError, type ErrorCode } from "../errors.ts";
 
 const CODES = {
   subjectNotFound: "SchemaNotFound",

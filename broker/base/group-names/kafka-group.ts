@@ -2,7 +2,7 @@
 
 import { createHash } from "node:crypto";
 import { crc32 } from "node:zlib";
-import { KAFKA_GROUP_PREFIX, NAME_LENGTH_MAX } from "../../model/settings/index.ts";
+import { KAFKA_GROUP_PREFIX, NAME_LENGTH_MAX } from "../../../model/settings/index.ts";
 
 const HASH_LENGTH = 32;
 

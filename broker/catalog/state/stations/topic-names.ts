@@ -2,10 +2,10 @@
 // is spelled otherwise has that spelling as a setting.
 
 import { createHash } from "node:crypto";
-import { STATION_NAME_LENGTH_MAX, TOPIC_NAME } from "../../../model/settings/index.ts";
-import { BrokerError } from "../../base/errors.ts";
-import type { Station } from "./model.ts";
-import { isStationName, quoted } from "./names.ts";
+import { STATION_NAME_LENGTH_MAX, TOPIC_NAME } from "../../../../model/settings/index.ts";
+import { BrokerError } from "../../../base/errors.ts";
+import type { Station } from "../model.ts";
+import { isStationName, quoted } from "../names.ts";
 
 const DIGEST_LENGTH = 8;
 

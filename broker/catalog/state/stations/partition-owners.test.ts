@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { Catalog } from "./catalog.ts";
+import { Catalog } from "../catalog.ts";
 
 test("users that ask for all they can get leave partitions for small users, and those leave some for root", () => {
   const catalog = new Catalog(["0-a"]);

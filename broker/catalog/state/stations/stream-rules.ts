@@ -1,9 +1,9 @@
 // Which stream rules go together, and which can change.
 
 import { isDeepStrictEqual } from "node:util";
-import { BrokerError } from "../../base/errors.ts";
-import { subjectTransform } from "../../base/message/subject-transform.ts";
-import type { Station, StationSettings } from "./model.ts";
+import { BrokerError } from "../../../base/errors.ts";
+import { subjectTransform } from "../../../base/message/subject-transform.ts";
+import type { Station, StationSettings } from "../model.ts";
 import { isCompacted } from "./station-settings.ts";
 
 const ONE_WAY = ["sealed", "denyDelete", "denyPurge", "allowMessageTtl"] as const;

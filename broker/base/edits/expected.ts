@@ -1,7 +1,7 @@
 // The rule for an edit that names the values which it was made from.
 
 import { isDeepStrictEqual } from "node:util";
-import { BrokerError } from "./errors.ts";
+import { BrokerError } from "../errors.ts";
 
 const isRecord = (value: unknown): value is object => typeof value === "object" && !!value && !Array.isArray(value);
 

@@ -1,8 +1,8 @@
 // Whose quotas a partition counts against: those of the user that made it, with its station or by adding it.
 
-import { quotaExceeded, RESERVE_NOTE, shareLimit } from "../../base/quotas.ts";
-import { BrokerError } from "../../base/errors.ts";
-import type { Placement, Station } from "./model.ts";
+import { quotaExceeded, RESERVE_NOTE, shareLimit } from "../../../base/refusals/quotas.ts";
+import { BrokerError } from "../../../base/errors.ts";
+import type { Placement, Station } from "../model.ts";
 
 export const CLUSTER_PARTITIONS_MAX = 4000;
 export const ROOT_ID = 0;
