@@ -3,6 +3,7 @@
 import type { Cancel } from "../platform/interfaces.ts";
 import type { StationClient } from "../contract/index.ts";
 import type { Replicator } from "../replication/index.ts";
+import { KafkaMembers } from "./kafka-members.ts";
 import type { Presence } from "./presence.ts";
 
 /** For each connection. Further ones work, but are not listed. */
@@ -28,6 +29,7 @@ const keyOf = ({ station, role, name }: Pick<Named, "station" | "role" | "name">
   `${station} ${role} ${name}`;
 
 export class Clients {
+  readonly kafkaMembers = new KafkaMembers();
   readonly #replicator: Replicator;
   readonly #presence: Presence;
   readonly #departureListeners = new Set<DepartureListener>();
@@ -100,6 +102,7 @@ export class Clients {
     );
     return [
       ...named.flatMap(({ station: own, ...client }) => (own === station ? { ...client, broker, messages: 0 } : [])),
+      ...this.kafkaMembers.of(station, broker),
       ...publishing.map(([user, { seen }]): StationClient => {
         return { role: "producer", name: "", user, group: "", broker, seenAtMs: seen.atMs, messages: seen.messages };
       }),
@@ -119,6 +122,7 @@ export class Clients {
 
   tick(): void {
     const { platform } = this.#replicator;
+    this.kafkaMembers.forgetSilent(platform.clock.now());
     for (const users of this.#traffic.values()) {
       for (const traffic of users.values()) {
         const { messages, seen } = traffic;

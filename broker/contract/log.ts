@@ -1,5 +1,5 @@
 // A partition as a plain log, which is how Kafka's clients use it: batches that are stored whole, producers that number
-// their messages, and readers that keep their own positions in many partitions. It needs format 2 (`Conflict`).
+// their messages, and readers that keep their own positions in many partitions. Until the cluster has format 2, it is `Unavailable`.
 
 import type { PartitionRef } from "../../model/types.ts";
 import type { Words } from "../base/binary/words.ts";
@@ -48,6 +48,8 @@ export interface ProducerStamp {
 
 export interface WholeBatch {
   readonly producer: ProducerStamp | undefined;
+  /** Of its messages. */
+  readonly count: number;
   /** Called once there is memory for the messages. It fails with `MessageTooLarge` rather than expand beyond the size. */
   open(maxBytes: number): MessageCursor | Promise<MessageCursor>;
 }

@@ -170,6 +170,52 @@ test("a consumer that starts at the end releases none of the backlog, even if so
   expect(await partition()).toMatchObject({ messages: 10 });
 });
 
+test.each([
+  ["read only its start", 1, []],
+  ["read all of it", 1000, [11]],
+])(
+  "a consumer that starts at the end keeps the backlog, if another with its client id has %s",
+  async (_, maxBytes, own) => {
+    const { cluster, session, run, commit, partition } = await start({ retention: { untilAcked: true } });
+    await run(session.messages.removeGroup("orders", GROUP.group));
+    const readFrom = ({ log }, sequence) =>
+      run(log.read({ positions: [{ ...ORDERS, sequence, maxBytes }], maxBytes, minBytes: 1, waitMs: 0 }));
+    const member = await run(becomeMember(session, ID));
+    for (const sequence of own) await readFrom(session, sequence);
+    await readFrom(await cluster.login(1), 1);
+    await commit(member, offsetAt(11));
+    await cluster.world.run(2000);
+    expect(await partition()).toMatchObject({ messages: 10 });
+  },
+);
+
+test("a member is among its station's clients until it leaves or its session ends", async () => {
+  const { cluster, session, run } = await start();
+  const consumers = async () =>
+    (await run(session.stations.clients("orders"))).filter(({ role }) => role === "consumer");
+  for (const stop of [(member) => run(session.kafkaGroups.leave(ID, [member])), () => cluster.world.run(10_000)]) {
+    const member = await run(becomeMember(session, ID));
+    await cluster.world.run(500);
+    await run(session.kafkaGroups.heartbeat(ID, member));
+    expect(await consumers()).toMatchObject([{ name: "client", user: "root", group: NAME }]);
+    await stop(member);
+    expect(await consumers()).toEqual([]);
+  }
+});
+
+test("purges of what every group has consumed share one audit record, and any other has its own", async () => {
+  const { session, run, commit } = await start();
+  await run(session.messages.removeGroup("orders", GROUP.group));
+  await commit(undefined, offsetAt(6));
+  for (const before of [2, 4, 6, 7, 8]) await run(session.stations.purge("orders", 1, { before }));
+  const details = JSON.stringify(await run(session.audit.list({ before: 0, limit: 10 })));
+  expect(details.match(/every group had consumed|before sequence \d+/g).sort()).toEqual([
+    "before sequence 7",
+    "before sequence 8",
+    "every group had consumed",
+  ]);
+});
+
 test("a consumer that never commits is reported, and leaves nothing behind", async () => {
   const { cluster, session, run, report, sequence } = await start();
   const member = await run(becomeMember(session, ID, { sessionTimeoutMs: 40_000 }));

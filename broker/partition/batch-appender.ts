@@ -11,9 +11,9 @@ import { lookUpFacts } from "./compaction/conditions.ts";
 import type { SubjectIndex } from "./read/subject-index.ts";
 import type { IdStore } from "./ids/id-store.ts";
 import type { RepartitionWriter } from "./repartition-writer.ts";
-import type { Placed } from "./rpc/requests.ts";
+import type { PartitionRequests, Placed } from "./rpc/requests.ts";
 import { requireOpen } from "./term/closed.ts";
-import { commit, type LedPartition, proposeRecords } from "./term/led-partition.ts";
+import { commit, confirm, type LedPartition, proposeRecords } from "./term/led-partition.ts";
 import { maySchedule } from "./delivery/timetable-room.ts";
 import { StoredSize } from "./retention/stored-size.ts";
 
@@ -83,6 +83,16 @@ export class BatchAppender {
   async findIds(records: Buffer, count: number): Promise<[place: number, sequence: number][]> {
     await Promise.allSettled(this.#pending.values());
     return [...(await this.#ids.findDuplicates(records, count, this.#led.platform.clock.now()))];
+  }
+
+  /** It waits for the batches that have arrived, since one may be an earlier attempt. */
+  async findProducerBatch({
+    producer,
+    count,
+  }: PartitionRequests["findProducerBatch"]["request"]): Promise<number | null> {
+    await Promise.allSettled(this.#pending.values());
+    await confirm(this.#led);
+    return this.#led.state.producers.sequenceOf(producer, count) ?? null;
   }
 
   /** Undefined if no ids are overdue. */

@@ -166,7 +166,7 @@ export class PartitionLeader {
       led,
       fetcher: this.#fetcher,
       beforeRead: (sequence) => this.#retention.beforeRead(sequence),
-      onRead: (consumer, sequence) => this.#offsets.noteFetch(consumer, sequence),
+      fetched: this.#offsets.fetched,
     };
     this.#times = new MessageTimes(led, reportReads);
     this.#deadLettersDiscarded = led.state.deadLetters.discarded;
@@ -376,6 +376,8 @@ export class PartitionLeader {
       case "findIds":
         await confirm(led);
         return this.#appender.findIds(beside, request.count);
+      case "findProducerBatch":
+        return this.#appender.findProducerBatch(request);
       case "addBarrier":
         return this.#repartitions.addBarrier(request.ends);
       case "groupInfo": {

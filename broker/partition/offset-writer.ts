@@ -5,47 +5,27 @@ import { BrokerError, hasCode } from "../base/errors.ts";
 import { FIRST_FORMAT_VERSION } from "../base/format-version.ts";
 import type { CatalogReplica } from "../catalog/replica.ts";
 import type { GroupWriter } from "./group-writer.ts";
+import { FetchedRanges } from "./read/fetched-ranges.ts";
 import { resolve } from "./read/positions.ts";
 import type { PartitionRequests } from "./rpc/requests.ts";
 import { type Fence, type Group, type GroupSettings, isBefore, kafkaGroupSettings, offsetOf } from "./state/index.ts";
 import { commit, confirm, type LedPartition } from "./term/led-partition.ts";
 
-/** A consumer's first commit comes no later than this after its first fetch, or its messages count as skipped. */
-const FETCH_MEMORY_MS = 10 * 60_000;
-const CONSUMERS_MAX = 128;
-
 type Request<Method extends keyof PartitionRequests> = PartitionRequests[Method]["request"];
 
 export class OffsetWriter {
+  readonly fetched = new FetchedRanges();
   readonly #led: LedPartition;
   readonly #catalog: CatalogReplica;
   readonly #groups: GroupWriter;
   /** The latest of each group's commits that changed nothing, and so were not written. */
   readonly #unwritten = new WeakMap<Group, Fence>();
   #writing = 0;
-  /** By consumer, oldest first. */
-  readonly #lowestFetches = new Map<number, { readonly sequence: number; readonly at: number }>();
 
   constructor(led: LedPartition, catalog: CatalogReplica, groups: GroupWriter) {
     this.#led = led;
     this.#catalog = catalog;
     this.#groups = groups;
-  }
-
-  /**
-   * A fetch names no group, and a commit does not say where its consumer began. Under `untilAcked`, a first commit may
-   * release only messages that its consumer has read, and not a backlog that it passed over by starting at the end.
-   */
-  noteFetch(consumer: number, sequence: number): void {
-    const at = this.#led.platform.clock.monotonic();
-    if (sequence > this.#readFrom(consumer, at)) return;
-    const fetches = this.#lowestFetches;
-    fetches.delete(consumer);
-    fetches.set(consumer, { sequence, at });
-    for (const [oldest, fetch] of fetches) {
-      if (fetches.size <= CONSUMERS_MAX && at - fetch.at < FETCH_MEMORY_MS) break;
-      fetches.delete(oldest);
-    }
   }
 
   /** Resolves with false if a later change has been approved by another coordinator, or has removed the group. */
@@ -64,7 +44,7 @@ export class OffsetWriter {
     const growth = offset.metadata.length - (group?.commit?.metadata.length ?? 0);
     if (growth > 0 && !led.platform.memory.stateMayGrow(growth))
       throw new BrokerError("LimitExceeded", "The broker has no memory for the metadata of offsets. Raise its limit.");
-    const readFrom = Math.min(offset.sequence, this.#readFrom(consumer, led.platform.clock.monotonic()));
+    const readFrom = this.fetched.startOf(consumer, offset.sequence, led.platform.clock.monotonic());
     const propose = (settings: GroupSettings) =>
       commit(led, { op: "commitOffset", group: name, settings, commit: offset, fence, readFrom });
     return this.#counting(() => this.#groups.admit(name, kafkaGroupSettings(owner), propose));
@@ -132,11 +112,6 @@ export class OffsetWriter {
 
   get #isReady(): boolean {
     return this.#led.state.formatVersion > FIRST_FORMAT_VERSION && !this.#groups.awaitsInheritance;
-  }
-
-  #readFrom(consumer: number, now: number): number {
-    const fetch = this.#lowestFetches.get(consumer);
-    return fetch && now - fetch.at < FETCH_MEMORY_MS ? fetch.sequence : Infinity;
   }
 
   async #counting(write: () => Promise<number | undefined>): Promise<boolean> {

@@ -21,6 +21,7 @@ export function wholeBatch(given: readonly (string | LogMessage)[], producer?: P
   });
   return {
     producer,
+    count: given.length,
     open() {
       let place = 0;
       const next = (): boolean => place < laidOut.length && !!Object.assign(cursor, laidOut[place++]);

@@ -3,7 +3,8 @@
 import type { Access } from "../../auth/access.ts";
 import { BrokerError } from "../../base/errors.ts";
 import { nameOfKafkaGroup } from "../../base/group-names/kafka-group.ts";
-import type { StationPartitions } from "../../catalog/state/index.ts";
+import { type StationPartitions, stationsOfMember } from "../../catalog/state/index.ts";
+import type { Clients } from "../../connections/clients.ts";
 import type { KafkaGroups } from "../../contract/index.ts";
 import type { Platform } from "../../platform/interfaces.ts";
 import { type KafkaOffsetsDependencies, kafkaOffsetsOf, withinQuotas } from "./kafka-offsets.ts";
@@ -14,14 +15,25 @@ const CLIENT_ID_LENGTH_MAX = 255;
 
 export interface KafkaGroupsDependencies extends KafkaOffsetsDependencies {
   readonly platform: Platform;
+  readonly clients: Clients;
 }
 
 export function kafkaGroupsOf(deps: KafkaGroupsDependencies, access: Access): KafkaGroups {
-  const { catalog, coordinator, platform } = deps;
+  const { catalog, coordinator, platform, clients } = deps;
 
   /** An assignment is the client's own, so it must not put the group into a station that the user may not read. */
   const readable = (partitions: StationPartitions): StationPartitions =>
     partitions.filter(([station]) => catalog.state.stations.has(station) && access.may("read", station));
+
+  /** Lists the member among the clients of its stations, as of its group's last finished rebalance. */
+  function listMember(group: string, memberId: string): void {
+    const member = catalog.state.kafkaGroups.all.get(group)?.membership.members.find(({ id }) => id === memberId);
+    if (!member) return;
+    const { clientId, sessionTimeoutMs } = member;
+    const stations = [...new Set(stationsOfMember(member))].filter((station) => access.may("read", station));
+    const listed = { name: clientId || memberId, user: access.username, group, stations, sessionTimeoutMs };
+    clients.kafkaMembers.note(memberId, listed, platform.clock.now());
+  }
 
   return {
     ...kafkaOffsetsOf(deps, access),
@@ -61,8 +73,18 @@ export function kafkaGroupsOf(deps: KafkaGroupsDependencies, access: Access): Ka
         }
       });
     },
-    heartbeat: (id, member) => coordinator.ask(access, "heartbeat", { ...member, group: nameOfKafkaGroup(id) }),
-    leave: (id, members) => coordinator.ask(access, "leave", { group: nameOfKafkaGroup(id), members }),
+    async heartbeat(id, member) {
+      const group = nameOfKafkaGroup(id);
+      const refusal = await coordinator.ask(access, "heartbeat", { ...member, group });
+      if (refusal === null) listMember(group, member.memberId);
+      return refusal;
+    },
+    async leave(id, members) {
+      const refusals = await coordinator.ask(access, "leave", { group: nameOfKafkaGroup(id), members });
+      for (const [place, { memberId }] of members.entries())
+        if (refusals[place] === null) clients.kafkaMembers.remove(memberId);
+      return refusals;
+    },
     list: () => coordinator.ask(access, "list", {}),
     describe: (id) => coordinator.ask(access, "describe", { group: nameOfKafkaGroup(id) }),
   };

@@ -86,7 +86,8 @@ export function kafkaOffsetsOf(
   access: Access,
 ): Pick<KafkaGroups, "commit" | "offsets" | "allOffsets" | "removeOffsets" | "remove"> {
   const { catalog, partitions, coordinator } = deps;
-  let lastApproval: Promise<unknown> = Promise.resolve();
+  /** For each connection, by its signal. Its commits are approved in order, and wait for no other connection's. */
+  const lastApprovals = new WeakMap<AbortSignal, Promise<unknown>>();
 
   async function locate(right: Right, { station, partition }: PartitionRef): Promise<PartitionAddress> {
     const name = parseName("station", station);
@@ -138,13 +139,16 @@ export function kafkaOffsetsOf(
     async commit(id, member, offsets, signal, clientId) {
       checkCount(offsets);
       const group = nameOfKafkaGroup(id);
-      const approving = lastApproval.then(async () => {
+      const approving = Promise.resolve(lastApprovals.get(signal)).then(async () => {
         const located = await Promise.all(offsets.map((offset) => locateOffset(offset).catch(toBrokerError)));
         const stations = [...new Set(located.flatMap((one) => (one instanceof BrokerError ? [] : one.station)))];
         const approve = () => coordinator.ask(access, "approveCommit", { group, id, member, stations }, signal);
         return { located, approval: await withinQuotas(deps, access, group, stations, approve) };
       });
-      lastApproval = approving.catch(() => undefined);
+      lastApprovals.set(
+        signal,
+        approving.catch(() => undefined),
+      );
       const { located, approval } = await approving;
       if ("refusal" in approval) return approval;
       const consumer = consumerKeyOf(access.username, clientId);

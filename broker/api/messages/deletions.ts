@@ -5,6 +5,7 @@ import { BrokerError } from "../../base/errors.ts";
 import { isLiteralSubject } from "../../base/message/subjects.ts";
 import { streamRefusal } from "../../base/refusals/stream-refusals.ts";
 import type { Access } from "../../auth/access.ts";
+import { CONSUMED_PURGE_DETAIL } from "../../catalog/state/audit.ts";
 import type { CatalogReplica } from "../../catalog/replica.ts";
 import { parseName, parseSubjects, type Station } from "../../catalog/state/index.ts";
 import type { PurgeBound, Stations } from "../../contract/index.ts";
@@ -46,9 +47,13 @@ export function deletionsOf(
       );
       if (found.every(({ isEmpty }) => isEmpty)) return 0;
       const ends = found.map(({ address, before }) => [address.raftGroup, before] as const);
-      const detail = [partition === undefined ? [] : `partition ${partition}`, describeBound(bound)].flat().join(", ");
+      const isFormat2 = await catalog.hasNewestFormat();
+      const detail =
+        isFormat2 && bound && "before" in bound && found.every(({ isConsumed }) => isConsumed)
+          ? CONSUMED_PURGE_DETAIL
+          : [partition === undefined ? [] : `partition ${partition}`, describeBound(bound)].flat().join(", ");
       await catalog.change(
-        (await catalog.hasNewestFormat()) ? { op: "beginPurge", name, ends } : { op: "note" },
+        isFormat2 ? { op: "beginPurge", name, ends } : { op: "note" },
         access.auditEvent("purge", "station", name, detail),
       );
       const purged = await Promise.all(found.map(({ address, before }) => address.ask("purge", () => ({ before }))));
@@ -100,8 +105,8 @@ async function extentOf(
   address: PartitionAddress,
   bound: PurgeBound | undefined,
   subject?: string,
-): Promise<{ before: number; isEmpty: boolean }> {
-  const { firstSequence, lastSequence } = (await address.ask("describe", () => ({}))).value;
+): Promise<{ before: number; isEmpty: boolean; isConsumed: boolean }> {
+  const { firstSequence, lastSequence, groups } = (await address.ask("describe", () => ({}))).value;
   let before = lastSequence + 1;
   if (bound && "keep" in bound) {
     const request = { subject, count: checkInteger("The number to keep", bound.keep, 1) };
@@ -109,7 +114,8 @@ async function extentOf(
   } else if (bound) {
     before = Math.min(before, checkInteger("The sequence to purge up to", bound.before, 0));
   }
-  return { before, isEmpty: before <= firstSequence };
+  const isConsumed = groups.length > 0 && groups.every(({ ackFloor }) => ackFloor >= before - 1);
+  return { before, isEmpty: before <= firstSequence, isConsumed };
 }
 
 async function purgeIn(address: PartitionAddress, subject: string, bound: PurgeBound | undefined): Promise<number> {

@@ -1,6 +1,6 @@
 import type { Access, Right } from "../../auth/access.ts";
 import { checkInteger } from "../../base/arguments.ts";
-import { BrokerError, toBrokerError } from "../../base/errors.ts";
+import { BrokerError, hasCode, toBrokerError } from "../../base/errors.ts";
 import type { ProducerIds } from "../../catalog/producer-ids.ts";
 import { type Catalog, parseName } from "../../catalog/state/index.ts";
 import { findAtLeast, findHighest } from "../../consume/log/find-timestamp.ts";
@@ -23,6 +23,7 @@ export interface LogDependencies extends ProducerDependencies {
 export function logOf(deps: LogDependencies, access: Access): Log {
   const { catalog, platform, counters } = deps;
   const owner = ownerNumberOf(access.username);
+  const connection = Number.parseInt(platform.random.hex(6), 16);
   const producers = new Map<string, WholeBatchProducer>();
 
   function addressIn(state: Catalog, right: Right, { station, partition }: PartitionRef): PartitionAddress {
@@ -31,9 +32,15 @@ export function logOf(deps: LogDependencies, access: Access): Log {
     return deps.partitions.address(state.station(name), partition);
   }
 
+  /** A rolling upgrade ends by itself, so clients are to retry. */
+  const requireFormat = (): Promise<void> =>
+    catalog.requireNewestFormat(FEATURE).catch((error: unknown) => {
+      throw hasCode(error, "Conflict") ? new BrokerError("Unavailable", toBrokerError(error).message) : error;
+    });
+
   async function addressOf(right: Right, target: PartitionRef): Promise<PartitionAddress> {
     const address = await catalog.lookUp((state) => addressIn(state, right, target));
-    await catalog.requireNewestFormat(FEATURE);
+    await requireFormat();
     return address;
   }
 
@@ -84,14 +91,14 @@ export function logOf(deps: LogDependencies, access: Access): Log {
     throttleMs: () => deps.quotas.publishRateOf(access)?.debtMs ?? 0,
     async read({ positions, ...limits }, signal) {
       access.requireUser();
-      await catalog.requireNewestFormat(FEATURE);
+      await requireFormat();
       let located = locateAll(positions);
       // A failure may only mean that this broker's catalog is behind.
       if (!catalog.hasSynced || located.some((one) => one instanceof BrokerError))
         located = await catalog.sync().then(() => locateAll(positions));
       const found = located.filter((one): one is Position => !(one instanceof BrokerError));
       const request = { ...limits, hasFailures: found.length < located.length };
-      const reads = await readMany({ platform, access }, found, request, signal);
+      const reads = await readMany({ platform, access, connection }, found, request, signal);
       for (const read of reads) if (!(read instanceof BrokerError)) counters.messagesDelivered += read.count;
       let place = 0;
       return located.map((one) => (one instanceof BrokerError ? one : (reads[place++] as PartitionRead | BrokerError)));

@@ -67,6 +67,8 @@ export function topicsOf(deps: TopicsDependencies, access: Access, stations: Sta
       for (let tried: string | undefined; ;) {
         const existing = known(name);
         if (existing) return { topic: existing, created: false };
+        if (!(await catalog.hasNewestFormat()))
+          throw new BrokerError("Unavailable", "A topic can be created only once every broker has been upgraded.");
         const free = stationOf(name);
         if (free === tried)
           throw new BrokerError("Conflict", `Topic "${name}" needs station "${free}", which is another topic.`);

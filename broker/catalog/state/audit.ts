@@ -9,6 +9,10 @@ const DETAIL_CHARACTERS_MAX = 160_000;
 /** A list of names is never cut, since each may be a right. Any other value is. */
 const VALUE_CHARACTERS_MAX = 100;
 const REPEAT_MS = 60_000;
+const CONSUMED_PURGE_REPEAT_MS = 24 * 3_600_000;
+
+/** Kafka Streams makes such a purge of each partition every 30 s. It is used from format 2 on. */
+export const CONSUMED_PURGE_DETAIL = "messages that every group had consumed (recorded once a day)";
 
 export interface AuditEvent {
   /** Followed by ` (token)` or ` (operator)` where the name was not proved by its password. */
@@ -42,7 +46,7 @@ export function withRecord(
 ): readonly AuditRecord[] {
   const id = (records.at(-1)?.id ?? 0) + 1;
   const record = { ...auditEvent, detail: clipped(auditEvent.detail, DETAIL_CHARACTERS_MAX), id, timeMs };
-  if (isRepeat(records, record)) return records;
+  if (isRepeat(records, record) || isRepeatedPurge(records, record)) return records;
   let kept = records;
   let excess = kept.reduce((sum, one) => sum + weightOf(one), weightOf(record)) - AUDIT_RECORDS_MAX;
   while (excess > 0) {
@@ -72,6 +76,12 @@ function isRepeat(records: readonly AuditRecord[], record: AuditRecord): boolean
   );
   const keys = ["user", "action", "kind", "detail"] as const;
   return !!last && record.timeMs - last.timeMs < REPEAT_MS && keys.every((key) => last[key] === record[key]);
+}
+
+function isRepeatedPurge(records: readonly AuditRecord[], { user, name, detail, timeMs }: AuditRecord): boolean {
+  if (detail !== CONSUMED_PURGE_DETAIL) return false;
+  const last = records.findLast((other) => other.detail === detail && other.user === user && other.name === name);
+  return !!last && timeMs - last.timeMs < CONSUMED_PURGE_REPEAT_MS;
 }
 
 const sourceOf = ({ kind, user }: AuditEvent): string => `${kind} ${user}`;

@@ -66,6 +66,34 @@ describe("appending", () => {
     expect(texts(messagesOf(await read(1)))).toEqual(["2", "4"]);
   });
 
+  test.each([
+    ["the schema", { schema: "even" }],
+    ["the size limit", { maxMessageSize: 1024 }],
+    ["a seal", { stream: { sealed: true } }],
+  ])("the retry of a stored batch succeeds although %s now forbids it", async (_, change) => {
+    const { run, session, append, read } = await start();
+    const batch = ["1", "3".padEnd(2000)];
+    expect(await append(batch, { id: 1, epoch: 0, first: 0 })).toEqual(stored(1));
+    await run(session.schemas.put("even", { type: "json", definition: '{"multipleOf":2}', activate: true }));
+    await run(session.stations.update("orders", change));
+    expect(await append(batch, { id: 1, epoch: 0, first: 0 })).toEqual(stored(1));
+    const next = await append(batch, { id: 1, epoch: 0, first: 2 }).catch(({ code }) => ({ kind: code }));
+    expect(["invalid", "MessageTooLarge", "Conflict"]).toContain(next.kind);
+    expect(await read(1)).toMatchObject({ count: 2 });
+  });
+
+  test("a producer that outlives a restore goes on after the batches that the backup lacks, once", async () => {
+    const { cluster, run, session, append } = await start({}, { backup: BACKUP });
+    for (const id of [1, 2, 3]) await append(["a"], { id, epoch: 0, first: 0 });
+    await run(session.backups.backUp());
+    const restored = logOf(await restoreOf(cluster));
+    expect(await restored.append(["a"], { id: 1, epoch: 0, first: 0 })).toEqual(stored(1));
+    expect(await restored.append(["b"], { id: 1, epoch: 0, first: 7 })).toEqual(stored(RESTORED_FIRST));
+    expect(await restored.append(["c"], { id: 2, epoch: 1, first: 7 })).toEqual(stored(RESTORED_FIRST + 1));
+    expect(await restored.append(["d"], { id: 3, epoch: 0, first: 1 })).toEqual(stored(RESTORED_FIRST + 2));
+    expect(await restored.append(["gap"], { id: 1, epoch: 0, first: 9 })).toEqual({ kind: "outOfOrder", expected: 8 });
+  });
+
   test("a refused batch leaves no trace among the keys that the leader has proposed", async () => {
     const rules = { discard: "new", compaction: { by: "key" }, stream: { discardNewPerKey: true } };
     const { append } = await start(rules);

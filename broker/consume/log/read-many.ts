@@ -6,7 +6,7 @@ import { BrokerError, toBrokerError } from "../../base/errors.ts";
 import { consumerKeyOf } from "../../base/group-names/kafka-group.ts";
 import { type Extent, LOG_READ_BYTES_MAX, type LogRead, type PartitionRead } from "../../contract/index.ts";
 import type { PartitionAddress } from "../../partition/rpc/address.ts";
-import { type Backlog, BUCKET_HOLD_MS } from "../../partition/rpc/requests.ts";
+import { type Backlog, BUCKET_HOLD_MS, type FetchingConsumer } from "../../partition/rpc/requests.ts";
 import type { GuardedPlatform } from "../../replication/index.ts";
 import { transferMsOf } from "../../replication/rpc/requests.ts";
 import { messagesIn, splitRuns } from "../fetch.ts";
@@ -38,6 +38,8 @@ type Readings = readonly [Reading, ...Reading[]];
 export interface ReadSource {
   readonly platform: GuardedPlatform;
   readonly access: Access;
+  /** Tells this reader from others with the same user and client id, on any broker. */
+  readonly connection: number;
 }
 
 const LEADER_CHANGED = new BrokerError("Unavailable", "The partition's leader has changed.");
@@ -55,13 +57,14 @@ const sum = (readings: readonly Reading[], key: "bytes" | "roomBytes"): number =
 
 /** `hasFailures` says that the caller has an error to report for other partitions, which shortens the wait. */
 export async function readMany(
-  { platform, access }: ReadSource,
+  { platform, access, connection }: ReadSource,
   positions: readonly Position[],
   { maxBytes, minBytes, waitMs, clientId, hasFailures }: Omit<LogRead, "positions"> & { readonly hasFailures: boolean },
   signal: AbortSignal | undefined,
 ): Promise<(PartitionRead | BrokerError)[]> {
+  const consumer: FetchingConsumer = [consumerKeyOf(access.username, clientId), connection];
   const all = positions.map((position): Reading => ({ ...position, outcome: LEADER_CHANGED, bytes: 0, roomBytes: 0 }));
-  await Promise.all(byLeader(all).map(async (readings) => (await watch(readings, 0, 0, signal))()));
+  await Promise.all(byLeader(all).map(async (readings) => (await watch(readings, 0, 0, signal, consumer))()));
   const led = all.filter(({ outcome }) => !(outcome instanceof BrokerError));
   const missingBytes = minBytes - sum(all, "bytes");
   const holdMs = Math.min(waitMs, hasFailures || led.length < all.length ? LEADERLESS_MS : WAIT_MS_MAX);
@@ -75,7 +78,6 @@ export async function readMany(
     if (refusal) reading.outcome = refusal;
     return reading.bytes > 0 && !refusal;
   });
-  const consumer = consumerKeyOf(access.username, clientId);
   const { output } = platform.memory;
   let roomBytes = Math.max(1, Math.min(maxBytes, LOG_READ_BYTES_MAX, sum(ready, "roomBytes")));
   while (ready.length > 0) {
@@ -107,11 +109,12 @@ async function watch(
   minBytes: number,
   waitMs: number,
   signal: AbortSignal | undefined,
+  consumer?: FetchingConsumer,
 ): Promise<() => void> {
   const positions = readings.map(({ address, sequence }) => [address.raftGroup, sequence] as const);
   const options = { timeoutMs: LEADERLESS_MS, holdMs: waitMs, signal };
   const reply = await readings[0].address
-    .ask("watchMany", () => ({ positions, minBytes, waitMs }), options)
+    .ask("watchMany", () => ({ positions, minBytes, waitMs, consumer }), options)
     .catch(toBrokerError);
   return () => {
     for (const [place, reading] of readings.entries())
@@ -154,7 +157,7 @@ async function waitForAny(
 async function readAll(
   groups: readonly Readings[],
   roomBytes: number,
-  consumer: number,
+  consumer: FetchingConsumer,
 ): Promise<{ readonly bytes: number; readonly neededBytes?: number }> {
   let bytes = 0;
   for (const readings of groups) {

@@ -5,9 +5,10 @@ import { toBrokerError } from "../../base/errors.ts";
 import type { Extent } from "../../contract/index.ts";
 import type { Cancel, Clock } from "../../platform/interfaces.ts";
 import type { RpcMessage } from "../../replication/index.ts";
-import type { Backlog, PartitionRequests, ReadOutcome } from "../rpc/requests.ts";
+import type { Backlog, FetchingConsumer, PartitionRequests, ReadOutcome } from "../rpc/requests.ts";
 import type { Partition } from "../state/index.ts";
 import { confirm, type LedPartition } from "../term/led-partition.ts";
+import type { FetchedRanges } from "./fetched-ranges.ts";
 import type { Fetcher } from "./fetcher.ts";
 
 /** A partition that has given this much of what was asked gives no more. */
@@ -22,7 +23,7 @@ export interface LogReader {
   readonly fetcher: Fetcher;
   /** Undefined unless retention has first to take messages that a read from here would meet. */
   beforeRead(sequence: number): Promise<void> | undefined;
-  onRead(consumer: number, sequence: number): void;
+  readonly fetched: FetchedRanges;
 }
 
 /** Undefined for a partition that this broker cannot serve now. */
@@ -52,7 +53,7 @@ function backlogOf({ led: { state } }: LogReader, sequence: number): Backlog {
 export async function watchMany(
   readers: LogReaders,
   clock: Clock,
-  { positions, minBytes, waitMs }: Watch["request"],
+  { positions, minBytes, waitMs, consumer }: Watch["request"],
   signal: AbortSignal | undefined,
 ): Promise<Watch["reply"]> {
   const backlogAt = ([raftGroup, sequence]: (typeof positions)[number]): Backlog | null => {
@@ -60,6 +61,10 @@ export async function watchMany(
     return reader ? backlogOf(reader, sequence) : null;
   };
   const backlogs = positions.map(backlogAt);
+  if (consumer) {
+    const now = clock.monotonic();
+    for (const [raftGroup, sequence] of positions) readers(raftGroup)?.fetched.note(consumer, sequence, sequence, now);
+  }
   let bytes = backlogs.reduce((sum, backlog) => sum + (backlog?.[3] ?? 0), 0);
   if (bytes >= minBytes || waitMs <= 0 || signal?.aborted) return backlogs;
   const cancels: Cancel[] = [];
@@ -117,7 +122,7 @@ export async function readMany(
 
 async function readOne(
   reader: LogReader,
-  consumer: number,
+  consumer: FetchingConsumer,
   sequence: number,
   maxBytes: number,
   roomBytes: number,
@@ -131,7 +136,6 @@ async function readOne(
   const outOfRange = (extent: Extent) =>
     ({ value: { ...extent, runs: [], next: sequence, isOutOfRange: true }, bytes: [] }) as const;
   if (from < start || from > end) return outOfRange({ start, end });
-  reader.onRead(consumer, from);
   const limits = { ampleBytes: AMPLE_SHARE * maxBytes, maxBytes: Math.min(2 * maxBytes, roomBytes), roomBytes };
   const { value, bytes } = await fetcher.readNow(from, limits);
   const { runs, next, neededBytes } = value;
@@ -139,5 +143,6 @@ async function readOne(
   // The read passes over what retention takes meanwhile, which its reader would mistake for a gap that compaction left.
   const firstGap = runs.reduce((at, [first, count]) => (first === at ? at + count : at), from);
   if (firstGap < Math.min(next, extent.start)) return outOfRange(extent);
+  reader.fetched.note(consumer, sequence, Math.min(next, extent.end), led.platform.clock.monotonic());
   return { value: { ...extent, runs, next: Math.min(next, extent.end), neededBytes }, bytes };
 }

@@ -135,6 +135,9 @@ export interface FetchReply extends Omit<Page, "messages"> {
   readonly isReady?: true;
 }
 
+/** `client` stands for the user and the `client.id`, which are all that a fetch and a commit have in common. */
+export type FetchingConsumer = readonly [client: number, connection: number];
+
 /** A partition's extent, and about how many messages and bytes it has beyond a position. */
 export type Backlog = readonly [start: number, end: number, count: number, bytes: number];
 
@@ -188,6 +191,11 @@ export interface MessageRange {
 export interface PartitionRequests extends ImportRequests, SearchRequests {
   /** The records travel beside the request. */
   publish: { request: ArrivingBatch & Placed; reply: BatchReceipt };
+  /** The first sequence of an idempotent producer's batch, or null unless it is among the last five stored. Not in format 1. */
+  findProducerBatch: {
+    request: { producer: NonNullable<ArrivingBatch["producer"]>; count: number };
+    reply: number | null;
+  };
   /** Removes the messages before a sequence. */
   purge: { request: { before: number }; reply: number };
   /** An earlier release knows none of these five. */
@@ -225,6 +233,7 @@ export interface PartitionRequests extends ImportRequests, SearchRequests {
       positions: readonly (readonly [raftGroup: number, sequence: number])[];
       minBytes: number;
       waitMs: number;
+      consumer?: FetchingConsumer | undefined;
     };
     reply: readonly (Backlog | null)[];
   };
@@ -233,7 +242,7 @@ export interface PartitionRequests extends ImportRequests, SearchRequests {
     request: {
       positions: readonly (readonly [raftGroup: number, sequence: number, maxBytes: number])[];
       roomBytes: number;
-      consumer: number;
+      consumer: FetchingConsumer;
     };
     reply: readonly ReadOutcome[];
   };

@@ -175,6 +175,7 @@ export class Partition {
       case "clusterRestored": {
         const skipped = this.contents.resumeAt(entry.sequence);
         for (const group of this.groups.values()) group.settle(...skipped);
+        this.producers.markRestored();
         return forgetEpochs(this);
       }
       case "skipSequences":

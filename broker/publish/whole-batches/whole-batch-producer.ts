@@ -2,7 +2,7 @@
 // the leader. A batch for a station without a schema, whose headers ask for nothing, is not looked at a second time.
 
 import type { Access } from "../../auth/access.ts";
-import type { BrokerError } from "../../base/errors.ts";
+import { BrokerError } from "../../base/errors.ts";
 import type { Appended, ProducerStamp, WholeBatch } from "../../contract/index.ts";
 import type { PartitionAddress } from "../../partition/rpc/address.ts";
 import { type BatchReceipt, OmissionCause, RecordReader, RecordWriter } from "../../partition/state/index.ts";
@@ -59,10 +59,37 @@ export class WholeBatchProducer {
   }
 
   async #begin(batch: WholeBatch): Promise<{ readonly outcome: Appended | Promise<Appended> }> {
-    const [deps, access] = [this.#deps, this.#access];
     const { producer } = batch;
     if (producer && !(this.#unstored && isAfter(producer, this.#unstored))) this.#unstored = producer;
     const address = await this.#locate();
+    try {
+      const sent = await this.#send(address, batch);
+      return "kind" in sent ? { outcome: (await this.#findStored(address, batch)) ?? sent } : sent;
+    } catch (error) {
+      const isFinal = error instanceof BrokerError && !error.retryable && error.code !== "PermissionDenied";
+      const outcome = isFinal && (await this.#findStored(address, batch));
+      if (outcome) return { outcome };
+      throw error;
+    }
+  }
+
+  /**
+   * For a batch that this broker refuses. It may be the retry of one that was stored before the schema or a limit changed,
+   * or that itself used up a quota, and its producer must not be told that it failed.
+   */
+  async #findStored(address: PartitionAddress, { producer, count }: WholeBatch): Promise<Appended | undefined> {
+    if (!producer) return undefined;
+    const request = { producer: { ...producer, owner: this.#owner }, count };
+    const { value: sequence } = await address.ask("findProducerBatch", () => request);
+    return sequence === null ? undefined : this.#outcomeOf({ sequence, omitted: [] }, producer);
+  }
+
+  async #send(
+    address: PartitionAddress,
+    batch: WholeBatch,
+  ): Promise<Invalid | { readonly outcome: Promise<Appended> }> {
+    const [deps, access] = [this.#deps, this.#access];
+    const { producer } = batch;
     const rate = deps.quotas.publishRateOf(access);
     while (rate?.isThrottled) await rate.wait();
     const checks = new BatchChecks(deps, address, access);
@@ -75,7 +102,7 @@ export class WholeBatchProducer {
     });
     if ("kind" in checked) {
       unpacked.release();
-      return { outcome: checked };
+      return checked;
     }
     // Its producer has chosen among some number of partitions, and does not say which.
     checked.writer.placedAmong = 0;
@@ -88,7 +115,10 @@ export class WholeBatchProducer {
     return { outcome: receipt.finally(unpacked.release).then((stored) => this.#outcomeOf(stored, producer)) };
   }
 
-  #outcomeOf({ sequence, omitted: [omission] }: BatchReceipt, producer: ProducerStamp | undefined): Appended {
+  #outcomeOf(
+    { sequence, omitted: [omission] }: Pick<BatchReceipt, "sequence" | "omitted">,
+    producer: ProducerStamp | undefined,
+  ): Appended {
     const [, detail, cause] = omission ?? [0, sequence, OmissionCause.duplicate];
     if (cause === OmissionCause.outOfOrder) return { kind: "outOfOrder", expected: detail };
     if (cause === OmissionCause.oldEpoch) return { kind: "oldEpoch", epoch: detail };

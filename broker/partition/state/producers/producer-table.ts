@@ -16,6 +16,8 @@ export interface ProducerState {
   readonly usedAtMs: number;
   /** Three numbers for each batch, oldest first: the producer's number of its first message, its count, and its sequence. */
   readonly batches: readonly number[];
+  /** It comes from a backup, so the lost cluster may have acknowledged later batches. The next batch clears this. */
+  readonly isRestored?: true;
 }
 
 export type ProducersSnapshot = readonly (readonly [owner: number, producers: readonly [number, ProducerState][]])[];
@@ -25,6 +27,7 @@ export const numberAfter = (first: number, count: number): number => (first + co
 /**
  * Why a batch may not be stored after this state, if it may not. An unknown producer may begin anywhere, since it may have
  * been forgotten or have outlived a station, unless its broker knows of an earlier batch that has to come first.
+ * A restored one may skip ahead in the same way, since librdkafka takes a gap that it did not cause for a fatal error.
  */
 export function judgeProducer(
   state: ProducerState | undefined,
@@ -42,6 +45,8 @@ export function judgeProducer(
       expected = numberAfter(itsFirst, itsCount);
     }
   }
+  const isAhead = (first - expected + NUMBERS) % NUMBERS < NUMBERS / 2;
+  if (state?.isRestored && isAhead && earlierFirst === undefined) return undefined;
   return first === expected ? undefined : [0, expected, OmissionCause.outOfOrder];
 }
 
@@ -84,6 +89,17 @@ export class ProducerTable {
     for (const looked of [owner, this.#owners.keys().next().value ?? owner])
       while (this.#forgetOldest(looked, state.usedAtMs - IDLE_MS_MAX));
     if (this.size > PRODUCERS_MAX) this.#forgetOldest(this.#ownerOfMost(), Infinity);
+  }
+
+  /** Where the batch was stored, if it is one of the producer's last five. */
+  sequenceOf(producer: BatchProducer, count: number): number | undefined {
+    const omission = judgeProducer(this.get(producer), producer, count, undefined);
+    return omission?.[2] === OmissionCause.duplicate ? omission[1] : undefined;
+  }
+
+  markRestored(): void {
+    for (const producers of this.#owners.values())
+      for (const [id, state] of producers) producers.set(id, { ...state, isRestored: true });
   }
 
   snapshot(): ProducersSnapshot {

@@ -40,6 +40,7 @@ export function readBatch(bytes: Buffer | null): WholeBatch {
     new RecordCursor(records, count, readInt64(bytes, At.baseTimestamp));
   return {
     producer: id >= 0 ? producer : undefined,
+    count,
     open(maxBytes) {
       const records = decompress(bytes.subarray(BATCH_HEADER_BYTES), maxBytes);
       return records instanceof Promise ? records.then(cursorOver) : cursorOver(records);
