@@ -20,13 +20,15 @@ export const WAIT = { timeoutMs: 180_000, intervalMs: 250 };
 /** Long enough for every producer to send, and shorter than an election timeout. */
 const FOLLOWER_PAUSE_MS = 300;
 
+export async function addAppUser(cluster: BrokerCluster): Promise<void> {
+  const permissions = { read: ["*"], write: ["*"] };
+  await cluster.admin().users.put({ name: APP.user, type: "application", permissions }, APP.password);
+}
+
 /** One cluster for the tests of a file. */
 export function kafkaCluster(options?: ClusterOptions): () => BrokerCluster {
   const cluster = sharedCluster(options);
-  beforeAll(async () => {
-    const permissions = { read: ["*"], write: ["*"] };
-    await cluster().admin().users.put({ name: APP.user, type: "application", permissions }, APP.password);
-  });
+  beforeAll(() => addAppUser(cluster()));
   return cluster;
 }
 
@@ -40,10 +42,15 @@ export function sharedFolder(): string {
 export const bootstrapServers = ({ brokers }: BrokerCluster): string =>
   brokers.map(({ host, ports }) => `${host}:${ports.kafka}`).join(",");
 
-/** A block of docs/guides/kafka.md, with this cluster's addresses and login, and whatever else a reader would fill in. */
-export async function example(cluster: BrokerCluster, piece: string, more: Record<string, string> = {}) {
+/** A block of a page of the manual, with this cluster's addresses and login, and whatever else a reader would fill in. */
+export async function example(
+  cluster: BrokerCluster,
+  piece: string,
+  more: Record<string, string> = {},
+  page = "docs/guides/kafka.md",
+) {
   const values = { "127.0.0.1:9092": bootstrapServers(cluster), USER: APP.user, PASSWORD: APP.password };
-  let text = await blockOf("docs/guides/kafka.md", piece);
+  let text = await blockOf(page, piece);
   for (const [placeholder, value] of Object.entries({ ...more, ...values })) text = text.replaceAll(placeholder, value);
   return `${text}\n`;
 }

@@ -1,4 +1,4 @@
-// MirrorMaker 2, with the settings of docs/guides/kafka.md, moves a topic and a group from one real Kafka node.
+// MirrorMaker 2, with the settings of docs/get-started/from-kafka.md, moves a topic and a group from one real Kafka node.
 
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
@@ -70,7 +70,12 @@ test("MirrorMaker copies a topic exactly, and a group goes on in Railhead where 
     (what) => `${what}.interval.seconds=1`,
   );
   const settings = [
-    await example(cluster(), "kafka->railhead", { "kafka.example.com:9092": kafkaAddress, '"USER"': '"mirror"' }),
+    await example(
+      cluster(),
+      "kafka->railhead",
+      { "kafka.example.com:9092": kafkaAddress, '"USER"': '"mirror"' },
+      "docs/get-started/from-kafka.md",
+    ),
     ...forOneNode,
     ...sooner,
     "offset.flush.interval.ms=1000",
