@@ -7,6 +7,7 @@ import { unstartedTestCluster } from "../support/fixtures.ts";
 import { buildRelease, type Release } from "../support/released.ts";
 import { waitFor } from "../support/wait.ts";
 import { createContents } from "./upgrade/contents.ts";
+import { expectKafkaToRetry, expectKafkaToWork } from "./upgrade/kafka.ts";
 import { useEveryBroker } from "./upgrade/probes.ts";
 import { startTraffic } from "./upgrade/traffic.ts";
 
@@ -60,11 +61,14 @@ test("brokers of the last release are replaced one at a time, and every mix of v
   const [first, second] = cluster.brokers.filter((broker) => broker !== last);
   await restart(first);
   await check("one-new");
+  await expectKafkaToRetry(cluster, first);
   await restart(second);
   if ((await catalogLeaderOf(cluster)) === last) await restart(last, release.cliPath);
   await check("two-new");
+  await expectKafkaToRetry(cluster, second);
   await restart(last);
   await check("all-new");
+  await expectKafkaToWork(cluster);
 
   await traffic.stopAndExpectNoLoss();
   await contents.expectPendingWorkToFinish();

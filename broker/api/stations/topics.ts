@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import type { Access } from "../../auth/access.ts";
-import { BrokerError } from "../../base/errors.ts";
+import { BrokerError, hasCode, toBrokerError } from "../../base/errors.ts";
+import { FIRST_FORMAT_VERSION } from "../../base/format-version.ts";
 import { defaultSettings, type Station, stayingBrokersOf } from "../../catalog/state/index.ts";
 import { firstGroupOf, namesakeOf, parseTopicName } from "../../catalog/state/stations/topic-names.ts";
 import type { Leaders } from "../../cluster/leaders.ts";
@@ -43,6 +44,12 @@ export function topicsOf(deps: TopicsDependencies, access: Access, stations: Sta
     return station && topicOf(name, station);
   }
 
+  /** A rolling upgrade ends by itself, so clients are to retry. */
+  function retryAfterUpgrade(error: unknown): never {
+    const isUpgrading = hasCode(error, "Conflict") && catalog.state.formatVersion === FIRST_FORMAT_VERSION;
+    throw isUpgrading ? new BrokerError("Unavailable", toBrokerError(error).message) : error;
+  }
+
   return {
     stationOf,
     known,
@@ -67,13 +74,13 @@ export function topicsOf(deps: TopicsDependencies, access: Access, stations: Sta
       for (let tried: string | undefined; ;) {
         const existing = known(name);
         if (existing) return { topic: existing, created: false };
-        if (!(await catalog.hasNewestFormat()))
-          throw new BrokerError("Unavailable", "A topic can be created only once every broker has been upgraded.");
         const free = stationOf(name);
         if (free === tried)
           throw new BrokerError("Conflict", `Topic "${name}" needs station "${free}", which is another topic.`);
         const spelling = free === name ? {} : { kafkaTopic: name };
-        const { station, created } = await stations.ensure(free, { ...request, ...spelling, atLeastMinReplicas: true });
+        const { station, created } = await stations
+          .ensure(free, { ...request, ...spelling, atLeastMinReplicas: true })
+          .catch(retryAfterUpgrade);
         if (created) return { topic: topicOf(name, station), created };
         tried = free;
       }

@@ -1,18 +1,19 @@
 // The programs of programs.ts run side by side against three brokers, which are killed in turn. So every program loses
 // partition leaders and its group's coordinator. `KAFKA_CLIENTS=go,js` runs only those.
 
-import { mkdir, writeFile } from "node:fs/promises";
+import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { Child } from "../../support/child.ts";
+import type { Child } from "../../support/child.ts";
 import { clientOf } from "../../support/client.ts";
-import { APP, bootstrapServers, kafkaCluster, lagOf, sharedFolder, stored, WAIT, whileKilled } from "../cluster.ts";
-import { PROGRAMS, type Program } from "./programs.ts";
+import { kafkaCluster, lagOf, sharedFolder, stored, WAIT, whileKilled } from "../cluster.ts";
+import { prepareAll, PROGRAMS, type Program } from "./programs.ts";
 
 const chosen = process.env["KAFKA_CLIENTS"]?.split(",");
 const programs = PROGRAMS.filter(({ name }) => chosen?.includes(name) ?? true);
 const cluster = kafkaCluster();
 const folder = sharedFolder();
+const stopFile = join(folder, "stop");
 const children = new Map<Program, Child>();
 
 /** Each "PARTITION OFFSET N" that a program has printed after this word. */
@@ -36,30 +37,14 @@ async function progress(): Promise<void> {
 }
 
 beforeAll(async () => {
-  const env = {
-    KAFKA_BROKERS: bootstrapServers(cluster()),
-    KAFKA_USER: APP.user,
-    KAFKA_PASSWORD: APP.password,
-    REGISTRY_URLS: cluster()
-      .brokers.map(({ host, ports }) => `http://${host}:${ports.registry}`)
-      .join(","),
-    STOP_FILE: join(folder, "stop"),
-  };
-  const commands = new Map<Program, readonly string[]>();
-  for (const program of programs) {
-    await mkdir(join(folder, program.name));
-    commands.set(program, await program.prepare(join(folder, program.name), cluster()));
-  }
-  for (const [program, [command = "", ...args]] of commands) {
-    const { name } = program;
-    children.set(program, new Child(command, args, { cwd: join(folder, name), env: { ...env, NAME: name } }));
-  }
+  const starts = await prepareAll(programs, folder, cluster(), stopFile);
+  for (const [program, start] of starts) children.set(program, start());
   await progress();
   for (const { id } of cluster().brokers) {
     await whileKilled(cluster(), id, progress);
     await progress();
   }
-  await writeFile(env.STOP_FILE, "");
+  await writeFile(stopFile, "");
 }, 1_200_000);
 
 afterAll(() => Promise.all([...children.values()].map((child) => child.kill())));

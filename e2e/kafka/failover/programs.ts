@@ -9,8 +9,8 @@
 import { mkdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { BrokerCluster } from "../../support/broker-cluster.ts";
-import { succeed } from "../../support/child.ts";
-import { clientProperties, example } from "../cluster.ts";
+import { Child, succeed } from "../../support/child.ts";
+import { APP, bootstrapServers, clientProperties, example } from "../cluster.ts";
 import { installed } from "../installed.ts";
 import { javaProgram } from "../java/jvm.ts";
 
@@ -65,3 +65,27 @@ export const PROGRAMS: readonly Program[] = [
   { title: "franz-go", name: "go", prepare: go },
   { title: "KafkaJS", name: "js", prepare: kafkaJs },
 ];
+
+/** Builds each in a subfolder, and returns the way to start it. */
+export async function prepareAll(
+  programs: readonly Program[],
+  folder: string,
+  cluster: BrokerCluster,
+  stopFile: string,
+) {
+  const env = {
+    KAFKA_BROKERS: bootstrapServers(cluster),
+    KAFKA_USER: APP.user,
+    KAFKA_PASSWORD: APP.password,
+    REGISTRY_URLS: cluster.brokers.map(({ host, ports }) => `http://${host}:${ports.registry}`).join(","),
+    STOP_FILE: stopFile,
+  };
+  const starts = new Map<Program, () => Child>();
+  for (const program of programs) {
+    const cwd = join(folder, program.name);
+    await mkdir(cwd);
+    const [command = "", ...args] = await program.prepare(cwd, cluster);
+    starts.set(program, () => new Child(command, args, { cwd, env: { ...env, NAME: program.name } }));
+  }
+  return starts;
+}
