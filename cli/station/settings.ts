@@ -19,9 +19,13 @@ export const lowersDeadLetterAge = (before: StationSettings, { deadLetter }: Sta
   isTighter(before.deadLetter.maxAgeMs, deadLetter?.maxAgeMs);
 
 export function compactsMore({ compaction: before }: StationSettings, { compaction }: StationRequest): boolean {
-  const { by = "none", keep, tombstoneMs } = compaction ?? {};
+  const { by = "none", keep, tombstoneMs, minLagMs = 0 } = compaction ?? {};
   return (
-    by !== "none" && (by !== before?.by || isTighter(before.keep, keep) || isTighter(before.tombstoneMs, tombstoneMs))
+    by !== "none" &&
+    (by !== before?.by ||
+      isTighter(before.keep, keep) ||
+      isTighter(before.tombstoneMs, tombstoneMs) ||
+      minLagMs < (before.minLagMs ?? 0))
   );
 }
 
@@ -68,7 +72,7 @@ export function describeSettings(settings: StationSettings): Record<string, Cell
       Compaction:
         compaction.by === "none"
           ? "off"
-          : `${compaction.keep > 0 ? `the newest ${compaction.keep}` : "all"} of each ${compaction.by}, tombstones for ${durationText(compaction.tombstoneMs)}`,
+          : `${compaction.keep > 0 ? `the newest ${compaction.keep}` : "all"} of each ${compaction.by}${compaction.minLagMs ? `, after a lag of ${durationText(compaction.minLagMs)}` : ""}, tombstones for ${durationText(compaction.tombstoneMs)}`,
     }),
     ...(settings.stream && { "Stream rules": describeStreamRules(settings.stream, durationText) }),
     Tiering: tiering.enabled

@@ -160,6 +160,15 @@ const COMPACTION = {
     label: "The number of messages that compaction keeps",
     flag: ["--compact-keep <n>", "how many messages of each stay, or 0 for all"],
   },
+  minLagMs: {
+    kind: "integer",
+    unit: "ms",
+    default: 0,
+    omitsDefault: true,
+    description: "A superseded message stays readable until the messages that replace it are this old.",
+    label: "The compaction's minimum lag in milliseconds",
+    flag: ["--compact-min-lag <duration>", "how long a superseded message stays readable"],
+  },
   tombstoneMs: {
     kind: "integer",
     unit: "ms",

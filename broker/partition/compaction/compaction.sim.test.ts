@@ -45,6 +45,34 @@ describe("compaction", () => {
     expect(texts(await run(drain(session, { ...GROUP, group: "recent" })))).toEqual(["a2", "b3", "no key"]);
   });
 
+  test("with a minimum lag, a message stays until its successor is that old, also through a restart", async () => {
+    const { cluster, run, send, all } = await start({ compaction: { by: "key", minLagMs: 20_000 } });
+    await send("a1", "b1", "a2", "a3");
+    await cluster.world.run(15_000);
+    await send("a4", "b2");
+    expect(await all()).toEqual(["a1", "b1", "a2", "a3", "a4", "b2"]);
+    await cluster.world.run(12_000);
+    expect(await all()).toEqual(["b1", "a3", "a4", "b2"]);
+    for (const { id } of cluster.machines) cluster.cutPower(id);
+    await cluster.startAll();
+    await cluster.world.run(15_000);
+    expect(texts(await run(browseAll(await cluster.login(1), ORDERS)))).toEqual(["a4", "b2"]);
+  });
+
+  test("a minimum lag holds tombstones too, and taking it away compacts at once", async () => {
+    const { cluster, run, session, send, all } = await start({
+      compaction: { by: "key", tombstoneMs: 1, minLagMs: 60_000 },
+    });
+    await run(session.messages.removeGroup("orders", GROUP.group));
+    await send("a1", "a2", "b1");
+    await run(put(session, ORDERS, [["b", null]]));
+    await cluster.world.run(10_000);
+    expect(await all()).toEqual(["a1", "a2", "b1", ""]);
+    await run(session.stations.update("orders", { compaction: { by: "key", tombstoneMs: 1 } }));
+    await cluster.world.run(2000);
+    expect(await all()).toEqual(["a2"]);
+  });
+
   test("a group's state has no holes where messages were superseded", async () => {
     const { cluster, run, session, send, info } = await start();
     await run(

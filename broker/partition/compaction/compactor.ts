@@ -1,5 +1,6 @@
 // The leader's part in compaction by key: it commits the station's rule, indexes the messages that were stored before
 // the rule, and drops old tombstones. Every replica removes a superseded message by itself, as it applies the newer one.
+// With a minimum lag, the replicas remove it only when the leader commits that the newer one is old enough.
 
 import { BrokerError } from "../../base/errors.ts";
 import type { CatalogReplica } from "../../catalog/replica.ts";
@@ -20,6 +21,8 @@ import { commit, type LedPartition } from "../term/led-partition.ts";
 /** The most messages that one command stands for. */
 const STEP_MESSAGES = 8192;
 const INDEX_WAIT_MS = 2000;
+/** Messages that have reached the minimum lag are gathered for this long, so that one command stands for many. */
+const LAG_SLACK_MS = 5000;
 /** New keys are refused this far short of the memory for state, which leaves room for updates. */
 const KEY_HEADROOM_BYTES = 1024 * 1024;
 
@@ -31,6 +34,8 @@ export class Compactor {
   #indexing: Promise<void> | undefined;
   /** The oldest tombstone, as it was last found. */
   #oldest = { seed: "", sequence: 0, timeMs: 0 };
+  /** The oldest message that had not reached the minimum lag, as it was last found. */
+  #oldestLagging = { seed: "", timeMs: 0 };
 
   constructor(led: LedPartition, catalog: CatalogReplica) {
     this.#led = led;
@@ -73,19 +78,27 @@ export class Compactor {
   round(): Promise<unknown> | undefined {
     const { compaction, contents } = this.#led.state;
     if (compaction?.needsPruning(contents.count)) return this.#prune(compaction);
-    return this.followSettings() ?? this.#index() ?? (compaction && this.#expireTombstones(compaction));
+    return (
+      this.followSettings() ??
+      this.#index() ??
+      (compaction && (this.#followLag(compaction) ?? this.#expireTombstones(compaction)))
+    );
   }
 
   get #wanted(): CompactionRule | null {
     const settings = this.#led.address.current?.settings.compaction;
-    return settings && settings.by !== "none" ? { by: settings.by, keep: settings.keep } : null;
+    if (!settings || settings.by === "none") return null;
+    const { by, keep, minLagMs } = settings;
+    return minLagMs && keep > 0 ? { by, keep: 0, keepAfterLag: keep } : { by, keep };
   }
 
   get #isCurrent(): boolean {
     const { state, address } = this.#led;
     const rule = state.compaction?.rule;
     const wanted = this.#wanted;
-    return (rule?.by === wanted?.by && rule?.keep === wanted?.keep) || state.formatVersion < 2 || !address.current;
+    const isSame =
+      rule?.by === wanted?.by && rule?.keep === wanted?.keep && rule?.keepAfterLag === wanted?.keepAfterLag;
+    return isSame || state.formatVersion < 2 || !address.current;
   }
 
   async #setRule(): Promise<void> {
@@ -128,11 +141,47 @@ export class Compactor {
       await commit(this.#led, { op: "pruneKeys" });
   }
 
+  /** Messages that were stored by this time have reached the minimum lag. */
+  get #laggedByMs(): number {
+    const { address, platform } = this.#led;
+    const minLagMs = address.current?.settings.compaction?.minLagMs;
+    return minLagMs && platform.clock.trusted && this.#isCurrent ? platform.clock.now() - minLagMs : -Infinity;
+  }
+
+  #followLag(compaction: Compaction): Promise<void> | undefined {
+    const { rule, seed, laggingFrom } = compaction;
+    if (!rule.keepAfterLag || laggingFrom >= this.#led.state.contents.nextSequence) return undefined;
+    const sinceMs = this.#oldestLagging.seed === seed ? this.#oldestLagging.timeMs : 0;
+    return sinceMs + LAG_SLACK_MS <= this.#laggedByMs ? this.#supersedeOlder(compaction) : undefined;
+  }
+
+  async #supersedeOlder(compaction: Compaction): Promise<void> {
+    const { state } = this.#led;
+    const { seed } = compaction;
+    await this.#catalog.sync();
+    for (let isFull = true; isFull && state.compaction === compaction;) {
+      const laggedByMs = this.#laggedByMs;
+      const rows = new Rows(compaction);
+      const from = Math.max(compaction.laggingFrom, state.contents.firstSequence);
+      const before = await scan(this.#led, from, state.contents.nextSequence, (records, at, sequence, timeMs) => {
+        this.#oldestLagging = { seed, timeMs };
+        if (timeMs > laggedByMs || rows.count === STEP_MESSAGES) return false;
+        rows.add(records, at, sequence);
+        return true;
+      });
+      if (before > compaction.laggingFrom)
+        await commit(this.#led, { op: "supersedeOlder", seed, before }, [rows.bytes]);
+      isFull = rows.count === STEP_MESSAGES;
+    }
+  }
+
   /** Tombstones that were stored by this time have stayed long enough. */
   get #expiredByMs(): number {
     const { address, platform } = this.#led;
-    const tombstoneMs = address.current?.settings.compaction?.tombstoneMs ?? 0;
-    return tombstoneMs > 0 && platform.clock.trusted ? platform.clock.now() - tombstoneMs : -Infinity;
+    const { tombstoneMs = 0, minLagMs = 0 } = address.current?.settings.compaction ?? {};
+    return tombstoneMs > 0 && platform.clock.trusted
+      ? platform.clock.now() - Math.max(tombstoneMs, minLagMs)
+      : -Infinity;
   }
 
   #mayHaveExpired({ seed, tombstones }: Compaction): Range | undefined {

@@ -171,6 +171,8 @@ export type CompactionCommand =
   | { readonly op: "indexKeys"; readonly seed: string; readonly range: Range; readonly tombstones?: Range | undefined }
   /** Rows of the index follow, for the tombstones before the sequence. */
   | { readonly op: "dropTombstones"; readonly seed: string; readonly before: number }
+  /** Rows of the index follow, for the messages before the sequence that have reached the compaction's minimum lag. */
+  | { readonly op: "supersedeOlder"; readonly seed: string; readonly before: number }
   | { readonly op: "pruneKeys" }
   | { readonly op: "deleteMessages"; readonly sequences: readonly number[] }
   /** When the restored messages with a TTL are to be deleted, of those before the sequence. */

@@ -251,6 +251,7 @@ export class Partition {
       case "setCompaction":
       case "indexKeys":
       case "dropTombstones":
+      case "supersedeOlder":
       case "pruneKeys":
       case "deleteMessages":
       case "restoreLifetimes":

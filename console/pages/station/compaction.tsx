@@ -22,7 +22,7 @@ const CHOICES = [
 
 export function describeCompaction(compaction: Compaction = OFF): string {
   if (compaction.by === "none") return "Off";
-  return `${compaction.keep > 0 ? `The newest ${compaction.keep}` : "All"} of each ${compaction.by}; tombstones stay for ${duration(compaction.tombstoneMs)}`;
+  return `${compaction.keep > 0 ? `The newest ${compaction.keep}` : "All"} of each ${compaction.by}${compaction.minLagMs ? `, after a lag of ${duration(compaction.minLagMs)}` : ""}; tombstones stay for ${duration(compaction.tombstoneMs)}`;
 }
 
 export function CompactionFields({ value = OFF, onChange, isNew }: Binding<Compaction> & { isNew: boolean }): VNode {

@@ -24,6 +24,8 @@ export function checkStreamRules({ name, settings }: Station): void {
     throw conflict(name, "needs compaction for rollups. With a keep of 0, that removes nothing else");
   if (rules.discardNewPerKey && !(isCompacted(settings) && compaction?.keep !== 0))
     throw conflict(name, "needs a limit for each key or subject before it can refuse messages at that limit");
+  if (compaction?.minLagMs && (rules.discardNewPerKey || rules.deleteMarkerMs > 0))
+    throw conflict(name, "cannot have a compaction lag together with discardNewPerKey or delete markers");
   if (rules.deleteMarkerMs > 0 && compaction?.by !== "subject")
     throw conflict(name, "needs compaction by subject for delete markers");
   if (rules.sealed && (retention.maxAgeMs > 0 || tiering.maxAgeMs > 0))

@@ -22,6 +22,8 @@ export interface CompactionRule {
   readonly by: "key" | "subject";
   /** With 0, all are kept. */
   readonly keep: number;
+  /** For a station with a minimum lag, where `keep` is 0: how many are kept once the leader finds the lag has passed. */
+  readonly keepAfterLag?: number | undefined;
 }
 
 export interface CompactionStart {
@@ -37,11 +39,14 @@ export interface CompactionSnapshot extends CompactionStart {
   readonly tombstones?: readonly Range[];
   readonly stale?: number;
   readonly pruneFrom?: number | undefined;
+  readonly laggingFrom?: number;
 }
 
 export function keyUnder(by: CompactionRule["by"], records: Buffer, at: number): Buffer | undefined {
   return by === "key" ? keyAt(records, at) : subjectBytesAt(records, at);
 }
+
+const nameOf = (hash: KeyHash): string => `${hash[0]} ${hash[1]} ${(hash[2] ?? 0) >>> 16}`;
 
 export class Compaction {
   readonly rule: CompactionRule;
@@ -52,6 +57,8 @@ export class Compaction {
   unindexed: Range;
   /** How many messages have gone since the last pruning, other than by an update of their key. */
   stale: number;
+  /** With `keepAfterLag`: the messages from this sequence on have not yet superseded older ones. */
+  laggingFrom: number;
   /** Where pruning goes on, while it is under way. */
   #pruneFrom: number | undefined;
   readonly #hasher: SipHash;
@@ -74,6 +81,7 @@ export class Compaction {
     this.unindexed = snapshot.unindexed;
     this.stale = snapshot.stale ?? 0;
     this.#pruneFrom = snapshot.pruneFrom;
+    this.laggingFrom = snapshot.laggingFrom ?? 0;
     this.#hasher = new SipHash(Buffer.from(snapshot.seed, "hex"));
     this.#gone = gone;
     this.#remove = remove;
@@ -152,6 +160,22 @@ export class Compaction {
     }
   }
 
+  /** `rows` are the messages from `laggingFrom` to the sequence, in order. Each key is looked up once, for its last row. */
+  supersedeOlder(before: number, rows: Uint32Array): void {
+    const { keepAfterLag = Infinity } = this.rule;
+    const done = new Set<string>();
+    this.laggingFrom = Math.max(this.laggingFrom, before);
+    for (let at = rows.length - KEY_ROW_WORDS; at >= 0; at -= KEY_ROW_WORDS) {
+      const hash = rows.subarray(at, at + KEY_ROW_WORDS);
+      if (done.has(nameOf(hash))) continue;
+      done.add(nameOf(hash));
+      const old = this.index.sequencesOf(hash).filter((sequence) => sequence < before);
+      old.sort((a, b) => a - b);
+      for (let place = 0; place < old.length - keepAfterLag; place++, this.stale++)
+        this.#remove(old[place] as number, old[place + 1]);
+    }
+  }
+
   prune(): void {
     if (this.#pruneFrom === undefined) this.stale = 0;
     this.#pruneFrom = this.index.prune(this.#pruneFrom ?? 0, PRUNED_SHARDS);
@@ -160,7 +184,17 @@ export class Compaction {
   snapshot(): CompactionSnapshot {
     const { rule, seed, unindexed, stale } = this;
     const tombstones = [...this.tombstones.ranges];
-    return { rule, seed, unindexed, stale, pruneFrom: this.#pruneFrom, tombstones, index: this.index.snapshot() };
+    const lag = this.laggingFrom > 0 && { laggingFrom: this.laggingFrom };
+    return {
+      rule,
+      seed,
+      unindexed,
+      stale,
+      pruneFrom: this.#pruneFrom,
+      tombstones,
+      index: this.index.snapshot(),
+      ...lag,
+    };
   }
 
   /** Oldest first, so that each is superseded by the next readable one. */
@@ -192,7 +226,7 @@ export class Compaction {
   }
 
   #historyOf(hash: KeyHash): number[] {
-    const name = `${hash[0]} ${hash[1]} ${(hash[2] ?? 0) >>> 16}`;
+    const name = nameOf(hash);
     const history = this.#histories.get(name) ?? [...this.index.sequencesOf(hash)];
     if (this.#histories.size * this.rule.keep >= HISTORY_SEQUENCES_MAX) this.#histories.clear();
     this.#histories.set(name, history);

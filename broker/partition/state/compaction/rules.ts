@@ -44,6 +44,9 @@ export function applyCompactionCommand(
     case "dropTombstones":
       if (compaction?.seed === command.seed) compaction.dropTombstones(command.before, rowsOf(body.subarray(at)));
       break;
+    case "supersedeOlder":
+      if (compaction?.seed === command.seed) compaction.supersedeOlder(command.before, rowsOf(body.subarray(at)));
+      break;
     case "pruneKeys":
       compaction?.prune();
       break;

@@ -26,7 +26,7 @@ test.each([
   [{ "cleanup.policy": "compact,delete" }, { compaction: { by: "key" } }],
   [
     { "cleanup.policy": "compact", "min.compaction.lag.ms": `${2 * DAY_MS}` },
-    { compaction: { keep: 0, tombstoneMs: 2 * DAY_MS } },
+    { compaction: { keep: 1, minLagMs: 2 * DAY_MS } },
   ],
   [{ "max.message.bytes": "2000" }, { maxMessageSize: 2000 }],
   [{ "segment.bytes": "52428800", "message.timestamp.type": "CreateTime" }, PLAIN],

@@ -12,7 +12,7 @@ export type Configs = ReadonlyMap<string, string>;
 /** What the configs that act come to. A limit of 0 is none. */
 interface Effect {
   readonly isCompacted: boolean;
-  readonly keepsAll: boolean;
+  readonly minLagMs: number;
   readonly tombstoneMs: number;
   readonly maxAgeMs: number;
   readonly maxBytes: number;
@@ -31,12 +31,10 @@ function effectOf(configs: Configs): Effect {
     policy.includes("delete") && numberOf(name) >= 0 && Number.isSafeInteger(numberOf(name))
       ? Math.max(1, numberOf(name))
       : 0;
-  const lagMs = numberOf("min.compaction.lag.ms");
   return {
     isCompacted: policy.includes("compact"),
-    // Compaction here removes an older value at once, so only keeping all of them keeps each for the lag.
-    keepsAll: lagMs > 0,
-    tombstoneMs: clamp(Math.max(numberOf("delete.retention.ms"), lagMs), 1, Number.MAX_SAFE_INTEGER),
+    minLagMs: clamp(numberOf("min.compaction.lag.ms"), 0, Number.MAX_SAFE_INTEGER),
+    tombstoneMs: clamp(numberOf("delete.retention.ms"), 1, Number.MAX_SAFE_INTEGER),
     maxAgeMs: limitOf("retention.ms"),
     maxBytes: limitOf("retention.bytes"),
     maxMessageSize: clamp(numberOf("max.message.bytes"), STATION_SETTINGS.maxMessageSize.min, MESSAGE_SIZE.max),
@@ -53,10 +51,11 @@ export function configsOf(settings: StationSettings): Configs {
   const deletes = itemsOf(valueOf(configs, "cleanup.policy")).includes("delete");
   if (effectOf(configs).isCompacted !== isCompacted || (hasLimit && !deletes))
     configs.set("cleanup.policy", !isCompacted ? "delete" : hasLimit ? "compact,delete" : "compact");
-  if (isCompacted && compaction.keep !== 0) configs.delete("min.compaction.lag.ms");
   const stated = effectOf(configs);
   if (stated.maxAgeMs !== retention.maxAgeMs) configs.set("retention.ms", String(retention.maxAgeMs || -1));
   if (stated.maxBytes !== retention.maxBytes) configs.set("retention.bytes", String(retention.maxBytes || -1));
+  if (isCompacted && stated.minLagMs !== (compaction.minLagMs ?? 0))
+    configs.set("min.compaction.lag.ms", String(compaction.minLagMs ?? 0));
   if (isCompacted && stated.tombstoneMs !== compaction.tombstoneMs)
     configs.set("delete.retention.ms", String(compaction.tombstoneMs));
   if (Number(valueOf(configs, "max.message.bytes")) !== maxMessageSizeOf(settings))
@@ -70,7 +69,7 @@ export function changesFor(configs: Configs, before?: StationSettings): StationR
   if (isDeepStrictEqual(present, configs)) return {};
   const [was, wanted] = [effectOf(present), effectOf(configs)];
   const differs = (...keys: (keyof Effect)[]): boolean => keys.some((key) => was[key] !== wanted[key]);
-  const { maxAgeMs, maxBytes, maxMessageSize, tombstoneMs } = wanted;
+  const { maxAgeMs, maxBytes, maxMessageSize, tombstoneMs, minLagMs } = wanted;
 
   // A station that was made on first use also drops what its groups have read, which nobody chose.
   const { untilAcked, minAgeMs } = FIRST_USE_SETTINGS.retention;
@@ -79,11 +78,10 @@ export function changesFor(configs: Configs, before?: StationSettings): StationR
   const lifted = isFirstUse && choosesAge ? { untilAcked: false, minAgeMs: 0 } : undefined;
 
   const own = was.isCompacted ? before?.compaction : undefined;
-  const keep = wanted.keepsAll ? 0 : differs("keepsAll") ? 1 : (own?.keep ?? 1);
   const compaction = wanted.isCompacted
-    ? { by: own?.by ?? "key", keep, tombstoneMs }
+    ? { by: own?.by ?? "key", keep: own?.keep ?? 1, tombstoneMs, ...(minLagMs > 0 && { minLagMs }) }
     : ({ by: "none", keep: 1, tombstoneMs: DAY_MS } as const);
-  const changesCompaction = differs("isCompacted") || (wanted.isCompacted && differs("keepsAll", "tombstoneMs"));
+  const changesCompaction = differs("isCompacted") || (wanted.isCompacted && differs("minLagMs", "tombstoneMs"));
   return {
     topicConfigs: [...configs].map(([name, value]) => `${name}=${value}`).sort(),
     ...((differs("maxAgeMs", "maxBytes") || lifted) && {
