@@ -6,47 +6,51 @@ import { listOf, noFields, number, type Operations, string } from "./common.ts";
 export const historyPoint = z
   .object({
     atMs: number(),
-    published: number("Messages a second, in the whole cluster. So are the next three.").optional(),
+    published: number(
+      "Messages per second in the cluster. refused, delivered and acknowledged use the same unit.",
+    ).optional(),
     refused: number().optional(),
     delivered: number().optional(),
     acknowledged: number().optional(),
-    stored: number("Messages a second, in the station.").optional(),
-    lag: number("Of the station's group that has the most.").optional(),
+    stored: number("Messages stored per second in the station.").optional(),
+    lag: number("The highest lag among the station's groups.").optional(),
   })
-  .describe("A figure that was unknown at the time is left out.");
+  .describe("Values that were unknown at the time are omitted.");
 
 export const lineageStation = z.object({
   name: string(),
   store: string('"key-value store", "object store" or "".'),
-  stored: number("How many messages it has ever stored. Left out while a partition has no leader.").optional(),
+  stored: number("The number of messages ever stored. Omitted while a partition has no leader.").optional(),
 });
 
 export const lineageLink = z.object({
   kind: string("producer, group, kafkaGroup, webhook, route, mirror, source or deadLetters. Kinds may be added."),
-  name: string('Of the group, webhook or route, or of the user that produces. Else "".'),
+  name: string('The name of the group, webhook, route or producing user. Otherwise "".'),
   from: string('The station that it reads, or "" for a producer.'),
-  to: listOf(string(), "The stations that it writes, of those that the user may see."),
+  to: listOf(string(), "The destination stations that the caller may see."),
   passed: number(
-    "A count of messages that has no fixed start: its growth between two answers gives the rate. Left out if unknown.",
+    "A message counter with an arbitrary start. Compare two responses to get a rate. Omitted if unknown.",
   ).optional(),
-  lag: number("Messages that it has yet to take. Left out if unknown, and for producers and dead letters.").optional(),
+  lag: number(
+    "The number of messages still to be consumed. Omitted if unknown, and for producers and dead letters.",
+  ).optional(),
 });
 
 export const lineage = z.object({
   takenAtMs: number(),
-  stations: listOf(lineageStation, "Those that the user may see."),
+  stations: listOf(lineageStation, "The stations that the caller may see."),
   links: listOf(lineageLink),
 });
 
 export const ACTIVITY_OPERATIONS = {
   getHistory: {
-    summary: "Give the last hour's rates of the cluster, or the rate and lag of a station; needs no majority",
+    summary: "Show the last hour's message rates for the cluster, or a station's rate and lag; works without a quorum",
     route: "GET /history",
-    query: z.strictObject({ station: string("Left out: the cluster.").optional() }),
+    query: z.strictObject({ station: string("Default: the cluster.").optional() }),
     response: listOf(historyPoint, "One for every 10 seconds, the oldest first."),
   },
   getLineage: {
-    summary: "Show what writes and reads each station; needs no majority",
+    summary: "Show the producers and consumers of each station; works without a quorum",
     grpc: "GetLineage",
     request: noFields,
     response: lineage,

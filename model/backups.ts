@@ -5,30 +5,31 @@ import { boolean, listOf, noFields, nothing, number, type Operations, string } f
 
 export const backupStatus = z.object({
   enabled: boolean(),
-  targetMs: number("The age that the recovery point should stay under."),
+  targetMs: number("The recovery point objective (RPO): the age that the recovery point should stay under."),
   recoveryPointMs: number("Every change before this time is in the bucket. 0 until the first backup is complete."),
-  ageMs: number("Of the recovery point or, until there is one, how long it has been awaited."),
-  problem: string('What holds the backup up, or "".'),
+  ageMs: number("The age of the recovery point. Until the first backup completes, the time spent waiting for it."),
+  problem: string('Why the backup is behind, or "".'),
   secretsKey: string(
-    "What opens the backup's passwords and webhook secrets: backupKey, bucketSecret, or only the encryptionKey.",
+    "The key that decrypts the backup's passwords and webhook secrets: backupKey, bucketSecret, or only the " +
+      "encryptionKey.",
   ),
-  restoring: string('For people: how far a restore has come, or "" if none is under way.'),
+  restoring: string('The human-readable progress of a restore, or "" if none is running.'),
   restoredFrom: string('The id of the cluster whose backup this one was restored from, or "".'),
-  usersWithoutPassword: number("How many users were restored without a password, and have not been given one."),
+  usersWithoutPassword: number("The number of users that were restored without a password and still have none."),
 });
 
 export const backup = z.object({
-  clusterId: string("Of the cluster that made it."),
-  recoveryPointMs: number("It holds every change before this time. 0 if it was never complete."),
+  clusterId: string("The id of the cluster that wrote the backup."),
+  recoveryPointMs: number("The backup contains every change before this time. 0 if it was never complete."),
   writtenAtMs: number("When its cluster last wrote to it."),
   stations: number(),
   restoredFrom: string('The backup that its cluster was restored from, or "".'),
-  problem: string('Why it cannot be read, or "".'),
+  problem: string('Why the backup cannot be read, or "".'),
 });
 
 export const clusterRestoreRequest = z.strictObject({
   from: string("latest, or the id of the cluster that made the backup."),
-  withoutSecrets: boolean("Leaves out passwords and webhooks' secrets, for a backup whose key is lost."),
+  withoutSecrets: boolean("Restores without passwords and webhook secrets. Use it if the backup's key is lost."),
 });
 
 export const BACKUP_OPERATIONS = {
@@ -39,7 +40,7 @@ export const BACKUP_OPERATIONS = {
     response: listOf(backup),
   },
   backUpCluster: {
-    summary: "Wait until the backup holds every change that was made before the call",
+    summary: "Wait until the backup contains every change made before the call",
     grpc: "BackUpCluster",
     request: noFields,
     response: backupStatus,
@@ -47,18 +48,18 @@ export const BACKUP_OPERATIONS = {
   removeBackup: {
     summary: "Delete the backup that this cluster was restored from, with the archives of its stations",
     grpc: "RemoveBackup",
-    request: z.strictObject({ clusterId: string("Of the cluster that made the backup.") }),
+    request: z.strictObject({ clusterId: string("The id of the cluster that wrote the backup.") }),
     response: nothing,
   },
   endRestoreHold: {
     summary:
-      "Let a restored cluster send its webhooks, functions and Slack messages, although the original may still run",
+      "Let a restored cluster call webhooks, functions and Slack, even if the original cluster may still be running",
     grpc: "EndRestoreHold",
     request: noFields,
     response: z.object({ wasHeld: boolean() }),
   },
   restoreCluster: {
-    summary: "Begin to fill an empty cluster from a backup",
+    summary: "Start restoring an empty cluster from a backup",
     grpc: "RestoreCluster",
     request: clusterRestoreRequest,
     response: backupStatus,

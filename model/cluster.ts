@@ -24,9 +24,10 @@ export const replicaStatus = z.object({
   problem: string('Corruption that has not been repaired, or why the Raft group can elect no leader; else "".'),
   voters: listOf(
     number(),
-    "The brokers whose replicas vote, as this one last heard. A broker is there twice while its volume is replaced.",
+    "The brokers with voting replicas, as known to this broker. A broker is listed twice while its volume is " +
+      "being replaced.",
   ),
-  inSync: listOf(number(), "The voters that hold all that is committed. Only a leader that serves knows them."),
+  inSync: listOf(number(), "The voters that have all committed entries. Only an active leader reports them."),
 });
 
 export const counters = z
@@ -39,23 +40,23 @@ export const counters = z
     uploadFailures: number(),
     deadLettersStored: number("Counted by each partition's leader."),
     deadLettersDiscarded: number(
-      "Dead letters that were given up to keep a store within its cap, or could not be stored.",
+      "Dead letters that were discarded because the dead-letter queue was full, or that could not be stored.",
     ),
     schemaViolationsObserved: number(
-      "Messages that broke their schema, and were let in because the station only observes.",
+      "Messages that failed schema validation and were stored because the schema mode is observe.",
     ),
-    messagesScheduled: number("Messages that were taken with a time for their delivery."),
-    messagesExpired: number("Skipped for their time to live, once for each group. Counted by each partition's leader."),
+    messagesScheduled: number("Messages that were accepted with a scheduled delivery time."),
+    messagesExpired: number(
+      "Messages skipped because their time to live ended, once for each group. Counted by each partition's leader.",
+    ),
     messagesFiltered: number("Skipped by a group's filter on subjects or headers. Counted by each partition's leader."),
-    deadLettersRedriven: number(
-      "Dead letters that a group's policy has sent again. Counted by each partition's leader.",
-    ),
+    deadLettersRedriven: number("Dead letters that were resent automatically. Counted by each partition's leader."),
   })
   .describe("Totals since the broker's process started. The cluster's are the sum over its brokers.");
 
 export const peerStatus = z.object({
   id: number(),
-  reachable: boolean("Whether the answering broker has heard from it lately."),
+  reachable: boolean("Whether the responding broker has heard from this broker recently."),
   leaving: boolean("It is being removed, and must keep running until it is no longer listed."),
   diskFull: boolean(),
   ...locationFields,
@@ -63,13 +64,13 @@ export const peerStatus = z.object({
 
 export const brokerStatus = z.object({
   id: number(),
-  clusterId: string('"" until the cluster has been founded.'),
+  clusterId: string('"" until the cluster has been bootstrapped.'),
   hasObjectStore: boolean(),
-  backup: backupStatus.optional().describe("Left out without a bucket."),
-  brokers: listOf(peerStatus, "Every broker of the cluster, this one too."),
+  backup: backupStatus.optional().describe("Omitted if the cluster has no bucket."),
+  brokers: listOf(peerStatus, "Every broker in the cluster, including this one."),
   singlePointsOfFailure: listOf(singlePointOfFailure, "Brokers that are not reachable count as failed already."),
-  repairs: number("How often corrupt files were repaired since the process started."),
-  scrubRounds: number("How often all stored data was read through since the process started."),
+  repairs: number("The number of repairs of corrupt files since the process started."),
+  scrubRounds: number("The number of complete checksum scans of the stored data since the process started."),
   replicas: listOf(replicaStatus, "The Raft groups that this broker holds."),
   counters,
 });
@@ -83,7 +84,7 @@ export const recoveryStep = z.object({
 - unknown: an action that a newer broker has and this client does not know.`,
   ),
   broker: number().optional(),
-  detail: string("For people: what is kept and what is lost."),
+  detail: string("A human-readable description of what is kept and what is lost."),
 });
 
 export const stateHash = z.object({
@@ -95,8 +96,8 @@ export const stateHash = z.object({
 export const brokerReport = z.object({
   startedAtMs: number(),
   notReady: string('Why it is not ready, or "".'),
-  freeBytes: number("0 where the file system does not say."),
-  totalBytes: number("0 where the file system does not say."),
+  freeBytes: number("0 if the file system does not report it."),
+  totalBytes: number("0 if the file system does not report it."),
   diskFull: boolean(),
   replicas: number("How many partitions it holds."),
   leaders: number("How many partitions it leads."),
@@ -107,34 +108,34 @@ export const brokerSummary = z.object({
   id: number(),
   leaving: boolean(),
   ...locationFields,
-  report: brokerReport.optional().describe("Left out if the broker did not answer."),
+  report: brokerReport.optional().describe("Omitted if the broker did not respond."),
 });
 
 export const stationSummary = z.object({
   name: string(),
-  partitions: listOf(partitionInfo, "Those whose leader answered."),
+  partitions: listOf(partitionInfo, "The partitions whose leader responded."),
   leaderless: listOf(number(), "The partitions whose leader did not answer."),
 });
 
 /** An alert. The API calls it a concern. */
 export const concern = z.object({
-  severity: z.enum(["critical", "warning"]).describe("What is critical refuses or endangers messages now."),
-  code: string("For programs; codes may be added."),
-  message: string("For people: what is wrong, and what to do."),
-  station: string('The station that it is about, or "".'),
-  group: string('The consumer group that it is about, or "".'),
+  severity: z.enum(["critical", "warning"]).describe("critical means that messages are being rejected or are at risk."),
+  code: string("A machine-readable code. New codes may be added."),
+  message: string("A human-readable description of the problem and what to do."),
+  station: string('The affected station, or "".'),
+  group: string('The affected consumer group, or "".'),
   broker: number().optional(),
 });
 
 export const overview = z.object({
   clusterId: string(),
-  takenAtMs: number("By the cluster's clock, as are all times here."),
+  takenAtMs: number("All times in the overview use the cluster's clock."),
   hasObjectStore: boolean(),
-  backup: backupStatus.optional().describe("Left out without a bucket."),
-  catalogLeader: number("Left out while no majority has a leader for stations, schemas and users.").optional(),
+  backup: backupStatus.optional().describe("Omitted if the cluster has no bucket."),
+  catalogLeader: number("Omitted while the catalog of stations, schemas and users has no leader.").optional(),
   quorum: number("How many brokers are a majority."),
   brokers: listOf(brokerSummary),
-  stations: listOf(stationSummary, "Those that the user may see."),
+  stations: listOf(stationSummary, "The stations that the caller may see."),
   concerns: listOf(concern, "The most urgent first."),
 });
 
@@ -142,14 +143,14 @@ export const managedKind = z.enum(MANAGED_KINDS);
 export const managed = z.object({
   kind: managedKind,
   name: string("For a group, STATION/GROUP."),
-  manager: string("For people, such as Station shop/orders."),
+  manager: string("A human-readable name, such as Station shop/orders."),
 });
 
 export const auditPage = z.strictObject({
-  before: number("Only records with a lower id are listed: 0 for the newest, and then the last id of the page before."),
+  before: number("Lists only lower ids. Use 0 for the newest records, and then the last id of the previous page."),
   limit: number("From 1 to 1,000."),
   text: string(
-    "Only records that have each of these words, in any case, in their user, action, kind, name or detail.",
+    "Lists only records whose user, action, kind, name or detail contain all of these words. Case-insensitive.",
   ).optional(),
 });
 
@@ -159,8 +160,8 @@ export const auditRecord = z.object({
   user: string(),
   action: string("A verb, such as create, update, remove, purge or reset."),
   kind: string("station, group, deadLetters, schema, user, team, webhook, route or broker. Kinds may be added."),
-  name: string("Of the station, for a group or dead letters."),
-  detail: string("For people. It never holds a password."),
+  name: string("The object's name. For a group or dead letters, the station's name."),
+  detail: string("Human-readable details. Never contains a password."),
 });
 
 const stationTotals = stationSummary.omit({ partitions: true }).extend({
@@ -169,7 +170,7 @@ const stationTotals = stationSummary.omit({ partitions: true }).extend({
   stored: number("How many messages it has ever stored."),
   groupCount: number(),
   stuckGroups: number(),
-  lag: number("The unsettled messages of the group that has the most."),
+  lag: number("The highest number of unsettled messages among the station's groups."),
   oldestUnacknowledgedAtMs: number(),
 });
 
@@ -183,18 +184,20 @@ const ofBroker = { request: z.strictObject({ id: number() }), response: nothing 
 
 export const CLUSTER_OPERATIONS = {
   getOverview: {
-    summary: "Show the brokers, the stations' totals and what needs attention; needs no majority",
+    summary: "Show the brokers, station totals and alerts; works without a quorum",
     grpc: "GetOverview",
     request: noFields,
     response: overview,
     route: "GET /overview",
     answer: overview.extend({
-      brokers: listOf(brokerSummary.extend({ report: reportAnswer.optional().describe("If it answered.") })),
+      brokers: listOf(
+        brokerSummary.extend({ report: reportAnswer.optional().describe("Omitted if the broker did not respond.") }),
+      ),
       stations: listOf(stationTotals),
     }),
   },
   getStationStatus: {
-    summary: "Show a station's partitions and groups; needs no majority",
+    summary: "Show a station's partitions and groups; works without a quorum",
     route: "GET /stations/:station/status",
     response: stationTotals.extend({
       concerns: listOf(concern),
@@ -207,41 +210,50 @@ export const CLUSTER_OPERATIONS = {
     }),
   },
   getBrokerStatus: {
-    summary: "Show the answering broker's own view; needs no majority",
+    summary: "Show the status of the responding broker; works without a quorum",
     grpc: "GetBrokerStatus",
     request: noFields,
     response: brokerStatus,
   },
   recoverCluster: {
-    summary: "Bring back the Raft groups that can never elect a leader again",
+    summary: "Recover the Raft groups that have permanently lost their quorum",
     grpc: "RecoverCluster",
-    request: z.strictObject({ apply: boolean("Unless this is set, the call only says what it would do.") }),
+    request: z.strictObject({ apply: boolean("If false, the call is a dry run that only returns the plan.") }),
     response: listOf(recoveryStep),
   },
-  bootstrapCluster: { summary: "Found a new cluster", grpc: "BootstrapCluster", request: noFields, response: nothing },
-  addBroker: { summary: "Take in a running broker", grpc: "AddBroker", ...ofBroker },
-  removeBroker: { summary: "Begin to move a broker's replicas to the others", grpc: "RemoveBroker", ...ofBroker },
+  bootstrapCluster: {
+    summary: "Bootstrap a new cluster",
+    grpc: "BootstrapCluster",
+    request: noFields,
+    response: nothing,
+  },
+  addBroker: { summary: "Add a running broker to the cluster", grpc: "AddBroker", ...ofBroker },
+  removeBroker: {
+    summary: "Start removing a broker by moving its replicas to the other brokers",
+    grpc: "RemoveBroker",
+    ...ofBroker,
+  },
   setBrokerZone: {
-    summary: "Record a broker's zone, which counts unless its own settings name one",
+    summary: "Set a broker's zone, which applies unless the broker's own configuration sets one",
     grpc: "SetBrokerZone",
-    request: z.strictObject({ id: number(), zone: string('"" takes it away.') }),
+    request: z.strictObject({ id: number(), zone: string('"" clears the zone.') }),
     response: nothing,
   },
   listStateHashes: {
-    summary: "Hash the state of each replica on the answering broker",
+    summary: "Hash the state of each replica on the responding broker",
     grpc: "ListStateHashes",
     request: noFields,
     response: listOf(stateHash),
   },
   listManaged: {
-    summary: "List what is managed from outside the broker",
+    summary: "List the objects that have an external manager, such as the operator",
     grpc: "ListManaged",
     request: noFields,
     response: listOf(managed),
   },
   setManager: { summary: "Set or clear an object's manager", grpc: "SetManager", request: managed, response: nothing },
   listAuditRecords: {
-    summary: "List changes, newest first",
+    summary: "List the audit log, newest first",
     grpc: "ListAuditRecords",
     request: auditPage,
     response: listOf(auditRecord),

@@ -65,10 +65,11 @@ export const byName = z.strictObject({ name: string() });
 export const count = z.object({ count: number() });
 /** A number in a URL's query. */
 export const queryNumber = z.coerce.number<number>().int().min(0);
-export const onePartition = number("Left out: every partition.").optional();
-export const manager = string('What manages it from outside, such as a Kubernetes resource, or "".');
+export const onePartition = number("Default: every partition.").optional();
+export const manager = string('The external manager of the object, such as a Kubernetes resource, or "".');
 export const EXPECTED =
-  "The values that the edited fields had. If one has another now, nothing is saved, and the status is 409.";
+  "The values that the edited fields had when they were read. If one has changed since, nothing is saved and " +
+  "the status is 409.";
 
 type Fields<Value> = {
   -readonly [Key in keyof Value]-?: undefined extends Value[Key]
@@ -102,8 +103,8 @@ function fieldsOf(table: Settings, isRequest: boolean, areOptional: boolean): Re
     const sentences = [
       description,
       off && `${kind === "text" ? '""' : 0} means ${off}.`,
-      isRequest && kind === "section" && "Taken as a whole: what is left out takes its default.",
-      !isRequest && omitsDefault && defaultOf(setting) !== undefined && "Left out while it has its default.",
+      isRequest && kind === "section" && "Replaced as a unit: omitted fields take their defaults.",
+      !isRequest && omitsDefault && defaultOf(setting) !== undefined && "Omitted while it has its default value.",
     ];
     const shape = formOf(setting, isRequest).describe(sentences.filter(Boolean).join(" "));
     return [key, areOptional || omitsDefault ? shape.optional() : shape] as const;

@@ -9,8 +9,8 @@ export const failedGroup = z.object({
   reason: string(),
   deliveries: number(),
   resent: boolean("The dead letter has been resent, and waits for this group to take and acknowledge it."),
-  redrives: number("How often the group's policy has sent it again, since it was made or resent by a user."),
-  redriveAtMs: number("When the policy will next send it again, or 0."),
+  redrives: number("The number of automatic resends since the dead letter was created or resent by a user."),
+  redriveAtMs: number("The time of the next automatic resend, or 0."),
 });
 
 export const deadLetterSummary = z
@@ -19,11 +19,11 @@ export const deadLetterSummary = z
     partition: number(),
     sequence: number("0 for a message that was never stored in the station."),
     createdAtMs: number(),
-    bytes: number("Of its headers and payload."),
-    violation: string('Why a schema refused it; "" for a message that groups gave up on.'),
-    groups: listOf(failedGroup, "The groups that failed it, and have not acknowledged it since."),
+    bytes: number("The size of the headers and payload."),
+    violation: string('The schema validation error, or "" for a message that consumer groups failed to process.'),
+    groups: listOf(failedGroup, "The groups that failed to process the message and have not acknowledged it since."),
   })
-  .describe("A message that a group gave up on, or that a schema refused.");
+  .describe("A message that a group failed to process, or that failed schema validation.");
 
 export const deadLetter = deadLetterSummary.extend({
   ...storedMessage.pick({
@@ -36,49 +36,59 @@ export const deadLetter = deadLetterSummary.extend({
     timestampMs: true,
   }).shape,
   storedAtMs: number("When the message was published."),
-  producer: string('The name that its producer gave itself, or "".'),
+  producer: string('The producer\'s name, or "".'),
 });
 
 export const deadLetterPage = z.strictObject({
-  after: number("Only higher ids are listed: 0 for the first page, and then the last id of the page before."),
+  after: number("Lists only higher ids. Use 0 for the first page, and then the last id of the previous page."),
   limit: number("From 1 to 1,000."),
 });
 
 export const deadLetterSelection = z
   .union([listOf(number()), z.literal("all"), z.strictObject({ asOfMs: number() })])
-  .describe("Ids, all that there are now, or all whose latest failure was at or before a time of the cluster's clock.");
+  .describe(
+    "A list of ids, all current dead letters, or all whose latest failure was at or before a time on the " +
+      "cluster's clock.",
+  );
 
 export const deadLetterFilter = z
   .strictObject({
     group: string("Only this group's failures.").optional(),
-    reason: string("Text within the reason or the schema violation, in any case.").optional(),
+    reason: string("Case-insensitive text to find in the reason or the schema violation.").optional(),
     fromMs: number("Failed at or after this time.").optional(),
     toMs: number("Failed at or before this time.").optional(),
-    ids: listOf(number(), "Only among these, up to 10,000. An empty list does not narrow the filter.").optional(),
+    ids: listOf(number(), "Restricts the filter to these ids, up to 10,000. An empty list is ignored.").optional(),
   })
-  .describe("Picks failures. A dead letter has one for each group that gave it up, or one for its schema violation.");
+  .describe(
+    "Selects failures. A dead letter has one failure for each group that failed it, or one for its schema " +
+      "violation.",
+  );
 
 export const deadLetterOrder = z.enum(["oldest", "newest", "reason", "group"]);
 
 export const deadLetterQuery = z.strictObject({
   filter: deadLetterFilter.optional(),
-  order: deadLetterOrder.optional().describe("Left out: oldest."),
-  cursor: string("Of the page before, which had the same filter and order.").optional(),
-  limit: number("From 0, which only counts, to 1,000. Left out: 100.").optional(),
+  order: deadLetterOrder.optional().describe("Default: oldest."),
+  cursor: string("The cursor from the previous page, with the same filter and order.").optional(),
+  limit: number("From 0 to 1,000. With 0, only counts are returned. Default: 100.").optional(),
 });
 
-const tally = z.object({ name: string(), count: number("Of failures.") });
+const tally = z.object({ name: string(), count: number("The number of failures.") });
 
 export const deadLetterMatches = z.object({
-  count: number("Of the dead letters that match, on any page."),
-  resendable: number("How many of them a resend would take: not schema violations, nor those that are being resent."),
-  droppable: number("How many a drop would take: not those that are being resent."),
+  count: number("The number of matching dead letters on all pages."),
+  resendable: number(
+    "The number that can be resent. Excludes schema violations and dead letters that are already being resent.",
+  ),
+  droppable: number("The number that can be deleted. Excludes dead letters that are being resent."),
   deadLetters: listOf(deadLetterSummary),
-  cursor: string('For the next page, or "".'),
-  reasons: listOf(tally, "The 20 commonest, among the first 2,000 different ones of each partition."),
+  cursor: string('The cursor for the next page, or "".'),
+  reasons: listOf(tally, "The 20 most common reasons, among the first 2,000 distinct reasons in each partition."),
   groups: listOf(tally),
-  problems: listOf(string(), "Each names a partition that did not answer, and that all the figures lack."),
-  asOfMs: number("When counting began. As a filter's toMs, it keeps a change from reaching later failures."),
+  problems: listOf(string(), "The partitions that did not respond and are missing from all counts."),
+  asOfMs: number(
+    "When counting began. Pass it as a filter's toMs so that a resend or delete does not affect later failures.",
+  ),
 });
 
 const ofFilter = { request: z.strictObject({ station: string(), filter: deadLetterFilter }), response: count };
@@ -111,13 +121,13 @@ export const DEAD_LETTER_OPERATIONS = {
     route: "POST /stations/:station/dead-letters/query",
   },
   resendMatchingDeadLetters: {
-    summary: "Deliver dead letters again to the groups whose failures match a filter",
+    summary: "Resend dead letters to the groups whose failures match a filter",
     grpc: "ResendMatchingDeadLetters",
     route: "POST /stations/:station/dead-letters/resend-matching",
     ...ofFilter,
   },
   dropMatchingDeadLetters: {
-    summary: "Delete the failures that match a filter, and each dead letter with its last",
+    summary: "Delete the failures that match a filter, and the dead letters that have none left",
     grpc: "DropMatchingDeadLetters",
     route: "POST /stations/:station/dead-letters/drop-matching",
     ...ofFilter,
@@ -131,7 +141,7 @@ export const DEAD_LETTER_OPERATIONS = {
     answer: deadLetter.omit({ schema: true }).extend(jsonContent.shape),
   },
   resendDeadLetters: {
-    summary: "Deliver dead letters again to the groups that failed them",
+    summary: "Resend dead letters to the groups that failed them",
     grpc: "ResendDeadLetters",
     route: "POST /stations/:station/dead-letters/resend",
     ...ofSelection,

@@ -9,13 +9,13 @@ import { type Operations, valueFields } from "./common.ts";
 const settings = valueFields(GROUP_SETTINGS);
 
 export const groupPolicy = z.object(valueFields(GROUP_POLICY));
-export const policyChanges = z.strictObject(changeFields(GROUP_POLICY)).describe("What is left out stays as it is.");
-export const groupChanges = z.strictObject(changeFields(GROUP_SETTINGS)).describe("What is left out stays as it is.");
+export const policyChanges = z.strictObject(changeFields(GROUP_POLICY)).describe("Omitted fields are unchanged.");
+export const groupChanges = z.strictObject(changeFields(GROUP_SETTINGS)).describe("Omitted fields are unchanged.");
 
 export const groupRequest = z.strictObject({
   start: position.describe("Where a new group begins in each partition."),
   ...settings,
-  policy: policyChanges.optional().describe("That of a new group. What is left out is off."),
+  policy: policyChanges.optional().describe("The policy of a new group. Omitted fields are off."),
   partition: onePartition,
 });
 
@@ -23,54 +23,62 @@ export const groupInfo = z.object({
   name: string(),
   createdAtMs: number(),
   ...settings,
-  maxInFlight: number("Deliveries pause while this many await an answer; 0 means no limit."),
+  maxInFlight: number("Delivery pauses while this many messages are unacknowledged. 0 means no limit."),
   filters: listOf(string(), "NATS subjects with wildcards. Messages that have a subject and match none are skipped."),
   policy: groupPolicy,
   ackFloor: number("Every message up to and including this one is settled."),
   deliveredSequence: number("The highest sequence that has been delivered or withheld."),
   unacknowledged: number("Delivered and not yet acknowledged."),
-  redelivered: number("Those of the unacknowledged messages that have been delivered more than once."),
+  redelivered: number("The number of unacknowledged messages that have been delivered more than once."),
   pending: number(
-    "Not yet delivered. It may count messages that the group will skip, and scheduled ones that it has not come to.",
+    "Not yet delivered. May include messages that the group will skip, and scheduled messages that it has not " +
+      "reached.",
   ),
   waitingPulls: number(),
 });
 
 const groupState = z.enum(["idle", "flowing", "noConsumer", "blocked", "failing", "silent"]).describe(
   `- idle: it has settled every message.
-- flowing: it has acknowledged something lately, or has not had to.
-- noConsumer: messages wait, and nobody asks for them.
-- blocked: it is at its limit on messages in flight, or waits for room in the dead-letter store or for another partition.
-- failing: a message is delivered again and again.
-- silent: consumers take messages, and acknowledge none.`,
+- flowing: it has acknowledged a message recently, or no acknowledgement is overdue.
+- noConsumer: messages are waiting, and no consumer is pulling.
+- blocked: it is at its limit on messages in flight, or is waiting for dead-letter queue space or another partition.
+- failing: a message is redelivered repeatedly.
+- silent: consumers receive messages but do not acknowledge them.`,
 );
 
 /** What can be summed over a group's partitions. */
 const progress = {
   state: groupState,
-  diagnosis: string('For people: why it is stuck, and the remedy. "" while it is idle or flowing.'),
+  diagnosis: string(
+    'A human-readable explanation of why the group is stuck and what to do. "" if it is idle or flowing.',
+  ),
   ...groupInfo.pick({ pending: true, unacknowledged: true, redelivered: true }).shape,
-  delayed: number("Those of the unacknowledged messages that a consumer has asked to have later, or that back off."),
+  delayed: number("The number of unacknowledged messages that are waiting for a delay or a backoff to end."),
   scheduled: number(
-    "Messages that the group has come to before their time. They are neither pending nor unacknowledged.",
+    "Scheduled messages that the group has reached and that are not yet due. They count as neither pending nor " +
+      "unacknowledged.",
   ),
-  waitingForKey: number("Those of the pending messages that wait behind another of their key."),
-  parked: number("Those of the unacknowledged messages that are given up, and wait for room in the dead-letter store."),
+  waitingForKey: number("The number of pending messages that are waiting for an earlier message with the same key."),
+  parked: number(
+    "The number of failed messages that are waiting for space in the dead-letter queue. They count as " +
+      "unacknowledged.",
+  ),
   missed: number(
-    "How many messages a retention limit has removed before it had settled them, since it was made or reset.",
+    "The number of messages that retention deleted before the group settled them, since the group was created " +
+      "or reset.",
   ),
-  lastMissedAtMs: number("When a retention limit last did so, or 0."),
+  lastMissedAtMs: number("When the group last missed a message, or 0."),
   oldestUnacknowledgedAtMs: number(
-    "When the oldest message that it has not settled was stored or came due. 0 if there is none or it is unknown.",
+    "When the oldest unsettled message was stored or became due. 0 if there is none or the time is unknown.",
   ),
-  lastPulledAtMs: number("0 if it has not happened under the partition's present leader."),
-  lastAcknowledgedAtMs: number("0 if it has not happened under the partition's present leader."),
+  lastPulledAtMs: number("0 if this has not happened since the partition's current leader was elected."),
+  lastAcknowledgedAtMs: number("0 if this has not happened since the partition's current leader was elected."),
 };
 
 const ofOnePartition = {
   kafkaMember: string("In a Kafka group, the id and address of the member that is assigned the partition.").optional(),
   oldestUnacknowledgedSequence: number(
-    "Of the oldest message that it has not settled, or 0. Scheduled messages that are not yet due do not count.",
+    "The sequence of the oldest unsettled message, or 0. Scheduled messages that are not yet due are ignored.",
   ),
   failingSequence: number("A message that keeps failing, or 0."),
 };
@@ -83,7 +91,7 @@ export const groupReport = groupInfo
       .enum([...groupState.options, "unknown"])
       .describe(`${groupState.description}\n- unknown: a state that a newer broker has and this client does not know.`),
   })
-  .describe("A group in one partition, with all that tells why it is stuck.");
+  .describe("A group's state in one partition, with the details needed to diagnose a stuck group.");
 
 /** A group over all its partitions. */
 export const groupTotals = groupInfo.pick({ name: true, maxInFlight: true, filters: true, policy: true }).extend({
@@ -101,13 +109,13 @@ const expected = policyChanges.optional().describe(EXPECTED);
 
 export const GROUP_OPERATIONS = {
   ensureGroup: {
-    summary: "Make a group in each partition that lacks it",
+    summary: "Create a consumer group in each partition where it does not exist",
     grpc: "EnsureGroup",
     request: target.extend(groupRequest.shape),
     response: z.object({ created: boolean() }),
   },
   createGroup: {
-    summary: "Make a group before its first consumer does",
+    summary: "Create a consumer group",
     route: "POST /stations/:station/groups",
     body: groupRequest.omit({ partition: true }).extend({
       name: string(),
@@ -118,7 +126,7 @@ export const GROUP_OPERATIONS = {
     response: nothing,
   },
   updateGroup: {
-    summary: "Change a group's ack timeout, its delivery limit, or whom it is shared with",
+    summary: "Change a group's ack timeout, delivery limit or sharing",
     grpc: "UpdateGroup",
     request: target.extend(groupChanges.shape),
     response: nothing,
@@ -130,33 +138,33 @@ export const GROUP_OPERATIONS = {
     request: target.extend({ policy: policyChanges, expected }),
     response: nothing,
     route: "PATCH /stations/:station/groups/:group/policy",
-    body: policyChanges.extend({ expected }).describe("What is left out stays as it is."),
+    body: policyChanges.extend({ expected }).describe("Omitted fields are unchanged."),
   },
   resetGroup: {
-    summary: "Make a group begin again from a position",
+    summary: "Reset a group to another position",
     grpc: "ResetGroup",
     request: target.extend({ to: position, partition: onePartition }),
     response: nothing,
     route: "POST /stations/:station/groups/:group/reset",
   },
   previewReset: {
-    summary: "Count the messages that a reset would make a group skip, and get again",
+    summary: "Count the messages that a reset would skip or redeliver",
     route: "POST /stations/:station/groups/:group/reset-preview",
     body: z.strictObject({ to: position, partition: onePartition }),
-    response: z.object({ skipped: number("At most."), repeated: number("At most.") }),
+    response: z.object({ skipped: number("An upper bound."), repeated: number("An upper bound.") }),
   },
   skipMessage: {
-    summary: "Make one message a dead letter of a group",
+    summary: "Skip one message and move it to the dead-letter queue",
     grpc: "SkipMessage",
     request: target.extend({
       sequence: z.int(),
-      partition: number("It may be left out if the group is in only one partition.").optional(),
+      partition: number("Optional if the group exists in only one partition.").optional(),
     }),
     response: nothing,
     route: "POST /stations/:station/groups/:group/skip",
   },
   removeGroup: {
-    summary: "Remove a group",
+    summary: "Delete a consumer group",
     grpc: "RemoveGroup",
     request: target.extend({ partition: onePartition }),
     response: nothing,

@@ -15,7 +15,7 @@ const importPhase = z.enum(["unused", "closed", "open", "own"]).describe(
 );
 export type ImportPhase = z.output<typeof importPhase>;
 
-const packed = bytes("End to end, each a sequence and a time of eight bytes, and then its record as it is stored.");
+const packed = bytes("Concatenated messages. Each has an 8-byte sequence, an 8-byte time and the stored record.");
 
 const scramKeys = string("The keys that check a SCRAM login with that password, as JSON.").optional();
 const storedSchema = string("As it is stored, in JSON: with its versions' numbers, and their ids in the registry.");
@@ -23,19 +23,19 @@ const storedSchema = string("As it is stored, in JSON: with its versions' number
 const portableGroup = z.object({
   name: string(),
   definition: string("Its settings and policy, as JSON."),
-  start: number("The first sequence that it was to get."),
-  settled: listOf(number(), "Pairs of a first sequence, and the one after the last."),
+  start: number("The group's start sequence."),
+  settled: listOf(number(), "Ranges, as pairs of an inclusive start sequence and an exclusive end sequence."),
 });
 
 const portableDeadLetter = z.object({
-  id: number("The source's. Those of schema violations must rise."),
+  id: number("The id in the source cluster. The ids of schema violations must be increasing."),
   createdAtMs: number(),
   violation: string(),
   failures: listOf(failedGroup.pick({ name: true, reason: true, deliveries: true })),
   message: bytes("One packed message. A schema violation has the sequence 0."),
 });
 
-const rangeEnds = listOf(number(), "Pairs of a first sequence, and the one after the last.");
+const rangeEnds = listOf(number(), "Ranges, as pairs of an inclusive start sequence and an exclusive end sequence.");
 
 const barriers = listOf(
   z.object({
@@ -47,28 +47,28 @@ const barriers = listOf(
 
 export const IMPORT_OPERATIONS = {
   exportCatalog: {
-    summary: "Give what the lists of stations and users leave out",
+    summary: "Export the station and user data that the list operations omit",
     grpc: "ExportCatalog",
     request: noFields,
     response: z.object({
       stations: listOf(
         z.object({
           name: string(),
-          annotation: string("What a protocol keeps with the station."),
+          annotation: string("Protocol-specific data stored with the station."),
           copies: boolean("It is a mirror, has sources or republishes."),
         }),
       ),
-      passwords: listOf(z.object({ user: string(), hash: string(), scramKeys }), "Only root is given these."),
+      passwords: listOf(z.object({ user: string(), hash: string(), scramKeys }), "Returned only to root."),
     }),
   },
   exportSchema: {
-    summary: "Give a schema as it is stored",
+    summary: "Export a schema in its stored form",
     grpc: "ExportSchema",
     request: byName,
     response: z.object({ schema: storedSchema }),
   },
   exportPartition: {
-    summary: "Give a partition's groups with their exact positions, and how far it has been imported",
+    summary: "Export a partition's groups with their exact positions, and its import progress",
     grpc: "ExportPartition",
     request: partitionRef,
     response: z.object({
@@ -82,19 +82,19 @@ export const IMPORT_OPERATIONS = {
     }),
   },
   exportMessages: {
-    summary: "Read about a megabyte of messages as they are stored",
+    summary: "Export about a megabyte of messages in their stored form",
     grpc: "ExportMessages",
     request: partitionRef.extend({ from: number() }),
-    response: z.object({ messages: packed, next: number("The sequence to go on from.") }),
+    response: z.object({ messages: packed, next: number("The sequence at which to continue.") }),
   },
   exportRemovals: {
-    summary: "Give the sequences whose messages have been removed, without those that a restore has skipped",
+    summary: "Export the sequences of deleted messages, except those that a restore skipped",
     grpc: "ExportRemovals",
     request: partitionRef.extend({ from: number() }),
-    response: z.object({ removed: rangeEnds, next: number("The sequence to go on from.") }),
+    response: z.object({ removed: rangeEnds, next: number("The sequence at which to continue.") }),
   },
   exportDeadLetterKeys: {
-    summary: "Give a page of a partition's dead letters, without their messages and reasons",
+    summary: "Export a page of a partition's dead letters, without their messages and reasons",
     grpc: "ExportDeadLetterKeys",
     request: partitionRef.extend({ from: number("The lowest number to give.") }),
     response: z.object({
@@ -107,83 +107,89 @@ export const IMPORT_OPERATIONS = {
           groups: listOf(string()),
         }),
       ),
-      next: number("The number to go on from. Left out on the last page.").optional(),
+      next: number("The number at which to continue. Omitted on the last page.").optional(),
       skipped: rangeEnds,
     }),
   },
   importSchema: {
-    summary: "Put another cluster's schema in the place of any that has its name",
+    summary: "Import a schema, replacing any schema with the same name",
     grpc: "ImportSchema",
     request: z.strictObject({ schema: storedSchema }),
     response: nothing,
   },
   importStation: {
-    summary: "Make a station unless it exists, and give it the annotation unless it has one",
+    summary: "Create a station if it does not exist, and set its annotation if it has none",
     grpc: "ImportStation",
     request: byName.extend({ settings: stationRequest, annotation: string() }),
     response: nothing,
   },
   importUser: {
-    summary: "Make or replace a user, with the hash of its password",
+    summary: "Create or replace a user, with its password hash",
     grpc: "ImportUser",
     request: z.strictObject({
       user,
       passwordHash: string(
-        "Of scrypt or bcrypt. Left out: a new user has no password, and another keeps its own.",
+        "An scrypt or bcrypt hash. If omitted, a new user has no password and an existing user's password is unchanged.",
       ).optional(),
       scramKeys,
     }),
     response: nothing,
   },
   beginImport: {
-    summary: "Close an unused partition to clients, so that it can be imported to",
+    summary: "Close an unused partition to clients for an import",
     grpc: "BeginImport",
-    request: partitionRef.extend({ keysMayHaveMoved: boolean("What the source's partition says of that.").optional() }),
+    request: partitionRef.extend({
+      keysMayHaveMoved: boolean("The value exported by the source partition.").optional(),
+    }),
     response: nothing,
   },
   importMessages: {
-    summary: "Store messages under their own sequences and times, each once",
+    summary: "Import messages with their original sequences and times, idempotently",
     grpc: "ImportMessages",
     request: partitionRef.extend({
-      from: number("The messages are all that the source has from this sequence to before next."),
+      from: number("The request has all of the source's messages from this sequence up to, but excluding, next."),
       next: number(),
-      keepFrom: number("The source's oldest message. A closed partition's retention spares all from there on."),
+      keepFrom: number(
+        "The source's oldest sequence. While the partition is closed, retention keeps this and all later messages.",
+      ),
       messages: packed,
     }),
-    response: z.object({ next: number("The partition's next sequence. Below from, nothing was stored.") }),
+    response: z.object({
+      next: number("The partition's next sequence. If it is lower than from, nothing was stored."),
+    }),
   },
   importGroup: {
-    summary: "Make a group in a partition, or bring it to a position",
+    summary: "Create a group in a partition, or move it to a position",
     grpc: "ImportGroup",
     request: partitionRef.extend({ group: portableGroup }),
     response: nothing,
   },
   importRemovals: {
-    summary: "Remove messages and groups from a closed partition, as its source has",
+    summary: "Delete from a closed partition the messages and groups that its source has deleted",
     grpc: "ImportRemovals",
     request: partitionRef.extend({ removed: rangeEnds, groups: listOf(string()) }),
     response: z.object({ messages: number("How many it holds afterwards.") }),
   },
   importBarriers: {
-    summary: "Give a closed partition its source's barriers",
+    summary: "Import the source's ordering barriers into a closed partition",
     grpc: "ImportBarriers",
     request: partitionRef.extend({ barriers }),
     response: nothing,
   },
   importDeadLetters: {
-    summary: "Add dead letters to a partition, each once",
+    summary: "Import dead letters into a partition, idempotently",
     grpc: "ImportDeadLetters",
     request: partitionRef.extend({ deadLetters: listOf(portableDeadLetter, "Up to 1,000.") }),
     response: nothing,
   },
   importDeadLetterRemovals: {
-    summary: "Drop dead letters from a closed partition, as its source has",
+    summary: "Delete from a closed partition the dead letters that its source has deleted",
     grpc: "ImportDeadLetterRemovals",
     request: partitionRef.extend({
       deadLetters: listOf(
         z.object({
           number: number(),
-          groups: listOf(string(), "Those to take out of it. It goes with its last group."),
+          groups: listOf(string(), "The groups to remove from the dead letter. It is deleted when no group is left."),
         }),
         "Up to 1,000.",
       ),

@@ -10,7 +10,7 @@ export const LOCATION_NAME = {
 };
 
 export const locationFields = {
-  node: string('The machine that it runs on, or "" if that is not known.'),
+  node: string('The machine that the broker runs on, or "" if unknown.'),
   zone: string('Its availability zone, or "" if that is not known.'),
 };
 
@@ -19,10 +19,10 @@ export const singlePointOfFailure = z
     kind: string("node or zone."),
     name: string(),
     brokers: listOf(number(), "The reachable brokers that run there."),
-    catalog: boolean("Whether the catalog would lose its majority."),
-    partitions: number("How many partitions with three or more replicas would lose theirs."),
+    catalog: boolean("Whether the catalog would lose its quorum."),
+    partitions: number("The number of partitions with three or more replicas that would lose their quorum."),
   })
-  .describe("A node or a zone whose failure alone would cost a majority.");
+  .describe("A node or zone whose failure would cause a loss of quorum.");
 
 export interface MajorityLoss {
   readonly kind: string;

@@ -12,12 +12,12 @@ export const position = z
   .union(
     [
       z.strictObject({ sequence: number() }),
-      z.strictObject({ last: number("So many messages before the end.") }),
+      z.strictObject({ last: number("This many messages before the end.") }),
       z.strictObject({ timeMs: number("The first message that was stored at or after this time.") }),
     ],
     { error: 'expected one of {"sequence": N}, {"last": N} and {"timeMs": N}' },
   )
-  .describe("A place in a partition.");
+  .describe("A position in a partition.");
 
 export const header = z.strictObject({
   name: string("Printable ASCII, without spaces or colons."),
@@ -26,13 +26,13 @@ export const header = z.strictObject({
 
 export const binaryHeader = z.strictObject({
   name: bytes(),
-  value: bytes("Left out: the header has no value, which differs from an empty one.").optional(),
+  value: bytes("If omitted, the value is null, which differs from an empty value.").optional(),
 });
 
 const recordParts = {
-  key: bytes("An empty key is a key.").optional(),
+  key: bytes("An empty key is different from no key.").optional(),
   tombstone: boolean("The message has no value, and its payload is empty.").optional(),
-  timestampMs: number("The producer's time, which the broker never acts on.").optional(),
+  timestampMs: number("The producer's timestamp. The broker stores it but does not use it.").optional(),
 };
 
 export const storedMessage = z.object({
@@ -43,7 +43,7 @@ export const storedMessage = z.object({
   schema: z
     .object({ name: string(), version: number("0 if that schema has been deleted.") })
     .optional()
-    .describe("The version that it passed when it was published."),
+    .describe("The schema version that the message was validated against when it was published."),
   headers: bytes("A NATS header block, or empty. It holds the key, the tombstone and the timestamp too."),
   payload: bytes(),
   ...recordParts,
@@ -53,33 +53,40 @@ export const lastQuery = z
   .strictObject({
     key: bytes().optional(),
     subject: string("Without wildcards.").optional(),
-    partition: number("Left out: that of the key, or every partition for a subject.").optional(),
+    partition: number("Default: the key's partition, or every partition for a subject.").optional(),
   })
-  .describe("It has either a key or a subject.");
+  .describe("Specify either a key or a subject.");
 
 export const lastMessage = storedMessage.extend({ partition: number() });
 
 export const browseRequest = z.strictObject({
   from: position,
   limit: number("From 1 to 1,000. A page of large messages has fewer."),
-  waitMs: number("How long to wait for a first message. Left out: not at all.").optional(),
-  before: number("Only messages before this sequence, from which last then counts back.").optional(),
+  waitMs: number("How long to wait for the first message. Default: no waiting.").optional(),
+  before: number(
+    "Returns only messages before this sequence. A position given as last counts back from here.",
+  ).optional(),
 });
 
 export const page = z.object({
   messages: listOf(storedMessage, "Oldest first."),
-  next: number("The sequence to go on from, also to tail."),
+  next: number("The sequence at which to continue reading or tailing."),
   firstSequence: number("The partition's oldest message."),
   lastSequence: number("The partition's newest message."),
-  count: number("With before: how many messages lie between the start and that, on this page or not.").optional(),
+  count: number(
+    "With before: the total number of messages between the start position and before, on all pages.",
+  ).optional(),
 });
 
 export const newMessage = z.strictObject({
   payload: bytes(),
   headers: listOf(header).optional(),
-  id: string('The idempotency key. Left out or "": the header msg-id or Nats-Msg-Id, if there is one.').optional(),
+  id: string('The id for deduplication. If omitted or "", the msg-id or Nats-Msg-Id header is used.').optional(),
   ...recordParts,
-  binaryHeaders: listOf(binaryHeader, "With any bytes. They follow the headers of text.").optional(),
+  binaryHeaders: listOf(
+    binaryHeader,
+    "Headers that may contain any bytes. They are stored after the text headers.",
+  ).optional(),
   subject: string("One of the station's subjects, as in the header Railhead-Subject.").optional(),
 });
 
@@ -88,13 +95,13 @@ export const receipt = z.union([
     stored: z.literal(true),
     sequence: number("A duplicate has the sequence of the first message with its id."),
     duplicate: boolean(),
-    duplicateIn: number("The partition of that message, if it is another.").optional(),
+    duplicateIn: number("The partition of the original message, if it is a different partition.").optional(),
   }),
   z.object({
     stored: z.literal(false),
     code: z
       .enum(Object.keys(STATUS_OF_ERROR) as WireErrorCode[])
-      .describe("After Unavailable the message may yet have been stored."),
+      .describe("After Unavailable, the message may have been stored."),
     message: string(),
   }),
 ]);
@@ -104,29 +111,29 @@ export const pullRequest = z.strictObject({
   waitMs: number("How long to wait for a first message. 0 answers at once with what there is."),
 });
 
-export const delivery = storedMessage.omit({ id: true }).extend({ deliveryCount: number("Counts this one.") });
+export const delivery = storedMessage.omit({ id: true }).extend({ deliveryCount: number("Includes this delivery.") });
 
 export const pulled = z.object({
   messages: listOf(delivery),
-  pending: number("How many messages the group has still to be given. It says nothing when messages is empty."),
-  groupToken: string("Tells this group from an earlier or later one of the same name."),
+  pending: number("The number of messages not yet delivered to the group. Meaningless if messages is empty."),
+  groupToken: string("Distinguishes this group from an earlier or later group with the same name."),
 });
 
 export const settlement = z
   .strictObject({
-    groupToken: string("Of the pull that delivered the messages."),
+    groupToken: string("The token from the pull that delivered the messages."),
     acks: listOf(number(), "The sequences that are acknowledged.").optional(),
     nacks: listOf(
       z.strictObject({
         sequence: number(),
         delayMs: number(),
-        reason: string("For its dead letter, should it become one.").optional(),
+        reason: string("Recorded if the message becomes a dead letter.").optional(),
       }),
-      "These are delivered again after the delay, or after the group's backoff if that is 0.",
+      "Messages to redeliver after the delay, or after the group's backoff if the delay is 0.",
     ).optional(),
     terminations: listOf(
       z.strictObject({ sequence: number(), reason: string() }),
-      "These are given up and, if the station says so, become dead letters.",
+      "Messages to stop delivering. They become dead letters if the station keeps dead letters.",
     ).optional(),
   })
   .describe("The three lists together may have 10,000 items.");
@@ -149,7 +156,8 @@ export const jsonContent = z.object({
     .object({ schema: string(), version: number(), text: string().optional(), problem: string().optional() })
     .optional()
     .describe(
-      "By the version that the message passed, or else by the schema that its frame names, or the station's active one.",
+      "Decoded with the version that validated the message, or else the schema id in its payload, or else the " +
+        "station's active version.",
     ),
 });
 
@@ -164,23 +172,27 @@ export const jsonMessage = storedMessage.omit({ schema: true }).extend({ ...json
 
 export const MESSAGE_OPERATIONS = {
   browseMessages: {
-    summary: "Read a partition's messages, oldest first, and consume none",
+    summary: "Read a partition's messages, oldest first, without consuming them",
     grpc: "BrowseMessages",
     request: partitionRef.extend(browseRequest.shape),
     response: page,
     route: "GET /stations/:station/messages",
     query: z.strictObject({
       partition: queryNumber.default(1),
-      sequence: queryNumber.optional().describe("Begin here. Without this and timeMs, the newest messages come."),
+      sequence: queryNumber
+        .optional()
+        .describe("The first sequence to read. Without sequence or timeMs, the newest messages are returned."),
       timeMs: queryNumber.optional().describe("Begin with the first message stored at or after this time."),
-      before: queryNumber.optional().describe("Only messages before this sequence. Alone, it gives the last of them."),
+      before: queryNumber
+        .optional()
+        .describe("Returns only messages before this sequence. Without a start position, returns the newest of them."),
       limit: queryNumber.min(1).max(200).default(50).describe("A page of large messages has fewer."),
       waitMs: queryNumber.max(20_000).optional().describe("How long to wait for a first message."),
     }),
     answer: page.extend({ messages: listOf(jsonMessage) }),
   },
   getMessage: {
-    summary: "Read the message with a sequence",
+    summary: "Read one message by its sequence",
     grpc: "GetMessage",
     request: partitionRef.extend({ sequence: number() }),
     response: storedMessage,
@@ -198,12 +210,12 @@ export const MESSAGE_OPERATIONS = {
       key: string("Give one of key, keyBase64 and subject.").optional(),
       keyBase64: string().optional(),
       subject: lastQuery.shape.subject,
-      partition: queryNumber.optional().describe("Left out: that of the key, or every partition for a subject."),
+      partition: queryNumber.optional().describe("Default: the key's partition, or every partition for a subject."),
     }),
     answer: jsonMessage,
   },
   deleteMessage: {
-    summary: "Remove one message",
+    summary: "Delete one message",
     grpc: "DeleteMessage",
     request: partitionRef.extend({ sequence: number() }),
     response: nothing,
@@ -212,11 +224,11 @@ export const MESSAGE_OPERATIONS = {
     answer: z.object({}),
   },
   produceMessage: {
-    summary: "Store one message",
+    summary: "Publish one message",
     route: "POST /stations/:station/messages",
     isLarge: true,
     body: z.strictObject({
-      partition: number("Left out: that of the key, or else 1.").optional(),
+      partition: number("Default: the key's partition, or partition 1 if there is no key.").optional(),
       headers: z
         .array(newHeader)
         .max(100)
@@ -226,33 +238,35 @@ export const MESSAGE_OPERATIONS = {
         ),
       payload: jsonPayload.optional().describe("Only a tombstone has none."),
       ...recordParts,
-      key: jsonPayload.optional().describe("It takes the place of the header Railhead-Key."),
+      key: jsonPayload.optional().describe("Overrides the Railhead-Key header."),
       binaryHeaders: z
         .array(z.strictObject({ name: jsonPayload, value: jsonPayload.nullable() }))
         .max(100)
         .optional()
-        .describe("With any bytes. They follow the headers of text."),
+        .describe("Headers that may contain any bytes. They are stored after the text headers."),
       subject: newMessage.shape.subject,
     }),
     response: z.object({ partition: number(), sequence: number(), duplicate: boolean() }),
   },
   produceBatch: {
-    summary: "Store messages in one partition, in order",
+    summary: "Publish messages to one partition, in order",
     grpc: "ProduceBatch",
     request: partitionRef.extend({
       messages: listOf(newMessage),
-      placedAmong: number("If each message's key, or else its id, chose the partition: among how many.").optional(),
+      placedAmong: number(
+        "The partition count that the producer used, if it chose the partition by hashing each message's key or id.",
+      ).optional(),
     }),
     response: listOf(receipt),
   },
   pullBatch: {
-    summary: "Take a group's next messages from one partition",
+    summary: "Pull a group's next messages from one partition",
     grpc: "PullBatch",
     request: groupRef.extend(pullRequest.shape),
     response: pulled,
   },
   settleBatch: {
-    summary: "Say what became of pulled messages",
+    summary: "Acknowledge, nack or terminate pulled messages",
     grpc: "SettleBatch",
     request: groupRef.extend(settlement.shape),
     response: nothing,

@@ -12,9 +12,11 @@ export const functionSettings = z.object(valueFields(FUNCTION_SETTINGS));
 
 export const routeRequest = z
   .strictObject({
-    station: string("The station that it reads. It cannot change.").optional(),
-    owner: string('The user whose rights it has. "" is the caller, who is also the owner of a new route.').optional(),
-    start: position.optional().describe("Where a new route begins in each partition. Left out: with the next message."),
+    station: string("The source station. Cannot be changed.").optional(),
+    owner: string(
+      'The user whose permissions the route runs with. "" means the caller, which is the default for a new route.',
+    ).optional(),
+    start: position.optional().describe("Where a new route starts in each partition. Default: at the next message."),
     settings: z.strictObject(changeFields(ROUTE_SETTINGS)).optional(),
     function: webhookRequest
       .pick({ url: true, secret: true, headers: true })
@@ -23,21 +25,21 @@ export const routeRequest = z
       .describe("The endpoint that decides what is written. A new function needs a URL and a secret."),
     removeFunction: boolean().optional(),
     expectedRevision: number(
-      "The request is a conflict unless the route has this revision. 0: there is none.",
+      "The request fails with Conflict unless the route has this revision. 0 means that the route must not exist.",
     ).optional(),
   })
   .describe(
-    "What is left out takes its default in a new route, and stays as it is in an existing one. " +
-      "A new one needs a station and settings.to.",
+    "Omitted fields take their defaults in a new route, and are unchanged in an existing route. A new route " +
+      "requires station and settings.to.",
   );
 
 export const route = z.object({
   name: string(),
   station: string(),
   owner: string(),
-  group: string("The consumer group that holds its position, and that its dead letters name."),
+  group: string("The consumer group that stores the route's position and appears in its dead letters."),
   createdAtMs: number(),
-  revision: number("Rises with each change."),
+  revision: number("Increases with each change."),
   settings: routeSettings,
   function: webhook
     .pick({ endpoint: true, headerNames: true, rotatedAtMs: true })
@@ -50,33 +52,34 @@ export const routeStatus = z
     state: z
       .enum(["active", "paused", "failing", "noLeader", "held"])
       .describe(
-        "failing: its messages wait, for the reason in problem. noLeader: no broker runs it in some partition. held: a restore holds its function.",
+        "failing: messages are waiting, and problem says why. noLeader: some partition has no broker running the " +
+          "route. held: the function is suspended after a restore.",
       ),
-    problem: string('For people; "" unless it is failing or held.'),
-    waiting: number("Messages that it has yet to route, in the partitions whose leader answered."),
+    problem: string('A human-readable explanation, or "" unless the route is failing or held.'),
+    waiting: number("Messages still to be routed, in the partitions whose leader responded."),
     written: number(),
-    filtered: number("Messages that its filter or its function left out."),
+    filtered: number("Messages that the filter or the function dropped."),
     failed: number("Messages that became dead letters."),
-    lastFailure: string('The reason of one of the latest of those, or "".'),
+    lastFailure: string('The reason for one of the most recent dead letters, or "".'),
   })
-  .describe("Counts are those of the brokers that run it now, since each took it on.");
+  .describe("Counts come from the brokers that currently run the route, and restart when it moves to another broker.");
 
 export const routeReport = route.extend({ status: routeStatus });
 
 export const routeOutcome = z.object({
   route,
   created: boolean(),
-  changes: listOf(string(), "For people. Empty if the route was as the request says already."),
+  changes: listOf(string(), "Human-readable descriptions of the changes. Empty if nothing changed."),
 });
 
 export const previewedMessage = z.object({
   partition: number(),
   sequence: number(),
   result: z.enum(["written", "filtered", "failed"]),
-  reason: string('Why it would not be written, if it has failed; else "".'),
-  station: string('Where it would go, or "".'),
-  input: string("The start of its payload: as text, or else in base64."),
-  output: string("The same of the payload that would be written."),
+  reason: string('Why the message failed, or "".'),
+  station: string('The destination station, or "".'),
+  input: string("The start of the input payload, as text or in base64."),
+  output: string("The start of the output payload, as text or in base64."),
   headers: listOf(header, "The headers that would be written."),
 });
 
@@ -94,7 +97,7 @@ export const ROUTE_OPERATIONS = {
     answer: listOf(reportAnswer),
   },
   putRoute: {
-    summary: "Make, change, pause or resume a route",
+    summary: "Create, change, pause or resume a route",
     grpc: "PutRoute",
     request: byName.extend({ ...routeRequest.shape, dryRun: boolean().optional() }),
     response: routeOutcome,
@@ -109,19 +112,19 @@ export const ROUTE_OPERATIONS = {
     answer: reportAnswer,
   },
   previewRoute: {
-    summary: "Show what a route, with these changes, would do to the latest messages",
+    summary: "Preview a route, with optional changes, on the latest messages",
     grpc: "PreviewRoute",
     request: byName.extend({
       ...routeRequest.shape,
       limit: number(
-        `How many messages, up to ${PREVIEW_MESSAGES.max}. Left out: ${PREVIEW_MESSAGES.default}.`,
+        `The number of messages, up to ${PREVIEW_MESSAGES.max}. Default: ${PREVIEW_MESSAGES.default}.`,
       ).optional(),
     }),
     response: routePreview,
     route: "POST /routes/:route/preview",
   },
   removeRoute: {
-    summary: "Remove a route and its position",
+    summary: "Delete a route and its position",
     grpc: "RemoveRoute",
     request: byName,
     response: nothing,

@@ -13,9 +13,9 @@ export const schemaVersion = z.object({
   version: number("Counted from 1."),
   definition: string(),
   message: string(
-    "Protobuf only: the top-level message that payloads are. Left out: the first in the file.",
+    "Protobuf only: the top-level message type of the payloads. Default: the first message in the file.",
   ).optional(),
-  id: number("Its id in the schema registry, once that has given it one.").optional(),
+  id: number("The version's id in the schema registry, once one has been assigned.").optional(),
   deleted: boolean("It has been soft-deleted through the schema registry.").optional(),
 });
 
@@ -25,37 +25,46 @@ export const schema = z.object({
   compatibility,
   versions: listOf(schemaVersion),
   activeVersion: number(),
-  subject: string("The subject for which the schema registry made it. Any other's subject is its name.").optional(),
-  hiddenStations: number("How many stations use it that the user may not see. Left out if there are none.").optional(),
+  subject: string(
+    "The registry subject, if the schema was created through the schema registry. Otherwise the subject is the " +
+      "schema's name.",
+  ).optional(),
+  hiddenStations: number(
+    "The number of stations that use the schema and that the caller may not see. Omitted if 0.",
+  ).optional(),
 });
 
 export const schemaRequest = z.strictObject({
   type: schemaType,
   definition: string(),
   message: string(
-    "Protobuf only: the top-level message that payloads are. " +
-      "Left out: the active version's, or for a new schema the first in the file.",
+    "Protobuf only: the top-level message type of the payloads. Default: that of the active version, or for a " +
+      "new schema the first message in the file.",
   ).optional(),
   compatibility: compatibility
     .optional()
-    .describe("Left out: none for a new schema, and unchanged for an existing one."),
+    .describe("Default: none for a new schema, and unchanged for an existing schema."),
   activate: boolean("Whether this definition becomes the active version. A schema's first version always does."),
 });
 
 export const compatibilityFinding = z
   .object({
     direction: compatibility.extract(["backward", "forward"]),
-    path: string('The field, written as the format\'s users would write it. "" is the whole message.'),
+    path: string('The path of the field, in the format\'s usual notation. "" means the entire message.'),
     reason: string(),
-    undecided: boolean("The checker found no example, but cannot rule one out."),
+    undecided: boolean("The checker could not prove the change either compatible or incompatible."),
   })
   .describe("One way in which a change breaks compatibility.");
 
 export const schemaDiff = z.object({
   text: string(
-    'A unified diff of the definitions, after a line that tells a change of payload type; "" if all is the same.',
+    'A unified diff of the definitions, or "" if they are equal. A change of payload type is noted on the ' +
+      "first line.",
   ),
-  findings: listOf(compatibilityFinding, "What breaks in either direction, whatever the schema's compatibility."),
+  findings: listOf(
+    compatibilityFinding,
+    "The incompatibilities in both directions, regardless of the schema's compatibility setting.",
+  ),
 });
 
 export const payloadTrial = z.strictObject({
@@ -63,27 +72,27 @@ export const payloadTrial = z.strictObject({
   version: z
     .int()
     .optional()
-    .describe("Left out: the active one, unless the payload is binary Avro of an earlier one."),
-  contentType: string("What a message's Content-Type header would say. It tells binary Avro from JSON.").optional(),
+    .describe("Default: the active version, unless the payload is binary Avro written with an earlier version."),
+  contentType: string("The message's Content-Type header, which distinguishes binary Avro from JSON.").optional(),
 });
 
 export const payloadVerdict = z.object({
   version: number("The version that the payload was checked against."),
-  violation: string("Left out if the payload is valid.").optional(),
+  violation: string("Omitted if the payload is valid.").optional(),
 });
 
 export const decodedPayload = z
   .object({
-    schema: string("The schema that the payload's frame names, if the request named none.").optional(),
+    schema: string("The schema identified by the id in the payload, if the request named no schema.").optional(),
     version: number(),
-    text: string("JSON, but for GraphQL.").optional(),
+    text: string("JSON, except for GraphQL.").optional(),
     problem: string("Why the payload cannot be read by this version, or is too large to show.").optional(),
   })
   .describe("It has either text or problem.");
 
 const schemaAnswer = schema.extend({
   latestVersion: number(),
-  stations: listOf(string(), "Those that use it."),
+  stations: listOf(string(), "The stations that use the schema."),
   manager,
 });
 const expected = z.strictObject({ compatibility, activeVersion: number() }).partial().optional().describe(EXPECTED);
@@ -98,13 +107,13 @@ export const SCHEMA_OPERATIONS = {
     answer: listOf(schemaAnswer.omit({ versions: true })),
   },
   putSchema: {
-    summary: "Make a schema or its next version",
+    summary: "Create a schema or add a version",
     grpc: "PutSchema",
     request: byName.extend({ ...schemaRequest.shape, expected }),
     response: z.object({ schema, added: boolean() }),
   },
   createSchema: {
-    summary: "Make a schema",
+    summary: "Create a schema",
     route: "POST /schemas",
     isLarge: true,
     body: schemaRequest.omit({ activate: true }).extend(byName.shape),
@@ -126,7 +135,7 @@ export const SCHEMA_OPERATIONS = {
     route: "DELETE /schemas/:schema",
   },
   addSchemaVersion: {
-    summary: "Add a version, unless one has this definition",
+    summary: "Add a version, unless one with this definition exists",
     route: "POST /schemas/:schema/versions",
     isLarge: true,
     body: schemaRequest
@@ -135,7 +144,7 @@ export const SCHEMA_OPERATIONS = {
     response: z.object({ schema: schemaAnswer, added: boolean() }),
   },
   activateSchema: {
-    summary: "Activate a version, later or earlier",
+    summary: "Activate a newer or older version",
     grpc: "ActivateSchema",
     request: byName.extend({ version: z.int() }),
     response: schema,
@@ -152,13 +161,13 @@ export const SCHEMA_OPERATIONS = {
     query: z.strictObject({ from: queryNumber, to: queryNumber }),
   },
   validatePayload: {
-    summary: "Check a payload, and store nothing",
+    summary: "Validate a payload without storing it",
     grpc: "ValidatePayload",
     request: byName.extend(payloadTrial.shape),
     response: payloadVerdict,
   },
   decodePayload: {
-    summary: "Check and decode a payload, and store nothing",
+    summary: "Validate and decode a payload without storing it",
     grpc: "DecodePayload",
     request: byName.extend(payloadTrial.shape),
     response: decodedPayload,

@@ -8,49 +8,52 @@ export const searchQuery = z
   .strictObject({
     key: bytes().optional(),
     id: string("The idempotency key.").optional(),
-    subject: string("It may have the wildcards * and >.").optional(),
-    headers: listOf(header, "A name in any case, with its exact value.").optional(),
-    text: string("Anywhere in the payload, or in its content if it is gzip. Case matters.").optional(),
+    subject: string("May contain the wildcards * and >.").optional(),
+    headers: listOf(header, "Names are case-insensitive. Values must match exactly.").optional(),
+    text: string("Case-sensitive text to find in the payload. A gzip payload is decompressed first.").optional(),
     fields: listOf(
-      z.strictObject({ path: string("Names with dots between. Any item of a list counts."), value: string() }),
-      "Of a payload that is JSON, or that a schema decodes.",
+      z.strictObject({ path: string("A dot-separated path. Any element of an array can match."), value: string() }),
+      "Fields to match in a payload that is JSON or that a schema can decode.",
     ).optional(),
     fromMs: number("Stored at or after this time.").optional(),
     toMs: number("Stored at or before this time.").optional(),
     partition: onePartition,
   })
-  .describe("A message must meet all that is given.");
+  .describe("A message must match all the given criteria.");
 
 export const searchRequest = z.strictObject({
   query: searchQuery,
-  cursor: string("Of the step before, which had the same query.").optional(),
-  limit: number("The most messages in this step, from 1 to 1,000. Left out: 100.").optional(),
+  cursor: string("The cursor from the previous step of the same query.").optional(),
+  limit: number("The maximum number of messages in this step, from 1 to 1,000. Default: 100.").optional(),
 });
 
 export const searchStep = z
   .object({
-    messages: listOf(lastMessage, "Each partition's come oldest first. A step may have none, and not be the last."),
-    cursor: string('For the next step, or "" after the last.'),
+    messages: listOf(
+      lastMessage,
+      "Oldest first within each partition. A step can be empty even though more steps follow.",
+    ),
+    cursor: string('The cursor for the next step, or "" after the last step.'),
     searched: number("How many messages this step has covered."),
-    percent: number("About how much of the whole search is done."),
+    percent: number("The approximate progress of the search."),
     undecoded: number("How many of this step's payloads could not be decompressed or decoded, and so may match."),
-    problems: listOf(string(), "Each names a part that could not be read, and that the search leaves out."),
+    problems: listOf(string(), "The data that could not be read and was not searched."),
   })
-  .describe("One bounded step of a search. To cancel a search, ask for no more steps.");
+  .describe("One step of a search. To cancel the search, stop requesting steps.");
 
 export const groupProgress = z.object({
-  name: string("A Kafka group's begins with kafka:, a route's with route: and a webhook's with webhook:."),
+  name: string("The name begins with kafka: for a Kafka group, route: for a route and webhook: for a webhook."),
   state: z
     .enum(["unknown", "waiting", "scheduled", "inFlight", "retrying", "acknowledged", "deadLetter", "skipped"])
-    .describe("skipped: it lies before the group's start, or the group's filters leave it out."),
+    .describe("skipped: the message is before the group's start position, or the group's filters exclude it."),
   deliveries: number("0 once it is acknowledged."),
-  reason: string('Of the dead letter or the last nack, or "".'),
-  deadLetterId: number("0 if the group has no dead letter of it."),
+  reason: string('The reason from the dead letter or the last nack, or "".'),
+  deadLetterId: number("0 if the message is not a dead letter of this group."),
 });
 
 export const journey = z.object({
   user: string('Who published it, or "" if that is not recorded.'),
-  producer: string('The name that its producer gave itself, or "".'),
+  producer: string('The producer\'s name, or "".'),
   storedAtMs: number(),
   schema: storedMessage.shape.schema,
   groups: listOf(groupProgress),
@@ -58,7 +61,7 @@ export const journey = z.object({
 
 export const SEARCH_OPERATIONS = {
   searchMessages: {
-    summary: "Take one step of a search through a station's messages",
+    summary: "Search a station's messages, one step at a time",
     grpc: "SearchMessages",
     request: searchRequest.extend({ station: string() }),
     response: searchStep,

@@ -23,13 +23,13 @@ export const exportFormat = z.enum(STATION_SETTINGS.tiering.fields.export.choice
 
 export const stationRequest = z
   .strictObject(changeFields(STATION_SETTINGS))
-  .describe("What is left out takes its default in a new station, and stays as it is in an existing one.");
+  .describe("Omitted settings take their defaults in a new station, and are unchanged in an existing station.");
 
 export const station = z.object({
   name: string(),
   createdAtMs: number(),
   settings: stationSettings,
-  restoredFrom: string('The archive in the bucket that its history came from, as STATION/ID, or "".'),
+  restoredFrom: string('The archive that the station was restored from, as STATION/ID, or "".'),
   placements: listOf(
     z.object({ brokers: listOf(number()) }),
     "The brokers that should hold each partition, its preferred leader first. Partition N is at index N - 1.",
@@ -38,9 +38,12 @@ export const station = z.object({
 
 export const replicaLag = z.object({
   broker: number(),
-  entries: number("How many committed log entries it lacks. An entry is a batch of messages, or a command."),
+  entries: number(
+    "The number of committed log entries that the replica is behind by. An entry is a batch of messages or a " +
+      "command.",
+  ),
   silentMs: number(
-    "How long ago the leader last heard from it, rounded up. The leader's own row leaves it out.",
+    "The time since the leader last heard from the replica, rounded up. Omitted for the leader itself.",
   ).optional(),
 });
 
@@ -49,72 +52,77 @@ export const tieringReport = z.object({
   waiting: number("How many messages are past local retention and not yet in the bucket. They stay on disk meanwhile."),
   reason: z
     .enum(["", "noBucket", "unreachable", "slow", "refused", "damaged", "failed", "paused"])
-    .describe('"" while all is well. A reason that only a newer broker has is given as "failed".'),
-  problem: string('For people; "" while all is well.'),
+    .describe('"" if tiering works. A reason that only a newer broker knows is reported as "failed".'),
+  problem: string('A human-readable explanation, or "" if tiering works.'),
 });
 
 export const partitionInfo = z.object({
   partition: number(),
   leader: number(),
-  inSync: listOf(number(), "The brokers whose replica votes and holds all that is committed."),
-  lag: listOf(replicaLag, "Of every replica, the leader's too."),
+  inSync: listOf(number(), "The brokers with a voting replica that has all committed entries."),
+  lag: listOf(replicaLag, "The lag of every replica, including the leader."),
   firstSequence: number(
-    "The oldest message that can be read, from the bucket or not. One above lastSequence when there is none.",
+    "The oldest readable message, on disk or in the bucket. lastSequence + 1 if there are no messages.",
   ),
   firstLocalSequence: number("The oldest message that is still on the brokers' disks."),
   lastSequence: number(),
   messages: number("How many messages can be read. Acknowledgement retention, compaction and deletion leave gaps."),
-  stored: number("How many messages it has ever stored, without those of an archive that it began with.").optional(),
-  skipped: number("How many sequences after firstSequence a restore of the cluster has passed over.").optional(),
-  notInBucket: number("How many of the messages that can be read tiering has not uploaded.").optional(),
-  messageBytes: number("About how large the messages that can be read are."),
+  stored: number("The number of messages ever stored, excluding those restored from an archive.").optional(),
+  skipped: number("The number of sequences after firstSequence that a cluster restore skipped.").optional(),
+  notInBucket: number("The number of readable messages that tiering has not uploaded.").optional(),
+  messageBytes: number("The approximate size of the readable messages."),
   localBytes: number(),
   tieredBytes: number(),
   tiering: tieringReport,
   deadLetters: number(),
-  deadLettersDiscarded: number("How many dead letters the store's cap has pushed out, ever."),
+  deadLettersDiscarded: number("The number of dead letters ever discarded because the dead-letter queue was full."),
   groups: listOf(groupReport),
 });
 
 export const stationClient = z
   .object({
     role: z.enum(["producer", "consumer"]),
-    name: string('"" for a user\'s publishing.'),
+    name: string('"" for an entry that sums up one user\'s publishing.'),
     user: string(),
-    group: string('A consumer\'s, or "".'),
+    group: string('The consumer\'s group, or "".'),
     broker: number(),
-    seenAtMs: number("When it gave its name; for a user's publishing, when that last happened."),
-    messages: number("For a user's publishing, since that broker started. Else 0."),
+    seenAtMs: number("When the client registered its name, or when the user last published."),
+    messages: number(
+      "The number of messages that the user has published since the broker started. 0 for a named client.",
+    ),
   })
   .describe(
-    "A client that has given its name, as the Memphis SDKs do, or all of one user's publishing through one broker.",
+    "A client that registered a name, as the Memphis SDKs do, or the total of one user's publishing through " +
+      "one broker.",
   );
 
 export const archivedPartition = z.object({
   partition: number(),
-  firstSequence: number("One above lastSequence when there is no message."),
+  firstSequence: number("lastSequence + 1 if there are no messages."),
   lastSequence: number(),
   messages: number(),
-  lastTimeMs: number("When the last was stored, or 0."),
+  lastTimeMs: number("When the last message was stored, or 0."),
 });
 
 export const archive = z
   .object({
-    archive: string("STATION/ID, which tells it from others of that station's name."),
+    archive: string("STATION/ID. The id distinguishes archives of stations with the same name."),
     station: string(),
     createdAtMs: number(),
     partitions: listOf(archivedPartition),
-    problem: string('Why it cannot be read, or "". It then has no partitions.'),
-    state: string("live or deleted, of a station of this cluster, or else otherCluster.").optional(),
-    copyOf: string("The archive that its station was restored from, if it still names that one's objects.").optional(),
+    problem: string('Why the archive cannot be read, or "". An unreadable archive lists no partitions.'),
+    state: string("live or deleted for a station of this cluster, and otherwise otherCluster.").optional(),
+    copyOf: string(
+      "The archive that the station was restored from, if this archive still refers to its objects.",
+    ).optional(),
   })
-  .describe("What the bucket holds of one station, of this cluster or another, removed or not.");
+  .describe("One station's data in the bucket. The station may be deleted, or belong to another cluster.");
 
 export const restoreRequest = z.strictObject({
   from: string(
-    "A station's name, if the bucket has one archive of it, or STATION/ID. Left out: the new station's name.",
+    "STATION/ID, or a station's name if the bucket has only one archive of it. Default: the new station's name.",
   ).optional(),
-  settings: stationRequest.optional().describe("These take the place of the archived ones."),
+  settings: stationRequest.optional().describe("Overrides the archived settings."),
 });
 
 const stationAnswer = station.omit({ placements: true }).extend({ manager });
@@ -122,7 +130,8 @@ const ofStation = z.strictObject({ station: string() });
 const expected = stationRequest
   .optional()
   .describe(
-    `${EXPECTED} With it, what is left out of retention, compaction, stream, deadLetter and tiering stays as it is.`,
+    `${EXPECTED} If this is given, omitted fields of retention, compaction, stream, deadLetter and tiering are ` +
+      "unchanged.",
   );
 
 export const STATION_OPERATIONS = {
@@ -135,13 +144,13 @@ export const STATION_OPERATIONS = {
     answer: listOf(stationAnswer),
   },
   ensureStation: {
-    summary: "Make a station unless it exists",
+    summary: "Create a station if it does not exist",
     grpc: "EnsureStation",
     request: byName.extend({ settings: stationRequest }),
     response: z.object({ station, created: boolean() }),
   },
   createStation: {
-    summary: "Make a station",
+    summary: "Create a station",
     route: "POST /stations",
     body: byName.extend({ settings: stationRequest.default({}) }),
     response: stationAnswer,
@@ -160,7 +169,7 @@ export const STATION_OPERATIONS = {
     request: byName.extend({ settings: stationRequest, expected }),
     response: station,
     route: "PATCH /stations/:station",
-    body: stationRequest.extend({ expected }).describe("What is left out stays as it is."),
+    body: stationRequest.extend({ expected }).describe("Omitted fields are unchanged."),
     answer: stationAnswer,
   },
   removeStation: {
@@ -175,7 +184,7 @@ export const STATION_OPERATIONS = {
     route: "GET /stations/:station/contents",
     response: z.object({
       messages: number(),
-      notInBucket: number("Those of the messages that only the brokers hold."),
+      notInBucket: number("The number of messages that exist only on the brokers."),
       deadLetters: number(),
       webhooks: listOf(string()),
       routes: listOf(string()),
@@ -188,21 +197,21 @@ export const STATION_OPERATIONS = {
     response: count,
   },
   purgeStation: {
-    summary: "Remove a station's messages",
+    summary: "Delete all of a station's messages",
     grpc: "PurgeStation",
     request: byName.extend({ partition: onePartition }),
     response: count,
     route: "POST /stations/:station/purge",
   },
   purgeSubject: {
-    summary: "Remove the messages whose subject fits a pattern",
+    summary: "Delete the messages whose subject matches a pattern",
     grpc: "PurgeSubject",
-    request: byName.extend({ subject: string("It may have the wildcards * and >."), partition: onePartition }),
+    request: byName.extend({ subject: string("May contain the wildcards * and >."), partition: onePartition }),
     response: count,
     route: "POST /stations/:station/purge-subject",
   },
   listPartitions: {
-    summary: "Show each partition of a station, as its leader has it",
+    summary: "List a station's partitions, as reported by their leaders",
     grpc: "ListPartitions",
     request: ofStation,
     response: listOf(partitionInfo),
@@ -215,19 +224,19 @@ export const STATION_OPERATIONS = {
     route: "GET /stations/:station/clients",
   },
   getManifest: {
-    summary: "Give a station as a Kubernetes resource",
+    summary: "Export a station as a Kubernetes manifest",
     route: "GET /stations/:station/manifest",
     response: z.object({ yaml: string() }),
   },
   listArchives: {
-    summary: "List what the bucket holds",
+    summary: "List the station archives in the bucket",
     grpc: "ListArchives",
     request: ofStation.partial(),
     response: listOf(archive),
     route: "GET /archives",
   },
   restoreStation: {
-    summary: "Make a station from an archive in the bucket",
+    summary: "Restore a station from an archive in the bucket",
     grpc: "RestoreStation",
     request: byName.extend(restoreRequest.shape),
     response: z.object({ station, archive }),

@@ -8,37 +8,37 @@ import { changeFields, type Operations } from "./common.ts";
 const userType = z
   .enum(USER_TYPES)
   .describe(
-    "An application user produces and consumes; a management user administers the cluster; " +
-      "a viewer sees all that one does, and changes nothing.",
+    "An application user produces and consumes. A management user administers the cluster. A viewer can see " +
+      "everything that a management user can, but cannot change anything.",
   );
 
 export const permissions = z
   .strictObject({
-    read: listOf(string(), "The stations that it may consume from."),
-    write: listOf(string(), "The stations that it may produce to. A viewer has none."),
+    read: listOf(string(), "The stations that the user may consume from."),
+    write: listOf(string(), "The stations that the user may produce to. Empty for a viewer."),
     admin: listOf(string())
       .optional()
-      .describe("The stations that it may change, purge and delete. A viewer has none."),
+      .describe("The stations that the user may change, purge and delete. Empty for a viewer."),
   })
-  .describe("Station names, in which * stands for any run of characters.");
+  .describe("Station names, in which * matches any text.");
 
 export const quotas = z
   .strictObject(changeFields(USER_QUOTAS))
-  .describe("The most that a user may hold. Each that is left out has its default, and 0 allows none.");
+  .describe("The user's resource limits. An omitted quota has its default, and 0 allows nothing.");
 
 export const quotaUse = z.object({
   used: number(),
   limit: number(),
-  isDefault: boolean("Whether the limit is the default, since the user has no quota of its own."),
+  isDefault: boolean("Whether the limit is the default rather than a quota set for this user."),
 });
 
 export const quotaUsage = z.object({
   user: string(),
-  connections: quotaUse.describe("On the broker where it has the most."),
+  connections: quotaUse.describe("Measured on the broker where the user has the most connections."),
   partitions: quotaUse,
   groups: quotaUse,
-  bytesPerSecond: quotaUse.describe("In the last second, on the broker where it published the most."),
-  storedBytes: quotaUse.describe("On the broker where it has the least room."),
+  bytesPerSecond: quotaUse.describe("Measured over the last second, on the broker where the user published the most."),
+  storedBytes: quotaUse.describe("Measured on the broker where the user has the least space left."),
 });
 
 const previousPassword = z
@@ -46,8 +46,8 @@ const previousPassword = z
   .optional();
 
 const passwordOverlapMs = number(
-  "For how long after a change of the password the previous one stays valid, up to 30 days. Left out: a new password " +
-    "ends the previous one at once. Without a new password it can only shorten an overlap, and 0 ends it.",
+  "How long the previous password stays valid after a change, up to 30 days. By default it stops working " +
+    "immediately. Without a new password, this can only shorten a running overlap, and 0 ends it.",
 ).optional();
 
 export const user = z.object({
@@ -55,18 +55,21 @@ export const user = z.object({
   type: userType,
   permissions: permissions
     .nullable()
-    .describe("Null, for a user of an earlier release, reads and writes every station."),
-  quotas: quotas.optional().describe("Left out while all have their defaults."),
-  previousPassword: previousPassword.describe("Left out unless its previous password is still valid."),
+    .describe("Null for a user created by an earlier release, who may read and write every station."),
+  quotas: quotas.optional().describe("Omitted while all quotas have their defaults."),
+  previousPassword: previousPassword.describe("Present only while the previous password is still valid."),
 });
 
-const QUOTAS_IN_REQUEST = "Replaces all of the user's quotas, so {} restores the defaults. Left out: they stay.";
+const QUOTAS_IN_REQUEST =
+  "Replaces all of the user's quotas, so {} restores the defaults. If omitted, the quotas are unchanged.";
 
 const wantedUser = byName.extend({
   type: userType,
   permissions: permissions
     .nullish()
-    .describe("Left out or null: a new user gets no station, and an existing one keeps its own."),
+    .describe(
+      "If omitted or null, a new user has access to no station, and an existing user's permissions are unchanged.",
+    ),
   quotas: quotas.optional().describe(QUOTAS_IN_REQUEST),
   previousPassword: previousPassword.describe("Ignored, so that a user that was read can be sent back."),
 });
@@ -74,7 +77,9 @@ const wantedUser = byName.extend({
 export const userRequest = wantedUser.extend({ passwordOverlapMs });
 
 export const savedUser = user.extend({
-  warning: string("Says that it may use no station, or which of its patterns match none.").optional(),
+  warning: string(
+    "Warns that the user has access to no station, or lists the patterns that match no station.",
+  ).optional(),
 });
 
 const someRights = z.strictObject({ type: userType, permissions: permissions.partial() }).partial();
@@ -91,25 +96,25 @@ const signIn = z.object({
   userType: z.enum(["root", "management", "viewer"]),
   rights: z
     .object({ browse: listOf(string()), read: listOf(string()), write: listOf(string()), admin: listOf(string()) })
-    .describe(
-      "Patterns of the stations whose messages it may look at, and that it may consume, produce to and change.",
-    ),
-  csrfToken: string('For the header X-CSRF-Token, in changes made with the cookie. "" for a bearer token.'),
+    .describe("Patterns of the stations that the user may browse, consume from, produce to and administer."),
+  csrfToken: string(
+    'Send this in the X-CSRF-Token header of changes authenticated by the cookie. "" for a bearer token.',
+  ),
   broker: z.object({ id: number(), clientPort: number(), restPort: number(), tls: boolean() }),
 });
 
 export const SESSION_OPERATIONS = {
   signIn: {
-    summary: "Sign a browser in, by a cookie that every broker takes for 12 hours",
+    summary: "Sign in with a session cookie, valid on every broker for 12 hours",
     route: "POST /session",
     isOpen: true,
     body: credentials,
     response: signIn,
   },
-  getSession: { summary: "Say who is signed in", route: "GET /session", response: signIn },
-  signOut: { summary: "End the cookie's sign-in on every broker", route: "DELETE /session", response: nothing },
+  getSession: { summary: "Show the signed-in user", route: "GET /session", response: signIn },
+  signOut: { summary: "Sign out on every broker", route: "DELETE /session", response: nothing },
   createToken: {
-    summary: "Make a bearer token that every broker takes",
+    summary: "Create a bearer token, valid on every broker",
     route: "POST /tokens",
     isOpen: true,
     body: credentials.extend({ lifetimeMinutes: z.int().min(1).max(525_600).default(60) }),
@@ -119,7 +124,7 @@ export const SESSION_OPERATIONS = {
 
 export const USER_OPERATIONS = {
   listUsers: {
-    summary: "List the users but root",
+    summary: "List all users except root",
     grpc: "ListUsers",
     request: noFields,
     response: listOf(user),
@@ -128,60 +133,62 @@ export const USER_OPERATIONS = {
   },
   getUser: { summary: "Show a user", grpc: "GetUser", request: byName, response: user },
   putUser: {
-    summary: "Make or replace a user",
+    summary: "Create or replace a user",
     grpc: "PutUser",
     request: z.strictObject({ user: wantedUser, password: string().optional(), passwordOverlapMs }),
     response: savedUser,
   },
   createUser: {
-    summary: "Make a user",
+    summary: "Create a user",
     route: "POST /users",
     body: wantedUser.extend({ password: string() }),
     response: savedAnswer,
   },
   updateUser: {
-    summary: "Change a user's rights or password",
+    summary: "Replace a user's permissions or password",
     route: "PUT /users/:user",
-    body: userRequest.omit({ name: true }).extend({ password: string("Left out: it stays.").optional() }),
+    body: userRequest
+      .omit({ name: true })
+      .extend({ password: string("If omitted, the password is unchanged.").optional() }),
     response: savedAnswer,
   },
   editUser: {
-    summary: "Change only some of a user's type, lists, quotas and password",
+    summary: "Change some of a user's type, permissions, quotas and password",
     route: "PATCH /users/:user",
     body: userEdit
       .extend({ expected: someRights.optional().describe(EXPECTED) })
-      .describe("What is left out stays as it is, each list of the permissions too."),
+      .describe("Omitted fields are unchanged, including each list in permissions."),
     response: savedAnswer,
   },
   removeUser: {
-    summary: "Remove a user",
+    summary: "Delete a user",
     grpc: "RemoveUser",
     request: byName,
     response: nothing,
     route: "DELETE /users/:user",
   },
   removeUserByQuery: {
-    summary: "Remove a user, also one named . or .., which an earlier release allowed and a path cannot hold",
+    summary: "Delete a user named in the query, for the legacy names . and .. that a URL path cannot contain",
     route: "DELETE /users",
     query: byName,
     response: nothing,
   },
   listQuotaUsage: {
-    summary: "Show what each user but root uses, beside its quotas",
+    summary: "Show the usage and quotas of all users except root",
     grpc: "ListQuotaUsage",
     request: noFields,
     response: listOf(quotaUsage),
     route: "GET /quotas",
   },
   getQuotaUsage: {
-    summary: "Show what a user uses, beside its quotas",
+    summary: "Show a user's usage and quotas",
     grpc: "GetQuotaUsage",
     request: byName,
     response: quotaUsage,
     route: "GET /users/:user/quotas",
   },
   checkPassword: {
-    summary: "Tell whether a user has this password",
+    summary: "Check a user's password",
     grpc: "CheckPassword",
     request: byName.extend({ password: string() }),
     response: z.object({ matches: boolean() }),

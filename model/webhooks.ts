@@ -10,25 +10,28 @@ export const webhookSettings = z.object(valueFields(WEBHOOK_SETTINGS));
 const settingChanges = z.strictObject(changeFields(WEBHOOK_SETTINGS)).optional();
 
 const newWebhook = z.strictObject({
-  station: string("It cannot change."),
-  url: string("It is never given back; nor are the secret and the headers' values."),
-  secret: string("whsec_, and 24 to 64 random bytes in base64. Another one rotates it: both sign for secretOverlapMs."),
+  station: string("The source station. Cannot be changed."),
+  url: string("The API never returns the URL, the secret or the header values."),
+  secret: string(
+    "whsec_ followed by 24 to 64 random bytes in base64. After a change, both secrets sign requests for " +
+      "secretOverlapMs.",
+  ),
   headers: listOf(header, "Sent with every request, such as Authorization.").optional(),
-  start: position.optional().describe("Where a new webhook begins in each partition. Left out: with the next message."),
+  start: position.optional().describe("Where a new webhook starts in each partition. Default: at the next message."),
   settings: settingChanges,
 });
 
 export const webhookRequest = newWebhook
   .partial()
   .describe(
-    "What is left out takes its default in a new webhook, and stays as it is in an existing one. " +
-      "A new one needs a station, a URL and a secret.",
+    "Omitted fields take their defaults in a new webhook, and are unchanged in an existing webhook. A new " +
+      "webhook requires station, url and secret.",
   );
 
 export const webhook = z.object({
   name: string(),
   station: string(),
-  group: string("The consumer group that holds its position, and that its dead letters name."),
+  group: string("The consumer group that stores the webhook's position and appears in its dead letters."),
   createdAtMs: number(),
   endpoint: string("Its URL without the path and the query."),
   headerNames: listOf(string()),
@@ -41,32 +44,33 @@ export const webhookStatus = z
     state: z
       .enum(["active", "paused", "failing", "noSender", "held"])
       .describe(
-        "failing: several requests in a row have not succeeded, for half a minute or more, or its key is missing. held: see hold.",
+        "failing: consecutive requests have failed for at least 30 seconds, or the encryption key is missing. " +
+          "held: suspended after a restore; see hold.",
       ),
     gone: boolean("It is paused because its endpoint answered 410."),
     broker: number("The broker that sends it, which is the leader of the station's first partition.").optional(),
     waiting: number("Messages that are neither delivered nor dead letters, in the partitions whose leader answered."),
     inFlight: number(),
-    delivered: number("Requests that had a 2xx."),
-    failed: number("Requests that had no 2xx."),
-    refused: number("Messages that were not sent, since they had come back to the webhook in a loop."),
+    delivered: number("Requests that received a 2xx response."),
+    failed: number("Requests that did not receive a 2xx response."),
+    refused: number("Messages that were not sent because they had looped back to the webhook."),
     lastDeliveredAtMs: number(),
     lastFailedAtMs: number(),
-    lastFailure: string('For people; "" if no request has failed.'),
-    hold: string("For people: why a restore holds it, and what ends that. Left out unless one does.").optional(),
-    nextAttemptAtMs: number("When a message that has failed is next sent. Left out if none waits for that.").optional(),
+    lastFailure: string('A human-readable description of the last failure, or "" if no request has failed.'),
+    hold: string("Why the webhook is suspended after a restore, and how to resume it. Otherwise omitted.").optional(),
+    nextAttemptAtMs: number("The time of the next retry. Omitted if no message is waiting for one.").optional(),
   })
-  .describe("Counts and times are those of the present sender, since it took the webhook on. A time is 0 for never.");
+  .describe("Counts and times restart when the webhook moves to another broker. A time of 0 means never.");
 
 export const webhookReport = webhook.extend({ status: webhookStatus });
 
 export const webhookOutcome = z.object({
   webhook,
   created: boolean(),
-  changes: listOf(string(), "For people. Empty if the webhook was as the request says already."),
+  changes: listOf(string(), "Human-readable descriptions of the changes. Empty if nothing changed."),
 });
 
-const secretsRevision = number("Rises with each change of the URL, the secret or the headers.");
+const secretsRevision = number("Increases with each change of the URL, the secret or the headers.");
 const reportAnswer = webhookReport.extend({ secretsRevision, manager });
 const webhookAnswer = webhook.extend({ secretsRevision });
 const expected = z
@@ -84,13 +88,13 @@ export const WEBHOOK_OPERATIONS = {
     answer: listOf(reportAnswer),
   },
   putWebhook: {
-    summary: "Make or change a webhook",
+    summary: "Create or change a webhook",
     grpc: "PutWebhook",
     request: byName.extend({ ...webhookRequest.shape, dryRun: boolean().optional(), expected }),
     response: webhookOutcome,
   },
   createWebhook: {
-    summary: "Make a webhook",
+    summary: "Create a webhook",
     route: "POST /webhooks",
     body: newWebhook.extend(byName.shape),
     response: webhookAnswer,
@@ -109,18 +113,18 @@ export const WEBHOOK_OPERATIONS = {
     body: webhookRequest
       .omit({ station: true, start: true })
       .extend({ expected })
-      .describe("What is left out stays as it is."),
+      .describe("Omitted fields are unchanged."),
     response: webhookAnswer,
   },
   retryWebhook: {
-    summary: "Send a webhook's failed messages again now, without waiting for their backoff",
+    summary: "Retry a webhook's failed messages immediately, without waiting for the backoff",
     grpc: "RetryWebhook",
     request: byName,
     response: nothing,
     route: "POST /webhooks/:webhook/retry",
   },
   removeWebhook: {
-    summary: "Remove a webhook and its position",
+    summary: "Delete a webhook and its position",
     grpc: "RemoveWebhook",
     request: byName,
     response: nothing,

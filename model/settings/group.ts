@@ -27,18 +27,20 @@ export const GROUP_SETTINGS = {
     default: 30_000,
     min: 1,
     max: 30 * DAY_MS,
-    description: "How long a delivered message may go unacknowledged before it is delivered again.",
+    description: "The ack timeout: a delivered message that is not acknowledged within this time is redelivered.",
     label: "The ack timeout in milliseconds",
-    flag: ["--ack-wait <duration>", "how long a message may go unacknowledged"],
+    flag: ["--ack-wait <duration>", "redeliver a message that is not acknowledged within this time"],
     field: { label: "Ack timeout", hint: JOINING_HINT },
   },
   maxDeliveries: {
     kind: "integer",
     default: 0,
     off: "no limit",
-    description: "A message is given up after so many deliveries, counting the first.",
+    description:
+      "The maximum number of deliveries of a message, including the first. After that the message becomes a dead " +
+      "letter.",
     label: "The delivery limit",
-    flag: ["--max-deliveries <n>", "give a message up after so many; 0 is no limit"],
+    flag: ["--max-deliveries <n>", "maximum deliveries of a message; 0 is no limit"],
     field: { label: "Deliveries of a message", empty: "No limit", hint: JOINING_HINT },
   },
   sharedWith: {
@@ -48,10 +50,14 @@ export const GROUP_SETTINGS = {
     omitsDefault: true,
     max: 32,
     description:
-      "The users that may consume as this group, besides its owner and those that may write its station or manage. " +
-      "In a name, * stands for any text. A new group is shared with nobody, and one without this list with every reader.",
+      "Other users that may consume as this group. Its owner, management users and users that may write its " +
+      "station always can. In a name, * matches any text. A new group is shared with nobody. A group that has no " +
+      "such list is shared with every reader.",
     label: "The number of users that a group is shared with",
-    flag: ["--shared-with <users>", "other readers that may consume as this group, joined by commas; * is any text"],
+    flag: [
+      "--shared-with <users>",
+      "other users that may consume as this group, separated by commas; * matches any text",
+    ],
   },
 } as const satisfies Settings;
 
@@ -62,10 +68,10 @@ export const GROUP_POLICY = {
     default: [],
     max: 32,
     description:
-      "The waits before the second, third and later deliveries of a message; the last repeats. " +
-      "They follow an ack timeout, and a nack that names no delay of its own.",
+      "The delays before the second, third and later deliveries of a message. The last delay repeats. They apply " +
+      "after an ack timeout, and after a nack that specifies no delay.",
     label: "The number of backoff steps",
-    flag: ["--backoff <durations>", "the waits before each retry, joined by commas; the last repeats"],
+    flag: ["--backoff <durations>", "delays before each retry, separated by commas; the last repeats"],
   },
   redrive: {
     kind: "record",
@@ -77,9 +83,9 @@ export const GROUP_POLICY = {
         max: DELAY_MS_MAX,
         manifest: "required",
         isAlwaysExported: true,
-        description: "How long a dead letter waits.",
+        description: "How long a dead letter waits before it is resent.",
         label: "The wait before a redrive in milliseconds",
-        flag: ["--redrive-after <duration>", "give the group its dead letters again after this long"],
+        flag: ["--redrive-after <duration>", "resend the group's dead letters automatically after this time"],
       },
       maxRounds: {
         kind: "integer",
@@ -88,23 +94,24 @@ export const GROUP_POLICY = {
         off: "never",
         manifest: "required",
         isAlwaysExported: true,
-        description: "How often it is tried again.",
+        description: "The maximum number of times that a dead letter is resent automatically.",
         label: "The number of redrive rounds",
-        flag: ["--redrive-rounds <n>", "at most so many times"],
+        flag: ["--redrive-rounds <n>", "maximum number of automatic resends"],
       },
     },
-    description: "Tries dead letters again automatically. By default they wait for someone to resend them.",
+    description: "Resends dead letters to the group automatically. By default they stay until a user resends them.",
   },
   orderBy: {
     kind: "text",
     format: "headerName",
     default: "",
-    off: "no such order",
-    description: "Messages with the same value in this header go out one at a time, each once the last is settled.",
-    flag: ["--order-by <header>", "messages with the same value in this header go out one at a time"],
+    off: "no ordering by header",
+    description:
+      "The name of a header. Messages with the same value in this header are delivered one at a time, in order.",
+    flag: ["--order-by <header>", "deliver messages with the same value in this header one at a time"],
     field: {
       label: "Order by header",
-      hint: "Such as Railhead-Key. Messages with the same value in it go out one at a time.",
+      hint: "Such as Railhead-Key. Messages with the same value in this header are delivered one at a time.",
     },
   },
   headerFilter: {
@@ -117,13 +124,13 @@ export const GROUP_POLICY = {
           kind: "text",
           format: "headerPattern",
           manifest: "required",
-          description: "Its value, in which * stands for any text.",
+          description: "The value to match. * matches any text.",
         },
       },
     },
     default: [],
     max: 16,
-    description: "A message is skipped unless it has each of these headers, with a value that fits.",
+    description: "The group receives only messages that have all of these headers with matching values.",
     label: "The number of headers in a filter",
   },
 } as const satisfies Settings;

@@ -21,23 +21,23 @@ export const USER_QUOTAS = {
   connections: {
     kind: "integer",
     omitsDefault: true,
-    description: `Its connections to each broker, over all protocols. Left out: ${DEFAULT_QUOTAS.connections}.`,
+    description: `The user's connections to each broker, across all protocols. Default: ${DEFAULT_QUOTAS.connections}.`,
     label: "The quota of connections",
-    flag: ["--connections <count>", "its connections to each broker"],
+    flag: ["--connections <count>", "maximum connections to each broker"],
   },
   partitions: {
     kind: "integer",
     omitsDefault: true,
-    description: `The partitions that it has made, in all stations. Left out: ${DEFAULT_QUOTAS.partitions}.`,
+    description: `The partitions that the user has created, across all stations. Default: ${DEFAULT_QUOTAS.partitions}.`,
     label: "The quota of partitions",
-    flag: ["--partitions <count>", "the partitions that it has made"],
+    flag: ["--partitions <count>", "maximum partitions created by the user"],
   },
   groups: {
     kind: "integer",
     omitsDefault: true,
-    description: `The consumer groups that it has made, in all stations. Left out: ${DEFAULT_QUOTAS.groups}.`,
+    description: `The consumer groups that the user has created, across all stations. Default: ${DEFAULT_QUOTAS.groups}.`,
     label: "The quota of groups",
-    flag: ["--groups <count>", "the consumer groups that it has made"],
+    flag: ["--groups <count>", "maximum consumer groups created by the user"],
   },
   bytesPerSecond: {
     kind: "integer",
@@ -45,20 +45,20 @@ export const USER_QUOTAS = {
     min: 1024,
     omitsDefault: true,
     description:
-      "What it publishes through each broker in a second. More is slowed, not refused. " +
-      `Left out: ${DEFAULT_QUOTAS.bytesPerSecond / 2 ** 30}Gi.`,
+      "The bytes per second that the user publishes through each broker. Faster publishing is throttled, not " +
+      `rejected. Default: ${DEFAULT_QUOTAS.bytesPerSecond / 2 ** 30}Gi.`,
     label: "The quota of bytes a second",
-    flag: ["--bytes-per-second <size>", "what it publishes through each broker in a second"],
+    flag: ["--bytes-per-second <size>", "maximum bytes per second published through each broker"],
   },
   storedBytes: {
     kind: "integer",
     unit: "bytes",
     omitsDefault: true,
     description:
-      "What the partitions that it has made hold on each broker's disk. " +
-      `Left out: ${100 * STORED_BYTES_SHARE}% of what other partitions leave of that disk.`,
+      "The disk space on each broker for the partitions that the user has created. Default: " +
+      `${100 * STORED_BYTES_SHARE}% of the space that other partitions do not use.`,
     label: "The quota of stored bytes",
-    flag: ["--stored-bytes <size>", "what its partitions hold on each broker's disk"],
+    flag: ["--stored-bytes <size>", "maximum disk space of the user's partitions on each broker"],
   },
 } as const satisfies Settings;
 

@@ -12,7 +12,7 @@ export const ROUTE_EXPRESSIONS = {
   filter: {
     ...expression,
     off: "every message",
-    description: "A CEL expression. A message is routed if it gives true.",
+    description: "A CEL expression. A message is routed only if the expression is true.",
     flag: ["--filter <expression>", "route only the messages for which this CEL expression is true"],
     field: { label: "Filter", hint: 'Such as payload.total > 100 && subject.startsWith("orders.")' },
   },
@@ -20,7 +20,8 @@ export const ROUTE_EXPRESSIONS = {
     ...expression,
     off: "the first destination",
     description:
-      "A CEL expression that gives the name of the station to write to, which must be one of the destinations.",
+      "A CEL expression that returns the name of the station to write to. The station must be one of the " +
+      "destinations.",
     flag: ["--select-station <expression>", "a CEL expression that picks one of the destinations"],
     field: { label: "Select station", hint: 'Such as "orders-" + payload.region' },
   },
@@ -28,15 +29,16 @@ export const ROUTE_EXPRESSIONS = {
     ...expression,
     off: "the same bytes",
     description:
-      "A CEL expression that gives the new payload. A string or bytes are stored as they are, and all else as JSON.",
-    flag: ["--set-payload <expression>", "a CEL expression that gives the new payload"],
+      "A CEL expression that returns the new payload. Strings and bytes are stored unchanged, and other values " +
+      "as JSON.",
+    flag: ["--set-payload <expression>", "a CEL expression that returns the new payload"],
     field: { label: "Set payload", hint: 'Such as {"id": payload.id}, or payload.without(["card"])' },
   },
   setHeaders: {
     ...expression,
     off: "the same headers",
-    description: "A CEL expression that gives a map of the headers to set. A null value removes its header.",
-    flag: ["--set-headers <expression>", "a CEL expression that gives a map of the headers to set"],
+    description: "A CEL expression that returns a map of headers to set. A null value removes the header.",
+    flag: ["--set-headers <expression>", "a CEL expression that returns a map of headers to set"],
     field: { label: "Set headers", hint: 'Such as {"Railhead-Key": payload.customer}' },
   },
 } as const satisfies Settings;
@@ -49,10 +51,10 @@ export const ROUTE_SETTINGS = {
     max: 32,
     manifest: "required",
     description:
-      "The stations that it may write, in whose names * stands for any text. " +
-      "A message goes to the first, unless selectStation or the function picks another.",
+      "The destination stations. In a name, * matches any text. Messages go to the first destination unless " +
+      "selectStation or the function selects another.",
     label: "The number of destinations",
-    flag: ["--to <stations>", "the stations that it may write, joined by commas; * is any text"],
+    flag: ["--to <stations>", "destination stations, separated by commas; * matches any text"],
   },
   ...ROUTE_EXPRESSIONS,
   paused: { ...WEBHOOK_SETTINGS.paused, description: "A paused route writes nothing, and keeps its position." },
@@ -62,13 +64,13 @@ export const FUNCTION_SETTINGS = {
   batchSize: {
     ...WEBHOOK_SETTINGS.batchSize,
     default: 100,
-    description: "The most messages in one request.",
-    flag: ["--batch-size <n>", "the most messages in one request to the function"],
+    description: "The maximum number of messages in one request to the function.",
+    flag: ["--batch-size <n>", "maximum number of messages in one request to the function"],
   },
   maxInFlight: WEBHOOK_SETTINGS.maxInFlight,
   rateLimit: {
     ...WEBHOOK_SETTINGS.rateLimit,
-    description: "For the function as a whole. By default there is no limit.",
+    description: "Limits the rate of requests to the function, across all partitions. By default there is no limit.",
   },
   timeoutMs: WEBHOOK_SETTINGS.timeoutMs,
   secretOverlapMs: WEBHOOK_SETTINGS.secretOverlapMs,

@@ -15,7 +15,7 @@ const RETENTION = {
     unit: "ms",
     default: 0,
     off: "no limit",
-    description: "A message expires at this age.",
+    description: "Messages expire at this age.",
     label: "The retention's age in milliseconds",
     flag: ["--max-age <duration>", "messages expire at this age, such as 12h or 7d"],
     field: { label: "Maximum age", empty: "No limit" },
@@ -24,9 +24,9 @@ const RETENTION = {
     kind: "integer",
     default: 0,
     off: "no limit",
-    description: "The most messages that each partition keeps.",
+    description: "The maximum number of messages in each partition.",
     label: "The retention's message count",
-    flag: ["--max-messages <n>", "the most messages that each partition keeps"],
+    flag: ["--max-messages <n>", "maximum number of messages in each partition"],
     field: { label: "Maximum messages", empty: "No limit" },
   },
   maxBytes: {
@@ -34,15 +34,15 @@ const RETENTION = {
     unit: "bytes",
     default: 0,
     off: "no limit",
-    description: "The most bytes that each partition keeps.",
+    description: "The maximum size of the messages in each partition.",
     label: "The retention's size in bytes",
-    flag: ["--max-bytes <size>", "the most that each partition keeps, such as 5Gi"],
+    flag: ["--max-bytes <size>", "maximum size of each partition, such as 5Gi"],
     field: { label: "Maximum size", empty: "No limit" },
   },
   untilAcked: {
     kind: "switch",
     default: false,
-    description: "A message also expires once every group has acknowledged it.",
+    description: "A message also expires once every consumer group has acknowledged it.",
     flag: ["--until-acked", "a message expires once every group has acknowledged it"],
     field: { label: "A message also expires once every group has acknowledged it" },
   },
@@ -51,9 +51,9 @@ const RETENTION = {
     unit: "ms",
     default: 0,
     omitsDefault: true,
-    description: "With untilAcked, an acknowledged message stays until it is this old.",
+    description: "With untilAcked, acknowledged messages are kept until they reach this age.",
     label: "The retention's minimum age in milliseconds",
-    flag: ["--min-age <duration>", "with --until-acked, an acknowledged message stays until it is this old"],
+    flag: ["--min-age <duration>", "with --until-acked, keep acknowledged messages until this age"],
     field: { label: "But not before this age", empty: "At once" },
   },
 } as const satisfies Settings;
@@ -64,8 +64,8 @@ const DEAD_LETTER = {
     default: true,
     manifest: "default",
     isAlwaysExported: true,
-    description: "Keeps messages that have used up their deliveries, or that a consumer gave up.",
-    flag: ["--dls-undelivered", "keep messages that used up their deliveries as dead letters"],
+    description: "Creates a dead letter when a message reaches the delivery limit or a consumer terminates it.",
+    flag: ["--dls-undelivered", "keep messages that reach the delivery limit as dead letters"],
     field: { label: "Keep messages that groups give up on" },
   },
   schemaViolations: {
@@ -73,8 +73,8 @@ const DEAD_LETTER = {
     default: true,
     manifest: "default",
     isAlwaysExported: true,
-    description: "Keeps messages that the schema refused.",
-    flag: ["--dls-violations", "keep messages that the schema refused as dead letters"],
+    description: "Creates a dead letter when a message fails schema validation.",
+    flag: ["--dls-violations", "keep messages that fail schema validation as dead letters"],
     field: { label: "Keep messages that the schema refuses" },
   },
   station: {
@@ -83,8 +83,9 @@ const DEAD_LETTER = {
     default: "",
     off: "none",
     description:
-      "The name in the broker of a station that gets a copy of each dead letter. It is made if it is missing.",
-    flag: ["--dls-station <name>", 'a station that gets a copy of each dead letter, or "" for none'],
+      "A station that receives a copy of each dead letter, by its name in the broker. It is created if it does " +
+      "not exist.",
+    flag: ["--dls-station <name>", 'station that receives a copy of each dead letter, or "" for none'],
     field: { label: "Copy them to station", empty: "None" },
   },
   maxAgeMs: {
@@ -92,9 +93,9 @@ const DEAD_LETTER = {
     unit: "ms",
     default: 0,
     off: "never",
-    description: "A dead letter is dropped at this age.",
+    description: "Dead letters are deleted at this age.",
     label: "The dead letters' age in milliseconds",
-    flag: ["--dls-max-age <duration>", "dead letters are dropped at this age"],
+    flag: ["--dls-max-age <duration>", "delete dead letters at this age"],
     field: { label: "Keep dead letters for", empty: "No limit" },
   },
 } as const satisfies Settings;
@@ -105,7 +106,8 @@ const TIERING = {
     default: false,
     manifest: "default",
     isAlwaysExported: true,
-    description: "Moves expired messages to the cluster's bucket. Without a bucket they stay on the brokers.",
+    description:
+      "Moves expired messages to the cluster's S3 bucket. If the cluster has no bucket, they stay on the brokers.",
     flag: ["--tiering", "move expired messages to the bucket"],
     field: { label: "Move expired messages to the bucket, where they stay readable" },
   },
@@ -114,9 +116,10 @@ const TIERING = {
     unit: "ms",
     default: 0,
     off: "never",
-    description: "A message is deleted from the bucket at this age, if it has expired on the brokers too.",
+    description:
+      "Messages are deleted from the bucket at this age, provided that they have also expired on the brokers.",
     label: "The tier's age in milliseconds",
-    flag: ["--tier-max-age <duration>", "messages leave the bucket at this age"],
+    flag: ["--tier-max-age <duration>", "delete messages from the bucket at this age"],
     field: { label: "Keep in the bucket for", empty: "No limit" },
   },
   uploadAfterMs: {
@@ -124,7 +127,8 @@ const TIERING = {
     unit: "ms",
     default: 0,
     off: "when it expires",
-    description: "A message is uploaded at this age even if it has not expired, which bounds what a restore lacks.",
+    description:
+      "Messages are uploaded at this age even if they have not expired. This limits how much a restore can lose.",
     label: "The age to upload at in milliseconds",
     flag: ["--tier-upload-after <duration>", "upload messages at this age, even before they expire"],
     field: { label: "Upload after", empty: "On expiry" },
@@ -133,8 +137,8 @@ const TIERING = {
     kind: "choice",
     choices: EXPORT_FORMATS,
     default: "none",
-    description: "Also writes uploaded messages for other programs: as Parquet, or as Memphis's JSON.",
-    flag: ["--tier-export <format>", "also write them for other programs"],
+    description: "Also exports uploaded messages for other programs, as Parquet or in Memphis's JSON format.",
+    flag: ["--tier-export <format>", "also export uploaded messages for other programs"],
     field: {
       label: "Also export as",
       choices: { none: "No other form", parquet: "Parquet", memphis: "Memphis's JSON" },
@@ -148,7 +152,7 @@ const COMPACTION = {
     choices: ["none", "key", "subject"],
     default: "none",
     manifest: "default",
-    description: "Which messages replace each other: those with the same key, or with the same subject.",
+    description: "Whether a new message supersedes older messages with the same key or with the same subject.",
     flag: ["--compact-by <what>", "keep only the newest messages of each key or subject"],
   },
   keep: {
@@ -156,9 +160,9 @@ const COMPACTION = {
     default: 1,
     max: 10_000,
     manifest: "default",
-    description: "How many of the newest messages of each key or subject stay. With 0 all do, and are only indexed.",
+    description: "The number of messages to keep for each key or subject. 0 keeps all messages and only indexes them.",
     label: "The number of messages that compaction keeps",
-    flag: ["--compact-keep <n>", "how many messages of each stay, or 0 for all"],
+    flag: ["--compact-keep <n>", "messages to keep for each key or subject, or 0 for all"],
   },
   tombstoneMs: {
     kind: "integer",
@@ -166,9 +170,9 @@ const COMPACTION = {
     default: DAY_MS,
     min: 1,
     manifest: "default",
-    description: "A tombstone is removed at this age, with the older messages of its key or subject.",
+    description: "Tombstones are deleted at this age, together with the older messages of their key or subject.",
     label: "The tombstones' age in milliseconds",
-    flag: ["--compact-tombstone <duration>", "how long a tombstone stays"],
+    flag: ["--compact-tombstone <duration>", "how long to keep tombstones"],
   },
 } as const satisfies Settings;
 
@@ -180,8 +184,8 @@ export const STATION_SETTINGS = {
     max: 1000,
     manifest: "default",
     isAlwaysExported: true,
-    description: "The number of partitions. It can grow but not shrink.",
-    flag: ["--partitions <n>", "how many partitions; they can be added but not removed"],
+    description: "The number of partitions. It can be increased but not decreased.",
+    flag: ["--partitions <n>", "number of partitions; it can be increased but not decreased"],
     field: { label: "Partitions", hint: "They can only grow." },
   },
   replicas: {
@@ -191,9 +195,9 @@ export const STATION_SETTINGS = {
     manifest: "kept",
     isAlwaysExported: true,
     description:
-      "How many brokers hold each partition: 1, 3 or 5. It can change while the station is in use. " +
-      "The default is 3, or 1 in a cluster of fewer brokers.",
-    flag: ["--replicas <n>", "how many brokers hold each partition: 1, 3 or 5"],
+      "The number of brokers that store each partition: 1, 3 or 5. It can be changed while the station is in " +
+      "use. The default is 3, or 1 in a cluster of fewer than 3 brokers.",
+    flag: ["--replicas <n>", "number of brokers that store each partition: 1, 3 or 5"],
   },
   storage: {
     kind: "choice",
@@ -202,8 +206,9 @@ export const STATION_SETTINGS = {
     manifest: "default",
     isAlwaysExported: true,
     description:
-      "disk acknowledges a message once a majority have synced it, memory once they have written it. Cannot change.",
-    flag: ["--storage <kind>", "it cannot change later"],
+      "When a publish is acknowledged: after a majority of replicas has fsynced it (disk), or has written it " +
+      "without waiting for fsync (memory). Cannot be changed.",
+    flag: ["--storage <kind>", "whether a publish waits for fsync; cannot be changed later"],
     field: { label: "Storage", hint: "It cannot change later.", choices: { disk: "Disk", memory: "Memory" } },
   },
   keyHash: {
@@ -213,9 +218,9 @@ export const STATION_SETTINGS = {
     manifest: "kept",
     omitsDefault: true,
     description:
-      "How a key chooses its partition: murmur3 (the default) as Memphis's SDKs do, or murmur2 as Kafka's client for " +
-      "Java does. Cannot change.",
-    flag: ["--key-hash <hash>", "how a key chooses its partition; it cannot change later"],
+      "The hash that maps a key to a partition. murmur3 (the default) matches the Memphis SDKs, and murmur2 " +
+      "matches Kafka's Java client. Cannot be changed.",
+    flag: ["--key-hash <hash>", "hash that maps a key to a partition; cannot be changed later"],
     field: {
       label: "Keys are placed as by",
       hint: "It cannot change later.",
@@ -228,7 +233,7 @@ export const STATION_SETTINGS = {
     manifest: "kept",
     // Even when empty, since a station keeps the limits that it has if the field is left out.
     isAlwaysExported: true,
-    description: "When messages expire. The first limit reached applies. By default there is none.",
+    description: "When messages expire. The first limit that is reached applies. By default messages never expire.",
   },
   compaction: {
     kind: "section",
@@ -236,14 +241,14 @@ export const STATION_SETTINGS = {
     manifest: "kept",
     omitsDefault: true,
     description:
-      "Keeps only the newest messages of each key or subject. A compacted station cannot get more partitions.",
+      "Keeps only the newest messages of each key or subject. Partitions cannot be added to a compacted station.",
   },
   stream: {
     kind: "section",
     fields: STREAM_RULES,
     manifest: "kept",
     omitsDefault: true,
-    description: "The rules that a NATS stream can have. They hold for every protocol.",
+    description: "Options of NATS JetStream streams. They apply to clients of every protocol.",
   },
   discard: {
     kind: "choice",
@@ -251,9 +256,9 @@ export const STATION_SETTINGS = {
     default: "old",
     manifest: "kept",
     description:
-      "At retention's maxMessages or maxBytes, whether the oldest message goes (old, the default) or the new one is " +
-      "refused with StationFull.",
-    flag: ["--discard <which>", "which message goes at a limit"],
+      "What happens at retention's maxMessages or maxBytes: old (the default) deletes the oldest message, and " +
+      "new rejects the new message with StationFull.",
+    flag: ["--discard <which>", "at a retention limit, delete old messages or reject new ones"],
     field: { label: "When it is full", choices: { old: "Drop the oldest", new: "Refuse new messages" } },
   },
   maxMessageSize: {
@@ -264,10 +269,10 @@ export const STATION_SETTINGS = {
     manifest: "kept",
     omitsDefault: true,
     description:
-      "The most that one message may hold, headers and payload together: up to 64Mi. A new station gets 8Mi. " +
-      "One that was made before this setting existed lacks it, and takes 1Mi.",
+      "The maximum size of a message, including its headers: up to 64Mi. The default for a new station is 8Mi. A " +
+      "station created by release 0.1 has no value here and accepts 1Mi.",
     label: "The maximum message size in bytes",
-    flag: ["--max-message-size <size>", "the most that one message may hold, up to 64Mi"],
+    flag: ["--max-message-size <size>", "maximum size of a message, up to 64Mi"],
     field: { label: "Largest message", hint: "Up to 64 MiB." },
   },
   idempotencyWindowMs: {
@@ -277,9 +282,10 @@ export const STATION_SETTINGS = {
     max: DAY_MS,
     manifest: "default",
     isAlwaysExported: true,
-    description: "How long a message id is remembered, to drop duplicates. At most 24h.",
+    description:
+      "The deduplication window: how long a message id is remembered in order to drop duplicates. At most 24h.",
     label: "The idempotency window in milliseconds",
-    flag: ["--idempotency-window <duration>", "how long a message's id is remembered"],
+    flag: ["--idempotency-window <duration>", "how long message ids are remembered for deduplication"],
     field: { label: "Remember message ids for" },
   },
   subjects: {
@@ -289,10 +295,10 @@ export const STATION_SETTINGS = {
     max: 32,
     manifest: "kept",
     description:
-      "NATS subjects, with wildcards, whose messages the station takes. No two stations' may overlap. " +
-      "By default there are none.",
+      "The NATS subjects whose messages the station stores. Wildcards are allowed. The subjects of two stations " +
+      "must not overlap. By default there are none.",
     label: "The number of subjects",
-    flag: ["--subjects <list>", 'the NATS subjects that it takes, or "" for none'],
+    flag: ["--subjects <list>", 'NATS subjects that the station stores, or "" for none'],
   },
   kafkaTopic: {
     kind: "text",
@@ -301,24 +307,25 @@ export const STATION_SETTINGS = {
     off: "the station's name",
     manifest: "kept",
     omitsDefault: true,
-    description: "Its name as Kafka clients spell it, where that has capitals.",
-    flag: ["--kafka-topic <name>", "its name as Kafka clients spell it, with capitals"],
+    description: "The topic name that Kafka clients use, if it contains upper-case letters.",
+    flag: ["--kafka-topic <name>", "topic name for Kafka clients, if it contains upper-case letters"],
   },
   schema: {
     kind: "text",
     format: "schemaName",
     default: "",
     off: "none",
-    description: "The name in the broker of the schema that every message must meet.",
-    flag: ["--schema <name>", 'the schema that messages must meet, or "" for none'],
+    description: "The schema that every message is validated against, by its name in the broker.",
+    flag: ["--schema <name>", 'schema to validate messages against, or "" for none'],
   },
   schemaMode: {
     kind: "choice",
     choices: SCHEMA_MODES,
     default: "enforce",
     manifest: "default",
-    description: "Whether a message that breaks the schema is refused, or stored and counted.",
-    flag: ["--schema-mode <mode>", "refuse or only count violations"],
+    description:
+      "Whether a message that fails schema validation is rejected (enforce), or stored and counted (observe).",
+    flag: ["--schema-mode <mode>", "reject schema violations, or only count them"],
     field: { label: "If a message breaks it", choices: { enforce: "Refuse it", observe: "Store and count it" } },
   },
   deadLetter: {
@@ -326,13 +333,13 @@ export const STATION_SETTINGS = {
     fields: DEAD_LETTER,
     manifest: "default",
     isAlwaysExported: true,
-    description: "Which messages are kept as dead letters, and what becomes of those.",
+    description: "The dead-letter queue (DLQ): which failed messages it keeps, for how long, and where it copies them.",
   },
   tiering: {
     kind: "section",
     fields: TIERING,
     manifest: "default",
     isAlwaysExported: true,
-    description: "Keeps expired messages readable.",
+    description: "Tiered storage: keeps expired messages readable in an S3 bucket.",
   },
 } as const satisfies Settings;

@@ -7,37 +7,37 @@ export const STREAM_RULES = {
     kind: "switch",
     default: false,
     description:
-      "A message is deleted once one group has acknowledged it or given it up, and no two groups may share a subject. " +
-      "Cannot change.",
+      "Deletes a message once one group has acknowledged or dead-lettered it. No two groups may consume the same " +
+      "subject. Cannot be changed.",
   },
   maxGroups: {
     kind: "integer",
     default: 0,
-    off: "no limit of its own",
-    description: "The most consumer groups that the station may have.",
+    off: "only the general limit",
+    description: "The maximum number of consumer groups on the station.",
   },
   firstSequence: {
     kind: "integer",
     default: 0,
     max: 999_999_999_999,
     off: "1",
-    description: "The sequence of the first partition's first message. Cannot change.",
+    description: "The sequence of the first message in the first partition. Cannot be changed.",
     label: "The first sequence",
   },
   discardNewPerKey: {
     kind: "switch",
     default: false,
-    description: "Once a key or subject has compaction.keep messages, a new one is refused with StationFull.",
+    description: "Rejects a new message with StationFull if its key or subject already has compaction.keep messages.",
   },
   allowRollups: {
     kind: "switch",
     default: false,
-    description: "A publisher may replace all earlier messages of a subject, or of the partition. Needs compaction.",
+    description: "Lets a publisher replace all earlier messages of a subject or of the partition. Requires compaction.",
   },
   allowMessageTtl: {
     kind: "switch",
     default: false,
-    description: "A publisher may give a message an age at which it is deleted. Cannot be turned off.",
+    description: "Lets a publisher set a time to live after which the message is deleted. Cannot be turned off.",
   },
   deleteMarkerMs: {
     kind: "integer",
@@ -45,42 +45,42 @@ export const STREAM_RULES = {
     default: 0,
     off: "no markers",
     description:
-      "When a subject's last message reaches its age, an empty message says so, and stays this long. " +
-      "Needs compaction by subject.",
+      "When the last message of a subject expires, an empty marker message is stored and kept for this long. " +
+      "Requires compaction by subject.",
   },
   denyDelete: {
     kind: "switch",
     default: false,
-    description: "Nobody may delete a single message. Cannot be turned off.",
+    description: "Forbids deleting individual messages. Cannot be turned off.",
   },
   denyPurge: {
     kind: "switch",
     default: false,
-    description: "Nobody may purge the station. Cannot be turned off.",
+    description: "Forbids purging the station. Cannot be turned off.",
   },
   sealed: {
     kind: "switch",
     default: false,
-    description: "The station takes no messages and loses none. Cannot be turned off.",
+    description: "Makes the station read-only: no message is added or deleted. Cannot be turned off.",
   },
   transformFrom: {
     kind: "text",
     format: "subject",
     default: "",
     off: "every subject",
-    description: "The subjects, with wildcards, that transformTo applies to.",
+    description: "The subjects that transformTo applies to. Wildcards are allowed.",
   },
   transformTo: {
     kind: "text",
     format: "subjectTemplate",
     default: "",
     off: "none",
-    description: "The subject that a message is stored with, such as orders.{{wildcard(1)}}.",
+    description: "A template for the subject under which a message is stored, such as orders.{{wildcard(1)}}.",
   },
   compressed: {
     kind: "switch",
     default: false,
-    description: "Messages that are stored from now on are compressed on disk and between brokers.",
+    description: "Compresses new messages on disk and between brokers.",
   },
 } as const satisfies Settings;
 

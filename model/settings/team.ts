@@ -16,17 +16,20 @@ const MIB = 2 ** 20;
 
 /** A manifest has these in a list, where Kubernetes must fill in no default, so the description states it. */
 const count = (limit: number, what: string) =>
-  ({ kind: "integer", default: limit, description: `${what} Left out: ${limit}.` }) as const;
+  ({ kind: "integer", default: limit, description: `${what} Default: ${limit}.` }) as const;
 const bytes = (limit: number, what: string) =>
-  ({ kind: "integer", unit: "bytes", default: limit, description: `${what} Left out: ${limit / MIB}Mi.` }) as const;
+  ({ kind: "integer", unit: "bytes", default: limit, description: `${what} Default: ${limit / MIB}Mi.` }) as const;
 
 /** Each default is a small part of what a cluster holds, so that no team takes what the others need. */
 export const TEAM_QUOTAS = {
-  connections: count(1000, "The connections of all its users to each broker."),
-  partitions: count(200, "The partitions of its stations, whoever made them."),
-  groups: count(500, "The consumer groups of its stations, whoever made them."),
+  connections: count(1000, "The connections of all the team's users to each broker."),
+  partitions: count(200, "The partitions of the team's stations, whoever created them."),
+  groups: count(500, "The consumer groups of the team's stations, whoever created them."),
   bytesPerSecond: {
-    ...bytes(DEFAULT_QUOTAS.bytesPerSecond, "What all its users publish through each broker in a second."),
+    ...bytes(
+      DEFAULT_QUOTAS.bytesPerSecond,
+      "The bytes per second that all the team's users publish through each broker.",
+    ),
     min: 1024,
   },
   storedBytes: {
@@ -34,14 +37,14 @@ export const TEAM_QUOTAS = {
     unit: "bytes",
     omitsDefault: true,
     description:
-      "What its stations hold on each broker's disk. " +
-      `Left out: ${100 * STORED_BYTES_SHARE}% of what other stations leave of that disk.`,
+      `The disk space on each broker for the team's stations. Default: ${100 * STORED_BYTES_SHARE}% of the space ` +
+      "that other stations do not use.",
   },
-  users: count(100, "Its users."),
-  webhooks: count(10, "Its webhooks."),
-  routes: count(10, "Its routes."),
-  schemas: count(50, "Its schemas."),
-  schemaBytes: bytes(MIB, "The definitions of all versions of its schemas."),
+  users: count(100, "The number of users in the team."),
+  webhooks: count(10, "The number of webhooks in the team."),
+  routes: count(10, "The number of routes in the team."),
+  schemas: count(50, "The number of schemas in the team."),
+  schemaBytes: bytes(MIB, "The total size of all versions of the team's schemas."),
 } as const satisfies Settings;
 
 export type TeamQuotaName = keyof typeof TEAM_QUOTAS;

@@ -20,9 +20,11 @@ export const WEBHOOK_SETTINGS = {
     min: 1,
     max: 1000,
     manifest: "default",
-    description: "With 1, a request's body is a message's payload. With more, it is a JSON list of up to so many.",
+    description:
+      "The maximum number of messages in one request. With 1, the body is the message's payload. With more, it " +
+      "is a JSON array.",
     label: "The batch size",
-    flag: ["--batch-size <n>", "with more than 1, a body is a JSON list of up to so many messages"],
+    flag: ["--batch-size <n>", "maximum messages in one request; above 1, the body is a JSON array"],
     field: { label: "Batch size" },
   },
   maxInFlight: {
@@ -31,9 +33,9 @@ export const WEBHOOK_SETTINGS = {
     min: 1,
     max: 256,
     manifest: "default",
-    description: "How many requests may await an answer, over all partitions.",
+    description: "The maximum number of concurrent requests, across all partitions.",
     label: "The limit on requests in flight",
-    flag: ["--max-in-flight <n>", "how many requests may await an answer"],
+    flag: ["--max-in-flight <n>", "maximum number of concurrent requests"],
     field: { label: "Most in flight" },
   },
   rateLimit: {
@@ -45,7 +47,7 @@ export const WEBHOOK_SETTINGS = {
         max: 1_000_000,
         off: "no limit",
         manifest: "required",
-        description: "So many requests, spaced evenly.",
+        description: "The number of requests in each period. They are spaced evenly.",
         label: "The rate limit's number of requests",
       },
       perMs: {
@@ -55,11 +57,11 @@ export const WEBHOOK_SETTINGS = {
         min: 1,
         max: HOUR_MS,
         manifest: "default",
-        description: "In this time, of at most 1h.",
+        description: "The length of the period, at most 1h.",
         label: "The rate limit's period in milliseconds",
       },
     },
-    description: "For the webhook as a whole. By default there is no limit.",
+    description: "Limits the rate of requests, across all partitions. By default there is no limit.",
   },
   timeoutMs: {
     kind: "integer",
@@ -68,9 +70,9 @@ export const WEBHOOK_SETTINGS = {
     min: 100,
     max: 300_000,
     manifest: "default",
-    description: "How long an answer may take, from 100ms to 5m.",
+    description: "The timeout for each request, from 100ms to 5m.",
     label: "The timeout in milliseconds",
-    flag: ["--timeout <duration>", "how long an answer may take"],
+    flag: ["--timeout <duration>", "timeout for each request"],
     field: { label: "Timeout" },
   },
   secretOverlapMs: {
@@ -79,18 +81,18 @@ export const WEBHOOK_SETTINGS = {
     default: DAY_MS,
     max: 30 * DAY_MS,
     manifest: "default",
-    description: "How long a replaced secret goes on signing beside the new one.",
+    description: "How long requests are signed with both the old and the new secret after a rotation.",
     label: "The overlap of secrets in milliseconds",
-    flag: ["--secret-overlap <duration>", "how long a replaced secret goes on signing"],
+    flag: ["--secret-overlap <duration>", "how long to keep signing with the old secret as well"],
   },
   maxDeliveries: {
     kind: "integer",
     default: 15,
     max: 1_000_000,
     manifest: "default",
-    description: "The attempts after which a message becomes a dead letter. 0 means no limit.",
+    description: "The maximum number of attempts before a message becomes a dead letter. 0 means no limit.",
     label: "The delivery limit",
-    flag: ["--max-deliveries <n>", "the attempts before a message is a dead letter; 0 for no limit"],
+    flag: ["--max-deliveries <n>", "maximum attempts before a message becomes a dead letter; 0 for no limit"],
     field: { label: "Attempts", empty: "No limit" },
   },
   // A webhook's position is held by a consumer group, and the rest is that group's policy.
@@ -100,6 +102,6 @@ export const WEBHOOK_SETTINGS = {
     // The default number of attempts then spans about a day.
     default: [1000, 5000, 30_000, 120_000, 600_000, HOUR_MS / 2, HOUR_MS, 3 * HOUR_MS],
     manifest: "default",
-    description: "The waits before the second, third and later attempts. The last repeats.",
+    description: "The delays before the second, third and later attempts. The last delay repeats.",
   },
 } as const satisfies Settings;
