@@ -310,47 +310,47 @@ spec:
                         type: object
                         properties:
                           connections:
-                            description: "The connections of all its users to each broker. Left out: 1000."
+                            description: "The connections of all the team's users to each broker. Default: 1000."
                             type: integer
                             minimum: 0
                           partitions:
-                            description: "The partitions of its stations, whoever made them. Left out: 200."
+                            description: "The partitions of the team's stations, whoever created them. Default: 200."
                             type: integer
                             minimum: 0
                           groups:
-                            description: "The consumer groups of its stations, whoever made them. Left out: 500."
+                            description: "The consumer groups of the team's stations, whoever created them. Default: 500."
                             type: integer
                             minimum: 0
                           bytesPerSecond:
-                            description: "What all its users publish through each broker in a second. Left out: 1024Mi. A size, such as 512Mi or
-                              5Gi."
+                            description: "The bytes per second that all the team's users publish through each broker. Default: 1024Mi. A size, such
+                              as 512Mi or 5Gi."
                             x-kubernetes-int-or-string: true
                             minimum: 0
                             pattern: ^[0-9]{1,15}(\.[0-9]{1,3})?([kMGT]B?|[KMGT]iB?|K?B)?$
                           storedBytes:
-                            description: "What its stations hold on each broker's disk. Left out: 75% of what other stations leave of that disk. A
-                              size, such as 512Mi or 5Gi."
+                            description: "The disk space on each broker for the team's stations. Default: 75% of the space that other stations do
+                              not use. A size, such as 512Mi or 5Gi."
                             x-kubernetes-int-or-string: true
                             minimum: 0
                             pattern: ^[0-9]{1,15}(\.[0-9]{1,3})?([kMGT]B?|[KMGT]iB?|K?B)?$
                           users:
-                            description: "Its users. Left out: 100."
+                            description: "The number of users in the team. Default: 100."
                             type: integer
                             minimum: 0
                           webhooks:
-                            description: "Its webhooks. Left out: 10."
+                            description: "The number of webhooks in the team. Default: 10."
                             type: integer
                             minimum: 0
                           routes:
-                            description: "Its routes. Left out: 10."
+                            description: "The number of routes in the team. Default: 10."
                             type: integer
                             minimum: 0
                           schemas:
-                            description: "Its schemas. Left out: 50."
+                            description: "The number of schemas in the team. Default: 50."
                             type: integer
                             minimum: 0
                           schemaBytes:
-                            description: "The definitions of all versions of its schemas. Left out: 1Mi. A size, such as 512Mi or 5Gi."
+                            description: "The total size of all versions of the team's schemas. Default: 1Mi. A size, such as 512Mi or 5Gi."
                             x-kubernetes-int-or-string: true
                             minimum: 0
                             pattern: ^[0-9]{1,15}(\.[0-9]{1,3})?([kMGT]B?|[KMGT]iB?|K?B)?$

@@ -108,12 +108,13 @@ spec:
                   pattern: ^(?:(?:\d\d[2468][048]|\d\d[13579][26]|\d\d0[48]|[02468][048]00|[13579][26]00)-02-29|\d{4}-(?:(?:0[13578]|1[02])-(?:0[1-9]|[12]\d|3[01])|(?:0[469]|11)-(?:0[1-9]|[12]\d|30)|(?:02)-(?:0[1-9]|1\d|2[0-8])))T(?:(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d+)?(?:Z|([+-](?:[01]\d|2[0-3]):[0-5]\d)))$|^(?:(?:\d\d[2468][048]|\d\d[13579][26]|\d\d0[48]|[02468][048]00|[13579][26]00)-02-29|\d{4}-(?:(?:0[13578]|1[02])-(?:0[1-9]|[12]\d|3[01])|(?:0[469]|11)-(?:0[1-9]|[12]\d|30)|(?:02)-(?:0[1-9]|1\d|2[0-8])))$
                 ackWait:
                   default: 30s
-                  description: How long a delivered message may go unacknowledged before it is delivered again.
+                  description: "The ack timeout: a delivered message that is not acknowledged within this time is redelivered."
                   type: string
                   maxLength: 40
                   pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                 maxDeliveries:
-                  description: "A message is given up after so many deliveries, counting the first. Left out: no limit."
+                  description: "The maximum number of deliveries of a message, including the first. After that the message becomes a dead
+                    letter. Left out: no limit."
                   type: integer
                   minimum: 1
                 sharedWith:
@@ -127,8 +128,8 @@ spec:
                     type: string
                     pattern: ^[a-z0-9_.*-]{1,128}$
                 backoff:
-                  description: The waits before the second, third and later deliveries of a message; the last repeats. They follow an ack
-                    timeout, and a nack that names no delay of its own.
+                  description: The delays before the second, third and later deliveries of a message. The last delay repeats. They apply
+                    after an ack timeout, and after a nack that specifies no delay.
                   maxItems: 32
                   type: array
                   items:
@@ -136,30 +137,30 @@ spec:
                     maxLength: 40
                     pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                 redrive:
-                  description: Tries dead letters again automatically. By default they wait for someone to resend them.
+                  description: Resends dead letters to the group automatically. By default they stay until a user resends them.
                   type: object
                   properties:
                     after:
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
-                      description: How long a dead letter waits. A duration, such as 90s, 12h or 7d.
+                      description: How long a dead letter waits before it is resent. A duration, such as 90s, 12h or 7d.
                     maxRounds:
                       type: integer
                       minimum: 1
                       maximum: 1000
-                      description: How often it is tried again.
+                      description: The maximum number of times that a dead letter is resent automatically.
                   required:
                     - after
                     - maxRounds
                 orderBy:
-                  description: "Messages with the same value in this header go out one at a time, each once the last is settled. Left out:
-                    no such order."
+                  description: "The name of a header. Messages with the same value in this header are delivered one at a time, in order.
+                    Left out: no ordering by header."
                   type: string
                   maxLength: 128
                   pattern: ^[!-9;-~]+$
                 headerFilter:
-                  description: A message is skipped unless it has each of these headers, with a value that fits.
+                  description: The group receives only messages that have all of these headers with matching values.
                   maxItems: 16
                   type: array
                   items:
@@ -173,7 +174,7 @@ spec:
                       pattern:
                         type: string
                         maxLength: 256
-                        description: Its value, in which * stands for any text.
+                        description: The value to match. * matches any text.
                     required:
                       - name
                       - pattern

@@ -99,25 +99,25 @@ spec:
                     type: string
                     maxLength: 249
                     pattern: ^[a-z0-9_.*-]+$
-                  description: The stations that it may write, in whose names * stands for any text. A message goes to the first, unless
-                    selectStation or the function picks another.
+                  description: The destination stations. In a name, * matches any text. Messages go to the first destination unless
+                    selectStation or the function selects another.
                 filter:
-                  description: "A CEL expression. A message is routed if it gives true. Left out: every message."
+                  description: "A CEL expression. A message is routed only if the expression is true. Left out: every message."
                   type: string
                   maxLength: 4096
                 selectStation:
-                  description: "A CEL expression that gives the name of the station to write to, which must be one of the destinations.
-                    Left out: the first destination."
+                  description: "A CEL expression that returns the name of the station to write to. The station must be one of the
+                    destinations. Left out: the first destination."
                   type: string
                   maxLength: 4096
                 setPayload:
-                  description: "A CEL expression that gives the new payload. A string or bytes are stored as they are, and all else as
+                  description: "A CEL expression that returns the new payload. Strings and bytes are stored unchanged, and other values as
                     JSON. Left out: the same bytes."
                   type: string
                   maxLength: 4096
                 setHeaders:
-                  description: "A CEL expression that gives a map of the headers to set. A null value removes its header. Left out: the
-                    same headers."
+                  description: "A CEL expression that returns a map of headers to set. A null value removes the header. Left out: the same
+                    headers."
                   type: string
                   maxLength: 4096
                 paused:
@@ -217,28 +217,28 @@ spec:
                           - name
                     batchSize:
                       default: 100
-                      description: The most messages in one request.
+                      description: The maximum number of messages in one request to the function.
                       type: integer
                       minimum: 1
                       maximum: 1000
                     maxInFlight:
                       default: 8
-                      description: How many requests may await an answer, over all partitions.
+                      description: The maximum number of concurrent requests, across all partitions.
                       type: integer
                       minimum: 1
                       maximum: 256
                     rateLimit:
-                      description: For the function as a whole. By default there is no limit.
+                      description: Limits the rate of requests to the function, across all partitions. By default there is no limit.
                       type: object
                       properties:
                         requests:
                           type: integer
                           minimum: 1
                           maximum: 1000000
-                          description: So many requests, spaced evenly.
+                          description: The number of requests in each period. They are spaced evenly.
                         per:
                           default: 1s
-                          description: In this time, of at most 1h.
+                          description: The length of the period, at most 1h.
                           type: string
                           maxLength: 40
                           pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
@@ -246,19 +246,19 @@ spec:
                         - requests
                     timeout:
                       default: 15s
-                      description: How long an answer may take, from 100ms to 5m.
+                      description: The timeout for each request, from 100ms to 5m.
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                     secretOverlap:
                       default: 1d
-                      description: How long a replaced secret goes on signing beside the new one.
+                      description: How long requests are signed with both the old and the new secret after a rotation.
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                     maxDeliveries:
                       default: 15
-                      description: The attempts after which a message becomes a dead letter. 0 means no limit.
+                      description: The maximum number of attempts before a message becomes a dead letter. 0 means no limit.
                       type: integer
                       minimum: 0
                       maximum: 1000000
@@ -272,7 +272,7 @@ spec:
                         - 30m
                         - 1h
                         - 3h
-                      description: The waits before the second, third and later attempts. The last repeats.
+                      description: The delays before the second, third and later attempts. The last delay repeats.
                       minItems: 1
                       maxItems: 32
                       type: array

@@ -106,67 +106,68 @@ spec:
                   pattern: ^[a-z0-9_]([a-z0-9_.-]*[a-z0-9_])?$
                 partitions:
                   default: 1
-                  description: The number of partitions. It can grow but not shrink.
+                  description: The number of partitions. It can be increased but not decreased.
                   type: integer
                   minimum: 1
                   maximum: 1000
                 replicas:
-                  description: "How many brokers hold each partition: 1, 3 or 5. It can change while the station is in use. The default is
-                    3, or 1 in a cluster of fewer brokers. Left out: a new station takes the default, and an existing
-                    one keeps its own."
+                  description: "The number of brokers that store each partition: 1, 3 or 5. It can be changed while the station is in use.
+                    The default is 3, or 1 in a cluster of fewer than 3 brokers. Left out: a new station takes the
+                    default, and an existing one keeps its own."
                   type: integer
                   minimum: 1
                 storage:
                   default: disk
-                  description: disk acknowledges a message once a majority have synced it, memory once they have written it. Cannot
-                    change.
+                  description: "When a publish is acknowledged: after a majority of replicas has fsynced it (disk), or has written it
+                    without waiting for fsync (memory). Cannot be changed."
                   type: string
                   enum:
                     - disk
                     - memory
                 keyHash:
-                  description: "How a key chooses its partition: murmur3 (the default) as Memphis's SDKs do, or murmur2 as Kafka's client
-                    for Java does. Cannot change. Left out: a new station takes the default, and an existing one keeps
-                    its own."
+                  description: "The hash that maps a key to a partition. murmur3 (the default) matches the Memphis SDKs, and murmur2
+                    matches Kafka's Java client. Cannot be changed. Left out: a new station takes the default, and an
+                    existing one keeps its own."
                   type: string
                   enum:
                     - murmur3
                     - murmur2
                 retention:
-                  description: "When messages expire. The first limit reached applies. By default there is none. Left out: a new station
-                    takes the default, and an existing one keeps its own."
+                  description: "When messages expire. The first limit that is reached applies. By default messages never expire. Left out:
+                    a new station takes the default, and an existing one keeps its own."
                   type: object
                   properties:
                     maxAge:
-                      description: "A message expires at this age. A duration, such as 90s, 12h or 7d. Left out: no limit."
+                      description: "Messages expire at this age. A duration, such as 90s, 12h or 7d. Left out: no limit."
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                     maxMessages:
-                      description: "The most messages that each partition keeps. Left out: no limit."
+                      description: "The maximum number of messages in each partition. Left out: no limit."
                       type: integer
                       minimum: 1
                     maxBytes:
-                      description: "The most bytes that each partition keeps. A size, such as 512Mi or 5Gi. Left out: no limit."
+                      description: "The maximum size of the messages in each partition. A size, such as 512Mi or 5Gi. Left out: no limit."
                       x-kubernetes-int-or-string: true
                       minimum: 0
                       pattern: ^[0-9]{1,15}(\.[0-9]{1,3})?([kMGT]B?|[KMGT]iB?|K?B)?$
                     untilAcked:
-                      description: A message also expires once every group has acknowledged it.
+                      description: A message also expires once every consumer group has acknowledged it.
                       type: boolean
                     minAge:
-                      description: With untilAcked, an acknowledged message stays until it is this old. A duration, such as 90s, 12h or 7d.
+                      description: With untilAcked, acknowledged messages are kept until they reach this age. A duration, such as 90s, 12h or
+                        7d.
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                 compaction:
-                  description: "Keeps only the newest messages of each key or subject. A compacted station cannot get more partitions.
+                  description: "Keeps only the newest messages of each key or subject. Partitions cannot be added to a compacted station.
                     Left out: a new station takes the default, and an existing one keeps its own."
                   type: object
                   properties:
                     by:
                       default: none
-                      description: "Which messages replace each other: those with the same key, or with the same subject."
+                      description: Whether a new message supersedes older messages with the same key or with the same subject.
                       type: string
                       enum:
                         - none
@@ -174,95 +175,97 @@ spec:
                         - subject
                     keep:
                       default: 1
-                      description: How many of the newest messages of each key or subject stay. With 0 all do, and are only indexed.
+                      description: The number of messages to keep for each key or subject. 0 keeps all messages and only indexes them.
                       type: integer
                       minimum: 0
                       maximum: 10000
                     tombstone:
                       default: 1d
-                      description: A tombstone is removed at this age, with the older messages of its key or subject.
+                      description: Tombstones are deleted at this age, together with the older messages of their key or subject.
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                 stream:
-                  description: "The rules that a NATS stream can have. They hold for every protocol. Left out: a new station takes the
-                    default, and an existing one keeps its own."
+                  description: "Options of NATS JetStream streams. They apply to clients of every protocol. Left out: a new station takes
+                    the default, and an existing one keeps its own."
                   type: object
                   properties:
                     workQueue:
-                      description: A message is deleted once one group has acknowledged it or given it up, and no two groups may share a
-                        subject. Cannot change.
+                      description: Deletes a message once one group has acknowledged or dead-lettered it. No two groups may consume the same
+                        subject. Cannot be changed.
                       type: boolean
                     maxGroups:
-                      description: "The most consumer groups that the station may have. Left out: no limit of its own."
+                      description: "The maximum number of consumer groups on the station. Left out: only the general limit."
                       type: integer
                       minimum: 1
                     firstSequence:
-                      description: "The sequence of the first partition's first message. Cannot change. Left out: 1."
+                      description: "The sequence of the first message in the first partition. Cannot be changed. Left out: 1."
                       type: integer
                       minimum: 1
                       maximum: 999999999999
                     discardNewPerKey:
-                      description: Once a key or subject has compaction.keep messages, a new one is refused with StationFull.
+                      description: Rejects a new message with StationFull if its key or subject already has compaction.keep messages.
                       type: boolean
                     allowRollups:
-                      description: A publisher may replace all earlier messages of a subject, or of the partition. Needs compaction.
+                      description: Lets a publisher replace all earlier messages of a subject or of the partition. Requires compaction.
                       type: boolean
                     allowMessageTtl:
-                      description: A publisher may give a message an age at which it is deleted. Cannot be turned off.
+                      description: Lets a publisher set a time to live after which the message is deleted. Cannot be turned off.
                       type: boolean
                     deleteMarker:
-                      description: "When a subject's last message reaches its age, an empty message says so, and stays this long. Needs
-                        compaction by subject. A duration, such as 90s, 12h or 7d. Left out: no markers."
+                      description: "When the last message of a subject expires, an empty marker message is stored and kept for this long.
+                        Requires compaction by subject. A duration, such as 90s, 12h or 7d. Left out: no markers."
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                     denyDelete:
-                      description: Nobody may delete a single message. Cannot be turned off.
+                      description: Forbids deleting individual messages. Cannot be turned off.
                       type: boolean
                     denyPurge:
-                      description: Nobody may purge the station. Cannot be turned off.
+                      description: Forbids purging the station. Cannot be turned off.
                       type: boolean
                     sealed:
-                      description: The station takes no messages and loses none. Cannot be turned off.
+                      description: "Makes the station read-only: no message is added or deleted. Cannot be turned off."
                       type: boolean
                     transformFrom:
-                      description: "The subjects, with wildcards, that transformTo applies to. Left out: every subject."
+                      description: "The subjects that transformTo applies to. Wildcards are allowed. Left out: every subject."
                       type: string
                       minLength: 1
                       maxLength: 1024
                     transformTo:
-                      description: "The subject that a message is stored with, such as orders.{{wildcard(1)}}. Left out: none."
+                      description: "A template for the subject under which a message is stored, such as orders.{{wildcard(1)}}. Left out:
+                        none."
                       type: string
                       minLength: 1
                       maxLength: 1024
                     compressed:
-                      description: Messages that are stored from now on are compressed on disk and between brokers.
+                      description: Compresses new messages on disk and between brokers.
                       type: boolean
                 discard:
-                  description: "At retention's maxMessages or maxBytes, whether the oldest message goes (old, the default) or the new one
-                    is refused with StationFull. Left out: a new station takes the default, and an existing one keeps
-                    its own."
+                  description: "What happens at retention's maxMessages or maxBytes: old (the default) deletes the oldest message, and new
+                    rejects the new message with StationFull. Left out: a new station takes the default, and an existing
+                    one keeps its own."
                   type: string
                   enum:
                     - old
                     - new
                 maxMessageSize:
-                  description: "The most that one message may hold, headers and payload together: up to 64Mi. A new station gets 8Mi. One
-                    that was made before this setting existed lacks it, and takes 1Mi. A size, such as 512Mi or 5Gi.
-                    Left out: a new station takes the default, and an existing one keeps its own."
+                  description: "The maximum size of a message, including its headers: up to 64Mi. The default for a new station is 8Mi. A
+                    station created by release 0.1 has no value here and accepts 1Mi. A size, such as 512Mi or 5Gi. Left
+                    out: a new station takes the default, and an existing one keeps its own."
                   x-kubernetes-int-or-string: true
                   minimum: 0
                   pattern: ^[0-9]{1,15}(\.[0-9]{1,3})?([kMGT]B?|[KMGT]iB?|K?B)?$
                 idempotencyWindow:
                   default: 2m
-                  description: How long a message id is remembered, to drop duplicates. At most 24h.
+                  description: "The deduplication window: how long a message id is remembered in order to drop duplicates. At most 24h."
                   type: string
                   maxLength: 40
                   pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                 subjects:
-                  description: "NATS subjects, with wildcards, whose messages the station takes. No two stations' may overlap. By default
-                    there are none. Left out: a new station takes the default, and an existing one keeps its own."
+                  description: "The NATS subjects whose messages the station stores. Wildcards are allowed. The subjects of two stations
+                    must not overlap. By default there are none. Left out: a new station takes the default, and an
+                    existing one keeps its own."
                   maxItems: 32
                   type: array
                   items:
@@ -270,70 +273,71 @@ spec:
                     minLength: 1
                     maxLength: 1024
                 kafkaTopic:
-                  description: "Its name as Kafka clients spell it, where that has capitals. Left out: a new station takes the default,
-                    and an existing one keeps its own."
+                  description: "The topic name that Kafka clients use, if it contains upper-case letters. Left out: a new station takes
+                    the default, and an existing one keeps its own."
                   type: string
                   maxLength: 249
                   pattern: ^[a-zA-Z0-9_.-]{1,249}$
                 schema:
-                  description: "The name in the broker of the schema that every message must meet. Left out: none."
+                  description: "The schema that every message is validated against, by its name in the broker. Left out: none."
                   type: string
                   maxLength: 128
                   pattern: ^[a-z0-9]([a-z0-9_.-]*[a-z0-9])?$
                 schemaMode:
                   default: enforce
-                  description: Whether a message that breaks the schema is refused, or stored and counted.
+                  description: Whether a message that fails schema validation is rejected (enforce), or stored and counted (observe).
                   type: string
                   enum:
                     - enforce
                     - observe
                 deadLetter:
-                  description: Which messages are kept as dead letters, and what becomes of those.
+                  description: "The dead-letter queue (DLQ): which failed messages it keeps, for how long, and where it copies them."
                   default: {}
                   type: object
                   properties:
                     undelivered:
                       default: true
-                      description: Keeps messages that have used up their deliveries, or that a consumer gave up.
+                      description: Creates a dead letter when a message reaches the delivery limit or a consumer terminates it.
                       type: boolean
                     schemaViolations:
                       default: true
-                      description: Keeps messages that the schema refused.
+                      description: Creates a dead letter when a message fails schema validation.
                       type: boolean
                     station:
-                      description: "The name in the broker of a station that gets a copy of each dead letter. It is made if it is missing.
-                        Left out: none."
+                      description: "A station that receives a copy of each dead letter, by its name in the broker. It is created if it does
+                        not exist. Left out: none."
                       type: string
                       maxLength: 249
                       pattern: ^[a-z0-9_]([a-z0-9_.-]*[a-z0-9_])?$
                     maxAge:
-                      description: "A dead letter is dropped at this age. A duration, such as 90s, 12h or 7d. Left out: never."
+                      description: "Dead letters are deleted at this age. A duration, such as 90s, 12h or 7d. Left out: never."
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                 tiering:
-                  description: Keeps expired messages readable.
+                  description: "Tiered storage: keeps expired messages readable in an S3 bucket."
                   default: {}
                   type: object
                   properties:
                     enabled:
                       default: false
-                      description: Moves expired messages to the cluster's bucket. Without a bucket they stay on the brokers.
+                      description: Moves expired messages to the cluster's S3 bucket. If the cluster has no bucket, they stay on the brokers.
                       type: boolean
                     maxAge:
-                      description: "A message is deleted from the bucket at this age, if it has expired on the brokers too. A duration, such
-                        as 90s, 12h or 7d. Left out: never."
+                      description: "Messages are deleted from the bucket at this age, provided that they have also expired on the brokers. A
+                        duration, such as 90s, 12h or 7d. Left out: never."
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                     uploadAfter:
-                      description: "A message is uploaded at this age even if it has not expired, which bounds what a restore lacks. A
-                        duration, such as 90s, 12h or 7d. Left out: when it expires."
+                      description: "Messages are uploaded at this age even if they have not expired. This limits how much a restore can lose.
+                        A duration, such as 90s, 12h or 7d. Left out: when it expires."
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                     export:
-                      description: "Also writes uploaded messages for other programs: as Parquet, or as Memphis's JSON. Left out: none."
+                      description: "Also exports uploaded messages for other programs, as Parquet or in Memphis's JSON format. Left out:
+                        none."
                       type: string
                       enum:
                         - none

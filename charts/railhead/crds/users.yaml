@@ -88,8 +88,8 @@ spec:
                   pattern: ^[a-z0-9]([a-z0-9_.-]*[a-z0-9])?$
                 type:
                   default: application
-                  description: An application user produces and consumes; a management user administers the cluster; a viewer sees all
-                    that one does, and changes nothing.
+                  description: An application user produces and consumes. A management user administers the cluster. A viewer can see
+                    everything that a management user can, but cannot change anything.
                   type: string
                   enum:
                     - application
@@ -102,7 +102,7 @@ spec:
                   properties:
                     read:
                       default: []
-                      description: The stations that it may consume from.
+                      description: The stations that the user may consume from.
                       maxItems: 256
                       type: array
                       items:
@@ -111,7 +111,7 @@ spec:
                         pattern: ^[a-z0-9_.*-]+$
                     write:
                       default: []
-                      description: The stations that it may produce to. A viewer has none.
+                      description: The stations that the user may produce to. Empty for a viewer.
                       maxItems: 256
                       type: array
                       items:
@@ -120,7 +120,7 @@ spec:
                         pattern: ^[a-z0-9_.*-]+$
                     admin:
                       default: []
-                      description: The stations that it may change, purge and delete. A viewer has none.
+                      description: The stations that the user may change, purge and delete. Empty for a viewer.
                       maxItems: 256
                       type: array
                       items:
@@ -128,30 +128,30 @@ spec:
                         maxLength: 249
                         pattern: ^[a-z0-9_.*-]+$
                 quotas:
-                  description: The most that a user may hold. Each that is left out has its default, and 0 allows none.
+                  description: The user's resource limits. An omitted quota has its default, and 0 allows nothing.
                   type: object
                   properties:
                     connections:
-                      description: "Its connections to each broker, over all protocols. Left out: 2000."
+                      description: "The user's connections to each broker, across all protocols. Default: 2000."
                       type: integer
                       minimum: 0
                     partitions:
-                      description: "The partitions that it has made, in all stations. Left out: 1000."
+                      description: "The partitions that the user has created, across all stations. Default: 1000."
                       type: integer
                       minimum: 0
                     groups:
-                      description: "The consumer groups that it has made, in all stations. Left out: 2000."
+                      description: "The consumer groups that the user has created, across all stations. Default: 2000."
                       type: integer
                       minimum: 0
                     bytesPerSecond:
-                      description: "What it publishes through each broker in a second. More is slowed, not refused. Left out: 1Gi. A size,
-                        such as 512Mi or 5Gi."
+                      description: "The bytes per second that the user publishes through each broker. Faster publishing is throttled, not
+                        rejected. Default: 1Gi. A size, such as 512Mi or 5Gi."
                       x-kubernetes-int-or-string: true
                       minimum: 0
                       pattern: ^[0-9]{1,15}(\.[0-9]{1,3})?([kMGT]B?|[KMGT]iB?|K?B)?$
                     storedBytes:
-                      description: "What the partitions that it has made hold on each broker's disk. Left out: 75% of what other partitions
-                        leave of that disk. A size, such as 512Mi or 5Gi."
+                      description: "The disk space on each broker for the partitions that the user has created. Default: 75% of the space that
+                        other partitions do not use. A size, such as 512Mi or 5Gi."
                       x-kubernetes-int-or-string: true
                       minimum: 0
                       pattern: ^[0-9]{1,15}(\.[0-9]{1,3})?([kMGT]B?|[KMGT]iB?|K?B)?$

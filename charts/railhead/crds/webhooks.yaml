@@ -179,28 +179,29 @@ spec:
                   type: boolean
                 batchSize:
                   default: 1
-                  description: With 1, a request's body is a message's payload. With more, it is a JSON list of up to so many.
+                  description: The maximum number of messages in one request. With 1, the body is the message's payload. With more, it is
+                    a JSON array.
                   type: integer
                   minimum: 1
                   maximum: 1000
                 maxInFlight:
                   default: 8
-                  description: How many requests may await an answer, over all partitions.
+                  description: The maximum number of concurrent requests, across all partitions.
                   type: integer
                   minimum: 1
                   maximum: 256
                 rateLimit:
-                  description: For the webhook as a whole. By default there is no limit.
+                  description: Limits the rate of requests, across all partitions. By default there is no limit.
                   type: object
                   properties:
                     requests:
                       type: integer
                       minimum: 1
                       maximum: 1000000
-                      description: So many requests, spaced evenly.
+                      description: The number of requests in each period. They are spaced evenly.
                     per:
                       default: 1s
-                      description: In this time, of at most 1h.
+                      description: The length of the period, at most 1h.
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
@@ -208,19 +209,19 @@ spec:
                     - requests
                 timeout:
                   default: 15s
-                  description: How long an answer may take, from 100ms to 5m.
+                  description: The timeout for each request, from 100ms to 5m.
                   type: string
                   maxLength: 40
                   pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                 secretOverlap:
                   default: 24h
-                  description: How long a replaced secret goes on signing beside the new one.
+                  description: How long requests are signed with both the old and the new secret after a rotation.
                   type: string
                   maxLength: 40
                   pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                 maxDeliveries:
                   default: 15
-                  description: The attempts after which a message becomes a dead letter. 0 means no limit.
+                  description: The maximum number of attempts before a message becomes a dead letter. 0 means no limit.
                   type: integer
                   minimum: 0
                   maximum: 1000000
@@ -234,7 +235,7 @@ spec:
                     - 30m
                     - 1h
                     - 3h
-                  description: The waits before the second, third and later attempts. The last repeats.
+                  description: The delays before the second, third and later attempts. The last delay repeats.
                   minItems: 1
                   maxItems: 32
                   type: array
@@ -243,30 +244,30 @@ spec:
                     maxLength: 40
                     pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                 redrive:
-                  description: Tries dead letters again automatically. By default they wait for someone to resend them.
+                  description: Resends dead letters to the group automatically. By default they stay until a user resends them.
                   type: object
                   properties:
                     after:
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
-                      description: How long a dead letter waits. A duration, such as 90s, 12h or 7d.
+                      description: How long a dead letter waits before it is resent. A duration, such as 90s, 12h or 7d.
                     maxRounds:
                       type: integer
                       minimum: 1
                       maximum: 1000
-                      description: How often it is tried again.
+                      description: The maximum number of times that a dead letter is resent automatically.
                   required:
                     - after
                     - maxRounds
                 orderBy:
-                  description: "Messages with the same value in this header go out one at a time, each once the last is settled. Left out:
-                    no such order."
+                  description: "The name of a header. Messages with the same value in this header are delivered one at a time, in order.
+                    Left out: no ordering by header."
                   type: string
                   maxLength: 128
                   pattern: ^[!-9;-~]+$
                 headerFilter:
-                  description: A message is skipped unless it has each of these headers, with a value that fits.
+                  description: The group receives only messages that have all of these headers with matching values.
                   maxItems: 16
                   type: array
                   items:
@@ -280,7 +281,7 @@ spec:
                       pattern:
                         type: string
                         maxLength: 256
-                        description: Its value, in which * stands for any text.
+                        description: The value to match. * matches any text.
                     required:
                       - name
                       - pattern
