@@ -83,10 +83,11 @@ chaos: build
 mutants: build
 	node e2e/chaos/mutants.js $(ARGS)
 
-# Railhead beside NATS JetStream: `make bench ARGS=--help`. Needs Linux and Go.
+# Railhead beside NATS JetStream and Apache Kafka: `make bench ARGS=--help`. Needs Linux, Go and a JDK. Without ARGS it
+# measures every row, and draws the chart of docs/performance.md.
 bench: build
 	e2e/rig/tools.sh nats-server nats versitygw kafka-bench
-	node dist/bench/main.js $(ARGS)
+	node dist/bench/main.js $(or $(ARGS),--chart docs/images/performance.svg)
 
 # How long railhead/testing takes to start and to stop.
 bench-testing: build

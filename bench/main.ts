@@ -7,11 +7,14 @@ import { accessSync, constants, mkdirSync, writeFileSync } from "node:fs";
 import { availableParallelism, cpus, totalmem } from "node:os";
 import { dirname } from "node:path";
 import { messageOf } from "../broker/base/errors.ts";
+import { drawChart } from "./chart.ts";
+import { HEADLINE } from "./headline.ts";
 import { runIsolatedTrial } from "./isolated-trial.ts";
 import { parseOptions, type Options } from "./options.ts";
 import { describeProfiles } from "./profile.ts";
 import { costsTable, judge, resultsTable, seriesLines } from "./report.ts";
 import { plan, ROWS, type Planned } from "./rows.ts";
+import { SYSTEMS } from "./systems/cluster.ts";
 import { kafkaVersion } from "./systems/kafka.ts";
 import { cleanUpOnExit, toolPath } from "./systems/processes.ts";
 import { runTrial, type Sample } from "./trial.ts";
@@ -31,15 +34,20 @@ function describeSetting({ runs, seconds, scale, profile }: Options, trials: rea
 }
 
 /** Finds what is wrong now, rather than after a long run. */
-function prepare({ data, json, profile }: Options, trials: readonly Planned[]): void {
+function prepare({ data, json, chart, profile, runs }: Options, trials: readonly Planned[]): void {
   if (process.platform !== "linux") throw new Error("The benchmark reads /proc, and so needs Linux.");
   if (trials.length === 0) throw new Error("None of these rows runs on these systems.");
   if (profile !== undefined) mkdirSync(profile, { recursive: true });
-  for (const folder of json === undefined ? [data] : [data, dirname(json)]) accessSync(folder, constants.W_OK);
+  const isPlanned = (one: Planned): boolean =>
+    trials.some(({ work, system }) => work === one.work && system === one.system);
+  if (chart !== undefined && !plan(HEADLINE, SYSTEMS, runs).every(isPlanned))
+    throw new Error("The chart needs the headline figures on every system. Use --headline, or all rows.");
+  const outputs = [json, chart].flatMap((file) => (file === undefined ? [] : [dirname(file)]));
+  for (const folder of [data, ...outputs]) accessSync(folder, constants.W_OK);
 }
 
 async function bench(options: Options): Promise<number> {
-  const lines = options.rows.flatMap((row) => ROWS[row] ?? []);
+  const lines = options.headline ? HEADLINE : options.rows.flatMap((row) => ROWS[row] ?? []);
   const trials = plan(lines, options.systems, options.runs);
   prepare(options, trials);
   const setting = describeSetting(options, trials);
@@ -69,6 +77,7 @@ async function bench(options: Options): Promise<number> {
     });
     writeFileSync(options.json, `${JSON.stringify({ setting, options, outcomes, failures, samples }, undefined, 2)}\n`);
   }
+  if (options.chart !== undefined) writeFileSync(options.chart, drawChart(HEADLINE, samples, setting));
   return failures.length === 0 ? 0 : 1;
 }
 

@@ -1,6 +1,6 @@
 // The command line.
 
-import { Command, InvalidArgumentError } from "commander";
+import { Command, InvalidArgumentError, Option } from "commander";
 import { tmpdir } from "node:os";
 import { resolve } from "node:path";
 import { ROWS } from "./rows.ts";
@@ -14,6 +14,8 @@ export interface Options extends Settings {
   readonly rows: readonly string[];
   readonly systems: readonly System[];
   readonly json: string | undefined;
+  readonly headline: boolean;
+  readonly chart: string | undefined;
 }
 
 function listOf<T extends string>(known: readonly T[]): (text: string) => T[] {
@@ -45,18 +47,28 @@ export function parseOptions(
   const { quick, ...given } = new Command("node dist/bench/main.js")
     .description("Measures three servers each of Railhead, NATS and Apache Kafka, in turn, on this machine.")
     .option("--rows <names>", `which rows, with commas between (default: all): ${rows.join(", ")}`, listOf(rows))
+    .addOption(new Option("--headline", "only the ten figures of the chart").conflicts("rows"))
     .option("--systems <names>", `which systems (default: ${SYSTEMS.join(",")})`, listOf(SYSTEMS))
     .option("--runs <n>", `measured runs of each figure (default: ${FULL.runs})`, wholeNumber)
     .option("--seconds <s>", `about how long a measured run lasts (default: ${FULL.seconds})`, duration)
     .option("--soak-minutes <m>", `how long the soak lasts (default: ${FULL.soakMinutes})`, duration)
     .option("--quick", "one short run of each, at a fiftieth of the sizes: it tries the rows, and proves nothing")
     .option("--json <file>", "also write the results, and every sample, to this file", path)
+    .option("--chart <file>", "also draw the ten headline figures, as SVG, in this file", path)
     .option("--profile <dir>", "keep the brokers' CPU profiles here, and print their busiest functions", path)
     .option("--data <dir>", "where the servers' folders go; its disk is the one measured", path)
     .configureOutput({ writeErr })
     .exitOverride()
     .parse(args, { from: "user" })
     .opts<Partial<Options> & { quick?: boolean }>();
-  const defaults = { rows, systems: SYSTEMS, data: tmpdir(), json: undefined, profile: undefined };
+  const defaults = {
+    rows,
+    systems: SYSTEMS,
+    data: tmpdir(),
+    json: undefined,
+    headline: false,
+    chart: undefined,
+    profile: undefined,
+  };
   return { ...defaults, ...(quick ? QUICK : FULL), ...given };
 }

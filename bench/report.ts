@@ -36,7 +36,7 @@ export function judge(line: Line, samples: readonly Sample[]): Outcome {
 }
 
 const format = (value: number): string => value.toLocaleString("en", { maximumSignificantDigits: 3 });
-const withUnit = (value: number, unit: string): string => `${format(value)} ${unit}`.trim();
+export const withUnit = (value: number, unit: string): string => `${format(value)} ${unit}`.trim();
 
 function summaryText(summary: Summary | undefined, unit: string): string {
   if (summary === undefined) return NOTHING;
