@@ -4,7 +4,8 @@ export const plan: PagePlan = {
   // The page says how to get the password.
   setup: "unset RAILHEAD_PASSWORD",
   blocks: {
-    "npm link": { notRun: "it builds the checkout, and starts the cluster that the other blocks use" },
+    "make run": { notRun: "it builds the checkout, and starts the cluster that the other blocks use" },
+    "npm link": { replace: { "npm link --ignore-scripts": "true" } },
     "new Client": { prints: /\{ hello: 'world' \}/ },
   },
 };
