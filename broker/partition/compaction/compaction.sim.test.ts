@@ -67,7 +67,7 @@ describe("compaction", () => {
     await send("a1", "a2", "b1");
     await run(put(session, ORDERS, [["b", null]]));
     await cluster.world.run(10_000);
-    expect(await all()).toEqual(["a1", "a2", "b1", ""]);
+    expect(await all()).toEqual(["a1", "a2", "b1", null]);
     await run(session.stations.update("orders", { compaction: { by: "key", tombstoneMs: 1 } }));
     await cluster.world.run(2000);
     expect(await all()).toEqual(["a2"]);

@@ -179,6 +179,12 @@ spec:
                       type: integer
                       minimum: 0
                       maximum: 10000
+                    minLag:
+                      description: A superseded message stays readable until the messages that replace it are this old. A duration, such as
+                        90s, 12h or 7d.
+                      type: string
+                      maxLength: 40
+                      pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                     tombstone:
                       default: 1d
                       description: Tombstones are deleted at this age, together with the older messages of their key or subject.
