@@ -200,15 +200,15 @@ export class Coordinator {
     };
     return this.#decide(name, prepare, ({ record }) => {
       if (record) return record.owner;
-      const problem = `"${name}" is not the whole name of a Kafka group.`;
-      throw new BrokerError("InvalidArgument", `${problem} Let a Kafka client make the group.`);
+      const problem = `"${name}" is not the full name of a Kafka group.`;
+      throw new BrokerError("InvalidArgument", `${problem} Let a Kafka client create the group.`);
     });
   }
 
   #share(access: Access, { group: name, station, sharedWith }: Request<"share">): Reply<"share"> {
     const prepare = (group: LiveGroup) => {
       const { record } = group;
-      if (!record) throw new BrokerError("GroupNotFound", `Group "${name}" has yet to be used by a Kafka client.`);
+      if (!record) throw new BrokerError("GroupNotFound", `Group "${name}" has not been used by a Kafka client yet.`);
       if (!mayChange(access, record)) throw denied(access, "share", record);
       requireOfTeam(this.#term.catalog, access, station, record);
       if (!record.isDeclared && record.sharedWith.join() === sharedWith.join()) return undefined;

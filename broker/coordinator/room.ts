@@ -38,7 +38,7 @@ export class Room {
     const own = this.#byOwner.get(username)?.groups ?? 0;
     const quota = quotaOf(user?.quotas, "groups");
     if (identity.user && own >= quota)
-      throw quotaExceeded(username, "groups", quota, `It has made ${own} with Kafka's clients. Remove or reuse one.`);
+      throw quotaExceeded(username, "groups", quota, `The user has ${own} Kafka groups. Delete or reuse one.`);
     if (this.#byGroup.size < shareLimit(GROUPS_MAX, own + 1, mayUseReserve)) return;
     const problem = `A cluster holds at most ${GROUPS_MAX} Kafka groups, and has ${this.#byGroup.size}.`;
     throw new BrokerError("LimitExceeded", `${problem} ${RESERVE_NOTE} Remove or reuse one.`);
@@ -48,16 +48,16 @@ export class Room {
   requireBytes(group: string, owner: string, bytes: number): void {
     if (bytes <= 0) return;
     if ((this.#byGroup.get(group)?.bytes ?? 0) + bytes > GROUP_BYTES_MAX) {
-      const problem = `The members of a Kafka group may have ${GROUP_BYTES_MAX} bytes of subscriptions and assignments.`;
+      const problem = `The members of a Kafka group may have at most ${GROUP_BYTES_MAX} bytes of subscriptions and assignments.`;
       throw new BrokerError("LimitExceeded", `${problem} Split group "${group}".`);
     }
     const own = (this.#byOwner.get(owner)?.bytes ?? 0) + bytes;
     if (this.#memory.bytes + bytes > shareLimit(TOTAL_BYTES_MAX, own, owner === ROOT_USER)) {
-      const problem = `All Kafka groups together may have ${TOTAL_BYTES_MAX} bytes of subscriptions and assignments.`;
+      const problem = `All Kafka groups together may have at most ${TOTAL_BYTES_MAX} bytes of subscriptions and assignments.`;
       throw new BrokerError("LimitExceeded", `${problem} ${RESERVE_NOTE} Stop some consumers.`);
     }
     if (!this.#memory.mayGrow(bytes))
-      throw new BrokerError("LimitExceeded", "The broker has no memory for more of Kafka's groups. Raise its limit.");
+      throw new BrokerError("LimitExceeded", "The broker has no memory for more Kafka groups. Raise its memory limit.");
   }
 
   close(): void {

@@ -278,7 +278,7 @@ test("a schema keeps its ids and references in the registry, and takes no id tha
   expect(id).toBeGreaterThan(later.id);
   const { schema } = await exported("later");
   await expect(run(imports.importSchema({ schema: schema.replace(`${later.id}`, `${id}`) }))).rejects.toThrow(
-    "another has here",
+    "belongs to another schema",
   );
 });
 

@@ -76,7 +76,7 @@ function assignIds(catalog: CatalogView): RegistryOutcome {
 function adopt(catalog: CatalogView, schema: Schema): RegistryOutcome {
   const taken = schema.versions.find((version) => isIdOfOther(catalog, schema.type, version));
   if (taken) {
-    const problem = `Version ${taken.version} of schema "${schema.name}" has the id ${taken.id}, which another has here.`;
+    const problem = `Version ${taken.version} of schema "${schema.name}" has the id ${taken.id}, which belongs to another schema in this cluster.`;
     throw new BrokerError("Conflict", `${problem} Its messages would be read by that one. Delete it first.`);
   }
   requireFreeSubject(catalog, schema);
@@ -196,7 +196,7 @@ function setMode(catalog: CatalogView, change: Configuration & { action: "setMod
   if (mode === "IMPORT" && !force && modeOf(catalog, subject) !== mode) {
     const live = findVersions(catalog, ({ deleted }) => !deleted);
     if (live.some(({ schema }) => subjectOf(schema) === (subject ?? subjectOf(schema))))
-      throw new RegistryError("notPermitted", "There are versions already. Add force=true to import beside them.");
+      throw new RegistryError("notPermitted", "Versions already exist. Add force=true to import anyway.");
   }
   const settings =
     subject === undefined ? { mode: mode ?? "READWRITE" } : { modes: withSetting(registry.modes, subject, mode) };

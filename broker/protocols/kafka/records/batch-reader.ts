@@ -20,7 +20,7 @@ const corrupt = (problem: string): KafkaError => new KafkaError(KafkaCode.Corrup
 export function readBatch(bytes: Buffer | null): WholeBatch {
   if (!bytes?.length) throw invalid("A Produce must have one record batch for each partition.");
   if ((bytes[At.magic] ?? MAGIC) !== MAGIC)
-    throw invalid("Only record batches with magic 2, of Kafka 0.11 and later, are taken.");
+    throw invalid("Only record batches with magic 2, of Kafka 0.11 and later, are accepted.");
   const length = bytes.length < BATCH_HEADER_BYTES ? -1 : At.leaderEpoch + bytes.readInt32BE(At.length);
   if (length < BATCH_HEADER_BYTES || length > bytes.length) throw corrupt("The record batch is cut short.");
   if (length < bytes.length) throw invalid("A Produce may have only one record batch for each partition.");

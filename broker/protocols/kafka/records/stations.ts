@@ -19,7 +19,7 @@ export const READ_CODES = {
 /** For a request whose partitions are all served at once. No cluster has this many, so it closes the connection. */
 export function checkPartitionCount(byTopic: readonly (readonly unknown[])[]): void {
   if (byTopic.reduce((sum, { length }) => sum + Math.max(1, length), 0) > BATCH_ITEMS_MAX)
-    throw new ProtocolError(`A Produce or a Fetch may name ${BATCH_ITEMS_MAX} partitions.`);
+    throw new ProtocolError(`A Produce or Fetch request may name at most ${BATCH_ITEMS_MAX} partitions.`);
 }
 
 /** Undefined unless this broker knows them all, and the user may see them. */
