@@ -1,6 +1,6 @@
 // Draws results as an SVG: for each figure, Railhead's bar above that of the system which it is compared with.
 
-import { escapeAttribute } from "entities";
+import { escapeText } from "entities";
 import { judge, withUnit } from "./report.ts";
 import { SYSTEM_LABELS, type Line } from "./rows.ts";
 import type { Sample } from "./trial.ts";
@@ -13,7 +13,7 @@ const CAPTION_HEIGHT = 20;
 const COLOURS = { own: "#2563eb", other: "#9ca3af", text: "#111827", note: "#4b5563" };
 
 const text = (x: number, y: number, content: string, attributes = ""): string =>
-  `<text x="${x}" y="${y}"${attributes}>${escapeAttribute(content)}</text>`;
+  `<text x="${x}" y="${y}"${attributes}>${escapeText(content)}</text>`;
 
 /** Undefined unless both figures were measured. The larger one fills the width. */
 function cellOf(line: Line, samples: readonly Sample[]): string[] | undefined {
