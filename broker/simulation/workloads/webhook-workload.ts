@@ -89,8 +89,9 @@ export class WebhookWorkload {
     for (const { id, groups } of await world.finish(session.deadLetters.list(STATION, { after: 0, limit: 1000 }))) {
       const text = (await world.finish(session.deadLetters.get(STATION, id))).payload.toString();
       dead.add(text);
-      for (const { reason } of text === LOOPED ? [] : groups) {
-        const attempts = Number(/(?:attempt|acknowledged in) (\d+)/.exec(reason)?.[1]);
+      for (const { reason, deliveries } of text === LOOPED ? [] : groups) {
+        // A nack that reaches the leader during the last delivery gives its own reason, which has no count.
+        const attempts = Number(/(?:attempt|acknowledged in) (\d+)/.exec(reason)?.[1] ?? deliveries);
         assert(attempts >= MAX_DELIVERIES && !reason.includes("410"), `"${text}" was given up early: ${reason}`);
       }
     }
