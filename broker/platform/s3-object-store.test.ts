@@ -159,11 +159,40 @@ test("an answer that breaks off is fetched again, and never taken for the whole"
   await expect(open({ endpoint }).get("key")).rejects.toMatchObject({ reason: "unreachable" });
 });
 
+test.each([
+  ["nothing", {}, ""],
+  ["a web page", { etag: 'W/"1f"' }, "<html><body>Welcome</body></html>"],
+])("a server that answers 200 with %s has stored nothing, and is not an empty bucket", async (_, headers, body) => {
+  const store = open({ endpoint: await endpointThat((_, response) => response.writeHead(200, headers).end(body)) });
+  const refusal = { reason: "refused", message: expect.stringContaining("RAILHEAD_S3_ENDPOINT") };
+  await expect(store.put("key", Buffer.from("x"))).rejects.toMatchObject(refusal);
+  await expect(listed(store.list("a/"))).rejects.toMatchObject(refusal);
+});
+
+test("the deadline for a whole object grows with its size", async () => {
+  const timeoutMs = 60_000;
+  const body = Buffer.alloc(60_000_000);
+  let finish;
+  const endpoint = await endpointThat((_, response) => {
+    // The kernel's buffers hold far less, so the client has read the headers once this is written.
+    response
+      .writeHead(200, { "content-length": body.length + 1 })
+      .write(body, () => (finish = () => response.end("x")));
+  });
+  vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+  onTestFinished(() => void vi.useRealTimers());
+  const reading = open({ endpoint, timeoutMs }).get("key");
+  while (!finish) await sleep(10);
+  vi.advanceTimersByTime(1.5 * timeoutMs);
+  finish();
+  expect((await reading).length).toBe(body.length + 1);
+}, 60_000);
+
 test("requests hold nothing that only AWS knows", async () => {
   const seen = [];
   const endpoint = await endpointThat(({ method, url, headers }, response) => {
     seen.push([method, url, ...Object.keys(headers).filter((name) => /checksum|trailer|encoding|md5/.test(name))]);
-    response.end();
+    response.setHeader("etag", '"9dd4e461"').end();
   });
   const store = open({ endpoint, bucket: "b" });
   await store.put("key", Buffer.from("x"));

@@ -5,6 +5,7 @@ import {
   DeleteObjectCommand,
   GetObjectCommand,
   ListObjectsCommand,
+  type ListObjectsOutput,
   PutObjectCommand,
   S3Client,
   S3ServiceException,
@@ -50,6 +51,19 @@ async function hashInSlices(body: Buffer): Promise<{ sha256: string; md5: string
 
 class Overdue extends Error {}
 
+/** A success status from a server that is not an S3 store, such as an ingress's default backend. */
+class NotS3 extends Error {
+  constructor() {
+    super("the endpoint reported success, but its response is not that of an S3 store. Check RAILHEAD_S3_ENDPOINT");
+  }
+}
+
+interface Call {
+  readonly abortSignal: AbortSignal;
+  /** Extends the deadline to that of a call which transfers this many bytes. */
+  readonly expectBytes: (byteCount: number) => void;
+}
+
 /** The SDK adds this to any error, also where the answer is a proxy's page that it cannot parse. */
 function statusOf(error: unknown): number | undefined {
   return (error as Partial<S3ServiceException> | undefined)?.$metadata?.httpStatusCode;
@@ -57,6 +71,7 @@ function statusOf(error: unknown): number | undefined {
 
 function reasonOf(error: unknown): StoreFailure["reason"] {
   if (error instanceof Overdue) return "slow";
+  if (error instanceof NotS3) return "refused";
   return classifyS3Error(error instanceof Error ? error.name : "", statusOf(error));
 }
 
@@ -104,7 +119,7 @@ export class S3ObjectStore implements ObjectStore {
   }
 
   put(key: string, body: Buffer): Promise<void> {
-    return this.#call("write", key, body.length, async (abortSignal) => {
+    return this.#call("write", key, body.length, async ({ abortSignal }) => {
       const { sha256, md5: ContentMD5 } = await hashInSlices(body);
       // Not every store compares the body with the hash that was signed, but all compare it with this one.
       const command = new PutObjectCommand({ Bucket: this.#bucket, Key: this.#prefix + key, Body: body, ContentMD5 });
@@ -115,17 +130,19 @@ export class S3ObjectStore implements ObjectStore {
         },
         { step: "build" },
       );
-      await this.#client.send(command, { abortSignal });
+      const { ETag, $metadata } = await this.#client.send(command, { abortSignal });
+      // The local copy is deleted after this. A proxy may strip one of the two, and web frameworks add weak ETags.
+      if ($metadata.requestId === undefined && (ETag === undefined || ETag.startsWith("W/"))) throw new NotS3();
     });
   }
 
   get(key: string, range?: { position: number; length: number }): Promise<Buffer | undefined> {
-    return this.#call("read", key, range?.length ?? 0, async (abortSignal) => {
+    return this.#call("read", key, range?.length ?? 0, async (call) => {
       // HTTP has no empty range.
       const Range = range && `bytes=${range.position}-${range.position + Math.max(range.length, 1) - 1}`;
       try {
         const command = new GetObjectCommand({ Bucket: this.#bucket, Key: this.#prefix + key, Range });
-        const { bytes, isPart } = await this.#download(command, abortSignal);
+        const { bytes, isPart } = await this.#download(command, call);
         // A server may ignore the range and send everything.
         if (range && !isPart) return Buffer.from(bytes.subarray(range.position, range.position + range.length));
         return bytes.subarray(0, range?.length);
@@ -138,7 +155,7 @@ export class S3ObjectStore implements ObjectStore {
   }
 
   remove(key: string): Promise<void> {
-    return this.#call("delete", key, 0, async (abortSignal) => {
+    return this.#call("delete", key, 0, async ({ abortSignal }) => {
       const command = new DeleteObjectCommand({ Bucket: this.#bucket, Key: this.#prefix + key });
       // Google Cloud Storage reports a missing object, where the others say nothing.
       await this.#client.send(command, { abortSignal }).catch((error: unknown) => {
@@ -151,7 +168,7 @@ export class S3ObjectStore implements ObjectStore {
     const query = { Bucket: this.#bucket, Prefix: this.#prefix + folder, Delimiter: folders ? "/" : undefined };
     for (let Marker = after && this.#prefix + after; ;) {
       const command = new ListObjectsCommand({ ...query, Marker });
-      const page = await this.#call("list", folder, 0, (abortSignal) => this.#client.send(command, { abortSignal }));
+      const page = await this.#call("list", folder, 0, ({ abortSignal }) => this.#listPage(command, abortSignal));
       const keys = (page.Contents ?? []).flatMap(({ Key }) => Key ?? []);
       const prefixes = (page.CommonPrefixes ?? []).flatMap(({ Prefix }) => Prefix ?? []);
       // Some stores begin a page with the folder that ended the one before.
@@ -169,9 +186,20 @@ export class S3ObjectStore implements ObjectStore {
     this.#client.destroy();
   }
 
-  async #download(command: GetObjectCommand, abortSignal: AbortSignal): Promise<{ bytes: Buffer; isPart: boolean }> {
+  async #listPage(command: ListObjectsCommand, abortSignal: AbortSignal): Promise<ListObjectsOutput> {
+    const page = await this.#client.send(command, { abortSignal });
+    // The SDK parses any page, an empty one too, as a listing without keys.
+    if (page.IsTruncated === undefined && page.Name === undefined) throw new NotS3();
+    return page;
+  }
+
+  async #download(
+    command: GetObjectCommand,
+    { abortSignal, expectBytes }: Call,
+  ): Promise<{ bytes: Buffer; isPart: boolean }> {
     for (let attempt = 1; ; attempt++) {
-      const { Body, ContentRange } = await this.#client.send(command, { abortSignal });
+      const { Body, ContentRange, ContentLength = 0 } = await this.#client.send(command, { abortSignal });
+      expectBytes(ContentLength);
       try {
         const chunks: Buffer[] = [];
         for await (const chunk of Body as AsyncIterable<Buffer>) chunks.push(chunk);
@@ -190,20 +218,26 @@ export class S3ObjectStore implements ObjectStore {
     verb: string,
     key: string,
     byteCount: number,
-    work: (signal: AbortSignal) => Promise<Result>,
+    work: (call: Call) => Promise<Result>,
   ): Promise<Result> {
-    const timeoutMs = this.#timeoutMs + Math.floor(byteCount / BYTES_PER_MS_MIN);
+    const timeoutMsFor = (bytes: number): number => this.#timeoutMs + Math.floor(bytes / BYTES_PER_MS_MIN);
+    let timeoutMs = timeoutMsFor(byteCount);
+    const expectBytes = (bytes: number): void => void (timeoutMs = Math.max(timeoutMs, timeoutMsFor(bytes)));
     const controller = new AbortController();
     let timer: NodeJS.Timeout | undefined;
     // The SDK heeds the signal only during a request, and not while it looks for credentials.
     const deadline = new Promise<never>((_resolve, reject) => {
-      timer = setTimeout(() => {
+      const check = (waitedMs: number): void => {
+        if (waitedMs < timeoutMs) return void (timer = setTimeout(check, timeoutMs - waitedMs, timeoutMs));
         reject(new Overdue(`no answer in ${timeoutMs} ms`));
         controller.abort();
-      }, timeoutMs);
+      };
+      check(0);
     });
     const inTurn = (): Promise<Result> =>
-      controller.signal.aborted ? deadline : Promise.race([work(controller.signal), deadline]);
+      controller.signal.aborted
+        ? deadline
+        : Promise.race([work({ abortSignal: controller.signal, expectBytes }), deadline]);
     try {
       return await Promise.race([this.#calls.run(1, inTurn), deadline]);
     } catch (cause) {
