@@ -29,8 +29,8 @@ async function corruptLargestSegment({ dataDirectory }: BrokerProcess): Promise<
   throw new Error("No segment holds the message.");
 }
 
-test("the largest message goes through a Memphis SDK, repair, a dead letter, a webhook and the bucket", async () => {
-  const { start } = await testRig();
+test("the largest message goes through a Memphis SDK, repair, a dead letter, a webhook, the bucket and an export", async () => {
+  const { s3, start } = await testRig();
   const endpoint = await testEndpoint();
   const cluster = await start({ size: 3, env: { RAILHEAD_MEMORY_LIMIT: "1GiB" } });
   const admin = cluster.admin();
@@ -67,8 +67,11 @@ test("the largest message goes through a Memphis SDK, repair, a dead letter, a w
   expect(await repairs()).toBeGreaterThan(0);
 
   await expect.poll(() => admin.deadLetters.list(STATION, { after: 0, limit: 9 }), POLL).toHaveLength(1);
-  await admin.stations.update(STATION, TIERED);
+  // Of the exports, this one needs the most memory.
+  await admin.stations.update(STATION, { ...TIERED, tiering: { enabled: true, export: "memphis" } });
   await evicted(admin);
+  const exported = await s3.read((await s3.keys()).find((key) => key.startsWith("memphis/")));
+  expect(digestOf(Buffer.from(JSON.parse(exported.toString())[0].payload, "hex"))).toBe(digest);
   await takeOne("late", "ack");
 
   expect(await admin.deadLetters.resend(STATION, "all")).toBe(1);

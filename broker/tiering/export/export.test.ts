@@ -92,3 +92,22 @@ test("objects stay bounded however much the payloads expand, and hold each messa
     ),
   ).toEqual(["1,5", "6,6"]);
 });
+
+test("a large payload is exported exactly, and converted to hex in many turns", async () => {
+  const payload = Buffer.alloc(17 * 2 ** 20 + 5, "0123456789abc");
+  const headers = Buffer.from("NATS/1.0\r\nA: é\r\n\r\n");
+  const messages = [message(1), message(2, { payload, headers })];
+  let turns = 0;
+  const { value } = await exportObjects("memphis", ORIGIN, messages, async () => void turns++, gunzipInPool).next();
+  const [small, large] = JSON.parse(value.body);
+  expect([small.payload, large.payload === payload.toString("hex"), large.headers]).toEqual(["6869", true, { a: "é" }]);
+  expect(turns).toBeGreaterThan(16);
+
+  const [{ body }] = await objectsOf("parquet", [...messages, message(3)]);
+  const rows = await parquetReadObjects({ file: new Uint8Array(body).buffer, utf8: false });
+  expect(rows.map((row, place) => (place === 1 ? payload : Buffer.from("hi")).equals(row.payload))).toEqual([
+    true,
+    true,
+    true,
+  ]);
+});

@@ -27,6 +27,6 @@ export async function* exportObjects(
       }
     }
   }
-  if (format === "memphis") yield* memphisObjects(origin, pieces());
+  if (format === "memphis") yield* memphisObjects(origin, pieces(), pause);
   if (format === "parquet") yield* (await import("./parquet.ts")).parquetObjects(origin, pieces());
 }

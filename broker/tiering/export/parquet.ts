@@ -2,6 +2,7 @@
 // The library is heavy, so import this file only when a station asks for it.
 
 import { ByteWriter, ParquetWriter, type SchemaElement } from "hyparquet-writer";
+import { totalLength } from "../../base/bytes.ts";
 import { headerFields } from "../../base/message/header-block.ts";
 import { partsOf } from "../../base/message/record-headers.ts";
 import { type Origin, parquetKey } from "../keys.ts";
@@ -9,6 +10,8 @@ import type { ExportedObject, Piece } from "./pieces.ts";
 
 /** A file is built in memory, so it ends once decompression has added this much to the stored messages. */
 const FILE_ADDED_BYTES_MAX = 16 * 1024 * 1024;
+/** Snappy runs on the event loop and makes two more copies, so a row group with more payload than this is not compressed. */
+const COMPRESSED_BYTES_MAX = 16 * 1024 * 1024;
 
 const REQUIRED = { repetition_type: "REQUIRED" } as const;
 const TEXT = { type: "BYTE_ARRAY", converted_type: "UTF8", logical_type: { type: "STRING" } } as const;
@@ -69,13 +72,19 @@ class DayFile {
     this.#span.endSequence = endSequence;
     if (messages.length === 0) return;
     const parts = messages.map(({ headers, payload }) => partsOf(headers, payload));
+    const payloads = messages.map(({ payload }) => payload);
+    const payloadBytes = totalLength(payloads);
+    const isLarge = payloadBytes > COMPRESSED_BYTES_MAX;
+    // With room for the other columns, since the buffer doubles when it is full.
+    if (isLarge) this.#bytes.ensure(payloadBytes + COMPRESSED_BYTES_MAX / 4);
+    const codec = isLarge ? ("UNCOMPRESSED" as const) : ("SNAPPY" as const);
     const columnData = [
       { name: "partition", data: messages.map(() => this.#origin.partition) },
       { name: "sequence", data: messages.map(({ sequence }) => BigInt(sequence)), encoding: "PLAIN" as const },
       { name: "time", data: messages.map(({ timeMs }) => BigInt(timeMs) * 1000n) },
       { name: "subject", data: messages.map(({ subject }) => subject ?? null) },
       { name: "headers", data: messages.map(({ headers }) => headerFields(headers)), statistics: false },
-      { name: "payload", data: messages.map(({ payload }) => payload), encoding: "PLAIN" as const, statistics: false },
+      { name: "payload", data: payloads, codec, encoding: "PLAIN" as const, statistics: false },
       { name: "key", data: parts.map(({ key }) => key ?? null), encoding: "PLAIN" as const, statistics: false },
       { name: "tombstone", data: parts.map(({ tombstone = false }) => tombstone) },
       { name: "timestamp", data: parts.map(({ timestampMs: ms }) => (ms === undefined ? null : BigInt(ms) * 1000n)) },
@@ -85,6 +94,7 @@ class DayFile {
 
   async finish(): Promise<ExportedObject> {
     await this.#writer.finish();
-    return { key: parquetKey(this.#origin, this.date, this.#span), body: Buffer.from(this.#bytes.getBuffer()) };
+    const { buffer, byteOffset, length } = this.#bytes.getBytes();
+    return { key: parquetKey(this.#origin, this.date, this.#span), body: Buffer.from(buffer, byteOffset, length) };
   }
 }
