@@ -1,6 +1,7 @@
 // The `repair` peer service: brokers ask each other for good copies of a Raft group's entries, and for a summary of
 // their replicas. A broker answers from its files, so a replica that is too corrupt to open still helps the others.
 
+import { MESSAGE_SIZE } from "../../../model/settings/index.ts";
 import {
   type Attachment,
   decodeEntries,
@@ -12,6 +13,7 @@ import {
 } from "../../storage/index.ts";
 import type { HardState, EntryId } from "../../raft/index.ts";
 import { type PeerRpc, type PeerService, ReplyWithBytes } from "../rpc/peer-rpc.ts";
+import { transferMsOf } from "../rpc/requests.ts";
 import type { Member } from "../peers/member.ts";
 import type { Replica } from "../replica.ts";
 import type { SnapshotContent } from "../replica-store.ts";
@@ -62,6 +64,8 @@ export interface RepairHost {
 export class RepairSources {
   readonly #host: RepairHost;
   readonly #service: PeerService<RepairMethods>;
+  /** By group, the first index of the last span that timed out. It may hold a message of the largest size. */
+  readonly #timedOut = new Map<number, number>();
 
   constructor(host: RepairHost) {
     this.#host = host;
@@ -98,7 +102,11 @@ export class RepairSources {
 
   /** The broker's first intact entries at or after a place. The caller must check that they belong in its own log. */
   async span(broker: number, group: number, at: EntryPlace): Promise<RecordSpan | undefined> {
-    const reply = await this.#service.callForBytes(broker, "readSpan", { group, at }).catch(noAnswer);
+    const isRetry = this.#timedOut.get(group) === at.index;
+    const extraMs = isRetry ? transferMsOf(MESSAGE_SIZE.max) : 0;
+    const reply = await this.#service.callForBytes(broker, "readSpan", { group, at }, extraMs).catch(noAnswer);
+    if (!reply) this.#timedOut.set(group, at.index);
+    else if (isRetry && reply.value) this.#timedOut.delete(group);
     const entries = reply?.value && decodeEntries(Buffer.concat(reply.bytes));
     return reply?.value && entries ? { at: reply.value, entries } : undefined;
   }

@@ -36,6 +36,8 @@ export interface PeerService<Methods extends MethodTable<Methods>> {
     broker: number,
     method: Method,
     request: Methods[Method]["request"],
+    /** Added to the service's timeout. */
+    extraMs?: number,
   ): Promise<RpcMessage<Methods[Method]["reply"]>>;
 }
 
@@ -70,9 +72,9 @@ export class PeerRpc {
     };
     this.#servers.set(id, serve);
 
-    const callForBytes = (broker: number, method: string, request: object): Promise<RpcMessage> => {
+    const callForBytes = (broker: number, method: string, request: object, extraMs = 0): Promise<RpcMessage> => {
       const message = { value: encodeRequest(service, method, request), bytes: [] };
-      return broker === this.#self ? serve(message) : this.#calls.send(broker, id, message, timeoutMs);
+      return broker === this.#self ? serve(message) : this.#calls.send(broker, id, message, timeoutMs + extraMs);
     };
     return {
       callForBytes,
