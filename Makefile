@@ -49,6 +49,7 @@ e2e-kubernetes e2e-terraform e2e-kafka e2e-clients e2e-jetstream e2e-console e2e
 
 # One scripted scenario for each kind of failure, against real processes, and a short `chaos`.
 e2e-chaos: build
+	node e2e/chaos/mutants.js --check
 	MINUTES=0.4 e2e/chaos/run.sh
 
 # The runs that are too long for every change.

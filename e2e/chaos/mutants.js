@@ -1,4 +1,5 @@
 // `make mutants`: breaks one rule at a time in a copy of dist/, and fails unless every test that should notice does.
+// With `--check` it only makes sure that each mutation still applies to the code.
 
 import { spawnSync } from "node:child_process";
 import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
@@ -13,9 +14,9 @@ const HARNESS_ATTEMPTS = 3;
 const MUTANTS = [
   {
     name: "fsync-before-ack",
-    file: "broker/storage/log-writer.js",
-    pattern: "{ durable: !this.#lazy }",
-    replacement: "{ durable: false }",
+    file: "broker/storage/segment-writer.js",
+    pattern: 'durable: mode !== "cached"',
+    replacement: "durable: false",
     // The bare Raft core has no files.
     detectors: [clusterSimulation(), harness("power loss on all")],
   },
@@ -150,7 +151,8 @@ function mutate(copy, { name, file, pattern, replacement }) {
   return copy;
 }
 
-const wanted = process.argv.slice(2);
+const isCheck = process.argv.includes("--check");
+const wanted = process.argv.slice(2).filter((argument) => argument !== "--check");
 const names = MUTANTS.map(({ name }) => name);
 if (wanted.some((name) => !names.includes(name))) throw new Error(`The mutants are ${names.join(", ")}.`);
 
@@ -161,6 +163,7 @@ for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exi
 const original = copyOfBuild(join(scratch, "original"));
 const chosen = MUTANTS.filter(({ name }) => wanted.length === 0 || wanted.includes(name));
 const copies = chosen.map((mutant) => mutate(copyOfBuild(join(scratch, mutant.name)), mutant));
+if (isCheck) process.exit(0);
 for (const [place, { name, detectors }] of chosen.entries()) {
   for (const detector of detectors) {
     const evidence = detector.detect(copies[place], original);
