@@ -48,7 +48,7 @@ export class TierWriter {
   }
 
   upload(origin: Origin, job: UploadJob): Promise<TierRef> {
-    return this.withRoom(job.bytes, async () => {
+    return this.#withRoom(job.bytes, async () => {
       const entries = await readMessages(job);
       // The export goes first, so that a restore which finds the messages need not wonder about it.
       await this.export(origin, job.export, job.messagesOf(entries));
@@ -57,7 +57,7 @@ export class TierWriter {
   }
 
   /** Waits until so many bytes of messages may be held in memory for the bucket. */
-  withRoom<Result>(bytes: number, work: () => Promise<Result>): Promise<Result> {
+  #withRoom<Result>(bytes: number, work: () => Promise<Result>): Promise<Result> {
     return this.#tools.memory.background.run(2 * Math.max(bytes, UPLOAD_BYTES_MIN), work);
   }
 
@@ -84,7 +84,7 @@ export class TierWriter {
 
   /** Copies another archive's object of messages into this one, byte for byte. */
   copy(origin: Origin, ref: TierRef, version?: KeyVersion): Promise<TierRef> {
-    return this.withRoom(ref.bytes, async () => {
+    return this.#withRoom(ref.bytes, async () => {
       const body = await this.#store.get(ref.key);
       if (!body) throw new MissingObject(ref.key);
       const key = messagesKey(origin, ref, version);

@@ -78,3 +78,22 @@ test("the cache that was used longest ago is evicted first", () => {
   expect([first.bytes, third.bytes]).toEqual([14 * MIB, 10 * MIB]);
   expect(second.bytes).toBeLessThan(6 * MIB);
 });
+
+test("work that grows stays within its pool, and is run again where it could not grow", async () => {
+  const { background } = new MemoryBudget(400 * MIB);
+  let [held, peak, runs] = [0, 0, 0];
+  const work = async (reserve) => {
+    runs++;
+    await Promise.resolve();
+    reserve(20 * MIB);
+    peak = Math.max(peak, (held += 20 * MIB));
+    await Promise.resolve();
+    held -= 20 * MIB;
+    return "done";
+  };
+  expect(await Promise.all(Array.from({ length: 30 }, () => background.runGrowing(MIB, work)))).toEqual(
+    Array(30).fill("done"),
+  );
+  expect(peak).toBeLessThanOrEqual(background.limitBytes);
+  expect([runs > 30, background.heldBytes]).toEqual([true, 0]);
+});

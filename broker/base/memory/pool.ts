@@ -82,6 +82,11 @@ class LaneLease implements Lease {
   }
 }
 
+/** Says how many bytes the work needs in all. It throws if they are not free, and the work must let that error pass. */
+export type Reserve = (bytes: number) => void;
+
+class NoRoom extends Error {}
+
 /** To rule out a deadlock, never wait for a pool while holding a lease of the same pool. */
 export class MemoryPool {
   readonly limitBytes: number;
@@ -158,6 +163,29 @@ export class MemoryPool {
       return await work();
     } finally {
       lease.release();
+    }
+  }
+
+  /**
+   * For work that learns its size as it goes. If the pool cannot grow the lease, the work is abandoned, so that it holds
+   * nothing while it waits, and is run again with more. It must change nothing before its last call of `reserve`.
+   */
+  async runGrowing<Result>(firstBytes: number, work: (reserve: Reserve) => Promise<Result>): Promise<Result> {
+    for (let wantedBytes = firstBytes; ;) {
+      const lane = this.#laneOf(wantedBytes);
+      const lease = this.tryAcquire(wantedBytes) ?? (await this.acquire(wantedBytes));
+      try {
+        return await work((bytes) => {
+          if (bytes <= lease.bytes) return;
+          if (lane.fits(bytes - lease.bytes)) return lease.resize(bytes);
+          wantedBytes = Math.max(bytes, 2 * lease.bytes);
+          throw new NoRoom();
+        });
+      } catch (error) {
+        if (!(error instanceof NoRoom)) throw error;
+      } finally {
+        lease.release();
+      }
     }
   }
 

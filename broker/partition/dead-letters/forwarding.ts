@@ -1,6 +1,7 @@
 // Copies a partition's new dead letters to its dead-letter station, one step at a time.
 
 import { BrokerError } from "../../base/errors.ts";
+import type { Reserve } from "../../base/memory/pool.ts";
 import { isSubjectOf, SUBJECT_HEADER } from "../../base/message/subjects.ts";
 import {
   copyKeyOf,
@@ -12,12 +13,13 @@ import {
   subjectAttribute,
 } from "../state/index.ts";
 import type { Receipts } from "../../contract/index.ts";
-import { commit, type LedPartition } from "../term/led-partition.ts";
+import { commit, type LedPartition, withRoomForCopies } from "../term/led-partition.ts";
 import { MessageReader } from "../read/message-reader.ts";
 import type { CatalogReplica } from "../../catalog/replica.ts";
 import type { Publishing } from "../../publish/publishing.ts";
 import type { PartitionDirectory } from "../rpc/directory.ts";
-import { STEP_BYTES, STEP_DEAD_LETTERS } from "./writer.ts";
+import { COPY_STEP_BYTES } from "../read/scan.ts";
+import { STEP_DEAD_LETTERS } from "./writer.ts";
 
 const RECEIPTS: Receipts<(error?: BrokerError) => void> = {
   stored: (done) => done(),
@@ -30,25 +32,37 @@ export interface ForwardingDependencies {
   readonly publishing: Publishing;
 }
 
-export async function forwardDeadLetters(
+export async function forwardDeadLetters(led: LedPartition, deps: ForwardingDependencies): Promise<void> {
+  await deps.catalog.sync();
+  await withRoomForCopies(led, (reserve) => forwardStep(led, deps, reserve));
+}
+
+async function forwardStep(
   led: LedPartition,
   { catalog, partitions, publishing }: ForwardingDependencies,
+  reserve: Reserve,
 ): Promise<void> {
   const { state, address } = led;
-  await catalog.sync();
   const station = catalog.state.stations.get(led.address.current?.settings.deadLetter?.station ?? "");
   const reader = new MessageReader(led);
   const numbers: number[] = [];
   const sent = new Map<number, Promise<BrokerError | undefined>>();
+  const step: StoredDeadLetter[] = [];
   let bytes = 0;
   for (const number of state.deadLetters.unforwarded.firstValues(STEP_DEAD_LETTERS)) {
     const deadLetter = state.deadLetters.get(number);
-    if (bytes >= STEP_BYTES) break;
+    if (bytes >= COPY_STEP_BYTES) break;
     if (!deadLetter) continue;
+    step.push(deadLetter);
+    if (station) bytes += deadLetter.bytes;
+  }
+  reserve(bytes);
+  for (const deadLetter of step) {
+    // It may have been deleted while an earlier one was read.
+    if (!state.deadLetters.get(deadLetter.number)) continue;
     numbers.push(deadLetter.number);
     const message = station && (await reader.fetch(copyKeyOf(deadLetter)));
     if (!station || !message) continue;
-    bytes += deadLetter.bytes;
     const target = partitions.address(station, 1 + (deadLetter.number % station.placements.length));
     const { source, payloadStart } = withOrigin(message.record, address.station, deadLetter);
     const subject = subjectAt(message.record, 0);

@@ -2,17 +2,18 @@
 // A message is settled by the same entry that makes its dead letter, so it is always one or the other.
 
 import { BrokerError, toBrokerError } from "../../base/errors.ts";
+import type { Reserve } from "../../base/memory/pool.ts";
 import type { DeadLetterSettings } from "../../catalog/state/index.ts";
 import { type FailedMessage, type CopiedRecord, type Group, headersAt } from "../state/index.ts";
 import { notLeader } from "../../replication/index.ts";
 import { DeadLetterRoom } from "./room.ts";
-import { commit, type LedPartition } from "../term/led-partition.ts";
+import { commit, type LedPartition, withRoomForCopies } from "../term/led-partition.ts";
 import { type FetchedMessage, MessageReader } from "../read/message-reader.ts";
+import { COPY_STEP_BYTES } from "../read/scan.ts";
 import type { CatalogReplica } from "../../catalog/replica.ts";
 import type { Incidents } from "../../telemetry/incidents.ts";
 
-/** One log entry makes or forwards at most about this much. */
-export const STEP_BYTES = 1024 * 1024;
+/** One log entry makes or forwards at most this many. */
 export const STEP_DEAD_LETTERS = 500;
 
 export interface DeadLetterRequest extends FailedMessage {
@@ -99,10 +100,7 @@ export class DeadLetterWriter {
   /** Undefined if no request waits. */
   writeWaiting(): Promise<void> | undefined {
     if (this.#waiting.size === 0) return this.#writing;
-    return (this.#writing ??= this.#writeAll().finally(() => {
-      this.#writing = undefined;
-      this.#reader.rest();
-    }));
+    return (this.#writing ??= this.#writeAll().finally(() => (this.#writing = undefined)));
   }
 
   async #writeAll(): Promise<void> {
@@ -111,8 +109,16 @@ export class DeadLetterWriter {
     for (const [group, waiting] of this.#waiting) {
       const settings = this.#settings;
       if (!settings) return;
-      const releases: (() => void)[] = [];
-      await this.#writeStep(group, waiting, settings, releases).finally(() => releases.forEach((release) => release()));
+      await withRoomForCopies(this.#led, async (reserve) => {
+        const releases: (() => void)[] = [];
+        try {
+          await this.#writeStep(group, waiting, this.#settings ?? settings, releases, reserve);
+        } finally {
+          for (const release of releases) release();
+          // The next step may have to wait for memory.
+          this.#reader.rest();
+        }
+      });
       // A group with more goes to the back, so that groups take turns.
       if (this.#waiting.delete(group) && waiting.length > 0) this.#waiting.set(group, waiting);
     }
@@ -123,6 +129,7 @@ export class DeadLetterWriter {
     waiting: WaitingRequest[],
     settings: DeadLetterSettings,
     releases: (() => void)[],
+    reserve: Reserve,
   ): Promise<void> {
     const { counters, address } = this.#led;
     const outcomes: DeadLetterOutcome[] = [];
@@ -137,7 +144,7 @@ export class DeadLetterWriter {
       0,
       STEP_DEAD_LETTERS,
     )) {
-      if (bytes >= STEP_BYTES) break;
+      if (bytes >= COPY_STEP_BYTES) break;
       const isWanted = (settings.undelivered || isRequested) && !group.settled.has(sequence) && !copied.has(sequence);
       const reading = isWanted ? this.#reader.fetch(sequence) : undefined;
       const stored = await (failsIfUnreadable ? reading?.catch(toBrokerError) : reading);
@@ -146,6 +153,7 @@ export class DeadLetterWriter {
         continue;
       }
       const message = stored && !isExempt?.(stored) ? stored : undefined;
+      if (message) reserve(bytes + message.record.length);
       if (message && this.needsRoom(group, sequence)) {
         const release = await this.#room.reserve(message.record.length - headersAt(message.record, 0));
         if (release) releases.push(release);

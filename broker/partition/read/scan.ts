@@ -1,10 +1,13 @@
 // Walks a partition's readable messages in order, wherever they are, and gives other work a turn as it goes.
 
+import type { Reserve } from "../../base/memory/pool.ts";
 import { recordEnd, type TimedRecord } from "../state/index.ts";
 import { type LedPartition, nextTurn } from "../term/led-partition.ts";
-import { MessageReader } from "./message-reader.ts";
+import { type FetchedMessage, MessageReader } from "./message-reader.ts";
 
 const MESSAGES_PER_TURN = 4096;
+/** One log entry takes about this much of copied messages. */
+export const COPY_STEP_BYTES = 1024 * 1024;
 
 /** Returns false to end the scan before this message. */
 export type RecordVisitor = (records: Buffer, at: number, sequence: number, timeMs: number) => boolean;
@@ -37,16 +40,35 @@ export async function collect(
   from: number,
   end: number,
   isEnough: (bytes: number, count: number, sequence: number) => boolean,
+  reserve: Reserve,
   walk = scan,
 ): Promise<{ readonly messages: TimedRecord[]; readonly end: number }> {
   const messages: TimedRecord[] = [];
   let bytes = 0;
   const reached = await walk(led, from, end, (records, at, sequence, timeMs) => {
     if (messages.length > 0 && isEnough(bytes, messages.length, sequence)) return false;
-    const record = Buffer.from(records.subarray(at, recordEnd(records, at)));
-    messages.push({ sequence, timeMs, record });
-    bytes += record.length;
+    const record = records.subarray(at, recordEnd(records, at));
+    reserve((bytes += record.length));
+    messages.push({ sequence, timeMs, record: Buffer.from(record) });
     return true;
   });
   return { messages, end: reached };
+}
+
+/** The messages under the first of these keys, as many as make one step. A message that is gone is undefined. */
+export async function fetchCopies(
+  led: LedPartition,
+  keys: readonly number[],
+  reserve: Reserve,
+): Promise<[key: number, message: FetchedMessage | undefined][]> {
+  const reader = new MessageReader(led);
+  const fetched: [number, FetchedMessage | undefined][] = [];
+  let bytes = 0;
+  for (const key of keys) {
+    if (bytes >= COPY_STEP_BYTES) break;
+    const message = await reader.fetch(key);
+    reserve((bytes += message?.record.length ?? 0));
+    fetched.push([key, message]);
+  }
+  return fetched;
 }

@@ -6,7 +6,7 @@ import type { Replicator } from "../../replication/index.ts";
 import { EntryKind } from "../../storage/index.ts";
 import { collect } from "../read/scan.ts";
 import { type CompactedBatch, encodeCompacted, planReclaim, type Range, wantedBytesOf } from "../state/index.ts";
-import { commit, type LedPartition } from "../term/led-partition.ts";
+import { commit, type LedPartition, withRoomForCopies } from "../term/led-partition.ts";
 
 /** One message is read with all of its batch, and each batch is a row of the state. */
 const BATCH = { bytes: 512 * 1024, messages: 8192 };
@@ -89,15 +89,19 @@ export class Reclaimer {
   #copy([firstSequence, to]: Range, mayEndEarly: boolean): Promise<boolean> {
     const isEnough = (bytes: number, count: number): boolean =>
       mayEndEarly && (bytes >= BATCH.bytes || count === BATCH.messages);
-    return this.#led.platform.memory.background.run(4 * BATCH.bytes, async () => {
-      const { messages, end: endSequence } = await collect(this.#led, firstSequence, to, isEnough);
-      const spaces = this.#spaces;
-      const exhausted = spaces.filter((space) => space === "exhausted").length;
-      if (messages.length > 0 && 2 * exhausted >= spaces.length) return false;
-      const times = { firstTimeMs: messages[0]?.timeMs ?? 0, lastTimeMs: messages.at(-1)?.timeMs ?? 0 };
-      const span = { firstSequence, endSequence, count: messages.length, ...times };
-      await commit(this.#led, { op: "compactedBatch", span }, [encodeCompacted(messages)]);
-      return true;
-    });
+    return withRoomForCopies(
+      this.#led,
+      async (reserve) => {
+        const { messages, end: endSequence } = await collect(this.#led, firstSequence, to, isEnough, reserve);
+        const spaces = this.#spaces;
+        const exhausted = spaces.filter((space) => space === "exhausted").length;
+        if (messages.length > 0 && 2 * exhausted >= spaces.length) return false;
+        const times = { firstTimeMs: messages[0]?.timeMs ?? 0, lastTimeMs: messages.at(-1)?.timeMs ?? 0 };
+        const span = { firstSequence, endSequence, count: messages.length, ...times };
+        await commit(this.#led, { op: "compactedBatch", span }, [encodeCompacted(messages)]);
+        return true;
+      },
+      2 * BATCH.bytes,
+    );
   }
 }

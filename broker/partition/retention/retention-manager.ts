@@ -6,10 +6,10 @@ import { EntryKind } from "../../storage/index.ts";
 import { type CopiedRecord, planRetention, type RetentionStep } from "../state/index.ts";
 import { notLeader } from "../../replication/index.ts";
 import { isClosed, keptForImport } from "../term/closed.ts";
-import { commit, type LedPartition } from "../term/led-partition.ts";
+import { commit, type LedPartition, withRoomForCopies } from "../term/led-partition.ts";
 import type { Reclaimer } from "./reclaimer.ts";
 import type { LimitExpiry } from "./limit-expiry.ts";
-import { MessageReader } from "../read/message-reader.ts";
+import { fetchCopies } from "../read/scan.ts";
 import type { CatalogReplica } from "../../catalog/replica.ts";
 import type { BackupProgress } from "../term/backup-progress.ts";
 import { PeriodicTask } from "../term/periodic-task.ts";
@@ -18,7 +18,6 @@ import { AgeCut, SizeCut } from "./retention-cuts.ts";
 const ROUND_MS = 500;
 /** Expiry needs the catalog's leader, and a partition serves without it. So a read waits only this long. */
 const READ_WAIT_MS = 1000;
-const CARRY_STEP_BYTES = 1024 * 1024;
 /** So many copies are listed at a time, and so many at most go into one entry. */
 const CARRY_KEYS = { listed: 20_000, perEntry: 2000 };
 
@@ -185,24 +184,18 @@ export class RetentionManager {
     const messages = gone.expired
       .gaps(firstNeeded, before)
       .flatMap(([from, to]) => Array.from({ length: to - from }, (_, place) => from + place));
-    const reader = new MessageReader(this.#led);
-    let step = { copies: [] as CopiedRecord[], records: [] as Buffer[], bytes: 0 };
     const carry = async (keys: readonly number[], doneBefore: (next: number | undefined) => number): Promise<void> => {
-      for (const [place, key] of keys.entries()) {
-        const message = await reader.fetch(key);
-        if (message) {
-          step.copies.push([key, message.timeMs]);
-          step.records.push(message.record);
-          step.bytes += message.record.length;
-        }
-        if (step.bytes < CARRY_STEP_BYTES && step.copies.length < CARRY_KEYS.perEntry && place + 1 < keys.length)
-          continue;
-        await commit(
-          this.#led,
-          { op: "carry", before: doneBefore(keys[place + 1]), enclosures: step.copies },
-          step.records,
-        );
-        step = { copies: [], records: [], bytes: 0 };
+      for (let done = 0; done < keys.length;) {
+        const first = done;
+        done = await withRoomForCopies(this.#led, async (reserve) => {
+          const step = await fetchCopies(this.#led, keys.slice(first, first + CARRY_KEYS.perEntry), reserve);
+          const end = first + step.length;
+          const found = step.flatMap(([key, message]) => (message ? { key, ...message } : []));
+          const enclosures = found.map(({ key, timeMs }): CopiedRecord => [key, timeMs]);
+          const records = found.map(({ record }) => record);
+          await commit(this.#led, { op: "carry", before: doneBefore(keys[end]), enclosures }, records);
+          return end;
+        });
       }
     };
     for (let keys; (keys = copies.keysBeforeIndex(firstIndex, CARRY_KEYS.listed)).length > 0;)

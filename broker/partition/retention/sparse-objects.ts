@@ -1,6 +1,7 @@
 // Makes a partition's objects for the bucket once single messages have been removed from it. Such an object holds only
 // the messages of its span that still counted when it was made, so it is built from messages, not from log entries.
 
+import type { Reserve } from "../../base/memory/pool.ts";
 import type { ExportFormat, TierRef } from "../../base/tier-ref.ts";
 import { encodeEntry, type Entry, EntryKind } from "../../storage/index.ts";
 import { type ExportedMessage, type KeyVersion, type Origin, planPieces } from "../../tiering/index.ts";
@@ -10,7 +11,7 @@ import { collect } from "../read/scan.ts";
 import { messageBytesOf } from "./retention-cuts.ts";
 import { encodeBatchHeader, headersAt, isUploadDue, payloadAt, subjectAt } from "../state/index.ts";
 import type { TimedRecord, Upload } from "../state/index.ts";
-import { type LedPartition, nextTurn } from "../term/led-partition.ts";
+import { type LedPartition, nextTurn, withRoomForCopies } from "../term/led-partition.ts";
 
 export const SPARSE_OBJECT = { bytes: 8 * 1024 * 1024, messages: 32_768 };
 const ENTRIES_PER_TURN = 2048;
@@ -56,8 +57,8 @@ export class SparseObjects {
     const bytes = (count * messageBytesOf(led)) / (contents.count || 1);
     const ageMs = led.platform.clock.now() - this.#oldest.timeMs;
     if (!isUploadDue({ contents, cut, ageMs, isFull: isFull(bytes, count), uploadAfterMs })) return undefined;
-    return led.bucket.writer.withRoom(SPARSE_OBJECT.bytes, async () => {
-      const { messages, end: endSequence } = await collect(led, fromSequence, nextSequence, isFull);
+    return this.#withRoom(async (reserve) => {
+      const { messages, end: endSequence } = await collect(led, fromSequence, nextSequence, isFull, reserve);
       const pieces = format === "none" ? [] : planPieces(messages.map(exported));
       return { firstIndex: 0, endIndex: 0, fromSequence, endSequence, bytes: 0, export: format, pieces };
     });
@@ -66,8 +67,8 @@ export class SparseObjects {
   /** Undefined if all its messages have gone. */
   upload(origin: Origin, upload: Upload): Promise<{ ref: TierRef; omitted?: number[] } | undefined> {
     const { writer } = this.#led.bucket;
-    return writer.withRoom(Math.max(upload.bytes, SPARSE_OBJECT.bytes), async () => {
-      const { messages, end } = await collect(this.#led, upload.fromSequence, upload.endSequence, () => false);
+    return this.#withRoom(async (reserve) => {
+      const { messages, end } = await collect(this.#led, upload.fromSequence, upload.endSequence, () => false, reserve);
       if (messages.length === 0) return undefined;
       const omitted = this.#omittedFrom(upload, messages);
       if (upload.export !== "none") await writer.export(origin, upload.export, messages.map(exported), upload.pieces);
@@ -81,13 +82,17 @@ export class SparseObjects {
     const refs: TierRef[] = [];
     for (let next = from; next < to;) {
       const first = next;
-      next = await this.#led.bucket.writer.withRoom(SPARSE_OBJECT.bytes, async () => {
-        const { messages, end } = await collect(this.#led, first, to, isFull, scanArchive);
+      next = await this.#withRoom(async (reserve) => {
+        const { messages, end } = await collect(this.#led, first, to, isFull, reserve, scanArchive);
         if (messages.length > 0) refs.push(await this.#put(origin, first, end, messages));
         return end;
       });
     }
     return refs;
+  }
+
+  #withRoom<Result>(work: (reserve: Reserve) => Promise<Result>): Promise<Result> {
+    return withRoomForCopies(this.#led, work, SPARSE_OBJECT.bytes);
   }
 
   #omittedFrom({ fromSequence, endSequence }: Upload, messages: readonly TimedRecord[]): number[] {

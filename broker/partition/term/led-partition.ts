@@ -1,4 +1,5 @@
 import { encodeJson } from "../../base/bytes.ts";
+import type { Reserve } from "../../base/memory/pool.ts";
 import { EntryKind } from "../../storage/index.ts";
 import { encodeWithRecords, type Partition, type PartitionCommand } from "../state/index.ts";
 import { notLeader, type LeaderTerm, type Replica, type GuardedPlatform } from "../../replication/index.ts";
@@ -20,6 +21,11 @@ export interface LedPartition {
 
 /** The most sequences that one entry can stand for. */
 export const SKIP_MAX = 2 ** 32 - 1;
+
+/** A record is held as it was read, and as it is encoded. */
+const HELD_COPIES = 2;
+/** Small, so that the usual step uses the pool's room for small requests, and does not wait behind uploads. */
+const FIRST_COPY_BYTES = 8 * 1024;
 
 /** Proposes an entry that holds messages or their copies, compressed if the station says so. */
 export function proposeRecords(
@@ -45,6 +51,20 @@ export function commit(
       ? proposeRecords(led, EntryKind.commandWithCopies, encodeWithRecords(command, records))
       : led.leaderTerm.propose(EntryKind.command, [encodeJson(command)]);
   return applied as Promise<number | undefined>;
+}
+
+/**
+ * Runs work that copies messages into a new entry or object, within the memory budget. The work calls `reserve` with the
+ * size of all the records that it holds, and may be run again as `MemoryPool.runGrowing` describes.
+ */
+export function withRoomForCopies<Result>(
+  { platform }: LedPartition,
+  work: (reserve: Reserve) => Promise<Result>,
+  expectedBytes = FIRST_COPY_BYTES,
+): Promise<Result> {
+  return platform.memory.background.runGrowing(HELD_COPIES * expectedBytes, (reserve) =>
+    work((bytes) => reserve(HELD_COPIES * bytes)),
+  );
 }
 
 /** Lets other work run. It throws if this broker no longer leads by then. */
