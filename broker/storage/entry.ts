@@ -1,5 +1,5 @@
 // One log entry, as the same bytes in memory, between brokers, in a segment and in the bucket.
-// docs/architecture.md gives the layout.
+// docs/internals/storage-format.md gives the layout.
 
 import { crc32, deflateRawSync, inflateRawSync } from "node:zlib";
 import { readUint64, totalLength, writeUint64 } from "../base/bytes.ts";

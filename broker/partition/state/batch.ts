@@ -1,4 +1,4 @@
-// A batch of messages: the body of one log entry. docs/architecture.md gives the layout.
+// A batch of messages: the body of one log entry. docs/internals/storage-format.md gives the layout.
 
 import { readUint64, writeUint64 } from "../../base/bytes.ts";
 import { type BinaryHeader, binaryHeadersInBlock, isTombstoneBlock } from "../../base/message/record-headers.ts";

@@ -1,5 +1,5 @@
 // One write to the journal: a header, a table that says where each run of entries belongs, and those entries as their
-// segments will hold them. It is padded to whole sectors. docs/architecture.md gives the layout.
+// segments will hold them. It is padded to whole sectors. docs/internals/storage-format.md gives the layout.
 
 import { crc32 } from "node:zlib";
 import { readUint64, writeUint64 } from "../../base/bytes.ts";

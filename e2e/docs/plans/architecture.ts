@@ -1,3 +1,3 @@
 import type { PagePlan } from "../plan.ts";
 
-export const plan: PagePlan = { blocks: { "kubectl / Helm": { isFigure: true }, "volume.copy": { isFigure: true } } };
+export const plan: PagePlan = { blocks: { "kubectl / Helm": { isFigure: true } } };

@@ -1,6 +1,6 @@
 // Where the messages are that were copied out of old segments so that those could go. A compacted batch is one log entry
 // with every message of a range of sequences that was still readable, so the state has a row for each entry, not for each
-// message. docs/architecture.md gives the layout.
+// message. docs/internals/storage-format.md gives the layout.
 
 import { lastPlaceWhere } from "../../../base/search.ts";
 

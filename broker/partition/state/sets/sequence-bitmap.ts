@@ -134,7 +134,7 @@ export class SequenceBitmap {
     return bitmap;
   }
 
-  /** A copy of the members before `end`. docs/architecture.md gives the layout. */
+  /** A copy of the members before `end`. docs/internals/storage-format.md gives the layout. */
   encode(end: number): Buffer {
     const last = new Chunk(Math.floor(end / SPAN));
     const start = SPAN * last.number;

@@ -1,4 +1,4 @@
-import type { PagePlan } from "../plan.ts";
+import type { PagePlan } from "../../plan.ts";
 
 export const plan: PagePlan = {
   blocks: {
