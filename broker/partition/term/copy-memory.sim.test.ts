@@ -12,7 +12,8 @@ async function start(settings) {
   const options = { brokerCount: 1, memoryBudgetBytes: 48 * MIB };
   const scenario = await startScenario({ partitions: TARGETS.length, ...settings }, options);
   const { cluster, run, session } = scenario;
-  for (const target of TARGETS) expect(await run(put(session, target, [[undefined, LARGE]]))).toMatchObject([{ sequence: 1 }]);
+  for (const target of TARGETS)
+    expect(await run(put(session, target, [[undefined, LARGE]]))).toMatchObject([{ sequence: 1 }]);
   /** The most large messages that wait for the disk at one time. */
   const mostCopiesIn = async (durationMs) => {
     const { replicator } = cluster.broker(0);
@@ -55,7 +56,8 @@ test("the space of deleted messages is reclaimed with one large copy at a time",
   const garbage = [undefined, "y".repeat(MIB), { subject: "orders.old" }];
   for (const target of TARGETS) await run(put(session, target, [garbage, garbage, garbage]));
   await cluster.world.run(10_000);
-  for (const target of TARGETS) for (const sequence of [2, 3, 4]) await run(session.stations.deleteMessage(target, sequence));
+  for (const target of TARGETS)
+    for (const sequence of [2, 3, 4]) await run(session.stations.deleteMessage(target, sequence));
   cluster.machine(0).disk.syncMs = 200;
   expect(await mostCopiesIn(20_000)).toBe(1);
   for (const target of TARGETS)

@@ -1,6 +1,6 @@
 import { gzipSync } from "node:zlib";
 import { parquetReadObjects } from "hyparquet";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { gunzipInPool } from "../../base/message/gzip.ts";
 import { exportObjects } from "./index.ts";
 
@@ -97,11 +97,11 @@ test("a large payload is exported exactly, and converted to hex in many turns", 
   const payload = Buffer.alloc(17 * 2 ** 20 + 5, "0123456789abc");
   const headers = Buffer.from("NATS/1.0\r\nA: é\r\n\r\n");
   const messages = [message(1), message(2, { payload, headers })];
-  let turns = 0;
-  const { value } = await exportObjects("memphis", ORIGIN, messages, async () => void turns++, gunzipInPool).next();
+  const pause = vi.fn(async () => undefined);
+  const { value } = await exportObjects("memphis", ORIGIN, messages, pause, gunzipInPool).next();
   const [small, large] = JSON.parse(value.body);
   expect([small.payload, large.payload === payload.toString("hex"), large.headers]).toEqual(["6869", true, { a: "é" }]);
-  expect(turns).toBeGreaterThan(16);
+  expect(pause.mock.calls.length).toBeGreaterThan(16);
 
   const [{ body }] = await objectsOf("parquet", [...messages, message(3)]);
   const rows = await parquetReadObjects({ file: new Uint8Array(body).buffer, utf8: false });
