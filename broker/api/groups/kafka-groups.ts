@@ -39,7 +39,10 @@ export function kafkaGroupsOf(deps: KafkaGroupsDependencies, access: Access): Ka
     ...kafkaOffsetsOf(deps, access),
     async join(id, request, signal) {
       if (request.protocols.length > PROTOCOLS_MAX)
-        throw new BrokerError("InvalidArgument", `A member of a Kafka group may have at most ${PROTOCOLS_MAX} protocols.`);
+        throw new BrokerError(
+          "InvalidArgument",
+          `A member of a Kafka group may have at most ${PROTOCOLS_MAX} protocols.`,
+        );
       const group = nameOfKafkaGroup(id);
       const { instanceId } = request;
       const key = platform.random.hex(16);

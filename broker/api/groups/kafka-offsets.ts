@@ -101,7 +101,10 @@ export function kafkaOffsetsOf(
     const address = await locate("read", offset);
     checkInteger("An offset's sequence", offset.sequence, -Number.MAX_SAFE_INTEGER);
     if (Buffer.byteLength(offset.metadata) <= OFFSET_METADATA_BYTES_MAX) return address;
-    throw new BrokerError("MessageTooLarge", `An offset's metadata may have at most ${OFFSET_METADATA_BYTES_MAX} bytes.`);
+    throw new BrokerError(
+      "MessageTooLarge",
+      `An offset's metadata may have at most ${OFFSET_METADATA_BYTES_MAX} bytes.`,
+    );
   }
 
   /** The group as it is now, once the user may look at its offsets. */
