@@ -14,7 +14,7 @@ export interface Topic {
 export interface PartitionLeader {
   /** During an election, a broker that will pass requests on. Undefined while too few of its brokers can be reached. */
   readonly leader: number | undefined;
-  /** Its Raft term, if that is known. */
+  /** Its Raft term, if that is known. In a restored cluster it is raised above every term of the lost one. */
   readonly term: number | undefined;
   /** Exact where the leader has answered. Otherwise, those of its brokers that can be reached. */
   readonly inSync: readonly number[];

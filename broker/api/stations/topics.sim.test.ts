@@ -1,6 +1,7 @@
 import { expect, onTestFinished, test, vi } from "vitest";
 import { suffixedStationOf } from "../../catalog/state/stations/topic-names.ts";
 import { Peers } from "../../replication/peers/peers.ts";
+import { BACKUP, restoreOf } from "../../simulation/backup-scenario.ts";
 import { startScenario } from "../../simulation/scenario.ts";
 import { tiered } from "../../simulation/tier-scenario.ts";
 
@@ -49,6 +50,26 @@ test("topics that differ in case are made apart when they are asked for together
   await run(session.stations.remove(topic.station.name));
   expect((await run(session.topics.ensure("Pay", {}))).topic.id).not.toBe(topic.id);
   expect(session.topics.knownById(topic.id)).toBeUndefined();
+});
+
+test("a topic keeps its id through restores and its leader epoch rises, and no new topic gets a lost one's id", async () => {
+  let current = await startScenario({}, { backup: BACKUP });
+  const ids = { orders: current.session.topics.known("orders").id };
+  const epochOf = async ({ run, session: { topics } }) =>
+    (await run(topics.leaders([topics.known("orders").station])))[0][0].term;
+  for (const name of ["second", "third"]) {
+    const { cluster, run, session } = current;
+    await run(session.backups.backUp());
+    const objects = new Map(cluster.bucket.objects);
+    const lost = await run(session.topics.ensure("lost", {}));
+    const epoch = await epochOf(current);
+    current = await restoreOf(cluster, { objects });
+    const { topics } = current.session;
+    ids[name] = (await current.run(topics.ensure(name, {}))).topic.id;
+    expect(Object.fromEntries(topics.list().map((topic) => [topic.name, topic.id]))).toEqual(ids);
+    expect(topics.knownById(lost.topic.id)).toBeUndefined();
+    expect(await epochOf(current)).toBeGreaterThan(epoch + 1000);
+  }
 });
 
 test("the right to make a station gives no claim to a topic that another station is", async () => {

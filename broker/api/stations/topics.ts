@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import type { Access } from "../../auth/access.ts";
+import { SEQUENCE_STEP } from "../../backup/restore/choice.ts";
 import { BrokerError, hasCode, toBrokerError } from "../../base/errors.ts";
 import { FIRST_FORMAT_VERSION } from "../../base/format-version.ts";
 import { defaultSettings, type Station, stayingBrokersOf } from "../../catalog/state/index.ts";
@@ -10,8 +11,10 @@ import type { Replicator } from "../../replication/index.ts";
 import { minReplicasOf } from "./min-replicas.ts";
 import type { StationsDependencies } from "./stations.ts";
 
-/** A topic's id has two halves: one stands for the cluster, and the other is its first partition's Raft group. */
+/** A topic's id has two halves: one stands for the cluster that created it, and the other is its first partition's Raft group. */
 const HALF_ID_LENGTH = 16;
+/** Clients ignore a leader whose epoch is lower than one they have seen, so each step of a restore adds this. 700 fit in 31 bits. */
+const EPOCHS_PER_STEP = 3_000_000;
 
 export interface TopicsDependencies extends StationsDependencies {
   readonly replicator: Replicator;
@@ -20,12 +23,16 @@ export interface TopicsDependencies extends StationsDependencies {
 
 export function topicsOf(deps: TopicsDependencies, access: Access, stations: Stations): Topics {
   const { catalog, replicator, stationIndex: index } = deps;
-  let clusterHalf: string | undefined;
+  const clusterHalves = new Map<string, string>();
 
+  /** A restored topic keeps its id, since running clients take a new id for another topic. */
   function idOf(group: number): string {
+    const [creator = replicator.clusterId] = catalog.state.restored?.ancestors?.find(([, next]) => group < next) ?? [];
     // Kafka's tools show an id in base64, and would take one that begins with "-" for a flag.
-    clusterHalf ??= `7${createHash("sha256").update(replicator.clusterId).digest("hex")}`.slice(0, HALF_ID_LENGTH);
-    return clusterHalf + group.toString(16).padStart(HALF_ID_LENGTH, "0");
+    const half =
+      clusterHalves.get(creator) ?? `7${createHash("sha256").update(creator).digest("hex")}`.slice(0, HALF_ID_LENGTH);
+    clusterHalves.set(creator, half);
+    return half + group.toString(16).padStart(HALF_ID_LENGTH, "0");
   }
 
   const topicOf = (name: string, station: Station): Topic => ({ name, id: idOf(firstGroupOf(station)), station });
@@ -98,7 +105,12 @@ export function topicsOf(deps: TopicsDependencies, access: Access, stations: Sta
     async leaders(asked) {
       for (const { name } of asked) access.require("use", name);
       const leaderOf = await deps.leaders.find(asked.flatMap(({ placements }) => placements));
-      return asked.map(({ placements }) => placements.map(leaderOf));
+      const firstEpoch = ((catalog.state.restored?.sequenceFloor ?? 0) / SEQUENCE_STEP) * EPOCHS_PER_STEP;
+      return asked.map(({ placements }) =>
+        placements
+          .map(leaderOf)
+          .map((one) => ({ ...one, term: one.term === undefined ? undefined : firstEpoch + one.term })),
+      );
     },
   };
 }

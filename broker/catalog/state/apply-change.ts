@@ -83,9 +83,10 @@ export function applyChange(
     case "beginRestore": {
       catalog.requireUnused();
       const { from, sequenceFloor, hold } = change;
-      const { sequenceFloor: earlierFloor, hold: _, ...contents } = change.contents;
+      const { sequenceFloor: earlierFloor, hold: _, ancestors: earlier = [], ...contents } = change.contents;
       const stations = placeRestored(catalog, change.contents, commandInfo);
-      const restored = { from, atMs: commandInfo.timeMs, sequenceFloor, earlierFloor, isDone: false };
+      const ancestors = [...earlier, [from, contents.nextGroup] as const];
+      const restored = { from, atMs: commandInfo.timeMs, sequenceFloor, earlierFloor, ancestors, isDone: false };
       restoreSnapshot(catalog, {
         ...snapshotOf(catalog),
         ...contents,

@@ -16,6 +16,9 @@ import type { StoredRoute } from "./routes/route-model.ts";
 /** The hash of a user that was restored without its password. No password matches it. */
 export const NO_PASSWORD = "";
 
+/** The clusters that this one descends from, oldest first. Each created the remaining Raft groups below its number. */
+export type Ancestors = readonly (readonly [clusterId: string, nextGroup: number])[];
+
 /** All but what belongs to the brokers: the members, the keys and the sessions. */
 export interface CatalogContents {
   readonly nextGroup: number;
@@ -38,6 +41,7 @@ export interface CatalogContents {
   readonly managed: readonly ManagedObject[];
   /** That of the cluster which made the backup. */
   readonly hold?: RestoreHold;
+  readonly ancestors?: Ancestors;
   /** As in `Restored`, or 0. */
   readonly sequenceFloor: number;
 }
@@ -50,6 +54,7 @@ export interface Restored {
   readonly sequenceFloor: number;
   /** That of the cluster which made the backup, or 0. */
   readonly earlierFloor: number;
+  readonly ancestors?: Ancestors;
   /** The Raft groups that came back empty, since the backup had no usable checkpoint of them. */
   readonly emptyGroups?: readonly number[];
   /** How often a lost volume has made partitions begin again. */

@@ -117,6 +117,7 @@ export function contentsOf(catalog: CatalogData): CatalogContents {
   const kafkaGroups = catalog.kafkaGroups.withoutMembers();
   return {
     ...counters,
+    ...(catalog.restored?.ancestors && { ancestors: catalog.restored.ancestors }),
     ...(catalog.nextProducerId > 0 && { nextProducerId: catalog.nextProducerId }),
     stations,
     schemas,
