@@ -27,6 +27,7 @@ import type {
   LastMessage,
   LastQuery,
   NewMessage,
+  HistoryPoint,
   Lineage,
   Overview,
   Page,
@@ -204,13 +205,16 @@ export interface DeadLetters {
   resend(station: string, ids: DeadLetterSelection, call?: CallOptions): Promise<number>;
 }
 
+/** On the wire an empty list is the same as none, and would select every dead letter. */
+const selectsNone = ({ ids }: DeadLetterFilter): boolean => ids?.length === 0;
+
 export const deadLetterCalls = (connection: Connection): DeadLetters => ({
   list: (station, page, call) => connection.call(methods.listDeadLetters, { ...page, station }, call),
   query: (station, query, call) => connection.call(methods.queryDeadLetters, { ...query, station }, call),
   resendMatching: async (station, filter, call) =>
-    (await connection.call(methods.resendMatchingDeadLetters, { station, filter }, call)).count,
+    selectsNone(filter) ? 0 : (await connection.call(methods.resendMatchingDeadLetters, { station, filter }, call)).count,
   dropMatching: async (station, filter, call) =>
-    (await connection.call(methods.dropMatchingDeadLetters, { station, filter }, call)).count,
+    selectsNone(filter) ? 0 : (await connection.call(methods.dropMatchingDeadLetters, { station, filter }, call)).count,
   get: (station, id, call) => connection.call(methods.getDeadLetter, { station, id }, call),
   drop: async (station, ids, call) => (await connection.call(methods.dropDeadLetters, { station, ids }, call)).count,
   resend: async (station, ids, call) =>
@@ -253,6 +257,8 @@ export const schemaCalls = (connection: Connection): Schemas => ({
 export interface Cluster {
   /** What each broker that answers sees now, and what needs attention. It needs no majority. Viewers may ask too. */
   overview(call?: CallOptions): Promise<Overview>;
+  /** The last hour of the cluster's rates, or of a station's rate and lag, oldest first. It needs no majority. */
+  history(station?: string, call?: CallOptions): Promise<HistoryPoint[]>;
   /** What writes and reads each station that the user may see. It needs no majority. */
   lineage(call?: CallOptions): Promise<Lineage>;
   /**
@@ -273,6 +279,7 @@ export interface Cluster {
 }
 
 export const clusterCalls = (connection: Connection): Cluster => ({
+  history: (station, call) => connection.call(methods.getHistory, { station }, call),
   lineage: (call) => connection.call(methods.getLineage, {}, call),
   overview: (call) => connection.call(methods.getOverview, {}, call),
   recover: (options, call) => connection.call(methods.recoverCluster, options, call),

@@ -53,7 +53,8 @@ export class Client {
     );
     this.#pool = new ConnectionPool(options);
     this.#openTelemetry = options.openTelemetry;
-    this.#spans = options.openTelemetry?.trace && new Spans(options.openTelemetry, options.openTelemetry.trace);
+    const api = options.openTelemetry;
+    this.#spans = api?.trace && new Spans(api, api.trace, () => this.#pool.server);
   }
 
   /** Resolves once a broker has accepted it. Keep it for as long as there is something to send. */

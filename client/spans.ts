@@ -1,6 +1,7 @@
 // Spans by OpenTelemetry's semantic conventions for messaging. A client has none of this unless it is given the API.
 
 import { messageOf } from "../broker/base/errors.ts";
+import { parseAddress } from "../broker/base/net/ports.ts";
 import type { OpenTelemetry, ReceivedMessage, SendOptions, Sent } from "./data-types.ts";
 import { RailheadError } from "./errors.ts";
 import { carrierOf } from "./trace.ts";
@@ -59,8 +60,11 @@ export class Spans {
   readonly #api: OpenTelemetry;
   readonly #trace: TraceApi;
   readonly #tracer: ReturnType<TraceApi["getTracer"]>;
+  readonly #server: () => string;
 
-  constructor(api: OpenTelemetry, trace: TraceApi) {
+  /** `server` returns the `HOST:PORT` of the broker that is in use. */
+  constructor(api: OpenTelemetry, trace: TraceApi, server: () => string) {
+    this.#server = server;
     this.#api = api;
     this.#trace = trace;
     this.#tracer = trace.getTracer("railhead");
@@ -143,7 +147,10 @@ export class Spans {
   }
 
   #start({ station, group }: Destination, parent: unknown, { name, type, ...options }: Operation): Span {
+    const address = parseAddress(this.#server());
     const attributes = {
+      "server.address": address?.host,
+      "server.port": address?.port,
       "messaging.system": "railhead",
       "messaging.operation.name": name,
       "messaging.operation.type": type,

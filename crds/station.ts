@@ -47,8 +47,8 @@ const spec = z
   .meta(IDENTITY_IS_FIXED);
 export type StationSpec = z.output<typeof spec>;
 
-/** CEL's durations have no days or weeks, so those are judged by their spelling. */
-const AT_MOST_A_DAY = "^(0([.][0-9]+)?|1([.]0+)?)d$";
+/** CEL's durations have no days or weeks, so those are judged by their spelling. A day is just over 0.142w. */
+const AT_MOST_A_DAY = "^((0([.][0-9]+)?|1([.]0+)?)d|0([.](0[0-9]*|1([0-3][0-9]?|4[0-2]?)?))?w)$";
 const WINDOW = "self.spec.idempotencyWindow";
 
 const rules: readonly Rule<StationSpec>[] = [
@@ -61,7 +61,7 @@ const rules: readonly Rule<StationSpec>[] = [
   },
   {
     field: "idempotencyWindow",
-    message: "must be at most 24h, and not mix d with other units",
+    message: "must be at most 24h, and not combine d or w with other units",
     cel: `${WINDOW}.contains('d') || ${WINDOW}.contains('w') ? ${WINDOW}.matches('${AT_MOST_A_DAY}') : duration(${WINDOW}) <= duration('24h')`,
     holds: ({ spec: { idempotencyWindow: text } }) =>
       /[dw]/.test(text) ? new RegExp(AT_MOST_A_DAY).test(text) : durationMs(text) <= durationMs("24h"),

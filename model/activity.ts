@@ -41,8 +41,9 @@ export const lineage = z.object({
 export const ACTIVITY_OPERATIONS = {
   getHistory: {
     summary: "Give the last hour's rates of the cluster, or the rate and lag of a station; needs no majority",
+    grpc: "GetHistory",
+    request: z.object({ station: string("Without it, the history is the cluster's.").optional() }),
     route: "GET /history",
-    query: z.strictObject({ station: string("Left out: the cluster.").optional() }),
     response: listOf(historyPoint, "One for every 10 seconds, the oldest first."),
   },
   getLineage: {

@@ -29,6 +29,7 @@ const same = (value: unknown): unknown => value;
 
 const SCALARS: Readonly<Record<string, Converter>> = {
   string: { toWire: same, fromWire: same },
+  double: { toWire: same, fromWire: same },
   uint32: { toWire: (value, { name }) => uint32(value as number, name), fromWire: same },
   uint64: { toWire: (value, { name }) => uint64(value as number, name), fromWire: Number },
   bool: {

@@ -21,6 +21,7 @@ import type { Counters } from "../contract/index.ts";
 import { DeliveryMemory } from "./delivery-memory.ts";
 import type { IdStore } from "./ids/id-store.ts";
 import type { IdStores } from "./ids/id-stores.ts";
+import { FilterStores } from "./search/filter-stores.ts";
 import type { BackupProgress } from "./term/backup-progress.ts";
 import type { LedPartition } from "./term/led-partition.ts";
 import { PartitionLeader, type LeaderDependencies } from "./leader.ts";
@@ -64,12 +65,14 @@ export interface HostDependencies extends LeaderDependencies {
 export class PartitionHost {
   readonly partitions = new Map<number, HostedPartition>();
   readonly #deps: HostDependencies;
+  readonly #filterStores: FilterStores;
   #reconciling: Promise<void> | undefined;
   #hasOpenedAll = false;
   #stopped = false;
 
   constructor(deps: HostDependencies) {
     this.#deps = deps;
+    this.#filterStores = new FilterStores(deps.platform, deps.replicator);
     deps.catalog.onChange(() => {
       this.#reconciling ??= this.#reconcile().catch(deps.platform.halt);
     });
@@ -112,9 +115,10 @@ export class PartitionHost {
     await this.#reconciling;
   }
 
-  stop(): Promise<void> {
+  async stop(): Promise<void> {
     this.#stopped = true;
-    return this.settled();
+    await this.settled();
+    await this.#filterStores.close();
   }
 
   async #reconcile(): Promise<void> {
@@ -166,6 +170,7 @@ export class PartitionHost {
         hosted.deliveryMemory.close();
         this.partitions.delete(folder.group);
         this.#deps.idStores.remove(folder.group);
+        await this.#filterStores.remove(folder.group);
       }
       await replicator.removeReplica(folder);
       platform.logger.info({ group: folder.group }, "Deleted the files of a removed replica");
@@ -187,6 +192,7 @@ export class PartitionHost {
       leader: undefined,
     };
     const ids = deps.idStores.add(address.raftGroup, hosted.state);
+    const filters = this.#filterStores.add(address.raftGroup, generation, hosted.founder ?? "", () => hosted.replica);
     let placement = first;
     const wanted = (): DesiredMembership => {
       const present = address.placement;
@@ -218,7 +224,7 @@ export class PartitionHost {
         hosted.leader?.end();
         const { replica } = hosted;
         const led = leaderTerm && replica && { address, state, replica, leaderTerm, platform, bucket, counters };
-        hosted.leader = led && new PartitionLeader(led, deps, wanted, ids, deps.backup.follow(led));
+        hosted.leader = led && new PartitionLeader(led, deps, wanted, ids, deps.backup.follow(led), filters);
       },
       onApplied() {
         ids.advance();

@@ -58,6 +58,7 @@ import { dropOrphans } from "./dead-letters/orphans.ts";
 import { TimetablePruner } from "./delivery/timetable-pruner.ts";
 import { changeMatching, queryDeadLetters } from "./dead-letters/matching.ts";
 import { journeyOf } from "./search/journey.ts";
+import type { FilterStore } from "./search/filter-stores.ts";
 import { KeyFilters } from "./search/key-filters.ts";
 import { searchStep } from "./search/search-step.ts";
 
@@ -136,6 +137,7 @@ export class PartitionLeader {
     desired: () => DesiredMembership,
     ids: IdStore,
     backup: BackupProgress,
+    filters: FilterStore,
   ) {
     const { catalog, replicator, reportReads } = deps;
     this.#led = led;
@@ -146,7 +148,7 @@ export class PartitionLeader {
     this.#firstSequence = new FirstSequence(led, catalog.state);
     this.#subjects = new SubjectIndex(led);
     this.#finder = new Finder(led, this.#subjects);
-    this.#keyFilters = new KeyFilters(led);
+    this.#keyFilters = new KeyFilters(led, filters);
     this.#catalog = catalog;
     this.#appender = new BatchAppender(led, ids, this.#compactor, this.#repartitions, this.#subjects);
     const markers = new DeleteMarkers(led, (batch, records) => this.#appender.append(batch, records));
@@ -202,7 +204,7 @@ export class PartitionLeader {
       new PeriodicTask(led, 200, "A Kafka group cannot be added", () =>
         this.#restoration.isDue ? undefined : this.#offsets.followAssignments(),
       ),
-      new PeriodicTask(led, 100, "New keys cannot be noted for searches", () => this.#keyFilters.follow()),
+      new PeriodicTask(led, 100, "Cannot update the search filters", () => this.#keyFilters.follow()),
       new PeriodicTask(led, 500, "The timetable cannot be pruned", () => timetablePruner.run()),
     ];
     const serve = async (request: Request, ...bytes: Buffer[]): Promise<unknown> =>

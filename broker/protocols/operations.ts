@@ -108,6 +108,7 @@ export const operations = {
   listRoutes: ({ routes }) => routes.list(),
 
   getOverview: ({ cluster }) => cluster.overview(),
+  getHistory: ({ cluster }, { station }) => cluster.history(station),
   getLineage: ({ cluster }) => cluster.lineage(),
   getBrokerStatus: (session) => session.brokerStatus(),
   recoverCluster: ({ cluster }, options) => cluster.recover(options),

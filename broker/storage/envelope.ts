@@ -15,6 +15,7 @@ export const Magic = {
   syncMark: "RHSY",
   segment: "RHSG",
   index: "RHIX",
+  keyFilters: "RHKF",
   journal: "RHJO",
   tiered: "RHTI",
 } as const;

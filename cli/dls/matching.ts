@@ -91,7 +91,7 @@ export async function changeMatching(
   options: OutputOptions & FilterOptions & { readonly yes?: true },
 ): Promise<void> {
   const { name: station } = await findStation(client, text);
-  const filter = { ...filterOf(options), ids };
+  const filter = { ...filterOf(options), ids: ids.length > 0 ? ids : undefined };
   const { resendable, droppable, problems, asOfMs } = await client.deadLetters.query(station, { filter, limit: 0 });
   if (problems.length > 0) throw new Error(`${problems.join(" ")} They cannot be counted, so nothing was changed.`);
   const whose = filter.group === undefined ? "" : `, for group ${filter.group} only`;

@@ -40,6 +40,7 @@ test.each([
   [manifest("BrokerCluster", "a", "storage: { size: 20m }"), "m.yaml:5: spec.storage.size: expected a size"],
   [manifest("Station", "a", "storage: disk", "replicas: 2"), "m.yaml:6: spec.replicas: must be 1, 3 or 5"],
   [manifest("Station", "a", "idempotencyWindow: 25h"), "m.yaml:5: spec.idempotencyWindow: must be at most 24h"],
+  [manifest("Station", "a", "idempotencyWindow: 0.143w"), "m.yaml:5: spec.idempotencyWindow: must be at most 24h"],
   [manifest("Station", "a", "deadLetter: { station: a }"), "m.yaml:5: spec.deadLetter.station: a station cannot"],
   [manifest("Schema", "a", "type: json", "definition: x", "message: A"), "m.yaml:7: spec.message: only a protobuf"],
   [manifest("User", "root", "type: management"), "spec.name: the name root belongs to"],
@@ -131,4 +132,9 @@ test("a manifest that names a cluster elsewhere gets its namespace as a prefix, 
   expect(() => parse(manifest("Station", "a, namespace: shop", "clusterNamespace: mq"))).toThrow(
     "spec.cluster: is required",
   );
+});
+
+test.each(["0.142w", "0.1w", "0.05w", "0w", "1d"])("an idempotency window of %s is accepted", (window) => {
+  const bytes = Buffer.from(manifest("Station", "a", `idempotencyWindow: ${window}`));
+  expect(parseManifests([{ name: "m.yaml", bytes }]).stations).toMatchObject([{ spec: { idempotencyWindow: window } }]);
 });

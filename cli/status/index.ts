@@ -8,10 +8,20 @@ It answers without a majority too. Exits with 0 if all is well, ${EXIT_BAD_NEWS}
 and 1 if the broker cannot be asked.
 ${examples("railhead status", "railhead status -o json | jq -r '.concerns[].code'")}`;
 
+const HISTORY_HELP = `
+Each row has the average rate and the highest lag in its interval. An unknown figure is shown as -.
+-o json prints the brokers' samples, one for every 10 seconds.
+${examples("railhead history", "railhead history orders --since 10m --step 10s")}`;
+
 export function registerStatus(program: Command): void {
   clientCommand(program, "status", "show what needs attention, and the brokers, quorum and disks")
     .addHelpText("after", HELP)
     .action(lazily(async () => (await import("./report.ts")).status));
+  clientCommand(program, "history [station]", "show the last hour of the cluster's rates, or a station's rate and lag")
+    .option("--since <time>", "start at this time, or this long ago")
+    .option("--step <duration>", "the interval of each table row, at least 10s", "1m")
+    .addHelpText("after", HISTORY_HELP)
+    .action(lazily(async () => (await import("./history.ts")).history));
   clientCommand(program, "lineage [station]", "show what writes and reads each station, with rates and lag")
     .addHelpText("after", "\nIt measures the rates for a second. A figure that is unknown is shown as -.")
     .addHelpText("after", examples("railhead lineage orders"))

@@ -67,6 +67,11 @@ export class ConnectionPool {
     this.#connect();
   }
 
+  /** The broker that is in use, or that will be tried next. */
+  get server(): string {
+    return this.#current[0]?.target.server ?? this.servers[this.#turn % this.servers.length] ?? "";
+  }
+
   /** `onSilent` is called if the broker is silent while another answers, and must give the lease back as failed. */
   lease(onSilent: () => void): Lease {
     const shared = this.#current.find(({ leases }) => leases.size < STREAMS_PER_CONNECTION) ?? this.#connect();
@@ -98,7 +103,7 @@ export class ConnectionPool {
   #connect(): Shared {
     const [first] = this.#current;
     const standby = first ? undefined : this.#discovery.takeStandby();
-    const target = (standby ?? first)?.target ?? { server: this.servers[this.#turn % this.servers.length] ?? "" };
+    const target = (standby ?? first)?.target ?? { server: this.server };
     const shared = {
       target,
       connection: standby?.connection ?? this.#discovery.connect(target),

@@ -28,6 +28,15 @@ beforeAll(async () => {
   await waitFor("the first delivery", async () => (await bill()).length > 0);
 });
 
+test("history and lineage show a station's lag and its group", async () => {
+  const { run, json } = shell();
+  await waitFor("a sample with the lag", async () => (await json("history payments")).some(({ lag }) => lag === 1), { timeoutMs: 50_000, intervalMs: 1000 });
+  expect((await run("history payments")).stdout).toMatch(/^TIME +STORED\/S +LAG\n[^]*^\d{4}-\S+ +\S+ +1$/m);
+  expect((await run("history --step 10s --since 1h")).stdout).toMatch(/^TIME +PUBLISHED\/S +REJECTED\/S.*\n\d{4}-/);
+  expect(await run("history --step 1s")).toMatchObject({ code: 1, stderr: expect.stringContaining("at least 10s") });
+  expect(await json("lineage payments")).toContainEqual(expect.objectContaining({ kind: "group", name: "billing" }));
+});
+
 test("dead letters are listed, shown with their journey, resent and dropped", async () => {
   const { run, json } = shell();
   const admin = cluster().admin();
@@ -52,6 +61,9 @@ test("dead letters are listed, shown with their journey, resent and dropped", as
     /Published by shop, and stored in partition 1 as sequence 2.*Group sender gave it up after 1 delivery.*\n {2}b\n/s,
   );
 
+  expect(await admin.deadLetters.dropMatching("mail", { ids: [] })).toBe(0);
+  expect(await json("dls count mail --reason ADDRESS")).toMatchObject({ count: 3, groups: [{ name: "sender" }] });
+  expect(await json("dls drop mail --all --reason timeout --yes")).toMatchObject({ dropped: 0 });
   expect(await run("dls resend mail")).toMatchObject({ code: 1, stderr: expect.stringContaining("or --all") });
   expect(await run(`dls resend mail ${first} 7`)).toMatchObject({
     code: 2,

@@ -129,6 +129,8 @@ test("types are named after the file, need no broker, and follow no reference ou
     return runRailhead(["schema", "types", "--file", name], { cwd: folder });
   };
   expect((await typesOf("order-id.json", '{"type":"string"}')).stdout).toContain("export type OrderId = string;");
+  const paths = await typesOf("paths.json", '{"type":"object","patternProperties":{"^a*/b*/c$":{"type":"string"}}}');
+  expect([paths.code, paths.stdout]).toEqual([0, expect.stringContaining(String.raw`"^a*\/b*\/c$"`)]);
   const refused = (text) => ({ code: 1, stdout: "", stderr: expect.stringContaining(text) });
   expect(await typesOf("outer.json", '{"$ref":"order-id.json"}')).toEqual(refused("$ref"));
   expect(await typesOf("query.graphql", "type Query { id: ID }")).toEqual(refused("GraphQL message is a string"));

@@ -181,6 +181,8 @@ test("spans follow the messaging conventions, and join the sender's trace", asyn
   const [first, second, refused] = named("send spans");
   expect([first.kind, first.parentSpanContext.spanId]).toEqual([SpanKind.PRODUCER, idOf(request)]);
   expect(first.attributes).toEqual({
+    "server.address": "127.0.0.1",
+    "server.port": expect.any(Number),
     "messaging.system": "railhead",
     "messaging.operation.name": "send",
     "messaging.operation.type": "send",

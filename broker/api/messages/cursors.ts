@@ -9,6 +9,6 @@ export function readCursor<Value>(text: string, shape: z.ZodType<Value>): Value 
   try {
     return shape.parse(JSON.parse(Buffer.from(text, "base64url").toString()));
   } catch {
-    throw new BrokerError("InvalidArgument", "The cursor is not one that an earlier answer gave.");
+    throw new BrokerError("InvalidArgument", "The cursor is not valid. Use the one from the previous response.");
   }
 }

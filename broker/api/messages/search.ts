@@ -50,15 +50,24 @@ function parseQuery({ key, ...query }: SearchQuery): LeaderQuery {
   };
   checkInteger("The time to search from in milliseconds", fromMs, 0, TIMESTAMP_MS_MAX);
   checkInteger("The time to search until in milliseconds", toMs, 0, TIMESTAMP_MS_MAX);
-  if (toMs < fromMs) refuse("The search ends before it begins. Swap its two times.");
+  if (toMs < fromMs) refuse("The search ends before it begins. Swap the start time and the end time.");
   if (subject !== undefined && !isSubjectPattern(subject)) refuse("The subject to search for is not a valid pattern.");
   if (headers.length + fields.length > CONDITIONS_MAX)
-    refuse(`A search may have ${CONDITIONS_MAX} headers and fields.`);
+    refuse(`A search may have at most ${CONDITIONS_MAX} header and field conditions.`);
   if (fields.some(({ path }) => path.split(".").includes("")))
     refuse('A field is named by a path with dots between its names, such as "customer.id".');
   const parsed = { ...query, keyBase64: key && Buffer.from(key).toString("base64") };
-  if (JSON.stringify(parsed).length > QUERY_BYTES_MAX) refuse(`A search's query may have ${QUERY_BYTES_MAX} bytes.`);
+  if (JSON.stringify(parsed).length > QUERY_BYTES_MAX) refuse(`A search's query may have at most ${QUERY_BYTES_MAX} bytes.`);
   return parsed;
+}
+
+/** Each partition's stay in order even where its times go back, since the next step goes on from the first left out. */
+function mergeByTime(steps: readonly PartitionStep[]): LastMessage[] {
+  const ranked = steps.flatMap(({ messages }) => {
+    let latestMs = 0;
+    return messages.map((message) => ({ message, rank: (latestMs = Math.max(latestMs, message.timeMs)) }));
+  });
+  return ranked.sort((a, b) => a.rank - b.rank).map(({ message }) => message);
 }
 
 export function searchOf(
@@ -108,7 +117,7 @@ export function searchOf(
         ? readCursor(cursor, cursorShape)
         : [first.raftGroup, chosen.length, chosen.map(({ partition }): Place => [partition, 0, 0, 0])];
       if (raftGroup !== first.raftGroup)
-        throw new BrokerError("Conflict", "The cursor is of another station, or this one was made again. Begin anew.");
+        throw new BrokerError("Conflict", "The cursor belongs to another station, or the station was recreated. Start the search again.");
       const asked = places.splice(0, PARTITIONS_AT_ONCE);
       const askOne = (place: Place): Promise<PartitionStep> =>
         stepIn(first.sibling(place[0]), place, query, limit, signal).catch((error: unknown) => {
@@ -120,7 +129,7 @@ export function searchOf(
       const askAll = () => Promise.all(asked.map(askOne));
       const steps = await platform.memory.output.run(asked.length * SEARCH_ANSWER_BYTES, askAll, signal);
 
-      const messages = steps.flatMap((step) => step.messages).sort((a, b) => a.timeMs - b.timeMs);
+      const messages = mergeByTime(steps);
       let bytes = 0;
       const surplusAt = messages.findIndex(({ headers, payload, key }, place) => {
         bytes += headers.length + payload.length + (key?.length ?? 0);

@@ -9,7 +9,7 @@ import { resolve } from "../read/positions.ts";
 import { SEARCH_ANSWER_BYTES, type SearchRequests } from "../rpc/search-requests.ts";
 import { recordEnd } from "../state/index.ts";
 import { confirm, type LedPartition, nextTurn } from "../term/led-partition.ts";
-import { blockEndOf, type KeyFilters } from "./key-filters.ts";
+import { blockEndOf, filterFileOf, type KeyFilters } from "./key-filters.ts";
 import { type FormatOf, Matcher } from "./matcher.ts";
 
 const STEP = { ms: 250, slices: 2048, candidates: 2000 };
@@ -35,7 +35,9 @@ export async function searchStep(
     if (type === undefined) return "deleted";
     return type === "avro" || type === "protobuf" ? "binary" : "json";
   };
-  const range = request.range ?? (await rangeOf(led, request));
+  const [start, end] = request.range ?? (await rangeOf(led, request));
+  // A cursor is the client's to change, and may outlive messages that a recovery gave up.
+  const range = [start, Math.min(end, led.state.contents.nextSequence)] as const;
   const matcher = new Matcher(request.query, formatOf);
   const work = () => scanRange(led, filters, matcher, range, request.limit, signal);
   return led.platform.memory.background.run(MEMORY_BYTES, work, signal);
@@ -71,6 +73,7 @@ async function scanRange(
   let slice = { beganMs: clock.monotonic(), messages: 0, bytes: 0 };
   const isFull = (): boolean => matches >= limit || bytes >= SEARCH_ANSWER_BYTES || found.length >= STEP.candidates;
   let problem: string | undefined;
+  let loadedFile: number | undefined;
 
   while ((next = Math.min(end, contents.gone.firstAbsentFrom(next))) < end && !isFull()) {
     if (
@@ -89,6 +92,14 @@ async function scanRange(
       continue;
     }
     const candidate = matcher.hashes.length > 0 ? filters.firstCandidate(next, matcher.hashes) : next;
+    if (candidate === next && matcher.hashes.length > 0 && loadedFile !== filterFileOf(next)) {
+      loadedFile = filterFileOf(next);
+      const askedMs = clock.monotonic();
+      await filters.load(next);
+      slice.beganMs += clock.monotonic() - askedMs;
+      if (clock.monotonic() >= deadline && next > start) break;
+      continue;
+    }
     if (candidate > next) {
       next = candidate;
       slice.messages++;
@@ -138,6 +149,6 @@ async function scanRange(
     slice.messages += next - first;
     slice.bytes += at - span.at;
   }
-  const searched = contents.gone.countAbsent(start, next);
+  const searched = contents.countBetween(start, next);
   return { value: { found, start, next, end, searched, undecoded, problem }, bytes: [Buffer.concat(copies)] };
 }

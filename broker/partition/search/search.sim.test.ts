@@ -1,5 +1,6 @@
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
+import { writeCursor } from "../../api/messages/cursors.ts";
 import { loadFormat } from "../../schema/index.ts";
 import { CALLBACK_RECEIPTS, FROM_THE_START, publish } from "../../simulation/client.ts";
 import { commitAs, offsetAt } from "../../simulation/kafka-client.ts";
@@ -167,4 +168,12 @@ test("a journey has Kafka's groups and webhooks too", async () => {
     ["kafka acknowledged", "webhook waiting", "workers waiting"],
     ["kafka waiting", "webhook waiting", "workers waiting"],
   ]);
+});
+
+test("a cursor that reaches beyond the last message ends there", async () => {
+  const { run, session } = await startScenario();
+  await run(publish(session, ORDERS, numbered(3)));
+  const from = (next) => run(session.messages.search("orders", { query: {}, cursor: writeCursor([1, 1, [[1, 1, next, 99]]]) }));
+  expect(await from(3)).toMatchObject({ messages: [{ sequence: 3 }], searched: 1, cursor: "" });
+  expect(await from(50)).toMatchObject({ messages: [], searched: 0, cursor: "" });
 });

@@ -82,7 +82,6 @@ export const statusHandlers = {
     const overview = await operations.getOverview(session);
     return { ...overview, stations: overview.stations.map(addUp) };
   },
-  "GET /history": ({ session, query }) => session.cluster.history(query.station),
   // By way of the overview, which does not wait for a partition that has no leader.
   async "GET /stations/:station/status"({ session, params }) {
     const name = params.station.toLowerCase();

@@ -43,6 +43,7 @@ const SERVICES = {
   restore: { id: 2 ** 32 - 21, methodKey: "method", methods: { exchange: "exchange" } },
   leaders: { id: 2 ** 32 - 92, methodKey: "method", methods: { views: "views" } },
   ids: { id: 2 ** 32 - 16, methodKey: "method", methods: { readRows: "readRows" } },
+  searchFilters: { id: 2 ** 32 - 140, methodKey: "method", methods: { add: "add" } },
   usage: {
     id: 2 ** 32 - 5,
     methodKey: "method",

@@ -9,10 +9,15 @@ import { avroShape, protobufShape } from "./shapes.ts";
 /** The generator's own keywords. It copies their text into the code, and a schema may be anybody's. */
 const CODE_KEYWORDS = new Set(["tsType", "tsEnumNames"]);
 
+function withoutCode(key: string, value: unknown): unknown {
+  if (CODE_KEYWORDS.has(key) && (typeof value === "string" || Array.isArray(value))) return undefined;
+  if (key !== "patternProperties" || typeof value !== "object" || value === null) return value;
+  // The generator quotes each pattern in a comment, and escapes only the first end of a comment in it.
+  return Object.fromEntries(Object.entries(value).map(([pattern, one]) => [pattern.replaceAll("*/", "*\\/"), one]));
+}
+
 function jsonShape(text: string): object {
-  const schema: unknown = JSON.parse(text, (key, value: unknown) =>
-    CODE_KEYWORDS.has(key) && (typeof value === "string" || Array.isArray(value)) ? undefined : value,
-  );
+  const schema: unknown = JSON.parse(text, withoutCode);
   return typeof schema === "object" ? (schema as object) : { tsType: schema ? "unknown" : "never" };
 }
 

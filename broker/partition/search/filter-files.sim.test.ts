@@ -1,0 +1,86 @@
+import { expect, test } from "vitest";
+import { publish } from "../../simulation/client.ts";
+import { cutShort, entriesOn, flipBit } from "../../simulation/corruption.ts";
+import { numbered, ORDERS, startScenario } from "../../simulation/scenario.ts";
+import { Layout } from "../../storage/index.ts";
+
+const PARTITION = new Layout(1);
+const [MANIFEST, FILTERS] = ["groups/1/filters", "groups/1/0000000000000000.flt"];
+
+/** Two complete blocks, and the start of a third. */
+const keyed = (prefix, count = 9000) =>
+  numbered(count).map((text) => ({ text, headers: { "Railhead-Key": `${prefix}${text}` } }));
+
+async function filled(options = {}) {
+  const { cluster, run, session } = await startScenario({}, { scrubIntervalMs: 1e9, ...options });
+  await cluster.world.run(1000);
+  const messages = keyed("k");
+  for (let at = 0; at < messages.length; at += 500) await run(publish(session, ORDERS, messages.slice(at, at + 500)));
+  await cluster.world.run(3000);
+  async function find(key, broker = 0) {
+    const own = await cluster.login(broker);
+    const found = [];
+    for (let cursor; cursor !== "";) {
+      const step = await run(own.messages.search("orders", { query: { key: Buffer.from(key) }, cursor }));
+      found.push(...step.messages.map(({ sequence }) => sequence), ...step.problems);
+      ({ cursor } = step);
+    }
+    return found;
+  }
+  const entryOf = (id, sequence) =>
+    entriesOn(cluster.machine(id).disk, PARTITION).findLast((entry) => entry.count > 0 && entry.sequence <= sequence);
+  const corrupt = (id, { path, position, bytes }) => flipBit(cluster.machine(id).disk, path, position + bytes - 1);
+  return { cluster, run, find, entryOf, corrupt };
+}
+
+test("a follower that becomes leader after a restart skips a block without reading it", async () => {
+  const { cluster, find, entryOf, corrupt } = await filled();
+  for (const id of [2, 1, 0]) await cluster.terminate(id);
+  // With no intact copy, a search that read this message would report it.
+  for (const id of [1, 2]) corrupt(id, entryOf(id, 2000));
+  for (const id of [1, 2]) cluster.start(id);
+  await cluster.world.run(10_000);
+  expect(await find("k8000", 1)).toEqual([8000]);
+  expect(await find("k9000", 1)).toEqual([9000]);
+  expect(await find("k2000", 1)).toEqual([expect.stringContaining("not searched")]);
+});
+
+test.each([
+  ["zeroed filters", (disk) => disk.tamper(FILTERS, disk.contentOf(FILTERS).fill(0, 4, 8196))],
+  ["filters that are cut short", (disk) => cutShort(disk, FILTERS, 5000)],
+  ["missing filters", (disk) => disk.tamper(FILTERS, undefined)],
+  ["a corrupt manifest", (disk) => flipBit(disk, MANIFEST, 30)],
+])("%s: no match is missed, and the search saves them again", async (_, harm) => {
+  const { cluster, find } = await filled({ brokerCount: 1 });
+  const { disk } = cluster.machine(0);
+  const before = disk.contentOf(FILTERS);
+  await cluster.terminate(0);
+  harm(disk);
+  await cluster.startAll();
+  for (const sequence of [10, 5000]) expect(await find(`k${sequence}`)).toEqual([sequence]);
+  await cluster.world.run(3000);
+  expect(disk.contentOf(FILTERS)).toEqual(before);
+});
+
+test("filters are not used once a recovery has given their sequences to other messages", async () => {
+  const { cluster, run, find, entryOf, corrupt } = await filled({ brokerCount: 1 });
+  const { disk } = cluster.machine(0);
+  const stale = [MANIFEST, FILTERS].map((path) => [path, disk.contentOf(path)]);
+  cluster.kill(0);
+  const lost = entryOf(0, 2000);
+  corrupt(0, lost);
+  cluster.start(0);
+  await cluster.world.run(10_000);
+  const session = await cluster.login(0);
+  cluster.safetyChecker.forget(1);
+  expect(await run(session.cluster.recover({ apply: true }))).toMatchObject([{ action: "cut" }]);
+  await cluster.startAll();
+  // In small batches, so that the log grows past the index that the old manifest names.
+  const messages = keyed("new");
+  for (let at = 0; at < messages.length; at += 200) await run(publish(session, ORDERS, messages.slice(at, at + 200)));
+  await cluster.terminate(0);
+  for (const [path, content] of stale) disk.tamper(path, content);
+  await cluster.startAll();
+  expect(await find("new100")).toEqual([lost.sequence + 99]);
+  expect(await find("k2000")).toEqual([]);
+});
