@@ -8,7 +8,7 @@ import { answer, remark, say } from "./output/output.ts";
 const HELP = `
 Nothing is applied unless every manifest is valid, and nothing is ever deleted. A BrokerCluster and kinds of other
 products are skipped. A User takes its password from a Secret among the manifests. Without one, an existing user
-keeps its password, and a new one's is generated and printed once. So it is with a Webhook's or a function's secret.
+keeps its password, and a new user's is generated and printed once. Webhook and function secrets work the same way.
 ${examples(
   "railhead apply -f examples/ --dry-run",
   "kubectl get stations -o yaml | railhead apply -f - --server 127.0.0.1:6700",
@@ -27,7 +27,7 @@ export function registerApply(program: Command): void {
     "apply Schema, Station, User, Webhook, ConsumerGroup and Route manifests, without Kubernetes",
   )
     .addOption(file)
-    .option("--dry-run", "only say what would change")
+    .option("--dry-run", "only print what would change")
     .addHelpText("after", HELP)
     .action(apply);
 }

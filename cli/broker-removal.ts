@@ -36,7 +36,7 @@ async function progressOf(client: AdminClient, id: number, moved: Set<string>): 
     return diskFull && other !== id ? ` The disk of broker ${other} is full.` : [];
   });
   const count = await countMoving(client, id, moved).catch((error: unknown) => {
-    if (isPassing(error) || hasCode(error, "StationNotFound")) return "not known just now";
+    if (isPassing(error) || hasCode(error, "StationNotFound")) return "unknown";
     throw error;
   });
   return `Partitions still to move: ${count}.${obstacles.join("")}`;
@@ -60,7 +60,7 @@ export async function removeBroker(client: AdminClient, id: number, report: (lin
     } catch (cause) {
       if (!isPassing(cause)) throw cause;
       if (performance.now() - heardAtMs > SILENCE_MS_MAX) {
-        throw new Error(`--server no longer answers. The removal goes on: run this again to wait for it.`, { cause });
+        throw new Error(`--server no longer answers. The removal continues: run this command again to wait for it.`, { cause });
       }
       progress = "--server does not answer; still trying.";
     }

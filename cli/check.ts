@@ -22,14 +22,14 @@ function parseTimeout(text: string): number {
 export function registerCheck(program: Command): void {
   program
     .command("check")
-    .description("log in, and send a message through a temporary station")
-    .argument("<dir>", "a mounted connection Secret: the files host, port, username, password and perhaps ca.crt")
-    .option("--tls", "demand TLS, as a ca.crt does")
+    .description("test a cluster: log in, and send a message through a temporary station")
+    .argument("<dir>", "a mounted connection Secret: the files host, port, username, password and optionally ca.crt")
+    .option("--tls", "require TLS; implied by a ca.crt file")
     .option(
       "--handshake-only",
-      "for brokers that demand a client certificate: check that and theirs, and do not log in",
+      "do not log in; only verify the broker's certificate, and that it requires a client certificate",
     )
-    .addOption(flag("--timeout <seconds>", "how long each step may take").argParser(parseTimeout).default(15))
+    .addOption(flag("--timeout <seconds>", "the timeout of each step").argParser(parseTimeout).default(15))
     .action(async (directory: string, { tls, handshakeOnly, timeout }: CheckFlags) => {
       const { checkHandshake, checkRoundTrip, readTarget } = await import("./check/index.ts");
       const target = await readTarget(directory, { demandsTls: tls ?? false, timeoutMs: timeout * 1000 });

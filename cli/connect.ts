@@ -31,13 +31,13 @@ export function addConnectionOptions(command: Command): Command {
     .configureHelp({ groupItems })
     .optionsGroup(HEADING)
     .addOption(flag("--server <host:port>", "the gRPC port of any broker").default(`127.0.0.1:${BASE_PORTS.grpc}`))
-    .addOption(flag("--user <name>", "the user, whose password is in RAILHEAD_PASSWORD").default("root"))
-    .addOption(dataFlag("a broker's data folder, in which to find root's password"))
-    .addOption(switchFlag("--tls", "connect with TLS, which each of the next four implies"))
-    .addOption(flag("--server-ca <file>", "the PEM authorities to trust, if not the usual public ones"))
-    .addOption(flag("--server-name <name>", "the name in the broker's certificate, if not the host of --server"))
-    .addOption(flag("--client-cert <file>", "a PEM certificate chain to show"))
-    .addOption(flag("--client-key <file>", "its PEM private key"))
+    .addOption(flag("--user <name>", "the user to log in as; set its password in RAILHEAD_PASSWORD").default("root"))
+    .addOption(dataFlag("a broker's data folder, from which root's password is read"))
+    .addOption(switchFlag("--tls", "connect with TLS; implied by the other TLS options"))
+    .addOption(flag("--server-ca <file>", "the CA certificates to trust, in PEM (default: the public CAs)"))
+    .addOption(flag("--server-name <name>", "the name to verify in the broker's certificate (default: the host of --server)"))
+    .addOption(flag("--client-cert <file>", "the client certificate chain, in PEM"))
+    .addOption(flag("--client-key <file>", "the certificate's private key, in PEM"))
     .optionsGroup("Options:");
 }
 

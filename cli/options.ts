@@ -44,10 +44,10 @@ export function collectList(text: string, earlier: readonly string[] = []): stri
 
 /** The first format is the default. */
 export function outputOption(formats: readonly string[] = ["table", "json"]): Option {
-  return new Option("-o, --output <format>", "how to print the answer").choices(formats).default(formats[0]);
+  return new Option("-o, --output <format>", "the output format").choices(formats).default(formats[0]);
 }
 
-export const yesOption = (): Option => new Option("-y, --yes", "do not ask first");
+export const yesOption = (): Option => new Option("-y, --yes", "do not ask for confirmation");
 
 export function partitionOption(description: string): Option {
   return new Option("-p, --partition <n>", description).argParser(parsePositiveNumber);
@@ -55,16 +55,16 @@ export function partitionOption(description: string): Option {
 
 /** Where to begin. They are alternatives. */
 export function startOptions(lastByDefault?: number): Option[] {
-  const last = `begin with the last n of each partition${lastByDefault ? `; without a start, ${lastByDefault}` : ""}`;
+  const last = `start with the last n messages of each partition${lastByDefault ? ` (${lastByDefault} if no start is given)` : ""}`;
   return [
-    new Option("--from-sequence <n>", "begin at this sequence").argParser(parsePositiveNumber),
-    new Option("--from-time <time>", "begin at a time, or so long ago, such as 15m"),
+    new Option("--from-sequence <n>", "start at this sequence").argParser(parsePositiveNumber),
+    new Option("--from-time <time>", "start at this time, or this long ago, such as 15m"),
     new Option("--last <n>", last).argParser(parseLargeNumber),
   ];
 }
 
 export function filterOption(description: string): Option {
-  return new Option("--filter <name=pattern>", `${description}; * stands for any text`).argParser(collect);
+  return new Option("--filter <name=pattern>", `${description}; * matches any text`).argParser(collect);
 }
 
 /** At most one of the options may be given. */
@@ -87,10 +87,10 @@ export function dataFlag(description: string): Option {
 export function addBrokerOptions(command: Command): Command {
   return command
     .addOption(dataFlag("the data folder"))
-    .addOption(flag("--port-offset <n>", "move every port up by this much"))
-    .addOption(flag("--min-replicas <n>", "the fewest replicas that a Memphis, NATS or REST client gets, if not 3"))
-    .addOption(flag("--segment-bytes <n>", "the size at which a segment of a log is sealed"))
-    .addOption(flag("--scrub-interval <seconds>", "the pause between checks of all stored data, if not six hours"))
-    .addOption(flag("--memory-limit <size>", "the size that a broker must stay under, if not its container's limit"))
+    .addOption(flag("--port-offset <n>", "add this number to every port"))
+    .addOption(flag("--min-replicas <n>", "the minimum replicas of a station that a Memphis, NATS or REST client creates (default: 3)"))
+    .addOption(flag("--segment-bytes <n>", "the size at which a log starts a new segment file"))
+    .addOption(flag("--scrub-interval <seconds>", "the interval between checks of all stored data for corruption (default: 6 hours)"))
+    .addOption(flag("--memory-limit <size>", "the broker's memory limit (default: the container's limit)"))
     .addOption(flag("--log-level <level>", "debug, info, warn or error"));
 }

@@ -30,13 +30,13 @@ import { registerRoute } from "./route/index.ts";
 const { version } = createRequire(import.meta.url)("railhead/package.json") as { version: string };
 
 const HELP = `${examples(
-  "railhead dev                          # three brokers on this machine",
-  "railhead status                       # what needs attention",
-  "railhead group show orders billing    # why a consumer is stuck",
-  "railhead station tail orders          # watch messages, and consume none",
+  "railhead dev                          # run three brokers on this machine",
+  "railhead status                       # show problems that need attention",
+  "railhead group show orders billing    # show why a consumer is stuck",
+  "railhead station tail orders          # watch messages without consuming them",
 )}
 
-Exit codes: 0 done, 1 failed, 2 done with bad news, 3 the cluster's status is critical.`;
+Exit codes: 0 success, 1 error, 2 the command ran and found a problem, 3 the cluster's status is critical.`;
 
 const SECTIONS = {
   "Run brokers:": [registerDev, registerServe],
@@ -51,7 +51,7 @@ const SECTIONS = {
     registerRoute,
     registerRelease,
   ],
-  "Look after the cluster:": [
+  "Operate the cluster:": [
     registerBroker,
     registerBackup,
     registerImport,

@@ -7,16 +7,17 @@ import { EXIT_BAD_NEWS, nameRaftGroup, say } from "./output/output.ts";
 const TIMEOUT_MS = 30 * 60_000;
 
 const HELP = `
-For when a majority of a partition's volumes is lost, or corrupted beyond repair. It goes on from the best replica that
-is left, and what only the others held is gone. Start every broker first, a lost one with an empty data folder.
+Use this when a majority of a partition's volumes is lost or corrupt beyond repair. Recovery continues from the best
+surviving replica, and data that only the other replicas held is lost. Start every broker first. Start a broker
+whose volume was lost with an empty data folder.
 
-Exits with ${EXIT_BAD_NEWS} if something is left that it cannot repair.`;
+Exits with ${EXIT_BAD_NEWS} if something cannot be repaired.`;
 
 export function registerRecover(program: Command): void {
   const command = program
     .command("recover")
-    .description("rebuild a cluster that has lost a majority of its volumes")
-    .option("--yes", "carry it out; without this, only say what would be done");
+    .description("recover a cluster from quorum loss, after a majority of its volumes is lost")
+    .option("--yes", "perform the recovery; without this option, only print the plan");
   addConnectionOptions(command).addHelpText("after", HELP).action(recover);
 }
 
@@ -43,13 +44,13 @@ async function recover(options: ConnectionOptions & { readonly yes?: true }): Pr
   const apply = options.yes === true;
   const all = await withClient(options, ({ cluster }) => cluster.recover({ apply }, { timeoutMs: TIMEOUT_MS }));
   const steps = apply ? all : foreseeable(all);
-  if (steps.length === 0) return say("Nothing needs recovering.");
+  if (steps.length === 0) return say("Nothing needs recovery.");
   for (const step of steps) say(describe(step, apply));
   const isLeft = steps.some(({ action }) => action === "none");
   if (isLeft) process.exitCode = EXIT_BAD_NEWS;
   if (!apply) {
-    say("\nPartitions that the survivor's catalog has not opened, and what follows a cut, show only in the real run.");
-    say("Nothing was changed. To carry this out, run it again with --yes.");
+    say("\nThe actual recovery may have more steps: for partitions that are not open yet, and after cutting corrupt entries.");
+    say("Nothing was changed. To perform the recovery, run the command again with --yes.");
   } else if (isLeft) say("\nNot everything could be repaired.");
-  else say("\nRecovered. The other replicas are being filled. Never bring a lost volume back.");
+  else say("\nRecovered. The other replicas are catching up. Never reattach a lost volume.");
 }

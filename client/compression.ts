@@ -14,7 +14,7 @@ const COMPRESSED_BYTES_MIN = 256;
 export function compressed(payload: Uint8Array | string): Buffer | undefined {
   const bytes = Buffer.byteLength(payload);
   if (bytes > CONTENT_BYTES_MAX) {
-    const problem = `A payload may have ${CONTENT_BYTES_MAX} bytes before it is compressed; this one has ${bytes}.`;
+    const problem = `A payload may have at most ${CONTENT_BYTES_MAX} bytes before it is compressed; this one has ${bytes}.`;
     throw new RailheadError("MessageTooLarge", `${problem} Split it, or send a reference to the data.`);
   }
   const packed = bytes < COMPRESSED_BYTES_MIN ? undefined : gzipSync(payload);

@@ -73,7 +73,7 @@ function explainUnreachable(details: string, hasTls: boolean): string {
   if (cause === "wrong version number") return "It does not speak TLS on this port.";
   const wasTurnedAway = /Failed to connect|ECONNRESET|EPIPE|Protocol error|certificate required/.test(cause);
   if (!wasTurnedAway || !details.startsWith(NO_CONNECTION)) return cause;
-  return `${cause}. The broker may require ${hasTls ? "a client certificate that its authority has signed" : "TLS"}.`;
+  return `${cause}. The broker may require ${hasTls ? "a client certificate signed by its CA" : "TLS"}.`;
 }
 
 export function fromServiceError(error: ServiceError, { server, hasTls }: Target, timeoutMs: number): RailheadError {

@@ -33,7 +33,7 @@ function textOf(payload: Buffer): string {
 const JSON_FORMAT: Format = {
   encode(value) {
     const text = JSON.stringify(value) as string | undefined;
-    if (text === undefined) throw new Error(`JSON has no way to write this ${typeof value}.`);
+    if (text === undefined) throw new Error(`This ${typeof value} cannot be serialized as JSON.`);
     return text;
   },
   decode: (payload): unknown => parseJsonExactly(textOf(payload)),

@@ -38,7 +38,7 @@ function exact(option: string, text: string): string {
 
 function milliseconds(option: string, value: number): number {
   if (value >= 0 && value <= Number.MAX_SAFE_INTEGER) return Math.ceil(value);
-  throw invalid(`The option ${option} must come to 0 or more milliseconds, and is ${value}.`);
+  throw invalid(`The option ${option} must be 0 or more milliseconds, and is ${value}.`);
 }
 
 const durationText = (option: string, duration: Duration): string =>
@@ -71,7 +71,7 @@ export function fieldsOf(
   if (contentType !== undefined) set("Content-Type", contentType);
   if (trace !== undefined) {
     if (!isTraceparent(trace.traceparent))
-      throw invalid("The trace's traceparent is not as W3C Trace Context defines it.");
+      throw invalid("The trace's traceparent is not valid W3C Trace Context.");
     set("traceparent", trace.traceparent);
     set("tracestate", trace.tracestate);
   } else if (openTelemetry !== undefined && valueIn(fields, "traceparent") === undefined) {
@@ -85,7 +85,7 @@ export function fieldsOf(
 function bytesOf(given: string | Uint8Array): Uint8Array {
   if (isUint8Array(given)) return given;
   if (typeof given === "string" && !/\p{Cs}/u.test(given)) return Buffer.from(given);
-  throw invalid("Each of binaryHeaders needs a name and a value, as bytes or whole characters. The value may be null.");
+  throw invalid("Each of binaryHeaders needs a name and a value, as bytes or well-formed Unicode text. The value may be null.");
 }
 
 export function keyBytesOf(key: string | Uint8Array): Buffer {
@@ -104,7 +104,7 @@ function withRecordOptions(
     throw invalid("The option binaryHeaders must be a list.");
   const timestampMs = timestamp === undefined ? timestamp : milliseconds("timestamp", Number(timestamp));
   if ((timestampMs ?? 0) > TIMESTAMP_MS_MAX)
-    throw invalid("The option timestamp is later than any date. Give milliseconds.");
+    throw invalid("The option timestamp is out of range. Give milliseconds since 1970.");
   return withParts(fields, {
     key: keyBytes,
     tombstone,

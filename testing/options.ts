@@ -26,7 +26,7 @@ export function readOptions(options: TestBrokerOptions): ResolvedOptions {
   const { stations, manifests = [], password = randomBytes(16).toString("hex"), logLevel, ...others } = options;
   const [unknown] = Object.keys(others);
   if (unknown !== undefined) {
-    throw new TypeError(`There is no option "${unknown}". There are stations, manifests, password and logLevel.`);
+    throw new TypeError(`There is no option "${unknown}". The options are stations, manifests, password and logLevel.`);
   }
   if (typeof password !== "string" || password === "") throw new TypeError("password must be text, and not empty.");
   return { stations: readStations(stations), manifests: [manifests].flat().map(readPath), password, logLevel };

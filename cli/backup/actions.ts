@@ -8,7 +8,7 @@ const CALL = { timeoutMs: 31 * 60_000 };
 
 const KEYS: Readonly<Record<string, string>> = {
   backupKey: "the backup key",
-  bucketSecret: "the bucket's present secret access key, or this cluster's encryption key",
+  bucketSecret: "the bucket's current secret access key, or this cluster's encryption key",
   encryptionKey: "this cluster's encryption key. Keep a copy of it elsewhere, or set a backup key",
 };
 

@@ -4,12 +4,12 @@ import { examples } from "../options.ts";
 
 const HELP = `
 With a bucket, the cluster is backed up continuously, and \`railhead status\` shows how old the backup is. This command
-waits until the backup holds every change so far, as you may want before an upgrade or a move.
+waits until the backup contains every change so far, which is useful before an upgrade or a migration.
 ${examples("railhead backup", "railhead backup --list", "railhead backup --remove 5f0c9d2e7a41b386")}`;
 
 export function registerBackup(program: Command): void {
   clientCommand(program, "backup", "bring the cluster's backup up to date now")
-    .option("--list", "only show the backups in the bucket")
+    .option("--list", "list the backups in the bucket instead")
     .addOption(
       new Option(
         "--remove <id>",
@@ -17,7 +17,7 @@ export function registerBackup(program: Command): void {
       ).conflicts("list"),
     )
     .addOption(
-      new Option("--end-hold", "let a restored cluster send its webhooks, functions and Slack messages now").conflicts([
+      new Option("--end-hold", "let a restored cluster start sending webhooks, function calls and Slack messages").conflicts([
         "list",
         "remove",
       ]),

@@ -69,7 +69,7 @@ async function call(
 
 async function sendThrough(connection: NatsConnection, station: string, say: Say): Promise<void> {
   const { config } = await call(connection, `$JS.API.STREAM.CREATE.${station}`, { name: station, subjects: [station] });
-  say(`Made the station ${station}, with a replica count of ${config?.num_replicas}.`);
+  say(`Created the station ${station}, with a replica count of ${config?.num_replicas}.`);
   const message = { check: randomBytes(8).toString("hex") };
   await call(connection, station, message);
   say("A majority of its replicas stored a message.");
@@ -102,8 +102,8 @@ export async function checkHandshake(target: Endpoint, say: Say): Promise<void> 
   const connection = await NatsConnection.open({ ...target, demandsTls: true });
   try {
     say(`A broker answers at ${target.host}:${target.port}, with a certificate that is valid for that name.`);
-    if (!(await connection.isTurnedAway())) throw new Error("It let in a client that has no certificate.");
-    say("It turns away a client that has no certificate, so NO LOGIN WAS TRIED and no message was sent.");
+    if (!(await connection.isTurnedAway())) throw new Error("The broker accepted a client that has no certificate.");
+    say("The broker rejects a client that has no certificate, so NO LOGIN WAS TRIED and no message was sent.");
   } finally {
     connection.close();
   }

@@ -40,7 +40,7 @@ async function reach({ host, port, timeoutMs }: Endpoint): Promise<Socket> {
       await sleep(RETRY_MS);
     }
   }
-  throw new Error(`No broker took a connection at ${host}:${port} within ${timeoutMs} ms: ${cause}.`);
+  throw new Error(`No broker accepted a connection at ${host}:${port} within ${timeoutMs} ms: ${cause}.`);
 }
 
 export class NatsConnection {

@@ -31,7 +31,7 @@ async function choose(client: AdminClient, text: string, ids: readonly number[],
 
 function reportRest({ selection, count }: Choice, done: number, cause: string): void {
   if (done >= count) return;
-  remark(`Passed over ${counted(count - done, "dead letter")}: ${cause}.`);
+  remark(`Skipped ${counted(count - done, "dead letter")}: ${cause}.`);
   if (Array.isArray(selection)) process.exitCode = EXIT_BAD_NEWS;
 }
 
@@ -47,7 +47,7 @@ export async function resend(client: AdminClient, text: string, ids: number[], o
   const resent = await withProgress(() => `Resending ${counted(count, "dead letter")}`, work);
   const rest = resent > 0 ? " Each stays listed until its groups have acknowledged it." : "";
   answer(options, { station, resent }, `Resent ${counted(resent, "dead letter")}.${rest}`);
-  reportRest(choice, resent, "not there, or refused by a schema and so never in the station");
+  reportRest(choice, resent, "not found, or a schema violation, which was never stored in the station");
 }
 
 export async function drop(client: AdminClient, text: string, ids: number[], options: Options): Promise<void> {
@@ -56,8 +56,8 @@ export async function drop(client: AdminClient, text: string, ids: number[], opt
   const choice = await choose(client, text, ids, options);
   const { station, selection, count } = choice;
   const howMany = counted(count, "dead letter");
-  await confirm(options, `This deletes ${howMany} of station ${station} for good.`);
+  await confirm(options, `This deletes ${howMany} of station ${station} permanently.`);
   const dropped = await withProgress(() => `Dropping ${howMany}`, client.deadLetters.drop(station, selection, CALL));
   answer(options, { station, dropped }, `Dropped ${counted(dropped, "dead letter")}.`);
-  reportRest(choice, dropped, "not there, or being resent");
+  reportRest(choice, dropped, "not found, or being resent");
 }

@@ -96,7 +96,7 @@ export async function changeMatching(
   if (problems.length > 0) throw new Error(`${problems.join(" ")} They cannot be counted, so nothing was changed.`);
   const whose = filter.group === undefined ? "" : `, for group ${filter.group} only`;
   const which = `${counted(verb === "drop" ? droppable : resendable, "dead letter")} of station ${station}`;
-  if (verb === "drop") await confirm(options, `This deletes ${which} for good${whose}.`);
+  if (verb === "drop") await confirm(options, `This deletes ${which} permanently${whose}.`);
   else if (hasTerminal()) await confirm(options, `This delivers ${which} again${whose}.`);
   // What fails while the question is shown is not part of what the user agreed to.
   const work = client.deadLetters[`${verb}Matching`](
@@ -107,5 +107,5 @@ export async function changeMatching(
   const done = await withProgress(() => `${verb === "drop" ? "Dropping" : "Resending"} ${which}`, work);
   const sentence = `${verb === "drop" ? "Dropped" : "Resent"} ${counted(done, "dead letter")}${whose}.`;
   answer(options, { station, [verb === "drop" ? "dropped" : "resent"]: done }, sentence);
-  if (done < new Set(ids).size) report([`Passed over ${counted(new Set(ids).size - done, "dead letter")}.`]);
+  if (done < new Set(ids).size) report([`Skipped ${counted(new Set(ids).size - done, "dead letter")}.`]);
 }

@@ -55,7 +55,7 @@ export async function list(client: AdminClient, text: string | undefined, option
   const { name } = await findStation(client, text);
   const header = ["ID", "PARTITION", "SEQUENCE", "AGE", "SIZE", "GROUPS", "REASON"];
   if (options.sort ?? options.reason ?? options.fromTime ?? options.toTime) {
-    if (options.after !== 0) throw new Error("--after goes by id, and so only with --group. Raise --limit instead.");
+    if (options.after !== 0) throw new Error("--after cannot be combined with --reason or a time. Raise --limit instead.");
     const query = { filter: filterOf(options), order: options.sort };
     return listMatching(client, name, query, options.limit || Infinity, (listed, none) =>
       answer(options, listed, () => printTable(header, listed.map(rowOf), none)),
@@ -93,13 +93,13 @@ function describeJourney(deadLetter: DeadLetter): string[] {
   for (const { name, deliveries, reason } of groups) {
     steps.push([
       "",
-      `Group ${name} gave it up after ${deliveries} ${deliveries === 1 ? "delivery" : "deliveries"}: ${reason}`,
+      `Group ${name} dead-lettered it after ${deliveries} ${deliveries === 1 ? "delivery" : "deliveries"}: ${reason}`,
     ]);
   }
   steps.push([formatTime(deadLetter.createdAtMs), "Kept as a dead letter."]);
   for (const { name, resent, redrives, redriveAtMs } of groups) {
     if (redrives > 0) steps.push(["", `Redriven to group ${name} ${counted(redrives, "time")}.`]);
-    if (resent) steps.push(["", `Resent; group ${name} has yet to acknowledge it.`]);
+    if (resent) steps.push(["", `Resent; group ${name} has not acknowledged it yet.`]);
     if (redriveAtMs > 0) steps.push([formatTime(redriveAtMs), `Due to be redriven to group ${name}.`]);
   }
   return alignColumns(steps).map((line) => `  ${line}`);

@@ -3,8 +3,8 @@ import { clientCommand, lazily } from "../connect.ts";
 import { examples } from "../options.ts";
 
 const HELP = `
-railhead apply and kubectl both take the result. It has no passwords, messages or groups' positions, and of each schema
-only the active version. A station that is named brings its schema along.
+Both railhead apply and kubectl accept the output. It contains no passwords, messages or group positions, and only the
+active version of each schema. Exporting a station also exports its schema.
 ${examples(
   "railhead export > railhead.yaml",
   "railhead export station/orders users --namespace shop | kubectl apply -f -",
@@ -14,10 +14,10 @@ export function registerExport(program: Command): void {
   clientCommand(program, "export", "print schemas, stations, groups and users as manifests", ["yaml", "json"])
     .argument(
       "[kind[/name]...]",
-      "what to export, such as stations, user/shop or group/orders/billing; otherwise everything",
+      "what to export, such as stations, user/shop or group/orders/billing (default: everything)",
     )
-    .option("--namespace <name>", "put this in metadata.namespace")
-    .option("--cluster <name>", "put this BrokerCluster in spec.cluster")
+    .option("--namespace <name>", "the value for metadata.namespace")
+    .option("--cluster <name>", "the BrokerCluster to name in spec.cluster")
     .addHelpText("after", HELP)
     .action(lazily(async () => (await import("./actions.ts")).exportManifests));
 }

@@ -23,7 +23,7 @@ function targetOf({ toSequence, toTime, toStart, toEnd }: ResetOptions): { to: P
   if (toSequence !== undefined) return { to: { sequence: toSequence }, words: `sequence ${toSequence}` };
   if (toStart) return { to: { sequence: 1 }, words: "the start" };
   if (toEnd) return { to: { last: 0 }, words: "the end" };
-  if (toTime === undefined) throw new Error("Say where to: --to-sequence, --to-time, --to-start or --to-end.");
+  if (toTime === undefined) throw new Error("Give the new position: --to-sequence, --to-time, --to-start or --to-end.");
   const timeMs = parseTime("--to-time", toTime, Date.now());
   return { to: { timeMs }, words: timeMs === 0 ? "the start" : formatTime(timeMs) };
 }
@@ -40,7 +40,7 @@ export async function reset(client: AdminClient, text: string, name: string, opt
   if (!first) throw new RailheadError("GroupNotFound", `Group "${group.name}" is not in partition ${partition}.`);
   requireOnePartition("--to-sequence", toSequence, parts);
   if (toSequence !== undefined && toSequence > first.lastSequence + 1) {
-    throw new Error(`The last sequence is ${first.lastSequence}. To skip all that is stored, use --to-end.`);
+    throw new Error(`The last sequence is ${first.lastSequence}. To skip all stored messages, use --to-end.`);
   }
 
   const where = `${partition === undefined ? "" : `partition ${partition} of `}station ${station}`;
@@ -75,7 +75,7 @@ export async function skip(
   const [part, another] = group.partitions.filter(({ partition }) => chosen.includes(partition));
   if (!part)
     throw new RailheadError("GroupNotFound", `Group "${group.name}" is not in partition ${options.partition}.`);
-  if (another) throw new Error("Each partition has its own sequences. Say which with --partition.");
+  if (another) throw new Error("Each partition has its own sequences. Give --partition.");
   const { partition } = part;
   const message = `message ${sequence} of ${found.settings.partitions > 1 ? `partition ${partition} of ` : ""}station ${station}`;
   await confirm(options, `This makes ${message} a dead letter of group ${group.name}.`);

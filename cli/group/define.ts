@@ -43,7 +43,7 @@ export async function edit(client: AdminClient, text: string, name: string, opti
   const changes = policyChangesOf(options, group.policy);
   const settings = changesOf(GROUP_SETTINGS, options);
   if (Object.keys({ ...changes, ...settings }).length === 0)
-    throw new Error("Say what to change. See: railhead group edit --help");
+    throw new Error("Give a setting to change. See: railhead group edit --help");
   await confirmFilter(
     options,
     `group ${group.name} of station ${station}`,

@@ -36,8 +36,8 @@ function mayPass(error: unknown): boolean {
 
 function refuseConflicts({ conflicts }: Plan): void {
   if (conflicts.length === 0) return;
-  const remedy = "Delete what is in the way, or leave it out with --station.";
-  throw new Error(`The import would write over other data.${indented(conflicts)}\n${remedy}`);
+  const remedy = "Delete the conflicting objects, or exclude them with --station.";
+  throw new Error(`The import would overwrite other data.${indented(conflicts)}\n${remedy}`);
 }
 
 class Run {
@@ -72,7 +72,7 @@ class Run {
 
   async follow(): Promise<void> {
     const stop = interruption();
-    remark("Following. Ctrl-C copies what is left, and ends.");
+    remark("Following. Press Ctrl-C to copy the remaining messages and exit.");
     let logged = { lag: -1, atMs: -Infinity };
     while (!stop.aborted && !this.differs) {
       await this.round(() => !stop.aborted);
@@ -111,7 +111,7 @@ const describeOpened = (opened: readonly string[]): string => `Opened ${counted(
 async function importFrom(source: Source, cluster: Cluster, options: ImportOptions): Promise<void> {
   const plan = await makePlan(source, cluster, options);
   const outline = { source: source.description, ...outlineOf(plan) };
-  if (options.station && plan.stations.length === 0) throw new Error("No station of the source fits --station.");
+  if (options.station && plan.stations.length === 0) throw new Error("No station at the source matches --station.");
   if (options.manifests !== undefined) await writeManifests(options.manifests, plan);
   if (options.output !== "json") printPlan(source.description, plan);
   if (options.dryRun) answer(options, outline, () => remark("This was a dry run. Nothing was changed."));
@@ -134,7 +134,7 @@ async function importFrom(source: Source, cluster: Cluster, options: ImportOptio
   answer(options, { ...outline, notCarried, partitions, deadLetters: importer.deadLetters, lag, opened }, () => {
     if (importer.deadLetters > 0) say(`Carried ${counted(importer.deadLetters, "dead letter")}.`);
     if (importer.notCarried.size > 0) say(`Not carried either:${indented([...importer.notCarried])}`);
-    if (lag > 0) say(`The source has taken ${counted(lag, "message")} more. Stop its producers, and import again.`);
+    if (lag > 0) say(`The source has received ${counted(lag, "message")} more. Stop its producers, and import again.`);
     if (run.differs) say("A copy differs from its source. Delete that station here, and import again.");
     else if (importer.copies.every(({ isOpen }) => isOpen)) say("The stations are open to clients.");
     else

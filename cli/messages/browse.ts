@@ -169,7 +169,7 @@ export async function tail(client: AdminClient, name: string, options: Options):
     const before = browser.count;
     if (!(await browser.pass(signal))) return "done";
     const now = await client.stations.get(name, { signal });
-    if (now.createdAtMs !== station.createdAtMs) throw new Error(`Station "${name}" was deleted and made again.`);
+    if (now.createdAtMs !== station.createdAtMs) throw new Error(`Station "${name}" was deleted and recreated.`);
     browser.add(choosePartitions(now, options.partition), { sequence: 1 });
     return browser.count > before || (await browser.awaitMore(signal)) ? "busy" : "idle";
   });

@@ -63,12 +63,12 @@ class Consumer {
         policy,
         partition,
       });
-      remark(`Made group ${group}. When it is no longer needed: railhead group delete ${name} ${group}`);
+      remark(`Created group ${group}. When it is no longer needed: railhead group delete ${name} ${group}`);
     } else if (start !== undefined) {
-      const remedy = `Leave the start out, or move it: railhead group reset ${name} ${group}`;
-      throw new RailheadError("Conflict", `Group "${group}" exists, and goes on from where it is. ${remedy}`);
+      const remedy = `Omit the start option, or reset the group: railhead group reset ${name} ${group}`;
+      throw new RailheadError("Conflict", `Group "${group}" already exists, and continues from its position. ${remedy}`);
     } else if (policy.headerFilter && !isDeepStrictEqual(policy.headerFilter, existing.policy.headerFilter)) {
-      const remedy = `Leave --filter out, or change it: railhead group edit ${name} ${group}`;
+      const remedy = `Omit --filter, or change it: railhead group edit ${name} ${group}`;
       throw new RailheadError("Conflict", `Group "${group}" exists, and does not have this filter. ${remedy}`);
     }
   }

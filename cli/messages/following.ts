@@ -15,7 +15,7 @@ export async function follow(signal: AbortSignal, round: () => Promise<Round>): 
   while (!signal.aborted) {
     try {
       const outcome = await round();
-      if (isCutOff) remark("The broker answers again.");
+      if (isCutOff) remark("Reconnected to the broker.");
       isCutOff = false;
       if (outcome === "done") return;
       if (outcome === "idle") await pause(IDLE_MS);

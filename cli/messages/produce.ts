@@ -196,7 +196,7 @@ function describe({ stored, duplicates, refused, last }: Sender, station: string
     const where = `partition ${last.partition} of ${station}, as sequence ${last.sequence}`;
     return stored === 1 ? `Stored in ${where}.` : `Not stored again: a message with this id is in ${where}.`;
   }
-  const known = duplicates > 0 ? ` Left out as duplicates: ${formatCount(duplicates)}.` : "";
+  const known = duplicates > 0 ? ` Duplicates skipped: ${formatCount(duplicates)}.` : "";
   const bad = refused > 0 ? ` Refused: ${formatCount(refused)}.` : "";
   return `Stored ${counted(stored, "message")} in ${station}.${known}${bad}`;
 }
@@ -216,7 +216,7 @@ export async function produce(client: AdminClient, name: string, texts: string[]
   const station = await findStation(client, name);
   choosePartitions(station, options.partition);
   if (options.subject !== undefined && station.settings.subjects.length === 0)
-    throw new Error(`Station ${station.name} takes no subjects. Give it some with: railhead station edit --subjects`);
+    throw new Error(`Station ${station.name} has no subjects. Add them with: railhead station edit --subjects`);
   const sender = new Sender(client, station, options, !lines && !json && texts.length + paths.length === 1);
 
   async function sendAll(): Promise<void> {
@@ -229,7 +229,7 @@ export async function produce(client: AdminClient, name: string, texts: string[]
   }
 
   const isTyped = paths.includes("-") && process.stdin.isTTY;
-  if (isTyped) remark(`Type ${lines || json ? "one message a line" : "the message"}, and end with Ctrl-D.`);
+  if (isTyped) remark(`Type ${lines || json ? "one message per line" : "the message"}, and end with Ctrl-D.`);
   try {
     await (isTyped ? sendAll() : withProgress(() => `Stored ${counted(sender.stored, "message")}`, sendAll()));
   } catch (cause) {

@@ -55,7 +55,7 @@ function queryOf({ key, keyBase64, id, subject, header, text, field, fromTime, t
     toMs: toTime === undefined ? undefined : parseTime("--to-time", toTime, Date.now()),
   };
   if (Object.values(query).some((value) => value !== undefined)) return query;
-  throw new Error("Say what to search for, with --key, --id, --subject, --header, --text, --field or a time.");
+  throw new Error("Give a search condition: --key, --id, --subject, --header, --text, --field or a time.");
 }
 
 const stateOf = (state: string): string => state.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);

@@ -34,7 +34,7 @@ export function ask(question: string, { isSecret = false } = {}): Promise<string
 /** Returns only if the user agrees to what the sentence says. */
 export async function confirm({ yes }: { readonly yes?: true }, consequence: string): Promise<void> {
   if (yes) return;
-  if (!hasTerminal()) throw new Error(`${consequence} There is no terminal to ask on, so add --yes to go ahead.`);
+  if (!hasTerminal()) throw new Error(`${consequence} There is no terminal for a prompt, so add --yes to confirm.`);
   process.stderr.write(`${escapeText(consequence)}\n`);
   if (!/^y(es)?$/i.test((await ask("Go ahead? [y/N] ")).trim())) throw new Error("Cancelled. Nothing was changed.");
 }

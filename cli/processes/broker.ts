@@ -17,21 +17,21 @@ Start the broker first, with the cluster's secrets and --peers that list it afte
   railhead serve --id 3 --peers a:6222,b:6222,c:6222,d:6222`;
 
 const REMOVE_HELP = `
---server must be a broker that stays. Keep the other running until this returns. The removal goes on if the command is
-interrupted: run it again to wait.`;
+--server must be a broker that stays in the cluster. Keep the removed broker running until this command returns. If the
+command is interrupted, the removal continues; run the command again to wait for it.`;
 
 export function registerBroker(program: Command): void {
   const broker = program.command("broker").description("list, add and remove the brokers of a cluster");
   const command = (name: string, description: string) =>
     addConnectionOptions(broker.command(name).description(description));
 
-  clientCommand(broker, "list", "show the brokers, and the problems of the replicas on those that are asked")
-    .argument("[host:port...]", "the gRPC ports of brokers to ask besides --server")
+  clientCommand(broker, "list", "list brokers, and the replica problems on --server and on any brokers given")
+    .argument("[host:port...]", "the gRPC addresses of more brokers to query")
     .action(list);
-  command("bootstrap", "found a new, empty cluster of brokers that have --manual-bootstrap")
+  command("bootstrap", "create a new, empty cluster from brokers started with --manual-bootstrap")
     .addHelpText(
       "after",
-      "\n--server must be broker 0, and every broker must be running. A cluster that exists is left as it is.",
+      "\n--server must be broker 0, and every broker must be running. An existing cluster is not changed.",
     )
     .action(async (options: ConnectionOptions) => {
       const { clusterId } = await withClient(options, async (client) => {
@@ -40,15 +40,15 @@ export function registerBroker(program: Command): void {
       });
       console.log(`The brokers belong to cluster ${clusterId}.`);
     });
-  command("add", "take in a running broker, and give it its share of replicas")
-    .argument("<id>", "its --id", parseWholeNumber)
+  command("add", "add a running broker to the cluster, and move its share of replicas to it")
+    .argument("<id>", "the broker's --id", parseWholeNumber)
     .addHelpText("after", ADD_HELP)
     .action(async (id: number, options: ConnectionOptions) => {
       await withClient(options, ({ cluster }) => cluster.addBroker(id));
       console.log(`Broker ${id} is a member. Its share of the replicas moves to it in the background.`);
     });
   command("remove", "move a broker's replicas to the others, and wait until it may be stopped")
-    .argument("<id>", "its --id", parseWholeNumber)
+    .argument("<id>", "the broker's --id", parseWholeNumber)
     .addHelpText("after", REMOVE_HELP)
     .action(async (id: number, options: ConnectionOptions) => {
       const { removeBroker } = await import("../broker-removal.ts");

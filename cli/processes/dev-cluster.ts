@@ -130,7 +130,7 @@ function welcome(brokers: DevBroker[], config: BrokerConfig, password: string): 
     "",
     `From this folder${config.rootPassword === undefined ? "" : ", with RAILHEAD_PASSWORD set"}, try: railhead status${flagsFor(config)}`,
     ...aliasHint(),
-    "Any broker serves any client. Press Ctrl-C to stop.",
+    "Clients can connect to any broker. Press Ctrl-C to stop.",
   ].join("\n");
 }
 
@@ -158,7 +158,7 @@ export async function runDevCluster(flags: Flags, stopping: Promise<unknown>): P
     console.log(welcome(brokers, config, password));
     // The others go on when one ends, so that a developer can kill it and watch the failover.
     await Promise.all(endings.map((ending) => ending.then((text) => finished.signal.aborted || console.log(text))));
-    throw new Error("Every broker has ended.");
+    throw new Error("All brokers have exited.");
   }
 
   try {

@@ -39,18 +39,18 @@ export function registerOperator(program: Command): void {
   const operator = program
     .command("operator")
     .description("run the Kubernetes operator")
-    .addOption(flag("--broker-image <image>", "the image of every BrokerCluster that names none"))
+    .addOption(flag("--broker-image <image>", "the default image for BrokerClusters"))
     .addOption(
-      flag("--watch-namespace <names>", "serve only these namespaces, joined by commas").argParser(namespaceNames),
+      flag("--watch-namespace <names>", "watch only these namespaces, comma-separated").argParser(namespaceNames),
     )
     .addOption(
       flag(
         "--team-namespaces <names>",
-        "also take resources that name those clusters from these, or from * for all",
+        "also accept resources for the watched clusters from these namespaces; * for all",
       ).argParser((text) => (text === "*" ? [text] : namespaceNames(text))),
     )
     .addOption(
-      flag("--lease <namespace/name>", "act only while holding this Lease, so that several can run").argParser(
+      flag("--lease <namespace/name>", "the Lease for leader election between operator replicas").argParser(
         leaseKey,
       ),
     )
@@ -60,7 +60,7 @@ export function registerOperator(program: Command): void {
         .default(address(probes), probes),
     )
     .addOption(
-      flag("--log-level <level>", "how much to log").choices(["debug", "info", "warn", "error"]).default("info"),
+      flag("--log-level <level>", "the log level").choices(["debug", "info", "warn", "error"]).default("info"),
     )
     .action(async ({ brokerImage, probeAddress, logLevel, watchNamespace, teamNamespaces, lease }: OperatorFlags) => {
       if (!brokerImage) throw new Error("--broker-image (RAILHEAD_BROKER_IMAGE) must name the brokers' image.");

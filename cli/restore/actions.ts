@@ -6,7 +6,7 @@ import { type ClusterRestoreOptions, restoreCluster } from "./cluster.ts";
 
 /** The broker reads the bucket's description of every partition, and looks for its objects. */
 const CALL = { timeoutMs: 30 * 60_000 };
-const CAVEAT = "Messages that had not been uploaded are not in the bucket, so a restore does not bring them back.";
+const CAVEAT = "Messages that had not been uploaded are not in the bucket, so they are not restored.";
 
 interface Options extends ClusterRestoreOptions {
   readonly cluster?: true;
@@ -45,7 +45,7 @@ async function list({ archives }: AdminClient, station: string | undefined, opti
 }
 
 export async function restore(client: AdminClient, name: string | undefined, options: Options): Promise<void> {
-  if (options.cluster && name !== undefined) throw new Error("--cluster restores every station, so name none.");
+  if (options.cluster && name !== undefined) throw new Error("--cluster restores every station, so do not give a station name.");
   if (options.cluster) return restoreCluster(client, options);
   if (options.withoutSecrets) throw new Error("--without-secrets needs --cluster.");
   if (options.list) return list(client, name, options);
@@ -60,5 +60,5 @@ export async function restore(client: AdminClient, name: string | undefined, opt
     });
     printTable(["PARTITION", "SEQUENCES", "MESSAGES", "NEWEST-MESSAGE"], rows);
   });
-  remark(`${CAVEAT} New messages take the sequences that those had. Groups and dead letters are not restored.`);
+  remark(`${CAVEAT} New messages reuse their sequences. Groups and dead letters are not restored.`);
 }

@@ -48,7 +48,7 @@ export async function restoreCluster(client: AdminClient, options: ClusterRestor
   if (hold) remark(escapeLine(hold.message));
   if (status.usersWithoutPassword === 0) return;
   remark(
-    `${counted(status.usersWithoutPassword, "user")} came back without a password. Give each one, and each webhook its URL and secret.`,
+    `${counted(status.usersWithoutPassword, "user")} restored without a password. Set each password, and each webhook's URL and secret.`,
   );
   process.exitCode = EXIT_BAD_NEWS;
 }

@@ -28,7 +28,7 @@ export async function create({ routes }: AdminClient, name: string, station: str
   if ((await routes.list()).some((route) => route.name === name.toLowerCase()))
     throw new RailheadError("Conflict", `Route "${name}" exists. See: railhead route update -h`);
   const { route } = await routes.put(name, { ...request, station, start: startOf(options) });
-  const made = `Made route ${route.name}, from station ${route.station} to ${route.settings.to.join(", ")}.`;
+  const made = `Created route ${route.name}, from station ${route.station} to ${route.settings.to.join(", ")}.`;
   answer(options, { ...route, secret: generated }, made + shownOnce(generated));
 }
 

@@ -22,7 +22,7 @@ export async function requestOf(
   const hasFunction = Object.values({ ...endpoint, ...settings }).some((value) => value !== undefined);
   const isNewFunction = hasFunction && !before?.function;
   if (isNewFunction && endpoint.url === undefined)
-    throw new Error("Those flags are for a function. Give --url or --url-file too.");
+    throw new Error("These options apply to a function. Give --url or --url-file too.");
   const generated = isNewFunction && endpoint.secret === undefined ? generateWebhookSecret() : undefined;
   const called = hasFunction && { function: { ...endpoint, secret: endpoint.secret ?? generated, settings } };
   return {

@@ -79,5 +79,5 @@ export async function preview(
     return [String(partition), String(sequence), result, to || "-", shown];
   });
   const header = ["PARTITION", "SEQUENCE", "RESULT", "TO", "PAYLOAD OR REASON"];
-  answer(options, messages, () => printTable(header, rows, "The station has no messages to try it on."));
+  answer(options, messages, () => printTable(header, rows, "The station has no messages to preview."));
 }

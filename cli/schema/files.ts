@@ -91,7 +91,7 @@ export async function create(
     const request = { type, definition, message, compatibility, activate };
     const { schema, added } = await schemas.put(name, request);
     const version = findRepeatedVersion(schema, request);
-    const action = added ? `Made version ${version?.version} of` : `This is already version ${version?.version} of`;
+    const action = added ? `Created version ${version?.version} of` : `This is already version ${version?.version} of`;
     const result = { name: schema.name, version: version?.version, activeVersion: schema.activeVersion, added };
     answer(options, result, `${action} schema ${schema.name}. Version ${schema.activeVersion} is active.`);
   } catch (cause) {

@@ -32,7 +32,7 @@ export async function create(client: AdminClient, name: string, options: Options
   }
   const { partitions, replicas } = station.settings;
   const shape = `${counted(partitions, "partition")} of ${counted(replicas, "replica")}`;
-  answer(options, station, `Made station ${station.name}, with ${shape}.`);
+  answer(options, station, `Created station ${station.name}, with ${shape}.`);
   await warnOfMissingBucket(client, station);
 }
 
@@ -47,7 +47,7 @@ export async function edit(client: AdminClient, text: string, options: Options):
   const mayLose = mayLoseMessages(before, request);
   const endsTiering = before.tiering.enabled && request.tiering?.enabled === false;
   if ((mayLose || endsTiering) && !options.yes) {
-    const sentences = mayLose ? [`What station ${name} holds beyond the new limits will be deleted for good.`] : [];
+    const sentences = mayLose ? [`Messages of station ${name} that exceed the new limits will be deleted permanently.`] : [];
     if (endsTiering) sentences.push(describeTieringOff(await isInBucket(client, name)));
     if (compactsMore(before, request))
       sentences.push(`That includes the older messages of each ${request.compaction?.by}.`);
@@ -56,7 +56,7 @@ export async function edit(client: AdminClient, text: string, options: Options):
     await confirm(options, sentences.join(" "));
     // The request repeats settings that no flag names, which may have changed while the question waited.
     if (!isDeepStrictEqual((await client.stations.get(name)).settings, before))
-      throw new RailheadError("Conflict", `Someone else has changed station ${name} meanwhile. Run the command again.`);
+      throw new RailheadError("Conflict", `Station ${name} was changed by someone else in the meantime. Run the command again.`);
   }
   const station = await client.stations.update(name, request);
   const edits = describeEdits(before, station.settings).map((line) => `\n  ${line}`);
@@ -75,7 +75,7 @@ export async function purge(
   choosePartitions(station, partition);
   const where = `${partition === undefined ? "" : `partition ${partition} of `}station ${station.name}`;
   if (subject !== undefined)
-    await confirm(options, `This removes the messages of ${where} whose subject fits ${subject}.`);
+    await confirm(options, `This removes the messages of ${where} whose subject matches ${subject}.`);
   else if (!options.yes) {
     await confirm(options, `This empties ${where} of its ${await describeMessages(client, station.name, partition)}.`);
   }
@@ -96,7 +96,7 @@ export async function deleteMessage(
   const { sequence } = options;
   const target = { station: station.name, partition: onlyPartition(station, options.partition) };
   const message = `message ${sequence} of partition ${target.partition} of station ${station.name}`;
-  await confirm(options, `This removes ${message} for good.`);
+  await confirm(options, `This removes ${message} permanently.`);
   await client.messages.delete(target, sequence);
   answer(options, { ...target, deleted: sequence }, `Removed ${message}.`);
 }

@@ -4,8 +4,8 @@ import { examples } from "../options.ts";
 import { EXIT_BAD_NEWS, EXIT_CRITICAL } from "../output/output.ts";
 
 const HELP = `
-It answers without a majority too. Exits with 0 if all is well, ${EXIT_BAD_NEWS} if there are warnings, ${EXIT_CRITICAL} if something is critical,
-and 1 if the broker cannot be asked.
+Works without a quorum. Exits with 0 if the cluster is healthy, ${EXIT_BAD_NEWS} if there are warnings, ${EXIT_CRITICAL} if something is critical,
+and 1 if the broker cannot be reached.
 ${examples("railhead status", "railhead status -o json | jq -r '.concerns[].code'")}`;
 
 const HISTORY_HELP = `
@@ -14,7 +14,7 @@ Each row has the average rate and the highest lag in its interval. An unknown fi
 ${examples("railhead history", "railhead history orders --since 10m --step 10s")}`;
 
 export function registerStatus(program: Command): void {
-  clientCommand(program, "status", "show what needs attention, and the brokers, quorum and disks")
+  clientCommand(program, "status", "show the cluster's health: problems, brokers, quorum and disks")
     .addHelpText("after", HELP)
     .action(lazily(async () => (await import("./report.ts")).status));
   clientCommand(program, "history [station]", "show the last hour of the cluster's rates, or a station's rate and lag")
@@ -23,7 +23,7 @@ export function registerStatus(program: Command): void {
     .addHelpText("after", HISTORY_HELP)
     .action(lazily(async () => (await import("./history.ts")).history));
   clientCommand(program, "lineage [station]", "show what writes and reads each station, with rates and lag")
-    .addHelpText("after", "\nIt measures the rates for a second. A figure that is unknown is shown as -.")
+    .addHelpText("after", "\nRates are measured over one second. An unknown figure is shown as -.")
     .addHelpText("after", examples("railhead lineage orders"))
     .action(lazily(async () => (await import("./lineage.ts")).lineage));
 }

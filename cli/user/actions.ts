@@ -33,7 +33,7 @@ function printUsers(users: readonly (User & { readonly manager: string })[]): vo
     return [user.name, user.type, ...[read, write, admin].map((list) => list.join(",") || "-"), user.manager || "-"];
   });
   const titles = ["NAME", "TYPE", "READ", "WRITE", "ADMIN", "MANAGED-BY"];
-  printTable(titles, rows, "There is only root. See: railhead user create -h");
+  printTable(titles, rows, "There are no users other than root. See: railhead user create -h");
 }
 
 async function readPassword(): Promise<string> {
@@ -70,7 +70,7 @@ export async function create({ users }: AdminClient, name: string, options: Opti
     permissions: permissionsOf(options, NO_STATIONS) ?? NO_STATIONS,
   };
   const user = await users.put(wanted, generated ?? (await readPassword()));
-  answer(options, { ...user, password: generated }, `Made ${user.type} user ${user.name}.${shownOnce(generated)}`);
+  answer(options, { ...user, password: generated }, `Created ${user.type} user ${user.name}.${shownOnce(generated)}`);
   if (user.warning) remark(`${user.warning} See: railhead user rights -h`);
 }
 
@@ -91,7 +91,7 @@ export async function rights(client: AdminClient, name: string, options: Options
 export async function setPassword(client: AdminClient, name: string, options: Options): Promise<void> {
   const passwordOverlapMs = options.overlap === undefined ? undefined : parseDuration("--overlap", options.overlap);
   if (!options.endOverlap && !options.generate && !options.passwordStdin && !hasTerminal()) {
-    throw new Error("There is no terminal to ask on. Add --password-stdin or --generate.");
+    throw new Error("There is no terminal for a prompt. Add --password-stdin or --generate.");
   }
   if (name.toLowerCase() === "root") {
     throw new Error("Root's password is configuration: restart the brokers with another RAILHEAD_ROOT_PASSWORD.");
@@ -100,7 +100,7 @@ export async function setPassword(client: AdminClient, name: string, options: Op
   await requireUnmanaged(client, "user", name);
   if (options.endOverlap) {
     const user = await client.users.put({ ...before, passwordOverlapMs: 0 }, undefined);
-    return answer(options, user, `Only the present password of ${user.name} is valid.`);
+    return answer(options, user, `Only the current password of ${user.name} is valid.`);
   }
   const generated = options.generate && generatePassword();
   const password = generated ?? (await readPassword());

@@ -8,24 +8,24 @@ import { addAlternatives, collectList, examples, parseLargeNumber, yesOption } f
 const actions = () => import("./actions.ts");
 
 const CREATE_HELP = `
-An application user produces and consumes, a management user also administers, and a viewer sees all and changes nothing.
-It may use only the stations that the flags name. Without --password-stdin a password is generated, and printed once.
+An application user produces and consumes, a management user also administers, and a viewer has read-only access.
+A user can access only the stations that the options name. Without --password-stdin, a password is generated and printed once.
 ${examples(
   "railhead user create shop --write orders --read 'orders,stock-*'",
   "railhead user create support --type viewer --all-stations --password-stdin < password.txt",
 )}`;
 
 const RIGHTS_HELP = `
-A list that is given replaces the one that the user has. Open connections feel the change at once.
+A given list replaces the user's current list. The change applies to open connections immediately.
 ${examples("railhead user rights shop", "railhead user rights shop --read 'orders,refunds' --write ''")}`;
 
 const QUOTAS_HELP = `
-Without a name it shows every user. A flag takes "default" too. A user that is over a quota keeps what it has.
+Without a name, shows all users. Each option also accepts "default". Lowering a quota deletes nothing.
 ${examples("railhead user quotas", "railhead user quotas shop --partitions 50 --stored-bytes 20Gi --groups default")}`;
 
 const PASSWORD_HELP = `
-Without --password-stdin or --generate it asks on the terminal. Connections that gave the previous password end with it:
-at once, unless --overlap is given.
+Without --password-stdin or --generate, prompts for the password. Connections that used the previous password are
+closed immediately, or at the end of --overlap.
 ${examples("railhead user password shop --generate --overlap 1h", "railhead user password shop --end-overlap")}`;
 
 function addQuotaOptions(command: Command): Command {
@@ -38,44 +38,44 @@ function addQuotaOptions(command: Command): Command {
 
 function addRightsOptions(command: Command): Command {
   return command
-    .addOption(new Option("--type <type>", "what kind of user it is").choices(USER_TYPES))
+    .addOption(new Option("--type <type>", "the user's type").choices(USER_TYPES))
     .option(
       "--read <stations>",
-      'the stations that it may consume from, with * for any characters; "" for none',
+      'the stations that the user may consume from, comma-separated; * matches any text; "" for none',
       collectList,
     )
-    .option("--write <stations>", "the stations that it may produce to", collectList)
-    .option("--admin <stations>", "the stations that it may change, purge and delete", collectList)
-    .addOption(new Option("--all-stations", "let it read and write every station").conflicts(["read", "write"]));
+    .option("--write <stations>", "the stations that the user may produce to", collectList)
+    .option("--admin <stations>", "the stations that the user may change, purge and delete", collectList)
+    .addOption(new Option("--all-stations", "allow reading and writing every station").conflicts(["read", "write"]));
 }
 
 const stdinOption = () => new Option("--password-stdin", "read the password from standard input");
 
 export function registerUser(program: Command): void {
-  const user = program.command("user").description("manage users, their rights, quotas and passwords");
+  const user = program.command("user").description("manage users and their permissions, quotas and passwords");
 
-  clientCommand(user, "list", "show every user but root, with its rights")
+  clientCommand(user, "list", "list users other than root, with their permissions")
     .addHelpText("after", examples("railhead user list"))
     .action(lazily(async () => (await actions()).list));
-  addRightsOptions(clientCommand(user, "create <name>", "make a user"))
+  addRightsOptions(clientCommand(user, "create <name>", "create a user"))
     .addOption(stdinOption())
     .addHelpText("after", CREATE_HELP)
     .action(lazily(async () => (await actions()).create));
-  addRightsOptions(clientCommand(user, "rights <name>", "show or change its type and its stations"))
+  addRightsOptions(clientCommand(user, "rights <name>", "show or change a user's type and permissions"))
     .addHelpText("after", RIGHTS_HELP)
     .action(lazily(async () => (await actions()).rights));
-  addQuotaOptions(clientCommand(user, "quotas [name]", "show what it uses beside its quotas, or change them"))
+  addQuotaOptions(clientCommand(user, "quotas [name]", "show a user's usage and quotas, or change the quotas"))
     .addHelpText("after", QUOTAS_HELP)
     .action(lazily(async () => (await import("./quotas.ts")).quotas));
-  addAlternatives(clientCommand(user, "password <name>", "change its password, at once or with an overlap"), [
+  addAlternatives(clientCommand(user, "password <name>", "change a user's password, immediately or with an overlap"), [
     stdinOption(),
-    new Option("--generate", "generate one, and print it once"),
-    new Option("--end-overlap", "keep the password, and end the previous one now").conflicts("overlap"),
+    new Option("--generate", "generate a password, and print it once"),
+    new Option("--end-overlap", "revoke the previous password now, and keep the current one").conflicts("overlap"),
   ])
     .option("--overlap <duration>", "keep the previous password valid for this long, such as 1h")
     .addHelpText("after", PASSWORD_HELP)
     .action(lazily(async () => (await actions()).setPassword));
-  clientCommand(user, "delete <name>", "delete it, which ends its connections")
+  clientCommand(user, "delete <name>", "delete a user, and close its connections")
     .addOption(yesOption())
     .addHelpText("after", examples("railhead user delete shop"))
     .action(lazily(async () => (await actions()).remove));

@@ -27,7 +27,7 @@ export async function quotas(
 ): Promise<void> {
   const isChange = QUOTA_NAMES.some((quota) => options[quota] !== undefined);
   if (name === undefined) {
-    if (isChange) throw new Error("Name the user whose quotas are to change.");
+    if (isChange) throw new Error("Give the name of the user whose quotas you want to change.");
     const all = (await client.users.listQuotaUsage()).toSorted((a, b) => (a.user < b.user ? -1 : 1));
     return answer(options, all, () => printUsage(all));
   }

@@ -48,7 +48,7 @@ export async function create(
     secret: request.secret ?? generated,
     start: startOf(options),
   });
-  const made = `Made webhook ${webhook.name}, from station ${webhook.station} to ${webhook.endpoint}.`;
+  const made = `Created webhook ${webhook.name}, from station ${webhook.station} to ${webhook.endpoint}.`;
   answer(options, { ...webhook, secret: generated }, made + shownOnce(generated));
 }
 

@@ -309,7 +309,7 @@ export class StreamConsumer<Value> implements Consumer<Value> {
     const late = (): RailheadError =>
       new RailheadError(
         "DeadlineExceeded",
-        `No broker confirmed the answer in ${timeoutMs} ms. Its message may come again.`,
+        `No broker confirmed the acknowledgement in ${timeoutMs} ms. The message may be redelivered.`,
       );
     this.#ackBatcher.expire(performance.now() - timeoutMs, late);
     if (!this.#stream.isUp || this.#held.extendDeadlines(this.#ackWaitMs, this.#limits.extensionMs)) return;

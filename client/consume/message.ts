@@ -46,7 +46,7 @@ export class Delivery<Value> extends MessageView<Value> implements Message<Value
 
   nack(delayMs = 0, reason = ""): Promise<void> {
     if (typeof delayMs !== "number" || !(delayMs >= 0 && delayMs <= Number.MAX_SAFE_INTEGER)) {
-      const problem = `A nack's delay is 0 or more milliseconds, not ${String(delayMs)}.`;
+      const problem = `A nack's delay must be 0 or more milliseconds, not ${String(delayMs)}.`;
       return this.#origin.ackBatcher.refuse(new RailheadError("InvalidArgument", problem));
     }
     const { ackBatcher } = this.#origin;

@@ -31,7 +31,7 @@ function logFailure(error: unknown, [first, ...others]: readonly Message[]): voi
 /** The group is managed by Kubernetes, or is another user's. */
 function explainUnordered(cause: unknown): never {
   if (!(cause instanceof RailheadError && ["Conflict", "PermissionDenied"].includes(cause.code))) throw cause;
-  const remedy = `Have its orderBy set to ${KEY_HEADER}, or give the option orderByKey: false.`;
+  const remedy = `Set its orderBy to ${KEY_HEADER}, or pass the option orderByKey: false.`;
   throw new RailheadError(cause.code, `The group cannot be ordered by key. ${remedy} ${cause.message}`, { cause });
 }
 

@@ -203,12 +203,12 @@ export class StreamProducer<Value> implements Producer<Value> {
 
   #requireRoom(bytes: number): void {
     if (bytes > MESSAGE_SIZE.max) {
-      const problem = `A message may have ${MESSAGE_SIZE.max} bytes with its headers; this one has ${bytes}.`;
+      const problem = `A message may have at most ${MESSAGE_SIZE.max} bytes with its headers; this one has ${bytes}.`;
       throw new RailheadError("MessageTooLarge", `${problem} Split it, or send a reference to the data.`);
     }
     // Whoever has waited for `ready` is never refused.
     if (this.hasRoom || this.#bytes + bytes <= this.#bytesMax) return;
-    const problem = `The producer already holds ${this.#bytes} bytes of unanswered messages.`;
+    const problem = `The producer already holds ${this.#bytes} bytes of unconfirmed messages.`;
     throw new RailheadError("LimitExceeded", `${problem} Await its ready() between sends, or raise maxBufferedBytes.`);
   }
 
@@ -281,7 +281,7 @@ export class StreamProducer<Value> implements Producer<Value> {
   #tick(): void {
     const late = (): RailheadError => {
       const { lastError } = this.#stream;
-      const problem = `No broker answered for the message in ${this.#sendTimeoutMs} ms.`;
+      const problem = `No broker confirmed the message in ${this.#sendTimeoutMs} ms.`;
       return new RailheadError("DeadlineExceeded", `${problem} ${lastError?.message ?? ""}`.trim(), {
         cause: lastError,
       });

@@ -67,7 +67,7 @@ export class SendResults {
 
   readonly #nextOutcome = ({ partition, firstSequence, omitted }: Stored): Sent => {
     if (this.withdrawn.size > 0 && this.withdrawn.has(this.#resolvedCount++)) {
-      throw new RailheadError("Cancelled", "The message was withdrawn.");
+      throw new RailheadError("Cancelled", "The send was cancelled.");
     }
     const place = this.#sentCount++;
     const omission = this.#omitted < omitted.length ? omitted[this.#omitted] : undefined;

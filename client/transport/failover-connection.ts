@@ -55,7 +55,7 @@ export class FailoverConnection implements Connection {
       return response;
     } catch (error) {
       if (current !== this.#current && hasCode(error, "Cancelled") && !this.#isClosed && !options?.signal?.aborted)
-        throw new RailheadError("Unavailable", `The broker at ${current.target.server} has fallen silent.`);
+        throw new RailheadError("Unavailable", `The broker at ${current.target.server} stopped responding.`);
       if (current === this.#current && error instanceof RailheadError && error.retryable)
         this.#searchChecksLeft = CHECKS_AFTER_FAILURE;
       throw error;

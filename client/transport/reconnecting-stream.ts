@@ -112,7 +112,7 @@ export class ReconnectingStream<Request, Response extends { readonly station?: S
       if (this.#attempt !== attempt) return;
       this.#broke(error ?? new RailheadError("Unavailable", `The broker at ${server} ended the stream.`));
     };
-    const onSilent = (): void => broke(new RailheadError("Unavailable", `The broker at ${server} has fallen silent.`));
+    const onSilent = (): void => broke(new RailheadError("Unavailable", `The broker at ${server} stopped responding.`));
     this.#attempt = attempt;
     this.#missedHeartbeats = 0;
     this.#timer = setInterval(() => {

@@ -123,7 +123,7 @@ export class StreamChannel {
       try {
         const frames = reader.write(chunk);
         if (!frames.some((frame) => isCompressed(frame.peek(1)))) return frames;
-        finish(statusOf(status.INTERNAL, "A response is compressed, which this client did not ask for."));
+        finish(statusOf(status.INTERNAL, "A response is compressed, which this client did not request."));
       } catch (error) {
         finish(statusOf(status.RESOURCE_EXHAUSTED, messageOf(error)));
       }

@@ -72,7 +72,7 @@ test("with TLS it trusts ca.crt and no other, and notices that no client certifi
   expect(await check(cluster, trusted)).toMatchObject(passed);
   expect(await check(cluster, { "ca.crt": (await makeAuthority("Other")).ca })).toMatchObject(failure("TLS with"));
   expect(await check(cluster, {}, "--tls")).toMatchObject(failure("TLS with"));
-  expect(await check(cluster, trusted, "--handshake-only")).toMatchObject(failure("let in a client"));
+  expect(await check(cluster, trusted, "--handshake-only")).toMatchObject(failure("accepted a client"));
 });
 
 test("where a client certificate is demanded, only the handshake passes, and says that it is no login", async () => {

@@ -20,7 +20,7 @@ test("many lines are stored once however often they are sent, and each is browse
   const sent = Array.from({ length: 6000 }, (_, at) => `line ${at} ${"x".repeat(40)}`);
   const input = Buffer.from(`\uFEFF${sent.join("\r\n")}\r\n`, "utf16le");
   expect((await feed(input, "produce bulk --id run")).stdout).toBe("Stored 6,000 messages in bulk.\n");
-  expect((await feed(input, "produce bulk --id run")).stdout).toContain("Left out as duplicates: 6,000.");
+  expect((await feed(input, "produce bulk --id run")).stdout).toContain("Duplicates skipped: 6,000.");
 
   const browsed = objectsOf((await run("station browse bulk --from-time 1h -o json")).stdout);
   expect(browsed.map(({ payload }) => String(payload)).sort()).toEqual(sent.toSorted());
@@ -162,6 +162,6 @@ test("what browse prints is loaded again, with each message's key, id, subject a
   const dump = await dumpOf("dumped");
   expect((await feed(dump, "produce loaded --json")).stdout).toBe("Stored 3 messages in loaded.\n");
   expect(contentsOf(await dumpOf("loaded"))).toEqual(contentsOf(dump));
-  expect((await feed(dump, "produce dumped --json")).stdout).toContain("Left out as duplicates: 1.");
+  expect((await feed(dump, "produce dumped --json")).stdout).toContain("Duplicates skipped: 1.");
   expect(await feed('{"id": 1}', "produce loaded --json")).toEqual(failed("<stdin>:1 is not a message"));
 });

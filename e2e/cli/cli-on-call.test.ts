@@ -58,7 +58,7 @@ test("dead letters are listed, shown with their journey, resent and dropped", as
   expect(page.stdout).toMatch(new RegExp(`^${first} +1 +1 .* sender +no\\\\u001b\\[1m such\\\\naddress$`, "m"));
   expect(page.stderr).toContain(`--after ${second}`);
   expect((await run(`dls show mail ${second}`)).stdout).toMatch(
-    /Published by shop, and stored in partition 1 as sequence 2.*Group sender gave it up after 1 delivery.*\n {2}b\n/s,
+    /Published by shop, and stored in partition 1 as sequence 2.*Group sender dead-lettered it after 1 delivery.*\n {2}b\n/s,
   );
 
   expect(await admin.deadLetters.dropMatching("mail", { ids: [] })).toBe(0);

@@ -198,7 +198,7 @@ test("quotas are set by flags and by a manifest, shown beside the usage, and exp
   );
   await run("user quotas shop --partitions default --groups 0");
   expect(await json("user quotas")).toMatchObject([{ partitions: { isDefault: true }, groups: { limit: 0 } }]);
-  expect(await run("user quotas --groups 1")).toEqual(failed("Name the user"));
+  expect(await run("user quotas --groups 1")).toEqual(failed("name of the user"));
   const { stdout: exported } = await run("export");
   expect(exported).toContain("  quotas:\n    groups: 0\n    storedBytes: 2Gi\n");
   expect((await feed(exported, "apply -f -")).stdout).toContain("unchanged");

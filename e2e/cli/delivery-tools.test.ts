@@ -109,7 +109,7 @@ test("group create and edit set a policy, and refuse what is unclear", async () 
     "edit cli g",
   ];
   expect(await Promise.all(failures.map((line) => failure(`group ${line}`)))).toEqual(
-    [/^1 .*already/, /^1 .*give both/, /^1 .*--backoff must be/, /^1 [^]*--yes/, /^1 .*what to change/].map((text) =>
+    [/^1 .*already/, /^1 .*give both/, /^1 .*--backoff must be/, /^1 [^]*--yes/, /^1 .*setting to change/].map((text) =>
       expect.stringMatching(text),
     ),
   );

@@ -46,7 +46,7 @@ test("dev starts a cluster with the examples, outlives a broker, ends them all, 
   await shell.exited;
   expect(shell.stdout).toContain(" of 3 brokers answer");
   const produced = await runRailhead(["produce", "first", "hello", ...suggested.slice(1)], { cwd });
-  expect(produced.stderr).toContain("make it with `railhead station create`");
+  expect(produced.stderr).toContain("create it with `railhead station create`");
   expect(first.row("REST gateway")).toEqual(ports.map(({ rest }) => `http://127.0.0.1:${rest}`));
   const [victim, survivor] = first.brokers;
   if (victim === undefined || survivor === undefined) throw new Error("The welcome lists no brokers.");

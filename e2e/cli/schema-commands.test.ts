@@ -36,11 +36,11 @@ test.each([
   const finding = /breaks backward compatibility.*total.* \(new reader, old writer\): \w/s;
   expect(await check(old, bad)).toEqual({ code: 2, stdout: expect.stringMatching(finding), stderr: "" });
 
-  expect(await schema("create", ending, old)).toEqual(said(`Made version 1 of schema ${ending}. Version 1 is active.`));
+  expect(await schema("create", ending, old)).toEqual(said(`Created version 1 of schema ${ending}. Version 1 is active.`));
   expect((await schema("create", ending, await file("clean", first))).stdout).toContain("already version 1");
   expect(await schema("create", ending, bad)).toEqual(failed(finding));
   expect(await schema("create", ending, good)).toEqual(
-    said(`Made version 2 of schema ${ending}. Version 1 is active.`),
+    said(`Created version 2 of schema ${ending}. Version 1 is active.`),
   );
 });
 
@@ -102,7 +102,7 @@ test("check and create keep a Protobuf schema's payload type, unless told anothe
   await schema("create", "typed", first);
   expect(await schema("create", "typed", retyped)).toEqual(failed(/total/));
   expect((await schema("create", "typed", await file("4.proto", withNote("int64")))).stdout).toContain(
-    "Made version 2",
+    "Created version 2",
   );
   await schema("create", "typed", renamed, "--message", "Purchase");
   expect((await schema("diff", "typed", "2", "3")).stdout).toMatch(/^The payload type changes from Order to Purchase/);

@@ -68,7 +68,7 @@ test("every message is stored once and in order, through the loss of the client'
 
   await failClientsBroker((broker) => cycle(broker, "SIGKILL"), serverOf);
   await cycle(await cluster.leaderOf("orders"), "SIGKILL");
-  await failClientsBroker(freeze, (broker) => `${serverOf(broker)} has fallen silent`);
+  await failClientsBroker(freeze, (broker) => `${serverOf(broker)} stopped responding`);
   await failClientsBroker(
     (broker) => cycle(broker, "SIGTERM"),
     () => "stopping",

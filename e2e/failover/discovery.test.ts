@@ -91,7 +91,7 @@ test("clients go to a broker that they have learned of, and check its certificat
     await message.ack();
   }
   expect(await storedIn(cluster, "orders")).toEqual(["1", "2", "3", "4", "5", "6"]);
-  expect(troubles[0]).toBe(`The broker at ${proxy.server} has fallen silent.`);
+  expect(troubles[0]).toBe(`The broker at ${proxy.server} stopped responding.`);
 });
 
 test("a client outside the brokers' network goes on through its load balancer, and gives a stranger no password", async () => {

@@ -52,7 +52,7 @@ test("with two of three volumes wiped, recover first only tells, and then rebuil
   await produceAll(await producerAt(cluster, survivor), numbered(50));
   await cluster.leaderOf("single");
   await expectInSync(cluster, "orders", [0, 1, 2]);
-  expect(await railhead("recover", "--yes")).toEqual(succeeded(/^Nothing needs recovering.\n$/));
+  expect(await railhead("recover", "--yes")).toEqual(succeeded(/^Nothing needs recovery.\n$/));
 
   await Promise.all(lost.map((broker) => broker.kill()));
   const list = async () => (await railhead("broker", "list")).stdout;
@@ -68,7 +68,7 @@ test("with two of three volumes wiped, recover first only tells, and then rebuil
   await expect.poll(() => metricOf(cluster.broker(survivor), "replicas_with_problem"), WAIT).toBe(2);
 
   const trial = await railhead("recover");
-  expect(trial).toEqual(succeeded(/only in the real run.\nNothing was changed/));
+  expect(trial).toEqual(succeeded(/after cutting corrupt entries.\nNothing was changed/));
   expect(trial.stdout).toContain(
     `Would rebuild partition 1 of orders from broker ${survivor}. It keeps the messages through sequence 50.`,
   );
@@ -81,7 +81,7 @@ test("with two of three volumes wiped, recover first only tells, and then rebuil
   await cluster.waitReady();
   await cluster.admin().stations.remove("single");
   await expectInSync(cluster, "orders", [0, 1, 2]);
-  expect(await railhead("recover")).toEqual(succeeded(/^Nothing needs recovering/));
+  expect(await railhead("recover")).toEqual(succeeded(/^Nothing needs recovery/));
   await cluster.broker(survivor).kill();
   expect(await readAll(cluster, (survivor + 1) % 3)).toEqual(numbered(50));
 });

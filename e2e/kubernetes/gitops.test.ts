@@ -96,7 +96,7 @@ describe("while the release's operator is stopped", () => {
         () => true,
       );
     await waitFor("the Service to lose its brokers", isRefused, SLOW);
-    const shown = expect.stringContaining("No broker took a connection at main.railhead.svc:6666");
+    const shown = expect.stringContaining("No broker accepted a connection at main.railhead.svc:6666");
     expect(await helmTest()).toEqual({ code: 1, output: shown });
     expect(await podsOf("test")).toBe("");
   });

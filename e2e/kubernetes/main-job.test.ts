@@ -124,7 +124,7 @@ test("nothing is lost through a drain and a node's crash, and all of it can be r
   console.log(`The longest wait of the TypeScript producer was ${streamed.longestWaitMs} ms.`);
   expect(streamed).toMatchObject({
     consumed: streamed.acknowledged,
-    troubles: expect.arrayContaining([expect.stringContaining("has fallen silent")]),
+    troubles: expect.arrayContaining([expect.stringContaining("stopped responding")]),
   });
   const stored = await wide.admin("stations", "partitions", station);
   expect(stored.reduce((sum, { messages }) => sum + messages, 0)).toBe(streamed.acknowledged);

@@ -168,7 +168,7 @@ test("a failed start names its cause, and neither it nor an exit without a stop 
   expect(rest).toEqual({ code: 3, stderr: "", left: [] });
   expect(JSON.parse(stdout)).toEqual([
     expect.stringMatching(/^The test broker did not start: Cannot read \/absent.yaml/),
-    expect.stringMatching(/Cannot make the station "a"\. .*partitions/),
+    expect.stringMatching(/Cannot create the station "a"\. .*partitions/),
     expect.stringMatching(/must be one of debug, info, warn, error/),
     expect.stringMatching(/could not be cloned/),
   ]);

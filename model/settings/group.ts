@@ -38,7 +38,7 @@ export const GROUP_SETTINGS = {
     off: "no limit",
     description: "A message is given up after so many deliveries, counting the first.",
     label: "The delivery limit",
-    flag: ["--max-deliveries <n>", "give a message up after so many; 0 is no limit"],
+    flag: ["--max-deliveries <n>", "the deliveries after which a message becomes a dead letter; 0 for no limit"],
     field: { label: "Deliveries of a message", empty: "No limit", hint: JOINING_HINT },
   },
   sharedWith: {
@@ -51,7 +51,7 @@ export const GROUP_SETTINGS = {
       "The users that may consume as this group, besides its owner and those that may write its station or manage. " +
       "In a name, * stands for any text. A new group is shared with nobody, and one without this list with every reader.",
     label: "The number of users that a group is shared with",
-    flag: ["--shared-with <users>", "other readers that may consume as this group, joined by commas; * is any text"],
+    flag: ["--shared-with <users>", "other readers that may consume as this group, comma-separated; * matches any text"],
   },
 } as const satisfies Settings;
 
@@ -65,7 +65,7 @@ export const GROUP_POLICY = {
       "The waits before the second, third and later deliveries of a message; the last repeats. " +
       "They follow an ack timeout, and a nack that names no delay of its own.",
     label: "The number of backoff steps",
-    flag: ["--backoff <durations>", "the waits before each retry, joined by commas; the last repeats"],
+    flag: ["--backoff <durations>", "the delays before retries, comma-separated; the last one repeats"],
   },
   redrive: {
     kind: "record",
@@ -79,7 +79,7 @@ export const GROUP_POLICY = {
         isAlwaysExported: true,
         description: "How long a dead letter waits.",
         label: "The wait before a redrive in milliseconds",
-        flag: ["--redrive-after <duration>", "give the group its dead letters again after this long"],
+        flag: ["--redrive-after <duration>", "redeliver the group's dead letters after this long"],
       },
       maxRounds: {
         kind: "integer",
@@ -90,7 +90,7 @@ export const GROUP_POLICY = {
         isAlwaysExported: true,
         description: "How often it is tried again.",
         label: "The number of redrive rounds",
-        flag: ["--redrive-rounds <n>", "at most so many times"],
+        flag: ["--redrive-rounds <n>", "the maximum number of redrives"],
       },
     },
     description: "Tries dead letters again automatically. By default they wait for someone to resend them.",
@@ -101,7 +101,7 @@ export const GROUP_POLICY = {
     default: "",
     off: "no such order",
     description: "Messages with the same value in this header go out one at a time, each once the last is settled.",
-    flag: ["--order-by <header>", "messages with the same value in this header go out one at a time"],
+    flag: ["--order-by <header>", "deliver messages with the same value of this header one at a time, in order"],
     field: {
       label: "Order by header",
       hint: "Such as Railhead-Key. Messages with the same value in it go out one at a time.",

@@ -23,21 +23,21 @@ export const USER_QUOTAS = {
     omitsDefault: true,
     description: `Its connections to each broker, over all protocols. Left out: ${DEFAULT_QUOTAS.connections}.`,
     label: "The quota of connections",
-    flag: ["--connections <count>", "its connections to each broker"],
+    flag: ["--connections <count>", "the maximum connections to each broker"],
   },
   partitions: {
     kind: "integer",
     omitsDefault: true,
     description: `The partitions that it has made, in all stations. Left out: ${DEFAULT_QUOTAS.partitions}.`,
     label: "The quota of partitions",
-    flag: ["--partitions <count>", "the partitions that it has made"],
+    flag: ["--partitions <count>", "the maximum partitions that the user creates"],
   },
   groups: {
     kind: "integer",
     omitsDefault: true,
     description: `The consumer groups that it has made, in all stations. Left out: ${DEFAULT_QUOTAS.groups}.`,
     label: "The quota of groups",
-    flag: ["--groups <count>", "the consumer groups that it has made"],
+    flag: ["--groups <count>", "the maximum consumer groups that the user creates"],
   },
   bytesPerSecond: {
     kind: "integer",
@@ -48,7 +48,7 @@ export const USER_QUOTAS = {
       "What it publishes through each broker in a second. More is slowed, not refused. " +
       `Left out: ${DEFAULT_QUOTAS.bytesPerSecond / 2 ** 30}Gi.`,
     label: "The quota of bytes a second",
-    flag: ["--bytes-per-second <size>", "what it publishes through each broker in a second"],
+    flag: ["--bytes-per-second <size>", "the maximum publish rate through each broker"],
   },
   storedBytes: {
     kind: "integer",
@@ -58,7 +58,7 @@ export const USER_QUOTAS = {
       "What the partitions that it has made hold on each broker's disk. " +
       `Left out: ${100 * STORED_BYTES_SHARE}% of what other partitions leave of that disk.`,
     label: "The quota of stored bytes",
-    flag: ["--stored-bytes <size>", "what its partitions hold on each broker's disk"],
+    flag: ["--stored-bytes <size>", "the maximum size of the user's partitions on each broker's disk"],
   },
 } as const satisfies Settings;
 

@@ -29,14 +29,14 @@ export const ROUTE_EXPRESSIONS = {
     off: "the same bytes",
     description:
       "A CEL expression that gives the new payload. A string or bytes are stored as they are, and all else as JSON.",
-    flag: ["--set-payload <expression>", "a CEL expression that gives the new payload"],
+    flag: ["--set-payload <expression>", "a CEL expression that returns the new payload"],
     field: { label: "Set payload", hint: 'Such as {"id": payload.id}, or payload.without(["card"])' },
   },
   setHeaders: {
     ...expression,
     off: "the same headers",
     description: "A CEL expression that gives a map of the headers to set. A null value removes its header.",
-    flag: ["--set-headers <expression>", "a CEL expression that gives a map of the headers to set"],
+    flag: ["--set-headers <expression>", "a CEL expression that returns a map of headers to set"],
     field: { label: "Set headers", hint: 'Such as {"Railhead-Key": payload.customer}' },
   },
 } as const satisfies Settings;
@@ -52,7 +52,7 @@ export const ROUTE_SETTINGS = {
       "The stations that it may write, in whose names * stands for any text. " +
       "A message goes to the first, unless selectStation or the function picks another.",
     label: "The number of destinations",
-    flag: ["--to <stations>", "the stations that it may write, joined by commas; * is any text"],
+    flag: ["--to <stations>", "the destination stations, comma-separated; * matches any text"],
   },
   ...ROUTE_EXPRESSIONS,
   paused: { ...WEBHOOK_SETTINGS.paused, description: "A paused route writes nothing, and keeps its position." },
@@ -63,7 +63,7 @@ export const FUNCTION_SETTINGS = {
     ...WEBHOOK_SETTINGS.batchSize,
     default: 100,
     description: "The most messages in one request.",
-    flag: ["--batch-size <n>", "the most messages in one request to the function"],
+    flag: ["--batch-size <n>", "the maximum messages in one request to the function"],
   },
   maxInFlight: WEBHOOK_SETTINGS.maxInFlight,
   rateLimit: {

@@ -26,7 +26,7 @@ const RETENTION = {
     off: "no limit",
     description: "The most messages that each partition keeps.",
     label: "The retention's message count",
-    flag: ["--max-messages <n>", "the most messages that each partition keeps"],
+    flag: ["--max-messages <n>", "the maximum number of messages in each partition"],
     field: { label: "Maximum messages", empty: "No limit" },
   },
   maxBytes: {
@@ -36,7 +36,7 @@ const RETENTION = {
     off: "no limit",
     description: "The most bytes that each partition keeps.",
     label: "The retention's size in bytes",
-    flag: ["--max-bytes <size>", "the most that each partition keeps, such as 5Gi"],
+    flag: ["--max-bytes <size>", "the maximum size of each partition, such as 5Gi"],
     field: { label: "Maximum size", empty: "No limit" },
   },
   untilAcked: {
@@ -74,7 +74,7 @@ const DEAD_LETTER = {
     manifest: "default",
     isAlwaysExported: true,
     description: "Keeps messages that the schema refused.",
-    flag: ["--dls-violations", "keep messages that the schema refused as dead letters"],
+    flag: ["--dls-violations", "keep messages that the schema rejected as dead letters"],
     field: { label: "Keep messages that the schema refuses" },
   },
   station: {
@@ -134,7 +134,7 @@ const TIERING = {
     choices: EXPORT_FORMATS,
     default: "none",
     description: "Also writes uploaded messages for other programs: as Parquet, or as Memphis's JSON.",
-    flag: ["--tier-export <format>", "also write them for other programs"],
+    flag: ["--tier-export <format>", "also export tiered messages in this format, for other programs"],
     field: {
       label: "Also export as",
       choices: { none: "No other form", parquet: "Parquet", memphis: "Memphis's JSON" },
@@ -158,7 +158,7 @@ const COMPACTION = {
     manifest: "default",
     description: "How many of the newest messages of each key or subject stay. With 0 all do, and are only indexed.",
     label: "The number of messages that compaction keeps",
-    flag: ["--compact-keep <n>", "how many messages of each stay, or 0 for all"],
+    flag: ["--compact-keep <n>", "the messages to keep for each key or subject; 0 for all"],
   },
   tombstoneMs: {
     kind: "integer",
@@ -168,7 +168,7 @@ const COMPACTION = {
     manifest: "default",
     description: "A tombstone is removed at this age, with the older messages of its key or subject.",
     label: "The tombstones' age in milliseconds",
-    flag: ["--compact-tombstone <duration>", "how long a tombstone stays"],
+    flag: ["--compact-tombstone <duration>", "how long a tombstone is kept"],
   },
 } as const satisfies Settings;
 
@@ -203,7 +203,7 @@ export const STATION_SETTINGS = {
     isAlwaysExported: true,
     description:
       "disk acknowledges a message once a majority have synced it, memory once they have written it. Cannot change.",
-    flag: ["--storage <kind>", "it cannot change later"],
+    flag: ["--storage <kind>", "where messages are stored; cannot be changed later"],
     field: { label: "Storage", hint: "It cannot change later.", choices: { disk: "Disk", memory: "Memory" } },
   },
   keyHash: {
@@ -253,7 +253,7 @@ export const STATION_SETTINGS = {
     description:
       "At retention's maxMessages or maxBytes, whether the oldest message goes (old, the default) or the new one is " +
       "refused with StationFull.",
-    flag: ["--discard <which>", "which message goes at a limit"],
+    flag: ["--discard <which>", "at a limit, delete old messages or reject new ones"],
     field: { label: "When it is full", choices: { old: "Drop the oldest", new: "Refuse new messages" } },
   },
   maxMessageSize: {
@@ -267,7 +267,7 @@ export const STATION_SETTINGS = {
       "The most that one message may hold, headers and payload together: up to 64Mi. A new station gets 8Mi. " +
       "One that was made before this setting existed lacks it, and takes 1Mi.",
     label: "The maximum message size in bytes",
-    flag: ["--max-message-size <size>", "the most that one message may hold, up to 64Mi"],
+    flag: ["--max-message-size <size>", "the maximum size of a message, up to 64Mi"],
     field: { label: "Largest message", hint: "Up to 64 MiB." },
   },
   idempotencyWindowMs: {
@@ -279,7 +279,7 @@ export const STATION_SETTINGS = {
     isAlwaysExported: true,
     description: "How long a message id is remembered, to drop duplicates. At most 24h.",
     label: "The idempotency window in milliseconds",
-    flag: ["--idempotency-window <duration>", "how long a message's id is remembered"],
+    flag: ["--idempotency-window <duration>", "how long message ids are remembered for deduplication"],
     field: { label: "Remember message ids for" },
   },
   subjects: {
@@ -292,7 +292,7 @@ export const STATION_SETTINGS = {
       "NATS subjects, with wildcards, whose messages the station takes. No two stations' may overlap. " +
       "By default there are none.",
     label: "The number of subjects",
-    flag: ["--subjects <list>", 'the NATS subjects that it takes, or "" for none'],
+    flag: ["--subjects <list>", 'the NATS subjects that the station stores, or "" for none'],
   },
   kafkaTopic: {
     kind: "text",
@@ -302,7 +302,7 @@ export const STATION_SETTINGS = {
     manifest: "kept",
     omitsDefault: true,
     description: "Its name as Kafka clients spell it, where that has capitals.",
-    flag: ["--kafka-topic <name>", "its name as Kafka clients spell it, with capitals"],
+    flag: ["--kafka-topic <name>", "the station's Kafka topic name, if it has capital letters"],
   },
   schema: {
     kind: "text",
@@ -318,7 +318,7 @@ export const STATION_SETTINGS = {
     default: "enforce",
     manifest: "default",
     description: "Whether a message that breaks the schema is refused, or stored and counted.",
-    flag: ["--schema-mode <mode>", "refuse or only count violations"],
+    flag: ["--schema-mode <mode>", "reject schema violations, or only count them"],
     field: { label: "If a message breaks it", choices: { enforce: "Refuse it", observe: "Store and count it" } },
   },
   deadLetter: {

@@ -22,7 +22,7 @@ export const WEBHOOK_SETTINGS = {
     manifest: "default",
     description: "With 1, a request's body is a message's payload. With more, it is a JSON list of up to so many.",
     label: "The batch size",
-    flag: ["--batch-size <n>", "with more than 1, a body is a JSON list of up to so many messages"],
+    flag: ["--batch-size <n>", "the maximum messages in one request; above 1, the body is a JSON array"],
     field: { label: "Batch size" },
   },
   maxInFlight: {
@@ -33,7 +33,7 @@ export const WEBHOOK_SETTINGS = {
     manifest: "default",
     description: "How many requests may await an answer, over all partitions.",
     label: "The limit on requests in flight",
-    flag: ["--max-in-flight <n>", "how many requests may await an answer"],
+    flag: ["--max-in-flight <n>", "the maximum concurrent requests"],
     field: { label: "Most in flight" },
   },
   rateLimit: {
@@ -70,7 +70,7 @@ export const WEBHOOK_SETTINGS = {
     manifest: "default",
     description: "How long an answer may take, from 100ms to 5m.",
     label: "The timeout in milliseconds",
-    flag: ["--timeout <duration>", "how long an answer may take"],
+    flag: ["--timeout <duration>", "the timeout of each request"],
     field: { label: "Timeout" },
   },
   secretOverlapMs: {
@@ -81,7 +81,7 @@ export const WEBHOOK_SETTINGS = {
     manifest: "default",
     description: "How long a replaced secret goes on signing beside the new one.",
     label: "The overlap of secrets in milliseconds",
-    flag: ["--secret-overlap <duration>", "how long a replaced secret goes on signing"],
+    flag: ["--secret-overlap <duration>", "how long the previous secret still signs requests"],
   },
   maxDeliveries: {
     kind: "integer",

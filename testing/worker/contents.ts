@@ -20,7 +20,7 @@ export async function applyContents(
         const { created } = await admin.stations.ensure(name, { ...settings, replicas: 1 });
         if (!created) await admin.stations.update(name, { ...settings, replicas: 1 });
       } catch (cause) {
-        throw new Error(`Cannot make the station ${JSON.stringify(name)}. ${messageOf(cause)}`, { cause });
+        throw new Error(`Cannot create the station ${JSON.stringify(name)}. ${messageOf(cause)}`, { cause });
       }
     }
     return passwords;

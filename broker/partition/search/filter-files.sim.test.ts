@@ -34,8 +34,8 @@ async function filled(options = {}) {
 }
 
 test("a follower that becomes leader after a restart skips a block without reading it", async () => {
-  const { cluster, find, entryOf, corrupt } = await filled();
-  for (const id of [2, 1, 0]) await cluster.terminate(id);
+  const { cluster, run, find, entryOf, corrupt } = await filled();
+  for (const id of [2, 1, 0]) await run(cluster.terminate(id));
   // With no intact copy, a search that read this message would report it.
   for (const id of [1, 2]) corrupt(id, entryOf(id, 2000));
   for (const id of [1, 2]) cluster.start(id);
@@ -51,10 +51,10 @@ test.each([
   ["missing filters", (disk) => disk.tamper(FILTERS, undefined)],
   ["a corrupt manifest", (disk) => flipBit(disk, MANIFEST, 30)],
 ])("%s: no match is missed, and the search saves them again", async (_, harm) => {
-  const { cluster, find } = await filled({ brokerCount: 1 });
+  const { cluster, run, find } = await filled({ brokerCount: 1 });
   const { disk } = cluster.machine(0);
   const before = disk.contentOf(FILTERS);
-  await cluster.terminate(0);
+  await run(cluster.terminate(0));
   harm(disk);
   await cluster.startAll();
   for (const sequence of [10, 5000]) expect(await find(`k${sequence}`)).toEqual([sequence]);
@@ -78,7 +78,7 @@ test("filters are not used once a recovery has given their sequences to other me
   // In small batches, so that the log grows past the index that the old manifest names.
   const messages = keyed("new");
   for (let at = 0; at < messages.length; at += 200) await run(publish(session, ORDERS, messages.slice(at, at + 200)));
-  await cluster.terminate(0);
+  await run(cluster.terminate(0));
   for (const [path, content] of stale) disk.tamper(path, content);
   await cluster.startAll();
   expect(await find("new100")).toEqual([lost.sequence + 99]);

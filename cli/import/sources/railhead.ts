@@ -67,8 +67,8 @@ class RailheadSource implements Source {
       users: (await admin.users.list()).map((user) => ({ ...user, ...passwords.get(user.name) })),
       notCarried: [
         ...copying.map(({ name }) => `Station ${name}: its mirror, sources or republishing. Its messages are carried.`),
-        ...webhooks.map(({ name }) => `Webhook ${name}, with its position. Make it again after the cutover.`),
-        ...routes.map(({ name }) => `Route ${name}, with its position. Make it again after the cutover.`),
+        ...webhooks.map(({ name }) => `Webhook ${name}, with its position. Recreate it after the cutover.`),
+        ...routes.map(({ name }) => `Route ${name}, with its position. Recreate it after the cutover.`),
         "Root's password, teams, the audit log, and the registry's modes and default level.",
         "The metadata of Kafka's offsets, and the topic configs that have no effect here.",
       ],
@@ -127,7 +127,7 @@ class RailheadSource implements Source {
 
 function adviceFor(error: unknown): string {
   if (hasCode(error, "Unauthenticated")) return " Check --source-user and RAILHEAD_SOURCE_PASSWORD.";
-  if (hasCode(error, "Unsupported")) return " It is no Railhead, or an earlier release, which must be upgraded first.";
+  if (hasCode(error, "Unsupported")) return " It is not Railhead, or is an earlier release, which must be upgraded first.";
   return hasCode(error, "Unavailable")
     ? " Check that this is a broker's gRPC port, and whether it needs --source-tls."
     : "";

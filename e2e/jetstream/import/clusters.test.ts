@@ -366,7 +366,7 @@ test("a standby follows another Railhead through the loss of a leader, takes ove
   await here.messages.produceBatch({ station: "events", partition: 1 }, [{ payload: Buffer.from("{}") }]);
   const back = shellAt(primary, 0, { RAILHEAD_SOURCE_PASSWORD: cluster().rootPassword });
   const line = `import railhead://${grpcAddressOf(cluster(), 0)} --station events`;
-  expect((await back.run(line)).stderr).toContain("would write over other data");
+  expect((await back.run(line)).stderr).toContain("would overwrite other data");
   await source.stations.remove("events");
   expect(await back.run(line)).toMatchObject({ code: 0 });
   expect(await allMessages(source, "events")).toEqual(await allMessages(here, "events"));

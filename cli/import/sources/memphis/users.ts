@@ -51,7 +51,7 @@ export async function readPasswords(path: string, givenKey: string | undefined):
   } catch {
     // The parser's own message could quote a password.
     throw new Error(
-      `${path} is not a JSON list of users with "username" and "password". Make it with: ${EXPORT_QUERY}`,
+      `${path} is not a JSON list of users with "username" and "password". Create it with: ${EXPORT_QUERY}`,
     );
   }
   const keys = [givenKey ?? [], BUILT_IN_KEY].flat().map((key) => Buffer.from(key));

@@ -108,7 +108,7 @@ export class JetStream {
       if (cause instanceof errors.AuthorizationError || cause instanceof errors.UserAuthenticationExpiredError)
         throw new Error(`The source at ${server} refused the login. ${advice}`, { cause });
       const why =
-        cause instanceof errors.TimeoutError ? "nothing there greets as a NATS server does" : messageOf(cause);
+        cause instanceof errors.TimeoutError ? "the server sent no NATS greeting" : messageOf(cause);
       throw new SourceUnavailable(`Cannot connect to the source at ${server}: ${why}.`, { cause });
     }
   }

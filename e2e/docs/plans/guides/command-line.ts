@@ -12,6 +12,8 @@ export const plan: PagePlan = {
       setup: "railhead station create images",
       verify: "railhead station browse orders -o raw | wc -l | grep -w 4",
     },
+    "events-copy --json": { verify: "railhead station browse events-copy | grep customer-7" },
+    "schema types": { verify: "grep 'export interface Order' order.ts" },
     "git show": { replace: { "git show main:order.proto": "cat order.proto" }, prints: /keeps full compatibility/ },
     "railhead export >": {
       setup: "mkdir manifests && cp examples/orders.yaml manifests/",
