@@ -60,7 +60,9 @@ export async function removeBroker(client: AdminClient, id: number, report: (lin
     } catch (cause) {
       if (!isPassing(cause)) throw cause;
       if (performance.now() - heardAtMs > SILENCE_MS_MAX) {
-        throw new Error(`--server no longer answers. The removal continues: run this command again to wait for it.`, { cause });
+        throw new Error(`--server no longer answers. The removal continues: run this command again to wait for it.`, {
+          cause,
+        });
       }
       progress = "--server does not answer; still trying.";
     }

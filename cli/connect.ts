@@ -35,7 +35,9 @@ export function addConnectionOptions(command: Command): Command {
     .addOption(dataFlag("a broker's data folder, from which root's password is read"))
     .addOption(switchFlag("--tls", "connect with TLS; implied by the other TLS options"))
     .addOption(flag("--server-ca <file>", "the CA certificates to trust, in PEM (default: the public CAs)"))
-    .addOption(flag("--server-name <name>", "the name to verify in the broker's certificate (default: the host of --server)"))
+    .addOption(
+      flag("--server-name <name>", "the name to verify in the broker's certificate (default: the host of --server)"),
+    )
     .addOption(flag("--client-cert <file>", "the client certificate chain, in PEM"))
     .addOption(flag("--client-key <file>", "the certificate's private key, in PEM"))
     .optionsGroup("Options:");

@@ -10,7 +10,8 @@ export async function findStation({ stations }: AdminClient, name: string): Prom
   } catch (cause) {
     if (!hasCode(cause, "StationNotFound")) throw cause;
     const names = (await stations.list()).map((station) => station.name);
-    const hint = didYouMean(name, names) || " See `railhead station list`, or create it with `railhead station create`.";
+    const hint =
+      didYouMean(name, names) || " See `railhead station list`, or create it with `railhead station create`.";
     throw new RailheadError(cause.code, `${cause.message}${hint}`, { cause });
   }
 }

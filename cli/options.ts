@@ -88,9 +88,19 @@ export function addBrokerOptions(command: Command): Command {
   return command
     .addOption(dataFlag("the data folder"))
     .addOption(flag("--port-offset <n>", "add this number to every port"))
-    .addOption(flag("--min-replicas <n>", "the minimum replicas of a station that a Memphis, NATS or REST client creates (default: 3)"))
+    .addOption(
+      flag(
+        "--min-replicas <n>",
+        "the minimum replicas of a station that a Memphis, NATS or REST client creates (default: 3)",
+      ),
+    )
     .addOption(flag("--segment-bytes <n>", "the size at which a log starts a new segment file"))
-    .addOption(flag("--scrub-interval <seconds>", "the interval between checks of all stored data for corruption (default: 6 hours)"))
+    .addOption(
+      flag(
+        "--scrub-interval <seconds>",
+        "the interval between checks of all stored data for corruption (default: 6 hours)",
+      ),
+    )
     .addOption(flag("--memory-limit <size>", "the broker's memory limit (default: the container's limit)"))
     .addOption(flag("--log-level <level>", "debug, info, warn or error"));
 }

@@ -49,7 +49,9 @@ async function recover(options: ConnectionOptions & { readonly yes?: true }): Pr
   const isLeft = steps.some(({ action }) => action === "none");
   if (isLeft) process.exitCode = EXIT_BAD_NEWS;
   if (!apply) {
-    say("\nThe actual recovery may have more steps: for partitions that are not open yet, and after cutting corrupt entries.");
+    say(
+      "\nThe actual recovery may have more steps: for partitions that are not open yet, and after cutting corrupt entries.",
+    );
     say("Nothing was changed. To perform the recovery, run the command again with --yes.");
   } else if (isLeft) say("\nNot everything could be repaired.");
   else say("\nRecovered. The other replicas are catching up. Never reattach a lost volume.");

@@ -212,7 +212,9 @@ export const deadLetterCalls = (connection: Connection): DeadLetters => ({
   list: (station, page, call) => connection.call(methods.listDeadLetters, { ...page, station }, call),
   query: (station, query, call) => connection.call(methods.queryDeadLetters, { ...query, station }, call),
   resendMatching: async (station, filter, call) =>
-    selectsNone(filter) ? 0 : (await connection.call(methods.resendMatchingDeadLetters, { station, filter }, call)).count,
+    selectsNone(filter)
+      ? 0
+      : (await connection.call(methods.resendMatchingDeadLetters, { station, filter }, call)).count,
   dropMatching: async (station, filter, call) =>
     selectsNone(filter) ? 0 : (await connection.call(methods.dropMatchingDeadLetters, { station, filter }, call)).count,
   get: (station, id, call) => connection.call(methods.getDeadLetter, { station, id }, call),

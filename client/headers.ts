@@ -70,8 +70,7 @@ export function fieldsOf(
   if (ttl !== undefined) set("Railhead-TTL", durationText("ttl", ttl));
   if (contentType !== undefined) set("Content-Type", contentType);
   if (trace !== undefined) {
-    if (!isTraceparent(trace.traceparent))
-      throw invalid("The trace's traceparent is not valid W3C Trace Context.");
+    if (!isTraceparent(trace.traceparent)) throw invalid("The trace's traceparent is not valid W3C Trace Context.");
     set("traceparent", trace.traceparent);
     set("tracestate", trace.tracestate);
   } else if (openTelemetry !== undefined && valueIn(fields, "traceparent") === undefined) {
@@ -85,7 +84,9 @@ export function fieldsOf(
 function bytesOf(given: string | Uint8Array): Uint8Array {
   if (isUint8Array(given)) return given;
   if (typeof given === "string" && !/\p{Cs}/u.test(given)) return Buffer.from(given);
-  throw invalid("Each of binaryHeaders needs a name and a value, as bytes or well-formed Unicode text. The value may be null.");
+  throw invalid(
+    "Each of binaryHeaders needs a name and a value, as bytes or well-formed Unicode text. The value may be null.",
+  );
 }
 
 export function keyBytesOf(key: string | Uint8Array): Buffer {

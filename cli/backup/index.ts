@@ -17,10 +17,10 @@ export function registerBackup(program: Command): void {
       ).conflicts("list"),
     )
     .addOption(
-      new Option("--end-hold", "let a restored cluster start sending webhooks, function calls and Slack messages").conflicts([
-        "list",
-        "remove",
-      ]),
+      new Option(
+        "--end-hold",
+        "let a restored cluster start sending webhooks, function calls and Slack messages",
+      ).conflicts(["list", "remove"]),
     )
     .addHelpText("after", HELP)
     .action(lazily(async () => (await import("./actions.ts")).backup));

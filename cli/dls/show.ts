@@ -55,7 +55,8 @@ export async function list(client: AdminClient, text: string | undefined, option
   const { name } = await findStation(client, text);
   const header = ["ID", "PARTITION", "SEQUENCE", "AGE", "SIZE", "GROUPS", "REASON"];
   if (options.sort ?? options.reason ?? options.fromTime ?? options.toTime) {
-    if (options.after !== 0) throw new Error("--after cannot be combined with --reason or a time. Raise --limit instead.");
+    if (options.after !== 0)
+      throw new Error("--after cannot be combined with --reason or a time. Raise --limit instead.");
     const query = { filter: filterOf(options), order: options.sort };
     return listMatching(client, name, query, options.limit || Infinity, (listed, none) =>
       answer(options, listed, () => printTable(header, listed.map(rowOf), none)),

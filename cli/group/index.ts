@@ -49,13 +49,13 @@ ${examples(
 )}`;
 
 export function addPolicyOptions(command: Command, table: Settings = GROUP_POLICY): Command {
-  return addSettingFlags(command, table).addOption(filterOption("deliver only messages with a matching header; repeat to require several"));
+  return addSettingFlags(command, table).addOption(
+    filterOption("deliver only messages with a matching header; repeat to require several"),
+  );
 }
 
 export function registerGroup(program: Command): void {
-  const group = program
-    .command("group")
-    .description("manage consumer groups, and diagnose a stuck one");
+  const group = program.command("group").description("manage consumer groups, and diagnose a stuck one");
 
   clientCommand(group, "list [station]", "list the groups of one station or of all, with their lag")
     .addHelpText("after", examples("railhead group list", "railhead group list orders -o json"))
@@ -78,12 +78,15 @@ export function registerGroup(program: Command): void {
     .addOption(yesOption())
     .addHelpText("after", EDIT_HELP)
     .action(lazily(async () => (await define()).edit));
-  addAlternatives(clientCommand(group, "reset <station> <group>", "move a group to another position, to replay or skip messages"), [
-    new Option("--to-sequence <n>", "deliver this sequence next").argParser(parsePositiveNumber),
-    new Option("--to-time <time>", "move to the first message since this time, or this long ago"),
-    new Option("--to-start", "move to the oldest stored message"),
-    new Option("--to-end", "skip all stored messages"),
-  ])
+  addAlternatives(
+    clientCommand(group, "reset <station> <group>", "move a group to another position, to replay or skip messages"),
+    [
+      new Option("--to-sequence <n>", "deliver this sequence next").argParser(parsePositiveNumber),
+      new Option("--to-time <time>", "move to the first message since this time, or this long ago"),
+      new Option("--to-start", "move to the oldest stored message"),
+      new Option("--to-end", "skip all stored messages"),
+    ],
+  )
     .addOption(partitionOption("only in this partition"))
     .addOption(yesOption())
     .addHelpText("after", RESET_HELP)

@@ -23,7 +23,11 @@ export function registerImport(program: Command): void {
   clientCommand(program, "import [url]", "copy a running Memphis, NATS JetStream or Railhead into this cluster")
     .option("--dry-run", "only print the plan, the sizes and what cannot be imported")
     .option("--manifests <file>", "also write the schemas, stations, groups and users to this file, as manifests")
-    .option("--station <pattern>", "import only these stations and their schemas, and no users; * matches any text", collect)
+    .option(
+      "--station <pattern>",
+      "import only these stations and their schemas, and no users; * matches any text",
+      collect,
+    )
     .option("--replace", "overwrite the permissions, passwords and settings of existing users and stations")
     .addOption(new Option("--follow", "keep copying and show the lag, until Ctrl-C").conflicts("dryRun"))
     .addOption(

@@ -66,7 +66,10 @@ class Consumer {
       remark(`Created group ${group}. When it is no longer needed: railhead group delete ${name} ${group}`);
     } else if (start !== undefined) {
       const remedy = `Omit the start option, or reset the group: railhead group reset ${name} ${group}`;
-      throw new RailheadError("Conflict", `Group "${group}" already exists, and continues from its position. ${remedy}`);
+      throw new RailheadError(
+        "Conflict",
+        `Group "${group}" already exists, and continues from its position. ${remedy}`,
+      );
     } else if (policy.headerFilter && !isDeepStrictEqual(policy.headerFilter, existing.policy.headerFilter)) {
       const remedy = `Omit --filter, or change it: railhead group edit ${name} ${group}`;
       throw new RailheadError("Conflict", `Group "${group}" exists, and does not have this filter. ${remedy}`);

@@ -55,7 +55,12 @@ function readingCommand(parent: Command, name: string, description: string, last
 
 export function registerBrowsing(station: Command): void {
   const browsing = () => import("./browse.ts");
-  readingCommand(station, "browse", "show stored messages, decoded by their schema, without consuming them", LAST_BY_DEFAULT)
+  readingCommand(
+    station,
+    "browse",
+    "show stored messages, decoded by their schema, without consuming them",
+    LAST_BY_DEFAULT,
+  )
     .addHelpText("after", FORMATS_HELP)
     .addHelpText(
       "after",
@@ -83,10 +88,7 @@ export function registerBrowsing(station: Command): void {
       "json",
       "raw",
     ]),
-    [
-      new Option("--key <key>", "match this key"),
-      new Option("--key-base64 <base64>", "like --key, for a binary key"),
-    ],
+    [new Option("--key <key>", "match this key"), new Option("--key-base64 <base64>", "like --key, for a binary key")],
   )
     .option("--id <id>", "match this message id (idempotency key)")
     .option("--subject <pattern>", "match this subject, which may contain the wildcards * and >")
@@ -104,28 +106,40 @@ export function registerBrowsing(station: Command): void {
     .addOption(partitionOption("the message's partition; required if the station has several"))
     .addHelpText("after", examples("railhead station journey orders --partition 2 --sequence 1042"))
     .action(lazily(async () => (await import("./search.ts")).journey));
-  readingCommand(station, "tail", "show the latest messages, then new ones until Ctrl-C, without consuming them", LAST_BY_DEFAULT)
+  readingCommand(
+    station,
+    "tail",
+    "show the latest messages, then new ones until Ctrl-C, without consuming them",
+    LAST_BY_DEFAULT,
+  )
     .addHelpText("after", FORMATS_HELP)
     .addHelpText("after", examples("railhead station tail orders --last 0"))
     .action(lazily(async () => (await browsing()).tail));
 }
 
 export function registerMessages(program: Command): void {
-  const produce = clientCommand(program, "produce <station> [message...]", "publish messages from arguments, files or standard input")
+  const produce = clientCommand(
+    program,
+    "produce <station> [message...]",
+    "publish messages from arguments, files or standard input",
+  )
     .option("-f, --file <path>", "send this file as one message, unchanged; - for standard input", collect)
     .option("--lines", "send each line of the files as a message")
     .addOption(
-      new Option(
-        "--json",
-        "read the output of station browse -o json, keeping keys, ids and headers",
-      ).conflicts(["lines", "tombstone"]),
+      new Option("--json", "read the output of station browse -o json, keeping keys, ids and headers").conflicts([
+        "lines",
+        "tombstone",
+      ]),
     )
     .option("-H, --header <name=value>", "add a header to every message; can be repeated", collect)
     .option("--header-base64 <name=base64>", "like --header, for a binary value", collect)
     .option("--tombstone", "send one message that has no value, and read no input")
     .option("--timestamp <time>", "the producer's timestamp, with a time zone; stored in addition to the broker's")
     .option("--id <id>", "the message id, for deduplication; multiple messages get ID-1, ID-2 and so on")
-    .option("--expect-key-sequence <n>", "store the message only if its key's last message has this sequence; 0 for a new key")
+    .option(
+      "--expect-key-sequence <n>",
+      "store the message only if its key's last message has this sequence; 0 for a new key",
+    )
     .option("--ttl <duration>", "the time to live, after which groups skip the message");
   addAlternatives(produce, [
     new Option("--deliver-at <time>", "schedule delivery for this time, with a time zone"),
@@ -133,10 +147,7 @@ export function registerMessages(program: Command): void {
   ]);
   addAlternatives(produce, [
     partitionOption("the partition for every message"),
-    new Option(
-      "--key <key>",
-      "the message key, which selects the partition; sent as the header Railhead-Key",
-    ),
+    new Option("--key <key>", "the message key, which selects the partition; sent as the header Railhead-Key"),
     new Option("--key-base64 <base64>", "like --key, for a binary key"),
   ])
     .option("--subject <subject>", "one of the station's NATS subjects, for consumers that filter by subject")

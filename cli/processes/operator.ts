@@ -50,18 +50,14 @@ export function registerOperator(program: Command): void {
       ).argParser((text) => (text === "*" ? [text] : namespaceNames(text))),
     )
     .addOption(
-      flag("--lease <namespace/name>", "the Lease for leader election between operator replicas").argParser(
-        leaseKey,
-      ),
+      flag("--lease <namespace/name>", "the Lease for leader election between operator replicas").argParser(leaseKey),
     )
     .addOption(
       flag("--probe-address <host:port>", "where to serve /healthz, /readyz and /metrics")
         .argParser(address)
         .default(address(probes), probes),
     )
-    .addOption(
-      flag("--log-level <level>", "the log level").choices(["debug", "info", "warn", "error"]).default("info"),
-    )
+    .addOption(flag("--log-level <level>", "the log level").choices(["debug", "info", "warn", "error"]).default("info"))
     .action(async ({ brokerImage, probeAddress, logLevel, watchNamespace, teamNamespaces, lease }: OperatorFlags) => {
       if (!brokerImage) throw new Error("--broker-image (RAILHEAD_BROKER_IMAGE) must name the brokers' image.");
       const served = { clusters: watchNamespace, teams: teamNamespaces };

@@ -31,7 +31,9 @@ export function registerServe(program: Command): void {
     .addOption(flag("--id <n>", "this broker's position in --peers, from 0"))
     .addOption(flag("--node <name>", "the machine that this broker runs on, so that replicas are spread over machines"))
     .addOption(flag("--zone <name>", "this broker's availability zone; replicas are spread over zones first"))
-    .addOption(flag("--advertised-host <host>", "the host at which clients reach this broker (default: its host in --peers)"))
+    .addOption(
+      flag("--advertised-host <host>", "the host at which clients reach this broker (default: its host in --peers)"),
+    )
     .addOption(
       flag("--kafka-external-addresses <list>", "each broker's HOST:PORT for Kafka clients of another network"),
     )
@@ -46,7 +48,10 @@ export function registerServe(program: Command): void {
     .addOption(flag("--peer-tls-ca <file>", "the CAs that sign the brokers' peer certificates"))
     .addOption(switchFlag("--peer-tls-allow-plaintext", "also accept peers without TLS, during a migration"))
     .addOption(
-      flag("--control-port <n>", "also serve the admin API on this port, to callers with a peer certificate and the cluster secret"),
+      flag(
+        "--control-port <n>",
+        "also serve the admin API on this port, to callers with a peer certificate and the cluster secret",
+      ),
     )
     .addHelpText("after", HELP)
     .action(serve);

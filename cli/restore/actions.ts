@@ -45,7 +45,8 @@ async function list({ archives }: AdminClient, station: string | undefined, opti
 }
 
 export async function restore(client: AdminClient, name: string | undefined, options: Options): Promise<void> {
-  if (options.cluster && name !== undefined) throw new Error("--cluster restores every station, so do not give a station name.");
+  if (options.cluster && name !== undefined)
+    throw new Error("--cluster restores every station, so do not give a station name.");
   if (options.cluster) return restoreCluster(client, options);
   if (options.withoutSecrets) throw new Error("--without-secrets needs --cluster.");
   if (options.list) return list(client, name, options);

@@ -33,13 +33,18 @@ function addSettings(command: Command): Command {
 }
 
 export function registerRoute(program: Command): void {
-  const route = program.command("route").description("manage routes, which filter, transform and forward messages between stations");
+  const route = program
+    .command("route")
+    .description("manage routes, which filter, transform and forward messages between stations");
 
   clientCommand(route, "list", "list routes and their state")
     .addHelpText("after", examples("railhead route list"))
     .action(lazily(async () => (await show()).list));
   clientCommand(route, "show <name>", "show the settings, backlog and last failure")
-    .addHelpText("after", `\nExits with ${EXIT_BAD_NEWS} if the route is blocked, or a partition has no leader to run it.`)
+    .addHelpText(
+      "after",
+      `\nExits with ${EXIT_BAD_NEWS} if the route is blocked, or a partition has no leader to run it.`,
+    )
     .addHelpText("after", examples("railhead route show large"))
     .action(lazily(async () => (await show()).show));
   addAlternatives(addSettings(clientCommand(route, "create <name> <station>", "create a route")), startOptions())

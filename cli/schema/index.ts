@@ -39,9 +39,7 @@ export function registerSchema(program: Command): void {
   schema.addHelpText("after", HELP);
   const command = (usage: string, description: string) => clientCommand(schema, usage, description);
 
-  command("list", "list schemas and the stations that use them").action(
-    lazily(async () => (await actions()).list),
-  );
+  command("list", "list schemas and the stations that use them").action(lazily(async () => (await actions()).list));
   clientCommand(schema, "show <name>", "show a schema and one version's definition", ["text", "json", "raw"])
     .argument("[version]", "the schema version (default: the active version)", parseWholeNumber)
     .addHelpText("after", examples("railhead schema show order", "railhead schema show order 1 -o raw > order.json"))
@@ -50,7 +48,10 @@ export function registerSchema(program: Command): void {
   command("create <name> <file>", "create a schema or its next version, from a file or - for standard input")
     .alias("add")
     .addOption(typeOption())
-    .option("--message <name>", "Protobuf: the payload's message type (default: the active version's, or the file's first)")
+    .option(
+      "--message <name>",
+      "Protobuf: the payload's message type (default: the active version's, or the file's first)",
+    )
     .addOption(compatibilityOption("the rule for this and later versions (default for a new schema: backward)"))
     .option("--activate", "activate this version; a schema's first version is always activated")
     .addHelpText("after", examples("railhead schema add order order.proto --message Order --activate"))
@@ -85,7 +86,9 @@ export function registerSchema(program: Command): void {
     lazily(async () => (await actions()).rollBack),
   );
   command("attach <name> <station>", "validate a station's new messages against a schema")
-    .addOption(new Option("--mode <mode>", "reject violations, or only count them (default: unchanged)").choices(SCHEMA_MODES))
+    .addOption(
+      new Option("--mode <mode>", "reject violations, or only count them (default: unchanged)").choices(SCHEMA_MODES),
+    )
     .action(lazily(async () => (await actions()).attach));
   command("detach <station>", "stop validating a station's messages").action(
     lazily(async () => (await actions()).detach),

@@ -47,7 +47,9 @@ export async function edit(client: AdminClient, text: string, options: Options):
   const mayLose = mayLoseMessages(before, request);
   const endsTiering = before.tiering.enabled && request.tiering?.enabled === false;
   if ((mayLose || endsTiering) && !options.yes) {
-    const sentences = mayLose ? [`Messages of station ${name} that exceed the new limits will be deleted permanently.`] : [];
+    const sentences = mayLose
+      ? [`Messages of station ${name} that exceed the new limits will be deleted permanently.`]
+      : [];
     if (endsTiering) sentences.push(describeTieringOff(await isInBucket(client, name)));
     if (compactsMore(before, request))
       sentences.push(`That includes the older messages of each ${request.compaction?.by}.`);
@@ -56,7 +58,10 @@ export async function edit(client: AdminClient, text: string, options: Options):
     await confirm(options, sentences.join(" "));
     // The request repeats settings that no flag names, which may have changed while the question waited.
     if (!isDeepStrictEqual((await client.stations.get(name)).settings, before))
-      throw new RailheadError("Conflict", `Station ${name} was changed by someone else in the meantime. Run the command again.`);
+      throw new RailheadError(
+        "Conflict",
+        `Station ${name} was changed by someone else in the meantime. Run the command again.`,
+      );
   }
   const station = await client.stations.update(name, request);
   const edits = describeEdits(before, station.settings).map((line) => `\n  ${line}`);

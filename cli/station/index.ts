@@ -55,7 +55,11 @@ export function registerStation(program: Command): void {
     .addOption(yesOption())
     .addHelpText("after", examples("railhead station delete-message orders --partition 2 --sequence 1042"))
     .action(lazily(async () => (await change()).deleteMessage));
-  clientCommand(station, "delete <station>", "delete a station with its messages, groups, dead letters, webhooks and routes")
+  clientCommand(
+    station,
+    "delete <station>",
+    "delete a station with its messages, groups, dead letters, webhooks and routes",
+  )
     .addOption(yesOption())
     .addHelpText("after", examples("railhead station delete scratch --yes"))
     .action(lazily(async () => (await change()).remove));

@@ -48,7 +48,9 @@ export async function list(client: AdminClient, options: OutputOptions): Promise
     one.manager || "-",
     ...(hasStores ? [storeOf({ name, settings })?.kind ?? "station"] : []),
   ]);
-  answer(options, stations, () => printTable(header, rows, "No stations yet. Create one: railhead station create NAME"));
+  answer(options, stations, () =>
+    printTable(header, rows, "No stations yet. Create one: railhead station create NAME"),
+  );
   const lacking = describeLeaderless(listing);
   if (lacking !== undefined) remark(lacking);
 }

@@ -49,7 +49,11 @@ export async function history(
   const station = name === undefined ? undefined : (await findStation(client, name)).name;
   const points = (await client.cluster.history(station)).filter(({ atMs }) => atMs >= sinceMs);
   const columns = station === undefined ? CLUSTER_COLUMNS : STATION_COLUMNS;
-  const rows = historyRows(points, columns.map(([, figure]) => figure), stepMs);
+  const rows = historyRows(
+    points,
+    columns.map(([, figure]) => figure),
+    stepMs,
+  );
   const header = ["TIME", ...columns.map(([title]) => title)];
   answer(options, points, () => printTable(header, rows, "No samples. Brokers take one every 10 seconds."));
 }

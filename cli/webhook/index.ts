@@ -49,7 +49,10 @@ export function registerWebhook(program: Command): void {
     .addHelpText("after", examples("railhead webhook list"))
     .action(lazily(async () => (await show()).list));
   clientCommand(webhook, "show <name>", "show the settings, backlog and last failure")
-    .addHelpText("after", `\nExits with ${EXIT_BAD_NEWS} if the webhook keeps failing, has no broker sending it, or got a 410 response.`)
+    .addHelpText(
+      "after",
+      `\nExits with ${EXIT_BAD_NEWS} if the webhook keeps failing, has no broker sending it, or got a 410 response.`,
+    )
     .addHelpText("after", examples("railhead webhook show billing"))
     .action(lazily(async () => (await show()).show));
   addAlternatives(addSettings(clientCommand(webhook, "create <name> <station>", "create a webhook")), startOptions())
@@ -57,7 +60,9 @@ export function registerWebhook(program: Command): void {
     .option("--paused", "create the webhook paused")
     .addHelpText("after", CREATE_HELP)
     .action(lazily(async () => (await change()).create));
-  addSettings(clientCommand(webhook, "update <name>", "change a webhook's URL, headers or settings, keeping its position"))
+  addSettings(
+    clientCommand(webhook, "update <name>", "change a webhook's URL, headers or settings, keeping its position"),
+  )
     .addOption(yesOption())
     .addHelpText("after", examples("railhead webhook update billing --rate 100/1m --max-in-flight 2"))
     .action(lazily(async () => (await change()).update));
@@ -70,7 +75,9 @@ export function registerWebhook(program: Command): void {
   clientCommand(webhook, "retry <name>", "retry a webhook's failed messages now, skipping their backoff")
     .addHelpText("after", examples("railhead webhook retry billing"))
     .action(lazily(async () => (await change()).retry));
-  const rotate = clientCommand(webhook, "rotate <name>", "replace a webhook's signing secret").addOption(secretOption());
+  const rotate = clientCommand(webhook, "rotate <name>", "replace a webhook's signing secret").addOption(
+    secretOption(),
+  );
   addSettingFlags(rotate, { secretOverlapMs: WEBHOOK_SETTINGS.secretOverlapMs })
     .addHelpText("after", ROTATE_HELP)
     .action(lazily(async () => (await change()).rotate));

@@ -30,7 +30,10 @@ beforeAll(async () => {
 
 test("history and lineage show a station's lag and its group", async () => {
   const { run, json } = shell();
-  await waitFor("a sample with the lag", async () => (await json("history payments")).some(({ lag }) => lag === 1), { timeoutMs: 50_000, intervalMs: 1000 });
+  await waitFor("a sample with the lag", async () => (await json("history payments")).some(({ lag }) => lag === 1), {
+    timeoutMs: 50_000,
+    intervalMs: 1000,
+  });
   expect((await run("history payments")).stdout).toMatch(/^TIME +STORED\/S +LAG\n[^]*^\d{4}-\S+ +\S+ +1$/m);
   expect((await run("history --step 10s --since 1h")).stdout).toMatch(/^TIME +PUBLISHED\/S +REJECTED\/S.*\n\d{4}-/);
   expect(await run("history --step 1s")).toMatchObject({ code: 1, stderr: expect.stringContaining("at least 10s") });

@@ -36,7 +36,9 @@ test.each([
   const finding = /breaks backward compatibility.*total.* \(new reader, old writer\): \w/s;
   expect(await check(old, bad)).toEqual({ code: 2, stdout: expect.stringMatching(finding), stderr: "" });
 
-  expect(await schema("create", ending, old)).toEqual(said(`Created version 1 of schema ${ending}. Version 1 is active.`));
+  expect(await schema("create", ending, old)).toEqual(
+    said(`Created version 1 of schema ${ending}. Version 1 is active.`),
+  );
   expect((await schema("create", ending, await file("clean", first))).stdout).toContain("already version 1");
   expect(await schema("create", ending, bad)).toEqual(failed(finding));
   expect(await schema("create", ending, good)).toEqual(

@@ -34,7 +34,15 @@ function table(head: readonly string[], rows: readonly (readonly string[])[]): s
 const valuesOf = (choices: readonly string[] | undefined): string =>
   choices && choices.join() !== "true,false" ? ` Values: ${choices.map(code).join(", ")}.` : "";
 
-function optionRow({ flags, description, argChoices, defaultValue, defaultValueDescription, envVar, mandatory }: Option) {
+function optionRow({
+  flags,
+  description,
+  argChoices,
+  defaultValue,
+  defaultValueDescription,
+  envVar,
+  mandatory,
+}: Option) {
   const fallback: unknown = defaultValueDescription ?? defaultValue;
   const notes = [
     sentence(description),

@@ -57,7 +57,8 @@ function parseQuery({ key, ...query }: SearchQuery): LeaderQuery {
   if (fields.some(({ path }) => path.split(".").includes("")))
     refuse('A field is named by a path with dots between its names, such as "customer.id".');
   const parsed = { ...query, keyBase64: key && Buffer.from(key).toString("base64") };
-  if (JSON.stringify(parsed).length > QUERY_BYTES_MAX) refuse(`A search's query may have at most ${QUERY_BYTES_MAX} bytes.`);
+  if (JSON.stringify(parsed).length > QUERY_BYTES_MAX)
+    refuse(`A search's query may have at most ${QUERY_BYTES_MAX} bytes.`);
   return parsed;
 }
 
@@ -117,7 +118,10 @@ export function searchOf(
         ? readCursor(cursor, cursorShape)
         : [first.raftGroup, chosen.length, chosen.map(({ partition }): Place => [partition, 0, 0, 0])];
       if (raftGroup !== first.raftGroup)
-        throw new BrokerError("Conflict", "The cursor belongs to another station, or the station was recreated. Start the search again.");
+        throw new BrokerError(
+          "Conflict",
+          "The cursor belongs to another station, or the station was recreated. Start the search again.",
+        );
       const asked = places.splice(0, PARTITIONS_AT_ONCE);
       const askOne = (place: Place): Promise<PartitionStep> =>
         stepIn(first.sibling(place[0]), place, query, limit, signal).catch((error: unknown) => {

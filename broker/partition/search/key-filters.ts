@@ -137,7 +137,8 @@ export class KeyFilters {
     const firstBlock = blockOf(contents.firstSequence);
     if (firstBlock > this.#prunedBefore) this.#dropWhere((number) => number < firstBlock);
     this.#prunedBefore = firstBlock;
-    if (!this.#isSaving && (this.#unsaved.size > 0 || fileOf(firstBlock) > this.#firstSavedFile)) this.#save(firstBlock);
+    if (!this.#isSaving && (this.#unsaved.size > 0 || fileOf(firstBlock) > this.#firstSavedFile))
+      this.#save(firstBlock);
     return this.#next < contents.nextSequence ? this.#follow(contents.nextSequence) : undefined;
   }
 

@@ -173,7 +173,8 @@ test("a journey has Kafka's groups and webhooks too", async () => {
 test("a cursor that reaches beyond the last message ends there", async () => {
   const { run, session } = await startScenario();
   await run(publish(session, ORDERS, numbered(3)));
-  const from = (next) => run(session.messages.search("orders", { query: {}, cursor: writeCursor([1, 1, [[1, 1, next, 99]]]) }));
+  const from = (next) =>
+    run(session.messages.search("orders", { query: {}, cursor: writeCursor([1, 1, [[1, 1, next, 99]]]) }));
   expect(await from(3)).toMatchObject({ messages: [{ sequence: 3 }], searched: 1, cursor: "" });
   expect(await from(50)).toMatchObject({ messages: [], searched: 0, cursor: "" });
 });

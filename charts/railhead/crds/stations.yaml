@@ -451,9 +451,9 @@ spec:
               message: must be 1, 3 or 5
               fieldPath: .spec.replicas
             - rule: "self.spec.idempotencyWindow.contains('d') || self.spec.idempotencyWindow.contains('w') ?
-                self.spec.idempotencyWindow.matches('^(0([.][0-9]+)?|1([.]0+)?)d$') :
-                duration(self.spec.idempotencyWindow) <= duration('24h')"
-              message: must be at most 24h, and not mix d with other units
+                self.spec.idempotencyWindow.matches('^((0([.][0-9]+)?|1([.]0+)?)d|0([.](0[0-9]*|1([0-3][0-9]?|4[0-2]?)?\
+                ))?w)$') : duration(self.spec.idempotencyWindow) <= duration('24h')"
+              message: must be at most 24h, and not combine d or w with other units
               fieldPath: .spec.idempotencyWindow
             - rule: "!has(self.spec.deadLetter.station) || self.spec.deadLetter.station != (has(self.spec.name) ? self.spec.name :
                 self.metadata.name)"

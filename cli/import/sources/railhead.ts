@@ -127,7 +127,8 @@ class RailheadSource implements Source {
 
 function adviceFor(error: unknown): string {
   if (hasCode(error, "Unauthenticated")) return " Check --source-user and RAILHEAD_SOURCE_PASSWORD.";
-  if (hasCode(error, "Unsupported")) return " It is not Railhead, or is an earlier release, which must be upgraded first.";
+  if (hasCode(error, "Unsupported"))
+    return " It is not Railhead, or is an earlier release, which must be upgraded first.";
   return hasCode(error, "Unavailable")
     ? " Check that this is a broker's gRPC port, and whether it needs --source-tls."
     : "";

@@ -107,8 +107,7 @@ export class JetStream {
     } catch (cause) {
       if (cause instanceof errors.AuthorizationError || cause instanceof errors.UserAuthenticationExpiredError)
         throw new Error(`The source at ${server} refused the login. ${advice}`, { cause });
-      const why =
-        cause instanceof errors.TimeoutError ? "the server sent no NATS greeting" : messageOf(cause);
+      const why = cause instanceof errors.TimeoutError ? "the server sent no NATS greeting" : messageOf(cause);
       throw new SourceUnavailable(`Cannot connect to the source at ${server}: ${why}.`, { cause });
     }
   }
