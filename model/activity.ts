@@ -45,8 +45,9 @@ export const lineage = z.object({
 export const ACTIVITY_OPERATIONS = {
   getHistory: {
     summary: "Show the last hour's message rates for the cluster, or a station's rate and lag; works without a quorum",
+    grpc: "GetHistory",
+    request: z.object({ station: string("Default: the cluster.").optional() }),
     route: "GET /history",
-    query: z.strictObject({ station: string("Default: the cluster.").optional() }),
     response: listOf(historyPoint, "One for every 10 seconds, the oldest first."),
   },
   getLineage: {
