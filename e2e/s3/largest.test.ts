@@ -80,3 +80,24 @@ test("the largest message goes through a Memphis SDK, repair, a dead letter, a w
   const peaks = await Promise.all(cluster.brokers.map(peakRssOf));
   expect(peaks.map((bytes) => Math.round(bytes / MIB)).filter((mebibytes) => mebibytes >= 600)).toEqual([]);
 });
+
+test("the largest message survives compaction on disk and in the bucket", async () => {
+  const { start } = await testRig();
+  const cluster = await start({ env: { RAILHEAD_MEMORY_LIMIT: "1GiB" } });
+  const admin = cluster.admin();
+  await admin.stations.ensure(STATION, { maxMessageSize: MESSAGE_SIZE.max, compaction: { by: "key" } });
+  // It does not compress, which is the worst case for memory.
+  const payload = randomBytes(MESSAGE_SIZE.max - 1024);
+  const client = clientOf(cluster);
+  const producer = await client.producer(STATION, { sendTimeoutMs: SLOW_MS });
+  for (const key of ["kept", "updated", "updated"]) await producer.send(payload, { key });
+  await producer.send(Buffer.from("small"), { key: "updated" });
+  const localBytes = async () => (await admin.stations.partitions(STATION))[0].localBytes;
+  await expect.poll(localBytes, POLL).toBeLessThan(1.5 * payload.length);
+
+  await admin.stations.update(STATION, { ...TIERED, tiering: { enabled: true, export: "parquet" } });
+  await expect.poll(localBytes, POLL).toBeLessThan(MIB);
+  const messages = await take(await client.consumer(STATION, { group: "late", ackWaitMs: 300_000 }), 2);
+  expect(messages.map(({ data }) => digestOf(data))).toEqual([payload, "small"].map(digestOf));
+  expect(Math.round((await peakRssOf(cluster.broker(0))) / MIB)).toBeLessThan(600);
+});
