@@ -164,6 +164,15 @@ const COMPACTION = {
     label: "The number of messages that compaction keeps",
     flag: ["--compact-keep <n>", "messages to keep for each key or subject, or 0 for all"],
   },
+  minLagMs: {
+    kind: "integer",
+    unit: "ms",
+    default: 0,
+    omitsDefault: true,
+    description: "A superseded message stays readable until the messages that replace it are this old.",
+    label: "The compaction's minimum lag in milliseconds",
+    flag: ["--compact-min-lag <duration>", "how long a superseded message stays readable"],
+  },
   tombstoneMs: {
     kind: "integer",
     unit: "ms",

@@ -175,6 +175,7 @@ export class Partition {
       case "clusterRestored": {
         const skipped = this.contents.resumeAt(entry.sequence);
         for (const group of this.groups.values()) group.settle(...skipped);
+        this.producers.markRestored();
         return forgetEpochs(this);
       }
       case "skipSequences":
@@ -250,6 +251,7 @@ export class Partition {
       case "setCompaction":
       case "indexKeys":
       case "dropTombstones":
+      case "supersedeOlder":
       case "pruneKeys":
       case "deleteMessages":
       case "restoreLifetimes":
