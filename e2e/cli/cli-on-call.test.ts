@@ -35,6 +35,8 @@ test("history and lineage show a station's lag and its group", async () => {
     intervalMs: 1000,
   });
   expect((await run("history payments")).stdout).toMatch(/^TIME +STORED\/S +LAG\n[^]*^\d{4}-\S+ +\S+ +1$/m);
+  // A rate needs two samples.
+  await waitFor("the cluster's rates", async () => (await json("history")).length > 0, { intervalMs: 1000 });
   expect((await run("history --step 10s --since 1h")).stdout).toMatch(/^TIME +PUBLISHED\/S +REJECTED\/S.*\n\d{4}-/);
   expect(await run("history --step 1s")).toMatchObject({ code: 1, stderr: expect.stringContaining("at least 10s") });
   expect(await json("lineage payments")).toContainEqual(expect.objectContaining({ kind: "group", name: "billing" }));
