@@ -19,6 +19,7 @@ import {
 } from "../replication/index.ts";
 import { ConditionalCommits } from "../replication/conditional-commits.ts";
 import { LEADER_TIMEOUT_MS, type RequestOf } from "../replication/rpc/requests.ts";
+import { EmptyVolume } from "./empty-volume.ts";
 import { Rebalancer } from "./rebalancer.ts";
 import type { CatalogRequests } from "./requests.ts";
 
@@ -54,6 +55,7 @@ export class CatalogReplica {
 
   readonly #replicator: Replicator;
   readonly #rebalancer: Rebalancer;
+  readonly #emptyVolume: EmptyVolume;
   readonly #listeners = new Set<() => void>();
   readonly #commits = new ConditionalCommits();
   #syncing: Promise<void> | undefined;
@@ -64,6 +66,7 @@ export class CatalogReplica {
   constructor(replicator: Replicator) {
     this.#replicator = replicator;
     this.#rebalancer = new Rebalancer(this.state, replicator);
+    this.#emptyVolume = new EmptyVolume(replicator, this);
   }
 
   /** `isNew` says that the cluster was founded, or first heard of, in this process. */
@@ -215,6 +218,7 @@ export class CatalogReplica {
   }
 
   tick(): void {
+    this.#emptyVolume.tick();
     const task = this.#task ? undefined : this.#nextTask();
     if (!task) return;
     // A task that fails for want of a leader comes up again at the next tick.

@@ -8,6 +8,7 @@ import type { BrokerProfile } from "../../base/broker-profile.ts";
 import { decodeTrustedJson, encodeJson } from "../../base/bytes.ts";
 import { BrokerError } from "../../base/errors.ts";
 import { FIRST_FORMAT_VERSION, FORMAT_VERSION } from "../../base/format-version.ts";
+import { GROUPS_DIRECTORY } from "../../storage/index.ts";
 import type { ClockReading } from "./cluster-clock.ts";
 import { type FrameHeader, type Packet, packet, PacketType } from "./frame.ts";
 import type { Space } from "../volume/guarded-disk.ts";
@@ -37,6 +38,8 @@ interface Hello extends BrokerProfile {
   /** Names the key that it would encrypt with. A release that does not encrypt leaves it out. */
   readonly encryptionKeyId?: string;
   readonly formatVersion?: number;
+  /** As `Peers.isEmpty`. Left out when false. */
+  readonly isEmpty?: true;
 }
 
 interface PeerStatus extends Hello {
@@ -68,6 +71,8 @@ export class Peers {
   /** Whether a peer has listed this member in its `writtenOff`. */
   isWrittenOff = false;
   founding: Founding | null;
+  /** Whether this volume has joined the cluster but has received none of its data. Set only with `manualBootstrap`. */
+  isEmpty = false;
   readonly #options: PeersOptions;
   readonly #statuses = new Map<number, PeerStatus>();
   readonly #ignoredPeers = new Set<Member>();
@@ -82,7 +87,7 @@ export class Peers {
     this.#options = options;
     this.member = options.volume.member;
     this.founding = options.volume.founding;
-    this.brokers = Array.from({ length: options.founderCount }, (_, broker) => broker);
+    this.brokers = this.#listed;
     // Until they hear of it, leaders go on sending messages.
     options.platform.disk.onSpaceChanged = () => this.#sendHello();
   }
@@ -97,9 +102,18 @@ export class Peers {
 
   /** Every broker that may hold anything of this cluster: its members, those listed and those heard, this one too. */
   get known(): number[] {
-    const listed = Array.from({ length: this.#options.founderCount }, (_, broker) => broker);
     const heard = [...this.#statuses.keys()].filter((broker) => this.#status(broker));
-    return [...new Set([...this.brokers, ...listed, ...heard])].sort((a, b) => a - b);
+    return [...new Set([...this.brokers, ...this.#listed, ...heard])].sort((a, b) => a - b);
+  }
+
+  /** Whether this volume is empty, every broker in `--peers` answers, and no broker that answers holds data. */
+  get areAllEmpty(): boolean {
+    const lacksData = (broker: number): boolean => {
+      const status = this.#status(broker);
+      if (!status) return broker === brokerOf(this.member) || broker >= this.#options.founderCount;
+      return !status.founding || status.isEmpty === true;
+    };
+    return this.isEmpty && this.known.every(lacksData);
   }
 
   /** Undefined if the broker has not been heard lately. */
@@ -191,6 +205,18 @@ export class Peers {
     throw new BrokerError("Conflict", `Broker ${absent} cannot be heard, and may hold a cluster. Start every broker.`);
   }
 
+  /** Returns an empty volume to the state before it joined. */
+  async leaveCluster(): Promise<void> {
+    const { disk, logger } = this.#options.platform;
+    await disk.syncDirectory(GROUPS_DIRECTORY);
+    await saveVolume(disk, { member: this.member, founding: null });
+    logger.warn({ cluster: this.founding?.clusterId }, "Left the cluster, because no broker has any of its data");
+    this.founding = null;
+    this.isEmpty = false;
+    this.brokers = this.#listed;
+    this.#saving = undefined;
+  }
+
   receive(sender: FrameHeader, { body }: Packet): void {
     const hello = decodeTrustedJson<Hello>(body);
     const { founderCount, platform } = this.#options;
@@ -210,9 +236,13 @@ export class Peers {
     const clock = { wall: hello.wallMs - nowMs, agreed: hello.agreedMs === null ? undefined : hello.agreedMs - nowMs };
     this.#statuses.set(brokerOf(sender.from), { ...hello, member: sender.from, tick: this.#ticks, clock });
     // A peer that is stopping may be about to lose its volume too. Blank brokers that had joined it would hide that loss.
-    if (hello.founding && (!hello.retiring || hello.founding.founders.includes(this.member)))
-      this.#adopt(hello.founding);
+    const offersData = !hello.retiring && !hello.isEmpty;
+    if (hello.founding && (offersData || hello.founding.founders.includes(this.member))) this.#adopt(hello.founding);
     if (isNew) this.#sendHello();
+  }
+
+  get #listed(): number[] {
+    return Array.from({ length: this.#options.founderCount }, (_, broker) => broker);
   }
 
   #status(broker: number): PeerStatus | undefined {
@@ -234,6 +264,7 @@ export class Peers {
       agreedMs: clock.trusted ? clock.now() : null,
       encryptionKeyId: this.#options.encryptionKeyId,
       formatVersion: FORMAT_VERSION,
+      ...(this.isEmpty && { isEmpty: true }),
       ...this.#options.profile,
     };
     const helloPacket = packet(PacketType.hello, 0, [], [encodeJson(hello)]);

@@ -34,6 +34,13 @@ export class OpenedGroups {
     return group > highestAtStart;
   }
 
+  /** Whether the volume has files of a later group, or may ever have had some. */
+  async mayHaveHeldAbove(group: number): Promise<boolean> {
+    const highestAtStart = await (this.#highestAtStart ??= this.#read());
+    const stored = await storedLayouts(this.#disk);
+    return Math.max(highestAtStart, this.#wanted) > group || stored.some((layout) => layout.group > group);
+  }
+
   async #read(): Promise<number> {
     const stored = await readIntactDocument<number>(this.#disk, PATH, Magic.highestGroup);
     if (stored !== undefined) return (this.#stored = stored);

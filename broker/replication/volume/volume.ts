@@ -27,7 +27,7 @@ export interface Founding {
 
 export interface Volume {
   readonly member: Member;
-  /** Null until this broker has founded a cluster or heard of one. It never changes after that. */
+  /** Null until this broker has founded a cluster or heard of one. It changes again only while the volume is empty. */
   readonly founding: Founding | null;
 }
 

@@ -70,3 +70,10 @@ test("a cluster that was founded for a restore replaces the lost one only once t
   const records = [withdrawn, { ...asked, restoreFrom: "a" }, accepted];
   expect(records.map(restoreFromOfBrokers)).toEqual(["latest", "a", undefined]);
 });
+
+test("volumes that are lost one after another are a loss once the last empty broker has left the cluster", () => {
+  const steps = [["a", "a", undefined], ["a", "a", ""], ["", "a", ""], BLANK];
+  const verdicts = (record) => steps.map((answers) => verdict(record, answers));
+  expect(verdicts({ clusterId: "a" })).toEqual(["record a", "record a", "record a", "DataLost"]);
+  expect(verdicts({ clusterId: "a", acceptLossOf: "a" })).toEqual([...Array(3).fill("NothingLost"), "bootstrap"]);
+});
