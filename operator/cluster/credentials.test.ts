@@ -16,7 +16,7 @@ async function plan(
   const read = async (name: string) => held[name] && { data: secretData(held[name]) };
   const [parsed, sources] = [
     BROKER_CLUSTER.spec.parse(spec),
-    { own: read, given: read, hasPods, isMounted: () => isMounted },
+    { own: read, given: read, hasPods, isMounted: () => isMounted, hasInternalService: "main-internal" in held },
   ];
   const { secrets, certificates } = await planCertificates(names, parsed, sources, Date.now());
   const rest = await planCredentials(names, parsed, sources, certificates);
@@ -141,8 +141,10 @@ test("a cluster from before the history overlaps with the password in root's Sec
   expect(values["main-root-history"]).toMatchObject({ current: "new", previous: "old" });
 });
 
-test("where the Service is exposed, Kafka clients are sent to the internal one", async () => {
-  const { values } = await plan({ service: { type: "LoadBalancer", allowPlaintext: true } });
+test("where the Service is exposed, Kafka clients are sent to the internal one once that exists", async () => {
+  const spec = { service: { type: "LoadBalancer" }, tls: { enabled: true } };
+  expect((await plan(spec)).values["main-root"]["bootstrap.servers"]).toBe("main.shop.svc:9092");
+  const { values } = await plan(spec, { "main-internal": {} });
   expect(values["main-root"]).toMatchObject({
     host: "main.shop.svc",
     "bootstrap.servers": "main-internal.shop.svc:9092",

@@ -32,6 +32,8 @@ export interface SecretSources {
   readonly hasPods: boolean;
   /** Whether a broker's pod has this Secret among its files. */
   isMounted(name: string): boolean;
+  /** Whether the Service `NAME-internal` exists, so that a connection Secret may name it. */
+  readonly hasInternalService: boolean;
 }
 
 export interface Credentials {
@@ -160,7 +162,7 @@ export async function planCredentials(
     password,
     hasTls,
     authority: hasTls ? authority : undefined,
-    isExposed: isExposed(spec),
+    isExposed: isExposed(spec) && sources.hasInternalService,
   };
   const kept = readRootHistory(await sources.own(names.rootHistorySecret));
   const overlapMs = passwordOverlapMs(spec.rootPasswordOverlap);

@@ -115,3 +115,9 @@ describe("Kafka outside", () => {
     expect(exposed({ tls, external }, { hasPlaintextPod: true })).toEqual({});
   });
 });
+
+test("the internal Service is created first, also while the client Service waits for TLS to be exposed", () => {
+  const waiting = exposedNow(parse({ tls, service: balancer }), { hasPlaintextPod: true });
+  const [first, second] = services(names, waiting, true);
+  expect([first.name, second.name, second.content.spec.type]).toEqual(["main-internal", "main", "ClusterIP"]);
+});

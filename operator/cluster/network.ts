@@ -24,7 +24,8 @@ function outsidePort(listener: Listener, nodePort?: number): V1ServicePort {
   return Object.assign(servicePort(listener), { targetPort }, nodePort !== undefined && { nodePort });
 }
 
-export function services(names: ClusterNames, spec: BrokerClusterSpec): DesiredObject[] {
+/** `hasInternal` asks for the internal Service before the client Service is exposed, or after it was. */
+export function services(names: ClusterNames, spec: BrokerClusterSpec, hasInternal = false): DesiredObject[] {
   const open = (listeners: readonly Listener[]): Listener[] => openListeners(spec.tls?.enabled === true, listeners);
   const service = (name: string, listeners: readonly Listener[], more: Partial<V1ServiceSpec>): DesiredObject => {
     const ports = open(listeners).map(servicePort);
@@ -54,6 +55,8 @@ export function services(names: ClusterNames, spec: BrokerClusterSpec): DesiredO
     return { ...asGiven(names.kafkaService(id), [], external, { selector, ports }), annotations };
   });
   return [
+    // It comes before the client Service loses the ports that it takes over.
+    ...(hasInternal || isExposed(spec) ? [service(names.internalService, CLIENT_LISTENERS, {})] : []),
     asGiven(names.clientService, isExposed(spec) ? SERVICE_LISTENERS : CLIENT_LISTENERS, spec.service),
     // No broker is ready until it has found its peers.
     service(names.peerService, [LISTENERS.peer, LISTENERS.monitoring], {
@@ -61,7 +64,6 @@ export function services(names: ClusterNames, spec: BrokerClusterSpec): DesiredO
       publishNotReadyAddresses: true,
     }),
     service(names.controlService, [CONTROL_LISTENER], {}),
-    ...(isExposed(spec) ? [service(names.internalService, CLIENT_LISTENERS, {})] : []),
     // These come first, so that a node port which is chosen at random takes none of theirs.
     ...ofBrokers,
     ...(external

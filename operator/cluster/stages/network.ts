@@ -3,8 +3,9 @@
 import { unwatched, type DesiredObject } from "../../kubernetes/owned-objects.ts";
 import * as kinds from "../../kubernetes/resources.ts";
 import { exposedNow, plaintextRefusal } from "../exposure.ts";
-import { ingress, networkPolicy, services } from "../network.ts";
+import { ingress, isExposed, networkPolicy, services } from "../network.ts";
 import { takesPlaintext } from "../pod.ts";
+import { sharedWithRoot } from "../secrets.ts";
 import { disruptionBudget } from "../stateful-set.ts";
 import type { ClusterRun } from "./run.ts";
 
@@ -24,7 +25,8 @@ async function reconcileExposure(run: ClusterRun, hasPlaintextPod: boolean): Pro
     hasIngress: refusal !== undefined && !!(await context.api.get(kinds.INGRESSES, keyOf(names.clientService))),
     hasPlaintextPod,
   });
-  const wanted = services(names, spec);
+  const isNamedInSecrets = sharedWithRoot(names, context.stores.secrets.get(keyOf(names.rootSecret))).isExposed;
+  const wanted = services(names, spec, isExposed(run.spec) || isNamedInSecrets);
   for (const service of wanted) await run.attempt(() => owned.ensure(store, service));
   await run.attempt(() => ifWanted(run, kinds.INGRESSES, ingress(names, spec)));
   const ofBrokers = store

@@ -9,10 +9,11 @@ import type { Certificates } from "../certificates.ts";
 import { planCertificates, planCredentials, type Credentials, type SecretSources } from "../credentials.ts";
 import type { ClusterRun } from "./run.ts";
 
-function sourcesOf({ context: { api, stores }, cluster, owned, objects }: ClusterRun): SecretSources {
+function sourcesOf({ context: { api, stores }, cluster, names, owned, objects }: ClusterRun): SecretSources {
   return {
     own: (name) => owned.observe(stores.secrets, name),
     given: (name) => readGivenSecret(api, kinds.BROKER_CLUSTERS, cluster, name),
+    hasInternalService: stores.services.get({ ...cluster.metadata, name: names.internalService }) !== undefined,
     hasPods: objects.some(({ pod }) => pod !== undefined),
     isMounted: (name) => objects.some(({ pod }) => pod && kinds.projectsSecret(pod, name)),
   };
