@@ -13,7 +13,7 @@ import { CONSUMER_GROUPS, ROUTES, SCHEMAS, STATIONS, USERS, WEBHOOKS } from "./k
 import { BlockedError } from "./condition.ts";
 import type { NamespaceCache } from "./teams/namespaces.ts";
 
-export interface Stores {
+export interface ResourceStores {
   readonly clusters: Store<CustomResource>;
   readonly schemas: Store<CustomResource>;
   readonly stations: Store<CustomResource>;
@@ -21,7 +21,10 @@ export interface Stores {
   readonly webhooks: Store<CustomResource>;
   readonly groups: Store<CustomResource>;
   readonly routes: Store<CustomResource>;
-  /** These three hold only what the operator made, in the namespaces where it runs clusters. */
+}
+
+/** The last three hold only what the operator created, in the namespaces that have a BrokerCluster. */
+export interface Stores extends ResourceStores {
   readonly statefulSets: Store<StatefulSet>;
   readonly services: Store<Service>;
   readonly secrets: Store<Secret>;
@@ -48,6 +51,8 @@ export interface Context {
     isListed(namespace: string): boolean;
     answersFor(namespace: string, clusterNamespace: string): boolean;
   };
+  /** Resolves once the operator has the permissions that a resource of this type needs in the namespace. */
+  requireAccess(type: CustomType, namespace: string): Promise<void>;
   readonly log: Logger;
   /** For the BrokerClusters that name no image. */
   readonly brokerImage: string;
@@ -72,8 +77,9 @@ export function logFields(type: CustomType, { metadata }: CustomResource): objec
 }
 
 /** These stay in the status until a report replaces them: they matter most when the brokers cannot be read. */
-function identityOf({ status: { clusterId, stationId, usedRestoreFrom } }: CustomResource): Report["fields"] {
-  return { clusterId, stationId, usedRestoreFrom };
+function identityOf({ status }: CustomResource): Report["fields"] {
+  const { clusterId, stationId, usedRestoreFrom, pendingRestoreFrom } = status;
+  return { clusterId, stationId, usedRestoreFrom, pendingRestoreFrom };
 }
 
 /** Writes the status if it differs, and then an Event if Ready has another status or reason. */

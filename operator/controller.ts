@@ -1,7 +1,10 @@
 // Turns changes in Kubernetes into runs of the reconcilers.
 
 import { isDeepStrictEqual } from "node:util";
-import { reconcileCluster } from "./cluster/reconcile.ts";
+import { OwnedWatches } from "./access/owned-watches.ts";
+import { RoleBindings } from "./access/role-bindings.ts";
+import { reconcileCluster, reportBlocked } from "./cluster/reconcile.ts";
+import { BlockedError } from "./condition.ts";
 import { clusterNamespaceOf, isTerminating } from "./contents/binding.ts";
 import { ObservedDeletions } from "./contents/deletions.ts";
 import { reconcileGroups } from "./contents/groups.ts";
@@ -34,6 +37,8 @@ const RESYNC_MS: Readonly<Record<Task, number>> = {
   unbound: 20_000,
 };
 const FIRST_RETRY_MS = 250;
+/** How soon a task is tried again while the objects of its namespace are being listed. */
+const LISTING_MS = 250;
 const CONCURRENCY = 8;
 
 /** A change of any other kind concerns every task. */
@@ -54,7 +59,9 @@ function intent(object: resources.KubeObject | undefined): unknown[] {
 
 const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
 
-export interface ControllerOptions extends Omit<Context, "stores" | "scope" | "namespaces"> {
+export interface ControllerOptions extends Omit<Context, "stores" | "scope" | "namespaces" | "requireAccess"> {
+  /** The operator's ServiceAccount, if it creates its own RoleBindings. */
+  readonly bindRolesTo?: resources.ObjectKey | undefined;
   readonly metrics: OperatorMetrics;
   readonly served: ServedNamespaces;
 }
@@ -63,6 +70,8 @@ export class Controller {
   readonly #context: Context;
   readonly #metrics: OperatorMetrics;
   readonly #scope: Scope;
+  readonly #bindings: RoleBindings | undefined;
+  readonly #owned: OwnedWatches;
   readonly #stores: Stores;
   readonly #namespaces: NamespaceCache;
   readonly #queues = new Map<Task, WorkQueue>();
@@ -71,12 +80,15 @@ export class Controller {
   /** By namespace. */
   readonly #due = new Map<string, Set<Task>>();
 
-  constructor({ metrics, served, ...ports }: ControllerOptions) {
+  constructor({ metrics, served, bindRolesTo, ...ports }: ControllerOptions) {
     const { api, log } = ports;
     this.#scope = new Scope(api, served);
     this.#namespaces = new NamespaceCache(api);
-    this.#stores = this.#scope.stores;
-    this.#context = { ...ports, stores: this.#stores, scope: this.#scope, namespaces: this.#namespaces };
+    this.#bindings = bindRolesTo && new RoleBindings(api, bindRolesTo);
+    this.#owned = new OwnedWatches(api, (informer, stopped) => void this.#watch(informer, stopped));
+    this.#stores = { ...this.#scope.stores, ...this.#owned.stores };
+    const requireAccess: Context["requireAccess"] = async (type, namespace) => this.#bindings?.require(type, namespace);
+    this.#context = { ...ports, stores: this.#stores, scope: this.#scope, namespaces: this.#namespaces, requireAccess };
     this.#metrics = metrics;
     for (const task of TASKS) {
       const queue = new WorkQueue({
@@ -107,8 +119,10 @@ export class Controller {
   }
 
   async run(signal: AbortSignal): Promise<void> {
-    await Promise.all(this.#scope.informers.map((informer) => this.#watch(informer, signal)));
+    const informers = [...this.#scope.informers, ...(this.#bindings ? [this.#bindings.informer] : [])];
+    await Promise.all(informers.map((informer) => this.#watch(informer, signal)));
     await Promise.all([...this.#queues.values()].map((queue) => queue.stop()));
+    this.#owned.closeAll();
   }
 
   #watch(informer: Informer<resources.KubeObject>, signal: AbortSignal): Promise<void> {
@@ -119,6 +133,7 @@ export class Controller {
       {
         changed: (namespace, before, after) => {
           if (isCustom && isDeepStrictEqual(intent(before), intent(after))) return;
+          if (kind === resources.ROLE_BINDINGS.kind && before) this.#bindings?.forget(namespace);
           const tasks = CONCERNED[kind] ?? TASKS;
           this.#markDue(namespace, tasks);
           if (kind === resources.BROKER_CLUSTERS.kind) this.#markTeamsDue(namespace);
@@ -183,10 +198,25 @@ export class Controller {
 
   async #perform(task: Task, key: string): Promise<boolean | { againMs: number }> {
     const [namespace = "", name = ""] = key.split("/");
-    if (task === "unbound") return reconcileUnbound(this.#context, namespace);
+    if (task === "unbound") {
+      const hasResources = await reconcileUnbound(this.#context, namespace);
+      if (this.#stores.clusters.list(namespace).length === 0) this.#owned.close(namespace);
+      await this.#bindings?.prune(namespace, Object.values(this.#scope.stores));
+      return hasResources;
+    }
     const cluster = this.#stores.clusters.get({ namespace, name });
     if (cluster === undefined || isTerminating(cluster)) return false;
     if (!this.#scope.isListed(namespace)) return true;
+    try {
+      await this.#context.requireAccess(resources.BROKER_CLUSTERS, namespace);
+    } catch (error) {
+      if (task === "cluster" && error instanceof BlockedError)
+        await reportBlocked(this.#context, cluster, error.condition);
+      throw error;
+    }
+    // The cluster may have changed or been deleted during that wait.
+    if (this.#stores.clusters.get(cluster.metadata) !== cluster || !this.#owned.open(namespace))
+      return { againMs: LISTING_MS };
     if (task === "cluster") return (await reconcileCluster(this.#context, cluster)) ?? true;
     if (task === "webhooks") return (await reconcileWebhooks(this.#context, cluster)) ?? true;
     if (task === "routes") return (await reconcileRoutes(this.#context, cluster)) ?? true;

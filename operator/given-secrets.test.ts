@@ -19,7 +19,12 @@ function operator() {
     apply: vi.fn<(type: unknown, manifest: object) => void>(),
     applyStatus: async (_type, object, status) => void (object.status = status),
   };
-  const context = { api, log: { info() {} }, stores: { secrets: { get() {}, type: { kind: "Secret" } } } };
+  const context = {
+    requireAccess: async () => {},
+    api,
+    log: { info() {} },
+    stores: { secrets: { get() {}, type: { kind: "Secret" } } },
+  };
   const place = {
     cluster: resource({}),
     catalog: { applyUser: async () => ({ ready: { status: "True" } }) },

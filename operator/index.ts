@@ -24,6 +24,8 @@ export interface OperatorOptions {
   readonly served: ServedNamespaces;
   /** Left out, there is no election, and this must be the only operator. */
   readonly lease?: ObjectKey | undefined;
+  /** The operator's ServiceAccount. Left out, it creates no RoleBindings and must have its permissions already. */
+  readonly bindRolesTo?: ObjectKey | undefined;
   /** Where `/healthz`, `/readyz` and `/metrics` are served. */
   readonly host: string;
   readonly port: number;
@@ -47,7 +49,7 @@ function adminDuring(leadership: Leadership): Context["withAdmin"] {
 
 /** Runs until the signal aborts. */
 export async function runOperator(options: OperatorOptions, signal: AbortSignal): Promise<void> {
-  const { brokerImage, served, lease, host, port, log } = options;
+  const { brokerImage, served, lease, bindRolesTo, host, port, log } = options;
   const metrics = new OperatorMetrics();
   const onAnswer: HttpApiOptions["onAnswer"] = (method, code) => metrics.requests.inc({ method, code: code ?? "none" });
   const election =
@@ -65,7 +67,15 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal)
     // Every watch and every request in flight listens to it.
     setMaxListeners(0, leadership.signal);
     const api = new HttpKubernetesApi(leadership.signal, { onAnswer, guard: () => leadership.check() });
-    controller = new Controller({ api, log, brokerImage, withAdmin: adminDuring(leadership), metrics, served });
+    controller = new Controller({
+      api,
+      log,
+      brokerImage,
+      withAdmin: adminDuring(leadership),
+      metrics,
+      served,
+      bindRolesTo,
+    });
     await controller.run(leadership.signal);
     controller = undefined;
   };

@@ -1,10 +1,9 @@
-// The namespaces that this operator serves, and its watches of them.
+// The namespaces that this operator serves, and its watches of the resources in them.
 
-import type { Stores } from "./context.ts";
+import type { ResourceStores } from "./context.ts";
 import type { KubernetesApi } from "./kubernetes/api.ts";
 import { InformerSet } from "./kubernetes/informer-set.ts";
 import type { Informer } from "./kubernetes/informer.ts";
-import { MADE_BY_OPERATOR } from "./kubernetes/owned-objects.ts";
 import * as resources from "./kubernetes/resources.ts";
 
 export const EVERY_NAMESPACE = "*";
@@ -16,7 +15,7 @@ export interface ServedNamespaces {
   readonly teams?: readonly string[] | undefined;
 }
 
-type Watches = { readonly [Name in keyof Stores]: InformerSet<NonNullable<ReturnType<Stores[Name]["get"]>>> };
+type Watches = Readonly<Record<keyof ResourceStores, InformerSet<resources.CustomResource>>>;
 
 export class Scope {
   readonly stores: Watches;
@@ -34,9 +33,6 @@ export class Scope {
       webhooks: new InformerSet(api, resources.WEBHOOKS, contents),
       groups: new InformerSet(api, resources.CONSUMER_GROUPS, contents),
       routes: new InformerSet(api, resources.ROUTES, contents),
-      statefulSets: new InformerSet(api, resources.STATEFUL_SETS, clusters, MADE_BY_OPERATOR),
-      services: new InformerSet(api, resources.SERVICES, clusters, MADE_BY_OPERATOR),
-      secrets: new InformerSet(api, resources.SECRETS, clusters, MADE_BY_OPERATOR),
     };
   }
 

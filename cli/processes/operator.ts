@@ -11,6 +11,7 @@ interface OperatorFlags {
   readonly watchNamespace?: readonly string[];
   readonly teamNamespaces?: readonly string[];
   readonly lease?: { readonly namespace: string; readonly name: string };
+  readonly bindRolesTo?: OperatorFlags["lease"];
 }
 
 const NAMESPACE = /^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$/;
@@ -22,7 +23,7 @@ function namespaceNames(text: string): string[] {
   throw new InvalidArgumentError("It must be the name of a namespace, or several joined by commas.");
 }
 
-function leaseKey(text: string): OperatorFlags["lease"] {
+function objectKey(text: string): OperatorFlags["lease"] {
   const [namespace = "", name = "", ...rest] = text.split("/");
   if (NAMESPACE.test(namespace) && OBJECT_NAME.test(name) && rest.length === 0) return { namespace, name };
   throw new InvalidArgumentError("It must be NAMESPACE/NAME, in lower case.");
@@ -51,8 +52,14 @@ export function registerOperator(program: Command): void {
     )
     .addOption(
       flag("--lease <namespace/name>", "act only while holding this Lease, so that several can run").argParser(
-        leaseKey,
+        objectKey,
       ),
+    )
+    .addOption(
+      flag(
+        "--bind-roles-to <namespace/name>",
+        "create RoleBindings for this ServiceAccount where resources need them",
+      ).argParser(objectKey),
     )
     .addOption(
       flag("--probe-address <host:port>", "where to serve /healthz, /readyz and /metrics")
@@ -62,12 +69,12 @@ export function registerOperator(program: Command): void {
     .addOption(
       flag("--log-level <level>", "how much to log").choices(["debug", "info", "warn", "error"]).default("info"),
     )
-    .action(async ({ brokerImage, probeAddress, logLevel, watchNamespace, teamNamespaces, lease }: OperatorFlags) => {
+    .action(async ({ brokerImage, probeAddress, logLevel, watchNamespace, teamNamespaces, ...keys }: OperatorFlags) => {
       if (!brokerImage) throw new Error("--broker-image (RAILHEAD_BROKER_IMAGE) must name the brokers' image.");
       const served = { clusters: watchNamespace, teams: teamNamespaces };
       const signal = stopSignal();
       const { runOperator } = await import("../../operator/index.ts");
-      await runOperator({ brokerImage, served, lease, ...probeAddress, log: await createLog(logLevel) }, signal);
+      await runOperator({ ...keys, brokerImage, served, ...probeAddress, log: await createLog(logLevel) }, signal);
     });
 
   operator

@@ -3,7 +3,7 @@
 // It is a series of stages, each a function in `stages/` that is called through `run.attempt`. A stage that fails
 // holds up only those that need its result. A stage adds to the status through `run.conditions` and `run.fields`.
 
-import { conditionUnknown } from "../condition.ts";
+import { conditionUnknown, type ConditionState } from "../condition.ts";
 import { report, type Context } from "../context.ts";
 import * as kinds from "../kubernetes/resources.ts";
 import { clusterReport, type Progress } from "./conditions.ts";
@@ -81,6 +81,12 @@ async function reconcile(run: ClusterRun): Promise<{ againMs: number } | undefin
   return { againMs: isBusy ? POLL_MS : SLOW_POLL_MS };
 }
 
+/** Reports why the reconcile could not begin. */
+export function reportBlocked(context: Context, cluster: kinds.CustomResource, refusal: ConditionState): Promise<void> {
+  const seen = clusterReport(clusterNames(cluster.metadata), { ...UNOBSERVED, refusal });
+  return report(context, kinds.BROKER_CLUSTERS, cluster, seen);
+}
+
 export async function reconcileCluster(
   context: Context,
   cluster: kinds.CustomResource,
@@ -90,8 +96,7 @@ export async function reconcileCluster(
   } catch (error) {
     const refusal = conditionOfError(error);
     if (refusal === undefined) throw error;
-    const seen = clusterReport(clusterNames(cluster.metadata), { ...UNOBSERVED, refusal });
-    await report(context, kinds.BROKER_CLUSTERS, cluster, seen);
+    await reportBlocked(context, cluster, refusal);
     return { againMs: SLOW_POLL_MS };
   }
 }

@@ -32,12 +32,15 @@ export const madeSecretName = (type: EndpointType, { metadata }: CustomResource)
   `${metadata.name}-${type === WEBHOOKS ? "webhook" : "function"}`;
 
 export async function secretsOf(
-  { api, stores }: Pick<Context, "api" | "stores">,
+  context: Pick<Context, "api" | "stores" | "requireAccess">,
   cluster: CustomResource,
   resource: CustomResource,
   spec: EndpointSpec,
   type: EndpointType = WEBHOOKS,
 ): Promise<WebhookSecrets> {
+  const { api, stores } = context;
+  await context.requireAccess(type, resource.metadata.namespace);
+
   async function read({ name, key }: { name: string; key: string }, isSent = false): Promise<string> {
     const secret = await (isSent
       ? api.get(SECRETS, { namespace: resource.metadata.namespace, name })

@@ -68,6 +68,7 @@ export async function applyUser(
 ): Promise<Outcome<unknown>> {
   const { cluster, catalog, passwords } = place;
   const username = nameInBroker(user);
+  await context.requireAccess(USERS, user.metadata.namespace);
   const owned = new OwnedObjects(context.api, USERS, user);
   const password = await passwordOf(context, owned, user, spec);
   // The Secret comes first, so that a generated password is never known to the broker alone.

@@ -13,7 +13,11 @@ function namespaceWith(secrets = {}) {
     get: async (_type, { name }) => secrets[name],
     apply: async (_type, manifest) => (secrets[manifest.metadata.name] = manifest),
   };
-  const context = { api, stores: { secrets: { get: () => undefined, type: { kind: "Secret" } } } };
+  const context = {
+    api,
+    requireAccess: async () => {},
+    stores: { secrets: { get: () => undefined, type: { kind: "Secret" } } },
+  };
   return { secrets, read: (more) => secretsOf(context, resource("main"), resource("billing"), specOf(more)) };
 }
 

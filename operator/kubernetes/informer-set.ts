@@ -1,6 +1,6 @@
 // One store over a watch for each of several namespaces, or over one watch for all.
 
-import type { KubernetesApi, Selection } from "./api.ts";
+import type { KubernetesApi } from "./api.ts";
 import { Informer, type Store } from "./informer.ts";
 import type { KubeObject, ObjectKey, ResourceType } from "./resources.ts";
 
@@ -14,13 +14,10 @@ export class InformerSet<Item extends KubeObject> implements Store<Item> {
     api: Pick<KubernetesApi, "list" | "watch">,
     type: ResourceType<Item>,
     namespaces: readonly string[] | undefined,
-    selection: Selection = {},
   ) {
     this.type = type;
     const keys = [...new Set(namespaces ?? [undefined])];
-    this.#informers = new Map(
-      keys.map((namespace) => [namespace, new Informer(api, type, { ...selection, namespace })]),
-    );
+    this.#informers = new Map(keys.map((namespace) => [namespace, new Informer(api, type, { namespace })]));
   }
 
   get informers(): Informer<Item>[] {

@@ -9,7 +9,7 @@ import { covers } from "./covers.ts";
 import type { Store } from "./informer.ts";
 import type { CustomResource, CustomType, KubeObject, ResourceType } from "./resources.ts";
 
-const MANAGED_BY = { "app.kubernetes.io/managed-by": "railhead-operator" };
+export const MANAGED_BY = { "app.kubernetes.io/managed-by": "railhead-operator" };
 const MADE_FOR = `${GROUP}/made-for`;
 /** Shows that a field is no longer wanted, which a comparison with the live object cannot. */
 const DIGEST = `${GROUP}/digest`;

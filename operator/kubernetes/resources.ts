@@ -171,6 +171,7 @@ export const SERVICE_ACCOUNTS = resourceType("v1", "ServiceAccount", kubeObject)
 export const DISRUPTION_BUDGETS = resourceType("policy/v1", "PodDisruptionBudget", kubeObject);
 export const INGRESSES = { ...resourceType("networking.k8s.io/v1", "Ingress", kubeObject), plural: "ingresses" };
 export const NETWORK_POLICIES = { ...INGRESSES, kind: "NetworkPolicy", plural: "networkpolicies" };
+export const ROLE_BINDINGS = resourceType("rbac.authorization.k8s.io/v1", "RoleBinding", kubeObject);
 export const STATEFUL_SETS = resourceType("apps/v1", "StatefulSet", statefulSet);
 export const DEFINITIONS = resourceType("apiextensions.k8s.io/v1", "CustomResourceDefinition", kubeObject);
 

@@ -23,6 +23,21 @@ labels:
 {{- ternary (list $given) $given (kindIs "string" $given) | uniq | join "," -}}
 {{- end }}
 
+{{/* Not empty if the operator accepts resources from every namespace. It then creates its own RoleBindings. */}}
+{{- define "railhead.servesEverywhere" -}}
+{{- if or (not (include "railhead.watchedNamespaces" .)) (has "*" (.Values.operator.teamNamespaces | default list)) }}true{{ end -}}
+{{- end }}
+
+{{/* The kinds, by plural, for which the operator creates a RoleBinding in their namespace. */}}
+{{- define "railhead.boundKinds" -}}
+{{- if not (include "railhead.watchedNamespaces" .) }}
+brokerclusters: BrokerCluster
+{{- end }}
+users: User
+webhooks: Webhook
+routes: Route
+{{- end }}
+
 {{/* Binds one of the operator's roles to its ServiceAccount. Takes (list $ KIND SUFFIX). */}}
 {{- define "railhead.operatorBinding" -}}
 {{- $root := index . 0 -}}

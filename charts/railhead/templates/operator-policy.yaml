@@ -1,6 +1,5 @@
-{{- /* A role cannot be narrowed to some objects. Where the operator's rights cover every namespace, this does that. */ -}}
-{{- $isEverywhere := or (not (include "railhead.watchedNamespaces" .)) (has "*" (.Values.operator.teamNamespaces | default list)) }}
-{{- if and $isEverywhere (semverCompare ">=1.30.0-0" .Capabilities.KubeVersion.Version) }}
+{{- /* A role cannot be narrowed to some objects. For an operator that serves every namespace, this policy does that. */ -}}
+{{- if and (include "railhead.servesEverywhere" .) (semverCompare ">=1.30.0-0" .Capabilities.KubeVersion.Version) }}
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy
 metadata:

@@ -1,5 +1,5 @@
-{{- /* What the operator needs in every namespace that it serves, and all that it gets in one that only has teams' resources. */ -}}
-{{- define "railhead.teamRules" }}
+{{- /* What the operator needs in every namespace that it serves. */ -}}
+{{- define "railhead.resourceRules" }}
   - apiGroups: [railhead.dev]
     resources: [schemas, stations, users, webhooks, consumergroups, routes]
     verbs: [get, list, watch]
@@ -10,23 +10,52 @@
   - apiGroups: [""]
     resources: [namespaces]
     verbs: [get]
-  # To read the Secrets that a resource names, and to write those with passwords.
-  - apiGroups: [""]
-    resources: [secrets]
-    verbs: [get, create, patch]
   - apiGroups: [""]
     resources: [events]
     verbs: [create, patch]
 {{- end }}
 
-{{- /* What it needs besides, where it runs clusters. */ -}}
-{{- define "railhead.clusterRules" }}
+{{- /* To read the Secrets that a User, Webhook or Route names, and to write the generated ones. */ -}}
+{{- define "railhead.secretRules" }}
+  - apiGroups: [""]
+    resources: [secrets]
+    verbs: [get, create, patch]
+{{- end }}
+
+{{- /* What it needs in every namespace where it accepts BrokerClusters. */ -}}
+{{- define "railhead.brokerClusterRules" }}
   - apiGroups: [railhead.dev]
     resources: [brokerclusters]
     verbs: [get, list, watch]
   - apiGroups: [railhead.dev]
     resources: [brokerclusters/status]
     verbs: [patch]
+{{- end }}
+
+{{- /* To bind the roles below to itself. binding-policy.yaml limits where it may. Takes (list $ ROLES). */ -}}
+{{- define "railhead.bindRules" }}
+{{- $account := printf "%s-operator" (index . 0).Release.Name }}
+  - apiGroups: [rbac.authorization.k8s.io]
+    resources: [rolebindings]
+    verbs: [list, watch]
+  - apiGroups: [rbac.authorization.k8s.io]
+    resources: [rolebindings]
+    verbs: [get, create, patch, delete]
+    resourceNames:
+      {{- range $plural, $_ := include "railhead.boundKinds" (index . 0) | fromYaml }}
+      - {{ $account }}-{{ $plural }}
+      {{- end }}
+  - apiGroups: [rbac.authorization.k8s.io]
+    resources: [clusterroles]
+    verbs: [bind]
+    resourceNames:
+      {{- range index . 1 }}
+      - {{ $account }}-{{ . }}
+      {{- end }}
+{{- end }}
+
+{{- /* What it needs in a namespace where it runs a cluster. */ -}}
+{{- define "railhead.workloadRules" }}
   - apiGroups: [apps]
     resources: [statefulsets]
     # Its claim template cannot change, so it is deleted, leaving its pods, and made again.
@@ -102,12 +131,41 @@ kind: ServiceAccount
 metadata:
   {{- include "railhead.metadata" (list . "operator") | nindent 2 }}
   namespace: {{ .Release.Namespace | quote }}
-{{- $teamRules := include "railhead.teamRules" . }}
-{{- range $watched | default (list "*") }}
-{{- include "railhead.operatorRole" (list $ "operator" . (print $teamRules (include "railhead.clusterRules" $))) }}
+{{- $resourceRules := include "railhead.resourceRules" . }}
+{{- $clusterRules := print $resourceRules (include "railhead.brokerClusterRules" .) }}
+{{- $workloadRules := include "railhead.workloadRules" . }}
+{{- $secretRules := include "railhead.secretRules" . }}
+{{- /* The ClusterRoles that the operator binds to itself, one namespace at a time. */}}
+{{- $bound := dict }}
+{{- if include "railhead.servesEverywhere" . }}{{ $_ := set $bound "secrets" $secretRules }}{{ end }}
+{{- if not $watched }}{{ $_ := set $bound "clusters" $workloadRules }}{{ end }}
+{{- $bindRules := include "railhead.bindRules" (list . (keys $bound | sortAlpha)) }}
+{{- range $watched }}
+{{- include "railhead.operatorRole" (list $ "operator" . (print $clusterRules $workloadRules)) }}
+{{- else }}
+{{- include "railhead.operatorRole" (list $ "operator" "*" (print $clusterRules $bindRules)) }}
 {{- end }}
 {{- range $teams }}
-{{- include "railhead.operatorRole" (list $ "teams" . $teamRules) }}
+{{- include "railhead.operatorRole" (list $ "teams" . (print $resourceRules (ternary $bindRules $secretRules (eq . "*")))) }}
+{{- end }}
+{{- range $name, $rules := $bound }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  {{- include "railhead.metadata" (list $ (print "operator-" $name)) | nindent 2 }}
+rules:
+{{- $rules }}
+{{- end }}
+{{- /* The chart binds the role for its own cluster, so that an install or an upgrade does not wait for the operator to. */}}
+{{- if and (not $watched) .Values.cluster.enabled }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  {{- include "railhead.metadata" (list . "operator-clusters") | nindent 2 }}
+  namespace: {{ .Release.Namespace | quote }}
+{{ include "railhead.operatorBinding" (list . "ClusterRole" "operator-clusters") }}
 {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1

@@ -55,6 +55,9 @@ spec:
             {{- with .Values.operator.teamNamespaces }}
             - --team-namespaces={{ join "," . }}
             {{- end }}
+            {{- if include "railhead.servesEverywhere" . }}
+            - --bind-roles-to={{ .Release.Namespace }}/{{ .Release.Name }}-operator
+            {{- end }}
             - --probe-address=0.0.0.0:7777
             - --log-level={{ .Values.operator.logLevel }}
           ports:

@@ -20,7 +20,7 @@ kind: ClusterRoleBinding
 metadata:
   {{- include "railhead.metadata" (list . "volumes") | nindent 2 }}
 {{ include "railhead.operatorBinding" (list . "ClusterRole" "volumes") }}
-{{- if and $only $hasPolicies }}
+{{- if $hasPolicies }}
 ---
 {{- /* A role cannot be narrowed to some volumes, and whoever may patch one can bind it to a claim of their own. */}}
 apiVersion: admissionregistration.k8s.io/v1
@@ -36,9 +36,14 @@ spec:
     - name: operator
       expression: request.userInfo.username == "system:serviceaccount:{{ .Release.Namespace }}:{{ .Release.Name }}-operator"
   validations:
+    - expression: '!has(oldObject.spec.claimRef) || oldObject.spec.claimRef.name.matches("-broker-[0-9]+$")'
+      message: The operator may change only the volumes of brokers.
+      reason: Forbidden
+    {{- if $only }}
     - expression: has(oldObject.spec.claimRef) && oldObject.spec.claimRef.namespace in {{ toJson $only }}
       message: The operator may change only volumes that are claimed from the namespaces that it serves.
       reason: Forbidden
+    {{- end }}
     - expression: >-
         dyn(object.spec).all(field, field in dyn(oldObject.spec)) &&
         dyn(oldObject.spec).all(field, field == "persistentVolumeReclaimPolicy" ||

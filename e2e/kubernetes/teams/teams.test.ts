@@ -1,19 +1,21 @@
 // Teams and ConsumerGroups on one cluster of three brokers. The tests follow each other, and the first team produces from
 // the second test to the last.
 
-import { readFile } from "node:fs/promises";
+import { readFile, writeFile } from "node:fs/promises";
+import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { parse } from "yaml";
 import { healthOf } from "../../support/argocd-health.ts";
-import { useInstallation } from "../installation.ts";
+import { testDirectory } from "../../support/fixtures.ts";
+import { RELEASE, useInstallation } from "../installation.ts";
 import { apply, field, inRepository, kubectl, makeNamespace, notReady, patch, ready, resource } from "../kubectl.ts";
-import { secretValue } from "../kubectl.ts";
+import { RELEASE_NAMESPACE, secretValue } from "../kubectl.ts";
 import { eventually, OwnCluster } from "../own-cluster.ts";
 import { application, ids, progressOf, resultOf, startApplication, startWorkbenchPod } from "../workbench.ts";
 
 const PLATFORM = "teams-mq";
 // The name of the first begins that of the second.
-const [SHOP, NEIGHBOUR, LATECOMER] = ["shop", "shop-eu", "ledger"];
+const [SHOP, NEIGHBOUR, LATECOMER, VISITOR] = ["shop", "shop-eu", "ledger", "visitor"];
 const STOP_FILE = "/tmp/stop";
 const RULE = {
   namespaceSelector: { matchLabels: { mq: "allowed" } },
@@ -61,7 +63,7 @@ beforeAll(async () => {
 
 afterAll(async () => {
   await producer?.kill();
-  await kubectl("delete", "namespace", SHOP, NEIGHBOUR, LATECOMER, "--ignore-not-found", "--wait=false");
+  await kubectl("delete", "namespace", SHOP, NEIGHBOUR, LATECOMER, VISITOR, "--ignore-not-found", "--wait=false");
   await cluster.remove();
 });
 
@@ -128,6 +130,60 @@ test("a team reaches nothing of another, adopts nothing, and stays within its qu
   expect(await namesOf(cluster.admin("users", "list"))).toEqual(["shop-eu.app", "shop.app"]);
 });
 
+test("the operator has permissions only where a resource needs them, and cannot grant itself more", async () => {
+  const name = `${RELEASE}-operator`;
+  const account = `--as=system:serviceaccount:${RELEASE_NAMESPACE}:${name}`;
+  const may = (verb: string, type: string, where: string) =>
+    kubectl("auth", "can-i", verb, type, where, account).then(
+      () => true,
+      (error) => (error.code === 1 ? false : Promise.reject(error)),
+    );
+  const permissionsIn = (where: string) =>
+    Promise.all([
+      may("get", "secrets", where),
+      may("list", "secrets", where),
+      may("create", "statefulsets", where),
+      may("list", "pods", where),
+      may("delete", "persistentvolumeclaims", where),
+    ]);
+  const NONE = [false, false, false, false, false];
+  expect(await permissionsIn("--all-namespaces")).toEqual(NONE);
+  expect(await permissionsIn(`--namespace=${SHOP}`)).toEqual([true, false, false, false, false]);
+  expect(await permissionsIn(`--namespace=${PLATFORM}`)).toEqual([true, true, true, true, true]);
+
+  const itself = { kind: "ServiceAccount", name, namespace: RELEASE_NAMESPACE };
+  const file = join(await testDirectory(), "binding.json");
+  async function bind(namespace: string, binding: string, role: string, subject: object = itself) {
+    const apiGroup = "rbac.authorization.k8s.io";
+    const roleRef = { apiGroup, kind: "ClusterRole", name: `${name}-${role}` };
+    const metadata = { name: `${name}-${binding}` };
+    const manifest = { apiVersion: `${apiGroup}/v1`, kind: "RoleBinding", metadata, roleRef, subjects: [subject] };
+    await writeFile(file, JSON.stringify(manifest));
+    const flags = ["--dry-run=server", "--request-timeout=2m", "--filename", file, "--namespace", namespace, account];
+    return kubectl("apply", "--server-side", "--force-conflicts", ...flags);
+  }
+  expect(await bind(NEIGHBOUR, "webhooks", "secrets")).toContain("applied");
+  await expect(bind(NEIGHBOUR, "webhooks", "clusters")).rejects.toThrow("only the role that belongs");
+  await expect(bind(NEIGHBOUR, "webhooks", "secrets", { ...itself, name: "other" })).rejects.toThrow("only to itself");
+  await expect(bind(NEIGHBOUR, "other", "secrets")).rejects.toThrow("forbidden");
+  await expect(bind(NEIGHBOUR, "brokerclusters", "clusters")).rejects.toThrow("no params found");
+
+  await within(VISITOR, async () => {
+    const here = `--namespace=${VISITOR}`;
+    for (const binding of ["users", "webhooks", "routes"])
+      await expect(bind(VISITOR, binding, "secrets")).rejects.toThrow("no params found");
+    expect(await permissionsIn(here)).toEqual(NONE);
+    await allow(VISITOR);
+    await apply(inCluster("User", "app"));
+    await ready("user/app");
+    await kubectl("delete", "user/app");
+    await eventually("the binding to be deleted", async () => expect(await permissionsIn(here)).toEqual(NONE));
+  });
+  await eventually("the login to be removed", async () =>
+    expect(await namesOf(cluster.admin("users", "list"))).not.toContain("visitor.app"),
+  );
+});
+
 test("a ConsumerGroup is made with its settings, shows its lag, and is Healthy for Argo CD", async () => {
   const policy = { ackWait: "1m", maxDeliveries: 7, backoff: ["1s"] };
   await within(SHOP, async () => {
@@ -167,7 +223,12 @@ test("a namespace that is no longer allowed loses its logins, and keeps its mess
     );
   });
   const audit = await cluster.admin("audit", "list", { before: 0, limit: 1000 });
-  expect(audit.filter(({ action }) => action === "remove").map(({ name }) => name)).toEqual(["shop-eu.app"]);
+  expect(
+    audit
+      .filter(({ action }) => action === "remove")
+      .map(({ name }) => name)
+      .sort(),
+  ).toEqual(["shop-eu.app", "visitor.app"]);
 });
 
 test("a deleted namespace leaves its messages, which a new one of its name gets only if they are handed over", async () => {
