@@ -12,20 +12,20 @@ import { teamRules } from "./teams.ts";
 import { size } from "./units.ts";
 
 const objectStore = z.strictObject({
-  bucket: z.string().min(1).describe("The bucket's name. It must exist."),
+  bucket: z.string().min(1).describe("The name of an existing bucket."),
   region: z.string().min(1).optional().describe("The bucket's region."),
   endpoint: z
     .string({ error: "expected a URL that begins with http:// or https://" })
     .regex(/^https?:\/\/[^ ]+$/)
     .optional()
-    .describe("The URL of an S3-compatible server. Left out: Amazon S3."),
-  pathStyle: z.boolean().optional().describe("Puts the bucket in the URL's path, as most self-hosted servers need."),
-  prefix: z.string().min(1).optional().describe("Goes before the key of every object."),
+    .describe("The URL of an S3-compatible server. Defaults to Amazon S3."),
+  pathStyle: z.boolean().optional().describe("Uses path-style URLs, which most self-hosted servers require."),
+  prefix: z.string().min(1).optional().describe("A prefix for every object key."),
   credentialsSecret: wholeSecret
     .optional()
     .describe(
-      "A Secret in this namespace with the keys AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY. " +
-        "Left out: the AWS SDK's usual chain.",
+      "A Secret in this namespace with the keys AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY. Defaults to the " +
+        "AWS SDK's credential chain.",
     ),
 });
 
@@ -35,52 +35,62 @@ const spec = z.strictObject({
     .min(1)
     .max(15)
     .default(3)
-    .describe("The number of brokers. Three survive the loss of one, five of two."),
+    .describe("The number of brokers. Three tolerate one failure, and five tolerate two."),
   minReplicas: z
     .literal(REPLICA_COUNTS)
     .meta({ type: "integer" })
     .optional()
     .describe(
-      "The fewest replicas of a station that a Memphis SDK, a NATS client or the REST gateway makes, as far as there " +
-        "are brokers. Left out: 3.",
+      "The minimum number of replicas for a station that a Memphis SDK, a NATS client or the REST gateway " +
+        "creates, limited by the number of brokers. Defaults to 3.",
     ),
   storage: z
     .strictObject({
       size: size.default("10Gi").describe("The size of each broker's volume. It can only grow."),
       storageClassName: objectName(253)
         .optional()
-        .describe("The volumes' StorageClass. Changing it replaces them one at a time. Left out: the default one."),
+        .describe(
+          "The StorageClass of the volumes. Changing it replaces the volumes one at a time. Defaults to the " +
+            "default StorageClass.",
+        ),
       deletionPolicy: z
         .enum(["Retain", "Delete"])
         .optional()
-        .describe("With Delete, the volumes and all their messages go with the BrokerCluster. Left out: Retain."),
+        .describe(
+          "With Delete, deleting the BrokerCluster also deletes its volumes and all messages. Defaults to Retain.",
+        ),
     })
     .prefault({})
     .describe("Each broker's volume."),
-  objectStore: objectStore.optional().describe("The S3 bucket for the backup, and for stations with tiering."),
+  objectStore: objectStore.optional().describe("The S3 bucket for backup and tiered storage."),
   ...backupFields,
   connectionTokenSecret: secretKey("token")
     .optional()
-    .describe("A Secret in this namespace with the connection token. Left out: clients log in by password only."),
+    .describe(
+      "A Secret in this namespace with the connection token. If omitted, clients authenticate only by " + "password.",
+    ),
   rootPasswordSecret: secretKey("password")
     .optional()
-    .describe("A Secret in this namespace with the root user's password. Left out: the operator makes one."),
+    .describe(
+      "A Secret in this namespace with the root user's password. If omitted, the operator generates a " + "password.",
+    ),
   rootPasswordOverlap: passwordOverlap,
   clusterSecret: secretKey("secret")
     .optional()
     .describe(
-      "A Secret in this namespace with what brokers prove to each other, which cannot change while they run. " +
-        "Left out: the operator makes one.",
+      "A Secret in this namespace with the shared secret by which brokers authenticate each other. The value " +
+        "cannot change while brokers run. If omitted, the operator generates it.",
     ),
   slackWebhookSecret: secretKey("url")
     .optional()
     .describe(
-      "A Secret in this namespace with the URL of a Slack incoming webhook, for notifications. Left out: none are sent.",
+      "A Secret in this namespace with the URL of a Slack incoming webhook. If omitted, no notifications are " +
+        "sent.",
     ),
   teams: teamRules,
   acceptLossOf: lostId.describe(
-    "The status.clusterId of a cluster whose data is gone. A new one is then founded in its place, and its Stations " +
-      "are made again. It names one cluster, so it has no effect on a later loss.",
+    "Accepts the loss of the cluster with this status.clusterId. The operator bootstraps an empty cluster " +
+      "and recreates its Stations. Has no effect on a later loss.",
   ),
   ...podFields,
   ...networkFields,
@@ -99,17 +109,25 @@ export const BROKER_CLUSTER: KindDefinition<BrokerClusterSpec> = {
     clusterId: z
       .string()
       .optional()
-      .describe("Identifies the cluster on the volumes. If the brokers lose it, they wait and found no other."),
+      .describe(
+        "The id of the cluster stored on the volumes. If its data is lost, the brokers wait instead of starting " +
+          "empty.",
+      ),
     usedRestoreFrom: z
       .string()
       .optional()
-      .describe("spec.restoreFrom as it was while the cluster had its data. A later loss does not start that restore."),
+      .describe(
+        "The value of spec.restoreFrom while the cluster last had its data. That value does not trigger a " +
+          "restore after a later loss.",
+      ),
     pendingRestoreFrom: z
       .string()
       .optional()
-      .describe("The restore that is to replace lost data, until it begins. The brokers keep clients out meanwhile."),
+      .describe(
+        "The backup that will replace lost data, until the restore begins. The brokers reject clients " + "meanwhile.",
+      ),
     readyReplicas: z.int().optional().describe("The number of brokers that are ready."),
-    host: z.string().optional().describe("The name that applications connect to."),
+    host: z.string().optional().describe("The host name that applications connect to."),
     rootSecret: z.string().optional().describe("The Secret with the root user's host, port, username and password."),
   }),
   rules: EXPOSURE_RULES,

@@ -9,31 +9,38 @@ export const backupStatusFields = {
   recoveryPoint: z
     .string()
     .optional()
-    .meta({ format: "date-time", description: "Every change before this time is in the backup. To the minute." }),
+    .meta({
+      format: "date-time",
+      description: "The backup contains every change before this time, to the nearest minute.",
+    }),
 };
 
 export const backupFields = {
   backup: z
     .strictObject({
-      enabled: z.boolean().optional().describe("With false, the bucket is used for tiering only. Left out: true."),
+      enabled: z.boolean().optional().describe("Set to false to use the bucket only for tiering. Defaults to true."),
       recoveryPoint: duration
         .optional()
-        .describe("How much of the newest changes a total loss may cost, from 1s to 1d. Left out: 5m."),
+        .describe(
+          "The recovery point objective (RPO): how much recent data a total loss may cost, from 1s to 1d. " +
+            "Defaults to 5m.",
+        ),
       keySecret: secretKey("key")
         .optional()
         .describe(
-          "A Secret in this namespace with at least 32 random characters, which encrypt the passwords and webhook " +
-            "secrets in the backup. Keep a copy elsewhere. Left out: the bucket's secret access key does, if there is one.",
+          "A Secret in this namespace with a key of at least 32 random characters, which encrypts passwords and " +
+            "webhook secrets in the backup. Keep a copy elsewhere. Defaults to the bucket's secret access key, if " +
+            "there is one.",
         ),
     })
     .optional()
-    .describe("The continuous backup of the whole cluster, which is on whenever objectStore is set."),
+    .describe("Continuous backup of the cluster. Enabled by default when objectStore is set."),
   restoreFrom: z
     .string({ error: `expected ${BACKUP_NAME_RULE}` })
     .regex(BACKUP_NAME)
     .optional()
     .describe(
-      "Fills an empty cluster from a backup in objectStore before clients are let in: latest, or the id of the " +
-        "cluster that made it. A cluster that holds data ignores it.",
+      "Restores an empty cluster from a backup in objectStore before accepting clients. Use latest, or the id " +
+        "of the cluster that wrote the backup. Ignored if the cluster has data.",
     ),
 };

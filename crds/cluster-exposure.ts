@@ -20,19 +20,22 @@ export const allowPlaintext = z
   .boolean()
   .optional()
   .describe(
-    "Allows this although Railhead does not see to TLS, as on a private network or where a load balancer ends TLS. " +
-      "Left out: that is refused.",
+    "Allows exposure without TLS, such as on a private network or behind a load balancer that terminates " +
+      "TLS. If omitted, such a spec is rejected.",
   );
 
 const serviceFields = {
   allowPlaintext,
   annotations: stringMap.optional().describe("The Service's annotations, such as for a cloud's load balancer."),
-  loadBalancerClass: z.string().min(1).optional().describe("The load balancer's implementation."),
-  loadBalancerSourceRanges: z.array(z.string()).optional().describe("The ranges that the load balancer admits."),
+  loadBalancerClass: z.string().min(1).optional().describe("The load balancer class, as in a Service."),
+  loadBalancerSourceRanges: z
+    .array(z.string())
+    .optional()
+    .describe("The client IP ranges that the load balancer accepts."),
   externalTrafficPolicy: z
     .enum(["Cluster", "Local"])
     .optional()
-    .describe("Local keeps the clients' addresses, by which failed logins are limited."),
+    .describe("Local preserves client IP addresses, which the rate limit on failed logins uses."),
 };
 
 const FOR_LOAD_BALANCER = {
@@ -68,18 +71,21 @@ const kafka = z
       .string({ error: "expected a host name in lower case or an IPv4 address, in which {id} may stand" })
       .max(253)
       .regex(/^([a-z0-9]|\{id\})([a-z0-9.-]|\{id\})*$/)
-      .describe("Where clients reach a broker, with {id} for its number, such as kafka-{id}.example.com."),
+      .describe("The external host of each broker, with {id} for the broker's number, such as kafka-{id}.example.com."),
     firstNodePort: z
       .int()
       .min(1)
       .max(65_000)
       .optional()
-      .describe("With type: NodePort, the port of broker 0. Each next broker has the next port."),
+      .describe("With type: NodePort, the node port of broker 0. Broker N uses this port plus N."),
     annotations: stringMap
       .optional()
-      .describe("More annotations for each broker's Service, with {id} for its number in their values."),
+      .describe("Extra annotations for each broker's Service. {id} in a value is replaced with the broker's number."),
   })
-  .describe("The listener kafka needs this. Each broker gets a Service of its own, NAME-kafka-ID.");
+  .describe(
+    "The brokers' external addresses, required to expose the kafka listener. Each broker gets a Service, " +
+      "NAME-kafka-ID.",
+  );
 
 export const external = z
   .strictObject({

@@ -18,22 +18,30 @@ const tls = z
       .boolean()
       .optional()
       .describe(
-        "Serves clients without TLS too, while they move to or from it. " +
-          `Port ${LISTENERS.client.port} then takes only plain text, so Memphis SDKs and NATS clients with TLS must be on ${LISTENERS.clientTls.port}.`,
+        `Also accepts clients without TLS, for use during a migration. Port ${LISTENERS.client.port} then ` +
+          "accepts only plain text, so Memphis SDKs and NATS clients with TLS must use port " +
+          `${LISTENERS.clientTls.port}.`,
       ),
     secretName: secretName
       .optional()
       .describe(
-        "A Secret in this namespace with tls.crt, tls.key and perhaps ca.crt, such as cert-manager makes. " +
-          "Left out: a certificate from the operator's own authority.",
+        "A Secret in this namespace with tls.crt, tls.key and optionally ca.crt, such as one from cert-manager. " +
+          "Defaults to a certificate from the operator's CA.",
       ),
-    dnsNames: z.array(hostName).max(100).optional().describe("More names for the operator's certificate."),
+    dnsNames: z
+      .array(hostName)
+      .max(100)
+      .optional()
+      .describe("Extra DNS names for the certificate that the operator issues."),
     clientCaSecret: secretKey("ca.crt")
       .optional()
-      .describe("A Secret in this namespace with the authorities that must have signed each client's certificate."),
+      .describe(
+        "A Secret in this namespace with the CA certificates that verify clients. If set, every client must " +
+          "present a certificate.",
+      ),
   })
   .meta({
-    description: "TLS for clients. Between brokers it is always on.",
+    description: "TLS for clients. Traffic between brokers always uses TLS.",
     "x-kubernetes-validations": [
       {
         rule: "self.enabled || !(has(self.secretName) || has(self.clientCaSecret))",
@@ -54,16 +62,16 @@ const differ = (a: string, b: string): string => `(!has(self.${a}) || !has(self.
 
 const ingress = z
   .strictObject({
-    restHost: hostName.optional().describe("The host name that leads to the REST gateway."),
-    websocketHost: hostName.optional().describe("The host name that leads to NATS over WebSocket."),
-    consoleHost: hostName.optional().describe("The host name that leads to the web console."),
-    className: objectName(253).optional().describe("The IngressClass. Left out: the default one."),
+    restHost: hostName.optional().describe("The host name of the REST gateway."),
+    websocketHost: hostName.optional().describe("The host name of NATS over WebSocket."),
+    consoleHost: hostName.optional().describe("The host name of the web console."),
+    className: objectName(253).optional().describe("The IngressClass. Defaults to the default IngressClass."),
     annotations: stringMap.optional().describe("The Ingress's annotations."),
-    tlsSecretName: secretName.optional().describe("A Secret with the certificate that the Ingress shows."),
+    tlsSecretName: secretName.optional().describe("A Secret with the Ingress's TLS certificate."),
     allowPlaintext,
   })
   .meta({
-    description: "An Ingress for the ports that speak HTTP.",
+    description: "An Ingress for the HTTP listeners.",
     "x-kubernetes-validations": [
       {
         rule: [
@@ -82,16 +90,20 @@ const peers = z.array(kubernetesObject).min(1);
 
 const networkPolicy = z
   .strictObject({
-    enabled: z.boolean().default(false).describe("Makes the NetworkPolicy."),
+    enabled: z.boolean().default(false).describe("Creates the NetworkPolicy."),
     clients: peers
       .optional()
       .describe(
-        "Who may reach the clients' ports and the console, as in a NetworkPolicy's from. " +
-          "Left out: the pods of this namespace, and of those that spec.teams allows.",
+        "The peers that may reach the client ports and the console, as in a NetworkPolicy's from. Defaults to " +
+          "the pods of this namespace and of the namespaces in spec.teams.",
       ),
-    monitoring: peers.optional().describe("Who may read the metrics, likewise. Left out: this namespace's pods."),
+    monitoring: peers
+      .optional()
+      .describe(
+        "The peers that may scrape metrics, as in a NetworkPolicy's from. Defaults to the pods of this " + "namespace.",
+      ),
   })
-  .describe("A NetworkPolicy for traffic to the brokers. Traffic from them is not limited.");
+  .describe("A NetworkPolicy for traffic to the brokers. Egress is not restricted.");
 
 export const networkFields = {
   tls: tls.optional(),

@@ -18,39 +18,48 @@ const id = (min: number) =>
     .optional();
 
 export const podFields = {
-  image: z.string().min(1).optional().describe("The brokers' container image. Left out: the operator's own."),
+  image: z.string().min(1).optional().describe("The brokers' container image. Defaults to the operator's image."),
   imagePullSecrets: z.array(wholeSecret).optional().describe("Secrets in this namespace for pulling the image."),
   resources: z
     .strictObject({
-      requests: amounts.optional().describe("What each broker is guaranteed."),
-      limits: amounts.optional().describe("What each broker may use. Half of the memory goes to the JavaScript heap."),
+      requests: amounts.optional().describe("Each broker's resource requests."),
+      limits: amounts
+        .optional()
+        .describe("Each broker's resource limits. Half of the memory limit is used for the JavaScript heap."),
     })
     .default({ requests: { cpu: "250m", memory: "512Mi" }, limits: { memory: "1Gi" } })
-    .describe("Each broker's processor time and memory."),
-  logLevel: z.enum(["debug", "info", "warn", "error"]).optional().describe("How much brokers log. Left out: info."),
+    .describe("Each broker's CPU and memory."),
+  logLevel: z.enum(["debug", "info", "warn", "error"]).optional().describe("The brokers' log level. Defaults to info."),
   env: stringMap
     .optional()
-    .describe("More variables for the brokers, such as RAILHEAD_SCRUB_INTERVAL. Those that the operator sets win."),
+    .describe(
+      "Extra environment variables for the brokers, such as RAILHEAD_SCRUB_INTERVAL. Variables that the " +
+        "operator sets take precedence.",
+    ),
   serviceAccountName: objectName(253)
     .optional()
     .describe(
-      "A ServiceAccount in this namespace for the brokers, by which a cloud can give them access to the bucket. " +
-        "Left out: the namespace's default one.",
+      "The brokers' ServiceAccount, such as one with a workload identity for the bucket. Defaults to the " +
+        "namespace's default ServiceAccount.",
     ),
   securityContext: z
     .strictObject({
       runAsUser: id(1).describe(
-        "The brokers' user id. Left out: the one that the platform assigns, or else the image's.",
+        "The brokers' user id. Defaults to the id that the platform assigns, or else the image's user.",
       ),
-      runAsGroup: id(0).describe("Their group id. Left out: likewise."),
+      runAsGroup: id(0).describe(
+        "The brokers' group id. Defaults to the id that the platform assigns, or else the image's group.",
+      ),
       fsGroup: id(0).describe(
-        "The group that owns their volumes. Left out: the namespace's on OpenShift, and elsewhere 1000.",
+        "The group that owns the volumes. Defaults to the namespace's group on OpenShift, and to 1000 " + "elsewhere.",
       ),
     })
     .optional()
-    .describe("The ids that the brokers run as. They can change at any time."),
-  podLabels: stringMap.optional().describe("More labels for the brokers' pods."),
-  podAnnotations: stringMap.optional().describe("More annotations for them. Changing one restarts the brokers."),
+    .describe("The user and group ids of the brokers. You can change them on a running cluster."),
+  podLabels: stringMap.optional().describe("Extra labels for the brokers' pods."),
+  podAnnotations: stringMap
+    .optional()
+    .describe("Extra annotations for the brokers' pods. A change restarts the brokers."),
   nodeSelector: stringMap.optional().describe("As in a Pod."),
   tolerations: z.array(kubernetesObject).optional().describe("As in a Pod."),
   affinity: kubernetesObject
@@ -60,8 +69,8 @@ export const podFields = {
     .array(kubernetesObject)
     .optional()
     .describe(
-      "As in a Pod. One without a labelSelector counts this cluster's brokers. Each replaces the operator's own for its " +
-        "topologyKey, and an empty list lets brokers share a node.",
+      "As in a Pod. A constraint without a labelSelector selects this cluster's brokers. Each constraint " +
+        "replaces the operator's constraint for the same topologyKey. An empty list lets brokers share a node.",
     ),
   priorityClassName: objectName(253).optional().describe("As in a Pod."),
 };

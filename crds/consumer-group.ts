@@ -25,8 +25,8 @@ export const DECLARED_GROUP_SETTINGS = {
     manifest: "kept",
     isAlwaysExported: true,
     description:
-      "The users that may consume as this group, besides those that may write its station. * stands for any text. " +
-      "By default that is the first reader to join.",
+      "The users that may consume as this group, in addition to users with write permission on its station. * " +
+      "matches any text. Defaults to the first reader to join.",
   },
 } as const;
 
@@ -39,23 +39,27 @@ const spec = z
       .regex(new RegExp(`${BROKER_SIDE_NAME.source}|${KAFKA_GROUP_NAME.source}`))
       .optional()
       .describe(
-        'Its name in the broker. Defaults to metadata.name. For a Kafka group it is "kafka:" and the group id.',
+        "The group's name in the broker. Defaults to metadata.name. For a Kafka group, use kafka: followed by " +
+          "the group id.",
       ),
 
-    station: stationName.describe("The station that it consumes, by its name in the broker."),
+    station: stationName.describe("The name in the broker of the station to consume."),
     start: z
       .enum(["oldest", "next"])
       .optional()
-      .describe("The message that it begins with when it is made. A later change has no effect. Left out: oldest."),
+      .describe("The group's start position. Applies only when the group is created. Defaults to oldest."),
     startTime: time
       .optional()
-      .describe("In place of start: it begins with the first message that was stored at or after this time."),
+      .describe("Starts at the first message stored at or after this time. Use instead of start."),
     ...specFields(DECLARED_GROUP_SETTINGS),
     ...specFields(GROUP_POLICY),
     deletionPolicy: z
       .enum(["Retain", "Delete"])
       .default("Retain")
-      .describe("Whether deleting this resource keeps the group and its position, or removes them once nobody pulls."),
+      .describe(
+        "With Retain, deleting this resource keeps the group and its position. With Delete, the group is " +
+          "deleted once no consumer pulls.",
+      ),
   })
   .meta(IDENTITY_IS_FIXED);
 export type ConsumerGroupSpec = z.output<typeof spec>;
@@ -63,14 +67,20 @@ export type ConsumerGroupSpec = z.output<typeof spec>;
 export const CONSUMER_GROUP: KindDefinition<ConsumerGroupSpec> = {
   kind: "ConsumerGroup",
   plural: "consumergroups",
-  description: "A position in a station that consumers share, and the rules by which they get its messages.",
+  description: "A consumer group: a position in a station that consumers share, and its delivery settings.",
   name: objectName(NAME_LENGTH_MAX),
   spec,
   status: contentStatus.extend({
-    station: z.string().optional().describe("The station that has the group."),
-    lag: z.int().optional().describe("The messages that it has not settled, delivered or not."),
-    state: z.string().optional().describe("idle, flowing, or why it is stuck: noConsumer, blocked, failing or silent."),
-    measuredAt: z.string().optional().describe("When lag and state were last written."),
+    station: z.string().optional().describe("The station that the group consumes."),
+    lag: z
+      .int()
+      .optional()
+      .describe("The number of messages that the group has not finished processing, including delivered ones."),
+    state: z
+      .string()
+      .optional()
+      .describe("idle, flowing, or the reason the group is stuck: noConsumer, blocked, failing or silent."),
+    measuredAt: z.string().optional().describe("When lag and state were last updated."),
   }),
   // A group's name counts only within its station, so it needs no prefix.
   inTeam: (given, prefixed) => ({
@@ -86,7 +96,7 @@ export const CONSUMER_GROUP: KindDefinition<ConsumerGroupSpec> = {
       cel: "!has(self.spec.start) || !has(self.spec.startTime)",
       holds: ({ spec: { start, startTime } }) => start === undefined || startTime === undefined,
     },
-    onceInEffect("station", "==", "a group's station cannot change; make a new resource instead"),
+    onceInEffect("station", "==", "a group's station cannot change; create a new resource instead"),
   ],
   columns: [
     CLUSTER_COLUMN,

@@ -35,9 +35,11 @@ export function openApiSchema(definition: KindDefinition): z.core.JSONSchema.Bas
     apiVersion: z.string().optional().describe("The group and version of this resource."),
     kind: z.string().optional().describe("The kind of this resource."),
     metadata: z.object({ name: definition.name.optional() }).optional(),
-    spec: definition.spec.describe("What is wanted."),
+    spec: definition.spec.describe("The desired state."),
     // Tools that wait for a resource take one without a status to be ready.
-    status: definition.status.default({ observedGeneration: -1 }).describe("What the operator last saw."),
+    status: definition.status
+      .default({ observedGeneration: -1 })
+      .describe("The state that the operator last observed."),
   });
   const schema = z.toJSONSchema(resource.describe(definition.description), { target: "openapi-3.0", io: "input" });
   makeStructural(schema);

@@ -96,19 +96,19 @@ export function identityFields(
   return {
     cluster: clusterName
       .optional()
-      .describe("The BrokerCluster that holds it. May be left out where that is the only one of this namespace."),
+      .describe("The BrokerCluster that this resource belongs to. Optional if the namespace has only one."),
     clusterNamespace: z
       .string({ error: "expected a namespace's name" })
       .max(63)
       .regex(TEAM_NAME)
       .optional()
       .describe(
-        "The cluster's namespace, if that is another. The cluster must allow this one in spec.teams, and the names " +
-          "in this spec then get this namespace's name and a dot as their prefix.",
+        "The BrokerCluster's namespace, if it differs from this resource's. The cluster must allow this " +
+          "namespace in spec.teams. Names in this spec then get the prefix NAMESPACE followed by a dot.",
       ),
     name: name
       .optional()
-      .describe("Its name in the broker, where that is not a legal Kubernetes name. Defaults to metadata.name."),
+      .describe("The name in the broker, for names that Kubernetes does not allow. Defaults to metadata.name."),
   };
 }
 
@@ -117,17 +117,17 @@ export const IDENTITY_IS_FIXED = {
   "x-kubernetes-validations": [
     {
       rule: "has(self.name) ? has(oldSelf.name) && self.name == oldSelf.name : !has(oldSelf.name)",
-      message: "spec.name cannot change; make a new resource instead",
+      message: "spec.name cannot change; create a new resource instead",
     },
     {
       rule: "!has(oldSelf.cluster) || (has(self.cluster) && self.cluster == oldSelf.cluster)",
-      message: "spec.cluster cannot change once it is set; make a new resource instead",
+      message: "spec.cluster cannot change once it is set; create a new resource instead",
     },
     {
       rule:
         "!has(oldSelf.clusterNamespace) || " +
         "(has(self.clusterNamespace) && self.clusterNamespace == oldSelf.clusterNamespace)",
-      message: "spec.clusterNamespace cannot change once it is set; make a new resource instead",
+      message: "spec.clusterNamespace cannot change once it is set; create a new resource instead",
     },
   ],
 };
@@ -164,11 +164,11 @@ export function onceInEffect(field: string, comparison: "==" | ">=", message: st
 }
 
 const condition = z.object({
-  type: z.string().describe("What the condition is about."),
-  status: z.enum(["True", "False", "Unknown"]).describe("Whether it holds."),
-  reason: z.string().describe("The cause, as one word for programs."),
-  message: z.string().describe("The cause and the remedy, for people."),
-  observedGeneration: z.int().describe("The metadata.generation that it was judged for."),
+  type: z.string().describe("The condition's type, such as Ready."),
+  status: z.enum(["True", "False", "Unknown"]).describe("Whether the condition is met."),
+  reason: z.string().describe("A machine-readable cause."),
+  message: z.string().describe("A human-readable cause and remedy."),
+  observedGeneration: z.int().describe("The metadata.generation that the condition is based on."),
   lastTransitionTime: z.string().meta({ format: "date-time", description: "When the status last changed." }),
 });
 export type Condition = z.output<typeof condition>;
@@ -186,8 +186,11 @@ export const commonStatus = z.object({
 });
 
 export const contentStatus = commonStatus.extend({
-  cluster: z.string().optional().describe("The BrokerCluster that holds it, as NAMESPACE/NAME if that is elsewhere."),
-  brokerName: z.string().optional().describe("Its name in the broker, where that is not metadata.name."),
+  cluster: z
+    .string()
+    .optional()
+    .describe("The BrokerCluster that this resource belongs to, as NAMESPACE/NAME if it is in another namespace."),
+  brokerName: z.string().optional().describe("The name in the broker, if it differs from metadata.name."),
 });
 
 export const CLUSTER_COLUMN: PrinterColumn = { name: "Cluster", type: "string", jsonPath: ".status.cluster" };

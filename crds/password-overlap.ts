@@ -28,8 +28,8 @@ export const passwordOverlap = duration
   .meta({ "x-kubernetes-validations": [{ rule: IS_WITHIN_LIMIT, message: LIMIT }] })
   .optional()
   .describe(
-    `For how long after a change of the password the previous one stays valid, up to ${MAX}. ` +
-      `A shorter time also applies to a change that has been made, so 0s ends a leaked password. Left out: ${DEFAULT}.`,
+    `How long the previous password stays valid after a change, up to ${MAX}. A shorter value also applies ` +
+      `to a past change, so 0s revokes a leaked password. Defaults to ${DEFAULT}.`,
   );
 
 export const passwordOverlapMs = (given: string | undefined): number => durationMs(given ?? DEFAULT);

@@ -29,8 +29,8 @@ const INTRODUCTION = `<!-- Generated from crds/ by \`npm run generate:crds\`. --
 
 # Resource reference
 
-Every field of the kinds in \`${API_VERSION}\`, which are all namespaced. [Kubernetes](../operate/kubernetes.md) shows how to use them.
-A field's default applies, and a required field is required, only where the object that holds it is present.`;
+This page lists every field of the resources in \`${API_VERSION}\`. All are namespaced. For examples, see [Kubernetes](../operate/kubernetes.md).
+Defaults and required fields apply only if their parent object is present.`;
 
 const BOUNDS = [
   ["minimum", "maximum", ""],

@@ -20,12 +20,13 @@ const FUNCTION_RULES = endpointRules("self");
 const spec = z
   .strictObject({
     ...identityFields(NAME_LENGTH_MAX),
-    station: stationName.describe("The station to read, by its name in the broker."),
+    station: stationName.describe("The name in the broker of the source station."),
     ...specFields(ROUTE_SETTINGS),
     owner: brokerSideName(NAME_LENGTH_MAX)
       .optional()
       .describe(
-        "The user whose rights it reads and writes with. Left out: whoever applies it, which for the operator is root.",
+        "The user whose permissions the route reads and writes with. Defaults to whoever applies the resource, " +
+          "which is root for the operator.",
       ),
     start: startField,
     function: z
@@ -36,7 +37,10 @@ const spec = z
       })
       .meta({ "x-kubernetes-validations": FUNCTION_RULES.map(({ cel, message }) => ({ rule: cel, message })) })
       .optional()
-      .describe("An HTTP endpoint that is posted the messages which pass the filter, and answers with what to write."),
+      .describe(
+        "An HTTP endpoint that receives the messages that pass the filter, and responds with the messages to " +
+          "write.",
+      ),
   })
   .meta(IDENTITY_IS_FIXED);
 export type RouteSpec = z.output<typeof spec>;
@@ -44,15 +48,17 @@ export type RouteSpec = z.output<typeof spec>;
 export const ROUTE: KindDefinition<RouteSpec> = {
   kind: "Route",
   plural: "routes",
-  description:
-    "Reads one station and writes to others. Deleting the resource removes it from the broker, with its position.",
+  description: "Reads one station and writes to others. Deleting the resource deletes the route and its position.",
   name: objectName(NAME_LENGTH_MAX),
   spec,
   status: contentStatus.extend({
     ...secretStatusFields,
-    station: z.string().optional().describe("The station that the broker reads."),
-    endpoint: z.string().optional().describe("Its function's URL without the path and the query."),
-    secret: z.string().optional().describe("The Secret with which its function can verify the requests."),
+    station: z.string().optional().describe("The source station."),
+    endpoint: z.string().optional().describe("The function's URL, without its path and query."),
+    secret: z
+      .string()
+      .optional()
+      .describe("The Secret with the key that the function uses to verify request signatures."),
   }),
   secretsIn: ({ function: called }) => [called?.urlSecret?.name, called?.signingSecret?.name],
   inTeam: (given, prefixed) => ({
@@ -64,7 +70,7 @@ export const ROUTE: KindDefinition<RouteSpec> = {
   }),
   rules: [
     CLUSTER_IS_NAMED,
-    onceInEffect("station", "==", "a route's station cannot change; make a new resource instead"),
+    onceInEffect("station", "==", "a route's station cannot change; create a new resource instead"),
   ],
   columns: [
     CLUSTER_COLUMN,

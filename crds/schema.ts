@@ -17,24 +17,26 @@ const DEFINITION_LENGTH_MAX = 256 * 1024;
 const spec = z
   .strictObject({
     ...identityFields(NAME_LENGTH_MAX),
-    type: z.enum(SCHEMA_TYPES).describe("The language of the definition. Cannot change."),
+    type: z.enum(SCHEMA_TYPES).describe("The schema language. Immutable."),
     compatibility: z
       .enum(COMPATIBILITIES)
       .default("backward")
-      .describe("What a changed definition must be compatible with. With none, any change is taken."),
+      .describe("The compatibility rule for new versions. With none, any change is accepted."),
     definition: z
       .string()
       .min(1)
       .max(DEFINITION_LENGTH_MAX)
       .describe(
-        "The schema's text. A change makes a new version and activates it; an earlier text goes back to its version.",
+        "The schema's text. A change creates and activates a new version. Restoring an earlier text activates " +
+          "that earlier version.",
       ),
     message: z
       .string()
       .min(1)
       .optional()
       .describe(
-        "For protobuf: the top-level message that payloads are. Left out: the active version's, or for a new schema the first in the file.",
+        "For protobuf, the top-level message type of payloads. Defaults to that of the active version, or for a " +
+          "new schema to the first message in the file.",
       ),
   })
   .meta(IDENTITY_IS_FIXED);
@@ -43,12 +45,13 @@ export type SchemaSpec = z.output<typeof spec>;
 export const SCHEMA: KindDefinition<SchemaSpec> = {
   kind: "Schema",
   plural: "schemas",
-  description: "A schema that stations check their messages against. Deleting the resource leaves it in the broker.",
+  description:
+    "A schema that stations validate messages against. Deleting the resource keeps the schema in the " + "broker.",
   name: objectName(NAME_LENGTH_MAX),
   spec,
   status: contentStatus.extend({
-    activeVersion: z.int().optional().describe("The version that messages are checked against, counted from 1."),
-    type: z.string().optional().describe("The language that it has in the broker."),
+    activeVersion: z.int().optional().describe("The version that messages are validated against, starting at 1."),
+    type: z.string().optional().describe("The schema language in the broker."),
   }),
   inTeam: (given, prefixed) => ({ ...given, name: prefixed(given.name) }),
   rules: [

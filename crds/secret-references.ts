@@ -12,6 +12,6 @@ export const secretStatusFields = {
     .array(z.string())
     .optional()
     .describe(
-      `The Secrets that it named before the label ${SECRET_FOR_LABEL} was needed, and may go on using without.`,
+      `The Secrets that this resource used before the label ${SECRET_FOR_LABEL} was required. They need no ` + "label.",
     ),
 };

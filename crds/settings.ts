@@ -107,8 +107,8 @@ function fieldShapeOf(setting: Setting): z.ZodType {
 function descriptionOf(setting: Setting): string {
   const { description, manifest, off = setting.kind === "choice" ? setting.default : undefined } = setting;
   const example = setting.kind === "integer" && setting.unit && manifest !== "default" && UNIT_EXAMPLES[setting.unit];
-  const kept = manifest === "kept" && "Left out: a new station takes the default, and an existing one keeps its own.";
-  return [description, example, kept, !manifest && off && `Left out: ${off}.`].filter(Boolean).join(" ");
+  const kept = manifest === "kept" && "If omitted, a new object gets the default and an existing one keeps its value.";
+  return [description, example, kept, !manifest && off && `If omitted: ${off}.`].filter(Boolean).join(" ");
 }
 
 /** The fields of a spec for these settings. */

@@ -32,17 +32,19 @@ const spec = z
     restoreFrom: archive
       .optional()
       .describe(
-        "If the station is missing, it is made from this archive in the cluster's bucket, and never empty: " +
-          "a station's name, or NAME/ID where the bucket has several of that name.",
+        "If the station does not exist, restores it from this archive in the cluster's bucket instead of " +
+          "creating it empty. Use a station name, or NAME/ID if the bucket has several archives with that name.",
       ),
     acceptLossOf: lostId.describe(
-      "The status.stationId of a station that is gone. It is then made again, empty, or the station that has taken " +
-        "its name is adopted. It names one station, so it has no effect on a later loss.",
+      "Accepts the loss of the station with this status.stationId. The operator recreates the station empty, " +
+        "or adopts a station that has replaced it. Has no effect on a later loss.",
     ),
     deletionPolicy: z
       .enum(["Retain", "Delete"])
       .default("Retain")
-      .describe("Whether deleting this resource keeps the station and its messages, or deletes them."),
+      .describe(
+        "With Retain, deleting this resource keeps the station and its messages. With Delete, they are deleted.",
+      ),
   })
   .meta(IDENTITY_IS_FIXED);
 export type StationSpec = z.output<typeof spec>;
@@ -83,12 +85,18 @@ export const STATION: KindDefinition<StationSpec> = {
   name: objectName(NAME_LENGTH_MAX),
   spec: spec.prefault({}),
   status: contentStatus.extend({
-    stationId: z.string().optional().describe("Tells the station from an earlier or later one of its name."),
-    clusterId: z.string().optional().describe("The status.clusterId of the cluster in which it was last seen."),
-    partitions: z.int().optional().describe("The number of partitions that it has."),
+    stationId: z
+      .string()
+      .optional()
+      .describe("An id that distinguishes this station from earlier or later stations with the same name."),
+    clusterId: z
+      .string()
+      .optional()
+      .describe("The status.clusterId of the cluster in which the station was last seen."),
+    partitions: z.int().optional().describe("The current number of partitions."),
     replicas: z.int().optional().describe("The number of brokers that hold each partition."),
-    storage: z.string().optional().describe("The storage that it has."),
-    restoredFrom: z.string().optional().describe("The archive that its history came from, as NAME/ID."),
+    storage: z.string().optional().describe("The current storage type."),
+    restoredFrom: z.string().optional().describe("The archive that the station was restored from, as NAME/ID."),
   }),
   inTeam({ name, kafkaTopic, schema, subjects, restoreFrom, deadLetter, stream, ...rest }, prefixed) {
     const { transformFrom, transformTo } = stream ?? {};

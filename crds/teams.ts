@@ -12,13 +12,13 @@ const HOSTS_MAX = 100;
 
 const requirement = z.strictObject({
   key: z.string().min(1).describe("The label's name."),
-  operator: z.enum(["In", "NotIn", "Exists", "DoesNotExist"]).describe("How the label is tested."),
-  values: z.array(z.string()).optional().describe("For In and NotIn."),
+  operator: z.enum(["In", "NotIn", "Exists", "DoesNotExist"]).describe("How the label is compared with values."),
+  values: z.array(z.string()).optional().describe("The values for In and NotIn."),
 });
 
 const namespaceSelector = z.strictObject({
   matchLabels: stringMap.optional().describe("Labels that the namespace must have, with these values."),
-  matchExpressions: z.array(requirement).optional().describe("Tests that its labels must all pass."),
+  matchExpressions: z.array(requirement).optional().describe("Requirements that the namespace's labels must all meet."),
 });
 export type NamespaceSelector = z.output<typeof namespaceSelector>;
 
@@ -28,25 +28,22 @@ const hostPattern = z
   .regex(/^([a-z0-9_.*-]|[{]namespace[}])+$/);
 
 const teamRule = z.strictObject({
-  namespaceSelector: namespaceSelector.describe("The namespaces that it allows. An empty one allows all."),
-  quotas: z
-    .strictObject(specFields(TEAM_QUOTAS))
-    .optional()
-    .describe("The most that each of those namespaces may hold."),
+  namespaceSelector: namespaceSelector.describe("The namespaces that this entry allows. An empty selector allows all."),
+  quotas: z.strictObject(specFields(TEAM_QUOTAS)).optional().describe("The quotas of each selected namespace."),
   webhookHosts: z
     .array(hostPattern)
     .max(HOSTS_MAX)
     .optional()
     .describe(
-      "The hosts that their Webhooks and functions may post to. * stands for any text, and {namespace} for the team's name. " +
-        "Left out: none.",
+      "The hosts that the teams' Webhooks and functions may post to. * matches any text, and {namespace} is " +
+        "the team's namespace. If omitted, no host is allowed.",
     ),
   adoptExisting: z
     .boolean()
     .optional()
     .describe(
-      "Gives each namespace the objects and archives that have its prefix and that it did not make, " +
-        "such as those of a deleted namespace of its name.",
+      "Lets each selected namespace adopt existing objects and archives that have its prefix, such as those " +
+        "of a deleted namespace with the same name.",
     ),
 });
 export type TeamRule = z.output<typeof teamRule>;
@@ -56,8 +53,9 @@ export const teamRules = z
   .max(RULES_MAX)
   .optional()
   .describe(
-    "The other namespaces whose resources may name this cluster. The first entry that selects a namespace applies. " +
-      "All that the namespace makes has the prefix NAMESPACE and a dot. Left out: none may.",
+    "The other namespaces whose resources may use this cluster. The first entry that selects a namespace " +
+      "applies. Each namespace's objects get the prefix NAMESPACE followed by a dot. If omitted, no other " +
+      "namespace is allowed.",
   );
 
 export interface PrefixedSpec<Spec> {

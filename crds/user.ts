@@ -41,8 +41,8 @@ const spec = z
       })
       .optional()
       .describe(
-        "Station names, in which * stands for any run of characters. " +
-          "Left out: a new user gets no station, and an existing one keeps its own.",
+        "The user's permissions, as station names in which * matches any text. If omitted, a new user has no " +
+          "permissions and an existing user keeps its permissions.",
       ),
     quotas: z
       .strictObject(specFields(USER_QUOTAS))
@@ -54,7 +54,7 @@ const spec = z
         key: secretKey.default("password").describe("The key that holds the password."),
       })
       .optional()
-      .describe("A Secret in this namespace with the password. Left out: the operator makes a password."),
+      .describe("A Secret in this namespace with the password. If omitted, the operator generates a password."),
     passwordOverlap,
   })
   .meta(IDENTITY_IS_FIXED);
@@ -63,12 +63,12 @@ export type UserSpec = z.output<typeof spec>;
 export const USER: KindDefinition<UserSpec> = {
   kind: "User",
   plural: "users",
-  description: "A login to a cluster. Deleting the resource removes it from the broker.",
+  description: "A user that can authenticate to a cluster. Deleting the resource deletes the user.",
   name: objectName(USER_NAME_LENGTH_MAX),
   spec: spec.prefault({}),
   status: contentStatus.extend({
     ...secretStatusFields,
-    secret: z.string().optional().describe("The Secret with its host, port, username and password."),
+    secret: z.string().optional().describe("The connection Secret, with the host, port, username and password."),
   }),
   secretsIn: ({ passwordSecret }) => [passwordSecret?.name],
   // The lists are always stated, so that an adopted user keeps no right outside the prefix.

@@ -31,14 +31,17 @@ import { duration } from "./units.ts";
 export const SENDABLE_LABEL = `${GROUP}/webhook-header`;
 
 const secretRef = <Key extends z.ZodType>(key: Key) =>
-  z.strictObject({ name: secretName.describe("The Secret's name."), key: key.describe("The key that holds it.") });
+  z.strictObject({
+    name: secretName.describe("The Secret's name."),
+    key: key.describe("The key that holds the value."),
+  });
 
 const header = z.strictObject({
   name: headerName.describe("The header's name."),
-  value: z.string().max(WEBHOOK_HEADER_BYTES_MAX).optional().describe("Its value, if that is no secret."),
+  value: z.string().max(WEBHOOK_HEADER_BYTES_MAX).optional().describe("The header's value, if it is not secret."),
   valueSecret: secretRef(secretKey)
     .optional()
-    .describe(`A Secret in this namespace with its value. It must have the label ${SENDABLE_LABEL}: "true".`),
+    .describe(`A Secret in this namespace with the header's value. It must have the label ${SENDABLE_LABEL}: "true".`),
 });
 
 /** Where a webhook or a function posts to, and with what. */
@@ -48,25 +51,28 @@ export const endpointFields = {
     .max(WEBHOOK_URL_LENGTH_MAX)
     .regex(/^https?:\/\/[^ ]+$/)
     .optional()
-    .describe("Where to post the messages."),
+    .describe("The URL to post messages to."),
   urlSecret: secretRef(secretKey.default("url"))
     .optional()
-    .describe("In place of url, for one that holds a token: a Secret in this namespace with the URL."),
+    .describe("A Secret in this namespace with the URL. Use instead of url if the URL contains a token."),
   signingSecret: secretRef(secretKey.default("secret"))
     .optional()
-    .describe("A Secret in this namespace with whsec_ and 24 to 64 bytes in base64. Left out: the operator makes one."),
+    .describe(
+      "A Secret in this namespace with the signing key: whsec_ followed by 24 to 64 bytes in base64. If " +
+        "omitted, the operator generates a key.",
+    ),
   headers: z
     .array(header)
     .max(WEBHOOK_HEADERS_MAX)
     .optional()
-    .describe("Sent with every request, such as Authorization."),
+    .describe("Headers to send with every request, such as Authorization."),
 };
 export type EndpointSpec = z.output<z.ZodObject<typeof endpointFields>>;
 
 export const startField = z
   .enum(["next", "oldest"])
   .default("next")
-  .describe("The message that it begins with when it is made. A later change has no effect.");
+  .describe("The start position. Applies only at creation.");
 
 type EndpointRule = Omit<Rule<unknown>, "holds"> & { readonly isMet: (endpoint: EndpointSpec) => boolean };
 
@@ -90,7 +96,7 @@ export const endpointRules = (self: string): EndpointRule[] => [
 const spec = z
   .strictObject({
     ...identityFields(NAME_LENGTH_MAX),
-    station: stationName.describe("The station to send, by its name in the broker."),
+    station: stationName.describe("The name in the broker of the source station."),
     ...endpointFields,
     start: startField,
     ...specFields(WEBHOOK_SETTINGS),
@@ -103,15 +109,17 @@ export type WebhookSpec = z.output<typeof spec>;
 export const WEBHOOK: KindDefinition<WebhookSpec> = {
   kind: "Webhook",
   plural: "webhooks",
-  description:
-    "Posts a station's messages to a URL. Deleting the resource removes it from the broker, with its position.",
+  description: "Posts a station's messages to a URL. Deleting the resource deletes the webhook and its position.",
   name: objectName(NAME_LENGTH_MAX),
   spec,
   status: contentStatus.extend({
     ...secretStatusFields,
-    station: z.string().optional().describe("The station that the broker sends."),
-    endpoint: z.string().optional().describe("Its URL without the path and the query."),
-    secret: z.string().optional().describe("The Secret with which the endpoint can verify the requests."),
+    station: z.string().optional().describe("The source station."),
+    endpoint: z.string().optional().describe("The URL, without its path and query."),
+    secret: z
+      .string()
+      .optional()
+      .describe("The Secret with the key that the endpoint uses to verify request signatures."),
   }),
   secretsIn: ({ urlSecret, signingSecret }) => [urlSecret?.name, signingSecret?.name],
   inTeam: (given, prefixed) => ({ ...given, name: prefixed(given.name), station: prefixed(given.station) }),
@@ -121,7 +129,7 @@ export const WEBHOOK: KindDefinition<WebhookSpec> = {
       ...rule,
       holds: (resource) => isMet(resource.spec),
     })),
-    onceInEffect("station", "==", "a webhook's station cannot change; make a new resource instead"),
+    onceInEffect("station", "==", "a webhook's station cannot change; create a new resource instead"),
   ],
   columns: [
     CLUSTER_COLUMN,

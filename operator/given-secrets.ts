@@ -27,6 +27,6 @@ export async function readGivenSecret(
   const secret = await api.get(SECRETS, { namespace: resource.metadata.namespace, name });
   if (!secret || secret.metadata.labels[SECRET_FOR_LABEL] === type.kind) return secret;
   if (exemptSecretsOf(type, resource)?.includes(name)) return secret;
-  const remedy = `If it is meant for that: kubectl label secret ${name} ${SECRET_FOR_LABEL}=${type.kind}`;
+  const remedy = `To allow this, run: kubectl label secret ${name} ${SECRET_FOR_LABEL}=${type.kind}`;
   throw new BlockedError("SecretNotAllowed", `The Secret "${name}" may not be used by a ${type.kind}. ${remedy}`);
 }

@@ -60,12 +60,12 @@ export class LeaderElection {
       }
       const leadership = new Leadership(stop);
       leadership.limitTo(untilMs);
-      log.info({ identity }, "This operator leads.");
+      log.info({ identity }, "This operator is the leader.");
       await Promise.all([
         lead(leadership).finally(() => leadership.end("The work has ended.")),
         this.#renew(leadership),
       ]);
-      if (!stop.aborted) log.warn({ identity }, `This operator stands by. ${String(leadership.signal.reason)}`);
+      if (!stop.aborted) log.warn({ identity }, `This operator is on standby. ${String(leadership.signal.reason)}`);
     }
     await this.#release();
   }
@@ -126,7 +126,7 @@ export class LeaderElection {
       await api.merge(LEASES, lease, { spec: { holderIdentity: null } });
       log.info({ identity }, "Released the Lease.");
     } catch (error) {
-      log.warn(key, `Could not release the Lease, which will run out instead. ${String(error)}`);
+      log.warn(key, `Could not release the Lease, which will expire instead. ${String(error)}`);
     }
   }
 }

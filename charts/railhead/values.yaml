@@ -1,26 +1,27 @@
-# The image of the operator, and of every BrokerCluster that names none.
+# The image of the operator, and of every BrokerCluster that does not set spec.image.
 image:
   repository: railhead
-  # Empty means the chart's appVersion.
+  # Defaults to the chart's appVersion.
   tag: ""
 
-# For the operator and the chart's own cluster, such as [{ name: registry-login }].
+# Pull Secrets for the operator and the chart's cluster, such as [{ name: registry-login }].
 imagePullSecrets: []
 
 operator:
-  # One leads, by a Lease, and the others stand by.
+  # One replica is elected leader, and the others stand by.
   replicas: 1
-  # The namespace to serve, or a list of them, with a Role in each in place of a ClusterRole. Empty means all.
+  # The namespace to serve, or a list of namespaces. The chart creates a Role in each.
+  # If empty, the operator serves all namespaces, and gets permissions only in those that have a Railhead resource.
   watchNamespace: ""
-  # With watchNamespace: other namespaces whose resources may name those clusters, or ["*"] for all. The operator gets no
-  # right on pods or claims there, and cannot list or delete Secrets.
+  # With watchNamespace: other namespaces whose resources may use those clusters, or ["*"] for all. There, the
+  # operator has no access to pods or claims, and cannot list or delete Secrets.
   teamNamespaces: []
-  # Adds the kinds to Kubernetes's roles admin, edit and view.
+  # Adds Railhead's kinds to the built-in roles admin, edit and view.
   aggregatedRoles: true
-  # A ClusterRole to read StorageClasses and to set the reclaim policy of the brokers' PersistentVolumes. Without it,
-  # only a StorageClass with reclaimPolicy Retain keeps the volumes when their namespace is deleted.
+  # Lets the operator read StorageClasses and set the reclaim policy of the brokers' PersistentVolumes. If false,
+  # volumes survive deletion of their namespace only if their StorageClass has reclaimPolicy Retain.
   volumeAccess: true
-  # A ClusterRole to get Nodes. Without it, brokers know their zones only where Kubernetes copies that label to pods.
+  # Lets the operator get Nodes. If false, brokers know their zone only if Kubernetes copies the zone label to pods.
   nodeAccess: true
   # debug, info, warn or error
   logLevel: info
@@ -30,72 +31,72 @@ operator:
       memory: 192Mi
     limits:
       memory: 512Mi
-  # These three also hold for the chart's other pods, but not for brokers.
+  # nodeSelector, tolerations and priorityClassName also apply to the CRD upgrade Job and the test pod, but not to brokers.
   nodeSelector: {}
-  # An operator on a dead node is replaced after these seconds, and not after five minutes, so that it can report that node.
+  # Replaces an operator on a failed node after 20 seconds instead of five minutes, so that it can report the failure.
   tolerations:
     - { key: node.kubernetes.io/unreachable, operator: Exists, effect: NoExecute, tolerationSeconds: 20 }
     - { key: node.kubernetes.io/not-ready, operator: Exists, effect: NoExecute, tolerationSeconds: 20 }
   priorityClassName: ""
-  # Empty means that replicas prefer different nodes.
+  # If empty, replicas prefer different nodes.
   affinity: {}
   topologySpreadConstraints: []
   podLabels: {}
-  # Such as { prometheus.io/scrape: "true", prometheus.io/port: "7777" }.
+  # For example, { prometheus.io/scrape: "true", prometheus.io/port: "7777" }.
   podAnnotations: {}
 
-# A BrokerCluster in the release's namespace.
+# Creates a BrokerCluster in the release's namespace.
 cluster:
   enabled: true
   name: main
-  # A ServiceAccount for the brokers, by which a cloud can give them access to the bucket. Its name is
+  # A ServiceAccount for the brokers, such as for workload identity with the bucket. Its name is
   # spec.serviceAccountName, or else NAME-broker.
   serviceAccount:
     create: false
-    # Such as { eks.amazonaws.com/role-arn: ARN }.
+    # For example, { eks.amazonaws.com/role-arn: ARN }.
     annotations: {}
-  # The BrokerCluster's spec, as `kubectl explain brokercluster.spec` describes it.
+  # The BrokerCluster's spec. `kubectl explain brokercluster.spec` describes every field.
   spec:
     replicas: 3
     storage:
       size: 10Gi
-    # With a bucket, the whole cluster is backed up continuously. docs/operate/backup.md explains these.
+    # Setting objectStore enables continuous backup. See docs/operate/backup.md.
     # objectStore: { bucket: my-bucket, credentialsSecret: { name: my-bucket } }
     # backup: { recoveryPoint: 5m, keySecret: { name: my-backup-key } }
     # restoreFrom: latest
 
-# docs/operate/monitoring.md explains these. For Slack, set cluster.spec.slackWebhookSecret.
+# See docs/operate/monitoring.md. For Slack notifications, set cluster.spec.slackWebhookSecret.
 monitoring:
-  # For the Prometheus operator: one for the brokers of every cluster that this release serves, and one for the operator.
+  # Creates two ServiceMonitors for the Prometheus operator: one for all served clusters' brokers, and one for the operator.
   serviceMonitor:
     enabled: false
-    # Empty means the release's, here and below.
+    # Defaults to the release's namespace, as do the namespace values below.
     namespace: ""
-    # Those by which your Prometheus selects it, such as { release: kube-prometheus-stack }.
+    # The labels that your Prometheus selects, such as { release: kube-prometheus-stack }.
     labels: {}
-    # More fields for the brokers' endpoint, such as { interval: 15s }.
+    # Extra fields for the brokers' scrape endpoint, such as { interval: 15s }.
     endpoint: {}
-  # A PrometheusRule with files/alerts.yaml.
+  # Creates a PrometheusRule from files/alerts.yaml.
   alerts:
     enabled: false
     namespace: ""
     labels: {}
-    # For every alert, such as { team: platform }.
+    # Labels to add to every alert, such as { team: platform }.
     alertLabels: {}
-    # Such as [RailheadDeadLetters].
+    # Alerts to omit, such as [RailheadDeadLetters].
     disabled: []
-    # By the alert's name: expr, for, labels or annotations. Such as { RailheadGroupStuck: { for: 2m } }.
+    # Overrides expr, for, labels or annotations by alert name, such as { RailheadGroupStuck: { for: 2m } }.
     overrides: {}
-  # A ConfigMap with files/dashboard.json, for Grafana's sidecar.
+  # Creates a ConfigMap from files/dashboard.json, for Grafana's sidecar.
   dashboard:
     enabled: false
     namespace: ""
-    # Empty means { grafana_dashboard: "1" }.
+    # Defaults to { grafana_dashboard: "1" }.
     labels: {}
-    # Such as { grafana_folder: Messaging }.
+    # For example, { grafana_folder: Messaging }.
     annotations: {}
-  # Annotations for Datadog's Agent, on the operator and the chart's cluster. A change restarts the brokers.
+  # Adds Datadog Agent annotations to the operator and the chart's cluster. A change restarts the brokers.
   datadog:
     enabled: false
-    # More settings for the brokers' OpenMetrics check, such as { exclude_metrics: ["^nodejs_.+", "^group_.+"] }.
+    # Extra settings for the brokers' OpenMetrics check, such as { exclude_metrics: ["^nodejs_.+", "^group_.+"] }.
     instance: {}

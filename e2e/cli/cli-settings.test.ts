@@ -73,7 +73,7 @@ test("a user that is made without permissions, or with an empty key, gets no sta
     stderr: expect.stringContaining("may use no station"),
   });
   const yaml = "apiVersion: railhead.dev/v1\nkind: User\nmetadata: { name: blank }\nspec:\n  permissions:\n";
-  expect((await feed(yaml, "apply -f -")).stdout).toContain("user/blank created. The user may use no station.");
+  expect((await feed(yaml, "apply -f -")).stdout).toContain("user/blank created. The user has access to no station.");
   for (const name of ["bare", "blank"]) {
     expect((await admin().users.get(name)).permissions).toEqual({ read: [], write: [] });
     await admin().users.remove(name);

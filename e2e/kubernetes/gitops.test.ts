@@ -160,7 +160,7 @@ describe("while the release's operator is stopped", () => {
       expect(await healthAsWritten(resources())).toEqual([UNSEEN, UNSEEN, UNSEEN, UNSEEN]);
       await argo.sync(chart);
       expect(await field("crd/users.railhead.dev", ".spec.versions[0].schema.openAPIV3Schema.description")).toContain(
-        "A login",
+        "A user that can authenticate",
       );
       await waitForHealth(resources(), "Healthy");
     });

@@ -71,7 +71,7 @@ test("of two ready operators one leads, and it releases the Lease when it is sto
   expect(await metricsOf(standby)).not.toMatch(/^railhead_operator_reconciles_total/m);
 
   const log = new Child("kubectl", ["--namespace", NAMESPACE, "logs", "--follow", first]);
-  await log.waitFor("the leader's log", () => log.stdout.includes("This operator leads."), SLOW);
+  await log.waitFor("the leader's log", () => log.stdout.includes("This operator is the leader."), SLOW);
   await kubectl("delete", `pod/${first}`);
   await log.exited;
   expect(log.stdout).toContain("Released the Lease.");

@@ -31,7 +31,7 @@ test("a new storage class replaces every volume, with stations of one replica to
     // The class exists, and gives no volume. That is found out by the spare broker, before any other is emptied.
     await patch(ops.target, { storage: { storageClassName: "exhausted" } });
     await eventually("a hint", async () =>
-      expect(await notReady(ops.target, "ReplacingVolumes")).toContain("No node takes pod ops-broker-3"),
+      expect(await notReady(ops.target, "ReplacingVolumes")).toContain("Cannot schedule pod ops-broker-3"),
     );
     expect([(await ops.pods()).slice(0, 3), (await claims()).slice(0, 3)]).toEqual(before);
     await ops.edit({ storage: { storageClassName: "other" } });

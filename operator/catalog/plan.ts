@@ -29,7 +29,7 @@ export type Plan<Change> = { readonly change: Change } | { readonly ready: Condi
 export const IN_SYNC = conditionTrue("InSync", "The broker matches the spec.");
 export const NOT_APPLIED = conditionFalse(
   "NotApplied",
-  "The broker took the change, but what it has still differs from the spec.",
+  "The broker accepted the change, but still differs from the spec.",
 );
 
 /** The broker keeps a definition without byte-order marks, and with LF. */
@@ -72,7 +72,10 @@ function planRestore(
   if (live === undefined) {
     if (!hasObjectStore) {
       return {
-        ready: conditionFalse("NoObjectStore", `The cluster has no bucket to restore "${from}" from. Give it one.`),
+        ready: conditionFalse(
+          "NoObjectStore",
+          `The cluster has no bucket to restore "${from}" from. Set the BrokerCluster's spec.objectStore.`,
+        ),
       };
     }
     // The broker would make a missing dead-letter station, so forwarding is left to the update that follows.
@@ -81,7 +84,7 @@ function planRestore(
   }
   if (live.restoredFrom === from || live.restoredFrom.startsWith(`${from}/`)) return undefined;
   const origin = live.restoredFrom === "" ? "was not restored" : `was restored from "${live.restoredFrom}", not`;
-  const remedy = "Leave out spec.restoreFrom to keep it as it is, or remove the station to have it restored.";
+  const remedy = "Remove spec.restoreFrom to keep the station, or delete the station to restore it.";
   return { ready: conditionFalse("NotRestored", `The station exists, and ${origin} from "${from}". ${remedy}`) };
 }
 
@@ -101,7 +104,7 @@ export function planStation(spec: StationSpec, live: Station | undefined, facts:
   }
   const target = spec.deadLetter.station;
   if (target !== undefined && facts.awaited.has(target)) {
-    const message = `The station "${target}" for its dead letters has yet to be restored, and would be made empty.`;
+    const message = `Waiting for the dead-letter station "${target}" to be restored, so that it is not created empty.`;
     return { ready: conditionFalse("DeadLetterStationNotFound", message) };
   }
   if (live === undefined) return { change: { kind: "create", settings: wanted } };
@@ -129,7 +132,10 @@ export function planStation(spec: StationSpec, live: Station | undefined, facts:
   return { ready: IN_SYNC };
 }
 
-const NO_PERMISSIONS = conditionTrue("NoPermissions", "The user may use no station. Name some in spec.permissions.");
+const NO_PERMISSIONS = conditionTrue(
+  "NoPermissions",
+  "The user has access to no station. List stations in spec.permissions.",
+);
 
 /** In the form in which the broker keeps them, or they would never come into sync. */
 function wantedPermissions({ type, permissions }: UserSpec, live: User | undefined): User["permissions"] {

@@ -31,10 +31,13 @@ export function backupReport(instances: readonly Instance[]): BackupReport {
     const cause = problem || "`railhead status` shows whether a partition has no leader.";
     return {
       ...report,
-      backedUp: conditionFalse("BackupOverdue", `The backup lacks more than the last ${target}. ${cause}`),
+      backedUp: conditionFalse("BackupOverdue", `The backup is more than ${target} behind. ${cause}`),
     };
   }
   if (recoveryPointMs === 0)
-    return { ...report, backedUp: conditionUnknown("FirstBackup", `The first backup is under way. ${problem}`.trim()) };
-  return { ...report, backedUp: conditionTrue("BackupCurrent", `The backup lacks at most the last ${target}.`) };
+    return {
+      ...report,
+      backedUp: conditionUnknown("FirstBackup", `The first backup is in progress. ${problem}`.trim()),
+    };
+  return { ...report, backedUp: conditionTrue("BackupCurrent", `The backup is at most ${target} behind.`) };
 }

@@ -63,7 +63,7 @@ export class BrokerClients {
       return await this.call(id, work);
     } catch (error) {
       if (!(error instanceof RailheadError)) throw error;
-      this.#context.log.debug({ host: this.#names.host, broker: id }, `A broker gave no answer. ${error.message}`);
+      this.#context.log.debug({ host: this.#names.host, broker: id }, `A broker did not respond. ${error.message}`);
       return undefined;
     }
   }

@@ -21,8 +21,15 @@ export interface Progress {
 function failure(names: ClusterNames, instances: readonly Instance[]): ConditionState | undefined {
   const failing = instances.find(({ pod }) => pod?.failure && !pod.terminating);
   if (failing === undefined) return undefined;
-  const remedy = "Describe it and read its log. If an edit caused this, revert that; no other broker is restarted.";
+  const remedy =
+    "Describe the pod and read its log. If an edit caused this, revert the edit. No other broker is restarted meanwhile.";
   return conditionFalse("BrokerFailing", `Pod ${names.pod(failing.id)} is in ${failing.pod?.failure}. ${remedy}`);
+}
+
+/** What a broker reports about its replica of the catalog, such as that a majority of the volumes is lost. */
+function catalogProblem(instances: readonly Instance[]): string | undefined {
+  const replicas = instances.flatMap(({ brokerStatus }) => brokerStatus?.replicas ?? []);
+  return replicas.find(({ station, problem }) => station === "" && problem !== "")?.problem;
 }
 
 /** `wasReady` is about the present spec. A reconcile in which the brokers do not answer leaves Ready as it was. */
@@ -33,19 +40,19 @@ export function clusterReport(
 ): Report {
   const readyReplicas = instances.filter(({ id, pod }) => id < pods && pod?.ready).length;
   const count = `${readyReplicas} of ${pods} brokers are ready.`;
-  const waiting = conditionFalse(
-    "BrokersNotReady",
-    `${count} If this lasts, describe the pods of "${names.statefulSet}".`,
-  );
+  const remedy = catalogProblem(instances) ?? `If this persists, describe the pods of "${names.statefulSet}".`;
+  const waiting = conditionFalse("BrokersNotReady", `${count} ${remedy}`);
   const unproven =
     hasQuorum || wasReady
       ? undefined
-      : conditionUnknown("ClusterUnavailable", "The brokers do not answer the operator.");
+      : conditionUnknown("ClusterUnavailable", "The operator cannot reach the brokers.");
   const { backedUp, restoring, recoveryPoint } = backupReport(instances);
   const unready =
     refusal ?? failure(names, instances) ?? restoring ?? work ?? (readyReplicas < pods ? waiting : unproven);
   const unscheduled = instances.find(({ pod }) => pod?.unschedulable);
-  const hint = unscheduled ? ` No node takes pod ${names.pod(unscheduled.id)}: ${unscheduled.pod?.unschedulable}` : "";
+  const hint = unscheduled
+    ? ` Cannot schedule pod ${names.pod(unscheduled.id)}: ${unscheduled.pod?.unschedulable}`
+    : "";
   return {
     conditions: {
       Ready: unready ? { ...unready, message: unready.message + hint } : conditionTrue("BrokersReady", count),
@@ -53,7 +60,7 @@ export function clusterReport(
         hasQuorum || readyReplicas > pods / 2
           ? conditionTrue("MajorityReady", count)
           : conditionFalse("NoMajority", count),
-      UpToDate: refusal ?? work ?? conditionTrue("PodsCurrent", "Every broker runs the present spec."),
+      UpToDate: refusal ?? work ?? conditionTrue("PodsCurrent", "Every broker runs the current spec."),
       BackedUp: backedUp,
     },
     fields: { readyReplicas, host: names.host, rootSecret: names.rootSecret, recoveryPoint },

@@ -88,7 +88,7 @@ async function chooseClusterSecret(names: ClusterNames, sources: SecretSources, 
   if (kept !== undefined && given !== undefined && kept !== given) {
     throw new BlockedError(
       "ChangeNotSupported",
-      `The cluster secret cannot change while brokers run. Undo that, or ${restartOfAll(names)}`,
+      `The cluster secret cannot change while brokers run. Revert the change, or ${restartOfAll(names)}`,
     );
   }
   const secret = kept ?? given;

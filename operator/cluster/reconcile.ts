@@ -26,7 +26,7 @@ const POLL_MS = 1000;
 const SLOW_POLL_MS = 5000;
 const SLOW_REASONS = ["ResizingVolumes", "ScaleInRefused"];
 const RECONCILING = conditionUnknown("Reconciling", "Kubernetes has not yet compared the pods with the spec.");
-const RETRYING = conditionUnknown("Reconciling", "A request to Kubernetes failed, and is being repeated.");
+const RETRYING = conditionUnknown("Reconciling", "A request to Kubernetes failed, and is being retried.");
 const UNOBSERVED: Progress = { instances: [], pods: 0 };
 
 async function runStages(run: ClusterRun): Promise<Progress> {

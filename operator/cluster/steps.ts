@@ -26,7 +26,7 @@ export interface ClusterState {
   readonly quorum: Quorum | undefined;
 }
 
-const NO_QUORUM = "Waiting until a majority of the brokers answers, with a leader.";
+const NO_QUORUM = "Waiting for a quorum of brokers with a leader.";
 
 const wait = (reason: string, message: string): Step => ({ condition: conditionFalse(reason, message) });
 const act = (kind: Action["kind"], id: number, reason: string, message: string): Step => ({
@@ -78,7 +78,7 @@ function dropDeadVolume({ names, instances, quorum }: ClusterState): Step | unde
   const dependent = quorum ? quorum.needsVolume(dead.id) : "the cluster";
   if (!dependent) return act("deletePod", dead.id, "ReplacingVolumes", `Deleting pod ${pod}, whose claim is deleted.`);
   const problem = `The claim of pod ${pod} is deleted and its broker does not run, but ${dependent} may need the volume.`;
-  return wait("ReplacingVolumes", `${problem} To give up what it holds, delete the pod.`);
+  return wait("ReplacingVolumes", `${problem} To discard the volume's data, delete the pod.`);
 }
 
 function awaitQuorum({ names, instances }: ClusterState, reason: string, surplus: readonly Instance[]): Step {
@@ -88,7 +88,7 @@ function awaitQuorum({ names, instances }: ClusterState, reason: string, surplus
   const claims = surplus.map(({ id }) => names.claim(id)).join(", ");
   return wait(
     reason,
-    `No broker that answers has a cluster yet. If ${claims} never held one, delete them and their pods.`,
+    `No reachable broker belongs to a cluster yet. If ${claims} never held data, delete them and their pods.`,
   );
 }
 
@@ -96,7 +96,10 @@ function scaleInRefusal({ wanted, quorum }: ClusterState): ConditionState | unde
   const wide = quorum?.stations.find(({ settings }) => settings.replicas > wanted);
   if (wide === undefined) return undefined;
   const problem = `Station "${wide.name}" has ${wide.settings.replicas} replicas, so no broker is removed.`;
-  return conditionFalse("ScaleInRefused", `${problem} Give it ${wanted} at most, or raise spec.replicas.`);
+  return conditionFalse(
+    "ScaleInRefused",
+    `${problem} Lower its replicas to ${wanted} or fewer, or raise spec.replicas.`,
+  );
 }
 
 /** Brokers join before any leaves, one leaves at a time, and a volume goes only once its broker has left. */
@@ -144,13 +147,13 @@ function restart({ names, instances, quorum }: ClusterState): Step | undefined {
   const next = outdated.findLast(({ pod, brokerStatus }) => !pod?.ready || !brokerStatus) ?? outdated.at(-1);
   if (next === undefined) return undefined;
   const pod = names.pod(next.id);
-  if (!isUp(next)) return wait("Restarting", `Pod ${pod} is handing over its leaderships and stopping.`);
+  if (!isUp(next)) return wait("Restarting", `Pod ${pod} is transferring its leaderships and stopping.`);
   const unsteady = present.find((instance) => instance !== next && !(instance.pod?.steady && instance.brokerStatus));
-  if (unsteady) return wait("Restarting", `Pod ${pod} is restarted once broker ${unsteady.id} is ready and answers.`);
+  if (unsteady) return wait("Restarting", `Pod ${pod} will restart once broker ${unsteady.id} is ready and reachable.`);
   if (quorum === undefined) return wait("Restarting", NO_QUORUM);
   const dependent = quorum.needs(next.id);
-  if (dependent) return wait("Restarting", `Pod ${pod} is restarted once ${dependent} can spare it.`);
-  return act("evictPod", next.id, "Restarting", `Restarting pod ${pod} with the present spec.`);
+  if (dependent) return wait("Restarting", `Pod ${pod} will restart once ${dependent} has a quorum without it.`);
+  return act("evictPod", next.id, "Restarting", `Restarting pod ${pod} with the current spec.`);
 }
 
 function awaitGrowth({ names, instances }: ClusterState): Step | undefined {

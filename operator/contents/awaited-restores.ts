@@ -23,7 +23,7 @@ export function requireRestored(
   for (const [name, { restoreFrom }] of stations) {
     if (restoreFrom === undefined || catalog.station(name)) continue;
     if (!permissions?.write.some((pattern) => mayFit(pattern, name))) continue;
-    const problem = `The user is made once the station "${name}" is restored, since its clients could make that empty.`;
-    throw new BlockedError("AwaitingRestore", `${problem} If this lasts, that Station's status says why.`);
+    const problem = `The user is created after the station "${name}" is restored, because its clients could otherwise create the station empty.`;
+    throw new BlockedError("AwaitingRestore", `${problem} If this persists, check that Station's status.`);
   }
 }

@@ -172,7 +172,7 @@ export class CatalogReconciler {
         owner.metadata.namespace === resource.metadata.namespace
           ? `The older ${type.kind} "${owner.metadata.name}"`
           : `A ${type.kind} of the cluster's own namespace`;
-      const message = `${other} stands for "${name}" already. Delete one of them.`;
+      const message = `${other} already manages "${name}". Delete one of them.`;
       return { blockedBy: conditionFalse("NameConflict", message) };
     }
     if (after !== undefined && "blockedBy" in after) return after;

@@ -185,7 +185,7 @@ export class DeletionInventory {
   /** A Station that follows a deleted one of its name must not adopt the messages that are about to go. */
   requireNoPendingDeletion(name: string): void {
     if (!this.#entries.get(name)?.doomed) return;
-    const problem = `The earlier station "${name}" has yet to be deleted.`;
+    const problem = `The earlier station "${name}" is not deleted yet.`;
     throw new BlockedError("DeletionPending", `${problem} The BrokerCluster's Events say why.`);
   }
 

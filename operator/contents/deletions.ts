@@ -110,7 +110,7 @@ export async function decideDeletion(
   // What was observed covers only the resource's own namespace.
   const isClaimed = claimants.some(({ metadata }) => observed === undefined || metadata.namespace !== namespace);
   if (isClaimed || observed?.sameNamed.some(isHere)) {
-    return { keptBecause: `another ${type.kind} stands for it` };
+    return { keptBecause: `another ${type.kind} manages it` };
   }
   // Even a deletion that was watched is read again. The history of a CRD that has been deleted and made anew in the
   // meantime does not reach back to it.

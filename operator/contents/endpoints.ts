@@ -47,7 +47,7 @@ export async function secretsOf(
       : readGivenSecret(api, type, resource, name));
     // Or whoever may make such a resource could have any Secret of the namespace sent to a host of their own.
     if (secret && isSent && secret.metadata.labels[SENDABLE_LABEL] !== "true") {
-      const remedy = `If it is meant for that: kubectl label secret ${name} ${SENDABLE_LABEL}=true`;
+      const remedy = `To allow this, run: kubectl label secret ${name} ${SENDABLE_LABEL}=true`;
       throw new BlockedError("SecretNotSendable", `The Secret "${name}" may not be sent in a header. ${remedy}`);
     }
     const value = secretValue(secret, key);

@@ -70,7 +70,8 @@ export class SeenGroups implements DeletableObjects {
     const isInUse = parts.some(
       (part) => part.waitingPulls > 0 || Math.max(part.lastPulledAtMs, part.lastAcknowledgedAtMs) > idleSinceMs,
     );
-    if (isInUse) throw new RailheadError("Conflict", `The group "${key}" is removed once its consumers have stopped.`);
+    if (isInUse)
+      throw new RailheadError("Conflict", `The group "${key}" will be deleted after its consumers have stopped.`);
     await this.#admin.groups.remove(station, group);
   }
 
@@ -78,7 +79,10 @@ export class SeenGroups implements DeletableObjects {
     const [station = "", group = ""] = key.split("/");
     const { partitions = [], leaderless = [] } = this.#stations.get(station) ?? {};
     if (leaderless.length > 0)
-      throw new RailheadError("Conflict", `The group "${key}" is removed once its station has all of its leaders.`);
+      throw new RailheadError(
+        "Conflict",
+        `The group "${key}" will be deleted once every partition of its station has a leader.`,
+      );
     return { station, group, parts: partsOf(group, partitions) };
   }
 }

@@ -26,7 +26,7 @@ export async function settledOverview(
 
 function noLeader(which: string, silent: Overview["brokers"]): ConditionState {
   const brokers = silent.map(({ id, node }) => ` Broker ${id}${node && ` on node ${node}`} does not answer.`).join("");
-  const remedy = "Start a majority of its brokers. The BrokerCluster's conditions say more.";
+  const remedy = "Start a majority of its brokers. See the BrokerCluster's conditions for details.";
   return conditionFalse("NoLeader", `There is no leader for ${which}, so clients wait.${brokers} ${remedy}`);
 }
 

@@ -22,11 +22,11 @@ function routingCondition({ status }: RouteReport): ConditionState {
     case "paused":
       return conditionFalse("Paused", "The route is paused, and its messages wait.");
     case "failing":
-      return conditionFalse("Failing", `The route is held up, and its messages wait. ${status.problem}`);
+      return conditionFalse("Failing", `The route is failing, and its messages are waiting. ${status.problem}`);
     case "held":
       return conditionFalse("Held", `The route is held, and its messages wait. ${status.problem}`);
     case "noLeader":
-      return conditionUnknown("NoLeader", "A partition of the station has no leader, which would run the route.");
+      return conditionUnknown("NoLeader", "A partition of the station has no leader, so the route cannot run.");
   }
 }
 

@@ -31,14 +31,14 @@ function lossOf(catalog: Catalog, { name, spec, resource, cluster }: RecordedSta
   const all = isClusterGone ? ` For all Stations at once, set the BrokerCluster's to "${clusterId}".` : "";
   const accept = `set spec.acceptLossOf to "${stationId}".${all}`;
   if (live === undefined) {
-    const problem = `The broker no longer has the station "${name}", and it is not made again.`;
+    const problem = `The broker no longer has the station "${name}", and the operator will not recreate it.`;
     return dataLoss("DataLost", `${problem} To restore it, set spec.restoreFrom. To start empty, ${accept}`);
   }
   const madeAt = new Date(live.createdAtMs).toISOString();
-  const problem = `The station "${name}" is gone, and another of that name was made at ${madeAt}.`;
+  const problem = `The station "${name}" is gone, and another with the same name was created at ${madeAt}.`;
   return dataLoss(
     "DataReplaced",
-    `${problem} To restore, remove that one and set spec.restoreFrom. To keep it, ${accept}`,
+    `${problem} To restore, delete the new station and set spec.restoreFrom. To keep it, ${accept}`,
   );
 }
 
@@ -53,6 +53,6 @@ export async function applyRecordedStation(
   if (outcome.live === undefined) return outcome;
   const identity = { stationId: idOf(outcome.live), clusterId: catalog.clusterId };
   if (station.spec.acceptLossOf !== identity.stationId) return { ...outcome, identity };
-  const message = `The station "${identity.stationId}" is not lost. Remove spec.acceptLossOf, which would hide its loss.`;
+  const message = `The station "${identity.stationId}" is not lost. Remove spec.acceptLossOf, which would hide a future loss.`;
   return { ...outcome, identity, ready: conditionFalse("NothingLost", message) };
 }

@@ -43,6 +43,6 @@ export function tieringConditions(
     if (!settings.tiering.enabled && partitions.every(({ tieredBytes }) => tieredBytes === 0)) return undefined;
     if (partitions.length < settings.partitions)
       return conditionUnknown("NotReported", "Not every partition has reported yet.");
-    return conditionTrue("Working", "No partition has trouble with the bucket.");
+    return conditionTrue("Working", "No partition reports a problem with the bucket.");
   };
 }

@@ -53,7 +53,7 @@ async function passwordOf(
   const { name, key } = spec.passwordSecret;
   const password = secretValue(await readGivenSecret(context.api, USERS, user, name), key);
   if (password !== undefined) return password;
-  const remedy = "Make it, or leave out spec.passwordSecret to have a password generated.";
+  const remedy = "Create the Secret, or remove spec.passwordSecret to generate a password.";
   throw new BlockedError(
     "PasswordNotFound",
     `This namespace has no Secret "${name}" with a value for "${key}". ${remedy}`,

@@ -32,7 +32,7 @@ function deliveryCondition({ status }: Pick<WebhookReport, "status">): Condition
     case "held":
       return conditionFalse("Held", `The webhook is held, and its messages wait. ${status.hold ?? ""}`);
     case "noSender":
-      return conditionUnknown("NoSender", "The station's first partition has no leader, which would send the webhook.");
+      return conditionUnknown("NoSender", "The station's first partition has no leader, so the webhook cannot send.");
   }
 }
 

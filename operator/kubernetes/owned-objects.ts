@@ -56,7 +56,7 @@ export class OwnedObjects {
     const key = { namespace: this.#owner.namespace, name };
     const live = store.get(key) ?? (await this.#api.get(store.type, key));
     if (live !== undefined && live.metadata.annotations[MADE_FOR] !== this.#madeFor) {
-      const problem = `${store.type.kind} "${name}" exists and was not made for ${this.#madeFor}.`;
+      const problem = `${store.type.kind} "${name}" exists and was not created for ${this.#madeFor}.`;
       throw new BlockedError("NameTaken", `${problem} Delete it, or give the ${this.#type.kind} another name.`);
     }
     return live;

@@ -63,7 +63,7 @@ export class Admission {
       // A bucket in trouble says nothing of the brokers, and must not hold up the other stations.
       if (isRefusal(error)) return conditionFalse(error.code, error.message);
       if (!hasCode(error, "DeadlineExceeded") && !hasCode(error, "ObjectStoreFailed")) throw error;
-      return conditionFalse("Restoring", `The bucket does not answer for the archive "${from}".`);
+      return conditionFalse("Restoring", `Cannot reach the bucket to read the archive "${from}".`);
     }
     const meant = archives.filter(({ archive, station }) => archive === from || station === from);
     const own = meant.filter(
@@ -72,7 +72,7 @@ export class Admission {
     if (own.length === meant.length) return undefined;
     const remedy = own[0]
       ? `Name one that is, such as ${own[0].archive.slice(name.length + 1)}.`
-      : "The cluster's owner can hand it over with adoptExisting in the BrokerCluster's spec.teams.";
+      : "The cluster's owner can grant access with adoptExisting in the BrokerCluster's spec.teams.";
     return conditionFalse(
       "ArchiveNotAllowed",
       `An archive of "${from}" is not known to be this namespace's. ${remedy}`,

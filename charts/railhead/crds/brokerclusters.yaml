@@ -73,19 +73,19 @@ spec:
                   maxLength: 40
                   pattern: ^[a-z]([a-z0-9-]*[a-z0-9])?$
             spec:
-              description: What is wanted.
+              description: The desired state.
               default: {}
               type: object
               properties:
                 replicas:
                   default: 3
-                  description: The number of brokers. Three survive the loss of one, five of two.
+                  description: The number of brokers. Three tolerate one failure, and five tolerate two.
                   type: integer
                   minimum: 1
                   maximum: 15
                 minReplicas:
-                  description: "The fewest replicas of a station that a Memphis SDK, a NATS client or the REST gateway makes, as far as
-                    there are brokers. Left out: 3."
+                  description: The minimum number of replicas for a station that a Memphis SDK, a NATS client or the REST gateway creates,
+                    limited by the number of brokers. Defaults to 3.
                   type: integer
                   enum:
                     - 1
@@ -103,42 +103,43 @@ spec:
                       minimum: 0
                       pattern: ^[0-9]{1,15}(\.[0-9]{1,3})?([kMGT]B?|[KMGT]iB?|K?B)?$
                     storageClassName:
-                      description: "The volumes' StorageClass. Changing it replaces them one at a time. Left out: the default one."
+                      description: The StorageClass of the volumes. Changing it replaces the volumes one at a time. Defaults to the default
+                        StorageClass.
                       type: string
                       maxLength: 253
                       pattern: ^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
                     deletionPolicy:
-                      description: "With Delete, the volumes and all their messages go with the BrokerCluster. Left out: Retain."
+                      description: With Delete, deleting the BrokerCluster also deletes its volumes and all messages. Defaults to Retain.
                       type: string
                       enum:
                         - Retain
                         - Delete
                 objectStore:
-                  description: The S3 bucket for the backup, and for stations with tiering.
+                  description: The S3 bucket for backup and tiered storage.
                   type: object
                   properties:
                     bucket:
                       type: string
                       minLength: 1
-                      description: The bucket's name. It must exist.
+                      description: The name of an existing bucket.
                     region:
                       description: The bucket's region.
                       type: string
                       minLength: 1
                     endpoint:
-                      description: "The URL of an S3-compatible server. Left out: Amazon S3."
+                      description: The URL of an S3-compatible server. Defaults to Amazon S3.
                       type: string
                       pattern: ^https?:\/\/[^ ]+$
                     pathStyle:
-                      description: Puts the bucket in the URL's path, as most self-hosted servers need.
+                      description: Uses path-style URLs, which most self-hosted servers require.
                       type: boolean
                     prefix:
-                      description: Goes before the key of every object.
+                      description: A prefix for every object key.
                       type: string
                       minLength: 1
                     credentialsSecret:
-                      description: "A Secret in this namespace with the keys AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY. Left out: the AWS
-                        SDK's usual chain."
+                      description: A Secret in this namespace with the keys AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY. Defaults to the AWS
+                        SDK's credential chain.
                       type: object
                       properties:
                         name:
@@ -151,21 +152,22 @@ spec:
                   required:
                     - bucket
                 backup:
-                  description: The continuous backup of the whole cluster, which is on whenever objectStore is set.
+                  description: Continuous backup of the cluster. Enabled by default when objectStore is set.
                   type: object
                   properties:
                     enabled:
-                      description: "With false, the bucket is used for tiering only. Left out: true."
+                      description: Set to false to use the bucket only for tiering. Defaults to true.
                       type: boolean
                     recoveryPoint:
-                      description: "How much of the newest changes a total loss may cost, from 1s to 1d. Left out: 5m."
+                      description: "The recovery point objective (RPO): how much recent data a total loss may cost, from 1s to 1d. Defaults to
+                        5m."
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                     keySecret:
-                      description: "A Secret in this namespace with at least 32 random characters, which encrypt the passwords and webhook
-                        secrets in the backup. Keep a copy elsewhere. Left out: the bucket's secret access key does, if
-                        there is one."
+                      description: A Secret in this namespace with a key of at least 32 random characters, which encrypts passwords and
+                        webhook secrets in the backup. Keep a copy elsewhere. Defaults to the bucket's secret access
+                        key, if there is one.
                       type: object
                       properties:
                         name:
@@ -181,12 +183,12 @@ spec:
                       required:
                         - name
                 restoreFrom:
-                  description: "Fills an empty cluster from a backup in objectStore before clients are let in: latest, or the id of the
-                    cluster that made it. A cluster that holds data ignores it."
+                  description: Restores an empty cluster from a backup in objectStore before accepting clients. Use latest, or the id of
+                    the cluster that wrote the backup. Ignored if the cluster has data.
                   type: string
                   pattern: ^(latest|[0-9a-f]{16})$
                 connectionTokenSecret:
-                  description: "A Secret in this namespace with the connection token. Left out: clients log in by password only."
+                  description: A Secret in this namespace with the connection token. If omitted, clients authenticate only by password.
                   type: object
                   properties:
                     name:
@@ -202,7 +204,7 @@ spec:
                   required:
                     - name
                 rootPasswordSecret:
-                  description: "A Secret in this namespace with the root user's password. Left out: the operator makes one."
+                  description: A Secret in this namespace with the root user's password. If omitted, the operator generates a password.
                   type: object
                   properties:
                     name:
@@ -218,8 +220,8 @@ spec:
                   required:
                     - name
                 rootPasswordOverlap:
-                  description: "For how long after a change of the password the previous one stays valid, up to 30d. A shorter time also
-                    applies to a change that has been made, so 0s ends a leaked password. Left out: 1h."
+                  description: How long the previous password stays valid after a change, up to 30d. A shorter value also applies to a
+                    past change, so 0s revokes a leaked password. Defaults to 1h.
                   type: string
                   maxLength: 40
                   pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
@@ -229,8 +231,8 @@ spec:
                         duration('15428571ms') : duration(self) <= duration('2592000000ms')"
                       message: expected at most 30d, and days or weeks with no other unit
                 clusterSecret:
-                  description: "A Secret in this namespace with what brokers prove to each other, which cannot change while they run. Left
-                    out: the operator makes one."
+                  description: A Secret in this namespace with the shared secret by which brokers authenticate each other. The value
+                    cannot change while brokers run. If omitted, the operator generates it.
                   type: object
                   properties:
                     name:
@@ -246,8 +248,7 @@ spec:
                   required:
                     - name
                 slackWebhookSecret:
-                  description: "A Secret in this namespace with the URL of a Slack incoming webhook, for notifications. Left out: none are
-                    sent."
+                  description: A Secret in this namespace with the URL of a Slack incoming webhook. If omitted, no notifications are sent.
                   type: object
                   properties:
                     name:
@@ -263,8 +264,9 @@ spec:
                   required:
                     - name
                 teams:
-                  description: "The other namespaces whose resources may name this cluster. The first entry that selects a namespace
-                    applies. All that the namespace makes has the prefix NAMESPACE and a dot. Left out: none may."
+                  description: The other namespaces whose resources may use this cluster. The first entry that selects a namespace
+                    applies. Each namespace's objects get the prefix NAMESPACE followed by a dot. If omitted, no other
+                    namespace is allowed.
                   maxItems: 100
                   type: array
                   items:
@@ -279,7 +281,7 @@ spec:
                             additionalProperties:
                               type: string
                           matchExpressions:
-                            description: Tests that its labels must all pass.
+                            description: Requirements that the namespace's labels must all meet.
                             type: array
                             items:
                               type: object
@@ -295,18 +297,18 @@ spec:
                                     - NotIn
                                     - Exists
                                     - DoesNotExist
-                                  description: How the label is tested.
+                                  description: How the label is compared with values.
                                 values:
-                                  description: For In and NotIn.
+                                  description: The values for In and NotIn.
                                   type: array
                                   items:
                                     type: string
                               required:
                                 - key
                                 - operator
-                        description: The namespaces that it allows. An empty one allows all.
+                        description: The namespaces that this entry allows. An empty selector allows all.
                       quotas:
-                        description: The most that each of those namespaces may hold.
+                        description: The quotas of each selected namespace.
                         type: object
                         properties:
                           connections:
@@ -355,8 +357,8 @@ spec:
                             minimum: 0
                             pattern: ^[0-9]{1,15}(\.[0-9]{1,3})?([kMGT]B?|[KMGT]iB?|K?B)?$
                       webhookHosts:
-                        description: "The hosts that their Webhooks and functions may post to. * stands for any text, and {namespace} for the
-                          team's name. Left out: none."
+                        description: The hosts that the teams' Webhooks and functions may post to. * matches any text, and {namespace} is the
+                          team's namespace. If omitted, no host is allowed.
                         maxItems: 100
                         type: array
                         items:
@@ -364,19 +366,19 @@ spec:
                           maxLength: 253
                           pattern: ^([a-z0-9_.*-]|[{]namespace[}])+$
                       adoptExisting:
-                        description: Gives each namespace the objects and archives that have its prefix and that it did not make, such as those
-                          of a deleted namespace of its name.
+                        description: Lets each selected namespace adopt existing objects and archives that have its prefix, such as those of a
+                          deleted namespace with the same name.
                         type: boolean
                     required:
                       - namespaceSelector
                 acceptLossOf:
-                  description: The status.clusterId of a cluster whose data is gone. A new one is then founded in its place, and its
-                    Stations are made again. It names one cluster, so it has no effect on a later loss.
+                  description: Accepts the loss of the cluster with this status.clusterId. The operator bootstraps an empty cluster and
+                    recreates its Stations. Has no effect on a later loss.
                   type: string
                   minLength: 1
                   maxLength: 253
                 image:
-                  description: "The brokers' container image. Left out: the operator's own."
+                  description: The brokers' container image. Defaults to the operator's image.
                   type: string
                   minLength: 1
                 imagePullSecrets:
@@ -399,11 +401,11 @@ spec:
                       memory: 512Mi
                     limits:
                       memory: 1Gi
-                  description: Each broker's processor time and memory.
+                  description: Each broker's CPU and memory.
                   type: object
                   properties:
                     requests:
-                      description: What each broker is guaranteed.
+                      description: Each broker's resource requests.
                       type: object
                       properties:
                         cpu:
@@ -417,7 +419,7 @@ spec:
                           minimum: 0
                           pattern: ^[0-9]{1,15}(\.[0-9]{1,3})?([kMGT]B?|[KMGT]iB?|K?B)?$
                     limits:
-                      description: What each broker may use. Half of the memory goes to the JavaScript heap.
+                      description: Each broker's resource limits. Half of the memory limit is used for the JavaScript heap.
                       type: object
                       properties:
                         cpu:
@@ -431,7 +433,7 @@ spec:
                           minimum: 0
                           pattern: ^[0-9]{1,15}(\.[0-9]{1,3})?([kMGT]B?|[KMGT]iB?|K?B)?$
                 logLevel:
-                  description: "How much brokers log. Left out: info."
+                  description: The brokers' log level. Defaults to info.
                   type: string
                   enum:
                     - debug
@@ -439,42 +441,43 @@ spec:
                     - warn
                     - error
                 env:
-                  description: More variables for the brokers, such as RAILHEAD_SCRUB_INTERVAL. Those that the operator sets win.
+                  description: Extra environment variables for the brokers, such as RAILHEAD_SCRUB_INTERVAL. Variables that the operator
+                    sets take precedence.
                   type: object
                   additionalProperties:
                     type: string
                 serviceAccountName:
-                  description: "A ServiceAccount in this namespace for the brokers, by which a cloud can give them access to the bucket.
-                    Left out: the namespace's default one."
+                  description: The brokers' ServiceAccount, such as one with a workload identity for the bucket. Defaults to the
+                    namespace's default ServiceAccount.
                   type: string
                   maxLength: 253
                   pattern: ^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
                 securityContext:
-                  description: The ids that the brokers run as. They can change at any time.
+                  description: The user and group ids of the brokers. You can change them on a running cluster.
                   type: object
                   properties:
                     runAsUser:
-                      description: "The brokers' user id. Left out: the one that the platform assigns, or else the image's."
+                      description: The brokers' user id. Defaults to the id that the platform assigns, or else the image's user.
                       type: integer
                       minimum: 1
                       maximum: 2147483647
                     runAsGroup:
-                      description: "Their group id. Left out: likewise."
+                      description: The brokers' group id. Defaults to the id that the platform assigns, or else the image's group.
                       type: integer
                       minimum: 0
                       maximum: 2147483647
                     fsGroup:
-                      description: "The group that owns their volumes. Left out: the namespace's on OpenShift, and elsewhere 1000."
+                      description: The group that owns the volumes. Defaults to the namespace's group on OpenShift, and to 1000 elsewhere.
                       type: integer
                       minimum: 0
                       maximum: 2147483647
                 podLabels:
-                  description: More labels for the brokers' pods.
+                  description: Extra labels for the brokers' pods.
                   type: object
                   additionalProperties:
                     type: string
                 podAnnotations:
-                  description: More annotations for them. Changing one restarts the brokers.
+                  description: Extra annotations for the brokers' pods. A change restarts the brokers.
                   type: object
                   additionalProperties:
                     type: string
@@ -494,8 +497,8 @@ spec:
                   type: object
                   x-kubernetes-preserve-unknown-fields: true
                 topologySpreadConstraints:
-                  description: As in a Pod. One without a labelSelector counts this cluster's brokers. Each replaces the operator's own
-                    for its topologyKey, and an empty list lets brokers share a node.
+                  description: As in a Pod. A constraint without a labelSelector selects this cluster's brokers. Each constraint replaces
+                    the operator's constraint for the same topologyKey. An empty list lets brokers share a node.
                   type: array
                   items:
                     type: object
@@ -513,17 +516,17 @@ spec:
                       description: Requires TLS on the ports that clients use.
                       type: boolean
                     allowPlaintext:
-                      description: Serves clients without TLS too, while they move to or from it. Port 6666 then takes only plain text, so
-                        Memphis SDKs and NATS clients with TLS must be on 6667.
+                      description: Also accepts clients without TLS, for use during a migration. Port 6666 then accepts only plain text, so
+                        Memphis SDKs and NATS clients with TLS must use port 6667.
                       type: boolean
                     secretName:
-                      description: "A Secret in this namespace with tls.crt, tls.key and perhaps ca.crt, such as cert-manager makes. Left out:
-                        a certificate from the operator's own authority."
+                      description: A Secret in this namespace with tls.crt, tls.key and optionally ca.crt, such as one from cert-manager.
+                        Defaults to a certificate from the operator's CA.
                       type: string
                       maxLength: 253
                       pattern: ^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
                     dnsNames:
-                      description: More names for the operator's certificate.
+                      description: Extra DNS names for the certificate that the operator issues.
                       maxItems: 100
                       type: array
                       items:
@@ -531,7 +534,8 @@ spec:
                         maxLength: 253
                         pattern: ^(\*\.)?[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
                     clientCaSecret:
-                      description: A Secret in this namespace with the authorities that must have signed each client's certificate.
+                      description: A Secret in this namespace with the CA certificates that verify clients. If set, every client must present
+                        a certificate.
                       type: object
                       properties:
                         name:
@@ -546,7 +550,7 @@ spec:
                           minLength: 1
                       required:
                         - name
-                  description: TLS for clients. Between brokers it is always on.
+                  description: TLS for clients. Traffic between brokers always uses TLS.
                   x-kubernetes-validations:
                     - rule: self.enabled || !(has(self.secretName) || has(self.clientCaSecret))
                       message: "secretName and clientCaSecret need enabled: true"
@@ -567,8 +571,8 @@ spec:
                         - NodePort
                         - LoadBalancer
                     allowPlaintext:
-                      description: "Allows this although Railhead does not see to TLS, as on a private network or where a load balancer ends
-                        TLS. Left out: that is refused."
+                      description: Allows exposure without TLS, such as on a private network or behind a load balancer that terminates TLS. If
+                        omitted, such a spec is rejected.
                       type: boolean
                     annotations:
                       description: The Service's annotations, such as for a cloud's load balancer.
@@ -576,16 +580,16 @@ spec:
                       additionalProperties:
                         type: string
                     loadBalancerClass:
-                      description: The load balancer's implementation.
+                      description: The load balancer class, as in a Service.
                       type: string
                       minLength: 1
                     loadBalancerSourceRanges:
-                      description: The ranges that the load balancer admits.
+                      description: The client IP ranges that the load balancer accepts.
                       type: array
                       items:
                         type: string
                     externalTrafficPolicy:
-                      description: Local keeps the clients' addresses, by which failed logins are limited.
+                      description: Local preserves client IP addresses, which the rate limit on failed logins uses.
                       type: string
                       enum:
                         - Cluster
@@ -629,23 +633,24 @@ spec:
                           type: string
                           maxLength: 253
                           pattern: ^([a-z0-9]|\{id\})([a-z0-9.-]|\{id\})*$
-                          description: Where clients reach a broker, with {id} for its number, such as kafka-{id}.example.com.
+                          description: The external host of each broker, with {id} for the broker's number, such as kafka-{id}.example.com.
                         firstNodePort:
-                          description: "With type: NodePort, the port of broker 0. Each next broker has the next port."
+                          description: "With type: NodePort, the node port of broker 0. Broker N uses this port plus N."
                           type: integer
                           minimum: 1
                           maximum: 65000
                         annotations:
-                          description: More annotations for each broker's Service, with {id} for its number in their values.
+                          description: Extra annotations for each broker's Service. {id} in a value is replaced with the broker's number.
                           type: object
                           additionalProperties:
                             type: string
                       required:
                         - host
-                      description: The listener kafka needs this. Each broker gets a Service of its own, NAME-kafka-ID.
+                      description: The brokers' external addresses, required to expose the kafka listener. Each broker gets a Service,
+                        NAME-kafka-ID.
                     allowPlaintext:
-                      description: "Allows this although Railhead does not see to TLS, as on a private network or where a load balancer ends
-                        TLS. Left out: that is refused."
+                      description: Allows exposure without TLS, such as on a private network or behind a load balancer that terminates TLS. If
+                        omitted, such a spec is rejected.
                       type: boolean
                     annotations:
                       description: The Service's annotations, such as for a cloud's load balancer.
@@ -653,16 +658,16 @@ spec:
                       additionalProperties:
                         type: string
                     loadBalancerClass:
-                      description: The load balancer's implementation.
+                      description: The load balancer class, as in a Service.
                       type: string
                       minLength: 1
                     loadBalancerSourceRanges:
-                      description: The ranges that the load balancer admits.
+                      description: The client IP ranges that the load balancer accepts.
                       type: array
                       items:
                         type: string
                     externalTrafficPolicy:
-                      description: Local keeps the clients' addresses, by which failed logins are limited.
+                      description: Local preserves client IP addresses, which the rate limit on failed logins uses.
                       type: string
                       enum:
                         - Cluster
@@ -677,22 +682,22 @@ spec:
                   type: object
                   properties:
                     restHost:
-                      description: The host name that leads to the REST gateway.
+                      description: The host name of the REST gateway.
                       type: string
                       maxLength: 253
                       pattern: ^(\*\.)?[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
                     websocketHost:
-                      description: The host name that leads to NATS over WebSocket.
+                      description: The host name of NATS over WebSocket.
                       type: string
                       maxLength: 253
                       pattern: ^(\*\.)?[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
                     consoleHost:
-                      description: The host name that leads to the web console.
+                      description: The host name of the web console.
                       type: string
                       maxLength: 253
                       pattern: ^(\*\.)?[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
                     className:
-                      description: "The IngressClass. Left out: the default one."
+                      description: The IngressClass. Defaults to the default IngressClass.
                       type: string
                       maxLength: 253
                       pattern: ^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
@@ -702,15 +707,15 @@ spec:
                       additionalProperties:
                         type: string
                     tlsSecretName:
-                      description: A Secret with the certificate that the Ingress shows.
+                      description: A Secret with the Ingress's TLS certificate.
                       type: string
                       maxLength: 253
                       pattern: ^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
                     allowPlaintext:
-                      description: "Allows this although Railhead does not see to TLS, as on a private network or where a load balancer ends
-                        TLS. Left out: that is refused."
+                      description: Allows exposure without TLS, such as on a private network or behind a load balancer that terminates TLS. If
+                        omitted, such a spec is rejected.
                       type: boolean
-                  description: An Ingress for the ports that speak HTTP.
+                  description: An Ingress for the HTTP listeners.
                   x-kubernetes-validations:
                     - rule: (has(self.restHost) || has(self.websocketHost) || has(self.consoleHost)) && (!has(self.restHost) ||
                         !has(self.websocketHost) || self.restHost != self.websocketHost) && (!has(self.restHost) ||
@@ -722,28 +727,28 @@ spec:
                   properties:
                     enabled:
                       default: false
-                      description: Makes the NetworkPolicy.
+                      description: Creates the NetworkPolicy.
                       type: boolean
                     clients:
-                      description: "Who may reach the clients' ports and the console, as in a NetworkPolicy's from. Left out: the pods of this
-                        namespace, and of those that spec.teams allows."
+                      description: The peers that may reach the client ports and the console, as in a NetworkPolicy's from. Defaults to the
+                        pods of this namespace and of the namespaces in spec.teams.
                       minItems: 1
                       type: array
                       items:
                         type: object
                         x-kubernetes-preserve-unknown-fields: true
                     monitoring:
-                      description: "Who may read the metrics, likewise. Left out: this namespace's pods."
+                      description: The peers that may scrape metrics, as in a NetworkPolicy's from. Defaults to the pods of this namespace.
                       minItems: 1
                       type: array
                       items:
                         type: object
                         x-kubernetes-preserve-unknown-fields: true
-                  description: A NetworkPolicy for traffic to the brokers. Traffic from them is not limited.
+                  description: A NetworkPolicy for traffic to the brokers. Egress is not restricted.
             status:
               default:
                 observedGeneration: -1
-              description: What the operator last saw.
+              description: The state that the operator last observed.
               type: object
               properties:
                 observedGeneration:
@@ -760,23 +765,23 @@ spec:
                     properties:
                       type:
                         type: string
-                        description: What the condition is about.
+                        description: The condition's type, such as Ready.
                       status:
                         type: string
                         enum:
                           - "True"
                           - "False"
                           - Unknown
-                        description: Whether it holds.
+                        description: Whether the condition is met.
                       reason:
                         type: string
-                        description: The cause, as one word for programs.
+                        description: A machine-readable cause.
                       message:
                         type: string
-                        description: The cause and the remedy, for people.
+                        description: A human-readable cause and remedy.
                       observedGeneration:
                         type: integer
-                        description: The metadata.generation that it was judged for.
+                        description: The metadata.generation that the condition is based on.
                       lastTransitionTime:
                         type: string
                         format: date-time
@@ -789,28 +794,31 @@ spec:
                       - observedGeneration
                       - lastTransitionTime
                 exemptSecrets:
-                  description: The Secrets that it named before the label railhead.dev/secret-for was needed, and may go on using without.
+                  description: The Secrets that this resource used before the label railhead.dev/secret-for was required. They need no
+                    label.
                   type: array
                   items:
                     type: string
                 recoveryPoint:
                   format: date-time
-                  description: Every change before this time is in the backup. To the minute.
+                  description: The backup contains every change before this time, to the nearest minute.
                   type: string
                 clusterId:
-                  description: Identifies the cluster on the volumes. If the brokers lose it, they wait and found no other.
+                  description: The id of the cluster stored on the volumes. If its data is lost, the brokers wait instead of starting
+                    empty.
                   type: string
                 usedRestoreFrom:
-                  description: spec.restoreFrom as it was while the cluster had its data. A later loss does not start that restore.
+                  description: The value of spec.restoreFrom while the cluster last had its data. That value does not trigger a restore
+                    after a later loss.
                   type: string
                 pendingRestoreFrom:
-                  description: The restore that is to replace lost data, until it begins. The brokers keep clients out meanwhile.
+                  description: The backup that will replace lost data, until the restore begins. The brokers reject clients meanwhile.
                   type: string
                 readyReplicas:
                   description: The number of brokers that are ready.
                   type: integer
                 host:
-                  description: The name that applications connect to.
+                  description: The host name that applications connect to.
                   type: string
                 rootSecret:
                   description: The Secret with the root user's host, port, username and password.

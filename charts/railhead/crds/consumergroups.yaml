@@ -76,18 +76,19 @@ spec:
               type: object
               properties:
                 cluster:
-                  description: The BrokerCluster that holds it. May be left out where that is the only one of this namespace.
+                  description: The BrokerCluster that this resource belongs to. Optional if the namespace has only one.
                   type: string
                   maxLength: 40
                   pattern: ^[a-z]([a-z0-9-]*[a-z0-9])?$
                 clusterNamespace:
-                  description: The cluster's namespace, if that is another. The cluster must allow this one in spec.teams, and the names
-                    in this spec then get this namespace's name and a dot as their prefix.
+                  description: The BrokerCluster's namespace, if it differs from this resource's. The cluster must allow this namespace in
+                    spec.teams. Names in this spec then get the prefix NAMESPACE followed by a dot.
                   type: string
                   maxLength: 63
                   pattern: ^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$
                 name:
-                  description: Its name in the broker. Defaults to metadata.name. For a Kafka group it is "kafka:" and the group id.
+                  description: "The group's name in the broker. Defaults to metadata.name. For a Kafka group, use kafka: followed by the
+                    group id."
                   type: string
                   maxLength: 128
                   pattern: ^[a-z0-9]([a-z0-9_.-]*[a-z0-9])?$|^kafka:[A-Za-z0-9_.%~-]{0,122}$
@@ -95,15 +96,15 @@ spec:
                   type: string
                   maxLength: 249
                   pattern: ^[a-z0-9_]([a-z0-9_.-]*[a-z0-9_])?$
-                  description: The station that it consumes, by its name in the broker.
+                  description: The name in the broker of the station to consume.
                 start:
-                  description: "The message that it begins with when it is made. A later change has no effect. Left out: oldest."
+                  description: The group's start position. Applies only when the group is created. Defaults to oldest.
                   type: string
                   enum:
                     - oldest
                     - next
                 startTime:
-                  description: "In place of start: it begins with the first message that was stored at or after this time."
+                  description: Starts at the first message stored at or after this time. Use instead of start.
                   type: string
                   pattern: ^(?:(?:\d\d[2468][048]|\d\d[13579][26]|\d\d0[48]|[02468][048]00|[13579][26]00)-02-29|\d{4}-(?:(?:0[13578]|1[02])-(?:0[1-9]|[12]\d|3[01])|(?:0[469]|11)-(?:0[1-9]|[12]\d|30)|(?:02)-(?:0[1-9]|1\d|2[0-8])))T(?:(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d+)?(?:Z|([+-](?:[01]\d|2[0-3]):[0-5]\d)))$|^(?:(?:\d\d[2468][048]|\d\d[13579][26]|\d\d0[48]|[02468][048]00|[13579][26]00)-02-29|\d{4}-(?:(?:0[13578]|1[02])-(?:0[1-9]|[12]\d|3[01])|(?:0[469]|11)-(?:0[1-9]|[12]\d|30)|(?:02)-(?:0[1-9]|1\d|2[0-8])))$
                 ackWait:
@@ -113,13 +114,13 @@ spec:
                   maxLength: 40
                   pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                 maxDeliveries:
-                  description: "A message is given up after so many deliveries, counting the first. Left out: no limit."
+                  description: "A message is given up after so many deliveries, counting the first. If omitted: no limit."
                   type: integer
                   minimum: 1
                 sharedWith:
-                  description: "The users that may consume as this group, besides those that may write its station. * stands for any text.
-                    By default that is the first reader to join. Left out: a new station takes the default, and an
-                    existing one keeps its own."
+                  description: The users that may consume as this group, in addition to users with write permission on its station. *
+                    matches any text. Defaults to the first reader to join. If omitted, a new object gets the default
+                    and an existing one keeps its value.
                   minItems: 1
                   maxItems: 32
                   type: array
@@ -153,8 +154,8 @@ spec:
                     - after
                     - maxRounds
                 orderBy:
-                  description: "Messages with the same value in this header go out one at a time, each once the last is settled. Left out:
-                    no such order."
+                  description: "Messages with the same value in this header go out one at a time, each once the last is settled. If
+                    omitted: no such order."
                   type: string
                   maxLength: 128
                   pattern: ^[!-9;-~]+$
@@ -179,7 +180,8 @@ spec:
                       - pattern
                 deletionPolicy:
                   default: Retain
-                  description: Whether deleting this resource keeps the group and its position, or removes them once nobody pulls.
+                  description: With Retain, deleting this resource keeps the group and its position. With Delete, the group is deleted
+                    once no consumer pulls.
                   type: string
                   enum:
                     - Retain
@@ -188,17 +190,17 @@ spec:
                 - station
               x-kubernetes-validations:
                 - rule: "has(self.name) ? has(oldSelf.name) && self.name == oldSelf.name : !has(oldSelf.name)"
-                  message: spec.name cannot change; make a new resource instead
+                  message: spec.name cannot change; create a new resource instead
                 - rule: "!has(oldSelf.cluster) || (has(self.cluster) && self.cluster == oldSelf.cluster)"
-                  message: spec.cluster cannot change once it is set; make a new resource instead
+                  message: spec.cluster cannot change once it is set; create a new resource instead
                 - rule: "!has(oldSelf.clusterNamespace) || (has(self.clusterNamespace) && self.clusterNamespace ==
                     oldSelf.clusterNamespace)"
-                  message: spec.clusterNamespace cannot change once it is set; make a new resource instead
-              description: What is wanted.
+                  message: spec.clusterNamespace cannot change once it is set; create a new resource instead
+              description: The desired state.
             status:
               default:
                 observedGeneration: -1
-              description: What the operator last saw.
+              description: The state that the operator last observed.
               type: object
               properties:
                 observedGeneration:
@@ -215,23 +217,23 @@ spec:
                     properties:
                       type:
                         type: string
-                        description: What the condition is about.
+                        description: The condition's type, such as Ready.
                       status:
                         type: string
                         enum:
                           - "True"
                           - "False"
                           - Unknown
-                        description: Whether it holds.
+                        description: Whether the condition is met.
                       reason:
                         type: string
-                        description: The cause, as one word for programs.
+                        description: A machine-readable cause.
                       message:
                         type: string
-                        description: The cause and the remedy, for people.
+                        description: A human-readable cause and remedy.
                       observedGeneration:
                         type: integer
-                        description: The metadata.generation that it was judged for.
+                        description: The metadata.generation that the condition is based on.
                       lastTransitionTime:
                         type: string
                         format: date-time
@@ -244,26 +246,26 @@ spec:
                       - observedGeneration
                       - lastTransitionTime
                 cluster:
-                  description: The BrokerCluster that holds it, as NAMESPACE/NAME if that is elsewhere.
+                  description: The BrokerCluster that this resource belongs to, as NAMESPACE/NAME if it is in another namespace.
                   type: string
                 brokerName:
-                  description: Its name in the broker, where that is not metadata.name.
+                  description: The name in the broker, if it differs from metadata.name.
                   type: string
                 station:
-                  description: The station that has the group.
+                  description: The station that the group consumes.
                   type: string
                 lag:
-                  description: The messages that it has not settled, delivered or not.
+                  description: The number of messages that the group has not finished processing, including delivered ones.
                   type: integer
                 state:
-                  description: "idle, flowing, or why it is stuck: noConsumer, blocked, failing or silent."
+                  description: "idle, flowing, or the reason the group is stuck: noConsumer, blocked, failing or silent."
                   type: string
                 measuredAt:
-                  description: When lag and state were last written.
+                  description: When lag and state were last updated.
                   type: string
           required:
             - spec
-          description: A position in a station that consumers share, and the rules by which they get its messages.
+          description: "A consumer group: a position in a station that consumers share, and its delivery settings."
           x-kubernetes-validations:
             - rule: "!has(self.spec.clusterNamespace) || has(self.spec.cluster)"
               message: is required with clusterNamespace
@@ -273,5 +275,5 @@ spec:
               fieldPath: .spec.startTime
             - rule: "!has(oldSelf.status) || !has(oldSelf.status.station) || self.spec.station == oldSelf.spec.station ||
                 self.spec.station == oldSelf.status.station"
-              message: a group's station cannot change; make a new resource instead
+              message: a group's station cannot change; create a new resource instead
               fieldPath: .spec.station

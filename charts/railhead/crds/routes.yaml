@@ -72,18 +72,18 @@ spec:
               type: object
               properties:
                 cluster:
-                  description: The BrokerCluster that holds it. May be left out where that is the only one of this namespace.
+                  description: The BrokerCluster that this resource belongs to. Optional if the namespace has only one.
                   type: string
                   maxLength: 40
                   pattern: ^[a-z]([a-z0-9-]*[a-z0-9])?$
                 clusterNamespace:
-                  description: The cluster's namespace, if that is another. The cluster must allow this one in spec.teams, and the names
-                    in this spec then get this namespace's name and a dot as their prefix.
+                  description: The BrokerCluster's namespace, if it differs from this resource's. The cluster must allow this namespace in
+                    spec.teams. Names in this spec then get the prefix NAMESPACE followed by a dot.
                   type: string
                   maxLength: 63
                   pattern: ^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$
                 name:
-                  description: Its name in the broker, where that is not a legal Kubernetes name. Defaults to metadata.name.
+                  description: The name in the broker, for names that Kubernetes does not allow. Defaults to metadata.name.
                   type: string
                   maxLength: 128
                   pattern: ^[a-z0-9]([a-z0-9_.-]*[a-z0-9])?$
@@ -91,7 +91,7 @@ spec:
                   type: string
                   maxLength: 249
                   pattern: ^[a-z0-9_]([a-z0-9_.-]*[a-z0-9_])?$
-                  description: The station to read, by its name in the broker.
+                  description: The name in the broker of the source station.
                 to:
                   maxItems: 32
                   type: array
@@ -102,21 +102,21 @@ spec:
                   description: The stations that it may write, in whose names * stands for any text. A message goes to the first, unless
                     selectStation or the function picks another.
                 filter:
-                  description: "A CEL expression. A message is routed if it gives true. Left out: every message."
+                  description: "A CEL expression. A message is routed if it gives true. If omitted: every message."
                   type: string
                   maxLength: 4096
                 selectStation:
-                  description: "A CEL expression that gives the name of the station to write to, which must be one of the destinations.
-                    Left out: the first destination."
+                  description: "A CEL expression that gives the name of the station to write to, which must be one of the destinations. If
+                    omitted: the first destination."
                   type: string
                   maxLength: 4096
                 setPayload:
                   description: "A CEL expression that gives the new payload. A string or bytes are stored as they are, and all else as
-                    JSON. Left out: the same bytes."
+                    JSON. If omitted: the same bytes."
                   type: string
                   maxLength: 4096
                 setHeaders:
-                  description: "A CEL expression that gives a map of the headers to set. A null value removes its header. Left out: the
+                  description: "A CEL expression that gives a map of the headers to set. A null value removes its header. If omitted: the
                     same headers."
                   type: string
                   maxLength: 4096
@@ -125,29 +125,29 @@ spec:
                   description: A paused route writes nothing, and keeps its position.
                   type: boolean
                 owner:
-                  description: "The user whose rights it reads and writes with. Left out: whoever applies it, which for the operator is
-                    root."
+                  description: The user whose permissions the route reads and writes with. Defaults to whoever applies the resource, which
+                    is root for the operator.
                   type: string
                   maxLength: 128
                   pattern: ^[a-z0-9]([a-z0-9_.-]*[a-z0-9])?$
                 start:
                   default: next
-                  description: The message that it begins with when it is made. A later change has no effect.
+                  description: The start position. Applies only at creation.
                   type: string
                   enum:
                     - next
                     - oldest
                 function:
-                  description: An HTTP endpoint that is posted the messages which pass the filter, and answers with what to write.
+                  description: An HTTP endpoint that receives the messages that pass the filter, and responds with the messages to write.
                   type: object
                   properties:
                     url:
-                      description: Where to post the messages.
+                      description: The URL to post messages to.
                       type: string
                       maxLength: 2048
                       pattern: ^https?:\/\/[^ ]+$
                     urlSecret:
-                      description: "In place of url, for one that holds a token: a Secret in this namespace with the URL."
+                      description: A Secret in this namespace with the URL. Use instead of url if the URL contains a token.
                       type: object
                       properties:
                         name:
@@ -157,14 +157,15 @@ spec:
                           description: The Secret's name.
                         key:
                           default: url
-                          description: The key that holds it.
+                          description: The key that holds the value.
                           type: string
                           maxLength: 253
                           pattern: ^[A-Za-z0-9_.-]+$
                       required:
                         - name
                     signingSecret:
-                      description: "A Secret in this namespace with whsec_ and 24 to 64 bytes in base64. Left out: the operator makes one."
+                      description: "A Secret in this namespace with the signing key: whsec_ followed by 24 to 64 bytes in base64. If omitted,
+                        the operator generates a key."
                       type: object
                       properties:
                         name:
@@ -174,14 +175,14 @@ spec:
                           description: The Secret's name.
                         key:
                           default: secret
-                          description: The key that holds it.
+                          description: The key that holds the value.
                           type: string
                           maxLength: 253
                           pattern: ^[A-Za-z0-9_.-]+$
                       required:
                         - name
                     headers:
-                      description: Sent with every request, such as Authorization.
+                      description: Headers to send with every request, such as Authorization.
                       maxItems: 20
                       type: array
                       items:
@@ -193,11 +194,12 @@ spec:
                             pattern: ^[!-9;-~]+$
                             description: The header's name.
                           value:
-                            description: Its value, if that is no secret.
+                            description: The header's value, if it is not secret.
                             type: string
                             maxLength: 4096
                           valueSecret:
-                            description: 'A Secret in this namespace with its value. It must have the label railhead.dev/webhook-header: "true".'
+                            description: "A Secret in this namespace with the header's value. It must have the label railhead.dev/webhook-header:
+                              \"true\"."
                             type: object
                             properties:
                               name:
@@ -209,7 +211,7 @@ spec:
                                 type: string
                                 maxLength: 253
                                 pattern: ^[A-Za-z0-9_.-]+$
-                                description: The key that holds it.
+                                description: The key that holds the value.
                             required:
                               - name
                               - key
@@ -290,17 +292,17 @@ spec:
                 - to
               x-kubernetes-validations:
                 - rule: "has(self.name) ? has(oldSelf.name) && self.name == oldSelf.name : !has(oldSelf.name)"
-                  message: spec.name cannot change; make a new resource instead
+                  message: spec.name cannot change; create a new resource instead
                 - rule: "!has(oldSelf.cluster) || (has(self.cluster) && self.cluster == oldSelf.cluster)"
-                  message: spec.cluster cannot change once it is set; make a new resource instead
+                  message: spec.cluster cannot change once it is set; create a new resource instead
                 - rule: "!has(oldSelf.clusterNamespace) || (has(self.clusterNamespace) && self.clusterNamespace ==
                     oldSelf.clusterNamespace)"
-                  message: spec.clusterNamespace cannot change once it is set; make a new resource instead
-              description: What is wanted.
+                  message: spec.clusterNamespace cannot change once it is set; create a new resource instead
+              description: The desired state.
             status:
               default:
                 observedGeneration: -1
-              description: What the operator last saw.
+              description: The state that the operator last observed.
               type: object
               properties:
                 observedGeneration:
@@ -317,23 +319,23 @@ spec:
                     properties:
                       type:
                         type: string
-                        description: What the condition is about.
+                        description: The condition's type, such as Ready.
                       status:
                         type: string
                         enum:
                           - "True"
                           - "False"
                           - Unknown
-                        description: Whether it holds.
+                        description: Whether the condition is met.
                       reason:
                         type: string
-                        description: The cause, as one word for programs.
+                        description: A machine-readable cause.
                       message:
                         type: string
-                        description: The cause and the remedy, for people.
+                        description: A human-readable cause and remedy.
                       observedGeneration:
                         type: integer
-                        description: The metadata.generation that it was judged for.
+                        description: The metadata.generation that the condition is based on.
                       lastTransitionTime:
                         type: string
                         format: date-time
@@ -346,33 +348,34 @@ spec:
                       - observedGeneration
                       - lastTransitionTime
                 cluster:
-                  description: The BrokerCluster that holds it, as NAMESPACE/NAME if that is elsewhere.
+                  description: The BrokerCluster that this resource belongs to, as NAMESPACE/NAME if it is in another namespace.
                   type: string
                 brokerName:
-                  description: Its name in the broker, where that is not metadata.name.
+                  description: The name in the broker, if it differs from metadata.name.
                   type: string
                 exemptSecrets:
-                  description: The Secrets that it named before the label railhead.dev/secret-for was needed, and may go on using without.
+                  description: The Secrets that this resource used before the label railhead.dev/secret-for was required. They need no
+                    label.
                   type: array
                   items:
                     type: string
                 station:
-                  description: The station that the broker reads.
+                  description: The source station.
                   type: string
                 endpoint:
-                  description: Its function's URL without the path and the query.
+                  description: The function's URL, without its path and query.
                   type: string
                 secret:
-                  description: The Secret with which its function can verify the requests.
+                  description: The Secret with the key that the function uses to verify request signatures.
                   type: string
           required:
             - spec
-          description: Reads one station and writes to others. Deleting the resource removes it from the broker, with its position.
+          description: Reads one station and writes to others. Deleting the resource deletes the route and its position.
           x-kubernetes-validations:
             - rule: "!has(self.spec.clusterNamespace) || has(self.spec.cluster)"
               message: is required with clusterNamespace
               fieldPath: .spec.cluster
             - rule: "!has(oldSelf.status) || !has(oldSelf.status.station) || self.spec.station == oldSelf.spec.station ||
                 self.spec.station == oldSelf.status.station"
-              message: a route's station cannot change; make a new resource instead
+              message: a route's station cannot change; create a new resource instead
               fieldPath: .spec.station

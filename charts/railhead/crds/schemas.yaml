@@ -72,18 +72,18 @@ spec:
               type: object
               properties:
                 cluster:
-                  description: The BrokerCluster that holds it. May be left out where that is the only one of this namespace.
+                  description: The BrokerCluster that this resource belongs to. Optional if the namespace has only one.
                   type: string
                   maxLength: 40
                   pattern: ^[a-z]([a-z0-9-]*[a-z0-9])?$
                 clusterNamespace:
-                  description: The cluster's namespace, if that is another. The cluster must allow this one in spec.teams, and the names
-                    in this spec then get this namespace's name and a dot as their prefix.
+                  description: The BrokerCluster's namespace, if it differs from this resource's. The cluster must allow this namespace in
+                    spec.teams. Names in this spec then get the prefix NAMESPACE followed by a dot.
                   type: string
                   maxLength: 63
                   pattern: ^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$
                 name:
-                  description: Its name in the broker, where that is not a legal Kubernetes name. Defaults to metadata.name.
+                  description: The name in the broker, for names that Kubernetes does not allow. Defaults to metadata.name.
                   type: string
                   maxLength: 128
                   pattern: ^[a-z0-9]([a-z0-9_.-]*[a-z0-9])?$
@@ -94,10 +94,10 @@ spec:
                     - protobuf
                     - avro
                     - graphql
-                  description: The language of the definition. Cannot change.
+                  description: The schema language. Immutable.
                 compatibility:
                   default: backward
-                  description: What a changed definition must be compatible with. With none, any change is taken.
+                  description: The compatibility rule for new versions. With none, any change is accepted.
                   type: string
                   enum:
                     - none
@@ -108,10 +108,11 @@ spec:
                   type: string
                   minLength: 1
                   maxLength: 262144
-                  description: The schema's text. A change makes a new version and activates it; an earlier text goes back to its version.
+                  description: The schema's text. A change creates and activates a new version. Restoring an earlier text activates that
+                    earlier version.
                 message:
-                  description: "For protobuf: the top-level message that payloads are. Left out: the active version's, or for a new schema
-                    the first in the file."
+                  description: For protobuf, the top-level message type of payloads. Defaults to that of the active version, or for a new
+                    schema to the first message in the file.
                   type: string
                   minLength: 1
               required:
@@ -119,17 +120,17 @@ spec:
                 - definition
               x-kubernetes-validations:
                 - rule: "has(self.name) ? has(oldSelf.name) && self.name == oldSelf.name : !has(oldSelf.name)"
-                  message: spec.name cannot change; make a new resource instead
+                  message: spec.name cannot change; create a new resource instead
                 - rule: "!has(oldSelf.cluster) || (has(self.cluster) && self.cluster == oldSelf.cluster)"
-                  message: spec.cluster cannot change once it is set; make a new resource instead
+                  message: spec.cluster cannot change once it is set; create a new resource instead
                 - rule: "!has(oldSelf.clusterNamespace) || (has(self.clusterNamespace) && self.clusterNamespace ==
                     oldSelf.clusterNamespace)"
-                  message: spec.clusterNamespace cannot change once it is set; make a new resource instead
-              description: What is wanted.
+                  message: spec.clusterNamespace cannot change once it is set; create a new resource instead
+              description: The desired state.
             status:
               default:
                 observedGeneration: -1
-              description: What the operator last saw.
+              description: The state that the operator last observed.
               type: object
               properties:
                 observedGeneration:
@@ -146,23 +147,23 @@ spec:
                     properties:
                       type:
                         type: string
-                        description: What the condition is about.
+                        description: The condition's type, such as Ready.
                       status:
                         type: string
                         enum:
                           - "True"
                           - "False"
                           - Unknown
-                        description: Whether it holds.
+                        description: Whether the condition is met.
                       reason:
                         type: string
-                        description: The cause, as one word for programs.
+                        description: A machine-readable cause.
                       message:
                         type: string
-                        description: The cause and the remedy, for people.
+                        description: A human-readable cause and remedy.
                       observedGeneration:
                         type: integer
-                        description: The metadata.generation that it was judged for.
+                        description: The metadata.generation that the condition is based on.
                       lastTransitionTime:
                         type: string
                         format: date-time
@@ -175,20 +176,20 @@ spec:
                       - observedGeneration
                       - lastTransitionTime
                 cluster:
-                  description: The BrokerCluster that holds it, as NAMESPACE/NAME if that is elsewhere.
+                  description: The BrokerCluster that this resource belongs to, as NAMESPACE/NAME if it is in another namespace.
                   type: string
                 brokerName:
-                  description: Its name in the broker, where that is not metadata.name.
+                  description: The name in the broker, if it differs from metadata.name.
                   type: string
                 activeVersion:
-                  description: The version that messages are checked against, counted from 1.
+                  description: The version that messages are validated against, starting at 1.
                   type: integer
                 type:
-                  description: The language that it has in the broker.
+                  description: The schema language in the broker.
                   type: string
           required:
             - spec
-          description: A schema that stations check their messages against. Deleting the resource leaves it in the broker.
+          description: A schema that stations validate messages against. Deleting the resource keeps the schema in the broker.
           x-kubernetes-validations:
             - rule: "!has(self.spec.clusterNamespace) || has(self.spec.cluster)"
               message: is required with clusterNamespace

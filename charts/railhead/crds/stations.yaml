@@ -84,23 +84,23 @@ spec:
                   maxLength: 128
                   pattern: ^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
             spec:
-              description: What is wanted.
+              description: The desired state.
               default: {}
               type: object
               properties:
                 cluster:
-                  description: The BrokerCluster that holds it. May be left out where that is the only one of this namespace.
+                  description: The BrokerCluster that this resource belongs to. Optional if the namespace has only one.
                   type: string
                   maxLength: 40
                   pattern: ^[a-z]([a-z0-9-]*[a-z0-9])?$
                 clusterNamespace:
-                  description: The cluster's namespace, if that is another. The cluster must allow this one in spec.teams, and the names
-                    in this spec then get this namespace's name and a dot as their prefix.
+                  description: The BrokerCluster's namespace, if it differs from this resource's. The cluster must allow this namespace in
+                    spec.teams. Names in this spec then get the prefix NAMESPACE followed by a dot.
                   type: string
                   maxLength: 63
                   pattern: ^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$
                 name:
-                  description: Its name in the broker, where that is not a legal Kubernetes name. Defaults to metadata.name.
+                  description: The name in the broker, for names that Kubernetes does not allow. Defaults to metadata.name.
                   type: string
                   maxLength: 249
                   pattern: ^[a-z0-9_]([a-z0-9_.-]*[a-z0-9_])?$
@@ -112,8 +112,8 @@ spec:
                   maximum: 1000
                 replicas:
                   description: "How many brokers hold each partition: 1, 3 or 5. It can change while the station is in use. The default is
-                    3, or 1 in a cluster of fewer brokers. Left out: a new station takes the default, and an existing
-                    one keeps its own."
+                    3, or 1 in a cluster of fewer brokers. If omitted, a new object gets the default and an existing one
+                    keeps its value."
                   type: integer
                   minimum: 1
                 storage:
@@ -126,28 +126,28 @@ spec:
                     - memory
                 keyHash:
                   description: "How a key chooses its partition: murmur3 (the default) as Memphis's SDKs do, or murmur2 as Kafka's client
-                    for Java does. Cannot change. Left out: a new station takes the default, and an existing one keeps
-                    its own."
+                    for Java does. Cannot change. If omitted, a new object gets the default and an existing one keeps
+                    its value."
                   type: string
                   enum:
                     - murmur3
                     - murmur2
                 retention:
-                  description: "When messages expire. The first limit reached applies. By default there is none. Left out: a new station
-                    takes the default, and an existing one keeps its own."
+                  description: When messages expire. The first limit reached applies. By default there is none. If omitted, a new object
+                    gets the default and an existing one keeps its value.
                   type: object
                   properties:
                     maxAge:
-                      description: "A message expires at this age. A duration, such as 90s, 12h or 7d. Left out: no limit."
+                      description: "A message expires at this age. A duration, such as 90s, 12h or 7d. If omitted: no limit."
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                     maxMessages:
-                      description: "The most messages that each partition keeps. Left out: no limit."
+                      description: "The most messages that each partition keeps. If omitted: no limit."
                       type: integer
                       minimum: 1
                     maxBytes:
-                      description: "The most bytes that each partition keeps. A size, such as 512Mi or 5Gi. Left out: no limit."
+                      description: "The most bytes that each partition keeps. A size, such as 512Mi or 5Gi. If omitted: no limit."
                       x-kubernetes-int-or-string: true
                       minimum: 0
                       pattern: ^[0-9]{1,15}(\.[0-9]{1,3})?([kMGT]B?|[KMGT]iB?|K?B)?$
@@ -160,8 +160,8 @@ spec:
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                 compaction:
-                  description: "Keeps only the newest messages of each key or subject. A compacted station cannot get more partitions.
-                    Left out: a new station takes the default, and an existing one keeps its own."
+                  description: Keeps only the newest messages of each key or subject. A compacted station cannot get more partitions. If
+                    omitted, a new object gets the default and an existing one keeps its value.
                   type: object
                   properties:
                     by:
@@ -185,8 +185,8 @@ spec:
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                 stream:
-                  description: "The rules that a NATS stream can have. They hold for every protocol. Left out: a new station takes the
-                    default, and an existing one keeps its own."
+                  description: The rules that a NATS stream can have. They hold for every protocol. If omitted, a new object gets the
+                    default and an existing one keeps its value.
                   type: object
                   properties:
                     workQueue:
@@ -194,11 +194,11 @@ spec:
                         subject. Cannot change.
                       type: boolean
                     maxGroups:
-                      description: "The most consumer groups that the station may have. Left out: no limit of its own."
+                      description: "The most consumer groups that the station may have. If omitted: no limit of its own."
                       type: integer
                       minimum: 1
                     firstSequence:
-                      description: "The sequence of the first partition's first message. Cannot change. Left out: 1."
+                      description: "The sequence of the first partition's first message. Cannot change. If omitted: 1."
                       type: integer
                       minimum: 1
                       maximum: 999999999999
@@ -213,7 +213,7 @@ spec:
                       type: boolean
                     deleteMarker:
                       description: "When a subject's last message reaches its age, an empty message says so, and stays this long. Needs
-                        compaction by subject. A duration, such as 90s, 12h or 7d. Left out: no markers."
+                        compaction by subject. A duration, such as 90s, 12h or 7d. If omitted: no markers."
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
@@ -227,12 +227,12 @@ spec:
                       description: The station takes no messages and loses none. Cannot be turned off.
                       type: boolean
                     transformFrom:
-                      description: "The subjects, with wildcards, that transformTo applies to. Left out: every subject."
+                      description: "The subjects, with wildcards, that transformTo applies to. If omitted: every subject."
                       type: string
                       minLength: 1
                       maxLength: 1024
                     transformTo:
-                      description: "The subject that a message is stored with, such as orders.{{wildcard(1)}}. Left out: none."
+                      description: "The subject that a message is stored with, such as orders.{{wildcard(1)}}. If omitted: none."
                       type: string
                       minLength: 1
                       maxLength: 1024
@@ -240,17 +240,17 @@ spec:
                       description: Messages that are stored from now on are compressed on disk and between brokers.
                       type: boolean
                 discard:
-                  description: "At retention's maxMessages or maxBytes, whether the oldest message goes (old, the default) or the new one
-                    is refused with StationFull. Left out: a new station takes the default, and an existing one keeps
-                    its own."
+                  description: At retention's maxMessages or maxBytes, whether the oldest message goes (old, the default) or the new one
+                    is refused with StationFull. If omitted, a new object gets the default and an existing one keeps its
+                    value.
                   type: string
                   enum:
                     - old
                     - new
                 maxMessageSize:
                   description: "The most that one message may hold, headers and payload together: up to 64Mi. A new station gets 8Mi. One
-                    that was made before this setting existed lacks it, and takes 1Mi. A size, such as 512Mi or 5Gi.
-                    Left out: a new station takes the default, and an existing one keeps its own."
+                    that was made before this setting existed lacks it, and takes 1Mi. A size, such as 512Mi or 5Gi. If
+                    omitted, a new object gets the default and an existing one keeps its value."
                   x-kubernetes-int-or-string: true
                   minimum: 0
                   pattern: ^[0-9]{1,15}(\.[0-9]{1,3})?([kMGT]B?|[KMGT]iB?|K?B)?$
@@ -261,8 +261,8 @@ spec:
                   maxLength: 40
                   pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                 subjects:
-                  description: "NATS subjects, with wildcards, whose messages the station takes. No two stations' may overlap. By default
-                    there are none. Left out: a new station takes the default, and an existing one keeps its own."
+                  description: NATS subjects, with wildcards, whose messages the station takes. No two stations' may overlap. By default
+                    there are none. If omitted, a new object gets the default and an existing one keeps its value.
                   maxItems: 32
                   type: array
                   items:
@@ -270,13 +270,13 @@ spec:
                     minLength: 1
                     maxLength: 1024
                 kafkaTopic:
-                  description: "Its name as Kafka clients spell it, where that has capitals. Left out: a new station takes the default,
-                    and an existing one keeps its own."
+                  description: Its name as Kafka clients spell it, where that has capitals. If omitted, a new object gets the default and
+                    an existing one keeps its value.
                   type: string
                   maxLength: 249
                   pattern: ^[a-zA-Z0-9_.-]{1,249}$
                 schema:
-                  description: "The name in the broker of the schema that every message must meet. Left out: none."
+                  description: "The name in the broker of the schema that every message must meet. If omitted: none."
                   type: string
                   maxLength: 128
                   pattern: ^[a-z0-9]([a-z0-9_.-]*[a-z0-9])?$
@@ -301,13 +301,13 @@ spec:
                       description: Keeps messages that the schema refused.
                       type: boolean
                     station:
-                      description: "The name in the broker of a station that gets a copy of each dead letter. It is made if it is missing.
-                        Left out: none."
+                      description: "The name in the broker of a station that gets a copy of each dead letter. It is made if it is missing. If
+                        omitted: none."
                       type: string
                       maxLength: 249
                       pattern: ^[a-z0-9_]([a-z0-9_.-]*[a-z0-9_])?$
                     maxAge:
-                      description: "A dead letter is dropped at this age. A duration, such as 90s, 12h or 7d. Left out: never."
+                      description: "A dead letter is dropped at this age. A duration, such as 90s, 12h or 7d. If omitted: never."
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
@@ -322,54 +322,54 @@ spec:
                       type: boolean
                     maxAge:
                       description: "A message is deleted from the bucket at this age, if it has expired on the brokers too. A duration, such
-                        as 90s, 12h or 7d. Left out: never."
+                        as 90s, 12h or 7d. If omitted: never."
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                     uploadAfter:
                       description: "A message is uploaded at this age even if it has not expired, which bounds what a restore lacks. A
-                        duration, such as 90s, 12h or 7d. Left out: when it expires."
+                        duration, such as 90s, 12h or 7d. If omitted: when it expires."
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                     export:
-                      description: "Also writes uploaded messages for other programs: as Parquet, or as Memphis's JSON. Left out: none."
+                      description: "Also writes uploaded messages for other programs: as Parquet, or as Memphis's JSON. If omitted: none."
                       type: string
                       enum:
                         - none
                         - parquet
                         - memphis
                 restoreFrom:
-                  description: "If the station is missing, it is made from this archive in the cluster's bucket, and never empty: a
-                    station's name, or NAME/ID where the bucket has several of that name."
+                  description: If the station does not exist, restores it from this archive in the cluster's bucket instead of creating it
+                    empty. Use a station name, or NAME/ID if the bucket has several archives with that name.
                   type: string
                   maxLength: 377
                   pattern: ^[a-z0-9_]([a-z0-9_.-]*[a-z0-9_])?(\/[A-Za-z0-9_-]+)?$
                 acceptLossOf:
-                  description: The status.stationId of a station that is gone. It is then made again, empty, or the station that has taken
-                    its name is adopted. It names one station, so it has no effect on a later loss.
+                  description: Accepts the loss of the station with this status.stationId. The operator recreates the station empty, or
+                    adopts a station that has replaced it. Has no effect on a later loss.
                   type: string
                   minLength: 1
                   maxLength: 253
                 deletionPolicy:
                   default: Retain
-                  description: Whether deleting this resource keeps the station and its messages, or deletes them.
+                  description: With Retain, deleting this resource keeps the station and its messages. With Delete, they are deleted.
                   type: string
                   enum:
                     - Retain
                     - Delete
               x-kubernetes-validations:
                 - rule: "has(self.name) ? has(oldSelf.name) && self.name == oldSelf.name : !has(oldSelf.name)"
-                  message: spec.name cannot change; make a new resource instead
+                  message: spec.name cannot change; create a new resource instead
                 - rule: "!has(oldSelf.cluster) || (has(self.cluster) && self.cluster == oldSelf.cluster)"
-                  message: spec.cluster cannot change once it is set; make a new resource instead
+                  message: spec.cluster cannot change once it is set; create a new resource instead
                 - rule: "!has(oldSelf.clusterNamespace) || (has(self.clusterNamespace) && self.clusterNamespace ==
                     oldSelf.clusterNamespace)"
-                  message: spec.clusterNamespace cannot change once it is set; make a new resource instead
+                  message: spec.clusterNamespace cannot change once it is set; create a new resource instead
             status:
               default:
                 observedGeneration: -1
-              description: What the operator last saw.
+              description: The state that the operator last observed.
               type: object
               properties:
                 observedGeneration:
@@ -386,23 +386,23 @@ spec:
                     properties:
                       type:
                         type: string
-                        description: What the condition is about.
+                        description: The condition's type, such as Ready.
                       status:
                         type: string
                         enum:
                           - "True"
                           - "False"
                           - Unknown
-                        description: Whether it holds.
+                        description: Whether the condition is met.
                       reason:
                         type: string
-                        description: The cause, as one word for programs.
+                        description: A machine-readable cause.
                       message:
                         type: string
-                        description: The cause and the remedy, for people.
+                        description: A human-readable cause and remedy.
                       observedGeneration:
                         type: integer
-                        description: The metadata.generation that it was judged for.
+                        description: The metadata.generation that the condition is based on.
                       lastTransitionTime:
                         type: string
                         format: date-time
@@ -415,28 +415,28 @@ spec:
                       - observedGeneration
                       - lastTransitionTime
                 cluster:
-                  description: The BrokerCluster that holds it, as NAMESPACE/NAME if that is elsewhere.
+                  description: The BrokerCluster that this resource belongs to, as NAMESPACE/NAME if it is in another namespace.
                   type: string
                 brokerName:
-                  description: Its name in the broker, where that is not metadata.name.
+                  description: The name in the broker, if it differs from metadata.name.
                   type: string
                 stationId:
-                  description: Tells the station from an earlier or later one of its name.
+                  description: An id that distinguishes this station from earlier or later stations with the same name.
                   type: string
                 clusterId:
-                  description: The status.clusterId of the cluster in which it was last seen.
+                  description: The status.clusterId of the cluster in which the station was last seen.
                   type: string
                 partitions:
-                  description: The number of partitions that it has.
+                  description: The current number of partitions.
                   type: integer
                 replicas:
                   description: The number of brokers that hold each partition.
                   type: integer
                 storage:
-                  description: The storage that it has.
+                  description: The current storage type.
                   type: string
                 restoredFrom:
-                  description: The archive that its history came from, as NAME/ID.
+                  description: The archive that the station was restored from, as NAME/ID.
                   type: string
           description: A partitioned, replicated log of messages.
           x-kubernetes-validations:

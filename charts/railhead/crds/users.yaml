@@ -66,23 +66,23 @@ spec:
                   maxLength: 60
                   pattern: ^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
             spec:
-              description: What is wanted.
+              description: The desired state.
               default: {}
               type: object
               properties:
                 cluster:
-                  description: The BrokerCluster that holds it. May be left out where that is the only one of this namespace.
+                  description: The BrokerCluster that this resource belongs to. Optional if the namespace has only one.
                   type: string
                   maxLength: 40
                   pattern: ^[a-z]([a-z0-9-]*[a-z0-9])?$
                 clusterNamespace:
-                  description: The cluster's namespace, if that is another. The cluster must allow this one in spec.teams, and the names
-                    in this spec then get this namespace's name and a dot as their prefix.
+                  description: The BrokerCluster's namespace, if it differs from this resource's. The cluster must allow this namespace in
+                    spec.teams. Names in this spec then get the prefix NAMESPACE followed by a dot.
                   type: string
                   maxLength: 63
                   pattern: ^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$
                 name:
-                  description: Its name in the broker, where that is not a legal Kubernetes name. Defaults to metadata.name.
+                  description: The name in the broker, for names that Kubernetes does not allow. Defaults to metadata.name.
                   type: string
                   maxLength: 60
                   pattern: ^[a-z0-9]([a-z0-9_.-]*[a-z0-9])?$
@@ -96,8 +96,8 @@ spec:
                     - management
                     - viewer
                 permissions:
-                  description: "Station names, in which * stands for any run of characters. Left out: a new user gets no station, and an
-                    existing one keeps its own."
+                  description: The user's permissions, as station names in which * matches any text. If omitted, a new user has no
+                    permissions and an existing user keeps its permissions.
                   type: object
                   properties:
                     read:
@@ -156,7 +156,7 @@ spec:
                       minimum: 0
                       pattern: ^[0-9]{1,15}(\.[0-9]{1,3})?([kMGT]B?|[KMGT]iB?|K?B)?$
                 passwordSecret:
-                  description: "A Secret in this namespace with the password. Left out: the operator makes a password."
+                  description: A Secret in this namespace with the password. If omitted, the operator generates a password.
                   type: object
                   properties:
                     name:
@@ -173,8 +173,8 @@ spec:
                   required:
                     - name
                 passwordOverlap:
-                  description: "For how long after a change of the password the previous one stays valid, up to 30d. A shorter time also
-                    applies to a change that has been made, so 0s ends a leaked password. Left out: 1h."
+                  description: How long the previous password stays valid after a change, up to 30d. A shorter value also applies to a
+                    past change, so 0s revokes a leaked password. Defaults to 1h.
                   type: string
                   maxLength: 40
                   pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
@@ -185,16 +185,16 @@ spec:
                       message: expected at most 30d, and days or weeks with no other unit
               x-kubernetes-validations:
                 - rule: "has(self.name) ? has(oldSelf.name) && self.name == oldSelf.name : !has(oldSelf.name)"
-                  message: spec.name cannot change; make a new resource instead
+                  message: spec.name cannot change; create a new resource instead
                 - rule: "!has(oldSelf.cluster) || (has(self.cluster) && self.cluster == oldSelf.cluster)"
-                  message: spec.cluster cannot change once it is set; make a new resource instead
+                  message: spec.cluster cannot change once it is set; create a new resource instead
                 - rule: "!has(oldSelf.clusterNamespace) || (has(self.clusterNamespace) && self.clusterNamespace ==
                     oldSelf.clusterNamespace)"
-                  message: spec.clusterNamespace cannot change once it is set; make a new resource instead
+                  message: spec.clusterNamespace cannot change once it is set; create a new resource instead
             status:
               default:
                 observedGeneration: -1
-              description: What the operator last saw.
+              description: The state that the operator last observed.
               type: object
               properties:
                 observedGeneration:
@@ -211,23 +211,23 @@ spec:
                     properties:
                       type:
                         type: string
-                        description: What the condition is about.
+                        description: The condition's type, such as Ready.
                       status:
                         type: string
                         enum:
                           - "True"
                           - "False"
                           - Unknown
-                        description: Whether it holds.
+                        description: Whether the condition is met.
                       reason:
                         type: string
-                        description: The cause, as one word for programs.
+                        description: A machine-readable cause.
                       message:
                         type: string
-                        description: The cause and the remedy, for people.
+                        description: A human-readable cause and remedy.
                       observedGeneration:
                         type: integer
-                        description: The metadata.generation that it was judged for.
+                        description: The metadata.generation that the condition is based on.
                       lastTransitionTime:
                         type: string
                         format: date-time
@@ -240,20 +240,21 @@ spec:
                       - observedGeneration
                       - lastTransitionTime
                 cluster:
-                  description: The BrokerCluster that holds it, as NAMESPACE/NAME if that is elsewhere.
+                  description: The BrokerCluster that this resource belongs to, as NAMESPACE/NAME if it is in another namespace.
                   type: string
                 brokerName:
-                  description: Its name in the broker, where that is not metadata.name.
+                  description: The name in the broker, if it differs from metadata.name.
                   type: string
                 exemptSecrets:
-                  description: The Secrets that it named before the label railhead.dev/secret-for was needed, and may go on using without.
+                  description: The Secrets that this resource used before the label railhead.dev/secret-for was required. They need no
+                    label.
                   type: array
                   items:
                     type: string
                 secret:
-                  description: The Secret with its host, port, username and password.
+                  description: The connection Secret, with the host, port, username and password.
                   type: string
-          description: A login to a cluster. Deleting the resource removes it from the broker.
+          description: A user that can authenticate to a cluster. Deleting the resource deletes the user.
           x-kubernetes-validations:
             - rule: "!has(self.spec.clusterNamespace) || has(self.spec.cluster)"
               message: is required with clusterNamespace

@@ -42,8 +42,9 @@
     resources: [rolebindings]
     verbs: [get, create, patch, delete]
     resourceNames:
-      {{- range $plural, $_ := include "railhead.boundKinds" (index . 0) | fromYaml }}
-      - {{ $account }}-{{ $plural }}
+      {{- /* Always all four, so that it can delete a binding that is left from other values. */}}
+      {{- range list "brokerclusters" "users" "webhooks" "routes" }}
+      - {{ $account }}-{{ . }}
       {{- end }}
   - apiGroups: [rbac.authorization.k8s.io]
     resources: [clusterroles]

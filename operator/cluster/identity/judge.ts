@@ -62,7 +62,7 @@ export function judgeCluster(record: ClusterRecord, { answers, restore, detached
   const problem = (condition: ConditionState): Verdict => ({ kind: "problem", condition });
   if (recorded !== undefined && answers.includes(recorded)) {
     if (record.acceptLossOf !== recorded) return { kind: "record", clusterId: recorded };
-    const message = `Cluster "${recorded}" is not lost. Remove spec.acceptLossOf, which would hide its loss.`;
+    const message = `Cluster "${recorded}" is not lost. Remove spec.acceptLossOf, which would hide a future loss.`;
     return problem(conditionFalse("NothingLost", message));
   }
   const found = [...new Set(answers)].filter((answer) => answer !== undefined && answer !== "");
@@ -79,7 +79,7 @@ export function judgeCluster(record: ClusterRecord, { answers, restore, detached
   if (isReplaceable && found.length === 0) return { kind: "bootstrap" };
   if (isReplaceable && (only === undefined || restore === "pending")) return { kind: "undecided" };
   if (found.length === 0 || restore === "pending") {
-    const lost = `No broker has the data of cluster "${recorded}", so they wait and serve nobody.`;
+    const lost = `No broker has the data of cluster "${recorded}", so the brokers accept no clients.`;
     return problem(dataLoss("DataLost", `${lost} ${remedies(record, detached)}`));
   }
   const replaced = `The brokers hold cluster "${found.join('" and "')}", and not "${recorded}".`;

@@ -53,7 +53,7 @@ export function awaitsDetachedVolumes(run: ClusterRun, volumes: Volumes | undefi
   const waiting = inherited(volumes).filter((volume) => !isReserved(volume));
   const record = recordOf(run, volumes);
   if (waiting.length === 0 || mayBeReplaced(record)) return false;
-  const problem = `An earlier namespace of this name had cluster "${record.clusterId}", so no broker is started.`;
+  const problem = `An earlier namespace of this name had cluster "${record.clusterId}". No broker is started, so that an empty cluster does not replace it.`;
   run.refusals.unshift(dataLoss("VolumesDetached", `${problem} ${remedies(record, waiting.map(nameOf))}`));
   return true;
 }
@@ -70,7 +70,7 @@ async function bootstrap(run: ClusterRun, { clients }: Brokers): Promise<string>
     return admin.brokerStatus();
   });
   const lost = cluster.status.clusterId;
-  const message = `Founded cluster "${clusterId}"${lost === undefined ? "" : ` in the place of "${lost}"`}.`;
+  const message = `Bootstrapped cluster "${clusterId}"${lost === undefined ? "" : ` to replace "${lost}"`}.`;
   await recordEvent(context, kinds.BROKER_CLUSTERS, cluster, { type: "Normal", reason: "Bootstrapped", message });
   return clusterId;
 }
@@ -119,6 +119,6 @@ export async function reconcileIdentity(
     return undefined;
   } catch (error) {
     if (!(error instanceof RailheadError)) throw error;
-    return conditionFalse("BrokersNotReady", `The brokers cannot found their cluster yet. ${error.message}`);
+    return conditionFalse("BrokersNotReady", `The brokers cannot bootstrap the cluster yet. ${error.message}`);
   }
 }

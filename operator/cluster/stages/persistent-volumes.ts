@@ -24,8 +24,14 @@ const RETAINED = conditionTrue(
   "The volumes stay even if their claims or namespace are deleted.",
 );
 const REMEDY = "Set the chart's operator.volumeAccess, or use a StorageClass with reclaimPolicy Retain.";
-const UNREADABLE = conditionUnknown("NoVolumeAccess", `The operator may not read PersistentVolumes. ${REMEDY}`);
-const UNWRITABLE = conditionFalse("NoVolumeAccess", `The operator may not change PersistentVolumes. ${REMEDY}`);
+const UNREADABLE = conditionUnknown(
+  "NoVolumeAccess",
+  `The operator has no permission to read PersistentVolumes. ${REMEDY}`,
+);
+const UNWRITABLE = conditionFalse(
+  "NoVolumeAccess",
+  `The operator has no permission to patch PersistentVolumes. ${REMEDY}`,
+);
 
 export async function observeVolumes({ context: { api }, cluster, objects }: ClusterRun): Promise<Volumes> {
   try {
@@ -66,7 +72,7 @@ export async function endRetention(run: ClusterRun, { spec: { volumeName } }: ki
 
 async function supersede(run: ClusterRun, { metadata: { name } }: kinds.Volume): Promise<void> {
   if (!(await patchVolume(run, name, () => SUPERSEDED))) return;
-  const message = `The cluster has gone on without PersistentVolume ${name}, which is retained until you delete it.`;
+  const message = `The cluster no longer uses PersistentVolume ${name}. The volume is retained until you delete it.`;
   await recordEvent(run.context, kinds.BROKER_CLUSTERS, run.cluster, {
     type: "Warning",
     reason: "VolumeLeft",

@@ -36,7 +36,7 @@ async function assignZones(
   } catch (error) {
     // Brokers refuse it until all of them are upgraded. The next reconcile tries again.
     if (!(error instanceof RailheadError)) throw error;
-    context.log.debug(logFields(BROKER_CLUSTERS, cluster), `The brokers did not take their zones. ${error.message}`);
+    context.log.debug(logFields(BROKER_CLUSTERS, cluster), `Could not set the brokers' zones. ${error.message}`);
     return leader;
   }
 }
