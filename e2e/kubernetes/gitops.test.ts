@@ -141,7 +141,8 @@ describe("while the release's operator is stopped", () => {
 
     afterAll(async () => {
       await kubectl("delete", "namespace", argo.namespace, "--ignore-not-found", "--timeout", "3m");
-      await kubectl("delete", "clusterroles,clusterrolebindings", "--selector", `${TRACKING_LABEL}=${argo.name}`);
+      const kinds = "clusterroles,clusterrolebindings,validatingadmissionpolicies,validatingadmissionpolicybindings";
+      await kubectl("delete", kinds, "--selector", `${TRACKING_LABEL}=${argo.name}`);
     });
 
     test("the shipped Application syncs, updates a CRD, and becomes Healthy", async () => {
