@@ -6,13 +6,10 @@ import { secretKey } from "./cluster-fields.ts";
 import { duration } from "./units.ts";
 
 export const backupStatusFields = {
-  recoveryPoint: z
-    .string()
-    .optional()
-    .meta({
-      format: "date-time",
-      description: "The backup contains every change before this time, to the nearest minute.",
-    }),
+  recoveryPoint: z.string().optional().meta({
+    format: "date-time",
+    description: "The backup contains every change before this time, to the nearest minute.",
+  }),
 };
 
 export const backupFields = {

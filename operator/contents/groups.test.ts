@@ -78,7 +78,7 @@ test.each([
   ["nobody has pulled lately", { lastPulledAtMs: 69_000 }, [], undefined],
   ["a pull waits", { waitingPulls: 1 }, [], "consumers have stopped"],
   ["a consumer has just pulled", { lastPulledAtMs: 71_000 }, [], "consumers have stopped"],
-  ["a partition has not reported", {}, [2], "all of its leaders"],
+  ["a partition has not reported", {}, [2], "every partition of its station has a leader"],
 ])("whether a group is removed when %s", async (_what, activity, leaderless, refusal) => {
   const removed = [];
   const admin = { groups: { remove: async (...names) => removed.push(names) } };

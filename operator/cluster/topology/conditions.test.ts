@@ -9,7 +9,7 @@ const names = clusterNames({ namespace: "shop", name: "main" });
 
 // Each place is a zone's letter, or "?", and a node's digit, with "!" if the broker is down.
 test.each([
-  ["a1 b2 c3", "True", "Spread", "any one node or zone"],
+  ["a1 b2 c3", "True", "Spread", "Any one node or zone"],
   ["?1 ?2 ?3", "True", "ZonesUnknown", "may not get nodes"],
   ["a1", "False", "TooFewBrokers", "spec.replicas"],
   ["a1 a1 b2", "False", "SharedNode", "node n1, which runs brokers 0, 1, would leave the catalog"],
