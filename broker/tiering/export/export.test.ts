@@ -97,7 +97,7 @@ test("a large payload is exported exactly, and converted to hex in many turns", 
   const payload = Buffer.alloc(17 * 2 ** 20 + 5, "0123456789abc");
   const headers = Buffer.from("NATS/1.0\r\nA: é\r\n\r\n");
   const messages = [message(1), message(2, { payload, headers })];
-  const pause = vi.fn(async () => undefined);
+  const pause = vi.fn<() => Promise<void>>(async () => undefined);
   const { value } = await exportObjects("memphis", ORIGIN, messages, pause, gunzipInPool).next();
   const [small, large] = JSON.parse(value.body);
   expect([small.payload, large.payload === payload.toString("hex"), large.headers]).toEqual(["6869", true, { a: "é" }]);
