@@ -93,10 +93,7 @@ export function usersOf(deps: UsersDependencies, access: Access): Users {
     await checkQuotaEdit(deps, access, before, user);
     const passwordHash = await hashOf(edit.password, before);
     const { overlapMs, detail: ofPassword } = await passwordChangeOf(before, !!passwordHash, edit.passwordOverlapMs);
-    const changes = before
-      ? describeChanges(outlineOf(before), outlineOf(user))
-      : describeChanges(undefined, { type: user.type, permissions: user.permissions, quotas: user.quotas });
-    const detail = [ofPassword, changes].filter(Boolean).join(", ");
+    const detail = [ofPassword, describeUserChange(before, user)].filter(Boolean).join(", ");
     const auditEvent =
       detail === "" ? undefined : access.auditEvent(before ? "update" : "create", "user", name, detail);
     const keys = await scramOf(name, edit.password, passwordHash, before);
@@ -187,6 +184,13 @@ function parseName(text: string): string {
   if (name !== ROOT_USER) return name;
   const problem = `The name "${ROOT_USER}" is taken.`;
   throw new BrokerError("InvalidArgument", `${problem} Set root's password with RAILHEAD_ROOT_PASSWORD.`);
+}
+
+/** For the audit log. */
+export function describeUserChange(before: User | undefined, user: User): string {
+  return before
+    ? describeChanges(outlineOf(before), outlineOf(user))
+    : describeChanges(undefined, { type: user.type, permissions: user.permissions, quotas: user.quotas });
 }
 
 const outlineOf = (user: User): object => ({

@@ -42,7 +42,7 @@ export interface Identity {
 
 const ROOT: User = { name: ROOT_USER, type: "management", permissions: null };
 
-const ONLY_LOOKS = "A viewer may only look.";
+const ONLY_LOOKS = "A viewer has read-only access.";
 
 const covers = (patterns: readonly string[], station: string): boolean =>
   patterns.some((pattern) => matchesPattern(pattern, station));
@@ -58,14 +58,19 @@ export class Access {
     this.username = identity.username;
   }
 
-  /** Undefined once the user has been removed, even if another has its name, or the password that it gave has ended. */
+  /**
+   * Undefined once the login is revoked: the user was deleted (even if another has its name), its password has ended,
+   * or it logged in by connection token and is no longer an application user.
+   */
   get user(): User | undefined {
     const { user: then, proof, previousHash, previousRoot } = this.identity;
     if (!then) return previousRoot && previousRoot.root === undefined ? undefined : ROOT;
     const now = this.#catalog.users.get(this.username);
     if (now?.id !== then.id) return undefined;
+    // Work that the broker does for an owner of any type also has the proof "token".
+    if (proof === "token") return then.type === "application" && now.type !== "application" ? undefined : now;
     const hash = previousHash ?? then.passwordHash;
-    return proof === "token" || hash === now.passwordHash || hash === now.overlap?.passwordHash ? now : undefined;
+    return hash === now.passwordHash || hash === now.overlap?.passwordHash ? now : undefined;
   }
 
   /** Where it may produce and consume: null for everywhere, and undefined for a viewer or a user that has gone. */

@@ -64,6 +64,8 @@ export class SessionTokens {
       if (isRevoked(revokedTokens, ref)) throw ended("it was signed out");
       if (!isKnown) throw ended("its user has been removed");
       if (!sealed) throw ended("its user's password has changed");
+      if (identity.proof === "token" && identity.user && identity.user.type !== "application")
+        throw ended("its user can no longer log in by connection token");
       return sealed;
     };
     // Root's password is this broker's own setting, so root's session token needs no majority.
@@ -101,8 +103,9 @@ export class SessionTokens {
   #credentialDigestOf({ user, proof, previousHash, previousRoot }: Identity): string {
     const { rootPassword, connectionToken } = this.#secrets;
     const password = user ? (previousHash ?? user.passwordHash) : previousRoot ? previousRoot.root : rootPassword;
-    if (password === undefined) throw invalid();
     const secret = proof === "token" ? connectionToken : password;
+    // Without a secret, the catalog's key alone would be enough to sign a token.
+    if (!secret) throw invalid();
     return this.#derive(["seal", user?.id, proof, secret]).toString("base64url", 0, 16);
   }
 

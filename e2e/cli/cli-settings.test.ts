@@ -61,7 +61,7 @@ test("users get passwords that no flag holds, and rights that the commands respe
   );
   const support = shellAt(cluster(), 0, { RAILHEAD_USER: "support", RAILHEAD_PASSWORD: "Piped 8" });
   expect((await support.run("station browse mine -o raw")).stdout).toBe("a\n");
-  expect(await support.run("station purge mine --yes")).toEqual(failed("A viewer may only look."));
+  expect(await support.run("station purge mine --yes")).toEqual(failed("A viewer has read-only access."));
   await run("user delete shop --yes");
   expect((await support.run("user list")).stdout).toMatch(/^NAME .*\nsupport +viewer +\* +- +- +-\n$/);
 });

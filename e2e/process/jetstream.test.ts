@@ -249,11 +249,11 @@ test("a reader deletes its own consumer and not another's, and a viewer only loo
 
   const viewer = await logIn("own-viewer", "viewer", { read: ["*"], write: [] });
   const seen = await viewer.js.consumers.get("owned", "roots");
-  await expect(viewer.manager.consumers.add("owned", settings)).rejects.toThrow("only look");
-  await expect(viewer.manager.consumers.delete("owned", "roots")).rejects.toThrow("only look");
-  await expect(viewer.manager.streams.purge("owned")).rejects.toThrow("only look");
-  await expect(viewer.manager.streams.delete("owned")).rejects.toThrow("only look");
-  await expect(viewer.js.publish("owned.n")).rejects.toThrow(/only look/i);
+  await expect(viewer.manager.consumers.add("owned", settings)).rejects.toThrow("read-only");
+  await expect(viewer.manager.consumers.delete("owned", "roots")).rejects.toThrow("read-only");
+  await expect(viewer.manager.streams.purge("owned")).rejects.toThrow("read-only");
+  await expect(viewer.manager.streams.delete("owned")).rejects.toThrow("read-only");
+  await expect(viewer.js.publish("owned.n")).rejects.toThrow(/read-only/i);
   expect(await seen.next({ expires: 1000 }).catch(() => null)).toBeNull();
   expect(await seen.info()).toMatchObject({ num_pending: 1, delivered: { stream_seq: 0 } });
 });

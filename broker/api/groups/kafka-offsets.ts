@@ -194,6 +194,11 @@ export function kafkaOffsetsOf(
     },
     async remove(id) {
       const { name: group, stations } = await changeable(id);
+      if (!stations.every((station) => access.may("read", station))) {
+        // The station is not named, since the user may have no right to know it.
+        const problem = `User "${access.username}" may not delete Kafka group ${quoted(id)}`;
+        throw new BrokerError("PermissionDenied", `${problem}, which consumes a station that the user may not read.`);
+      }
       for (const station of stations) requireUnmanaged(station, group);
       const addresses = stations.flatMap((station) => partitions.addresses(catalog.state.station(station)));
       const audit = () => Promise.all(stations.map((station) => auditRemoval(station, group)));

@@ -22,6 +22,7 @@ import type { KafkaOffsetsDependencies } from "../groups/kafka-offsets.ts";
 import { deadLetterIdOf } from "../messages/dead-letter-queries.ts";
 import { checkQuotaEdit, type QuotaEditDependencies } from "../quota-edits.ts";
 import { stationsOf, type StationsDependencies } from "../stations/stations.ts";
+import { describeUserChange } from "../users.ts";
 import { fromPortable, rangesOf, toPortable } from "./portable-groups.ts";
 import { requireValid, runsOf } from "./runs.ts";
 import { readScramKeys, readStoredSchema } from "./stored-forms.ts";
@@ -160,9 +161,11 @@ export function importsOf(deps: ImportsDependencies, access: Access, messages: M
       const user = withUserEdit(name, before, { type, quotas: quotas ?? {}, ...(lists && { permissions: lists }) });
       const keys = passwordHash !== undefined && scramKeys !== undefined && { scram: readScramKeys(scramKeys) };
       await checkQuotaEdit(deps, access, before, user);
+      const hasNewPassword = before && passwordHash !== undefined && passwordHash !== before.passwordHash;
+      const detail = [hasNewPassword && "a new password", describeUserChange(before, user)].filter(Boolean).join(", ");
       await catalog.change(
         { op: "putUser", user, passwordHash: passwordHash ?? (before ? null : NO_PASSWORD), ...keys },
-        access.auditEvent("import", "user", name, `type ${type}`),
+        access.auditEvent("import", "user", name, detail),
       );
     },
     async beginImport({ keysMayHaveMoved = false, ...target }) {
