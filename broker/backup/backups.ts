@@ -131,7 +131,7 @@ export class Backups {
       : { ...before, problem: "The backup begins once every broker has been upgraded." };
     if (catalog.replica?.leaderTerm === coordinator.leaderTerm) {
       if (isUpgraded && progress.problem !== "" && before.problem === "")
-        platform.logger.error({ reason: progress.problem }, "The backup is held up");
+        platform.logger.error({ reason: progress.problem }, "The backup is failing");
       await this.#askAll("announce", { progress });
     }
     this.#nextRoundAtMs =

@@ -107,7 +107,7 @@ export class CheckpointWriter {
     const [entry] = index <= replica.appliedIndex ? await replica.log.read("index", index, 0) : [];
     if (entry ? checksumOf(entry) === checksum : index <= replica.log.start.index) return true;
     const fields = { station: address.station, partition: address.partition };
-    platform.logger.warn(fields, "The backup holds entries that the partition has lost, and is replaced");
+    platform.logger.warn(fields, "Replacing a backup that has entries the partition has lost");
     return false;
   }
 

@@ -94,7 +94,7 @@ export class Coordinator {
   }
 
   #startAgain(nowMs: number): Progress {
-    this.#deps.platform.logger.warn({}, "The backup has been deleted from the bucket, and is made again");
+    this.#deps.platform.logger.warn({}, "The backup was deleted from the bucket, so it is being created again");
     this.#savedAtMs.clear();
     this.#catalog = { ...this.#catalog, index: 0, savedAtMs: 0 };
     return { recoveryPointMs: 0, sinceMs: nowMs, lostAtMs: nowMs, problem: "" };

@@ -41,7 +41,7 @@ describe("a concern", () => {
     [["warning BrokerDown"], "Broker 0 does not answer", {}, ({ cluster }) => cluster.kill(0)],
     [
       ["critical NoQuorum", "warning BrokerDown", "warning BrokerDown"],
-      "1 of 3 brokers answer, and 2 must",
+      "1 of 3 brokers answer, and a quorum needs 2",
       {},
       ({ cluster }) => cluster.network.isolate(1),
     ],

@@ -70,7 +70,10 @@ export class Recovery {
     if (replica?.raft.term !== term || !isDeepStrictEqual(replica.raft.log.last, open?.last)) {
       throw new BrokerError("Conflict", "A replica changed while it was being recovered. Try again.");
     }
-    replicator.platform.logger.warn({ group }, "Rebuilding a group from this replica, as told to");
+    replicator.platform.logger.warn(
+      { group },
+      "Rebuilding a Raft group from this replica, as railhead recover requested",
+    );
     replica.forceConfiguration(newTerm);
     return null;
   }

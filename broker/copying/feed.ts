@@ -172,7 +172,8 @@ export class Feed {
   #report(error: BrokerError): void {
     const { platform, address } = this.#target;
     const fields = { station: address.station, origin: this.#plan.origin.station, reason: error.message };
-    if (!error.retryable && error.code !== this.problem?.code) platform.logger.warn(fields, "Copying is held up");
+    if (!error.retryable && error.code !== this.problem?.code)
+      platform.logger.warn(fields, "A mirror or source cannot copy messages");
     this.problem = error;
   }
 }

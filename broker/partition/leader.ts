@@ -189,7 +189,7 @@ export class PartitionLeader {
       new PeriodicTask(led, 500, "Dead letters cannot be redriven, and wait", () =>
         isClosed(led) ? undefined : redrive.run(),
       ),
-      new PeriodicTask(led, 500, "Compaction is held up", () =>
+      new PeriodicTask(led, 500, "Compaction is blocked", () =>
         this.#restoration.isDue ? undefined : this.#compactor.round(),
       ),
       new PeriodicTask(led, 200, "Messages whose TTL is up cannot be deleted", () => expireMessages(led, markers)),

@@ -150,11 +150,14 @@ export class TlsFiles {
   }
 
   #refuse(cause: string): void {
-    this.#logger.error({ cause }, "The changed TLS files cannot be used, so the earlier ones stay in use.");
+    this.#logger.error({ cause }, "The new TLS files are invalid, so the previous ones stay in use.");
   }
 
   #warnIfExpired({ validTo }: X509Certificate): void {
     if (Date.parse(validTo) > Date.now()) return;
-    this.#logger.warn({ path: this.#paths.cert, validTo }, "The TLS certificate has expired, and will be refused.");
+    this.#logger.warn(
+      { path: this.#paths.cert, validTo },
+      "The TLS certificate has expired, so clients will reject it.",
+    );
   }
 }

@@ -104,7 +104,10 @@ export class Publishing {
       await address.ask("violation", () => request, { bytes: [writer.records], holdMs: transferMsOf(writer.length) });
     } catch (error) {
       counters.deadLettersDiscarded++;
-      platform.logger.debug({ station: address.station, reason: messageOf(error) }, "Cannot keep a refused message");
+      platform.logger.debug(
+        { station: address.station, reason: messageOf(error) },
+        "Cannot store a rejected message as a dead letter",
+      );
     }
     reports.count--;
     reports.bytes -= writer.length;

@@ -89,7 +89,7 @@ export class HostedReplica {
       this.#openError = error;
       const fields = { group: this.#options.group, reason: this.problem };
       if (isNew)
-        this.#host.platform.logger.error(fields, "A replica is damaged, and stays closed until it is repaired");
+        this.#host.platform.logger.error(fields, "A replica is corrupt and stays offline until it is repaired");
     }
   }
 

@@ -197,7 +197,7 @@ export class LeaderTerm {
     const { raft, logger, group } = this.#context;
     const membership = raft.mayChangeMembership && this.#mayPropose && this.#nextMembership();
     if (!membership) return;
-    logger.info({ group, ...membership }, "Changing a group's members");
+    logger.info({ group, ...membership }, "Changing a Raft group's members");
     this.#append(EntryKind.membership, [encodeJson(membership)], 0, {});
   }
 
@@ -212,7 +212,7 @@ export class LeaderTerm {
     const isBehind = this.#isSyncOverdue() || reader !== undefined;
     // Its own vote would wait for that disk, so the others must be able to elect without it.
     if (!isBehind || !isMajority(raft.membership.voters, (voter) => this.#keepsUp(voter))) return undefined;
-    logger.warn({ group }, "This broker's disk has fallen behind the others', so it hands the lead over");
+    logger.warn({ group }, "This broker's disk has fallen behind the other replicas, so it is transferring leadership");
     peers.declineLeadership();
     return reader ?? this.bestSuccessor();
   }

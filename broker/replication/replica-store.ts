@@ -117,13 +117,14 @@ export async function openReplicaStore(options: StoreOptions): Promise<StoredRep
       "one of its files is missing or altered",
     );
   });
-  if (tornBytes > 0) platform.logger.info({ group, tornBytes }, "Cut off a write that a crash had interrupted");
+  if (tornBytes > 0) platform.logger.info({ group, tornBytes }, "Truncated a torn write after a crash");
   let hardState: StoredHardState = found ? fromHardStateFile(found) : { term: 0, votedFor: null };
   if (hardState.cutAt !== undefined)
     log.saveHardState(toHardStateFile((hardState = { ...hardState, cutAt: undefined })));
   if (lazy && hardState.bootId !== platform.bootId) {
     const lostPower = hardState.bootId !== undefined && hardState.term > 0;
-    if (lostPower) platform.logger.warn({ group }, "A memory replica may have lost its newest entries with the power");
+    if (lostPower)
+      platform.logger.warn({ group }, "A memory replica may have lost its newest entries in a power failure");
     hardState = {
       ...hardState,
       bootId: platform.bootId,

@@ -433,7 +433,8 @@ export class Replica {
     if (leadership !== this.#leaderTerm?.leadership) {
       this.#endLeaderTerm();
       this.#leaderTerm = leadership && new LeaderTerm(this.#context, leadership);
-      if (leadership) this.#host.platform.logger.info({ group: this.#options.group, term }, "Leading a group");
+      if (leadership)
+        this.#host.platform.logger.info({ group: this.#options.group, term }, "Elected leader of a Raft group");
     }
     if (leader === this.#knownLeader) return;
     this.#knownLeader = leader;

@@ -170,7 +170,7 @@ export class Replicator {
 
   onRepaired(group: number, action: string): void {
     this.repairs++;
-    this.platform.logger.warn({ group, action }, "Repaired a damaged replica");
+    this.platform.logger.warn({ group, action }, "Repaired a corrupt replica");
   }
 
   receive(sender: FrameHeader, packet: Packet): void {
@@ -201,7 +201,7 @@ export class Replicator {
     const { founding } = this.peers;
     if (!founding || !(await repairVolume(this.platform.disk, { member: this.member, founding }))) return;
     this.repairs++;
-    this.platform.logger.warn({}, "Repaired a damaged copy of the volume's identity");
+    this.platform.logger.warn({}, "Repaired a corrupt copy of the volume's identity file");
   }
 
   #dispatch(sender: FrameHeader, packet: Packet): void {

@@ -252,7 +252,7 @@ export class Runner {
     const wasFailing = this.problem !== "" && error.code === this.#trouble?.error.code;
     this.#trouble = { error, sinceMs: this.#trouble?.sinceMs ?? clock.monotonic() };
     const fields = { route: this.#version.route.name, station, partition, reason: error.message };
-    if (this.problem !== "" && !wasFailing) logger.warn(fields, "A route is held up");
+    if (this.problem !== "" && !wasFailing) logger.warn(fields, "A route is blocked");
     const leastMs = error.retryable ? RETRY_MS.afterElection : RETRY_MS.afterRefusal;
     const backoffMs = Math.min(Math.max(leastMs, (clock.monotonic() - this.#trouble.sinceMs) / 4), RETRY_MS.max);
     const waitMs = error instanceof HeldUp ? error.waitMs : backoffMs;

@@ -27,7 +27,7 @@ describe.each([
     await cluster.world.run(15_000);
     expect(cluster.broker(0).status().replicas[1].role).toBe("leader");
     await run(publish(await cluster.login(0), ORDERS, ["during"]));
-    expect(cluster.log.some(({ broker, text }) => broker === 0 && text.includes("clock has left"))).toBe(true);
+    expect(cluster.log.some(({ broker, text }) => broker === 0 && text.includes("Clock skew"))).toBe(true);
     await cluster.world.run(30_000);
     expect(await readable(cluster, 1)).toBe(2);
     await cluster.world.run(20_000);

@@ -69,7 +69,7 @@ export async function simulate({ seed, faults: given, injectBug }: RunOptions): 
     // Otherwise a report of corruption is a torn write that recovery mistook.
     else
       assert.deepEqual(
-        cluster.log.filter(({ text }) => text.includes("damaged")),
+        cluster.log.filter(({ text }) => /damaged|corrupt/.test(text)),
         [],
       );
     const count = (words: string): number => cluster.log.filter(({ text }) => text.startsWith(words)).length;
@@ -79,8 +79,8 @@ export async function simulate({ seed, faults: given, injectBug }: RunOptions): 
       objects: cluster.bucket.objects.size,
       injected: [...faults.injected],
       snapshotsInstalled: count("Installing a snapshot"),
-      repairs: count("Repaired a damaged"),
-      tornWrites: count("Cut off a write"),
+      repairs: count("Repaired a corrupt"),
+      tornWrites: count("Truncated a torn write"),
       fingerprint: crc32(JSON.stringify([cluster.log, cluster.world.nowMs])),
     };
   } catch (cause) {

@@ -72,19 +72,19 @@ export function concernsOf(findings: Findings): Concern[] {
 function* ofBrokers({ brokers, catalogLeader, quorum, troubled }: Findings): Generator<Concern> {
   if (catalogLeader === undefined) {
     const up = brokers.filter(({ report }) => report).length;
-    const problem = `No majority has a leader: ${up} of ${brokers.length} brokers answer, and ${quorum} must.`;
+    const problem = `The cluster has no leader: ${up} of ${brokers.length} brokers answer, and a quorum needs ${quorum}.`;
     yield concern("critical", "NoQuorum", `${problem} Start the missing brokers, or fix the network between them.`);
   }
   for (const { id: broker, node, report } of brokers) {
     if (!report) {
       const problem = `Broker ${broker}${node ? ` on node ${node}` : ""} does not answer.`;
-      yield concern("warning", "BrokerDown", `${problem} Start it, or look at its log.`, { broker });
+      yield concern("warning", "BrokerDown", `${problem} Start it, or check its log.`, { broker });
     } else if (report.diskFull || report.freeBytes < DISK_FREE_SHARE * report.totalBytes) {
       const problem = `The disk of broker ${broker} is ${Math.round(100 - (100 * report.freeBytes) / (report.totalBytes || 1))}% full.`;
       const [severity, code] = report.diskFull
         ? (["critical", "DiskFull"] as const)
         : (["warning", "DiskFilling"] as const);
-      yield concern(severity, code, `${problem} Enlarge it, or shorten some retention.`, { broker });
+      yield concern(severity, code, `${problem} Enlarge it, purge a station or shorten its retention.`, { broker });
     }
     if (report?.notReady && catalogLeader !== undefined) {
       yield concern("warning", "BrokerNotReady", `Broker ${broker} is not ready. ${report.notReady}`, { broker });
@@ -98,7 +98,7 @@ function* ofBrokers({ brokers, catalogLeader, quorum, troubled }: Findings): Gen
 
 function* ofBackup({ backup, restoreHold }: Findings): Generator<Concern> {
   if (restoreHold) {
-    const problem = "Restored webhooks and functions are held, and so are messages to Slack.";
+    const problem = "Restored webhooks, route functions and Slack notifications are on hold.";
     yield concern("warning", "RestoreHold", `${problem} ${describeHold(restoreHold)}`);
   }
   if (!backup) return;
@@ -106,12 +106,16 @@ function* ofBackup({ backup, restoreHold }: Findings): Generator<Concern> {
   if (enabled && ageMs > targetMs) {
     const age = `${Math.ceil(ageMs / 1000).toLocaleString("en-US")} s`;
     const state = recoveryPointMs > 0 ? `The backup is ${age} old` : `The first backup has taken ${age} so far`;
-    const cause = problem || "A partition has no leader, or the uploads do not keep up.";
-    yield concern("warning", "BackupOverdue", `${state}, and its recovery point is ${targetMs / 1000} s. ${cause}`);
+    const cause = problem || "A partition has no leader, or uploads are too slow.";
+    yield concern(
+      "warning",
+      "BackupOverdue",
+      `${state}, and the recovery point objective (RPO) is ${targetMs / 1000} s. ${cause}`,
+    );
   }
   if (usersWithoutPassword > 0) {
-    const lack = `${usersWithoutPassword} of the restored users cannot log in, since the backup's secrets were not opened.`;
-    yield concern("warning", "PasswordsNotRestored", `${lack} Give them passwords, or remove them.`);
+    const lack = `${usersWithoutPassword} of the restored users cannot log in, because the backup's secrets could not be decrypted.`;
+    yield concern("warning", "PasswordsNotRestored", `${lack} Set their passwords, or delete them.`);
   }
 }
 
@@ -121,7 +125,7 @@ function* ofLocations({ brokers, singlePointsOfFailure }: Findings): Generator<C
   for (const point of singlePointsOfFailure) {
     const remedy = point.catalog
       ? `Run fewer than half of the brokers in each ${point.kind}.`
-      : `Replicas move by themselves, as far as other ${point.kind}s have brokers with room.`;
+      : `Replicas move automatically if brokers in other ${point.kind}s have free space.`;
     yield concern("warning", "SinglePointOfFailure", `${describeMajorityLoss(point)} ${remedy}`);
   }
 }
@@ -131,15 +135,22 @@ function* ofStation(findings: Findings, { name: station, partitions, leaderless 
   const isSettled = findings.takenAtMs - findings.createdAtMs(station) >= SETTLING_MS;
   if (leaderless.length > 0 && isSettled && catalogLeader !== undefined) {
     const problem = `Station "${station}" has no leader for ${numbered(leaderless)}, so clients wait.`;
-    yield concern("critical", "NoLeader", `${problem} If that lasts, start a majority of its brokers.`, { station });
+    yield concern("critical", "NoLeader", `${problem} If this persists, start a majority of the station's brokers.`, {
+      station,
+    });
   }
   const short = partitions.filter(({ inSync }) => inSync.length < findings.replicasOf(station));
   // A broker that is down is said once, and not for each of its stations.
   if (short.length > 0 && isSettled && brokers.every(({ report }) => report)) {
     const problem = `Station "${station}" has a replica that is behind in ${numbered(short.map((one) => one.partition))}.`;
-    yield concern("warning", "UnderReplicated", `${problem} If it does not catch up, look at that broker's disk.`, {
-      station,
-    });
+    yield concern(
+      "warning",
+      "UnderReplicated",
+      `${problem} If the replica does not catch up, check its broker's disk.`,
+      {
+        station,
+      },
+    );
   }
   const stuck = new Map<string, string>();
   for (const { partition, groups } of partitions) {
@@ -161,7 +172,7 @@ function* ofStation(findings: Findings, { name: station, partitions, leaderless 
     findings.takenAtMs - findings.restoredAtMs < RESTORED_EMPTY_SHOWN_MS ? findings.restoredEmpty(station) : [];
   if (empty.length > 0) {
     const problem = `Station "${station}" was restored without the messages and groups of ${numbered(empty)}.`;
-    const cause = "The backup was incomplete or damaged there. Publish again what is missing.";
+    const cause = "That part of the backup was incomplete or corrupt. Publish the missing messages again.";
     yield concern("warning", "RestoredEmpty", `${problem} ${cause}`, { station });
   }
   yield* ofMissed(station, partitions, findings.takenAtMs);
@@ -171,8 +182,8 @@ function* ofStation(findings: Findings, { name: station, partitions, leaderless 
   if (deadLetterCount > 0) {
     const problem = `Station "${station}" has ${deadLetterCount.toLocaleString("en-US")} dead letter${deadLetterCount === 1 ? "" : "s"}.`;
     const isFull = partitions.some(({ groups }) => groups.some(({ parked }) => parked > 0));
-    const remedy = "Fix the cause, and then resend or drop them.";
-    const full = "The store is full, so further failed messages stay with their groups.";
+    const remedy = "Fix the cause, then resend or drop the dead letters.";
+    const full = "The dead-letter store is full, so new failed messages stay with their consumer groups.";
     yield isFull
       ? concern("critical", "DeadLetterStoreFull", `${problem} ${full} ${remedy}`, { station })
       : concern("warning", "DeadLetters", `${problem} ${remedy}`, { station });
@@ -189,7 +200,7 @@ function* ofMissed(station: string, partitions: StationSummary["partitions"], no
     if (!(count > 0 && nowMs - lastAtMs < MISSED_SHOWN_MS)) continue;
     const messages = `${count.toLocaleString("en-US")} message${count === 1 ? "" : "s"}`;
     const problem = `Retention removed ${messages} of station "${station}" before group "${group}" had acknowledged them.`;
-    const remedy = "Raise the station's limits, or make the group keep up.";
+    const remedy = "Raise the station's retention limits, or add consumers.";
     yield concern("warning", "MessagesMissed", `${problem} ${remedy}`, { station, group });
   }
 }
@@ -198,7 +209,7 @@ function* ofWebhooks({ webhooks }: Findings): Generator<Concern> {
   for (const { name, station, group, endpoint, status } of webhooks) {
     if (status.state !== "failing" && !status.gone) continue;
     const message = status.gone
-      ? `is paused, since ${endpoint} answered 410. Its messages wait. Change its URL, resume it, or remove it.`
+      ? `is paused because ${endpoint} answered 410. Its messages wait. Change its URL, resume it or delete it.`
       : `keeps failing at ${endpoint}. ${status.lastFailure} Fix the cause, or pause the webhook.`;
     yield concern("warning", "WebhookFailing", `Webhook "${name}" of station "${station}" ${message}`, {
       station,
@@ -209,7 +220,7 @@ function* ofWebhooks({ webhooks }: Findings): Generator<Concern> {
 
 function* ofRoutes({ routes }: Findings): Generator<Concern> {
   for (const { name, station, group, status } of routes) {
-    const message = `Route "${name}" of station "${station}" is held up, and its messages wait. ${status.problem}`;
+    const message = `Route "${name}" of station "${station}" is blocked, and its messages wait. ${status.problem}`;
     if (status.state === "failing") yield concern("warning", "RouteFailing", message, { station, group });
   }
 }

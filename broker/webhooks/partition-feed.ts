@@ -81,7 +81,7 @@ export class PartitionFeed implements PartitionConsumer {
     if (!error.retryable && error.message !== this.#lastError) {
       const { station, partition } = this.#address;
       const fields = { webhook: this.#sink.webhook.name, station, partition, reason: error.message };
-      logger.error(fields, "A webhook cannot read its messages, and tries again");
+      logger.error(fields, "A webhook cannot read its messages and will retry");
     }
     this.#lastError = error.message;
     this.recheckGroup();

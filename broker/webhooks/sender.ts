@@ -275,7 +275,7 @@ export class Sender implements MessageSink {
     const fields = { webhook: webhook.name, station: webhook.station };
     if (this.#throttle.isFailing && !wasFailing)
       logger.warn({ ...fields, reason: this.#throttle.activity.lastFailure }, "A webhook keeps failing");
-    if (wasFailing && !this.#throttle.isFailing) logger.info(fields, "A webhook delivers again");
+    if (wasFailing && !this.#throttle.isFailing) logger.info(fields, "A webhook has recovered");
     if (outcome.result === "gone") {
       if (!this.#isSuspended) {
         logger.warn(fields, "A webhook's endpoint answered 410, so the webhook is paused");

@@ -77,7 +77,7 @@ test("a broker that loses its journal with the power is repaired, and does not h
     for (const machine of [b, c]) machine.start();
     const problem = async () => (await replicasOn(b)).find(({ station }) => station === "orders")?.problem;
     await expect.poll(problem, POLL).toContain("This replica lacks the messages");
-    expect(b.log).toContain("The journal is damaged");
+    expect(b.log).toContain("The journal is corrupt");
     expect(await publish(c, "orders", { timeoutMs: QUIET_MS })).not.toMatchObject({ kind: "acknowledged" });
     await cluster.untilHealthy();
   }));
@@ -104,7 +104,7 @@ test("a broker that has missed writes does not lead", () =>
     b.start();
     await waitFor("leaders", async () => (await replicasOn(b)).every(({ leader }) => leader !== undefined), LONG_WAIT);
     await workload.progress();
-    expect(b.log.slice(logged)).toContain("Leading a group");
+    expect(b.log.slice(logged)).toContain("Elected leader of a Raft group");
   }));
 
 test("corruption that nobody reads is found and repaired, on one replica and on all three", () =>
@@ -257,7 +257,7 @@ test("a leader's clock that jumps a year ahead expires nothing", () =>
     await publish(a, "hourly");
     const leader = await cluster.leaderOf("hourly");
     leader.setClockError(365 * 86_400_000);
-    await expect.poll(() => leader.log, POLL).toContain("clock has left");
+    await expect.poll(() => leader.log, POLL).toContain("Clock skew");
     await publish(leader, "hourly");
     await sleep(QUIET_MS / 2);
     leader.setClockError(0);

@@ -142,7 +142,10 @@ test("it tells of a lost broker and of a lost quorum, and the sign-in holds on t
   await see(page, "Broker 1 does not answer");
   await see(page, "Quorum holds");
   await cluster().broker(2).kill();
-  await see(region(page, "Needs attention").getByRole("listitem").first(), "1 of 3 brokers answer, and 2 must");
+  await see(
+    region(page, "Needs attention").getByRole("listitem").first(),
+    "1 of 3 brokers answer, and a quorum needs 2",
+  );
   await page.reload();
   await see(page, "No quorum");
   await see(page, "? stored");

@@ -55,7 +55,7 @@ export const CASES: Record<string, AlertCase> = {
   RailheadBrokerUnreachable: {
     firing: ['railhead_broker_reachable{broker="2"} 0x90', "railhead_has_quorum{} 1x90"],
     labels: { broker: "2" },
-    summary: "Broker 2 does not answer the others.",
+    summary: "Broker 2 is unreachable from the other brokers.",
     quiet: [
       ['railhead_broker_reachable{broker="2"} 0x90', "railhead_has_quorum{} 0x90"],
       ['railhead_broker_reachable{broker="2"} 1x5 0x2 1x90', "railhead_has_quorum{} 1x90"],
@@ -78,13 +78,13 @@ export const CASES: Record<string, AlertCase> = {
   },
   RailheadUnderReplicated: {
     firing: ["railhead_under_replicated_partitions{} 2x90", 'railhead_under_replicated_partitions{instance="b"} 1x90'],
-    summary: "Partitions with a replica that is behind: 3.",
+    summary: "Under-replicated partitions: 3.",
     quiet: [["railhead_under_replicated_partitions{} 5x10 0x90"]],
   },
   RailheadReplicaDamaged: {
     firing: ["railhead_replicas_with_problem{} 1x90"],
     labels: ON_A,
-    summary: "a has a replica that it cannot repair.",
+    summary: "a has a replica that is corrupt or has lost quorum.",
     quiet: [[`railhead_replicas_with_problem{} ${BLIP}`]],
   },
   RailheadFrequentElections: {
@@ -119,14 +119,14 @@ export const CASES: Record<string, AlertCase> = {
   RailheadSlackFailing: {
     firing: [`${POSTS}{result="refused"} 0x2 1x90`, `${POSTS}{result="sent"} 7x90`],
     labels: ON_A,
-    summary: "Slack takes no notifications from a.",
+    summary: "Slack notifications are failing from a.",
     quiet: [[`${POSTS}{result="throttled"} 0x2 1x90`, `${POSTS}{result="sent"} 7x3 8x90`]],
   },
   RailheadMetricsCapped: {
     firing: ['railhead_metrics_unnamed{kind="group"} 12x90'],
     minute: 61,
     labels: { kind: "group" },
-    summary: "Not every group has series of its own.",
+    summary: "Not every group has its own metric series.",
     quiet: [['railhead_metrics_unnamed{kind="group"} 12x30 0x90']],
   },
   RailheadDiskFull: {
@@ -153,7 +153,7 @@ export const CASES: Record<string, AlertCase> = {
   RailheadSlowSyncs: {
     firing: timings("railhead_disk_sync_duration_seconds", 2),
     labels: ON_A,
-    summary: "Syncs on a take more than 250 ms.",
+    summary: "Disk syncs (fsync) on a take more than 250 ms.",
     quiet: [
       timings("railhead_disk_sync_duration_seconds", 0.5),
       [
@@ -211,23 +211,23 @@ export const CASES: Record<string, AlertCase> = {
   RailheadRouteFailing: {
     firing: ['railhead_route_failing{station="s",route="r"} 1x90'],
     labels: { station: "s", route: "r" },
-    summary: "Route r of station s is held up.",
+    summary: "Route r of station s is blocked.",
     quiet: [[`railhead_route_failing{station="s",route="r"} ${BLIP}`]],
   },
   RailheadMessagesRefused: {
     firing: refusing(10, 0),
-    summary: "100% of the messages are refused.",
+    summary: "100% of published messages are rejected.",
     quiet: [refusing(4, 96), refusing(0, 0)],
   },
   RailheadTieringHeldUp: {
     firing: ['railhead_station_tiering_held_up{station="s",reason="refused"} 1x90'],
     labels: { station: "s", reason: "refused" },
-    summary: "The tiering of station s is held up: refused.",
+    summary: "Tiering of station s is blocked: refused.",
     quiet: [['railhead_station_tiering_held_up{station="s",reason="slow"} 1x5 stale']],
   },
   RailheadBackupOverdue: {
     firing: ["railhead_backup_age_seconds{} 600x90", "railhead_backup_target_seconds{} 300x90"],
-    summary: "The backup is 10m 0s old, which is past its recovery point.",
+    summary: "The backup is 10m 0s old, which exceeds the recovery point objective (RPO).",
     quiet: [
       ["railhead_backup_age_seconds{} 130x90", "railhead_backup_target_seconds{} 300x90"],
       ["railhead_backup_age_seconds{} 400x2 5x90", "railhead_backup_target_seconds{} 300x90"],

@@ -180,7 +180,7 @@ test("bad files are passed over, new ones reach every port, and open connections
   const openNats = await natsWith(client);
 
   await writeFile(tlsPathsIn(serverFolder).key, untrusted.key);
-  await allLogged("The changed TLS files cannot be used", 1);
+  await allLogged("The new TLS files are invalid", 1);
   expect(await namesShown(client)).toEqual(["first", "first", "first", "first"]);
 
   const nextAuthority = await makeAuthority("Next authority");

@@ -160,7 +160,7 @@ export class ClusterRestore {
       step = await this.#finishIfReplicated();
     } catch (error) {
       [step, pauseMs] = [messageOf(error), RETRY_MS];
-      if (step !== before) platform.logger.error({ reason: step }, "The restore is held up");
+      if (step !== before) platform.logger.error({ reason: step }, "The restore is blocked");
     }
     if (this.isUnderWay) await this.#exchange(step);
     this.#nextRoundAtMs = platform.clock.monotonic() + pauseMs;
@@ -177,7 +177,7 @@ export class ClusterRestore {
     if (waiting.length === 0 && !hasLostVolume) {
       await catalog.change({ op: "finishRestore", restarts: catalog.state.restored?.restarts });
       if (!this.isUnderWay)
-        platform.logger.info({ partitions: all.length }, "Restored the cluster, and clients are let in");
+        platform.logger.info({ partitions: all.length }, "Restored the cluster, which now accepts clients");
       return "";
     }
     const problems = answers.flatMap(({ problem }) => problem ?? []);

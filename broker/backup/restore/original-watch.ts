@@ -49,7 +49,8 @@ export class OriginalWatch {
       await this.#check(originals);
     } catch (error) {
       if (!(error instanceof BrokerError)) throw error;
-      if (this.#failedAtMs === 0) logger.warn({ reason: error.message }, "Cannot tell whether the original still runs");
+      if (this.#failedAtMs === 0)
+        logger.warn({ reason: error.message }, "Cannot tell whether the original cluster is still running");
       this.#failedAtMs = clock.now();
     }
     this.#nextRoundAtMs = clock.monotonic() + surveyIntervalMs(Math.min(...originals.map(({ targetMs }) => targetMs)));
@@ -63,12 +64,16 @@ export class OriginalWatch {
       const summary = await readRevision<Summary>(this.#store.objects, summaryFolder(clusterId));
       if (!summary || summary.writtenAtMs === writtenAtMs) continue;
       await catalog.change({ op: "keepRestoreHold", running: clusterId });
-      return platform.logger.warn({ original: clusterId }, "The original still runs, so webhooks stay held");
+      return platform.logger.warn(
+        { original: clusterId },
+        "The original cluster is still running, so restored webhooks stay on hold",
+      );
     }
     const hasStopped = ({ writtenAtMs, targetMs }: Original): boolean =>
       isSilent({ writtenAtMs: Math.max(writtenAtMs, this.#failedAtMs), targetMs }, nowMs);
     if (!originals.every(hasStopped)) return;
     await catalog.change({ op: "endRestoreHold", cause: "silence" });
-    if (!catalog.state.restored?.hold) platform.logger.info({}, "The original is silent, so webhooks are sent");
+    if (!catalog.state.restored?.hold)
+      platform.logger.info({}, "The original cluster has stopped writing its backup, so restored webhooks resume");
   }
 }

@@ -50,7 +50,7 @@ export class PartitionDownload {
       const remedy = `Put it back. To go on without this partition's messages and groups, make an object ${marker}.`;
       if (!(await store.objects.get(marker))) throw new BrokerError("DataDamaged", `${messageOf(error)} ${remedy}`);
       const fields = { station: address.station, partition: address.partition, reason: messageOf(error) };
-      replicator.platform.logger.error(fields, "A partition is restored empty, since its backup is damaged");
+      replicator.platform.logger.error(fields, "A partition is restored empty because its backup is corrupt");
       await this.#finishEmpty(seed);
     } finally {
       await seed.close();

@@ -109,7 +109,7 @@ export class IdStore {
     if (!(found instanceof Promise)) return found;
     return found.catch((error: unknown) => {
       if (!hasCode(error, "DataDamaged")) throw error;
-      throw new BrokerError("Unavailable", "A file of message ids is damaged, and is being repaired.");
+      throw new BrokerError("Unavailable", "A file of message ids is corrupt, and is being repaired.");
     });
   }
 
@@ -119,7 +119,7 @@ export class IdStore {
     if (!ids || !run || !this.#replica || this.#corrupt.includes(run)) return;
     this.#corrupt = [...this.#corrupt, run];
     const fields = { group: this.#replica.group, file: name };
-    this.#host.platform.logger.error(fields, "A file of message ids is damaged");
+    this.#host.platform.logger.error(fields, "A file of message ids is corrupt");
     this.#planRunWork(this.#replica, ids);
   }
 
@@ -196,7 +196,7 @@ export class IdStore {
       const fields = { group: replica.group, firstSequence, lastSequence, untilMs };
       platform.logger.error(
         fields,
-        "Some message ids were damaged and have no copy, so a repeat of one would be stored",
+        "Some message ids are corrupt and have no copy, so their duplicates will not be detected",
       );
     }
     return runs;

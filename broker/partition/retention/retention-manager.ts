@@ -58,7 +58,7 @@ export class RetentionManager {
     this.#byMaxAge = new AgeCut(led);
     this.#byMinAge = new AgeCut(led);
     this.#bySize = new SizeCut(led);
-    this.#task = new PeriodicTask(led, ROUND_MS, "Retention is held up, and the messages stay on disk", () =>
+    this.#task = new PeriodicTask(led, ROUND_MS, "Retention is blocked, so messages stay on disk", () =>
       led.state.contents.gone.isScattered ? this.#roundWithReclaim() : this.#round(),
     );
   }

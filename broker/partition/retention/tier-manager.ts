@@ -64,7 +64,7 @@ export class TierManager {
     this.#compactor = new BucketCompactor(led, this.#sparse, backup, (origin) =>
       this.#manifestWriter.describe(origin, true),
     );
-    this.#task = new PeriodicTask(led, ROUND_MS, "Tiering is held up, and the messages stay on disk", () => {
+    this.#task = new PeriodicTask(led, ROUND_MS, "Tiering is blocked, so messages stay on disk", () => {
       // Until a restore of the cluster is done, a partition may begin again from the backup, and forget its uploads.
       if (catalog.state.restored?.isDone === false) return undefined;
       if (restoration.isDue)

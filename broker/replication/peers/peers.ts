@@ -173,7 +173,7 @@ export class Peers {
     if (clock.isLocalWrong && !this.#wasClockWrong) {
       logger.error(
         { aheadMs: clock.wallMs - clock.now() },
-        "This machine's clock has left the cluster's time, and is ignored",
+        "Clock skew: this machine's clock differs from the cluster's time and is ignored",
       );
     }
     this.#wasClockWrong = clock.isLocalWrong;

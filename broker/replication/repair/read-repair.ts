@@ -77,7 +77,7 @@ export class ReadRepair {
     if (result.repaired > 0) this.#parts.onRepaired(`wrote ${result.repaired} part(s) of ${file} or its index anew`);
     const reason = describeHoles(result.holes);
     if (result.holes.length > 0 && reason !== known)
-      platform.logger.error({ group, file, reason }, "A segment is damaged");
+      platform.logger.error({ group, file, reason }, "A segment is corrupt");
   }
 
   async #read(read: () => Promise<Entry[]>): Promise<Entry[]> {

@@ -131,7 +131,7 @@ test("a power cut at any moment of a snapshot's writing or transfer loses nothin
     await agree();
     expect(replica(2).problem).toBe("");
   }
-  expect(cluster.log.filter(({ text }) => text.includes("damaged"))).toEqual([]);
+  expect(cluster.log.filter(({ text }) => /damaged|corrupt/.test(text))).toEqual([]);
   await put("b", 1);
   await cluster.world.run(40_000);
   expect([0, 1, 2].map((id) => files(id).length)).toEqual([1, 1, 1]);

@@ -133,8 +133,9 @@ export class GuardedDisk implements Disk {
     const isNew = space !== this.space;
     this.space = space;
     if (isNew) this.onSpaceChanged();
-    if (changes && space === "ample") logger.info({ freeBytes }, "The disk has room again");
-    else if (changes) logger.error({ freeBytes }, "The disk is nearly full. Enlarge it, or shorten some retention");
+    if (changes && space === "ample") logger.info({ freeBytes }, "The disk has free space again");
+    else if (changes)
+      logger.error({ freeBytes }, "The disk is nearly full. Enlarge it, purge a station or shorten its retention");
   }
 
   async #makeReserve(bytes: number): Promise<void> {

@@ -66,7 +66,7 @@ export async function openVolume(
   const journal = await Journal.open({ platform, mustExist, fileBytesMax: journalFileBytes, hasSpace });
   const isRewritten = await repairVolume(disk, volume);
   if (found && !mustExist) logger.info({ formatVersion: JOURNAL_FORMAT_VERSION }, "Upgraded the data folder's format");
-  else if (found && isRewritten) logger.info({}, "Wrote a copy of the volume's identity anew");
+  else if (found && isRewritten) logger.info({}, "Rewrote a copy of the volume's identity file");
   return { volume, journal };
 }
 

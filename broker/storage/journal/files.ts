@@ -32,12 +32,12 @@ export class JournalFiles {
     const { lastFrame, tornBytes, loss } = found
       ? await replayJournal(disk, contents, found)
       : { lastFrame: 0, tornBytes: 0, loss: "its files are missing, or their headers cannot be read" };
-    if (tornBytes > 0) logger.info({ tornBytes }, "Cut off a write to the journal that a crash had interrupted");
+    if (tornBytes > 0) logger.info({ tornBytes }, "Truncated a torn write to the journal after a crash");
     if (loss !== undefined && mustExist) {
       const fields = { reason: loss, replicas: await markJournalLost(disk) };
       logger.error(
         fields,
-        "The journal is damaged. The replicas that were using it stay closed until they are repaired",
+        "The journal is corrupt. The replicas that were using it stay offline until they are repaired",
       );
     }
 

@@ -258,7 +258,7 @@ describe("torn or corrupt", () => {
     bench.edit(FIRST, tear);
     await bench.open();
     expect(await bench.contents()).toEqual(thrice([A]));
-    expect(bench.said.join()).not.toContain("damaged");
+    expect(bench.said.join()).not.toMatch(/damaged|corrupt/);
   });
 
   test.each([
@@ -294,7 +294,7 @@ describe("torn or corrupt", () => {
     const bench = await twoFrames();
     bench.edit(path, change);
     await bench.open();
-    expect(bench.said.join()).toContain("The journal is damaged");
+    expect(bench.said.join()).toContain("The journal is corrupt");
     bench.cutPower();
     await bench.open();
     expect(await bench.contents()).toEqual(thrice(expect.stringMatching(/lost with the broker's journal|entry 3 /)));
@@ -353,7 +353,7 @@ test("whenever the power goes, during a start too, each log opens as it was sinc
     let states = [0, 1, 2].map(() => ({ history: [[]], promised: 0, settled: 0 }));
     const reopen = async () => {
       await bench.open();
-      expect(bench.said.join()).not.toContain("damaged");
+      expect(bench.said.join()).not.toMatch(/damaged|corrupt/);
       states = (await bench.contents()).map((bodies, group) => {
         const { history, promised, settled } = states[group];
         expect(history.slice(promised)).toContainEqual(bodies);

@@ -5,8 +5,16 @@ import type { Page } from "./page.ts";
 export function writeBackup(page: Page, backup: BackupStatus | undefined): void {
   if (!backup?.enabled) return;
   page
-    .gauge("railhead_backup_age_seconds", "Age of the recovery point, or how long the first backup has been awaited.")
+    .gauge(
+      "railhead_backup_age_seconds",
+      "Age of the backup's recovery point, or time spent waiting for the first backup.",
+    )
     .set(backup.ageMs / 1000);
-  page.gauge("railhead_backup_target_seconds", "The age that it should stay under.").set(backup.targetMs / 1000);
-  page.gauge("railhead_backup_held_up", "1 while a failure holds the backup up.").set(Number(backup.problem !== ""));
+  page
+    .gauge(
+      "railhead_backup_target_seconds",
+      "The recovery point objective (RPO), which the backup's age should stay under.",
+    )
+    .set(backup.targetMs / 1000);
+  page.gauge("railhead_backup_held_up", "1 while the backup is failing.").set(Number(backup.problem !== ""));
 }

@@ -12,23 +12,27 @@ const lastMissedAtMs = (reports: readonly GroupReport[]): number =>
   reports.reduce((latest, report) => Math.max(latest, report.lastMissedAtMs), 0);
 
 const SUMS: readonly [name: string, help: string, of: (group: GroupReport) => number][] = [
-  ["lag_messages", "Messages that the group has not settled, delivered or not.", lagOf],
+  ["lag_messages", "Consumer lag: messages not yet acknowledged, whether delivered or not.", lagOf],
   ["unacknowledged_messages", "Messages that are delivered and not yet acknowledged.", (one) => one.unacknowledged],
-  ["redelivered_messages", "Those of them that have been delivered more than once.", (one) => one.redelivered],
-  ["delayed_messages", "Unacknowledged messages that back off, or that were asked for later.", (one) => one.delayed],
+  ["redelivered_messages", "Unacknowledged messages that were delivered more than once.", (one) => one.redelivered],
+  [
+    "delayed_messages",
+    "Unacknowledged messages waiting for a retry backoff or a consumer's delay.",
+    (one) => one.delayed,
+  ],
   [
     "scheduled_messages",
-    "Messages that the group has come to before their time. They are no part of its lag.",
+    "Scheduled messages that the group has reached but that are not due. Not part of its lag.",
     (one) => one.scheduled,
   ],
-  ["waiting_for_key_messages", "Messages that wait behind another of their key.", (one) => one.waitingForKey],
-  ["parked_messages", "Messages that are given up, and wait for room in the dead-letter store.", (one) => one.parked],
   [
-    "missed_messages",
-    "Messages that a retention limit removed before the group had settled them.",
-    (one) => one.missed,
+    "waiting_for_key_messages",
+    "Messages waiting behind an earlier message with the same key.",
+    (one) => one.waitingForKey,
   ],
-  ["waiting_pulls", "Pulls that wait for messages.", (one) => one.waitingPulls],
+  ["parked_messages", "Failed messages waiting for space in the dead-letter store.", (one) => one.parked],
+  ["missed_messages", "Messages that retention deleted before the group acknowledged them.", (one) => one.missed],
+  ["waiting_pulls", "Pull requests waiting for messages.", (one) => one.waitingPulls],
 ];
 
 /** A group in all of those partitions. */
@@ -67,8 +71,8 @@ export class GroupSeries {
       const total = gauge(name, help);
       for (const { labels, reports } of groups) total.set(labels, sum(reports, of));
     }
-    const age = gauge("oldest_unacknowledged_age_seconds", "Age of the oldest message that the group has not settled.");
-    const stuck = gauge("stuck", "Partitions in which the group is stuck, by the reason.", "reason");
+    const age = gauge("oldest_unacknowledged_age_seconds", "Age of the group's oldest unacknowledged message.");
+    const stuck = gauge("stuck", "Partitions in which the group is stuck, by reason.", "reason");
     const missedAt = gauge("last_missed_timestamp_seconds", "When the group last missed a message, or 0.");
     const assigned = gauge("assigned_partitions", "Partitions that a Kafka group has assigned to a member.");
     for (const { labels, reports, oldestMs } of groups) {

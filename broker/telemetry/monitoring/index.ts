@@ -59,7 +59,7 @@ export async function startMonitoringPort(options: MonitoringOptions): Promise<{
       }
       case "/metrics": {
         if (tls?.requireClientCertificate && !hasTrustedCertificate(socket)) {
-          return { status: 403, body: "Show a client certificate that the broker's client authority has signed.\n" };
+          return { status: 403, body: "Present a client certificate signed by the broker's client CA.\n" };
         }
         return { status: 200, body: await metrics.render(), headers: { "content-type": metrics.contentType } };
       }

@@ -5,9 +5,9 @@ export function writeMemory(page: Page, memory: MemoryBudget): void {
   const { totals } = memory;
   page.gauge("railhead_memory_budget_bytes", "The memory budget.").set(memory.limitBytes);
   page
-    .gauge("railhead_memory_state_limit_bytes", "The part of the budget that long-lived state may take.")
+    .gauge("railhead_memory_state_limit_bytes", "The part of the memory budget that long-lived state may use.")
     .set(memory.stateLimitBytes);
-  const used = page.gauge("railhead_memory_used_bytes", "What is held of the memory budget.", "kind", "use");
+  const used = page.gauge("railhead_memory_used_bytes", "Bytes of the memory budget in use.", "kind", "use");
   for (const { kind, name, bytes } of memory.uses()) used.set({ kind, use: name }, bytes);
   const waiting = page.gauge("railhead_memory_waiting", "Requests that are waiting for memory.", "use");
   const waits = page.counter("railhead_memory_waits_total", "Requests that had to wait for memory.", "use");
@@ -21,7 +21,7 @@ export function writeMemory(page: Page, memory: MemoryBudget): void {
     .inc(totals.refusedGrowths);
   const dropped = page.counter(
     "railhead_memory_dropped_clients_total",
-    "Clients that were dropped because they held memory which others needed.",
+    "Slow clients disconnected to free memory.",
     "role",
   );
   dropped.inc({ role: "reader" }, totals.droppedReaders);

@@ -22,8 +22,8 @@ const DISK_ANSWER_MS = 1000;
 
 const COUNTERS: Record<keyof Counters, [name: string, help: string]> = {
   messagesPublished: ["railhead_messages_published_total", "Messages stored for producers."],
-  messagesRefused: ["railhead_messages_refused_total", "Messages that were refused."],
-  messagesDelivered: ["railhead_messages_delivered_total", "Deliveries to consumers, repeated ones too."],
+  messagesRefused: ["railhead_messages_refused_total", "Published messages that were rejected."],
+  messagesDelivered: ["railhead_messages_delivered_total", "Deliveries to consumers, including redeliveries."],
   messagesAcknowledged: ["railhead_messages_acknowledged_total", "Messages that consumers acknowledged."],
   segmentsUploaded: ["railhead_segments_uploaded_total", "Segments uploaded to the bucket."],
   uploadFailures: ["railhead_upload_failures_total", "Uploads to the bucket that failed."],
@@ -33,18 +33,21 @@ const COUNTERS: Record<keyof Counters, [name: string, help: string]> = {
   ],
   deadLettersDiscarded: [
     "railhead_dead_letters_discarded_total",
-    "Dead letters given up to keep a store within its cap.",
+    "Dead letters discarded because their store was full.",
   ],
   deadLettersRedriven: [
     "railhead_dead_letters_redriven_total",
-    "Dead letters that a group's policy has sent to it again.",
+    "Dead letters redelivered by a group's redrive policy.",
   ],
-  messagesScheduled: ["railhead_messages_scheduled_total", "Messages taken with a time for their delivery."],
-  messagesExpired: ["railhead_messages_expired_total", "Messages skipped for their time to live, once for each group."],
+  messagesScheduled: ["railhead_messages_scheduled_total", "Messages accepted with a delivery time or delay."],
+  messagesExpired: [
+    "railhead_messages_expired_total",
+    "Messages skipped because their time to live expired, counted once per group.",
+  ],
   messagesFiltered: ["railhead_messages_filtered_total", "Messages skipped by a group's filter."],
   schemaViolationsObserved: [
     "railhead_schema_violations_observed_total",
-    "Messages that broke their schema, and were let in because the station only observes.",
+    "Schema violations accepted because the station's schemaMode is observe.",
   ],
 };
 
@@ -103,14 +106,14 @@ export class Metrics {
     const page = new Page(this.processMetrics.registry);
     page.gauge("railhead_ready", "1 while /readyz answers 200.").set(Number(isReady()));
     page
-      .counter("railhead_event_loop_busy_seconds_total", "Time in which the event loop had work.")
+      .counter("railhead_event_loop_busy_seconds_total", "Time that the event loop was busy.")
       .inc(performance.eventLoopUtilization().active / 1000);
     if (this.#usage !== undefined) {
-      page.gauge("railhead_disk_free_bytes", "Room on the data folder's file system.").set(this.#usage.freeBytes);
+      page.gauge("railhead_disk_free_bytes", "Free space on the data folder's file system.").set(this.#usage.freeBytes);
       page.gauge("railhead_disk_size_bytes", "Size of the data folder's file system.").set(this.#usage.totalBytes);
     }
     if (slack !== undefined) {
-      const posts = page.counter("railhead_slack_posts_total", "Attempts to post to Slack, by their end.", "result");
+      const posts = page.counter("railhead_slack_posts_total", "Attempts to post to Slack, by result.", "result");
       for (const [result, total] of Object.entries(slack)) posts.inc({ result }, total);
     }
     writePlaintext(page, this.#sources.plaintext);
@@ -127,9 +130,9 @@ export class Metrics {
     for (const [key, [name, help]] of Object.entries(COUNTERS)) {
       page.counter(name, help).inc(status.counters[key as keyof Counters]);
     }
-    page.counter("railhead_repairs_total", "Times that damaged files were repaired.").inc(status.repairs);
+    page.counter("railhead_repairs_total", "Repairs of corrupt files.").inc(status.repairs);
     page
-      .counter("railhead_scrub_rounds_total", "Times that all stored data was read through and checked.")
+      .counter("railhead_scrub_rounds_total", "Completed checks of all stored data for corruption.")
       .inc(status.scrubRounds);
     this.#raft.write(page, status, led);
     writeWebhooks(page, broker.sentWebhooks());

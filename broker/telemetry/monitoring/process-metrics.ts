@@ -12,14 +12,14 @@ export class ProcessMetrics {
   readonly registry = new Registry();
   readonly #syncs = new Histogram({
     name: "railhead_disk_sync_duration_seconds",
-    help: "How long syncs of files took, with the wait for a thread.",
+    help: "Duration of fsync calls, including the wait for a thread.",
     buckets: SYNC_BUCKETS,
     registers: [this.registry],
   });
   // Node.js's own figures include its monitor's period, and each scrape resets them for every other scraper.
   readonly #delays = new Histogram({
     name: "railhead_event_loop_delay_seconds",
-    help: "How late a timer was that is set four times a second.",
+    help: "Event loop delay, sampled four times a second.",
     buckets: DELAY_BUCKETS,
     registers: [this.registry],
   });

@@ -17,7 +17,7 @@ export class QuotaSeries {
   readonly #teamLimiter = new SeriesLimiter(TEAMS_MAX);
 
   writeTeams(page: Page, teams: readonly TeamQuotaUsage[]): void {
-    const used = page.gauge("railhead_team_quota_used", "What a team holds of a quota.", "team", "quota");
+    const used = page.gauge("railhead_team_quota_used", "A team's usage of a quota.", "team", "quota");
     const limit = page.gauge("railhead_team_quota_limit", "A team's quota, or its default.", "team", "quota");
     const named = this.#teamLimiter.choose(
       teams.map(({ team, quotas }) => {
@@ -35,12 +35,12 @@ export class QuotaSeries {
 
   write(page: Page, users: readonly LocalQuotaUsage[]): void {
     const by = ["user", "quota"];
-    const used = page.gauge("railhead_quota_used", "What a user holds of a quota.", ...by);
+    const used = page.gauge("railhead_quota_used", "A user's usage of a quota.", ...by);
     const limit = page.gauge("railhead_quota_limit", "A user's quota, or its default.", ...by);
-    const refusals = page.counter("railhead_quota_refusals_total", "Requests that a quota refused.", ...by);
+    const refusals = page.counter("railhead_quota_refusals_total", "Requests rejected by a quota.", ...by);
     const throttled = page.counter(
       "railhead_quota_throttled_seconds_total",
-      "Time in which a user's producers waited for its bytes a second.",
+      "Time that a user's producers were throttled by its bytesPerSecond quota.",
       "user",
     );
     const named = this.#limiter.choose(

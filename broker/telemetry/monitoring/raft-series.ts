@@ -18,9 +18,17 @@ export class RaftSeries {
     const lags = new Map<number, number>();
     for (const { broker, entries } of led.flatMap(({ lag }) => lag))
       lags.set(broker, (lags.get(broker) ?? 0) + entries);
-    const reachable = gauge("broker_reachable", "1 if this broker has heard from that one lately.", "broker");
-    const full = gauge("broker_disk_full", "1 if that broker's disk was full when last heard.", "broker");
-    const behind = gauge("replica_lag_entries", "Committed entries that it lacks, where this broker leads.", "broker");
+    const reachable = gauge(
+      "broker_reachable",
+      "1 if the labelled broker has recently responded to this broker.",
+      "broker",
+    );
+    const full = gauge("broker_disk_full", "1 if the labelled broker last reported a full disk.", "broker");
+    const behind = gauge(
+      "replica_lag_entries",
+      "Committed entries that the labelled broker lacks, in partitions led here.",
+      "broker",
+    );
     for (const broker of brokers) {
       reachable.set({ broker: broker.id }, Number(broker.reachable));
       full.set({ broker: broker.id }, Number(broker.diskFull));
@@ -30,25 +38,25 @@ export class RaftSeries {
     const own = brokers.find(({ id }) => id === status.id);
     const location = gauge(
       "broker_location",
-      "1, with this broker's node and zone where known.",
+      "Always 1. The labels give this broker's node and zone, if known.",
       "broker_node",
       "broker_zone",
     );
     if (own) location.set({ broker_node: own.node, broker_zone: own.zone }, 1);
-    const points = gauge("single_points_of_failure", "Nodes or zones whose failure would cost a majority.", "kind");
+    const points = gauge("single_points_of_failure", "Nodes or zones whose failure would cause quorum loss.", "kind");
     for (const kind of ["node", "zone"])
       points.set({ kind }, singlePointsOfFailure.filter((point) => point.kind === kind).length);
 
-    const byRole = gauge("replicas", "Replicas on this broker, the catalog's too, by Raft role.", "role");
+    const byRole = gauge("replicas", "Replicas on this broker, including the catalog's, by Raft role.", "role");
     for (const role of ROLES) byRole.set({ role }, 0);
     for (const { role } of replicas) byRole.inc({ role });
-    gauge("has_quorum", "1 while this broker hears a leader of the catalog, which takes a majority.").set(
+    gauge("has_quorum", "1 while this broker can reach the catalog's leader, which needs a quorum.").set(
       count(({ station, leader }) => station === "" && leader !== undefined),
     );
-    gauge("replicas_without_leader", "Replicas on this broker that know of no leader.").set(
+    gauge("replicas_without_leader", "Replicas on this broker that have no leader.").set(
       count(({ leader }) => leader === undefined),
     );
-    gauge("replicas_with_problem", "Replicas on this broker with damage or a lost majority.").set(
+    gauge("replicas_with_problem", "Replicas on this broker that are corrupt or have lost quorum.").set(
       count(({ problem }) => problem !== ""),
     );
     gauge("under_replicated_partitions", "Partitions that this broker leads in which a voter is not in sync.").set(

@@ -5,19 +5,14 @@ import type { Page } from "./page.ts";
 
 export function writeRoutes(page: Page, routes: readonly RunningRoute[]): void {
   const by = ["route", "station"];
-  const messages = page.counter(
-    "railhead_route_messages_total",
-    "Messages that were routed, by their end.",
-    ...by,
-    "result",
-  );
+  const messages = page.counter("railhead_route_messages_total", "Routed messages, by result.", ...by, "result");
   const requests = page.counter(
     "railhead_route_function_requests_total",
-    "Requests to functions, by their end.",
+    "Requests to route functions, by result.",
     ...by,
     "result",
   );
-  const failing = page.gauge("railhead_route_failing", "1 while the route is held up, and its messages wait.", ...by);
+  const failing = page.gauge("railhead_route_failing", "1 while the route is blocked.", ...by);
   for (const route of routes) {
     const labels = { route: route.name, station: route.station };
     for (const result of ["written", "filtered", "failed"] as const) messages.inc({ ...labels, result }, route[result]);

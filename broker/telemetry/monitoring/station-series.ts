@@ -6,9 +6,9 @@ import type { Page } from "./page.ts";
 import { OTHERS, SeriesLimiter } from "./series-limiter.ts";
 
 const SUMS: readonly [name: string, help: string, of: (partition: LedPartitionInfo) => number][] = [
-  ["messages", "Messages that can be read, from the bucket or not.", (one) => one.messages],
-  ["message_bytes", "About how large those messages are.", (one) => one.messageBytes],
-  ["dead_letters", "Dead letters that are held.", (one) => one.deadLetters],
+  ["messages", "Readable messages, on disk or in the bucket.", (one) => one.messages],
+  ["message_bytes", "Approximate size of the readable messages.", (one) => one.messageBytes],
+  ["dead_letters", "Dead letters in the station's store.", (one) => one.deadLetters],
   ["tiered_bytes", "Size of the station's objects in the bucket.", (one) => one.tieredBytes],
   ["tiering_waiting_messages", "Messages past local retention and not yet uploaded.", (one) => one.tiering.waiting],
 ];
@@ -49,7 +49,7 @@ export class StationSeries {
       const sum = gauge(name, help);
       for (const partition of led) sum.inc({ station: labelOf(partition.station) }, of(partition));
     }
-    const heldUp = gauge("tiering_held_up", "Partitions whose tiering is held up, by the reason.", "reason");
+    const heldUp = gauge("tiering_held_up", "Partitions whose tiering is blocked, by reason.", "reason");
     for (const { station, tiering } of led) {
       if (tiering.reason !== "") heldUp.inc({ station: labelOf(station), reason: tiering.reason });
     }

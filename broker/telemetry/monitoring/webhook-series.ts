@@ -9,14 +9,14 @@ export function writeWebhooks(page: Page, webhooks: readonly SentWebhook[]): voi
   const by = ["webhook", "station"];
   const requests = page.counter(
     "railhead_webhook_requests_total",
-    "Requests to endpoints, by their end.",
+    "Requests to webhook endpoints, by result.",
     ...by,
     "result",
   );
-  const inFlight = page.gauge("railhead_webhook_requests_in_flight", "Requests that await an answer.", ...by);
+  const inFlight = page.gauge("railhead_webhook_requests_in_flight", "Webhook requests waiting for a response.", ...by);
   const failing = page.gauge(
     "railhead_webhook_failing",
-    "1 while its requests keep failing, a 410 has paused it, or its key is missing.",
+    "1 while the webhook keeps failing, is paused by a 410, or lacks its encryption key.",
     ...by,
   );
   for (const webhook of webhooks) {

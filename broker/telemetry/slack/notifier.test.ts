@@ -122,7 +122,7 @@ test("a refused message is logged and not repeated, and later ones are still tri
   report(3);
   await pass(3600);
   expect(posts.map(([, text]) => text)).toEqual(["R: 2 dead letters", "R: 3 dead letters"]);
-  expect(logs).toEqual([expect.stringContaining("Slack refused")]);
+  expect(logs).toEqual([expect.stringContaining("Slack rejected")]);
 });
 
 test("a broker that stops tells what waits at once", async () => {
@@ -139,6 +139,10 @@ test.each<Outcome | "silence">(["silence", { result: "throttled", reason: "429",
     report();
     await pass(6);
     await Promise.all([notifier.close(), pass(2)]);
-    expect([posts.length, logs.at(-1), vi.getTimerCount()]).toEqual([1, "Slack was not told of these incidents.", 0]);
+    expect([posts.length, logs.at(-1), vi.getTimerCount()]).toEqual([
+      1,
+      "These notifications were not sent to Slack.",
+      0,
+    ]);
   },
 );

@@ -68,7 +68,7 @@ export class Notifier {
     if (!this.#digest.isEmpty && mayPost) await this.#post();
     clearTimeout(deadline);
     if (this.#digest.isEmpty) return;
-    this.#options.logger.warn(Object.fromEntries(this.#digest.totals), "Slack was not told of these incidents.");
+    this.#options.logger.warn(Object.fromEntries(this.#digest.totals), "These notifications were not sent to Slack.");
   }
 
   #plan(): void {
@@ -110,7 +110,7 @@ export class Notifier {
       this.#failuresInRow = 0;
       this.#nextPostAtMs = nowMs + intervalMs;
       if (outcome.result === "refused")
-        logger.error({ reason: outcome.reason }, "Slack refused a notification. Check RAILHEAD_SLACK_WEBHOOK_URL.");
+        logger.error({ reason: outcome.reason }, "Slack rejected a notification. Check RAILHEAD_SLACK_WEBHOOK_URL.");
       return false;
     }
     const backoffMs = Math.min(1000 * 2 ** this.#failuresInRow++, BACKOFF_MS_MAX);
@@ -118,7 +118,7 @@ export class Notifier {
     this.#nextPostAtMs = nowMs + backoffMs;
     this.#retryAtMs = nowMs + retryAfterMs;
     const fields = { reason: outcome.reason, retryInMs: Math.max(backoffMs, retryAfterMs) };
-    logger.warn(fields, "Slack did not take a notification.");
+    logger.warn(fields, "Sending a notification to Slack failed.");
     return true;
   }
 }

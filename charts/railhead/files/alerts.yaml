@@ -11,14 +11,14 @@ groups:
         for: 2m
         labels: { severity: critical }
         annotations:
-          summary: No broker answers Prometheus.
-          description: Look at the brokers' pods, and at the network between them and Prometheus.
+          summary: Prometheus cannot scrape any broker.
+          description: Check the brokers' pods, and the network between them and Prometheus.
       - alert: RailheadNoQuorum
         expr: max by (namespace, railhead_cluster) (railhead_has_quorum{job="railhead"}) == 0
         for: 1m
         labels: { severity: critical }
         annotations:
-          summary: No majority of the brokers has a leader.
+          summary: The cluster has lost quorum.
           description: Start the missing brokers, or fix the network between them. /readyz says which are missing.
       - alert: RailheadBrokerUnreachable
         # A broker that is cut off hears nobody, so only the majority's word counts.
@@ -29,22 +29,22 @@ groups:
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: Broker {{ $labels.broker }} does not answer the others.
-          description: Start it, or look at its log. Restart no other broker meanwhile.
+          summary: Broker {{ $labels.broker }} is unreachable from the other brokers.
+          description: Start the broker, or check its log. Do not restart another broker until it is back.
       - alert: RailheadNodeIsSinglePointOfFailure
         # A broker that is cut off counts all others as failed, so the lowest count holds.
         expr: min by (namespace, railhead_cluster) (railhead_single_points_of_failure{job="railhead",kind="node"}) > 0
         for: 15m
         labels: { severity: warning }
         annotations:
-          summary: The failure of one node would cost a majority.
+          summary: The failure of one node would cause quorum loss.
           description: "`railhead status` and the BrokerCluster's condition FaultTolerant name the node and the remedy."
       - alert: RailheadZoneIsSinglePointOfFailure
         expr: min by (namespace, railhead_cluster) (railhead_single_points_of_failure{job="railhead",kind="zone"}) > 0
         for: 15m
         labels: { severity: warning }
         annotations:
-          summary: The failure of one zone would cost a majority.
+          summary: The failure of one zone would cause quorum loss.
           description: "`railhead status` and the BrokerCluster's condition FaultTolerant name the zone and the remedy."
       - alert: RailheadBrokerNotReady
         expr: railhead_ready{job="railhead"} == 0 or up{job="railhead"} == 0
@@ -52,7 +52,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} is not ready, or cannot be scraped."
-          description: Its /readyz gives the reason.
+          description: The broker's /readyz endpoint returns the reason.
       - alert: RailheadPartitionWithoutLeader
         expr: >-
           max by (namespace, railhead_cluster) (
@@ -62,21 +62,21 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: A partition has no leader, so its clients wait.
-          description: "`railhead status` names it. Start a majority of its brokers."
+          description: "`railhead status` names the partition. Start a majority of its brokers."
       - alert: RailheadUnderReplicated
         expr: sum by (namespace, railhead_cluster) (railhead_under_replicated_partitions{job="railhead"}) > 0
         for: 15m
         labels: { severity: warning }
         annotations:
-          summary: "Partitions with a replica that is behind: {{ $value }}."
-          description: railhead_replica_lag_entries shows the broker. Look at its disk and network.
+          summary: "Under-replicated partitions: {{ $value }}."
+          description: railhead_replica_lag_entries shows which broker is behind. Check its disk and network.
       - alert: RailheadReplicaDamaged
         expr: railhead_replicas_with_problem{job="railhead"} > 0
         for: 5m
         labels: { severity: critical }
         annotations:
-          summary: "{{ $labels.instance }} has a replica that it cannot repair."
-          description: "`railhead broker list` says what is wrong, and what to do."
+          summary: "{{ $labels.instance }} has a replica that is corrupt or has lost quorum."
+          description: "`railhead broker list` shows the problem and the fix."
       - alert: RailheadFrequentElections
         # A rolling restart moves each leadership a few times.
         expr: >-
@@ -86,14 +86,14 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: Leaders keep changing.
-          description: Look for a broker that restarts, is short of processor time or has a slow disk.
+          description: Look for a broker that restarts, lacks CPU or has a slow disk.
       - alert: RailheadEventLoopDelayed
         expr: histogram_quantile(0.99, rate(railhead_event_loop_delay_seconds_bucket{job="railhead"}[5m])) > 0.25
         for: 15m
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} pauses for more than 250 ms."
-          description: Give it more processor time or memory, or add brokers.
+          description: Raise the broker's CPU or memory limit, or add brokers.
       - alert: RailheadMemoryBudgetSpent
         expr: >-
           sum without (kind, use) (railhead_memory_used_bytes{job="railhead",kind="state"})
@@ -103,7 +103,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} is short of memory."
-          description: railhead_memory_used_bytes shows what holds it. Raise the brokers' memory limit, or add brokers.
+          description: railhead_memory_used_bytes shows what uses the memory. Raise the brokers' memory limit, or add brokers.
       - alert: RailheadQuotaReached
         expr: >-
           max by (namespace, railhead_cluster, user, quota) (
@@ -113,7 +113,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "User {{ $labels.user }} is at or near its quota of {{ $labels.quota }}."
-          description: railhead user quotas shows the usage. Raise the quota, or have the user free some.
+          description: railhead user quotas shows the usage. Raise the quota, or reduce the usage.
       - alert: RailheadSlackFailing
         expr: >-
           sum without (result) (increase(railhead_slack_posts_total{job="railhead",result!="sent"}[30m])) > 0
@@ -121,14 +121,14 @@ groups:
         for: 10m
         labels: { severity: warning }
         annotations:
-          summary: Slack takes no notifications from {{ $labels.instance }}.
-          description: The broker's log has Slack's answer. Check the webhook, and the way out to Slack.
+          summary: Slack notifications are failing from {{ $labels.instance }}.
+          description: The broker's log has Slack's response. Check the webhook URL, and egress to Slack.
       - alert: RailheadMetricsCapped
         expr: max by (namespace, railhead_cluster, kind) (railhead_metrics_unnamed{job="railhead"}) > 0
         for: 1h
         labels: { severity: info }
         annotations:
-          summary: Not every {{ $labels.kind }} has series of its own.
+          summary: Not every {{ $labels.kind }} has its own metric series.
           description: Raise RAILHEAD_METRICS_MAX_STATIONS or RAILHEAD_METRICS_MAX_GROUPS, or turn this alert off.
 
   - name: railhead-disks
@@ -139,7 +139,7 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: The disk of broker {{ $labels.broker }} is full.
-          description: Enlarge it, purge a station or shorten a retention.
+          description: Enlarge the disk, purge a station or shorten its retention.
       - alert: RailheadDiskFilling
         expr: >-
           railhead_disk_free_bytes{job="railhead"} / railhead_disk_size_bytes{job="railhead"} < 0.15
@@ -149,20 +149,20 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: The disk of {{ $labels.instance }} is filling, and has {{ $value | humanizePercentage }} free.
-          description: railhead_station_local_bytes shows the largest stations. Enlarge it, or shorten a retention.
+          description: railhead_station_local_bytes shows the largest stations. Enlarge the disk, or shorten their retention.
       - alert: RailheadSlowSyncs
         expr: histogram_quantile(0.99, rate(railhead_disk_sync_duration_seconds_bucket{job="railhead"}[5m])) > 0.25
         for: 15m
         labels: { severity: warning }
         annotations:
-          summary: Syncs on {{ $labels.instance }} take more than 250 ms.
-          description: Look at the volume's limits. With many busy partitions, raise UV_THREADPOOL_SIZE.
+          summary: Disk syncs (fsync) on {{ $labels.instance }} take more than 250 ms.
+          description: Check the volume's IOPS and throughput limits. With many busy partitions, raise UV_THREADPOOL_SIZE.
       - alert: RailheadRepeatedRepairs
         expr: round(increase(railhead_repairs_total{job="railhead"}[1d])) >= 3
         labels: { severity: warning }
         annotations:
           summary: Files on {{ $labels.instance }} keep getting corrupted.
-          description: They have been repaired from the other brokers. Replace the volume.
+          description: The files were repaired from other replicas, but the disk is failing. Replace the volume.
 
   - name: railhead-stations
     rules:
@@ -185,7 +185,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: Group {{ $labels.group }} of station {{ $labels.station }} is more than an hour behind.
-          description: Add consumers, before retention removes what they have not read.
+          description: Add consumers before retention deletes unread messages.
       - alert: RailheadMessagesMissed
         expr: >-
           time() - max by (namespace, railhead_cluster, station, group)
@@ -193,7 +193,7 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: Retention removed messages before group {{ $labels.group }} of station {{ $labels.station }} had them.
-          description: "`railhead group show` says how many. Raise the station's limits, or make the group keep up."
+          description: "`railhead group show` shows how many. Raise the station's retention limits, or add consumers."
       - alert: RailheadDeadLetterStoreFull
         expr: sum by (namespace, railhead_cluster, station) (railhead_group_parked_messages{job="railhead"}) > 0
         for: 1m
@@ -207,13 +207,13 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "Dead letters in station {{ $labels.station }}: {{ $value }}."
-          description: Fix the cause that they give, then resend or drop the dead letters.
+          description: Read the failure reasons in the dead-letter queue (DLQ), fix the cause, then resend or drop the dead letters.
       - alert: RailheadDeadLettersDiscarded
         expr: sum by (namespace, railhead_cluster) (increase(railhead_dead_letters_discarded_total{job="railhead"}[10m])) > 0
         labels: { severity: warning }
         annotations:
           summary: Dead letters are being discarded.
-          description: A full store is giving up schema violations, or dead letters that its dead-letter station has.
+          description: A full dead-letter store is discarding schema violations, or dead letters already forwarded to a dead-letter station.
       - alert: RailheadWebhookFailing
         expr: max by (namespace, railhead_cluster, station, webhook) (railhead_webhook_failing{job="railhead"}) > 0
         for: 5m
@@ -226,8 +226,8 @@ groups:
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: Route {{ $labels.route }} of station {{ $labels.station }} is held up.
-          description: "`railhead route show` gives the cause: its owner's rights, a destination or its function. Fix it, or pause the route."
+          summary: Route {{ $labels.route }} of station {{ $labels.station }} is blocked.
+          description: "`railhead route show` gives the cause: the owner's permissions, a destination or the function. Fix it, or pause the route."
       - alert: RailheadMessagesRefused
         expr: >-
           sum by (namespace, railhead_cluster) (rate(railhead_messages_refused_total{job="railhead"}[5m]))
@@ -237,8 +237,8 @@ groups:
         for: 10m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $value | humanizePercentage }} of the messages are refused."
-          description: The producers' errors give the cause, such as a schema, a right, or a full station or disk.
+          summary: "{{ $value | humanizePercentage }} of published messages are rejected."
+          description: The producers' errors give the cause, such as a schema violation, a missing permission, or a full station or disk.
       - alert: RailheadTieringHeldUp
         expr: >-
           max by (namespace, railhead_cluster, station, reason)
@@ -246,8 +246,8 @@ groups:
         for: 10m
         labels: { severity: warning }
         annotations:
-          summary: "The tiering of station {{ $labels.station }} is held up: {{ $labels.reason }}."
-          description: Its messages stay on disk meanwhile. `railhead status` has the bucket's answer.
+          summary: "Tiering of station {{ $labels.station }} is blocked: {{ $labels.reason }}."
+          description: Messages stay on disk until they are uploaded. `railhead status` shows the bucket's error.
       - alert: RailheadBackupOverdue
         expr: >-
           min by (namespace, railhead_cluster) (railhead_backup_age_seconds{job="railhead"})
@@ -255,8 +255,8 @@ groups:
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: "The backup is {{ $value | humanizeDuration }} old, which is past its recovery point."
-          description: A total loss would cost every change since. `railhead status` says what holds it up.
+          summary: "The backup is {{ $value | humanizeDuration }} old, which exceeds the recovery point objective (RPO)."
+          description: A restore would lose every change since then. `railhead status` shows the cause.
 
   - name: railhead-operator
     rules:
@@ -265,8 +265,8 @@ groups:
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: No Railhead operator acts.
-          description: Brokers go on serving, but changes to resources wait. Look at the operator's pod and its Lease.
+          summary: No Railhead operator is active.
+          description: Brokers keep serving, but changes to resources are not applied. Check the operator's pod and its Lease.
       - alert: RailheadDataLost
         expr: sum by (namespace, kind) (railhead_operator_data_lost{job="railhead-operator"}) > 0
         for: 1m

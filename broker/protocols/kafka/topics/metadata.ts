@@ -38,7 +38,7 @@ export async function metadata(request: MetadataRequest, context: Context): Prom
     } catch (error) {
       const { errorCode, errorMessage: reason } = failureOf(error, { Unavailable: KafkaCode.LeaderNotAvailable });
       // The response has no room for the cause.
-      if (errorCode === KafkaCode.PolicyViolation) context.logger.info({ reason }, "Did not make a Kafka topic");
+      if (errorCode === KafkaCode.PolicyViolation) context.logger.info({ reason }, "Did not create a Kafka topic");
       failed.push({ errorCode, name: ref.name, topicId: ref.topicId });
     }
   }
