@@ -66,19 +66,19 @@ export const generalFlagsSchema = z.object({
     .describe("The address that every port listens on."),
   portOffset: wholeNumber(0, PORT_OFFSET_MAX)
     .default(0)
-    .describe("Moves every port up. `dev` uses N, N+100 and N+200."),
-  id: wholeNumber(0, 999).optional().describe("This broker's place in `--peers`."),
+    .describe("Added to every port number. `dev` uses N, N+100 and N+200."),
+  id: wholeNumber(0, 999).optional().describe("This broker's position in `--peers`, counted from 0."),
   peers: peerList
     .optional()
     .describe(
-      "The brokers' peer ports, in the same order on each. Founders all list the same; one that joins adds itself.",
+      "Every broker's peer address, in the same order on each. A new cluster's brokers all use the same list, and a broker that joins later appends itself.",
     )
-    .meta({ unset: "A cluster of one" }),
+    .meta({ unset: "A single broker" }),
   node: locationName
     .describe("The machine that this broker runs on, so that [replicas are spread](../operate/zones.md) over machines.")
-    .meta({ unset: "A machine of its own" }),
+    .meta({ unset: "A separate machine" }),
   zone: locationName
-    .describe("Its availability zone. Replicas are spread over zones first.")
+    .describe("The broker's availability zone. Replicas are spread over zones first.")
     .meta({ unset: "Unknown" }),
   advertisedHost: z
     .string()
@@ -87,38 +87,40 @@ export const generalFlagsSchema = z.object({
       "must be an address or a host name, with no port",
     )
     .optional()
-    .describe("The host at which [clients reach this one broker](../operate/zones.md#how-clients-find-the-brokers).")
+    .describe(
+      "The host name that [clients use to reach this broker](../operate/zones.md#how-clients-find-the-brokers).",
+    )
     .meta({ unset: "Its host in `--peers`" }),
   kafkaExternalAddresses: peerList
     .optional()
     .describe(
-      "Where Kafka clients [of another network](../operate/exposure.md#kafka-without-the-operator) reach each broker's port 9094, in the order of `--peers`.",
+      "The addresses at which Kafka clients [on another network](../operate/exposure.md#kafka-without-the-operator) reach each broker's port 9094, in the order of `--peers`.",
     )
-    .meta({ unset: "That port is closed" }),
+    .meta({ unset: "Port 9094 is closed" }),
   manualBootstrap: onOrOff.describe(
-    "Brokers without data found a cluster [only on request](../operate/operations.md#every-volume-is-lost). The operator sets it.",
+    "Empty brokers create a new cluster [only on request](../operate/disaster-recovery.md#without-kubernetes). The operator sets this.",
   ),
   minReplicas: z
     .enum(REPLICA_COUNTS.map(String), `must be one of ${REPLICA_COUNTS.join(", ")}`)
     .transform(Number)
     .optional()
     .describe(
-      "The [fewest replicas](../guides/stations.md#partitions-and-replicas) that a Memphis, NATS or REST client gets.",
+      "The [minimum number of replicas](../guides/stations.md#partitions-and-replicas) of a station that a Memphis, NATS, Kafka or REST client creates.",
     )
     .meta({ unset: "3" }),
   segmentBytes: size(SEGMENT_BYTES_MIN, SEGMENT_BYTES_MAX, "must be a size from 1KiB to 1GiB")
     .optional()
-    .describe("The size at which a segment of a log is sealed.")
+    .describe("The size at which a log starts a new segment file.")
     .meta({ unset: "32 MiB" }),
   scrubInterval: seconds(1, SCRUB_INTERVAL_SECONDS_MAX)
     .optional()
-    .describe("The pause between two [checks of all stored data](../operate/operations.md#files-are-damaged).")
+    .describe(
+      "The time between [checks of all stored data for corruption](../operate/disaster-recovery.md#corrupt-files).",
+    )
     .meta({ unset: "Six hours" }),
   memoryLimit: size(MEMORY_LIMIT_BYTES_MIN, Number.MAX_SAFE_INTEGER, MEMORY_LIMIT_RULE)
     .optional()
-    .describe(
-      "The size that the process must stay under, such as `1GiB`. It sets the [memory budget](../operate/memory.md).",
-    )
+    .describe("The process's memory limit, such as `1GiB`. It sets the [memory budget](../operate/memory.md).")
     .meta({ unset: "The container's limit, or half of the machine's memory up to 4 GiB" }),
   logLevel: z
     .enum(LOG_LEVELS, `must be one of ${LOG_LEVELS.join(", ")}`)
@@ -127,22 +129,22 @@ export const generalFlagsSchema = z.object({
 });
 
 export const tlsFlagsSchema = z.object({
-  tlsCert: optionalPath.describe("A certificate chain, which turns TLS on for the ports that clients use."),
-  tlsKey: optionalPath.describe("Its private key."),
-  tlsClientCa: optionalPath.describe("Requires a client certificate from these authorities."),
+  tlsCert: optionalPath.describe("The certificate chain for the client ports. Turns TLS on."),
+  tlsKey: optionalPath.describe("The private key for `--tls-cert`."),
+  tlsClientCa: optionalPath.describe("Requires clients to present a certificate from one of these CAs."),
   tlsAllowPlaintext: onOrOff.describe(
-    "Serves clients without TLS too, [during a move](../operate/security.md#turning-tls-on-or-off).",
+    "Also accepts plaintext clients, [while you turn TLS on or off](../operate/tls.md#turning-tls-on-or-off).",
   ),
-  monitoringTls: onOrOff.describe("Has the monitoring port use those files too."),
-  peerTlsCert: optionalPath.describe("A certificate chain, which turns mutual TLS on between brokers."),
-  peerTlsKey: optionalPath.describe("Its private key."),
-  peerTlsCa: optionalPath.describe("Required with them: the peers' authorities."),
+  monitoringTls: onOrOff.describe("Uses `--tls-cert` on the monitoring port too."),
+  peerTlsCert: optionalPath.describe("The certificate chain for the peer port. Turns on mutual TLS between brokers."),
+  peerTlsKey: optionalPath.describe("The private key for `--peer-tls-cert`."),
+  peerTlsCa: optionalPath.describe("The CAs of the peer certificates. Required with `--peer-tls-cert`."),
   peerTlsAllowPlaintext: onOrOff.describe(
-    "Talks to peers without TLS too, [during a move](../operate/security.md#between-brokers).",
+    "Also allows plaintext peers, [while you turn peer TLS on or off](../operate/tls.md#between-brokers).",
   ),
   controlPort: wholeNumber(1, 65_535)
     .optional()
-    .describe("[A port for the operator](../operate/security.md#between-brokers)."),
+    .describe("[A second gRPC port](../operate/tls.md#the-control-port), for the operator."),
 });
 
 export const flagsSchema = generalFlagsSchema.extend(tlsFlagsSchema.shape);
@@ -153,44 +155,46 @@ const secret = z.string().optional();
 export const secretsSchema = z.object({
   RAILHEAD_ROOT_PASSWORD: secret.describe("The password of `root`."),
   RAILHEAD_PREVIOUS_ROOT_PASSWORD: secret.describe(
-    "A second password of `root`, [during a change](../operate/security.md#changing-a-password).",
+    "The old password of `root`, which stays valid [during a rotation](../operate/security.md#changing-a-password).",
   ),
   RAILHEAD_PREVIOUS_ROOT_PASSWORD_EXPIRES: secret.describe(
-    "Required with it: when it ends, such as `2030-01-31T12:00:00Z`.",
+    "When the old password expires, such as `2030-01-31T12:00:00Z`. Required with the old password.",
   ),
   RAILHEAD_CLUSTER_SECRET: secret.describe(
-    "Required with `--peers`. Brokers prove to each other that they know it, and never send it. Make it long and random.",
+    "A long random secret with which brokers authenticate each other. It is never sent. Required with `--peers`.",
   ),
   RAILHEAD_ENCRYPTION_KEY: secret.describe(
-    "[Encrypts webhooks' secrets](../guides/webhooks.md#encryption). At least 32 random characters. Earlier keys may follow, after commas.",
+    "[Encrypts webhooks' secrets](../guides/webhooks.md#encryption). At least 32 random characters. Append previous keys, separated by commas.",
   ),
   RAILHEAD_BACKUP_KEY: secret.describe(
-    "Encrypts the passwords and webhook secrets in the backup. At least 32 random characters. Earlier keys may follow, after commas.",
+    "Encrypts the passwords and webhook secrets in the backup. At least 32 random characters. Append previous keys, separated by commas.",
   ),
-  RAILHEAD_CONNECTION_TOKEN: secret.describe("Turns [logins by token](../operate/security.md#logins) on."),
-  RAILHEAD_SLACK_WEBHOOK_URL: secret.describe("Turns [notifications to Slack](../operate/monitoring.md#slack) on."),
+  RAILHEAD_CONNECTION_TOKEN: secret.describe(
+    "Enables [login by connection token](../operate/security.md#authentication).",
+  ),
+  RAILHEAD_SLACK_WEBHOOK_URL: secret.describe("Enables [Slack notifications](../operate/monitoring.md#slack)."),
 });
 
 export const bucketSchema = z.object({
   RAILHEAD_S3_BUCKET: z
     .string("must be set when another RAILHEAD_S3_ variable is")
     .regex(/^[\w.-]+$/, "must be a bucket's name, without s3:// or a path")
-    .describe("The bucket's name. It must exist."),
+    .describe("The name of an existing bucket."),
   RAILHEAD_S3_ENDPOINT: z
     .url({ protocol: /^https?$/, error: "must be an http:// or https:// URL" })
     .optional()
-    .describe("The URL of [an S3-compatible store](../operate/tiering.md#stores).")
+    .describe("The URL of [an S3-compatible store](../operate/tiering.md#supported-object-stores).")
     .meta({ unset: "AWS" }),
   RAILHEAD_S3_REGION: z
     .string()
     .optional()
     .describe("The bucket's region.")
     .meta({ unset: "`AWS_REGION`, `AWS_DEFAULT_REGION`, or `us-east-1`" }),
-  RAILHEAD_S3_PREFIX: z.string().default("").describe("A folder for all objects."),
+  RAILHEAD_S3_PREFIX: z.string().default("").describe("A prefix for the keys of all objects."),
   RAILHEAD_S3_PATH_STYLE: z
     .stringbool("must be true or false")
     .default(false)
-    .describe("Puts the bucket in the URL's path, as most self-hosted stores need."),
+    .describe("Uses path-style URLs, which most self-hosted stores need."),
 });
 
 export const backupSchema = z.object({
@@ -200,21 +204,21 @@ export const backupSchema = z.object({
     .describe("With `false`, the bucket is used for tiering only."),
   RAILHEAD_BACKUP_RECOVERY_POINT: seconds(RECOVERY_POINT_SECONDS.min, RECOVERY_POINT_SECONDS.max)
     .default(RECOVERY_POINT_SECONDS.initial)
-    .describe("How many seconds of the newest changes a total loss may cost."),
+    .describe("The recovery point objective (RPO): how many seconds of changes a restore may lose."),
   RAILHEAD_RESTORE_FROM: z
     .string()
     .regex(BACKUP_NAME, `must be ${BACKUP_NAME_RULE}`)
     .optional()
-    .describe("Fills an empty cluster from this backup before clients are let in: `latest`, or a cluster's id."),
+    .describe("Restores this backup into an empty cluster before accepting clients: `latest`, or a cluster's id."),
 });
 
 export const metricsSchema = z.object({
   RAILHEAD_METRICS_MAX_STATIONS: wholeNumber(0, SERIES_OWNERS_MAX)
     .default(1000)
-    .describe("How many stations get series of their own on this broker."),
+    .describe("How many stations get their own metric series on this broker."),
   RAILHEAD_METRICS_MAX_GROUPS: wholeNumber(0, SERIES_OWNERS_MAX)
     .default(1000)
-    .describe("The same for consumer groups."),
+    .describe("How many consumer groups get their own metric series on this broker."),
 });
 
 export const slackSchema = z.object({
@@ -223,11 +227,11 @@ export const slackSchema = z.object({
     .transform((text) => text.split(",").map((kind) => kind.trim()))
     .pipe(z.array(z.enum(INCIDENT_KINDS, `must list some of ${INCIDENT_KINDS.join(", ")}`)))
     .default([...INCIDENT_KINDS])
-    .describe("What Slack is told of, with commas between."),
-  RAILHEAD_SLACK_INTERVAL: seconds(1, 86_400).default(60).describe("The least number of seconds between two messages."),
+    .describe("The events to post to Slack, separated by commas."),
+  RAILHEAD_SLACK_INTERVAL: seconds(1, 86_400).default(60).describe("The minimum number of seconds between posts."),
   RAILHEAD_SLACK_TITLE: z
     .string()
     .max(200, "must have at most 200 characters")
     .default("Railhead")
-    .describe("Begins each message, to tell clusters apart. The chart sets `Railhead NAMESPACE/NAME`."),
+    .describe("Starts each post, to identify the cluster. The chart sets `Railhead NAMESPACE/NAME`."),
 });

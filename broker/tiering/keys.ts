@@ -1,4 +1,4 @@
-// Where each thing lies in the bucket. docs/operate/tiering.md gives the layout.
+// The keys of the bucket's objects. docs/internals/bucket-format.md gives the layout.
 
 import { sortableName } from "../base/bytes.ts";
 

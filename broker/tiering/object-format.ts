@@ -1,5 +1,5 @@
 // A run of messages as an object: a head with a table of blocks, and the blocks, each of whole log entries and
-// compressed by itself. docs/operate/tiering.md gives the layout.
+// compressed by itself. docs/internals/bucket-format.md gives the layout.
 
 import { decodeTrustedJson, totalLength } from "../base/bytes.ts";
 import { BrokerError } from "../base/errors.ts";

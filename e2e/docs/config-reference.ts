@@ -11,13 +11,13 @@ type Table = readonly (readonly string[])[];
 
 const PORT_USES: Record<keyof Ports, string> = {
   client: "Memphis SDKs and NATS clients",
-  clientTls: "The same, always with TLS; open only with `--tls-cert`",
+  clientTls: "Memphis SDKs and NATS clients, always with TLS; open only with `--tls-cert`",
   grpc: "gRPC: the TypeScript clients and the command line",
   peer: "Other brokers; open only with `--peers`",
   monitoring: "[Metrics and probes](../operate/monitoring.md), without a password",
   rest: "[The REST gateway](rest.md)",
   kafka: "[Kafka clients](../guides/kafka.md)",
-  kafkaExternal: "Kafka clients of another network; open only with `--kafka-external-addresses`",
+  kafkaExternal: "Kafka clients on another network; open only with `--kafka-external-addresses`",
   registry: "[The schema registry](../guides/schema-registry.md)",
   webSocket: "NATS clients, over WebSocket",
   console: "[The console](../guides/console.md) and its HTTP API",

@@ -1,4 +1,4 @@
-// `railhead recover` and `railhead broker`, as docs/operate/operations.md tells a user to run them.
+// `railhead recover` and `railhead broker`, as the manual tells a user to run them.
 
 import { rm } from "node:fs/promises";
 import { expect, onTestFinished, test } from "vitest";

@@ -12,6 +12,7 @@ import { testPrometheus } from "./prometheus.ts";
 
 const WAIT = { timeout: 60_000, interval: 500 };
 const MANUAL = readFileSync(new URL("../../docs/operate/monitoring.md", import.meta.url), "utf8");
+const REFERENCE = readFileSync(new URL("../../docs/reference/metrics.md", import.meta.url), "utf8");
 const DASHBOARD = JSON.parse(readFileSync(`${CHART}/files/dashboard.json`, "utf8"));
 const RULES = rulesOf(renderAlerts());
 
@@ -25,7 +26,7 @@ test("the manual says what to do for each alert, and for no other", () => {
 
 test("the dashboard shows each metric of webhooks", () => {
   const shown = JSON.stringify(DASHBOARD).match(/railhead_webhook_\w+/g);
-  expect(new Set(shown)).toEqual(new Set(MANUAL.match(/(?<=^\| `)railhead_webhook_\w+/gm)));
+  expect(new Set(shown)).toEqual(new Set(REFERENCE.match(/(?<=^\| `)railhead_webhook_\w+/gm)));
 });
 
 test("the metrics, dashboard and alerts show what happens to three brokers", async () => {
@@ -113,7 +114,7 @@ test("the metrics, dashboard and alerts show what happens to three brokers", asy
   const ours = body.split("\n").filter((line) => /^(# \w+ )?railhead_/.test(line));
   const lint = spawnSync("promtool", ["check", "metrics"], { input: `${ours.join("\n")}\n`, encoding: "utf8" });
   expect([lint.status, lint.stderr]).toEqual([0, ""]);
-  expect(new Set(MANUAL.match(/(?<=^\| `)railhead_(?!operator_)\w+/gm))).toEqual(
+  expect(new Set(REFERENCE.match(/(?<=^\| `)railhead_(?!operator_)\w+/gm))).toEqual(
     new Set(body.match(/(?<=^# TYPE )railhead_\w+/gm)),
   );
 

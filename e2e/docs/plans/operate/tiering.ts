@@ -5,6 +5,5 @@ export const plan: PagePlan = {
     "station create": { setup: "railhead station delete orders --yes" },
     "restore --list": { coveredBy: "e2e/s3/cli-restore.test.ts" },
     read_parquet: { coveredBy: "e2e/s3/export.test.ts" },
-    "stations/STATION/ID/": { isFigure: true },
   },
 };

@@ -1,5 +1,7 @@
 import type { PagePlan } from "../../plan.ts";
 
+const withCertificates = { coveredBy: "e2e/process/tls.test.ts" };
+
 export const plan: PagePlan = {
   given: {
     readFileSync: 'import { readFileSync } from "node:fs";',
@@ -7,9 +9,8 @@ export const plan: PagePlan = {
     password: "declare const password: string;",
   },
   blocks: {
-    "--end-overlap": { coveredBy: "e2e/process/password-overlap.test.ts" },
-    "--peer-tls-cert": { coveredBy: "e2e/process/tls.test.ts" },
-    "--server-ca": { coveredBy: "e2e/process/tls.test.ts" },
-    "new AdminClient": { coveredBy: "e2e/process/tls.test.ts" },
+    "--peer-tls-cert": withCertificates,
+    "--server-ca": withCertificates,
+    "new AdminClient": withCertificates,
   },
 };
