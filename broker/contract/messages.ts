@@ -68,14 +68,14 @@ export interface Messages {
   withPartitionCount<Result>(station: string, send: (partitions: number) => Promise<Result>): Promise<Result>;
   /**
    * For messages whose key, or else id, chooses among so many partitions. By their places in the list, it gives those that are
-   * duplicates of a message which was stored in another partition before partitions were added. They must not be sent.
+   * duplicates of a message which was stored in another partition, under an earlier or a later count. They must not be sent.
    */
   findMovedIds(
     station: string,
     placedAmong: number,
     messages: readonly KeyedMessage[],
   ): Promise<Map<number, StoredPlace>>;
-  /** Whether `findMovedIds` can find any. Once false for a count, it stays so while the idempotency window is the same. */
+  /** Whether `findMovedIds` can find any. Once false for a count, it stays so until the station's settings change. */
   mayHaveMovedIds(station: string, placedAmong: number): boolean;
   /**
    * Makes the group in every partition, or changes its settings and keeps its position. A change needs the same rights

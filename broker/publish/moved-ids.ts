@@ -1,5 +1,7 @@
 // A partition knows only its own ids, and added partitions move most keys and ids. So for one idempotency window after the
-// change, a message's id is also looked for in the partitions that its key or id led to before.
+// change, a message's id is also looked for in the partitions that its key or id led to before. A producer that
+// still goes by an earlier count has its ids looked for in the partitions that they have led to since.
+// The lookup and the write are not atomic, so two publishes that are in flight together under different counts can miss each other.
 
 import { partitionOfKey } from "../base/message/partition-key.ts";
 import type { Station } from "../catalog/state/index.ts";
@@ -11,16 +13,17 @@ import { ID_BYTES_MAX, RecordWriter } from "../partition/state/index.ts";
 const LATE_MS = 120_000;
 const NO_BYTES = Buffer.alloc(0);
 
-/** The counts below `placedAmong` that the station had while it stored ids which it may still remember. */
+/** The counts other than `placedAmong` that the station has had while it stored ids which it may still remember. */
 export function recentCounts({ placements, settings }: Station, placedAmong: number, nowMs: number): number[] {
   const sinceMs = nowMs - settings.idempotencyWindowMs - LATE_MS;
   const counts: number[] = [];
   if (settings.idempotencyWindowMs === 0) return counts;
-  for (let count = placedAmong - 1; count > 0; count--) {
+  if (placedAmong < placements.length) counts.push(placements.length);
+  for (let count = placements.length - 1; count > 0; count--) {
     const { addedAtMs } = placements[count] ?? {};
     if (addedAtMs === undefined) continue;
     if (addedAtMs < sinceMs) break;
-    counts.push(count);
+    if (count !== placedAmong) counts.push(count);
   }
   return counts;
 }

@@ -169,11 +169,11 @@ export class ClientBatchProducer implements NumberedProducer {
     }
   }
 
-  /** Undefined unless partitions were added lately. */
+  /** Undefined unless partitions were added lately, or after the batch was placed. */
   #findMovedIds(batch: NumberedBatch): Promise<Map<number, StoredPlace>> | undefined {
     const { placedAmong, isPlacedByKey } = batch;
     const station = this.#address.current;
-    if (!isPlacedByKey || !placedAmong || !station?.placements[placedAmong - 1]?.added) return undefined;
+    if (!isPlacedByKey || !placedAmong || !station?.placements.at(-1)?.added) return undefined;
     const counts = recentCounts(station, placedAmong, this.#deps.platform.clock.now());
     if (counts.length === 0) return undefined;
     const messages: KeyedMessage[] = [];

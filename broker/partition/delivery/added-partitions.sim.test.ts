@@ -252,6 +252,25 @@ test("a request that is stored long after it chose its partition comes before th
   expect(got.get(key)).toEqual([1, 2]);
 });
 
+test("a producer that still has the old count does not store an id that overtook it under a new count", async () => {
+  const { run, session } = await ordered(1);
+  const id = KEYS.find((one) => partitionOfKey(one, 2) === 2 && partitionOfKey(one, 3) === 3);
+  const late = await run(session.messages.numberedProducer({ station: "orders", partition: 1 }, "late"));
+  await run(session.stations.update("orders", { partitions: 2 }));
+  await run(publish(session, { station: "orders", partition: 2 }, [{ text: "retry", id }], 2));
+  const expectDuplicate = async (number) => {
+    const bytes = Buffer.from("original");
+    const batch = { number, mark: session.messages.mark(), placedAmong: 1, isPlacedByKey: true };
+    const outcome = await run(late.send({ ...batch, forEach: (visit) => visit(bytes, 0, 0, bytes.length, id) }));
+    expect(outcome.omitted).toEqual([{ place: 0, duplicateOf: 1, duplicateIn: 2 }]);
+    const found = await run(session.messages.findMovedIds("orders", 1, [{ id }, { id: "new" }]));
+    expect([...found]).toEqual([[0, { partition: 2, sequence: 1 }]]);
+  };
+  await expectDuplicate(1);
+  await run(session.stations.update("orders", { partitions: 3 }));
+  await expectDuplicate(2);
+});
+
 test("an id is found where its key led under each earlier count, until its window is over", async () => {
   const { cluster, run, session } = await ordered(2, { idempotencyWindowMs: 10_000 });
   const stored = [];
