@@ -1,5 +1,5 @@
 import { status, type ServiceError } from "@grpc/grpc-js";
-import { isWireErrorCode, type WireErrorCode } from "../model/error-codes.ts";
+import { type ClientErrorCode, isRetryable, isWireErrorCode, type WireErrorCode } from "../model/error-codes.ts";
 import type { Failure } from "../proto/data-types.ts";
 import { ERROR_CODE_KEY } from "../proto/index.ts";
 
@@ -7,7 +7,7 @@ import { ERROR_CODE_KEY } from "../proto/index.ts";
  * The broker's codes, and three of the client's own: its deadline passed; its signal aborted or it was closed; or a
  * producer cannot tell whether a message was stored.
  */
-export type ErrorCode = WireErrorCode | "DeadlineExceeded" | "Cancelled" | "OutcomeUnknown";
+export type ErrorCode = WireErrorCode | ClientErrorCode;
 
 /**
  * Every failure of a call. After `Unavailable`, `DeadlineExceeded` or `Cancelled` an admin call may yet have made its
@@ -24,7 +24,7 @@ export class RailheadError extends Error {
 
   /** Whether the same call may succeed later with nothing changed. */
   get retryable(): boolean {
-    return this.code === "Unavailable" || this.code === "DeadlineExceeded";
+    return isRetryable(this.code);
   }
 }
 

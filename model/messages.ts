@@ -1,7 +1,7 @@
 // A station's messages: storing, pulling and browsing them.
 
 import { z } from "zod";
-import { STATUS_OF_ERROR, type WireErrorCode } from "./error-codes.ts";
+import { WIRE_ERRORS, type WireErrorCode } from "./error-codes.ts";
 import { HEADER_NAME } from "./settings/index.ts";
 import { boolean, bytes, listOf, nothing, number, type Operations, queryNumber, string } from "./common.ts";
 
@@ -100,7 +100,7 @@ export const receipt = z.union([
   z.object({
     stored: z.literal(false),
     code: z
-      .enum(Object.keys(STATUS_OF_ERROR) as WireErrorCode[])
+      .enum(Object.keys(WIRE_ERRORS) as WireErrorCode[])
       .describe("After Unavailable, the message may have been stored."),
     message: string(),
   }),

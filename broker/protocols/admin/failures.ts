@@ -2,22 +2,12 @@
 
 import { errorCodes, type FastifyReply, type FastifyRequest } from "fastify";
 import type { z } from "zod";
-import { BrokerError, type ErrorCode } from "../../base/errors.ts";
+import { BrokerError } from "../../base/errors.ts";
 import type { Logger } from "../../contract/index.ts";
 import { failureHandler, invalid } from "../http/failures.ts";
 
 const PROBLEMS_MAX = 5;
 const PROBLEM_LENGTH_MAX = 200;
-
-/** What the gateway never meets, or tells its clients nothing about. */
-const OWN_STATUSES: Partial<Record<ErrorCode, number>> = {
-  Unauthenticated: 401,
-  SchemaNotFound: 404,
-  UserNotFound: 404,
-  WebhookNotFound: 404,
-  RouteNotFound: 404,
-  DeadLetterNotFound: 404,
-};
 
 const NOT_JSON = [
   errorCodes.FST_ERR_CTP_INVALID_MEDIA_TYPE,
@@ -34,11 +24,12 @@ export function failuresOf(logger: Logger): (thrown: unknown, request: FastifyRe
       return asGateway(invalid('The body must be JSON, sent with "Content-Type: application/json".'), request, reply);
     }
     if (!(thrown instanceof BrokerError)) return asGateway(thrown, request, reply);
-    const status = OWN_STATUSES[thrown.code];
     // Fastify gives a failed check a status of its own, which would make the gateway hide what it says.
-    if (status === undefined) return asGateway(new BrokerError(thrown.code, thrown.message, thrown), request, reply);
-    if (status === 401) reply.header("WWW-Authenticate", "Bearer");
-    reply.code(status).send(bodyOf(thrown));
+    if (thrown.code !== "Unauthenticated")
+      return asGateway(new BrokerError(thrown.code, thrown.message, thrown), request, reply);
+    // The gateway does not tell its clients why authentication failed.
+    reply.header("WWW-Authenticate", "Bearer");
+    reply.code(401).send(bodyOf(thrown));
   };
 }
 

@@ -2,7 +2,7 @@
 
 import { status } from "@grpc/grpc-js";
 import type { OutgoingHttpHeaders } from "node:http2";
-import { ERROR_CODE_KEY, STATUS_OF_ERROR } from "../../../proto/index.ts";
+import { ERROR_CODE_KEY, WIRE_ERRORS } from "../../../proto/index.ts";
 import type { Method } from "../../../proto/index.ts";
 import { BrokerError, messageOf } from "../../base/errors.ts";
 import { wireCodeOf } from "./batches.ts";
@@ -27,5 +27,5 @@ export function decode<Request>(method: Method<Request, unknown>, bytes: Buffer)
 export function toStatus(error: BrokerError): CallStatus {
   const code = wireCodeOf(error);
   const details = error.message.slice(0, DETAILS_LENGTH_MAX);
-  return { code: status[STATUS_OF_ERROR[code]], details, trailers: { [ERROR_CODE_KEY]: code } };
+  return { code: status[WIRE_ERRORS[code].grpc], details, trailers: { [ERROR_CODE_KEY]: code } };
 }

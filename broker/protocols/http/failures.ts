@@ -1,28 +1,9 @@
 // The core's errors in HTTP's terms. Nothing here repeats a URL, since its query may hold a token.
 
 import { errorCodes, type FastifyReply, type FastifyRequest } from "fastify";
-import { BrokerError, toBrokerError, type ErrorCode } from "../../base/errors.ts";
+import { WIRE_ERRORS } from "../../../model/error-codes.ts";
+import { BrokerError, toBrokerError } from "../../base/errors.ts";
 import type { Logger } from "../../contract/index.ts";
-
-const STATUSES: Partial<Record<ErrorCode, number>> = {
-  InvalidArgument: 400,
-  SchemaViolation: 400,
-  Unsupported: 400,
-  Unauthenticated: 401,
-  PermissionDenied: 403,
-  StationNotFound: 404,
-  PartitionNotFound: 404,
-  GroupNotFound: 404,
-  MessageNotFound: 404,
-  Conflict: 409,
-  WrongSequence: 409,
-  MessageTooLarge: 413,
-  LimitExceeded: 429,
-  QuotaExceeded: 429,
-  NotLeader: 503,
-  Unavailable: 503,
-  StationFull: 507,
-};
 
 /** The body of a failure. Memphis has one for each kind of route. */
 export type FailureBody = (error: BrokerError) => object;
@@ -44,7 +25,7 @@ export function failureHandler(
 ): (thrown: unknown, request: FastifyRequest, reply: FastifyReply) => void {
   return (thrown, request, reply) => {
     const error = requestErrorOf(thrown, request);
-    const status = STATUSES[error.code] ?? 500;
+    const status = WIRE_ERRORS[error.code === "NotLeader" ? "Unavailable" : error.code].http;
     if (status === 500) logger.error({ err: error, route: request.routeOptions.url }, "An HTTP request failed");
     if (status === 503) reply.header("Retry-After", "1");
     // Closing on a client that is still sending would reset the connection before it has read the answer. Node
