@@ -47,7 +47,7 @@ type SpecFields<Table> = {
       : z.ZodOptional<z.ZodType<Written<Table[Key]>, Written<Table[Key]>>>;
 };
 
-const fieldNameOf = (key: string): string => key.replace(/Ms$/, "");
+export const fieldNameOf = (key: string): string => key.replace(/Ms$/, "");
 
 export const headerName = z
   .string({ error: "expected a header's name, in ASCII without spaces or a colon" })

@@ -11,12 +11,12 @@ const settingChanges = z.strictObject(changeFields(WEBHOOK_SETTINGS)).optional()
 
 const newWebhook = z.strictObject({
   station: string("The source station. Cannot be changed."),
-  url: string("The API never returns the URL, the secret or the header values."),
+  url: string("The URL to post messages to. The API never returns the URL, the secret or the header values."),
   secret: string(
-    "whsec_ followed by 24 to 64 random bytes in base64. After a change, both secrets sign requests for " +
-      "secretOverlapMs.",
+    "The signing secret: whsec_ followed by 24 to 64 random bytes in base64. After a change, both secrets sign " +
+      "requests for secretOverlapMs.",
   ),
-  headers: listOf(header, "Sent with every request, such as Authorization.").optional(),
+  headers: listOf(header, "Headers to send with every request, such as Authorization.").optional(),
   start: position.optional().describe("Where a new webhook starts in each partition. Default: at the next message."),
   settings: settingChanges,
 });

@@ -12,7 +12,7 @@ import { beginningOf } from "./read/newest.ts";
 import { GroupRules } from "./group-rules.ts";
 import { resolve } from "./read/positions.ts";
 
-const GROUPS_MAX = 1000;
+export const GROUPS_MAX = 1000;
 
 export class GroupWriter {
   readonly #led: LedPartition;

@@ -5,9 +5,9 @@ import { z } from "zod";
 import * as definition from "../../broker/config-definition.ts";
 import { BASE_PORTS, type Ports } from "../../broker/base/net/ports.ts";
 import { createProgram } from "../../cli/program.ts";
+import { code, type Table, withTables } from "./generated/tables.ts";
 
 type Setting = z.core.JSONSchema.JSONSchema & { readonly unset?: string };
-type Table = readonly (readonly string[])[];
 
 const PORT_USES: Record<keyof Ports, string> = {
   client: "Memphis SDKs and NATS clients",
@@ -22,8 +22,6 @@ const PORT_USES: Record<keyof Ports, string> = {
   webSocket: "NATS clients, over WebSocket",
   console: "[The console](../guides/console.md) and its HTTP API",
 };
-
-const code = (value: unknown): string => `\`${String(value)}\``;
 
 export function optionsOf(command: string): readonly Option[] {
   return createProgram().commands.find((each) => each.name() === command)?.options ?? [];
@@ -81,18 +79,4 @@ function tables(): Record<string, Table> {
   };
 }
 
-/** Columns that no row fills are left out. */
-function markdownOf([head = [], ...rows]: Table): string {
-  const line = (cells: readonly string[]) =>
-    `| ${cells.filter((_cell, column) => rows.some((row) => row[column])).join(" | ")} |\n`;
-  return [head, head.map(() => "-"), ...rows].map(line).join("");
-}
-
-/** The page with each table written anew, below its line `<!-- Generated: NAME -->`. */
-export function withCurrentTables(page: string): string {
-  return Object.entries(tables()).reduce((text, [name, table]) => {
-    const place = new RegExp(`(<!-- Generated: ${name} -->\\n\\n)(\\|.*\\n)*`);
-    if (!place.test(text)) throw new Error(`The page has no place for the table "${name}".`);
-    return text.replace(place, (_old, marker) => `${marker}${markdownOf(table)}\n`);
-  }, page);
-}
+export const withCurrentTables = (page: string): string => withTables(page, tables());

@@ -4,7 +4,7 @@ import { BrokerError } from "../../base/errors.ts";
 import type { Schema } from "./model.ts";
 
 /** Every snapshot of the catalog holds them all. */
-const DEFINITIONS_BYTES_MAX = 16 * 1024 * 1024;
+export const DEFINITIONS_BYTES_MAX = 16 * 1024 * 1024;
 export const SCHEMAS_MAX = 1000;
 export const USERS_MAX = 10_000;
 /** Each has series of its own in the metrics, and holds messages in memory. */

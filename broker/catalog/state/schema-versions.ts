@@ -6,7 +6,7 @@ import { createHash } from "node:crypto";
 import { BrokerError } from "../../base/errors.ts";
 import type { Compatibility, Schema, SchemaVersion } from "./model.ts";
 
-const VERSIONS_MAX = 100;
+export const VERSIONS_MAX = 100;
 
 export type { SchemaRequest };
 

@@ -9,7 +9,7 @@ import { Queues } from "./queues.ts";
 import type { Timetable } from "./timetable.ts";
 
 /** A group gets no new messages while this many are delivered and unsettled, since each can be part of the state. */
-const UNSETTLED_MAX = 2_000_000;
+export const UNSETTLED_MAX = 2_000_000;
 /** The same while the memory budget is spent. */
 const UNSETTLED_GUARANTEED = 10_000;
 /** Nor while this many wait behind others of their key. */

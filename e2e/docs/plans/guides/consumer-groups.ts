@@ -3,7 +3,6 @@ import type { PagePlan } from "../../plan.ts";
 export const plan: PagePlan = {
   blocks: {
     "group reset": {
-      setup: `railhead produce orders '{"id": 1}' && railhead consume orders --group billing`,
       replace: { "--to-time 2h": "--to-time 2h --yes" },
       verify: `railhead consume orders --group billing | grep '"id"'`,
     },
