@@ -20,7 +20,7 @@ export const STREAM_RULES = {
     kind: "integer",
     default: 0,
     max: 999_999_999_999,
-    off: "1",
+    off: "sequence 1",
     description: "The sequence of the first message in the first partition. Cannot be changed.",
     label: "The first sequence",
   },

@@ -8,7 +8,7 @@ import { HEADER_BYTES_MAX } from "../../../broker/contract/index.ts";
 import { GROUPS_MAX } from "../../../broker/partition/group-writer.ts";
 import { DEAD_LETTER_LIMITS } from "../../../broker/partition/state/dead-letters/dead-letter-store.ts";
 import { UNSETTLED_MAX } from "../../../broker/partition/state/delivery/backlog.ts";
-import { ID_BYTES_MAX } from "../../../broker/partition/state/index.ts";
+import { ID_BYTES_MAX, SUBJECT_BYTES_MAX } from "../../../broker/partition/state/index.ts";
 import { DEFINITION_BYTES_MAX } from "../../../broker/schema/validator.ts";
 import { sizeText } from "../../../crds/units.ts";
 import * as model from "../../../model/settings/index.ts";
@@ -33,13 +33,14 @@ export const limitTables = (): Tables => ({
     "Message size in a station created by release 0.1, by default": bytes(model.MESSAGE_SIZE.format1),
     "Headers of a message": bytes(HEADER_BYTES_MAX),
     "Message id": bytes(ID_BYTES_MAX),
-    Subject: bytes(model.SUBJECT_BYTES_MAX),
+    "Subject of a stored message": bytes(SUBJECT_BYTES_MAX),
     "Delay of a scheduled or retried message": days(model.DELAY_MS_MAX),
     "Messages in one `ProduceBatch` or `SettleBatch` call": count(model.BATCH_ITEMS_MAX),
   }),
   stations: tableOf({
     "Partitions per station": count(model.STATION_SETTINGS.partitions.max),
     "Partitions per cluster, and therefore stations": count(CLUSTER_PARTITIONS_MAX),
+    "Each entry of `subjects`": bytes(model.SUBJECT_BYTES_MAX),
     "Consumer groups per station": count(GROUPS_MAX),
     "Delivered, unsettled messages per group and partition. Delivery pauses at the limit": count(UNSETTLED_MAX),
     "Dead letters per partition": `${count(DEAD_LETTER_LIMITS.count)} or ${bytes(DEAD_LETTER_LIMITS.bytes)}`,
