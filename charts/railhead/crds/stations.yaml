@@ -179,6 +179,12 @@ spec:
                       type: integer
                       minimum: 0
                       maximum: 10000
+                    minLag:
+                      description: A superseded message stays readable until the messages that replace it are this old. A duration, such as
+                        90s, 12h or 7d.
+                      type: string
+                      maxLength: 40
+                      pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                     tombstone:
                       default: 1d
                       description: Tombstones are deleted at this age, together with the older messages of their key or subject.
@@ -451,9 +457,9 @@ spec:
               message: must be 1, 3 or 5
               fieldPath: .spec.replicas
             - rule: "self.spec.idempotencyWindow.contains('d') || self.spec.idempotencyWindow.contains('w') ?
-                self.spec.idempotencyWindow.matches('^(0([.][0-9]+)?|1([.]0+)?)d$') :
-                duration(self.spec.idempotencyWindow) <= duration('24h')"
-              message: must be at most 24h, and not mix d with other units
+                self.spec.idempotencyWindow.matches('^((0([.][0-9]+)?|1([.]0+)?)d|0([.](0[0-9]*|1([0-3][0-9]?|4[0-2]?)?\
+                ))?w)$') : duration(self.spec.idempotencyWindow) <= duration('24h')"
+              message: must be at most 24h, and not combine d or w with other units
               fieldPath: .spec.idempotencyWindow
             - rule: "!has(self.spec.deadLetter.station) || self.spec.deadLetter.station != (has(self.spec.name) ? self.spec.name :
                 self.metadata.name)"
