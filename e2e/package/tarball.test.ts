@@ -34,7 +34,9 @@ test("the tarball holds only what runs, and runs outside the checkout", async ()
   const declarations = files.filter((path) => path.endsWith(".d.ts"));
   const read = (path: string) => readFile(join(project, "node_modules/railhead", path), "utf8");
   expect((await Promise.all(declarations.map(read))).filter((text) => text.includes('"zod"'))).toEqual([]);
-  expect(await read("dist/model/types.d.ts")).toContain("/** Includes this delivery. */\n  readonly deliveryCount: number;");
+  expect(await read("dist/model/types.d.ts")).toContain(
+    "/** Includes this delivery. */\n  readonly deliveryCount: number;",
+  );
   await expectDevToRun(join(project, "node_modules/railhead", bin.railhead), project);
 
   await compileProgram(project, "preserve", "bundler");
