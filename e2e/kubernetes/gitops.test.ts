@@ -141,7 +141,8 @@ describe("while the release's operator is stopped", () => {
 
     afterAll(async () => {
       await kubectl("delete", "namespace", argo.namespace, "--ignore-not-found", "--timeout", "3m");
-      await kubectl("delete", "clusterroles,clusterrolebindings", "--selector", `${TRACKING_LABEL}=${argo.name}`);
+      const kinds = "clusterroles,clusterrolebindings,validatingadmissionpolicies,validatingadmissionpolicybindings";
+      await kubectl("delete", kinds, "--selector", `${TRACKING_LABEL}=${argo.name}`);
     });
 
     test("the shipped Application syncs, updates a CRD, and becomes Healthy", async () => {
@@ -160,7 +161,7 @@ describe("while the release's operator is stopped", () => {
       expect(await healthAsWritten(resources())).toEqual([UNSEEN, UNSEEN, UNSEEN, UNSEEN]);
       await argo.sync(chart);
       expect(await field("crd/users.railhead.dev", ".spec.versions[0].schema.openAPIV3Schema.description")).toContain(
-        "A login",
+        "A user that can authenticate",
       );
       await waitForHealth(resources(), "Healthy");
     });

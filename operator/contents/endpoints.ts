@@ -32,19 +32,22 @@ export const madeSecretName = (type: EndpointType, { metadata }: CustomResource)
   `${metadata.name}-${type === WEBHOOKS ? "webhook" : "function"}`;
 
 export async function secretsOf(
-  { api, stores }: Pick<Context, "api" | "stores">,
+  context: Pick<Context, "api" | "stores" | "requireAccess">,
   cluster: CustomResource,
   resource: CustomResource,
   spec: EndpointSpec,
   type: EndpointType = WEBHOOKS,
 ): Promise<WebhookSecrets> {
+  const { api, stores } = context;
+  await context.requireAccess(type, resource.metadata.namespace);
+
   async function read({ name, key }: { name: string; key: string }, isSent = false): Promise<string> {
     const secret = await (isSent
       ? api.get(SECRETS, { namespace: resource.metadata.namespace, name })
       : readGivenSecret(api, type, resource, name));
     // Or whoever may make such a resource could have any Secret of the namespace sent to a host of their own.
     if (secret && isSent && secret.metadata.labels[SENDABLE_LABEL] !== "true") {
-      const remedy = `If it is meant for that: kubectl label secret ${name} ${SENDABLE_LABEL}=true`;
+      const remedy = `To allow this, run: kubectl label secret ${name} ${SENDABLE_LABEL}=true`;
       throw new BlockedError("SecretNotSendable", `The Secret "${name}" may not be sent in a header. ${remedy}`);
     }
     const value = secretValue(secret, key);
