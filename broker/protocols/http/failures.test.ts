@@ -10,7 +10,7 @@ test.each([
   ["NotLeader", 503],
   ["Internal", 500],
 ])("%s has status %i, and is logged only if that is 500", async (code, status) => {
-  const logger = { error: vi.fn() };
+  const logger = { error: vi.fn<() => void>() };
   const app = Fastify().setErrorHandler(failureHandler(logger, asResult));
   app.get("/", () => Promise.reject(new BrokerError(code, "It failed.")));
   const response = await app.inject("/");

@@ -205,7 +205,7 @@ spec:
                       type: integer
                       minimum: 1
                     firstSequence:
-                      description: "The sequence of the first message in the first partition. Cannot be changed. If omitted: 1."
+                      description: "The sequence of the first message in the first partition. Cannot be changed. If omitted: sequence 1."
                       type: integer
                       minimum: 1
                       maximum: 999999999999
