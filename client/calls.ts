@@ -205,18 +205,13 @@ export interface DeadLetters {
   resend(station: string, ids: DeadLetterSelection, call?: CallOptions): Promise<number>;
 }
 
-/** On the wire an empty list is the same as none, and would select every dead letter. */
-const selectsNone = ({ ids }: DeadLetterFilter): boolean => ids?.length === 0;
-
 export const deadLetterCalls = (connection: Connection): DeadLetters => ({
   list: (station, page, call) => connection.call(methods.listDeadLetters, { ...page, station }, call),
   query: (station, query, call) => connection.call(methods.queryDeadLetters, { ...query, station }, call),
   resendMatching: async (station, filter, call) =>
-    selectsNone(filter)
-      ? 0
-      : (await connection.call(methods.resendMatchingDeadLetters, { station, filter }, call)).count,
+    (await connection.call(methods.resendMatchingDeadLetters, { station, filter }, call)).count,
   dropMatching: async (station, filter, call) =>
-    selectsNone(filter) ? 0 : (await connection.call(methods.dropMatchingDeadLetters, { station, filter }, call)).count,
+    (await connection.call(methods.dropMatchingDeadLetters, { station, filter }, call)).count,
   get: (station, id, call) => connection.call(methods.getDeadLetter, { station, id }, call),
   drop: async (station, ids, call) => (await connection.call(methods.dropDeadLetters, { station, ids }, call)).count,
   resend: async (station, ids, call) =>

@@ -57,7 +57,7 @@ export const deadLetterFilter = z
     reason: string("Case-insensitive text to find in the reason or the schema violation.").optional(),
     fromMs: number("Failed at or after this time.").optional(),
     toMs: number("Failed at or before this time.").optional(),
-    ids: listOf(number(), "Restricts the filter to these ids, up to 10,000. An empty list is ignored.").optional(),
+    ids: listOf(number(), "Restricts the filter to these ids, up to 10,000. An empty list matches nothing.").optional(),
   })
   .describe(
     "Selects failures. A dead letter has one failure for each group that failed it, or one for its schema " +

@@ -47,10 +47,10 @@ export function parseFilter(filter: DeadLetterFilter): DeadLetterFilter {
 }
 
 /** For the audit log. */
-export function describeFilter({ group, reason, fromMs, toMs, ids = [] }: DeadLetterFilter): string {
+export function describeFilter({ group, reason, fromMs, toMs, ids }: DeadLetterFilter): string {
   const time = (ms: number): string => new Date(Math.min(ms, 8.64e15)).toISOString();
   const parts = [
-    ids.length > 0 ? `${ids.length === 1 ? "id" : "ids"} ${ids.join(", ")}` : "all",
+    ids ? `${ids.length === 1 ? "id" : "ids"} ${ids.join(", ") || "(none)"}` : "all",
     group !== undefined && `of group ${group}`,
     reason && `with reason ${JSON.stringify(reason)}`,
     fromMs && `from ${time(fromMs)}`,

@@ -56,6 +56,15 @@ test("they are counted and filtered, and each order pages through all of them on
   }
 });
 
+test("an empty list of ids matches nothing", async () => {
+  const { run, session, query } = await failed();
+  const { count } = await query({});
+  expect(await query({ filter: { ids: [] } })).toMatchObject({ count: 0 });
+  expect(await run(session.deadLetters.dropMatching("orders", { ids: [] }))).toBe(0);
+  expect(await run(session.deadLetters.resendMatching("orders", { ids: [] }))).toBe(0);
+  expect(await query({})).toMatchObject({ count, droppable: count });
+});
+
 test("a drop or a resend reaches only the groups whose failures match", async () => {
   const { run, session, query } = await failed();
   expect(await run(session.deadLetters.dropMatching("orders", { reason: "timeout" }))).toBe(1250);

@@ -18,8 +18,8 @@ type Change = SearchRequests["changeMatching"];
 
 /** Passes on only the failures that match. */
 function matching({ address }: LedPartition, filter: DeadLetterFilter, visit: FailureVisitor): FailureVisitor {
-  const { group: onlyGroup, fromMs = 0, toMs = Infinity, ids = [] } = filter;
-  const numbers = ids.length > 0 && new Set(ids.map((id) => id - address.raftGroup * NUMBERS_PER_GROUP));
+  const { group: onlyGroup, fromMs = 0, toMs = Infinity, ids } = filter;
+  const numbers = ids && new Set(ids.map((id) => id - address.raftGroup * NUMBERS_PER_GROUP));
   const text = filter.reason?.toLowerCase() ?? "";
   let [lastReason, hasText] = ["", text === ""];
   return (row, number, group, reason, atMs, isResent) => {
