@@ -9,6 +9,7 @@ type Table = typeof shapes.SESSION_OPERATIONS &
   typeof shapes.GROUP_OPERATIONS &
   typeof shapes.MESSAGE_OPERATIONS &
   typeof shapes.SEARCH_OPERATIONS &
+  typeof shapes.KEY_VALUE_OPERATIONS &
   typeof shapes.DEAD_LETTER_OPERATIONS &
   typeof shapes.IMPORT_OPERATIONS &
   typeof shapes.SCHEMA_OPERATIONS &
@@ -26,6 +27,7 @@ export const OPERATIONS: Table = {
   ...shapes.GROUP_OPERATIONS,
   ...shapes.MESSAGE_OPERATIONS,
   ...shapes.SEARCH_OPERATIONS,
+  ...shapes.KEY_VALUE_OPERATIONS,
   ...shapes.DEAD_LETTER_OPERATIONS,
   ...shapes.IMPORT_OPERATIONS,
   ...shapes.SCHEMA_OPERATIONS,

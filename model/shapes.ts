@@ -10,6 +10,7 @@ export * from "./locations.ts";
 export * from "./messages.ts";
 export * from "./schemas.ts";
 export * from "./search.ts";
+export * from "./key-value.ts";
 export * from "./stations.ts";
 export * from "./teams.ts";
 export * from "./users.ts";

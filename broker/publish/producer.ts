@@ -71,12 +71,14 @@ export interface ProducerParts<Tag> {
   readonly timingOf?: (tag: Tag) => Timing | undefined;
   /** A message that breaks the schema becomes no dead letter here, since the sender keeps it. */
   readonly dropsViolations?: boolean;
+  /** The broker publishes with the user's rights, as for a route, so the user is not listed as a producer. */
+  readonly isOnBehalf?: boolean;
 }
 
 export class CheckedProducer<Tag> implements Producer<Tag> {
   readonly #parts: ProducerParts<Tag>;
   readonly #outlet: Outlet<Tag>;
-  readonly #traffic: Traffic;
+  readonly #traffic: Pick<Traffic, "messages">;
   readonly #rate: PublishRate | undefined;
   readonly #attributes = new MessageAttributes();
   /** The next seven are as of this version of the catalog. */
@@ -108,7 +110,7 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
   constructor(parts: ProducerParts<Tag>) {
     this.#parts = parts;
     this.#outlet = parts.outlet ?? parts.deps.publishing.forwarderTo(parts.address);
-    this.#traffic = parts.deps.clients.trafficOf(parts.address.station, parts.access.username);
+    this.#traffic = parts.isOnBehalf ? { messages: 0 } : parts.deps.clients.trafficOf(parts.address.station, parts.access.username);
     this.#rate = parts.deps.quotas.publishRateOf(parts.access, parts.address.station);
   }
 

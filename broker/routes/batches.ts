@@ -176,6 +176,7 @@ export class Batches {
       deps,
       address,
       access,
+      isOnBehalf: true,
       placedAmong: station.placements.length,
       receipts: { stored: () => undefined, refused },
       outlet: { hasRoom: true, admit, drained: () => Promise.resolve() },

@@ -52,3 +52,15 @@ test("the lineage names no station that the user may not see", async () => {
   });
   await expect(run(guest.cluster.history("secret"))).rejects.toMatchObject({ code: "PermissionDenied" });
 });
+
+test("a route's owner is not a producer of the route's destination", async () => {
+  const { session, run, cluster } = await startScenario();
+  await run(session.stations.ensure("copies", {}));
+  await run(session.routes.put("copy", { station: "orders", settings: { to: ["copies"] } }));
+  await cluster.world.run(2000);
+  await run(publish(session, ORDERS, numbered(3)));
+  await cluster.world.run(5000);
+  const { stations, links } = await run(session.cluster.lineage());
+  expect(stations).toContainEqual({ name: "copies", store: "", stored: 3 });
+  expect(links.filter(({ to }) => to.includes("copies"))).toMatchObject([{ kind: "route", name: "copy" }]);
+});

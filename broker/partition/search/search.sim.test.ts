@@ -164,7 +164,7 @@ test("a journey has Kafka's groups and webhooks too", async () => {
   for (const next of [1, 2]) await run(commitAs(session, "app", undefined, offsetAt(next)));
   const journeys = await run(Promise.all([1, 2].map((sequence) => session.messages.journey(ORDERS, sequence))));
   expect(journeys.map(({ groups }) => groups.map(({ name, state }) => `${name.split(":")[0]} ${state}`))).toEqual([
-    ["kafka acknowledged", "webhook waiting", "workers waiting"],
+    ["kafka committed", "webhook waiting", "workers waiting"],
     ["kafka waiting", "webhook waiting", "workers waiting"],
   ]);
 });

@@ -1,4 +1,5 @@
 import { DeliveryCounts, type DeliveryCountsSnapshot } from "./delivery/delivery-counts.ts";
+import { Outcomes, type OutcomesSnapshot } from "./delivery/outcomes.ts";
 import { DEFAULT_RULES, type DeliveryRules } from "./delivery/rules.ts";
 import type { Fence } from "./fence.ts";
 import type { GoneSet } from "./sets/gone-set.ts";
@@ -86,6 +87,7 @@ export type GroupSnapshot = Beginning &
     readonly firstId?: number;
     readonly resetAlongWith?: readonly number[];
     readonly missed?: MissedSnapshot;
+    readonly outcomes?: OutcomesSnapshot;
     readonly recentAcks?: RecentAcks;
     readonly routeStep?: RouteStep;
     readonly commit?: Commit;
@@ -129,6 +131,8 @@ export class Group {
   /** Dead letters that are owed to it again. */
   readonly resent: RangeSet;
   readonly missed: MissedCount;
+  /** Undefined in format 1. */
+  outcomes: Outcomes | undefined;
   /** Empty but for a group of the REST gateway, from format 2 on. */
   recentAcks: RecentAcks;
   /** In a route's group: the last step that it has begun. */
@@ -177,6 +181,7 @@ export class Group {
     this.counts = new DeliveryCounts(tables?.counts);
     this.delays = new NumberTable(1, tables?.delays);
     this.resent = new RangeSet(tables?.resent);
+    this.outcomes = tables && new Outcomes(snapshot.outcomes);
     if ("counts" in snapshot) return;
     const orders = { deliveries: new InsertionOrder(), delays: new InsertionOrder(), resent: new InsertionOrder() };
     this.#format1 = { orders, resentIndexes: new NumberTable(1) };
@@ -187,7 +192,7 @@ export class Group {
 
   get memoryBytes(): number {
     const sets = this.settled.memoryBytes + this.counts.memoryBytes + this.delays.memoryBytes + this.resent.memoryBytes;
-    return sets + (this.commit?.metadata.length ?? 0);
+    return sets + (this.outcomes?.memoryBytes ?? 0) + (this.commit?.metadata.length ?? 0);
   }
 
   /** Whether a Memphis SDK's consumer made it. Where that was not recorded, having members is the best sign of it. */
@@ -204,6 +209,7 @@ export class Group {
   }
 
   put(settings: GroupSettings, revision: number, member: string | undefined): void {
+    this.outcomes?.noteFilter(this.settings.filters, settings.filters);
     this.settings = settings;
     this.revision = revision;
     if (member === undefined || !this.members || this.members.includes(member)) return;
@@ -211,6 +217,7 @@ export class Group {
   }
 
   amend(changes: Partial<GroupPolicy> | undefined): void {
+    if (changes?.headerFilter) this.outcomes?.noteFilter(this.policy.headerFilter, changes.headerFilter);
     this.policy = { ...this.policy, ...changes };
   }
 
@@ -218,8 +225,12 @@ export class Group {
     this.members &&= this.members.filter((other) => other !== member);
   }
 
-  leaveFormat1(): void {
+  /** It is not known how the messages before `unobservedBefore` were settled. */
+  leaveFormat1(unobservedBefore = 0): void {
+    if (!this.#format1) return;
     this.#format1 = undefined;
+    this.outcomes = new Outcomes();
+    this.outcomes.forgetBefore(unobservedBefore);
   }
 
   settle(from: number, to: number): void {
@@ -280,6 +291,7 @@ export class Group {
   snapshot(): GroupSnapshot {
     const { name, id, createdAtMs, start, settings, policy, revision, members, deliveredThrough } = this;
     const missed = this.missed.snapshot();
+    const outcomes = this.outcomes?.snapshot();
     return {
       name,
       id,
@@ -296,6 +308,7 @@ export class Group {
       ...(this.firstId !== id && { firstId: this.firstId }),
       ...(this.resetAlongWith && { resetAlongWith: this.resetAlongWith }),
       ...(missed && { missed }),
+      ...(outcomes && { outcomes }),
       ...(this.commit && { commit: this.commit }),
       ...(this.fence && { fence: this.fence }),
       ...(this.recentAcks.length > 0 && { recentAcks: this.recentAcks }),

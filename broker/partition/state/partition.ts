@@ -222,6 +222,7 @@ export class Partition {
         return this.group(command)?.leave(command.member);
       case "delivered":
         this.group(command)?.delivered(command.through, command.counts, command.withheld);
+        if (command.skipped) this.group(command)?.outcomes?.skipped.add(command.skipped);
         return this.#settle(entry, command, command.skipped ?? [], command.delays ?? []);
       case "settle": {
         const group = this.group(command);
@@ -335,7 +336,8 @@ export class Partition {
 
   #followFormat(): void {
     if (this.formatVersion === FIRST_FORMAT_VERSION) return;
-    for (const part of [this.contents.copies, this.deadLetters, ...this.groups.values()]) part.leaveFormat1();
+    for (const part of [this.contents.copies, this.deadLetters]) part.leaveFormat1();
+    for (const group of this.groups.values()) group.leaveFormat1(this.contents.nextSequence > 1 ? this.contents.nextSequence : 0);
   }
 
   #skip({ sequence, count }: EntryInfo): void {
@@ -369,7 +371,7 @@ export class Partition {
     settled.add(0, start);
     if (only) settled.addAll(new RangeSet(only.ranges).complement(start, only.before));
     const group = Group.begin({ name, id: index, createdAtMs: timeMs, settings, start, settled: settled.snapshot() });
-    if (this.formatVersion > FIRST_FORMAT_VERSION) group.leaveFormat1();
+    if (this.formatVersion > FIRST_FORMAT_VERSION) group.leaveFormat1(only?.before);
     group.amend(policy);
     this.groups.set(name, group);
     return group;
@@ -417,6 +419,7 @@ export class Partition {
     const owed = group.resent.firstPresentFrom(from) < to ? group.resent.slice(from, to).firstValues(Infinity) : [];
     const recovered = owed.flatMap((sequence) => this.deadLetters.withCopyKey(sequence) ?? []);
     group.settle(from, to);
+    for (const sequence of owed) group.outcomes?.givenUp.remove(sequence);
     for (const deadLetter of recovered) removeGroupFrom(this, deadLetter, group.name);
   }
 

@@ -14,6 +14,7 @@ import type { Call, Handlers, Site } from "./calls.ts";
 import { type Endpoint, type Route, ROUTES } from "../../../model/routes.ts";
 import { checkRequest, failuresOf } from "./failures.ts";
 import { groupHandlers } from "./groups.ts";
+import { keyValueHandlers } from "./key-value.ts";
 import { messageHandlers } from "./messages.ts";
 import { API_PREFIX, describeRoutes, routeSchemaOf } from "./openapi.ts";
 import { schemaHandlers } from "./schemas.ts";
@@ -112,6 +113,7 @@ async function addRoutes(app: FastifyInstance, site: Site): Promise<void> {
     ...stationHandlers,
     ...groupHandlers,
     ...messageHandlers,
+    ...keyValueHandlers,
     ...schemaHandlers,
     ...userHandlers,
     ...webhookHandlers,

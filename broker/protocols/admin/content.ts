@@ -52,7 +52,7 @@ export function bytesOf({ encoding, data }: Payload, what = "payload"): Buffer {
   throw invalid(`The ${what} is not base64. Fix it, or give it with the encoding "text".`);
 }
 
-function payloadOf(bytes: Buffer): Payload {
+export function payloadOf(bytes: Buffer): Payload {
   const text = isUtf8(bytes) ? bytes.toString() : undefined;
   return text === undefined || CONTROL_CHARACTER.test(text)
     ? { encoding: "base64", data: bytes.toString("base64") }

@@ -135,6 +135,7 @@ function recordFailure(
     return;
   }
   group.settle(sequence, sequence + 1);
+  group.outcomes?.givenUp.add([[sequence, sequence + 1]]);
   const failure: Failure = {
     name: group.name,
     reason: reason || "A consumer gave it up.",

@@ -46,7 +46,7 @@ function setPosition(state: Importing, { index }: EntryInfo, command: ImportComm
   settled.add(0, start);
   if (state.imported?.isOpen) settled.addAll(before.settled);
   const group = Group.begin({ name, id: index, createdAtMs, settings, policy, start, settled: settled.snapshot() });
-  group.leaveFormat1();
+  group.leaveFormat1(state.contents.nextSequence);
   group.delivered(group.firstUnsettled - 1, []);
   group.fence = before.fence;
   group.members = before.members;
