@@ -35,7 +35,7 @@ export const signInEnded = new Store<string | undefined>(undefined);
 /** Rises with every change made here, so that what is shown is read again. */
 export const changeCount = new Store(0);
 
-export const NO_ANSWER = "This broker does not answer. Any other broker serves the console too.";
+export const NO_ANSWER = "This broker is not responding. You can open the console on any other broker.";
 
 export class ApiError extends Error {
   readonly code: string;
@@ -52,7 +52,7 @@ export function asError(thrown: unknown): Error {
 
 function reasonOfEnd(message = ""): string {
   // The browser drops a cookie that has expired, and the broker then knows only that there is none.
-  if (message.startsWith("Sign in, or")) return "The sign-in has expired, or was signed out in another tab.";
+  if (message.startsWith("Sign in, or")) return "Your session has expired, or you signed out in another tab.";
   return message.replace(" Log in again.", "");
 }
 
@@ -86,7 +86,7 @@ export async function call<R extends Route>(route: R, request: Request<R>, signa
   }
   throw new ApiError(
     code,
-    message ?? `The answer, with status ${response.status}, is not a broker's. Check the proxy.`,
+    message ?? `The response (status ${response.status}) did not come from a broker. Check the proxy.`,
   );
 }
 

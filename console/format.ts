@@ -84,3 +84,8 @@ export function headerLines(text: string): { name: string; value: string }[] {
       return { name: line.slice(0, colon).trim(), value: line.slice(colon + 1).trim() };
     });
 }
+
+/** As a datetime-local field writes it. */
+export function localTime(ms: number): string {
+  return timestamp(ms).slice(0, 19).replace(" ", "T");
+}

@@ -41,10 +41,25 @@ export const searchStep = z
 export const groupProgress = z.object({
   name: string("A Kafka group's begins with kafka:, a route's with route: and a webhook's with webhook:."),
   state: z
-    .enum(["unknown", "waiting", "scheduled", "inFlight", "retrying", "acknowledged", "deadLetter", "skipped", "expired", "discarded", "committed", "settled"])
-    .describe("skipped: it is before the group's start position, or a filter excludes it. expired: its time to live passed first. " +
-"discarded: the group gave up on it, and has no dead letter of it. committed: it is before a Kafka group's offset. " +
-"settled: the group is finished with it, and the broker has no record of whether it was acknowledged."),
+    .enum([
+      "unknown",
+      "waiting",
+      "scheduled",
+      "inFlight",
+      "retrying",
+      "acknowledged",
+      "deadLetter",
+      "skipped",
+      "expired",
+      "discarded",
+      "committed",
+      "settled",
+    ])
+    .describe(
+      "skipped: it is before the group's start position, or a filter excludes it. expired: its time to live passed first. " +
+        "discarded: the group gave up on it, and has no dead letter of it. committed: it is before a Kafka group's offset. " +
+        "settled: the group is finished with it, and the broker has no record of whether it was acknowledged.",
+    ),
   deliveries: number("0 once the group is finished with it, unless it is a dead letter."),
   reason: string('Of the dead letter or the last nack, or "".'),
   deadLetterId: number("0 if the group has no dead letter of it."),

@@ -53,7 +53,9 @@ export class SubjectPublisher {
       stored: (stored: BusMessage): void => void (this.#room = client.mirror(station.name, stored) ?? this.#room),
       refused: (_: BusMessage, error: BrokerError): void => this.#onRefused(error),
     };
-    const producer = this.#producers.get(address.raftGroup) ?? new CheckedProducer({ deps, address, access, receipts, isOnBehalf: true });
+    const producer =
+      this.#producers.get(address.raftGroup) ??
+      new CheckedProducer({ deps, address, access, receipts, isOnBehalf: true });
     this.#producers.set(address.raftGroup, producer);
     if (!producer.send(content, 0, headerBytes, content.length, id, message, { subject })) await producer.drained();
     const room = this.#room;

@@ -110,7 +110,9 @@ export class CheckedProducer<Tag> implements Producer<Tag> {
   constructor(parts: ProducerParts<Tag>) {
     this.#parts = parts;
     this.#outlet = parts.outlet ?? parts.deps.publishing.forwarderTo(parts.address);
-    this.#traffic = parts.isOnBehalf ? { messages: 0 } : parts.deps.clients.trafficOf(parts.address.station, parts.access.username);
+    this.#traffic = parts.isOnBehalf
+      ? { messages: 0 }
+      : parts.deps.clients.trafficOf(parts.address.station, parts.access.username);
     this.#rate = parts.deps.quotas.publishRateOf(parts.access, parts.address.station);
   }
 

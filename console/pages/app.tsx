@@ -92,8 +92,9 @@ function Frame(): VNode {
         <main ref={main} tabIndex={-1}>
           <StaleNotice loaded={cluster}>{cluster.error?.message ?? NO_ANSWER}</StaleNotice>
           {cluster.data && cluster.data.overview.catalogLeader === undefined && segments.length > 0 && (
-            <Notice tone="critical" isAlert actions={<a href={link()}>See the brokers</a>}>
-              No majority of brokers has a leader. This page may not load, and nothing can be changed, until one does.
+            <Notice tone="critical" isAlert actions={<a href={link()}>View brokers</a>}>
+              The cluster has no quorum. Until a majority of the brokers is back, this page may not load and nothing can
+              be changed.
             </Notice>
           )}
           <Page key={page} segments={segments} />
@@ -132,7 +133,7 @@ function Page({ segments: [section = "", name, tab = "", item] }: { segments: re
       return <AuditPage />;
     default:
       return (
-        <Empty title="There is no such page">
+        <Empty title="Page not found">
           <a href={link()}>Go to the overview</a>
         </Empty>
       );

@@ -25,7 +25,7 @@ function stateOf({ state, station, copyOf }: Archive): VNode {
         </a>
       )}
       {state === "deleted" && <Badge tone="warning">Deleted</Badge>}
-      {state === "otherCluster" && <Badge>Of another cluster</Badge>}
+      {state === "otherCluster" && <Badge>Other cluster</Badge>}
       {copyOf && <div class="muted">A copy of {copyOf}</div>}
     </>
   );
@@ -40,7 +40,7 @@ export function ArchivesPage(): VNode {
       <PageHeader
         title="Archives"
         above={{ label: "Stations", href: link("stations") }}
-        note="What the bucket holds, also of deleted stations and of other clusters."
+        note="Station data in the bucket, including deleted stations and those of other clusters."
       />
       <Await loaded={useRoute("GET /archives", {})}>
         {(archives) => (
@@ -49,11 +49,11 @@ export function ArchivesPage(): VNode {
               label="Archives"
               rows={archives}
               keyOf={({ archive }) => archive}
-              empty={<Empty title="The bucket holds no station">Switch tiering on in a station's settings.</Empty>}
+              empty={<Empty title="No archives">Enable tiering in a station's settings.</Empty>}
               columns={[
                 { title: "Archive", kind: "prose", cell: ({ archive }) => <strong>{archive}</strong> },
                 { title: "Station", kind: "prose", cell: stateOf },
-                { title: "Station made", cell: ({ createdAtMs }) => timestamp(createdAtMs).slice(0, 16) },
+                { title: "Station created", cell: ({ createdAtMs }) => timestamp(createdAtMs).slice(0, 16) },
                 { title: "Messages", kind: "number", cell: (one) => count(messagesOf(one)) },
                 { title: "Newest", kind: "number", cell: (one) => <Age atMs={newestOf(one)} /> },
                 {
@@ -80,8 +80,8 @@ function Restore({ archive }: { archive: Archive }): VNode {
   return (
     <Dialog title={`Restore ${archive.station}`} verb="Restore" act={act}>
       <p>
-        This makes a new station with the archive's messages, sequences and settings, once it has checked that every
-        object is in the bucket.
+        The broker checks that all of the archive's objects are in the bucket, and then creates a station with the
+        archive's messages, sequences and settings.
       </p>
       <TextField label="Name of the new station" required value={name} onChange={setName} />
     </Dialog>

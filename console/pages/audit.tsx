@@ -14,15 +14,15 @@ const DESTRUCTIVE = ["remove", "purge", "drop"];
 
 export function AuditPage(): VNode {
   const [filter, setFilter] = useState("");
-  const pages = usePages();
+  const pages = usePages<number>();
   const loaded = useRoute(
     "GET /audit",
-    { query: { before: pages.cursor, limit: PAGE, text: filter || undefined } },
+    { query: { before: pages.cursor ?? 0, limit: PAGE, text: filter || undefined } },
     SLOW_POLL_MS,
   );
   return (
     <>
-      <PageHeader title="Audit log" note="Who changed what, by any protocol. Every broker holds it.">
+      <PageHeader title="Audit log" note="Who changed what, through any protocol.">
         <Filter
           label="Filter changes"
           value={filter}
@@ -40,7 +40,7 @@ export function AuditPage(): VNode {
               rows={records}
               keyOf={({ id }) => id}
               empty={
-                <Empty title={filter ? "No change matches" : "No changes"}>
+                <Empty title={filter ? "No matching changes" : "No changes"}>
                   Changes to stations, groups, dead letters, schemas, users, webhooks, routes and brokers are recorded
                   here.
                 </Empty>

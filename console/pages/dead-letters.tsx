@@ -10,7 +10,8 @@ import { link } from "../state/location.ts";
 export function NoDeadLetters(): VNode {
   return (
     <Empty title="No dead letters">
-      A message lands here when it uses up its deliveries, a consumer gives it up, or a schema refuses it.
+      A message becomes a dead letter when it reaches its delivery limit, a consumer terminates it, or a schema rejects
+      it.
     </Empty>
   );
 }
@@ -18,7 +19,10 @@ export function NoDeadLetters(): VNode {
 export function DeadLettersPage(): VNode {
   return (
     <>
-      <PageHeader title="Dead letters" note="Messages that a group gave up on, or that a schema refused." />
+      <PageHeader
+        title="Dead letters"
+        note="Each station's dead-letter queue (DLQ) holds messages that failed in a group or were rejected by a schema."
+      />
       <Await loaded={useCluster()}>
         {({ overview }) => (
           <Card>

@@ -18,7 +18,7 @@ export function GroupsPage(): VNode {
   );
   return (
     <>
-      <PageHeader title="Groups" note="The consumer groups of every station, Kafka's too.">
+      <PageHeader title="Groups" note="Consumer groups of all stations, including Kafka groups.">
         <Filter label="Filter groups" value={filter} onChange={setFilter} />
       </PageHeader>
       <Await loaded={useLineage()}>
@@ -35,8 +35,8 @@ export function GroupsPage(): VNode {
               keyOf={({ name, from }) => `${from} ${name}`}
               empty={
                 <IfComplete stations={stations} what="groups">
-                  <Empty title={filter ? "No group matches" : "No groups yet"}>
-                    A group appears with its first consumer.
+                  <Empty title={filter ? "No matching groups" : "No groups yet"}>
+                    A group is created when its first consumer connects.
                   </Empty>
                 </IfComplete>
               }
@@ -56,7 +56,7 @@ export function GroupsPage(): VNode {
                     return severity && <Badge tone={severity}>Needs attention</Badge>;
                   },
                 },
-                { title: "Settled", kind: "number", cell: ({ rate }) => perSecond(rate) },
+                { title: "Rate", kind: "number", cell: ({ rate }) => perSecond(rate) },
                 { title: "Lag", kind: "number", cell: ({ lag }) => (lag === undefined ? "?" : count(lag)) },
               ]}
             />

@@ -29,15 +29,15 @@ export function OverviewPage(): VNode {
             <Totals overview={overview} samples={samples} />
             <div class="columns">
               <Chart
-                title="Messages in, a second"
+                title="Messages in per second"
                 samples={history}
                 series={[
                   { label: "Published", colour: "blue", figure: "published" },
-                  { label: "Refused", colour: "red", figure: "refused" },
+                  { label: "Rejected", colour: "red", figure: "refused" },
                 ]}
               />
               <Chart
-                title="Messages out, a second"
+                title="Messages out per second"
                 samples={history}
                 series={[
                   { label: "Acknowledged", colour: "teal", figure: "acknowledged" },
@@ -83,10 +83,10 @@ function Totals({ overview, samples }: Cluster): VNode {
         value={`${isStale ? "?" : up} of ${brokers.length}`}
         note={
           isStale
-            ? "This broker is silent"
+            ? "This broker is not responding"
             : catalogLeader === undefined
-              ? `No quorum; ${quorum} needed`
-              : `Quorum holds; ${quorum} needed`
+              ? `No quorum (${quorum} needed)`
+              : `Quorum OK (${quorum} needed)`
         }
         tone={catalogLeader === undefined ? "critical" : up < brokers.length ? "warning" : undefined}
       />
@@ -107,13 +107,19 @@ function Totals({ overview, samples }: Cluster): VNode {
       <Stat
         label="Lag"
         value={known(compact(total("lag")))}
-        note={stuck > 0 ? `${plural(stuck, "group")} stuck` : leaderless > 0 ? "Not all is known" : "No group is stuck"}
+        note={
+          stuck > 0
+            ? `${plural(stuck, "group")} stuck`
+            : leaderless > 0
+              ? "Some partitions are unavailable"
+              : "No group is stuck"
+        }
         tone={stuck > 0 ? "warning" : undefined}
       />
       <Stat
         label="Local size"
         value={known(bytes(total("localBytes")))}
-        note={hasObjectStore ? `${known(bytes(total("tieredBytes")))} in the bucket` : "No bucket is set"}
+        note={hasObjectStore ? `${known(bytes(total("tieredBytes")))} in the bucket` : "No bucket configured"}
       />
       {overview.backup && <Backup {...overview.backup} />}
     </dl>
@@ -128,16 +134,16 @@ function Backup({
   targetMs,
   problem,
 }: NonNullable<Overview["backup"]>): VNode {
-  if (restoring !== "") return <Stat label="Backup age" value="–" note="Being restored" />;
-  if (!enabled) return <Stat label="Backup age" value="–" note="The backup is off" />;
+  if (restoring !== "") return <Stat label="Backup age" value="–" note="Restore in progress" />;
+  if (!enabled) return <Stat label="Backup age" value="–" note="Backup is disabled" />;
   const tone = ageMs > targetMs ? "warning" : undefined;
   if (recoveryPointMs === 0)
-    return <Stat label="Backup age" value="None yet" note={`The first has taken ${age(ageMs)}`} tone={tone} />;
+    return <Stat label="Backup age" value="None yet" note={`First backup running for ${age(ageMs)}`} tone={tone} />;
   return (
     <Stat
       label="Backup age"
       value={age(ageMs)}
-      note={problem ? "It is held up" : `May be ${duration(targetMs)}`}
+      note={problem ? "Backup is stalled" : `Target (RPO): ${duration(targetMs)}`}
       tone={tone}
     />
   );
@@ -171,13 +177,13 @@ function Brokers({ overview: { brokers, catalogLeader } }: { overview: Overview 
         label="Brokers"
         rows={brokers}
         keyOf={({ id }) => id}
-        empty="The cluster has not been founded yet."
+        empty="The cluster has not been initialized yet."
         columns={[
           {
             title: "Broker",
             cell: ({ id }) => (
               <span class="inline">
-                <strong>Broker {id}</strong> {id === catalogLeader && <Badge>Leads the catalog</Badge>}
+                <strong>Broker {id}</strong> {id === catalogLeader && <Badge>Catalog leader</Badge>}
               </span>
             ),
           },
@@ -185,8 +191,8 @@ function Brokers({ overview: { brokers, catalogLeader } }: { overview: Overview 
           ...locations,
           { title: "Disk", cell: diskOf },
           { title: "Partitions led", kind: "number", cell: ({ report }) => (report ? count(report.leaders) : "–") },
-          { title: "Replicas held", kind: "number", cell: ({ report }) => (report ? count(report.replicas) : "–") },
-          { title: "Up for", kind: "number", cell: ({ report }) => <Age atMs={report?.startedAtMs ?? 0} suffix="" /> },
+          { title: "Replicas", kind: "number", cell: ({ report }) => (report ? count(report.replicas) : "–") },
+          { title: "Uptime", kind: "number", cell: ({ report }) => <Age atMs={report?.startedAtMs ?? 0} suffix="" /> },
         ]}
       />
     </Card>

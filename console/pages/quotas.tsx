@@ -13,11 +13,15 @@ type Usage = Answer<"GET /quotas">[number];
 type QuotaName = Exclude<keyof Usage, "user">;
 
 const QUOTAS: Record<QuotaName, { title: string; hint: string; isSize?: true }> = {
-  connections: { title: "Connections", hint: "To each broker." },
-  partitions: { title: "Partitions", hint: "Those that it has made." },
-  groups: { title: "Groups", hint: "Those that it has made." },
-  bytesPerSecond: { title: "Bytes a second", hint: "Published through each broker. More is slowed.", isSize: true },
-  storedBytes: { title: "Stored bytes", hint: "In its partitions, on each broker.", isSize: true },
+  connections: { title: "Connections", hint: "Per broker." },
+  partitions: { title: "Partitions", hint: "Created by this user." },
+  groups: { title: "Groups", hint: "Created by this user." },
+  bytesPerSecond: {
+    title: "Bytes per second",
+    hint: "Published per broker. Faster producers are throttled.",
+    isSize: true,
+  },
+  storedBytes: { title: "Stored bytes", hint: "In this user's partitions, per broker.", isSize: true },
 };
 const QUOTA_NAMES = Object.keys(QUOTAS) as QuotaName[];
 
@@ -75,12 +79,12 @@ function QuotasForm({ usage }: { usage: Usage }): VNode {
   }
   return (
     <Dialog title={`Quotas of ${usage.user}`} verb="Save" act={act}>
-      <p>A user that is over a quota keeps what it has.</p>
+      <p>Lowering a quota does not remove anything that the user already has.</p>
       {QUOTA_NAMES.map((quota) => {
         const { title, hint, isSize } = QUOTAS[quota];
         return (
           <Row key={quota}>
-            <Check label={`${title}: the default`} {...bindDefault(quota)} />
+            <Check label={`${title}: use the default`} {...bindDefault(quota)} />
             {!defaults[quota] && (
               <Amount label={title} hint={hint} units={isSize && SIZE_UNITS} {...bindLimit(quota)} />
             )}

@@ -23,8 +23,8 @@ function RouteTable({ routes, filter }: { routes: readonly RouteReport[]; filter
         rows={shown.sort((a, b) => a.name.localeCompare(b.name))}
         keyOf={({ name }) => name}
         empty={
-          <Empty title={filter ? "No route matches" : "No routes yet"}>
-            A route passes messages from one station to others, with no service of your own in between.
+          <Empty title={filter ? "No matching routes" : "No routes yet"}>
+            A route copies messages from one station to others, without a separate service.
           </Empty>
         }
         columns={[
@@ -50,7 +50,7 @@ export function RoutesPage(): VNode {
     <>
       <PageHeader
         title="Routes"
-        note="The broker filters and reshapes a station's messages, and writes each once to another."
+        note="A route filters and transforms a station's messages, and writes each one exactly once to another station."
       >
         <Filter label="Filter routes" value={filter} onChange={setFilter} />
         {may("read") && may("write") && (

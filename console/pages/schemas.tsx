@@ -30,9 +30,9 @@ export function SchemasPage(): VNode {
               rows={schemas.filter(({ name }) => matches(filter, name)).sort((a, b) => a.name.localeCompare(b.name))}
               keyOf={({ name }) => name}
               empty={
-                <Empty title={filter ? "No schema matches" : "No schemas yet"}>
-                  A station with a schema refuses malformed messages, and shows the others decoded. JSON Schema,
-                  Protobuf, Avro and GraphQL all work.
+                <Empty title={filter ? "No matching schemas" : "No schemas yet"}>
+                  A station with a schema rejects invalid messages and shows valid ones decoded. The supported formats
+                  are JSON Schema, Protobuf, Avro and GraphQL.
                 </Empty>
               }
               columns={[

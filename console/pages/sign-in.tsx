@@ -19,7 +19,7 @@ function SignInForm({ username = "", reason }: { username?: string; reason?: str
   return (
     <form class="card padded stack" ref={form} onSubmit={onSubmit}>
       <h1>Sign in</h1>
-      {reason && <Notice tone="warning">{reason} Sign in again to go on. What you have typed is kept.</Notice>}
+      {reason && <Notice tone="warning">{reason} Sign in again to continue. Your unsaved changes are kept.</Notice>}
       <TextField label="User name" autocomplete="username" required {...bind("username")} />
       <TextField label="Password" type="password" autocomplete="current-password" required {...bind("password")} />
       <Failure error={error} />
@@ -27,8 +27,8 @@ function SignInForm({ username = "", reason }: { username?: string; reason?: str
         Sign in
       </button>
       <p class="muted">
-        As root, a management user or a viewer. A new broker prints root's password; on Kubernetes it is in the
-        cluster's Secret.
+        Sign in as root, a management user or a viewer. A new broker prints the root password. On Kubernetes, the
+        password is in the cluster's Secret.
       </p>
     </form>
   );

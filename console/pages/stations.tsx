@@ -12,7 +12,7 @@ import { Table } from "../parts/table.tsx";
 import { type Cluster, useCluster } from "../state/cluster.ts";
 import { SLOW_POLL_MS, useRoute } from "../state/load.ts";
 import { link } from "../state/location.ts";
-import { StationForm } from "./station/form.tsx";
+import { StationForm } from "./station/form/index.tsx";
 
 export function StationsPage(): VNode {
   const cluster = useCluster();
@@ -50,6 +50,7 @@ function List({ cluster, filter }: { cluster: Cluster; filter: string }): VNode 
   const stations = useRoute("GET /stations", {}, SLOW_POLL_MS).data;
   const managers = new Map(stations?.map(({ name, manager }) => [name, manager]));
   const stores = new Map(stations?.map((station) => [station.name, storeOf(station)]));
+  const hasKeys = (name: string): boolean => stores.get(name)?.kind === "key-value store" && may("browse", name);
   const rates = cluster.samples.at(-1)?.stations;
   const rows = cluster.overview.stations.filter(({ name }) => matches(filter, name, stores.get(name)?.kind ?? ""));
   return (
@@ -60,11 +61,11 @@ function List({ cluster, filter }: { cluster: Cluster; filter: string }): VNode 
         keyOf={({ name }) => name}
         empty={
           filter ? (
-            <Empty title="No station matches">Shorten the filter.</Empty>
+            <Empty title="No matching stations">Change or clear the filter.</Empty>
           ) : (
             <Empty title="No stations yet">
-              A station is a replicated log of messages. Make one here, apply a Station resource, or just produce to a
-              new name.
+              A station is a replicated log of messages. Create one here, apply a Station resource, or produce to a new
+              name.
             </Empty>
           )
         }
@@ -73,7 +74,11 @@ function List({ cluster, filter }: { cluster: Cluster; filter: string }): VNode 
             title: "Station",
             cell: ({ name }) => (
               <>
-                <NameCell name={name} href={link("stations", name)} manager={managers.get(name) ?? ""} />
+                <NameCell
+                  name={name}
+                  href={link("stations", name, ...(hasKeys(name) ? ["keys"] : []))}
+                  manager={managers.get(name) ?? ""}
+                />
                 {stores.get(name) && <span class="muted"> {stores.get(name)?.kind}</span>}
               </>
             ),

@@ -19,9 +19,9 @@ const TYPES = [
 ] as const;
 
 const TYPE_HINTS = {
-  application: "Produces and consumes. It cannot sign in here.",
+  application: "Produces and consumes. Cannot sign in to the console.",
   management: "Also administers stations, schemas and users.",
-  viewer: "Sees everything here, messages too, and changes nothing.",
+  viewer: "Has read-only access to the console, including messages.",
 };
 
 type Rights = Record<"read" | "write" | "admin", readonly string[]>;
@@ -33,7 +33,7 @@ function rightsOf({ type, permissions }: User): Rights {
 
 function stationsOf(user: User, right: keyof Rights): string {
   const patterns = rightsOf(user)[right];
-  return patterns.includes("*") ? "Every station" : patterns.join(", ") || "None";
+  return patterns.includes("*") ? "All stations" : patterns.join(", ") || "None";
 }
 
 function actionsOf(user: User): VNode | false {
@@ -42,7 +42,7 @@ function actionsOf(user: User): VNode | false {
   const act = (): Promise<string> => change("DELETE /users", { query: { name } }).then(() => `Removed ${name}.`);
   const removal = (
     <Dialog title={`Remove ${name}?`} verb="Remove" isDangerous act={act}>
-      <p>Its connections, tokens and sign-ins end at once.</p>
+      <p>The user's connections, tokens and console sessions end immediately.</p>
     </Dialog>
   );
   return (
@@ -65,7 +65,10 @@ export function UsersPage(): VNode {
   const [filter, setFilter] = useState("");
   return (
     <>
-      <PageHeader title="Users" note="Root is not listed: it may do everything, and its password is a broker setting.">
+      <PageHeader
+        title="Users"
+        note="The root user is not listed. Root has all permissions, and its password is a broker setting."
+      >
         <Filter label="Filter users" value={filter} onChange={setFilter} />
         {mayChange() && (
           <button class="primary" onClick={() => openDialog(<UserForm />)}>
@@ -86,7 +89,7 @@ export function UsersPage(): VNode {
                   rows={users}
                   keyOf={({ name }) => name}
                   empty={
-                    <Empty title={filter ? "No user matches" : "No users yet"}>
+                    <Empty title={filter ? "No matching users" : "No users yet"}>
                       Give each application its own user, with only the stations that it needs.
                     </Empty>
                   }
@@ -117,7 +120,7 @@ export function UsersPage(): VNode {
 }
 
 const OVERLAPS: [number, string][] = [
-  [0, "At once"],
+  [0, "Immediately"],
   [3_600_000, "In an hour"],
   [86_400_000, "In a day"],
 ];
@@ -161,9 +164,9 @@ function UserForm({ user }: { user?: User }): VNode {
       />
       {user && password && (
         <Select
-          label="End the previous one"
+          label="Revoke the old password"
           options={OVERLAPS}
-          hint="Its connections and sign-ins end with it."
+          hint="Connections and sessions that used the old password end then."
           {...bind("overlapMs")}
         />
       )}
@@ -171,7 +174,7 @@ function UserForm({ user }: { user?: User }): VNode {
         <TextField
           label="May read"
           placeholder="None"
-          hint="Stations, such as orders, billing.*. * stands for any characters."
+          hint="Stations, such as orders, billing.*. * is a wildcard."
           {...bind("read")}
         />
         {type !== "viewer" && (
@@ -182,7 +185,7 @@ function UserForm({ user }: { user?: User }): VNode {
         )}
       </Row>
       {Object.values(permissions).flat().length === 0 && (
-        <Notice tone="warning">This user may use no station. Name some, or * for all.</Notice>
+        <Notice tone="warning">This user has no access to any station. Enter station names, or * for all.</Notice>
       )}
     </Dialog>
   );

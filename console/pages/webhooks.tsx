@@ -19,7 +19,7 @@ export function WebhooksPage(): VNode {
     <>
       <PageHeader
         title="Webhooks"
-        note="The broker posts a station's messages to a URL, signed, and tries again until they arrive."
+        note="A webhook sends a station's messages to a URL as signed POST requests, and retries failures."
       >
         <Filter label="Filter webhooks" value={filter} onChange={setFilter} />
         {may("read") && (
@@ -38,8 +38,8 @@ export function WebhooksPage(): VNode {
                 .sort((a, b) => a.name.localeCompare(b.name))}
               keyOf={({ name }) => name}
               empty={
-                <Empty title={filter ? "No webhook matches" : "No webhooks yet"}>
-                  A service that only speaks HTTP can take a station's messages this way.
+                <Empty title={filter ? "No matching webhooks" : "No webhooks yet"}>
+                  A webhook delivers a station's messages to an HTTP service.
                 </Empty>
               }
               columns={[

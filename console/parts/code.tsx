@@ -24,7 +24,7 @@ async function copy(text: string): Promise<void> {
         () => false,
       )
     : copyBySelection(text);
-  say(isCopied ? "Copied." : "The browser refused to copy. Select the text, and copy it yourself.");
+  say(isCopied ? "Copied." : "The browser blocked the copy. Select the text and copy it manually.");
 }
 
 export function CopyButton({ text, label = "Copy" }: { text: string; label?: string }): VNode {

@@ -6,11 +6,11 @@ import { Icon } from "./icon.tsx";
 /** The page on which it can be understood and fixed. */
 function remedyOf({ code, station, group }: Concern): { href: string; label: string } | undefined {
   if (station === "") return undefined;
-  if (code === "WebhookFailing") return { href: link("webhooks"), label: "See the webhooks" };
-  if (code === "RouteFailing") return { href: link("routes"), label: "See the routes" };
-  if (group !== "") return { href: link("stations", station, "groups", group), label: "See why" };
-  if (code === "DeadLetters") return { href: link("stations", station, "dead-letters"), label: "See the dead letters" };
-  return { href: link("stations", station, "partitions"), label: "See the partitions" };
+  if (code === "WebhookFailing") return { href: link("webhooks"), label: "View webhooks" };
+  if (code === "RouteFailing") return { href: link("routes"), label: "View routes" };
+  if (group !== "") return { href: link("stations", station, "groups", group), label: "Diagnose" };
+  if (code === "DeadLetters") return { href: link("stations", station, "dead-letters"), label: "View dead letters" };
+  return { href: link("stations", station, "partitions"), label: "View partitions" };
 }
 
 export function Concerns({ concerns }: { concerns: readonly Concern[] }): VNode {

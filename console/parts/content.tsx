@@ -39,7 +39,7 @@ export function ContentView({ content }: { content: Content }): VNode {
         <Facts
           facts={[
             ["Key", key && keyTextOf(key)],
-            ["Producer's time", timestampMs === undefined ? undefined : timestamp(timestampMs)],
+            ["Producer timestamp", timestampMs === undefined ? undefined : timestamp(timestampMs)],
           ]}
         />
       )}
@@ -59,7 +59,7 @@ function PayloadView({ content }: { content: Content }): VNode {
   const [isRaw, setRaw] = useState(false);
   const payload = (isRaw ? undefined : decompressed?.payload) ?? content.payload;
   const expanded =
-    decompressed?.payloadBytes === undefined ? "" : ` of gzip, which hold ${bytes(decompressed.payloadBytes)}`;
+    decompressed?.payloadBytes === undefined ? "" : ` of gzip, ${bytes(decompressed.payloadBytes)} uncompressed`;
   const isDecoded = decoded?.text !== undefined && !isRaw;
   const text = (isDecoded ? decoded.text : undefined) ?? payload.data;
   const version = `${decoded?.schema}, version ${decoded?.version}`;
@@ -69,7 +69,7 @@ function PayloadView({ content }: { content: Content }): VNode {
       {decompressed?.problem !== undefined && <Notice tone="warning">{decompressed.problem}</Notice>}
       {decoded?.problem !== undefined && (
         <Notice tone="warning">
-          {decoded.version === 0 ? decoded.problem : `It does not meet schema ${version}: ${decoded.problem}`}
+          {decoded.version === 0 ? decoded.problem : `The payload does not match schema ${version}: ${decoded.problem}`}
         </Notice>
       )}
       <div class="subhead">
@@ -101,7 +101,7 @@ export function PayloadFields(binding: Binding<Payload>): VNode {
   return (
     <>
       <TextArea label="Payload" rows={7} {...bind("data")} />
-      <Select label="Written as" options={ENCODINGS} {...bind("encoding")} />
+      <Select label="Payload encoding" options={ENCODINGS} {...bind("encoding")} />
     </>
   );
 }

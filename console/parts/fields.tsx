@@ -137,7 +137,7 @@ export function Amount({ value, onChange, units = {}, placeholder, min = 0, ...f
   const isValid = text === "" || (amountOf(text, unit, units) ?? -1) >= min;
   const problem = isValid
     ? ""
-    : `Give a number${min > 0 ? " above 0" : ""}, or one with its unit, such as ${isSize(units) ? "10GB" : "1.5d"}.`;
+    : `Enter a number${min > 0 ? " above 0" : ""}, or one with its unit, such as ${isSize(units) ? "10GB" : "1.5d"}.`;
   const kind = (sizes.length > 0 ? { type: "text" } : { type: "number", min }) as { type: "text" };
   const validate = (input: HTMLInputElement | null): void => input?.setCustomValidity(sizes.length > 0 ? problem : "");
   const rest = { ...kind, placeholder, value: text, required: placeholder === undefined };

@@ -3,20 +3,26 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 
-interface Pages {
-  /** 0 on the first page. */
-  readonly cursor: number;
-  readonly trail: readonly number[];
-  readonly setTrail: (trail: readonly number[]) => void;
+interface Pages<Cursor> {
+  /** Undefined on the first page. */
+  readonly cursor: Cursor | undefined;
+  readonly trail: readonly Cursor[];
+  readonly setTrail: (trail: readonly Cursor[]) => void;
 }
 
-export function usePages(): Pages {
-  const [trail, setTrail] = useState<readonly number[]>([]);
-  return { cursor: trail.at(-1) ?? 0, trail, setTrail };
+export function usePages<Cursor>(): Pages<Cursor> {
+  const [trail, setTrail] = useState<readonly Cursor[]>([]);
+  return { cursor: trail.at(-1), trail, setTrail };
 }
 
 /** `next` is the following page's cursor, if there may be one. */
-export function Pager({ pages: { trail, setTrail }, next }: { pages: Pages; next: number | undefined }): VNode | null {
+export function Pager<Cursor>({
+  pages: { trail, setTrail },
+  next,
+}: {
+  pages: Pages<Cursor>;
+  next: Cursor | undefined;
+}): VNode | null {
   if (trail.length === 0 && next === undefined) return null;
   return (
     <footer>
@@ -24,7 +30,7 @@ export function Pager({ pages: { trail, setTrail }, next }: { pages: Pages; next
         Previous page
       </button>
       <span class="muted">Page {trail.length + 1}</span>
-      <button disabled={next === undefined} onClick={() => setTrail([...trail, next ?? 0])}>
+      <button disabled={next === undefined} onClick={() => next !== undefined && setTrail([...trail, next])}>
         Next page
       </button>
     </footer>

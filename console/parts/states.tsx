@@ -2,6 +2,7 @@
 
 import type { ComponentChildren, VNode } from "preact";
 import { ApiError } from "../api.ts";
+import { plural } from "../format.ts";
 import { splitRefusal } from "../refusals.ts";
 import type { Loaded } from "../state/load.ts";
 import { Icon } from "./icon.tsx";
@@ -80,9 +81,22 @@ export function Await<Data>({
       {data !== undefined && children(data)}
       {data === undefined && !error && (
         <p class="loading" role="status">
-          {loaded.isOverdue ? "The broker has not answered yet. Still waiting…" : "Loading…"}
+          {loaded.isOverdue ? "The broker has not responded yet. Still waiting…" : "Loading…"}
         </p>
       )}
     </>
+  );
+}
+
+const PROBLEMS_SHOWN = 5;
+
+/** The parts of a station that an answer leaves out. */
+export function Problems({ problems }: { problems: readonly string[] }): VNode | null {
+  if (problems.length === 0) return null;
+  const more = problems.length - PROBLEMS_SHOWN;
+  return (
+    <Notice tone="warning" isAlert>
+      {problems.slice(0, PROBLEMS_SHOWN).join(" ")} {more > 0 && `And ${plural(more, "more partition")}.`}
+    </Notice>
   );
 }

@@ -16,7 +16,7 @@ export function StaleNotice({ loaded, children }: { loaded: Loaded<unknown>; chi
     <div class="notice critical stale" role="alert">
       <Icon name="critical" />
       <p>
-        {children} What you see is from {timestamp(loaded.staleSinceMs).slice(11, 19)}, and is no longer current.
+        {children} The data shown is from {timestamp(loaded.staleSinceMs).slice(11, 19)} and may be out of date.
       </p>
     </div>
   );

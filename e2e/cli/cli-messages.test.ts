@@ -67,7 +67,7 @@ test("a group begins where it is told, is reset, and keeps what could not be wri
   expect(await consume("--from-sequence", "2")).toBe("b\nc\n");
   expect(await run("consume log -g one --from-time 1h")).toEqual(failed("railhead group reset log one"));
   expect(await run("group reset log one --to-sequence 9 -y")).toEqual(failed("The last sequence is 3."));
-  expect(await run("group reset log one --to-start")).toEqual(failed("is given up to 3 messages again"));
+  expect(await run("group reset log one --to-start")).toEqual(failed("receives up to 3 messages again"));
   await run(`group reset log one --to-time ${time} -y`);
   expect(await piped("consume log -g one > /dev/full")).toEqual(failed("Cannot write the output"));
   expect(await consume()).toBe("c\n");

@@ -3,7 +3,7 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { SNIPPETS } from "../../console/pages/station/snippets.ts";
+import { SNIPPETS } from "../../console/pages/station/connect/snippets.ts";
 import { sharedCluster, testDirectory } from "../support/fixtures.ts";
 import { RestClient, succeeded } from "../support/rest.ts";
 import { rootOf } from "../support/memphis.ts";

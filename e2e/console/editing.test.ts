@@ -68,7 +68,7 @@ test("the keyboard alone signs in, makes a station, finds it and signs out", asy
   await keyboard.press("Enter");
   await page.getByRole("dialog").waitFor();
   await keyboard.type("Typed\n");
-  await see(page, "Nobody consumes yet");
+  await see(page, "No consumer groups yet");
   // An untouched form proposes what the broker would choose.
   expect(await settingsOf("typed")).toEqual((await api.ok("POST /stations", { name: "typed-not" })).settings);
 
@@ -130,7 +130,7 @@ test("a station is made with tiering, edited, deleted, restored from the bucket 
   await api.produce("ledger", "kept in the bucket");
   await expect.poll(() => api.ok("GET /archives")).toMatchObject([{ partitions: [{ messages: 1 }, {}] }]);
   await button(page, "Delete").click();
-  await see(page.getByRole("dialog"), "its 1 message, its groups and its 0 dead letters");
+  await see(page.getByRole("dialog"), "1 message, 0 dead letters and all groups");
   expect(await button(page.getByRole("dialog"), "Delete").isDisabled()).toBe(true);
   await submit(page, "Delete", { "Type “ledger” to confirm": "ledger" });
   await follow(page, "Archives");
@@ -139,11 +139,17 @@ test("a station is made with tiering, edited, deleted, restored from the bucket 
   await submit(page, "Restore", { "Name of the new station": "ledger-again" });
   await follow(page, "Messages");
   await see(page, "kept in the bucket");
+  // A restored station has its messages only in the bucket.
+  await button(page, "Search").click();
+  await field(page, "Text").fill("in the bucket");
+  await button(page, "Search").click();
+  await see(page, "Finished: 1 found among 1 message.");
+  await button(page, "Back to latest").click();
 
   await button(page, "Purge").click();
   await submit(page, "Purge", { "Type “ledger-again” to confirm": "ledger-again" });
   await see(page, "Purged 1 message.");
-  await see(page, "No messages here");
+  await see(page, "No messages found");
 });
 
 test("older messages are reached across a gap, and the overview has the backup's age", async () => {
@@ -213,8 +219,8 @@ test("messages are tailed, paged and found by time, and a group is reset to a se
   await follow(page, "Activity");
   await follow(page, "readers");
   for (const [values, sequence] of [
-    [{ "Begin again from": "A time", Time: later }, 121],
-    [{ "Begin again from": "A sequence", Sequence: "40" }, 40],
+    [{ "Reset to": "A time", Time: later }, 121],
+    [{ "Reset to": "A sequence", Sequence: "40" }, 40],
   ] as const) {
     await button(page, "Reset").click();
     await submit(page, "Reset", values);
@@ -223,7 +229,7 @@ test("messages are tailed, paged and found by time, and a group is reset to a se
   }
   await button(page, "Remove group").click();
   await submit(page, "Remove", { "Type “readers” to confirm": "readers" });
-  await see(page, "Nobody consumes yet");
+  await see(page, "No consumer groups yet");
 });
 
 test("markup in a payload, a header, a reason or an address is shown as text", async () => {
@@ -267,8 +273,8 @@ test("a schema is made, tried, edited, compared, activated and rolled back", asy
     await page.getByRole("heading", { name, exact: true }).waitFor();
   }
   await field(page, "Payload").fill('{"id": "seven"}');
-  await button(page, "Check against version 1").click();
-  await see(page, /It is refused: .*id/);
+  await button(page, "Validate against version 1").click();
+  await see(page, /Invalid: .*id/);
 
   await button(page, "Edit").click();
   await submit(page, "Save version", { Definition: '{"type":"object","required":["id","name"]}' });
@@ -277,8 +283,8 @@ test("a schema is made, tried, edited, compared, activated and rolled back", asy
   await see(page, "Saved version 2. Version 1 is active.");
   await see(region(page, "Differences"), '+{"type":"object"}');
   await field(page, "Payload").fill('{"id": "seven"}');
-  await button(page, "Check against version 2").click();
-  await see(page, "It meets version 2.");
+  await button(page, "Validate against version 2").click();
+  await see(page, "Valid for version 2.");
   for (const [verb, version] of [
     ["Activate", 2],
     ["Roll back", 1],
@@ -297,7 +303,7 @@ test("a schema is made, tried, edited, compared, activated and rolled back", asy
   await button(page, "Produce a message").click();
   await submit(page, "Produce", { Payload: "nonsense" });
   await see(page.getByRole("dialog").getByRole("alert"), "protobuf");
-  await submit(page, "Produce", { Payload: "CCo=", "Written as": "Base64, for binary formats" });
+  await submit(page, "Produce", { Payload: "CCo=", "Payload encoding": "Base64, for binary formats" });
   await see(rows(page, "Messages"), '"id": "42"');
 });
 
@@ -329,7 +335,7 @@ test("a viewer is offered no change, and is signed out by a new password", async
   expect(await buttons()).toEqual([]);
 
   await button(page, "Set the quotas of guest").click();
-  await submit(page, "Save", { "Partitions: the default": false, Partitions: "7" });
+  await submit(page, "Save", { "Partitions: use the default": false, Partitions: "7" });
   await see(rows(page, "Quotas"), "0 of 7");
   expect((await api.ok("GET /users"))[0].quotas).toEqual({ partitions: 7 });
 
@@ -369,7 +375,7 @@ test("the client code runs as it is shown", async () => {
   expect(await program.exited).toEqual({ code: 0, signal: null });
   expect(program.stdout).toContain('{"id":1}');
   await follow(page, "Activity");
-  await see(page, "Nobody consumes yet");
+  await see(page, "No consumer groups yet");
   await see(rows(page, "Producers and consumers"), "Producer");
 });
 
@@ -391,7 +397,7 @@ test("it works behind a proxy that serves it below a path", async () => {
   await field(page, "User name").fill("root");
   await field(page, "Password").fill(cluster.rootPassword);
   await button(page, "Sign in").click();
-  await see(page, "Quorum holds");
+  await see(page, "Quorum OK");
   expect(
     await page.locator("img").evaluate((logo: HTMLImageElement) => logo.decode().then(() => logo.naturalWidth)),
   ).toBeGreaterThan(0);

@@ -76,7 +76,7 @@ test("every page loads, labels its fields, and fits a desk and a phone", async (
 
 test("a stuck consumer is found and fixed in three clicks", async () => {
   const page = await asRoot();
-  await follow(page.getByRole("listitem").filter({ hasText: "billing" }), "See why");
+  await follow(page.getByRole("listitem").filter({ hasText: "billing" }), "Diagnose");
   await see(page, "delivered again and again, from sequence 1");
   expect(JSON.parse(await region(page, "Payload").innerText())).toEqual(JSON.parse(BAD_ORDER));
   await photograph(page, "group");
@@ -94,7 +94,7 @@ test("a stuck consumer is found and fixed in three clicks", async () => {
 
 test("dead letters show their journey, and are resent and dropped one, some or all at a time", async () => {
   const page = await visit(cluster().broker(2), { login: rootOf(cluster()), colorScheme: "dark" });
-  await follow(page, "See the dead letters");
+  await follow(page, "View dead letters");
   const deadLetters = rows(page, "Dead letters");
   await deadLetters.first().click();
   const journey = region(page, "Journey");
@@ -113,7 +113,7 @@ test("dead letters show their journey, and are resent and dropped one, some or a
   const again = await shop.rest.fetchExactly("emails", 1, { consumer_group: "mailer" });
   expect(payloadsOf(again)).toEqual([expect.stringContaining('"id":1')]);
   await shop.rest.settle("emails", "ack", again);
-  await see(page, "This dead letter has gone");
+  await see(page, "Dead letter not found");
   await expect.poll(() => deadLetters.count()).toBe(3);
 
   for (const place of [0, 2]) await deadLetters.nth(place).getByRole("checkbox").check();
@@ -137,10 +137,10 @@ test("it tells of a lost broker and of a lost quorum, and the sign-in holds on t
   const page = await asRoot();
   await see(page, "3 of 3");
   await cluster().broker(1).kill();
-  await see(page.getByRole("alert"), "This broker does not answer");
+  await see(page.getByRole("alert"), "This broker is not responding");
   await page.goto(consoleUrl(cluster().broker(0)));
   await see(page, "Broker 1 does not answer");
-  await see(page, "Quorum holds");
+  await see(page, "Quorum OK");
   await cluster().broker(2).kill();
   await see(region(page, "Needs attention").getByRole("listitem").first(), "1 of 3 brokers answer, and 2 must");
   await page.reload();

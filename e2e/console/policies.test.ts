@@ -73,13 +73,13 @@ test("a group is made with a policy, shows what waits, and is edited", async () 
 
   await button(page, "Edit policy").click();
   await groups.setPolicy("orders", "billing", { orderBy: "Other" });
-  await button(page, "Remove the last").click();
+  await button(page, "Remove last step").click();
   await submit(page, "Save", { "Header filter": "" });
   await see(page, "Saved the policy");
   expect(await policy()).toMatchObject({ backoffMs: [3_600_000], orderBy: "Other", headerFilter: [] });
 
   await follow(page.getByRole("navigation", { name: "Station", exact: true }), /Dead letters/);
-  await see(page, "To be redriven");
+  await see(page, "Redrive scheduled");
   await follow(page, /No such card/);
   await see(region(page, "Journey"), "Next redrive to billing");
   await photograph(page, "redrive");
@@ -91,7 +91,7 @@ test("a tombstone with a binary key is produced, and shown as one", async () => 
     .stations.ensure("users", { subjects: ["users.*"] });
   const page = await visit(cluster().broker(1), { login: rootOf(cluster()), at: "/stations/users/messages" });
   await button(page, "Produce a message").click();
-  await page.getByLabel("A tombstone, which has no value").check();
+  await page.getByLabel("Tombstone (no value)").check();
   await page.getByText("Key, schedule and time to live").click();
   await field(page, "Key").fill("AP8=");
   await field(page, "Encoding").selectOption({ label: "Base64, for binary formats" });
@@ -108,6 +108,6 @@ test("a tombstone with a binary key is produced, and shown as one", async () => 
   await see(rows(page, "Messages").first(), "AP8= (base64)");
   await rows(page, "Messages").first().getByRole("button").click();
   await see(page, "A tombstone: the message has no value.");
-  await see(page, "Producer's time");
+  await see(page, "Producer timestamp");
   await photograph(page, "tombstone");
 });

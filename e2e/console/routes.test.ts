@@ -29,7 +29,7 @@ test("a route is previewed, made, watched, edited, paused and removed", async ()
     expect.stringContaining("the payload is not JSON"),
   ]);
   await photograph(page, "route-form");
-  await submit(page, "Create", { Name: "large", "Also route the messages that the station holds now": true });
+  await submit(page, "Create", { Name: "large", "Also route existing messages": true });
   await rows(page, "Routes").filter({ hasText: "Active" }).waitFor();
   await follow(rows(page, "Routes"), /^large/);
   await see(page, /The expression filter failed/);
@@ -39,11 +39,11 @@ test("a route is previewed, made, watched, edited, paused and removed", async ()
 
   await page.evaluate(() => (location.hash = "/stations/orders"));
   await follow(rows(page, "Groups"), /route:large/);
-  await follow(page, "See route large");
+  await follow(page, "View route large");
   await button(page, "Pause").click();
   await button(page, "Resume").waitFor();
   await button(page, "Edit").click();
-  await field(page, "Have a function decide what is written").check();
+  await field(page, "Transform messages with an HTTP function").check();
   await submit(page, "Save", { URL: "http://127.0.0.1:9/hidden", "Batch size": "20" });
   await see(page, "http://127.0.0.1:9/…");
   expect(await page.content()).not.toMatch(/\/hidden|whsec_/);

@@ -1,17 +1,31 @@
 // Finding a message, paging through a station, and sorting out dead letters, in the console and on the command line.
 
-import { expect, test } from "vitest";
+import { gzipSync } from "node:zlib";
+import { connect } from "nats";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { generateWebhookSecret } from "../../client/index.ts";
 import { partitionOfKey } from "../../broker/base/message/partition-key.ts";
 import { clientOf } from "../support/client.ts";
 import { shellAt } from "../support/commands.ts";
+import { testEndpoint } from "../support/endpoint.ts";
 import { sharedCluster } from "../support/fixtures.ts";
+import { KafkaWire } from "../support/kafka-wire.ts";
 import { rootOf } from "../support/memphis.ts";
 import { button, field, follow, photograph, region, rows, see, sharedBrowser, submit } from "./browser.ts";
 
 const cluster = sharedCluster();
 const visit = sharedBrowser();
 const admin = () => cluster().admin();
-const asRoot = (at: string) => visit(cluster().broker(1), { login: rootOf(cluster()), at });
+const asRoot = (at: string) => visit(cluster().broker(1), { login: rootOf(cluster()), at, timezoneId: "UTC" });
+/** For a time field, which has whole seconds. */
+const typed = (ms: number) => new Date(ms).toISOString().slice(0, 19).replace(/:00$/, "");
+/** Waits for the next second to start, and returns its start. */
+async function nextSecond() {
+  const startMs = 1000 * Math.floor(Date.now() / 1000) + 1000;
+  await expect.poll(Date.now).toBeGreaterThan(startMs);
+  return startMs;
+}
+const WAIT = { timeout: 60_000, interval: 500 };
 const GROUP = { start: { sequence: 1 }, ackWaitMs: 600_000, maxDeliveries: 1 };
 const json = (value: object) => ({ payload: Buffer.from(JSON.stringify(value)) });
 const listed = async (page) =>
@@ -59,13 +73,125 @@ test("a message is found in any partition, shows its journey, and the search is 
   await field(page, "Text").fill("nowhere");
   await button(page, "Search").click();
   await button(page, "Cancel").click();
-  await see(page, "A part of the station has not been searched.");
+  await see(page, "Part of the station has not been searched.");
   release();
-  await button(page, "Go on").click();
-  await see(page, "No message matches");
+  await button(page, "Continue").click();
+  await see(page, "No matching messages");
 
   const { stdout } = await shellAt(cluster()).run("station", "search", "orders", "--key", "k2041");
   expect(stdout).toMatch(/partition 2 {2}sequence 42[^]*produced by user root; billing: waiting/);
+});
+
+test("messages are found in gzip payloads, by subject and by time", async () => {
+  await admin().stations.ensure("events", { subjects: ["events.>"] });
+  const produce = (message) => admin().messages.produceBatch({ station: "events", partition: 1 }, [message]);
+  const headers = [{ name: "Content-Encoding", value: "gzip" }];
+  await produce({ subject: "events.eu.paid", headers, payload: gzipSync('{"customer":"Ada Lovelace"}') });
+  const splitMs = await nextSecond();
+  await produce({ subject: "events.us.paid", ...json({ customer: "Grace" }) });
+  await produce({ subject: "events.us.new", ...json({ customer: "Edsger" }) });
+  const page = await asRoot("/stations/events/messages");
+  await button(page, "Search").click();
+  for (const [label, text, found] of [
+    ["Text", "Lovelace", ["1"]],
+    ["Subject", "events.*.paid", ["1", "2"]],
+    ["Field", "customer=Ada Lovelace", ["1"]],
+    ["From", typed(splitMs), ["2", "3"]],
+    ["Until", typed(splitMs - 1000), ["1"]],
+  ] as const) {
+    await field(page, label).fill(text);
+    await button(page, "Search").click();
+    await expect.poll(() => listed(page)).toEqual(found);
+    await field(page, label).fill("");
+  }
+  await see(rows(page, "Messages"), "Ada Lovelace");
+});
+
+test("a journey follows a Kafka group and a webhook, and dead letters are filtered by time", async () => {
+  let status = 500;
+  const { origin } = await testEndpoint(() => status);
+  await admin().stations.ensure("parcels", {});
+  const settings = { backoffMs: [200], maxDeliveries: 0 };
+  await admin().webhooks.put("crm", { station: "parcels", url: origin, secret: generateWebhookSecret(), settings });
+  await admin().groups.ensure("parcels", "billing", GROUP);
+  const kafka = await (await KafkaWire.open(cluster().broker(0).ports.kafka)).logIn("root", cluster().rootPassword);
+  async function commit(committedOffset: number) {
+    const { nodeId } = await kafka.ask("FindCoordinator", 2, { key: "fraud" });
+    const coordinator = await KafkaWire.open(cluster().broker(nodeId).ports.kafka);
+    await coordinator.logIn("root", cluster().rootPassword);
+    const topics = [{ name: "parcels", partitions: [{ partitionIndex: 0, committedOffset }] }];
+    const answer = await coordinator.ask("OffsetCommit", 7, {
+      groupId: "fraud",
+      generationIdOrMemberEpoch: -1,
+      topics,
+    });
+    expect(answer.topics[0].partitions[0].errorCode).toBe(0);
+  }
+  await vi.waitFor(() => commit(0), WAIT);
+  await expect.poll(async () => (await admin().stations.partitions("parcels"))[0].groups.length).toBe(3);
+  await admin().messages.produceBatch({ station: "parcels", partition: 1 }, [json({}), json({})]);
+  const page = await asRoot("/stations/parcels/messages");
+  await button(page, "1").click();
+  await see(region(page, "Journey"), "Waiting in Kafka group kafka:fraud");
+  await see(region(page, "Journey"), "Retrying in webhook crm");
+  status = 204;
+  await vi.waitFor(() => commit(1), WAIT);
+  await see(region(page, "Journey"), "Committed in Kafka group kafka:fraud");
+  await see(region(page, "Journey"), "Acknowledged in webhook crm");
+
+  await admin().groups.skip("parcels", "billing", 1);
+  const splitMs = await nextSecond();
+  await admin().groups.skip("parcels", "billing", 2);
+  const triage = await asRoot("/stations/parcels/dead-letters");
+  const sequences = () => rows(triage, "Dead letters").locator("td:nth-child(3)").allInnerTexts();
+  await field(triage, "From").fill(typed(splitMs));
+  await expect.poll(sequences).toEqual(["2"]);
+  await field(triage, "From").fill("");
+  await field(triage, "Until").fill(typed(splitMs - 1000));
+  await expect.poll(sequences).toEqual(["1"]);
+  await button(triage, "Drop all matching").click();
+  await submit(triage, "Drop");
+  await see(triage, "Dropped 1 dead letter.");
+  await see(region(page, "Journey"), "Discarded in group billing");
+  await region(page, "Journey").scrollIntoViewIfNeeded();
+  await photograph(page, "journey");
+});
+
+test("a key-value bucket lists its keys with their values, and a key's history", async () => {
+  const { host, ports } = cluster().broker(0);
+  const nats = await connect({ servers: `${host}:${ports.client}`, user: "root", pass: cluster().rootPassword });
+  onTestFinished(() => nats.close());
+  const bucket = await nats.jetstream({ timeout: WAIT.timeout }).views.kv("Flags", { history: 5 });
+  for (const value of ['{"on":false}', '{"on":true}']) await bucket.put("checkout.beta", value);
+  await bucket.put("checkout.old/1", "kept in the history");
+  await bucket.delete("checkout.old/1");
+  await bucket.put("binary", Uint8Array.of(0, 255));
+  await Promise.all(Array.from({ length: 50 }, (_, n) => bucket.put(`user.${149 - n}`, `a${"é".repeat(200)}`)));
+  const page = await asRoot("/stations");
+  const keys = () => rows(page, "Keys").getByRole("link").allInnerTexts();
+  await rows(page, "Stations").filter({ hasText: "key-value store" }).click();
+  await see(page, "53 keys");
+  expect((await rows(page, "Keys").locator("td:nth-child(2)").allInnerTexts()).slice(0, 4)).toEqual([
+    "(binary, 2 B)",
+    '{"on":true}',
+    "Deleted",
+    `a${"é".repeat(99)}`,
+  ]);
+  await photograph(page, "keys");
+  await button(page, "Next page").click();
+  await expect.poll(keys).toEqual(["user.147", "user.148", "user.149"]);
+  await field(page, "Filter by key prefix").fill("check");
+  await expect.poll(keys).toEqual(["checkout.beta", "checkout.old/1"]);
+  await follow(page, "checkout.beta");
+  await see(region(page, "Payload"), '"on": true');
+  await button(rows(page, "Revisions"), "1").click();
+  await see(region(page, "Payload"), '"on": false');
+  await photograph(page, "key-history");
+  await follow(page, "checkout.old/1");
+  await see(rows(page, "Revisions").first(), "Deleted");
+  await see(rows(page, "Revisions").last(), "kept in the history");
+  await field(page, "Filter by key prefix").fill("user.*");
+  await see(page.getByRole("alert"), "Remove the wildcard");
 });
 
 test("a time is looked for in every partition, Go reads again, and a key in a header chooses the partition", async () => {
@@ -136,7 +262,7 @@ test("dead letters are filtered by a nack's reason, chosen across pages, and dro
   await photograph(page, "dead-letter-triage");
   await button(page, "SMTP timeout").click();
   await see(page, "80 matching dead letters");
-  await field(page, "Choose all on this page").check();
+  await field(page, "Select all on this page").check();
   await button(page, "Next page").click();
   await expect.poll(() => rows(page, "Dead letters").count()).toBe(30);
   await rows(page, "Dead letters").first().getByRole("checkbox").check();
@@ -149,7 +275,7 @@ test("dead letters are filtered by a nack's reason, chosen across pages, and dro
   await see(page, "Dropped 50 dead letters.");
   await expect.poll(() => button(page, "Drop 0").isDisabled()).toBe(true);
 
-  await field(page, "Reason has").fill("");
+  await field(page, "Reason contains").fill("");
   await field(page, "Group").selectOption("mailer");
   await field(page, "Sort").selectOption("By reason");
   await see(page, "69 matching dead letters");
@@ -160,7 +286,7 @@ test("dead letters are filtered by a nack's reason, chosen across pages, and dro
   await rows(page, "Dead letters").first().getByRole("link").click();
   await follow(page, "As sequence 3");
   await button(page, "3").click();
-  await see(region(page, "Journey"), "A dead letter in group stats");
+  await see(region(page, "Journey"), "Dead-lettered in group stats");
 
   const shell = shellAt(cluster());
   expect((await shell.run("dls", "count", "mails")).stdout).toMatch(/120 dead letters[^]*120 +Disk full[^]*69 +mailer/);

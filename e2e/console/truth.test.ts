@@ -46,11 +46,11 @@ test("a reset opens on no position and counts what it skips, and a filter that n
   await button(page, "Reset").click();
   const dialog = page.getByRole("dialog");
   expect(await button(dialog, "Reset").isDisabled()).toBe(true);
-  await field(dialog, "Begin again from").selectOption("end");
-  await see(dialog, "It skips up to 40 messages.");
+  await field(dialog, "Reset to").selectOption("end");
+  await see(dialog, "The group skips up to 40 messages.");
   await photograph(page, "reset");
-  await field(dialog, "Begin again from").selectOption("time");
-  await see(dialog, "It neither skips nor repeats a message.");
+  await field(dialog, "Reset to").selectOption("time");
+  await see(dialog, "The group neither skips nor repeats a message.");
   await button(dialog, "Cancel").click();
 
   await button(page, "Edit policy").click();
@@ -82,7 +82,7 @@ test("a schema opens on its active version, gains a field, lists a refusal, and 
   await submit(page, "Save version", { Definition: JSON.stringify({ ...example, properties }) });
   await see(page, "Saved version 2. Version 1 is active.");
   await page.reload();
-  await see(region(page, "Version 1"), "In force");
+  await see(region(page, "Version 1"), /^Active$/);
   await button(page, "Edit").click();
   await submit(page, "Save version", { Compatibility: "None" });
   await see(page, "Changed the compatibility from backward to none.");
@@ -90,9 +90,9 @@ test("a schema opens on its active version, gains a field, lists a refusal, and 
   await api.ok("POST /stations", { name: "checked", settings: { schema: "order" } });
   const login = await manager("limited", { read: ["orders"], write: [] });
   const limited = await visit(cluster.broker(2), { login, at: "/schemas/order" });
-  await see(limited, "used by 1 station that you may not see");
+  await see(limited, "used by 1 station that you cannot access");
   await button(limited, "Activate").click();
-  await see(limited, "New messages to 1 station will be checked");
+  await see(limited, "New messages to 1 station will be validated");
 });
 
 test("a user is offered only what it may do, hears why its sign-in ended, and keeps its draft", async () => {
@@ -221,7 +221,7 @@ test("charts open with the brokers' history, and a broker that hangs leaves figu
   const known = async () => (await api.ok("GET /history?station=orders")).filter(({ lag }) => lag === 40).length;
   await expect.poll(known, SLOW).toBeGreaterThan(2);
   const page = await asRoot("/stations/orders");
-  const caption = region(page, "Largest lag").getByText(/^Last /);
+  const caption = region(page, "Maximum lag").getByText(/^Last /);
   await expect.poll(() => caption.innerText(), SLOW).toMatch(/min|[2-5]\d s/);
   await photograph(page, "history");
 
@@ -230,7 +230,7 @@ test("charts open with the brokers' history, and a broker that hangs leaves figu
   const serving = cluster.broker(1).process;
   serving.signal("SIGSTOP");
   onTestFinished(() => serving.signal("SIGCONT"));
-  await see(page.getByRole("alert"), /does not answer.*is no longer current/);
+  await see(page.getByRole("alert"), /is not responding.*may be out of date/);
   await see(page, "? of 3");
   await photograph(page, "stale");
   serving.signal("SIGCONT");

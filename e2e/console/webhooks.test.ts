@@ -32,12 +32,12 @@ test("a webhook is made, watched, edited, paused, given a new secret and removed
 
   await page.evaluate(() => (location.hash = "/stations/orders"));
   await follow(rows(page, "Groups"), /webhook:billing/);
-  await follow(page, "See webhook billing");
+  await follow(page, "View webhook billing");
   await button(page, "Pause").waitFor();
 
   await button(page, "Edit").click();
   await api.ok("PATCH /webhooks/billing", { settings: { maxInFlight: 3 } });
-  await submit(page, "Save", { "Batch size": "20", Attempts: "3", "At most so many requests": "5" });
+  await submit(page, "Save", { "Batch size": "20", Attempts: "3", "Maximum requests": "5" });
   await see(page, "5 requests in 1 s");
   await button(page, "Pause").click();
   await button(page, "Resume").waitFor();

@@ -87,6 +87,9 @@ function tour(name: string): [route: keyof typeof ROUTES, body?: object, query?:
     ["POST /stations/:station/purge-subject", { subject: "orders.*" }],
     ["POST /stations/:station/purge", {}],
     ["DELETE /stations/:station"],
+    ["POST /stations", { name: `kv_${name}`, settings: { subjects: [`$KV.${name}.>`] } }],
+    ["GET /stations/:station/keys"],
+    ["GET /stations/:station/key-history", undefined, "?key=a"],
     ["DELETE /schemas/:schema"],
     ["POST /users", { name, password: "one", ...rights }],
     ["PUT /users/:user", { password: "two", ...rights }],
@@ -125,8 +128,13 @@ describe("every route", () => {
         await giveUpOne("tour");
         deadLetterId = (await root.ok("GET /stations/tour/dead-letters"))[0].id;
       }
+      if (route.endsWith("/keys")) await root.produce("kv_tour", "1", { subject: "$KV.tour.a" });
       const request =
-        route.replace(":id", `${deadLetterId}`).replace(":sequence", "1").replace(/:\w+/g, "tour") + query;
+        route
+          .replace(/:station(?=\/key)/, "kv_tour")
+          .replace(":id", `${deadLetterId}`)
+          .replace(":sequence", "1")
+          .replace(/:\w+/g, "tour") + query;
       const onlyLooks = /^GET|\/(try|search|query|reset-preview)$|\/session$/.test(route);
       expect([route, (await viewer.send(request, body)).status]).toEqual([route, onlyLooks ? 200 : 403]);
       const answer = await root.ok(request, body);

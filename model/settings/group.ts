@@ -39,7 +39,7 @@ export const GROUP_SETTINGS = {
     description: "A message is given up after so many deliveries, counting the first.",
     label: "The delivery limit",
     flag: ["--max-deliveries <n>", "give a message up after so many; 0 is no limit"],
-    field: { label: "Deliveries of a message", empty: "No limit", hint: JOINING_HINT },
+    field: { label: "Maximum deliveries", empty: "No limit", hint: JOINING_HINT },
   },
   sharedWith: {
     kind: "list",
@@ -104,7 +104,7 @@ export const GROUP_POLICY = {
     flag: ["--order-by <header>", "messages with the same value in this header go out one at a time"],
     field: {
       label: "Order by header",
-      hint: "Such as Railhead-Key. Messages with the same value in it go out one at a time.",
+      hint: "Such as Railhead-Key. Messages with the same header value are delivered one at a time.",
     },
   },
   headerFilter: {

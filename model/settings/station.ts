@@ -44,7 +44,7 @@ const RETENTION = {
     default: false,
     description: "A message also expires once every group has acknowledged it.",
     flag: ["--until-acked", "a message expires once every group has acknowledged it"],
-    field: { label: "A message also expires once every group has acknowledged it" },
+    field: { label: "Also expire messages that all groups have acknowledged" },
   },
   minAgeMs: {
     kind: "integer",
@@ -54,7 +54,7 @@ const RETENTION = {
     description: "With untilAcked, an acknowledged message stays until it is this old.",
     label: "The retention's minimum age in milliseconds",
     flag: ["--min-age <duration>", "with --until-acked, an acknowledged message stays until it is this old"],
-    field: { label: "But not before this age", empty: "At once" },
+    field: { label: "Minimum age", empty: "None" },
   },
 } as const satisfies Settings;
 
@@ -66,7 +66,7 @@ const DEAD_LETTER = {
     isAlwaysExported: true,
     description: "Keeps messages that have used up their deliveries, or that a consumer gave up.",
     flag: ["--dls-undelivered", "keep messages that used up their deliveries as dead letters"],
-    field: { label: "Keep messages that groups give up on" },
+    field: { label: "Keep messages that fail in a group" },
   },
   schemaViolations: {
     kind: "switch",
@@ -75,7 +75,7 @@ const DEAD_LETTER = {
     isAlwaysExported: true,
     description: "Keeps messages that the schema refused.",
     flag: ["--dls-violations", "keep messages that the schema refused as dead letters"],
-    field: { label: "Keep messages that the schema refuses" },
+    field: { label: "Keep messages that the schema rejects" },
   },
   station: {
     kind: "text",
@@ -85,7 +85,7 @@ const DEAD_LETTER = {
     description:
       "The name in the broker of a station that gets a copy of each dead letter. It is made if it is missing.",
     flag: ["--dls-station <name>", 'a station that gets a copy of each dead letter, or "" for none'],
-    field: { label: "Copy them to station", empty: "None" },
+    field: { label: "Copy dead letters to station", empty: "None" },
   },
   maxAgeMs: {
     kind: "integer",
@@ -137,7 +137,7 @@ const TIERING = {
     flag: ["--tier-export <format>", "also write them for other programs"],
     field: {
       label: "Also export as",
-      choices: { none: "No other form", parquet: "Parquet", memphis: "Memphis's JSON" },
+      choices: { none: "None", parquet: "Parquet", memphis: "Memphis's JSON" },
     },
   },
 } as const satisfies Settings;
@@ -182,7 +182,7 @@ export const STATION_SETTINGS = {
     isAlwaysExported: true,
     description: "The number of partitions. It can grow but not shrink.",
     flag: ["--partitions <n>", "how many partitions; they can be added but not removed"],
-    field: { label: "Partitions", hint: "They can only grow." },
+    field: { label: "Partitions", hint: "Can be increased, but not decreased." },
   },
   replicas: {
     kind: "integer",
@@ -204,7 +204,7 @@ export const STATION_SETTINGS = {
     description:
       "disk acknowledges a message once a majority have synced it, memory once they have written it. Cannot change.",
     flag: ["--storage <kind>", "it cannot change later"],
-    field: { label: "Storage", hint: "It cannot change later.", choices: { disk: "Disk", memory: "Memory" } },
+    field: { label: "Storage", hint: "Cannot be changed later.", choices: { disk: "Disk", memory: "Memory" } },
   },
   keyHash: {
     kind: "choice",
@@ -217,8 +217,8 @@ export const STATION_SETTINGS = {
       "Java does. Cannot change.",
     flag: ["--key-hash <hash>", "how a key chooses its partition; it cannot change later"],
     field: {
-      label: "Keys are placed as by",
-      hint: "It cannot change later.",
+      label: "Key hash",
+      hint: "Cannot be changed later.",
       choices: { murmur3: "Memphis (murmur3)", murmur2: "Kafka (murmur2)" },
     },
   },
@@ -254,7 +254,7 @@ export const STATION_SETTINGS = {
       "At retention's maxMessages or maxBytes, whether the oldest message goes (old, the default) or the new one is " +
       "refused with StationFull.",
     flag: ["--discard <which>", "which message goes at a limit"],
-    field: { label: "When it is full", choices: { old: "Drop the oldest", new: "Refuse new messages" } },
+    field: { label: "When a limit is reached", choices: { old: "Drop the oldest", new: "Reject new messages" } },
   },
   maxMessageSize: {
     kind: "integer",
@@ -268,7 +268,7 @@ export const STATION_SETTINGS = {
       "One that was made before this setting existed lacks it, and takes 1Mi.",
     label: "The maximum message size in bytes",
     flag: ["--max-message-size <size>", "the most that one message may hold, up to 64Mi"],
-    field: { label: "Largest message", hint: "Up to 64 MiB." },
+    field: { label: "Maximum message size", hint: "Up to 64 MiB." },
   },
   idempotencyWindowMs: {
     kind: "integer",
@@ -280,7 +280,7 @@ export const STATION_SETTINGS = {
     description: "How long a message id is remembered, to drop duplicates. At most 24h.",
     label: "The idempotency window in milliseconds",
     flag: ["--idempotency-window <duration>", "how long a message's id is remembered"],
-    field: { label: "Remember message ids for" },
+    field: { label: "Deduplication window" },
   },
   subjects: {
     kind: "list",
@@ -319,7 +319,10 @@ export const STATION_SETTINGS = {
     manifest: "default",
     description: "Whether a message that breaks the schema is refused, or stored and counted.",
     flag: ["--schema-mode <mode>", "refuse or only count violations"],
-    field: { label: "If a message breaks it", choices: { enforce: "Refuse it", observe: "Store and count it" } },
+    field: {
+      label: "On a schema violation",
+      choices: { enforce: "Reject the message", observe: "Store it and count the violation" },
+    },
   },
   deadLetter: {
     kind: "section",

@@ -34,7 +34,7 @@ export const WEBHOOK_SETTINGS = {
     description: "How many requests may await an answer, over all partitions.",
     label: "The limit on requests in flight",
     flag: ["--max-in-flight <n>", "how many requests may await an answer"],
-    field: { label: "Most in flight" },
+    field: { label: "Maximum in flight" },
   },
   rateLimit: {
     kind: "record",

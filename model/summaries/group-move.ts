@@ -48,7 +48,7 @@ export function describeMove({ skipped, repeated }: Move): string {
   const messages = (count: number): string => `${count.toLocaleString("en-US")} message${count === 1 ? "" : "s"}`;
   const effects = [
     skipped > 0 && `skips up to ${messages(skipped)}`,
-    repeated > 0 && `is given up to ${messages(repeated)} again`,
+    repeated > 0 && `receives up to ${messages(repeated)} again`,
   ];
-  return `It ${effects.filter(Boolean).join(", and ") || "neither skips nor repeats a message"}.`;
+  return `The group ${effects.filter(Boolean).join(", and ") || "neither skips nor repeats a message"}.`;
 }

@@ -2,7 +2,7 @@
 
 const PAUSES =
   "tiering only pauses: what is in the bucket stays readable, and later messages stay on the brokers' disks past " +
-  "their retention, so the disks fill. Switch it on again to go on.";
+  "their retention, so the disks fill. Enable tiering again to resume uploads.";
 const EXPIRES = "messages past the retention limits are deleted, and no longer uploaded.";
 
 /** `hasHistory` says whether every partition has messages in the bucket, or none has. Undefined is either. */

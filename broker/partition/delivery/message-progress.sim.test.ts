@@ -44,7 +44,13 @@ test("a message stays skipped or acknowledged when the group's filter changes", 
   const filter = (pattern) =>
     run(session.messages.setGroupPolicy("orders", "workers", { headerFilter: [{ name: "Region", pattern }] }));
   await filter("eu");
-  await run(publish(session, ORDERS, ["us", "eu"].map((Region) => ({ text: Region, headers: { Region } }))));
+  await run(
+    publish(
+      session,
+      ORDERS,
+      ["us", "eu"].map((Region) => ({ text: Region, headers: { Region } })),
+    ),
+  );
   await consume(2, (writer) => writer.ack(2));
   await filter("us");
   expect(await states(1, 2)).toEqual(["skipped", "acknowledged"]);

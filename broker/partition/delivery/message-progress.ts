@@ -22,7 +22,11 @@ interface MessageFacts {
 }
 
 /** For a settled message without a dead letter. It is "acknowledged" only if every other outcome is ruled out. */
-function outcomeOf(group: Group, sequence: number, { isFilteredOut, hasExpired }: MessageFacts): MessageProgress["state"] {
+function outcomeOf(
+  group: Group,
+  sequence: number,
+  { isFilteredOut, hasExpired }: MessageFacts,
+): MessageProgress["state"] {
   const { outcomes } = group;
   if (sequence < group.start) return "skipped";
   if (isKafkaGroup(group.name)) return "committed";

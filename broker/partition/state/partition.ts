@@ -337,7 +337,8 @@ export class Partition {
   #followFormat(): void {
     if (this.formatVersion === FIRST_FORMAT_VERSION) return;
     for (const part of [this.contents.copies, this.deadLetters]) part.leaveFormat1();
-    for (const group of this.groups.values()) group.leaveFormat1(this.contents.nextSequence > 1 ? this.contents.nextSequence : 0);
+    for (const group of this.groups.values())
+      group.leaveFormat1(this.contents.nextSequence > 1 ? this.contents.nextSequence : 0);
   }
 
   #skip({ sequence, count }: EntryInfo): void {

@@ -48,7 +48,13 @@ async function revisionsOf(found: FoundMessages, root: string): Promise<Revision
   for await (const message of found.read()) {
     const { subject = "", sequence, timeMs, payload } = message;
     const value = { valueBytes: payload.length, preview: previewOf(payload) };
-    revisions.push({ key: subject.slice(root.length), revision: sequence, timeMs, operation: operationOf(message), ...value });
+    revisions.push({
+      key: subject.slice(root.length),
+      revision: sequence,
+      timeMs,
+      operation: operationOf(message),
+      ...value,
+    });
   }
   return revisions;
 }
@@ -71,7 +77,12 @@ export const keyValueHandlers = {
     }
     const next = subjects.splice(limit).length > 0 ? (subjects.at(-1)?.slice(root.length) ?? "") : "";
     if (subjects.length === 0) return { keys: [], count, next, isComplete };
-    const found = await session.messages.findMany(target, { pick: "lastOfEach", subjects, from: FROM_THE_START, limit });
+    const found = await session.messages.findMany(target, {
+      pick: "lastOfEach",
+      subjects,
+      from: FROM_THE_START,
+      limit,
+    });
     const keys = (await revisionsOf(found, root)).sort((a, b) => (a.key < b.key ? -1 : 1));
     return { keys, count, next, isComplete };
   },

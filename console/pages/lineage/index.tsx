@@ -19,7 +19,7 @@ export function LineagePage({ station }: { station: string | undefined }): VNode
       <PageHeader
         title={station ?? "Lineage"}
         above={station === undefined ? undefined : { label: "Lineage", href: link("lineage") }}
-        note="What writes and reads each station. Choose a station to see all that is upstream and downstream of it."
+        note="Producers and consumers of each station. Select a station to see everything upstream and downstream of it."
       >
         <Filter label="Filter the lineage" value={filter} onChange={setFilter} />
         {station !== undefined && (
@@ -32,14 +32,15 @@ export function LineagePage({ station }: { station: string | undefined }): VNode
         {(lineage) => {
           const graph = graphOf(lineage, { focus: station, filter });
           const { stationCount, wantedCount } = graph;
-          if (stationCount === 0) return <Empty title={filter || station ? "No station matches" : "No stations yet"} />;
+          if (stationCount === 0)
+            return <Empty title={filter || station ? "No matching stations" : "No stations yet"} />;
           return (
             <Card>
               <IncompleteNotice stations={stations} what="groups and figures" />
               {wantedCount > stationCount && (
                 <p class="padded muted">
                   Showing {stationCount} of {count(wantedCount)} stations:{" "}
-                  {station && !filter ? "the nearest" : "those that lag most"}. Filter by name to see others.
+                  {station && !filter ? "the nearest" : "those with the most lag"}. Filter by name to see others.
                 </p>
               )}
               <Drawing graph={graph} focus={station} />

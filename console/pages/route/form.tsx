@@ -30,14 +30,19 @@ export function RouteForm({ route }: { route?: RouteReport }): VNode {
         </Row>
       )}
       <Row>
-        <TextField label="To" required hint="Stations, joined by commas. * stands for any text." {...bind("to")} />
-        <TextField label="Owner" placeholder="You" hint="It has this user's rights." {...bind("owner")} />
+        <TextField label="To" required hint="Comma-separated stations. * is a wildcard." {...bind("to")} />
+        <TextField
+          label="Owner"
+          placeholder="You"
+          hint="The route runs with this user's permissions."
+          {...bind("owner")}
+        />
       </Row>
-      {!route && <Check label="Also route the messages that the station holds now" {...bind("fromOldest")} />}
+      {!route && <Check label="Also route existing messages" {...bind("fromOldest")} />}
       {EXPRESSION_NAMES.filter((name) => name === "filter" || !draft.hasFunction).map((name) => (
         <TextArea key={name} rows={name === "setPayload" ? 3 : 1} {...ROUTE_EXPRESSIONS[name].field} {...bind(name)} />
       ))}
-      <Check label="Have a function decide what is written" {...bind("hasFunction")} />
+      <Check label="Transform messages with an HTTP function" {...bind("hasFunction")} />
       {draft.hasFunction && (
         <>
           <TextField
@@ -49,17 +54,17 @@ export function RouteForm({ route }: { route?: RouteReport }): VNode {
           {called && <Check label="Rotate the signing secret" {...bind("setsSecret")} />}
           {draft.setsSecret && <SecretField {...bind("secret")} />}
           {!!called?.headerNames.length && (
-            <Check label={`Replace its headers (${called.headerNames.join(", ")})`} {...bind("setsHeaders")} />
+            <Check label={`Replace the headers (${called.headerNames.join(", ")})`} {...bind("setsHeaders")} />
           )}
           {draft.setsHeaders && (
-            <TextArea label="Request headers" rows={2} hint="One a line, as “Name: value”." {...bind("headers")} />
+            <TextArea label="Request headers" rows={2} hint="One “Name: value” per line." {...bind("headers")} />
           )}
           <Row legend="Requests">
             <SettingFields table={{ batchSize, maxInFlight, timeoutMs, maxDeliveries }} bind={bind} />
           </Row>
           <Row legend="Rate limit">
-            <Amount label="At most so many requests" placeholder="No limit" {...bind("requests")} />
-            <Amount label="In" units={TIME_UNITS} min={1} {...bind("perMs")} />
+            <Amount label="Maximum requests" placeholder="No limit" {...bind("requests")} />
+            <Amount label="Per" units={TIME_UNITS} min={1} {...bind("perMs")} />
           </Row>
         </>
       )}

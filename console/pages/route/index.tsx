@@ -38,7 +38,9 @@ function Removal({ route: { name, status } }: { route: RouteReport }): VNode {
   }
   return (
     <Dialog title={`Remove ${name}?`} verb="Remove" isDangerous confirmWith={name} act={act}>
-      <p>Its position and its dead letters go with it. It has {plural(status.waiting, "message")} to route.</p>
+      <p>
+        This also deletes the route's position and dead letters. Its backlog is {plural(status.waiting, "message")}.
+      </p>
     </Dialog>
   );
 }
@@ -72,7 +74,7 @@ function FunctionCard({ endpoint, headerNames, settings }: NonNullable<RouteRepo
         ["Endpoint", endpoint],
         ["Headers", headerNames.join(", ") || undefined],
         ["Batch size", count(settings.batchSize)],
-        ["Most in flight", count(settings.maxInFlight)],
+        ["Maximum in flight", count(settings.maxInFlight)],
         ["Rate limit", requests ? `${plural(requests, "request")} in ${duration(perMs)}` : "None"],
         ["Timeout", duration(settings.timeoutMs)],
         ["Attempts", settings.maxDeliveries || "No limit"],
@@ -89,17 +91,17 @@ function Details({ route }: { route: RouteReport }): VNode {
     <>
       <ManagedNotice manager={route.manager} />
       {(status.state === "failing" || status.state === "held") && (
-        <Notice tone="warning">It is held up, and its messages wait. {status.problem}</Notice>
+        <Notice tone="warning">The route is stalled, and messages are waiting. {status.problem}</Notice>
       )}
       <dl class="stats">
         <Stat label="Waiting" value={known(station, status.waiting)} note="messages" />
-        <Stat label="Written" value={known(station, status.written)} note="since the last change of leader" />
-        <Stat label="Filtered" value={known(station, status.filtered)} note="were left out" />
+        <Stat label="Written" value={known(station, status.written)} note="since the last leader change" />
+        <Stat label="Filtered" value={known(station, status.filtered)} note="excluded by the filter" />
         <Stat label="Failed" value={known(station, status.failed)} note="became dead letters" />
       </dl>
       <FactsCard
         title="Route"
-        actions={<a href={link("stations", station, "dead-letters")}>See the dead letters</a>}
+        actions={<a href={link("stations", station, "dead-letters")}>View dead letters</a>}
         facts={[
           ["State", <RouteBadge state={status.state} />],
           ["From", <a href={link("stations", station)}>{station}</a>],

@@ -52,7 +52,7 @@ export function Preview({
           Preview
         </button>{" "}
         <span class="muted">
-          Tries it on the latest messages. Nothing is stored{callsFunction && ", but the function is called"}.
+          Runs the route on the latest messages. Nothing is stored{callsFunction && ", but the function is called"}.
         </span>
       </p>
       <div ref={results}>
@@ -62,7 +62,7 @@ export function Preview({
             label="Preview"
             rows={shown.messages}
             keyOf={({ partition, sequence }) => `${partition} ${sequence}`}
-            empty={<Empty title="The station has no messages to try it on" />}
+            empty={<Empty title="The station has no messages to preview" />}
             columns={[
               { title: "Partition", kind: "number", cell: ({ partition }) => partition },
               { title: "Sequence", kind: "number", cell: ({ sequence }) => sequence },

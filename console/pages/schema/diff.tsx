@@ -32,7 +32,7 @@ export function Diff({ name, from, to }: { name: string; from: number; to: numbe
               <span class={FILE_HEADER.test(line) ? "muted" : LINE_KINDS[line.charAt(0)]}>{`${line}\n`}</span>
             ))}
           </pre>
-          {findings.length === 0 && <Notice tone="good">Each version reads what the other writes.</Notice>}
+          {findings.length === 0 && <Notice tone="good">The two versions are fully compatible.</Notice>}
           {findings.map(({ direction, path, reason, undecided }) => {
             const [reader, writer] = direction === "backward" ? [to, from] : [from, to];
             return (

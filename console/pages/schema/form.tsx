@@ -37,7 +37,7 @@ const COMPATIBILITIES = [
 /** What follows the list of the stations that use a schema, or "". */
 export function describeHidden({ stations, hiddenStations }: Pick<Schema, "stations" | "hiddenStations">): string {
   if (!hiddenStations) return "";
-  return `${stations.length > 0 ? " and " : ""}${plural(hiddenStations, "station")} that you may not see`;
+  return `${stations.length > 0 ? " and " : ""}${plural(hiddenStations, "station")} that you cannot access`;
 }
 
 /** Makes a schema, or a further version of one, beginning from the version `from`. */
@@ -70,7 +70,7 @@ export function SchemaForm({ schema, from }: { schema?: Schema; from?: Schema["v
     const sentences = [
       saved.added && `Saved version ${saved.schema.latestVersion}.`,
       edit.compatibility && `Changed the compatibility from ${schema.compatibility} to ${saved.schema.compatibility}.`,
-      !saved.added && !edit.compatibility && "A version has this definition already.",
+      !saved.added && !edit.compatibility && "A version with this definition already exists.",
       `Version ${saved.schema.activeVersion} is active.`,
     ];
     return sentences.filter(Boolean).join(" ");
@@ -91,7 +91,7 @@ export function SchemaForm({ schema, from }: { schema?: Schema; from?: Schema["v
           {...bind("message")}
         />
       )}
-      {schema && <Check label="Activate it at once" {...bind("activate")} />}
+      {schema && <Check label="Activate this version now" {...bind("activate")} />}
     </Dialog>
   );
 }

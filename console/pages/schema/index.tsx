@@ -62,7 +62,7 @@ function Body({ schema }: { schema: Schema }): VNode {
             actions={
               <>
                 {version === activeVersion ? (
-                  <Badge tone="good">In force</Badge>
+                  <Badge tone="good">Active</Badge>
                 ) : (
                   <Badge tone="warning">Not active</Badge>
                 )}
@@ -125,10 +125,10 @@ function Activation({ schema, version }: { schema: Schema; version: number }): V
     return `Version ${version} is active.`;
   }
   return (
-    <Dialog title={`Make version ${version} active?`} verb={verbOf(schema, version)} isWide act={act}>
+    <Dialog title={`Activate version ${version}?`} verb={verbOf(schema, version)} isWide act={act}>
       <p>
-        New messages to {plural(schema.stations.length + (schema.hiddenStations ?? 0), "station")} will be checked
-        against it. Stored ones stay.
+        New messages to {plural(schema.stations.length + (schema.hiddenStations ?? 0), "station")} will be validated
+        against this version. Stored messages are not affected.
       </p>
       <Diff name={schema.name} from={schema.activeVersion} to={version} />
     </Dialog>
@@ -144,7 +144,8 @@ function Removal({ schema: { name, versions } }: { schema: Schema }): VNode {
   return (
     <Dialog title={`Delete ${name}?`} verb="Delete" isDangerous confirmWith={name} act={act}>
       <p>
-        This deletes its {plural(versions.length, "version")}. Messages that passed it can then no longer be decoded.
+        This deletes the schema's {plural(versions.length, "version")}. Messages that were validated against it can no
+        longer be decoded.
       </p>
     </Dialog>
   );

@@ -19,17 +19,17 @@ export function TryPayload({ schema: { name, type }, version }: { schema: Schema
   });
   const current = result?.payload === payload && result.version === version ? result : undefined;
   return (
-    <Card title="Try a message">
+    <Card title="Test a message">
       <form class="padded stack" onSubmit={onSubmit}>
         <PayloadFields value={payload} onChange={setPayload} />
         <div class="inline">
-          <button aria-busy={isBusy}>Check against version {version}</button>
+          <button aria-busy={isBusy}>Validate against version {version}</button>
           <span class="muted">Nothing is stored.</span>
         </div>
         <Failure error={error} />
         {current && (
           <Notice tone={current.problem === undefined ? "good" : "critical"} isAlert>
-            {current.problem === undefined ? `It meets version ${version}.` : `It is refused: ${current.problem}`}
+            {current.problem === undefined ? `Valid for version ${version}.` : `Invalid: ${current.problem}`}
           </Notice>
         )}
         {current?.text !== undefined && <Code label="Decoded" text={current.text} asJson />}

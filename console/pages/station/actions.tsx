@@ -20,14 +20,14 @@ export function Purge({ station: { name, settings } }: { station: Station }): VN
   }
   return (
     <Dialog title={`Purge ${name}?`} verb="Purge" isDangerous confirmWith={name} act={act}>
-      <p>This removes its messages for good, also those that no group has read. Groups and dead letters stay.</p>
+      <p>This permanently deletes the station's messages, including unread ones. Groups and dead letters are kept.</p>
       {settings.subjects.length > 0 && (
-        <TextField label="Only this subject" placeholder="Every message" value={subject} onChange={setSubject} />
+        <TextField label="Subject" placeholder="All subjects" value={subject} onChange={setSubject} />
       )}
       {settings.partitions > 1 && (
         <Select
           label="From"
-          options={[[0, "Every partition"], ...partitionOptions(settings.partitions)]}
+          options={[[0, "All partitions"], ...partitionOptions(settings.partitions)]}
           value={partition}
           onChange={setPartition}
         />
@@ -40,7 +40,7 @@ export function Removal({ station: { name, settings } }: { station: Station }): 
   // A station whose leaders are lost can still be deleted, so the dialog does not wait for the counts.
   const { data } = useRoute("GET /stations/:station/contents", { station: name }, FAST_POLL_MS);
   const held = data
-    ? `${plural(data.messages, "message")}, its groups and its ${plural(data.deadLetters, "dead letter")}`
+    ? `${plural(data.messages, "message")}, ${plural(data.deadLetters, "dead letter")} and all groups`
     : "messages, groups, dead letters, webhooks and routes";
   async function act(): Promise<string> {
     await change("DELETE /stations/:station", { station: name });
@@ -50,12 +50,12 @@ export function Removal({ station: { name, settings } }: { station: Station }): 
   return (
     <Dialog title={`Delete ${name}?`} verb="Delete" isDangerous confirmWith={name} act={act}>
       <p>
-        This deletes its {held} from the brokers for good.
-        {settings.tiering.enabled && " What it has uploaded stays in the bucket."}
+        This permanently deletes the station's {held} from the brokers.
+        {settings.tiering.enabled && " Messages that were uploaded stay in the bucket."}
       </p>
       {settings.tiering.enabled && data && data.notInBucket > 0 && (
         <Notice tone="warning">
-          Messages that are not yet in the bucket, and cannot be restored: {count(data.notInBucket)}.
+          Messages that have not been uploaded and cannot be restored: {count(data.notInBucket)}.
         </Notice>
       )}
       {(["webhook", "route"] as const).map((kind) => {
@@ -63,7 +63,7 @@ export function Removal({ station: { name, settings } }: { station: Station }): 
         return (
           names.length > 0 && (
             <Notice key={kind} tone="warning">
-              It also deletes {plural(names.length, kind)}: {names.join(", ")}.
+              This also deletes {plural(names.length, kind)}: {names.join(", ")}.
             </Notice>
           )
         );

@@ -17,16 +17,16 @@ export function Clients({ station, group }: { station: string; group?: string })
             rows={[...clients.filter((client) => group === undefined || client.group === group).entries()]}
             keyOf={([place]) => place}
             empty={
-              <Empty title="None is listed">
-                {group === undefined && "A user that publishes is listed. "}
-                Consumers are listed by name if they give one, as the Memphis SDKs do.
+              <Empty title="No clients listed">
+                {group === undefined && "Producers appear when they publish. "}
+                Consumers appear only if they send a name, as the Memphis SDKs do.
               </Empty>
             }
             columns={[
-              { title: "Name", cell: ([, { name }]) => name || <span class="muted">All of this user's</span> },
+              { title: "Name", cell: ([, { name }]) => name || <span class="muted">All producers of this user</span> },
               { title: "Role", cell: ([, one]) => (one.role === "producer" ? "Producer" : `Consumer in ${one.group}`) },
               { title: "User", cell: ([, { user }]) => user },
-              { title: "Through", cell: ([, { broker }]) => `Broker ${broker}` },
+              { title: "Connected to", cell: ([, { broker }]) => `Broker ${broker}` },
               { title: "Published", kind: "number", cell: ([, { name, messages }]) => (name ? "–" : count(messages)) },
               { title: "Connected or last seen", kind: "number", cell: ([, { seenAtMs }]) => <Age atMs={seenAtMs} /> },
             ]}

@@ -1,7 +1,7 @@
 // One station: its actions, and a tab for each side of it.
 
 import type { VNode } from "preact";
-import { describeStore } from "../../../model/settings/index.ts";
+import { describeStore, storeOf } from "../../../model/settings/index.ts";
 import type { Station, StationStatus } from "../../api.ts";
 import { may } from "../../rights.ts";
 import { compact, knownOf, plural } from "../../format.ts";
@@ -13,18 +13,20 @@ import { useCluster } from "../../state/cluster.ts";
 import { SLOW_POLL_MS, FAST_POLL_MS, type Loaded, useRoute } from "../../state/load.ts";
 import { link } from "../../state/location.ts";
 import { Purge, Removal } from "./actions.tsx";
-import { ConnectTab } from "./connect.tsx";
-import { StationForm } from "./form.tsx";
-import { GroupView } from "./group.tsx";
-import { DeadLettersTab } from "./dead-letters.tsx";
-import { MessagesTab } from "./messages.tsx";
+import { ConnectTab } from "./connect/index.tsx";
+import { StationForm } from "./form/index.tsx";
+import { GroupView } from "./groups/index.tsx";
+import { DeadLettersTab } from "./dead-letters/index.tsx";
+import { KeysTab } from "./keys/index.tsx";
+import { MessagesTab } from "./messages/index.tsx";
 import { PartitionsTab } from "./partitions.tsx";
-import { Produce } from "./produce.tsx";
+import { Produce } from "./messages/produce.tsx";
 import { SettingsTab } from "./settings.tsx";
 import { SummaryTab } from "./summary.tsx";
 
 const TABS = [
   ["", "Activity"],
+  ["keys", "Keys"],
   ["messages", "Messages"],
   ["dead-letters", "Dead letters"],
   ["partitions", "Partitions"],
@@ -43,14 +45,19 @@ export function StationPage({ name, tab, item }: Place & { name: string }): VNod
   const loaded = useRoute("GET /stations/:station", { station: name }, SLOW_POLL_MS);
   const station = loaded.error ? undefined : loaded.data;
   const deadLetters = loadedStatus.data ? knownOf([loadedStatus.data])(compact(loadedStatus.data.deadLetters)) : "0";
-  const tabs = TABS.filter(([id]) => may("browse", name) || (id !== "messages" && id !== "dead-letters")).map(
-    ([id, label]) => ({
-      label,
-      href: link("stations", name, id),
-      isCurrent: id === (tab === "groups" ? "" : tab),
-      badge: id === "dead-letters" && deadLetters !== "0" && <Badge tone="warning">{deadLetters}</Badge>,
-    }),
-  );
+  const isBucket = loaded.data && storeOf(loaded.data)?.kind === "key-value store";
+  const mayBrowse = may("browse", name);
+  const isShown: Partial<Record<string, boolean>> = {
+    keys: mayBrowse && !!isBucket,
+    messages: mayBrowse,
+    "dead-letters": mayBrowse,
+  };
+  const tabs = TABS.filter(([id]) => isShown[id] ?? true).map(([id, label]) => ({
+    label,
+    href: link("stations", name, id),
+    isCurrent: id === (tab === "groups" ? "" : tab),
+    badge: id === "dead-letters" && deadLetters !== "0" && <Badge tone="warning">{deadLetters}</Badge>,
+  }));
   return (
     <>
       <PageHeader title={name} above={{ label: "Stations", href: link("stations") }} note={station && noteOf(station)}>
@@ -86,12 +93,13 @@ function Actions({ station }: { station: Station }): VNode {
   const overview = useCluster().data?.overview;
   const isAdmin = may("admin", station.name);
   const isEditable = isAdmin && station.manager === "";
+  const { stream } = station.settings;
   return (
     <>
       <a class="button" href={link("lineage", station.name)}>
         Lineage
       </a>
-      {may("write", station.name) && (
+      {may("write", station.name) && !stream?.sealed && (
         <button class="primary" onClick={() => openDialog(<Produce station={station} />)}>
           Produce a message
         </button>
@@ -99,7 +107,7 @@ function Actions({ station }: { station: Station }): VNode {
       {overview && isEditable && (
         <button onClick={() => openDialog(<StationForm overview={overview} station={station} />)}>Edit</button>
       )}
-      {isAdmin && !station.settings.stream?.denyPurge && (
+      {isAdmin && !stream?.denyPurge && !stream?.sealed && (
         <button class="danger" onClick={() => openDialog(<Purge station={station} />)}>
           Purge
         </button>
@@ -118,6 +126,8 @@ function Tab({ tab, item, status, loaded }: Place & { status: StationStatus; loa
     case "":
     case "groups":
       return item === undefined ? <SummaryTab status={status} /> : <GroupView status={status} name={item} />;
+    case "keys":
+      return <KeysTab station={status.name} chosen={item} />;
     case "messages":
       return <MessagesTab status={status} position={item} />;
     case "dead-letters":
@@ -134,6 +144,6 @@ function Tab({ tab, item, status, loaded }: Place & { status: StationStatus; loa
     case "connect":
       return <ConnectTab station={status.name} />;
     default:
-      return <Empty title="There is no such page">Choose one of the tabs.</Empty>;
+      return <Empty title="Page not found">Choose one of the tabs.</Empty>;
   }
 }

@@ -34,7 +34,8 @@ export function PartitionsTab({ status: { partitions, leaderless } }: { status: 
     <>
       {leaderless.length > 0 && (
         <Notice tone="critical">
-          No leader answers for partition {leaderless.join(", ")}. If that lasts, start a majority of its brokers.
+          Partitions without a leader: {leaderless.join(", ")}. If this persists, make sure that a majority of their
+          brokers are running.
         </Notice>
       )}
       {[...problems].map((problem) => (

@@ -6,14 +6,14 @@ import { Code, CopyButton } from "../../parts/code.tsx";
 import { Card, FactsCard } from "../../parts/layout.tsx";
 import { Await } from "../../parts/states.tsx";
 import { SLOW_POLL_MS, useRoute } from "../../state/load.ts";
-import { describeCompaction } from "./compaction.tsx";
+import { describeCompaction } from "./form/compaction.tsx";
 
 const limit = (value: number, show: (value: number) => string): string => (value === 0 ? "No limit" : show(value));
 
 export function SettingsTab({ station: { name, createdAtMs, restoredFrom, settings } }: { station: Station }): VNode {
   const { retention, tiering, deadLetter, schema } = settings;
   const manifest = useRoute("GET /stations/:station/manifest", { station: name }, SLOW_POLL_MS);
-  const kept = [deadLetter.undelivered && "what groups give up on", deadLetter.schemaViolations && "schema violations"];
+  const kept = [deadLetter.undelivered && "failed messages", deadLetter.schemaViolations && "schema violations"];
   const ifTiered = (text: string): string | undefined => (tiering.enabled ? text : undefined);
   return (
     <div class="columns">
@@ -27,7 +27,7 @@ export function SettingsTab({ station: { name, createdAtMs, restoredFrom, settin
           ["Maximum messages", limit(retention.maxMessages, count)],
           ["Maximum size", limit(retention.maxBytes, bytes)],
           [
-            "When it is full",
+            "When a limit is reached",
             retention.maxMessages + retention.maxBytes > 0
               ? STATION_SETTINGS.discard.field.choices[settings.discard]
               : undefined,
@@ -36,7 +36,7 @@ export function SettingsTab({ station: { name, createdAtMs, restoredFrom, settin
             "Acknowledged messages",
             retention.untilAcked
               ? `Expire${retention.minAgeMs ? ` at an age of ${duration(retention.minAgeMs)}` : ""}`
-              : "Stay",
+              : "Kept",
           ],
           ["Compaction", describeCompaction(settings.compaction)],
           ["Stream rules", settings.stream && describeStreamRules(settings.stream, duration)],
@@ -46,16 +46,16 @@ export function SettingsTab({ station: { name, createdAtMs, restoredFrom, settin
           ["Also exported as", ifTiered(STATION_SETTINGS.tiering.fields.export.field.choices[tiering.export])],
           ["Schema", schema || "None"],
           [
-            "If a message breaks it",
+            "On a schema violation",
             schema ? STATION_SETTINGS.schemaMode.field.choices[settings.schemaMode] : undefined,
           ],
           ["Dead letters", `Keeps ${kept.filter(Boolean).join(", and ") || "none"}`],
           ["Dead letters kept for", limit(deadLetter.maxAgeMs, duration)],
           ["Dead letters copied to", deadLetter.station || undefined],
           ["Kafka topic", settings.kafkaTopic || undefined],
-          ["Keys are placed as by", settings.keyHash && STATION_SETTINGS.keyHash.field.choices[settings.keyHash]],
-          ["Largest message", bytes(maxMessageSizeOf(settings))],
-          ["Message ids remembered for", duration(settings.idempotencyWindowMs)],
+          ["Key hash", settings.keyHash && STATION_SETTINGS.keyHash.field.choices[settings.keyHash]],
+          ["Maximum message size", bytes(maxMessageSizeOf(settings))],
+          ["Deduplication window", duration(settings.idempotencyWindowMs)],
           ["NATS subjects", settings.subjects.join(", ") || undefined],
         ]}
       />

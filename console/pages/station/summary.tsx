@@ -12,8 +12,8 @@ import { nowMs } from "../../state/cluster.ts";
 import { useHistory } from "../../state/history.ts";
 import { link } from "../../state/location.ts";
 import { Clients } from "./clients.tsx";
-import { NewGroup } from "./policy.tsx";
-import { progressColumns } from "./progress.tsx";
+import { NewGroup } from "./groups/policy.tsx";
+import { progressColumns } from "./groups/progress.tsx";
 
 export function SummaryTab({ status }: { status: StationStatus }): VNode {
   const { name, concerns, groups, oldestUnacknowledgedAtMs: oldestMs } = status;
@@ -31,12 +31,14 @@ export function SummaryTab({ status }: { status: StationStatus }): VNode {
         <Stat
           label="Messages"
           value={known(count(status.messages))}
-          note={`${known(compact(status.stored))} ever stored`}
+          note={`${known(compact(status.stored))} stored in total`}
         />
         <Stat
-          label="Largest lag"
+          label="Maximum lag"
           value={known(count(status.lag))}
-          note={status.leaderless.length > 0 ? "Not all is known" : `Of ${plural(groups.length, "group")}`}
+          note={
+            status.leaderless.length > 0 ? "Some partitions are unavailable" : `Of ${plural(groups.length, "group")}`
+          }
           tone={tone}
         />
         <Stat
@@ -45,7 +47,7 @@ export function SummaryTab({ status }: { status: StationStatus }): VNode {
           note="Since it was stored or due"
           tone={tone}
         />
-        <Stat label="Local size" value={known(bytes(status.localBytes))} note="For one replica" />
+        <Stat label="Local size" value={known(bytes(status.localBytes))} note="Per replica" />
         <Stat label="Tiered size" value={known(bytes(status.tieredBytes))} note="In the bucket" />
       </dl>
       <Card
@@ -60,10 +62,10 @@ export function SummaryTab({ status }: { status: StationStatus }): VNode {
           keyOf={(group) => group.name}
           empty={
             status.leaderless.length > 0 ? (
-              <Empty title="No group is known">A partition without a leader does not report its groups.</Empty>
+              <Empty title="Groups unknown">A partition without a leader does not report its groups.</Empty>
             ) : (
-              <Empty title="Nobody consumes yet">
-                A group appears with its first consumer.{" "}
+              <Empty title="No consumer groups yet">
+                A group is created when its first consumer connects.{" "}
                 <a href={link("stations", name, "connect")}>Copy client code</a>.
               </Empty>
             )
@@ -83,11 +85,11 @@ export function SummaryTab({ status }: { status: StationStatus }): VNode {
       </Card>
       <div class="columns">
         <Chart
-          title="Messages in, a second"
+          title="Messages in per second"
           samples={samples}
           series={[{ label: "Stored", colour: "blue", figure: "stored" }]}
         />
-        <Chart title="Largest lag" samples={samples} series={[{ label: "Messages", colour: "amber", figure: "lag" }]} />
+        <Chart title="Maximum lag" samples={samples} series={[{ label: "Messages", colour: "amber", figure: "lag" }]} />
       </div>
       <Clients station={name} />
     </>

@@ -4,7 +4,7 @@ import { fieldOf, GROUP_POLICY, mapSettings, WEBHOOK_SETTINGS } from "../../../m
 import type { Setting, Settings } from "../../../model/settings/index.ts";
 import type { Webhook } from "../../api.ts";
 import { headerLines } from "../../format.ts";
-import { changesOf, type Draft as PolicyDraft, draftOf } from "../station/policy-draft.ts";
+import { changesOf, type Draft as PolicyDraft, draftOf } from "../station/groups/policy-draft.ts";
 
 /** The settings that have a field of their own. In those that are numbers, 0 is an empty field. */
 export const REQUEST_SETTINGS: Settings = Object.fromEntries(

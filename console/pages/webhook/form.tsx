@@ -10,7 +10,7 @@ import { Amount, Check, Row, Select, TextArea, TextField, TIME_UNITS } from "../
 import { SettingFields } from "../../parts/settings.tsx";
 import { useCluster } from "../../state/cluster.ts";
 import { type Binding, useDraft, within } from "../../state/draft.ts";
-import { PolicyFields } from "../station/policy.tsx";
+import { PolicyFields } from "../station/groups/policy.tsx";
 import { REQUEST_SETTINGS, webhookChangesOf, webhookDraftOf, withExpected } from "./draft.ts";
 
 export function newSecret(): string {
@@ -23,7 +23,7 @@ export function SecretField(secret: Binding<string>): VNode {
       <TextField
         label="Signing secret"
         required
-        hint="Copy it now, for the endpoint. It is never shown again."
+        hint="Copy the secret to your endpoint now. It is not shown again."
         {...secret}
       />
       <p>
@@ -60,7 +60,7 @@ export function WebhookForm({ webhook }: { webhook?: Webhook }): VNode {
     return `Saved ${saved.name}.`;
   }
   const overrides = mapSettings(REQUEST_SETTINGS, ({ field }) => ({
-    placeholder: webhook ? (field?.empty ?? "As it is") : "Default",
+    placeholder: webhook ? (field?.empty ?? "Unchanged") : "Default",
     min: field?.empty ? 1 : 0,
   }));
   return (
@@ -89,21 +89,26 @@ export function WebhookForm({ webhook }: { webhook?: Webhook }): VNode {
         {...bind("url")}
       />
       {!webhook && <SecretField {...bind("secret")} />}
-      {!webhook && <Check label="Also send the messages that the station holds now" {...bind("fromOldest")} />}
+      {!webhook && <Check label="Also send existing messages" {...bind("fromOldest")} />}
       {!!webhook?.headerNames.length && (
-        <Check label={`Replace its headers (${webhook.headerNames.join(", ")})`} {...bind("setsHeaders")} />
+        <Check label={`Replace the headers (${webhook.headerNames.join(", ")})`} {...bind("setsHeaders")} />
       )}
       {draft.setsHeaders && (
-        <TextArea label="Headers" rows={2} hint="One a line, such as “Authorization: Bearer …”." {...bind("headers")} />
+        <TextArea
+          label="Headers"
+          rows={2}
+          hint="One per line, such as “Authorization: Bearer …”."
+          {...bind("headers")}
+        />
       )}
       <Row legend="Requests">
         <SettingFields table={REQUEST_SETTINGS} bind={bind} overrides={overrides} />
       </Row>
       <Row legend="Rate limit">
-        <Amount label="At most so many requests" placeholder="No limit" {...bind("requests")} />
-        <Amount label="In" units={TIME_UNITS} min={1} {...bind("perMs")} />
+        <Amount label="Maximum requests" placeholder="No limit" {...bind("requests")} />
+        <Amount label="Per" units={TIME_UNITS} min={1} {...bind("perMs")} />
       </Row>
-      {!webhook && <p class="muted">Without a step of its own, the backoff grows from a second to three hours.</p>}
+      {!webhook && <p class="muted">If you add no backoff step, the delay grows from a second to three hours.</p>}
       <PolicyFields bind={within(bind("policy"))} />
     </Dialog>
   );
@@ -126,7 +131,7 @@ export function RotationForm({ webhook }: { webhook: Webhook }): VNode {
   return (
     <Dialog title={`Rotate the secret of ${name}`} verb="Rotate" act={act}>
       <SecretField {...bind("secret")} />
-      <Amount label="The old secret signs too for" units={TIME_UNITS} {...bind("secretOverlapMs")} />
+      <Amount label="Also sign with the old secret for" units={TIME_UNITS} {...bind("secretOverlapMs")} />
     </Dialog>
   );
 }

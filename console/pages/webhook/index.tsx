@@ -8,7 +8,7 @@ import { Await, ManagedNotice, Notice } from "../../parts/states.tsx";
 import { nowMs, useKnownCount } from "../../state/cluster.ts";
 import { FAST_POLL_MS, useRoute } from "../../state/load.ts";
 import { go, link } from "../../state/location.ts";
-import { policyFacts } from "../station/policy.tsx";
+import { policyFacts } from "../station/groups/policy.tsx";
 import { RotationForm, WebhookForm } from "./form.tsx";
 
 const STATES = {
@@ -39,7 +39,9 @@ function Actions({ webhook }: { webhook: Webhook }): VNode {
   }
   const removal = (
     <Dialog title={`Remove ${name}?`} verb="Remove" isDangerous confirmWith={name} act={remove}>
-      <p>Its position and its dead letters go with it. It has {plural(status.waiting, "message")} to send.</p>
+      <p>
+        This also deletes the webhook's position and dead letters. Its backlog is {plural(status.waiting, "message")}.
+      </p>
     </Dialog>
   );
   return (
@@ -59,7 +61,7 @@ function NextAttempt({ webhook: { name, station }, atMs }: { webhook: Webhook; a
   const retry = (): void =>
     void change("POST /webhooks/:webhook/retry", { webhook: name, body: {} })
       .then(
-        () => `${name} sends its failed messages again now.`,
+        () => `Retrying the failed messages of ${name}.`,
         (thrown: unknown) => asError(thrown).message,
       )
       .then(say);
@@ -77,26 +79,26 @@ function Details({ webhook }: { webhook: Webhook }): VNode {
   const known = useKnownCount();
   const bySender = (value: number): string => (status.state === "noSender" ? "?" : count(value));
   const since = status.broker === undefined ? "requests" : `requests, by broker ${status.broker}`;
-  const deadLettersLink = <a href={link("stations", station, "dead-letters")}>See the dead letters</a>;
+  const deadLettersLink = <a href={link("stations", station, "dead-letters")}>View dead letters</a>;
   return (
     <>
       <ManagedNotice manager={webhook.manager} />
       {status.state === "failing" && (
         <Notice tone="warning" actions={deadLettersLink}>
-          Its requests keep failing. {status.lastFailure}
+          Requests to the endpoint keep failing. {status.lastFailure}
         </Notice>
       )}
-      {status.hold && <Notice tone="warning">It is held, and its messages wait. {status.hold}</Notice>}
+      {status.hold && <Notice tone="warning">The webhook is on hold, and messages are waiting. {status.hold}</Notice>}
       {status.gone && (
         <Notice tone="warning">
-          Its endpoint answered 410, so it is paused. Change its URL, resume it, or remove it.
+          The endpoint returned 410 Gone, so the webhook is paused. Change its URL, resume it, or remove it.
         </Notice>
       )}
       <dl class="stats">
         <Stat label="Waiting" value={known(station, status.waiting)} note="messages" />
         <Stat label="Delivered" value={bySender(status.delivered)} note={since} />
-        <Stat label="Failed" value={bySender(status.failed)} note="had no 2xx" />
-        <Stat label="Refused" value={bySender(status.refused)} note="messages in a loop" />
+        <Stat label="Failed" value={bySender(status.failed)} note="requests without a 2xx response" />
+        <Stat label="Rejected" value={bySender(status.refused)} note="messages in a loop" />
       </dl>
       <FactsCard
         title="Delivery"

@@ -77,8 +77,8 @@ export class Outcomes {
     return this.givenUp.memoryBytes + this.skipped.memoryBytes;
   }
 
-  noteFilter(before: readonly unknown[], after: readonly unknown[]): void {
-    this.hadOtherFilter ||= before.length > 0 && JSON.stringify(before) !== JSON.stringify(after);
+  noteFilter(before: readonly unknown[] | undefined, after: readonly unknown[]): void {
+    this.hadOtherFilter ||= Boolean(before?.length) && JSON.stringify(before) !== JSON.stringify(after);
   }
 
   /** For messages that were settled elsewhere or unobserved: in an import's source, or in format 1. */

@@ -1,9 +1,9 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import { signIn } from "../../api.ts";
-import { Code, CopyButton } from "../../parts/code.tsx";
-import { Select } from "../../parts/fields.tsx";
-import { Card } from "../../parts/layout.tsx";
+import { signIn } from "../../../api.ts";
+import { Code, CopyButton } from "../../../parts/code.tsx";
+import { Select } from "../../../parts/fields.tsx";
+import { Card } from "../../../parts/layout.tsx";
 import { SNIPPETS } from "./snippets.ts";
 
 const CLIENTS = Object.keys(SNIPPETS).map((name) => [name as keyof typeof SNIPPETS, name] as const);
@@ -22,10 +22,11 @@ export function ConnectTab({ station }: { station: string }): VNode | null {
       <div class="padded stack">
         <Code label="Client code" text={text} />
         <p class="muted">
-          This stores one real message, which the station's consumers get. It prints the oldest message, and takes none
-          away. Set <code>RAILHEAD_USER</code> and <code>RAILHEAD_PASSWORD</code> to a user that may use this station.
-          The host is this page's; inside Kubernetes, take the one in the user's connection Secret.
-          {broker.tls && client !== "curl" && " This broker speaks TLS, so add the SDK's certificate options."}
+          This example publishes one real message, which the station's consumers receive. It then prints the oldest
+          message without acknowledging it. Set <code>RAILHEAD_USER</code> and <code>RAILHEAD_PASSWORD</code> to a user
+          that can read and write this station. The example uses this page's host name. Inside Kubernetes, use the host
+          from the user's connection Secret.
+          {broker.tls && client !== "curl" && " This broker uses TLS, so add the SDK's certificate options."}
         </p>
       </div>
     </Card>

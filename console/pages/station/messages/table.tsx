@@ -1,10 +1,10 @@
 // The list of messages that browsing and searching share.
 
 import type { VNode } from "preact";
-import type { Message, StationStatus } from "../../api.ts";
-import { timestamp } from "../../format.ts";
-import { keyTextOf, previewOf } from "../../parts/content.tsx";
-import { Table } from "../../parts/table.tsx";
+import type { Message, StationStatus } from "../../../api.ts";
+import { timestamp } from "../../../format.ts";
+import { keyTextOf, previewOf } from "../../../parts/content.tsx";
+import { Table } from "../../../parts/table.tsx";
 
 const KEY_LENGTH_MAX = 40;
 

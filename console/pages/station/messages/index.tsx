@@ -1,22 +1,17 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Message, StationStatus } from "../../api.ts";
-import { may } from "../../rights.ts";
-import { timestamp } from "../../format.ts";
-import { ContentView } from "../../parts/content.tsx";
-import { openDialog } from "../../parts/dialog.tsx";
-import { Amount, partitionOptions, Select, TextField } from "../../parts/fields.tsx";
-import { Card, Facts } from "../../parts/layout.tsx";
-import { Await, Empty } from "../../parts/states.tsx";
-import { nowMs } from "../../state/cluster.ts";
-import { useDraft } from "../../state/draft.ts";
-import { useRoute } from "../../state/load.ts";
-import { go } from "../../state/location.ts";
-import { DeleteMessage } from "./compaction.tsx";
+import type { Message, StationStatus } from "../../../api.ts";
+import { localTime } from "../../../format.ts";
+import { openDialog } from "../../../parts/dialog.tsx";
+import { Amount, partitionOptions, Select, TextField } from "../../../parts/fields.tsx";
+import { Card } from "../../../parts/layout.tsx";
+import { Await, Empty } from "../../../parts/states.tsx";
+import { nowMs } from "../../../state/cluster.ts";
+import { useDraft } from "../../../state/draft.ts";
+import { go } from "../../../state/location.ts";
+import { Detail } from "./detail.tsx";
 import { FindLast } from "./find-last.tsx";
-import { localTime } from "./group-actions.tsx";
-import { JourneyView } from "./journey.tsx";
-import { MessageTable, type ViewProps } from "./message-table.tsx";
+import { MessageTable, type ViewProps } from "./table.tsx";
 import { isEnd, PAGE, parametersOf, type Start, startIn, useReading } from "./reading.ts";
 import { SearchView } from "./search.tsx";
 
@@ -24,7 +19,7 @@ import { SearchView } from "./search.tsx";
 const TOGETHER_MAX = 6;
 const EVERY = 0;
 const KINDS = [
-  ["newest", "The newest"],
+  ["newest", "Latest"],
   ["sequence", "From a sequence"],
   ["time", "From a time"],
 ] as const;
@@ -108,7 +103,7 @@ function Browser({ status: { name, partitionCount }, parameters, goTo, chosen, c
         <button type="button" onClick={() => openDialog(<FindLast station={name} onFound={pick} />)}>
           Find by key
         </button>
-        <span class="muted">Looking consumes nothing. Choose a message to see all of it.</span>
+        <span class="muted">Browsing does not consume messages.</span>
       </form>
       <div class={chosen && "columns detail"}>
         <Card>
@@ -120,10 +115,10 @@ function Browser({ status: { name, partitionCount }, parameters, goTo, chosen, c
                   hasPartitions={partition === EVERY}
                   choose={pick}
                   empty={
-                    <Empty title="No messages here">
+                    <Empty title="No messages found">
                       {isAtEnd
-                        ? "Those that are produced appear at once while the tail is live."
-                        : `${partition === EVERY ? "No partition has any" : `Partition ${partition} has none`} at this position.`}
+                        ? "New messages appear here while the live tail is on."
+                        : `${partition === EVERY ? "No partition has messages" : `Partition ${partition} has no messages`} at this position.`}
                     </Empty>
                   }
                 />
@@ -144,51 +139,5 @@ function Browser({ status: { name, partitionCount }, parameters, goTo, chosen, c
         {detail}
       </div>
     </>
-  );
-}
-
-/** A page decompresses only so much, and a message that is read alone may have all of that. */
-function ContentAlone({ station, message }: { station: string; message: Message }): VNode {
-  const request = { station, sequence: String(message.sequence), query: { partition: message.partition } };
-  return (
-    <Await loaded={useRoute("GET /stations/:station/messages/:sequence", request)}>
-      {(alone) => <ContentView content={alone} />}
-    </Await>
-  );
-}
-
-function Detail({ station, message, close }: { station: string; message: Message; close: () => void }): VNode {
-  const { partition, sequence, timeMs, id, subject } = message;
-  const actions = (
-    <>
-      {may("admin", station) && (
-        <button
-          class="danger"
-          onClick={() => openDialog(<DeleteMessage station={station} message={message} onDeleted={close} />)}
-        >
-          Delete message
-        </button>
-      )}
-      <button onClick={close}>Close</button>
-    </>
-  );
-  return (
-    <Card title={`Sequence ${sequence} of partition ${partition}`} actions={actions}>
-      <div class="padded stack">
-        <Facts
-          facts={[
-            ["Stored", timestamp(timeMs)],
-            ["Id", id],
-            ["Subject", subject],
-          ]}
-        />
-        {message.decompressed?.problem === undefined ? (
-          <ContentView content={message} />
-        ) : (
-          <ContentAlone station={station} message={message} />
-        )}
-        <JourneyView station={station} message={message} />
-      </div>
-    </Card>
   );
 }

@@ -1,10 +1,10 @@
 // How far a group has come, in a whole station or in one partition.
 
 import type { VNode } from "preact";
-import type { Group } from "../../api.ts";
-import { count, knownOf, type PartitionCoverage } from "../../format.ts";
-import { Age, Badge, type Tone } from "../../parts/layout.tsx";
-import type { Column } from "../../parts/table.tsx";
+import type { Group } from "../../../api.ts";
+import { count, knownOf, type PartitionCoverage } from "../../../format.ts";
+import { Age, Badge, type Tone } from "../../../parts/layout.tsx";
+import type { Column } from "../../../parts/table.tsx";
 
 type Progress = Omit<
   Group["partitions"][number],

@@ -1,14 +1,15 @@
 // One dead letter with its journey.
 
-import type { ComponentChildren, VNode } from "preact";
-import { ApiError, type DeadLetter } from "../../api.ts";
-import { plural, timestamp } from "../../format.ts";
-import { ContentView } from "../../parts/content.tsx";
-import { Card, type Tone } from "../../parts/layout.tsx";
-import { Await, Empty } from "../../parts/states.tsx";
-import { FAST_POLL_MS, useRoute } from "../../state/load.ts";
-import { link } from "../../state/location.ts";
-import { DeadLetterActions } from "./dead-letter-actions.tsx";
+import type { VNode } from "preact";
+import { ApiError, type DeadLetter } from "../../../api.ts";
+import { plural, timestamp } from "../../../format.ts";
+import { ContentView } from "../../../parts/content.tsx";
+import { Step } from "../../../parts/journey-step.tsx";
+import { Card } from "../../../parts/layout.tsx";
+import { Await, Empty } from "../../../parts/states.tsx";
+import { FAST_POLL_MS, useRoute } from "../../../state/load.ts";
+import { link } from "../../../state/location.ts";
+import { DeadLetterActions } from "./actions.tsx";
 
 export function DeadLetterView({
   station,
@@ -24,7 +25,7 @@ export function DeadLetterView({
   if (error instanceof ApiError && error.code === "DeadLetterNotFound") {
     return (
       <Card>
-        <Empty title="This dead letter has gone">It was dropped, or resent and acknowledged.</Empty>
+        <Empty title="Dead letter not found">It was dropped, or resent and acknowledged.</Empty>
       </Card>
     );
   }
@@ -51,23 +52,6 @@ export function DeadLetterView({
   );
 }
 
-export function Step({
-  tone,
-  title,
-  children,
-}: {
-  tone: Tone;
-  title: ComponentChildren;
-  children: ComponentChildren;
-}): VNode {
-  return (
-    <li class={tone}>
-      <strong>{title}</strong>
-      <p>{children}</p>
-    </li>
-  );
-}
-
 function Journey({ station, deadLetter }: { station: string; deadLetter: DeadLetter }): VNode {
   const { producer, storedAtMs, createdAtMs, partition, sequence, violation, groups } = deadLetter;
   return (
@@ -83,7 +67,7 @@ function Journey({ station, deadLetter }: { station: string; deadLetter: DeadLet
         </Step>
       )}
       {violation !== "" && (
-        <Step tone="critical" title="Refused by the schema">
+        <Step tone="critical" title="Rejected by the schema">
           {violation}
         </Step>
       )}
@@ -120,7 +104,7 @@ function Journey({ station, deadLetter }: { station: string; deadLetter: DeadLet
         .filter(({ resent }) => resent)
         .map(({ name }) => (
           <Step tone="accent" title={`Resent to ${name}`}>
-            It waits to be taken and acknowledged.
+            Waiting for a consumer to acknowledge it.
           </Step>
         ))}
     </ol>

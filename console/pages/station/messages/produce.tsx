@@ -1,16 +1,24 @@
 import type { VNode } from "preact";
-import { change, type Station } from "../../api.ts";
-import { headerLines } from "../../format.ts";
-import { ENCODINGS, type Payload, PayloadFields } from "../../parts/content.tsx";
-import { Dialog } from "../../parts/dialog.tsx";
-import { Amount, Check, partitionOptions, Row, Select, TextArea, TextField, TIME_UNITS } from "../../parts/fields.tsx";
-import { nowMs } from "../../state/cluster.ts";
-import { useDraft } from "../../state/draft.ts";
-import { localTime } from "./group-actions.tsx";
+import { change, type Station } from "../../../api.ts";
+import { headerLines, localTime } from "../../../format.ts";
+import { ENCODINGS, type Payload, PayloadFields } from "../../../parts/content.tsx";
+import { Dialog } from "../../../parts/dialog.tsx";
+import {
+  Amount,
+  Check,
+  partitionOptions,
+  Row,
+  Select,
+  TextArea,
+  TextField,
+  TIME_UNITS,
+} from "../../../parts/fields.tsx";
+import { nowMs } from "../../../state/cluster.ts";
+import { useDraft } from "../../../state/draft.ts";
 
 const DELAY_MS = 60_000;
 const WHEN = [
-  ["now", "At once"],
+  ["now", "Immediately"],
   ["after", "After a delay"],
   ["at", "At a time"],
 ] as const;
@@ -49,19 +57,20 @@ export function Produce({ station: { name, settings } }: { station: Station }): 
     };
     const receipt = await change("POST /stations/:station/messages", { station: name, body });
     const place = `sequence ${receipt.sequence} of partition ${receipt.partition}`;
-    return receipt.duplicate ? `Not stored again: its id is that of ${place}.` : `Stored as ${place}.`;
+    return receipt.duplicate ? `Not stored: the message is a duplicate of ${place}.` : `Stored as ${place}.`;
   }
   return (
     <Dialog title={`Produce to ${name}`} verb="Produce" act={act}>
       <p>
-        It is a real message: groups get it as any other{settings.schema && `, if it meets schema ${settings.schema}`}.
+        This publishes a real message that consumers will receive.
+        {settings.schema && ` It is validated against schema ${settings.schema}.`}
       </p>
       {!draft.tombstone && <PayloadFields {...bind("payload")} />}
-      <Check label="A tombstone, which has no value" {...bind("tombstone")} />
+      <Check label="Tombstone (no value)" {...bind("tombstone")} />
       <TextArea
         label="Headers"
         rows={2}
-        hint="“Name: value”, one to a line. Give bytes as =?base64?AP8=?=."
+        hint="One “Name: value” per line. Write binary values as =?base64?AP8=?=."
         {...bind("headers")}
       />
       {settings.partitions > 1 && !isKeyed && (
@@ -70,10 +79,10 @@ export function Produce({ station: { name, settings } }: { station: Station }): 
       <details>
         <summary>Key, schedule and time to live</summary>
         <Row>
-          <TextField label="Key" hint="It chooses the partition." {...bind("key")} />
+          <TextField label="Key" hint="The key determines the partition." {...bind("key")} />
           {key && <Select label="Encoding" options={ENCODINGS} {...bind("keyEncoding")} />}
           {settings.subjects.length > 0 && (
-            <TextField label="Subject" hint={`It fits ${settings.subjects.join(" or ")}.`} {...bind("subject")} />
+            <TextField label="Subject" hint={`Must match ${settings.subjects.join(" or ")}.`} {...bind("subject")} />
           )}
           <TextField
             label="Produced at"

@@ -1,8 +1,8 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import { call, type Message } from "../../api.ts";
-import { Dialog } from "../../parts/dialog.tsx";
-import { Row, Select, TextField } from "../../parts/fields.tsx";
+import { call, type Message } from "../../../api.ts";
+import { Dialog } from "../../../parts/dialog.tsx";
+import { Row, Select, TextField } from "../../../parts/fields.tsx";
 
 const KINDS = [
   ["key", "Key"],
@@ -18,7 +18,7 @@ export function FindLast({ station, onFound }: { station: string; onFound: (mess
     return `Found message ${message.sequence}.`;
   }
   return (
-    <Dialog title="Find the last message" verb="Find" act={act}>
+    <Dialog title="Find the latest message" verb="Find" act={act}>
       <Row>
         <Select label="By" options={KINDS} value={kind} onChange={setKind} />
         <TextField label={kind === "key" ? "Key" : "Subject"} required value={text} onChange={setText} />

@@ -1,8 +1,8 @@
 // A policy as a form holds it, and the way back.
 
-import { defaultsOf, fieldOf, GROUP_POLICY, mapSettings } from "../../../model/settings/index.ts";
-import type { Group } from "../../api.ts";
-import { headerLines } from "../../format.ts";
+import { defaultsOf, fieldOf, GROUP_POLICY, mapSettings } from "../../../../model/settings/index.ts";
+import type { Group } from "../../../api.ts";
+import { headerLines } from "../../../format.ts";
 
 export type Policy = Group["policy"];
 export type Draft = Omit<Policy, "headerFilter"> & { headerFilter: string };

@@ -1,16 +1,16 @@
 // A group's policy: what it is, the form that changes it, and the one that makes a group with it.
 
 import type { ComponentChildren, VNode } from "preact";
-import { defaultsOf, GROUP_POLICY, GROUP_SETTINGS } from "../../../model/settings/index.ts";
-import { change, type Group } from "../../api.ts";
-import { may } from "../../rights.ts";
-import { duration, plural } from "../../format.ts";
-import { Dialog, openDialog } from "../../parts/dialog.tsx";
-import { Amount, Row, Select, TextArea, TextField, TIME_UNITS } from "../../parts/fields.tsx";
-import { FactsCard } from "../../parts/layout.tsx";
-import { settingFacts, SettingFields } from "../../parts/settings.tsx";
-import { type Bind, type Binding, useDraft, within } from "../../state/draft.ts";
-import { go } from "../../state/location.ts";
+import { defaultsOf, GROUP_POLICY, GROUP_SETTINGS } from "../../../../model/settings/index.ts";
+import { change, type Group } from "../../../api.ts";
+import { may } from "../../../rights.ts";
+import { duration, plural } from "../../../format.ts";
+import { Dialog, openDialog } from "../../../parts/dialog.tsx";
+import { Amount, Row, Select, TextArea, TextField, TIME_UNITS } from "../../../parts/fields.tsx";
+import { FactsCard } from "../../../parts/layout.tsx";
+import { settingFacts, SettingFields } from "../../../parts/settings.tsx";
+import { type Bind, type Binding, useDraft, within } from "../../../state/draft.ts";
+import { go } from "../../../state/location.ts";
 import { changesOf, type Draft, draftOf, linesOf, type Policy } from "./policy-draft.ts";
 
 const FIRST_STEP_MS = 1000;
@@ -76,7 +76,7 @@ export function NewGroup({ station }: { station: string }): VNode {
     <Dialog title={`New group of ${station}`} verb="Create" isWide act={act}>
       <Row>
         <TextField label="Name" required {...bind("name")} />
-        <Select label="Begin with" options={STARTS} {...bind("start")} />
+        <Select label="Start at" options={STARTS} {...bind("start")} />
       </Row>
       <Row>
         <SettingFields table={GROUP_SETTINGS} bind={bind} />
@@ -100,7 +100,7 @@ export function PolicyFields({ bind }: { bind: Bind<Draft> }): VNode {
         <TextArea
           label="Header filter"
           rows={2}
-          hint="“Name: value”, one to a line; * stands for any text. The group skips each message that lacks one of these, also those that wait now."
+          hint="One “Name: value” per line; * is a wildcard. The group skips messages that do not match every line, including those in its backlog."
           {...bind("headerFilter")}
         />
       </Row>
@@ -127,7 +127,7 @@ function Backoff({ value: steps, onChange }: Binding<readonly number[]>): VNode 
         </button>
         {steps.length > 0 && (
           <button type="button" onClick={() => onChange(steps.slice(0, -1))}>
-            Remove the last
+            Remove last step
           </button>
         )}
       </div>

@@ -1,8 +1,8 @@
 // Which messages the list shows: the newest of some partitions, followed as they come, or a page of them, merged by time.
 
 import { useMemo, useRef } from "preact/hooks";
-import { type Answer, call, changeCount, type Message } from "../../api.ts";
-import { type Loaded, useLoad } from "../../state/load.ts";
+import { type Answer, call, changeCount, type Message } from "../../../api.ts";
+import { type Loaded, useLoad } from "../../../state/load.ts";
 
 export const PAGE = 50;
 const TAIL_MS = 1000;

@@ -2,15 +2,13 @@
 
 import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
-import { asError, call, type Message, type Sent } from "../../api.ts";
-import { count, headerLines, plural } from "../../format.ts";
-import { Row, TextField } from "../../parts/fields.tsx";
-import { Card } from "../../parts/layout.tsx";
-import { Empty, Failure, Notice } from "../../parts/states.tsx";
-import { useDraft } from "../../state/draft.ts";
-import { Problems } from "./dead-letter-actions.tsx";
-import { localTime } from "./group-actions.tsx";
-import { MessageTable, type ViewProps } from "./message-table.tsx";
+import { asError, call, type Message, type Sent } from "../../../api.ts";
+import { count, headerLines, plural, localTime } from "../../../format.ts";
+import { Row, TextField } from "../../../parts/fields.tsx";
+import { Card } from "../../../parts/layout.tsx";
+import { Empty, Failure, Notice, Problems } from "../../../parts/states.tsx";
+import { useDraft } from "../../../state/draft.ts";
+import { MessageTable, type ViewProps } from "./table.tsx";
 
 /** It pauses after finding so many more. */
 const FOUND_AT_ONCE = 100;
@@ -31,7 +29,7 @@ interface Progress {
 
 function queryOf({ key, id, subject, header, text, field, from, to }: Values): Query {
   const equals = field.indexOf("=");
-  if (field && equals < 1) throw new Error("Give the field as a path and a value, such as customer.id=7781.");
+  if (field && equals < 1) throw new Error("Enter the field as a path and a value, such as customer.id=7781.");
   return {
     ...(key && { key: { encoding: "text" as const, data: key } }),
     ...(id && { id }),
@@ -126,16 +124,16 @@ export function SearchView({ status, parameters, goTo, chosen, choose, detail }:
               Cancel
             </button>
             <button type="button" disabled={isRunning || hasEnded || !hasQuery} onClick={() => setRunning(true)}>
-              Go on
+              Continue
             </button>
             <button type="button" onClick={() => goTo({})}>
-              Back to the newest
+              Back to latest
             </button>
             {isRunning && <progress aria-label="Search" max={100} value={percent} />}
             <span class="muted" role="status">
               {hasQuery
                 ? `${stage}: ${count(messages.length)} found among ${plural(searched, "message")}.`
-                : "It looks in every partition and in the bucket. A message must meet all that you give."}
+                : "Searches all partitions, including tiered storage. A message must match every field that you fill in."}
             </span>
           </div>
         </form>
@@ -155,9 +153,9 @@ export function SearchView({ status, parameters, goTo, chosen, choose, detail }:
               hasPartitions={status.partitionCount > 1}
               empty={
                 isWhole ? (
-                  <Empty title="No message matches" />
+                  <Empty title="No matching messages" />
                 ) : (
-                  <Empty title="None so far">A part of the station has not been searched.</Empty>
+                  <Empty title="No matches yet">Part of the station has not been searched.</Empty>
                 )
               }
             />

@@ -2,11 +2,11 @@
 
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import { count } from "../../format.ts";
-import { Select, TextField } from "../../parts/fields.tsx";
-import { Card } from "../../parts/layout.tsx";
-import { Table } from "../../parts/table.tsx";
-import type { Filter, Matches } from "./dead-letter-actions.tsx";
+import { count } from "../../../format.ts";
+import { Select, TextField } from "../../../parts/fields.tsx";
+import { Card } from "../../../parts/layout.tsx";
+import { Table } from "../../../parts/table.tsx";
+import type { Filter, Matches } from "./actions.tsx";
 
 const REASONS_AT_FIRST = 4;
 const ORDERS = [
@@ -40,7 +40,7 @@ export function FilterBar({
     options.set(one.name, `${one.name} (${count(one.count)})`);
   return (
     <div class="toolbar" role="search">
-      <TextField label="Reason has" value={draft.reason} onChange={(reason) => narrow({ reason })} />
+      <TextField label="Reason contains" value={draft.reason} onChange={(reason) => narrow({ reason })} />
       <Select label="Group" options={[...options]} value={draft.group} onChange={(group) => narrow({ group })} />
       <TextField label="From" type="datetime-local" value={draft.from} onChange={(from) => narrow({ from })} />
       <TextField label="Until" type="datetime-local" value={draft.to} onChange={(to) => narrow({ to })} />
@@ -56,7 +56,7 @@ export function Reasons({ reasons, narrow }: { reasons: Matches["reasons"]; narr
     <button onClick={() => setOpen(!isOpen)}>{isOpen ? "Show fewer" : "Show more"}</button>
   );
   return (
-    <Card title="Commonest reasons" actions={more}>
+    <Card title="Most common reasons" actions={more}>
       <Table
         label="Reasons"
         rows={isOpen ? reasons : reasons.slice(0, REASONS_AT_FIRST)}

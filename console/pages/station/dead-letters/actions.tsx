@@ -1,29 +1,17 @@
 // Resending and dropping the dead letters that match a filter, after a confirmation that counts them.
 
 import type { VNode } from "preact";
-import { type Answer, asError, call, change, mayChange, type Sent } from "../../api.ts";
-import { plural } from "../../format.ts";
-import { Dialog, openDialog, say } from "../../parts/dialog.tsx";
-import { Failure, Notice } from "../../parts/states.tsx";
-import { FAST_POLL_MS, useRoute } from "../../state/load.ts";
+import { type Answer, asError, call, change, mayChange, type Sent } from "../../../api.ts";
+import { plural } from "../../../format.ts";
+import { Dialog, openDialog, say } from "../../../parts/dialog.tsx";
+import { Failure, Problems } from "../../../parts/states.tsx";
+import { FAST_POLL_MS, useRoute } from "../../../state/load.ts";
 
 const QUERY = "POST /stations/:station/dead-letters/query";
-const PROBLEMS_SHOWN = 5;
 
 export type Matches = Answer<typeof QUERY>;
 export type Filter = NonNullable<Sent<typeof QUERY, "body">["filter"]>;
 type Verb = "resend" | "drop";
-
-/** The parts of a station that an answer leaves out. */
-export function Problems({ problems }: { problems: readonly string[] }): VNode | null {
-  if (problems.length === 0) return null;
-  const more = problems.length - PROBLEMS_SHOWN;
-  return (
-    <Notice tone="warning" isAlert>
-      {problems.slice(0, PROBLEMS_SHOWN).join(" ")} {more > 0 && `And ${plural(more, "more partition")}.`}
-    </Notice>
-  );
-}
 
 interface ActionProps {
   station: string;
@@ -39,7 +27,8 @@ function Confirmation({ station, filter, verb, first, onDone }: ActionProps & { 
   const isDrop = verb === "drop";
   const count = isDrop ? data.droppable : data.resendable;
   async function act(): Promise<string> {
-    if (data.problems.length > 0) throw new Error("They cannot be counted while a partition does not answer.");
+    if (data.problems.length > 0)
+      throw new Error("A partition is unavailable, so the dead letters cannot be counted. Try again later.");
     const done = await change(`POST /stations/:station/dead-letters/${verb}-matching`, { station, body: { filter } });
     onDone?.();
     return `${isDrop ? "Dropped" : "Resent"} ${plural(done.count, "dead letter")}.`;
@@ -51,14 +40,15 @@ function Confirmation({ station, filter, verb, first, onDone }: ActionProps & { 
     <Dialog title={`${label} ${which}?`} verb={label} isDangerous={isDrop} act={act}>
       <p>
         {isDrop
-          ? "A dropped dead letter is gone for good, and can no longer be resent."
-          : "Each goes again to the groups that failed it, and stays here until they acknowledge it."}{" "}
-        {isPartial && `This is only for ${filter.group ? `group ${filter.group}` : "the groups whose failures match"}.`}
+          ? "Dropped dead letters are permanently deleted and cannot be resent."
+          : "Each dead letter is redelivered to the groups that failed it, and stays in this list until they acknowledge it."}{" "}
+        {isPartial &&
+          `This applies only to ${filter.group ? `group ${filter.group}` : "the groups whose failures match"}.`}
       </p>
       {data.count > count && (
         <p>
-          Passed over: {plural(data.count - count, "dead letter")} being resent already
-          {!isDrop && ", or refused by a schema"}.
+          Not included: {plural(data.count - count, "dead letter")} already being resent
+          {!isDrop && " or rejected by a schema"}.
         </p>
       )}
       <Problems problems={data.problems} />

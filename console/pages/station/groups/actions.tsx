@@ -1,14 +1,14 @@
 import type { VNode } from "preact";
-import { describeMove } from "../../../model/summaries/group-move.ts";
-import { call, change, type Group, type Sent } from "../../api.ts";
-import { timestamp } from "../../format.ts";
-import { Dialog } from "../../parts/dialog.tsx";
-import { Amount, Select, TextField } from "../../parts/fields.tsx";
-import { Await, Notice } from "../../parts/states.tsx";
-import { nowMs } from "../../state/cluster.ts";
-import { useDraft } from "../../state/draft.ts";
-import { FAST_POLL_MS, useLoad } from "../../state/load.ts";
-import { go } from "../../state/location.ts";
+import { describeMove } from "../../../../model/summaries/group-move.ts";
+import { call, change, type Group, type Sent } from "../../../api.ts";
+import { localTime } from "../../../format.ts";
+import { Dialog } from "../../../parts/dialog.tsx";
+import { Amount, Select, TextField } from "../../../parts/fields.tsx";
+import { Await, Notice } from "../../../parts/states.tsx";
+import { nowMs } from "../../../state/cluster.ts";
+import { useDraft } from "../../../state/draft.ts";
+import { FAST_POLL_MS, useLoad } from "../../../state/load.ts";
+import { go } from "../../../state/location.ts";
 
 const RESET = "POST /stations/:station/groups/:group/reset";
 
@@ -22,13 +22,8 @@ const KINDS = [
   ["time", "A time"],
   ["sequence", "A sequence"],
   ["start", "The oldest message"],
-  ["end", "The end, skipping all that waits"],
+  ["end", "The end (skip the backlog)"],
 ] as const;
-
-/** As a datetime-local field writes it. */
-export function localTime(ms: number): string {
-  return timestamp(ms).slice(0, 19).replace(" ", "T");
-}
 
 export function Reset({ station, group: { name, partitions, oldestUnacknowledgedAtMs } }: Target): VNode {
   const [draft, bind] = useDraft({
@@ -39,7 +34,7 @@ export function Reset({ station, group: { name, partitions, oldestUnacknowledged
   });
   const each = partitions.map(({ partition }) => [partition, `Partition ${partition}`] as const);
   // The same sequence is a different place in each partition.
-  const choices = draft.kind === "sequence" ? each : [[0, "Every partition"] as const, ...each];
+  const choices = draft.kind === "sequence" ? each : [[0, "All partitions"] as const, ...each];
   const partition = draft.partition || (choices[0]?.[0] ?? 0);
   const timeMs = new Date(draft.time).getTime();
   const positions: Record<typeof draft.kind, Sent<typeof RESET, "body">["to"] | undefined> = {
@@ -57,22 +52,22 @@ export function Reset({ station, group: { name, partitions, oldestUnacknowledged
     FAST_POLL_MS,
   );
   async function act(): Promise<string> {
-    if (!request) throw new Error("Choose where the group begins again.");
+    if (!request) throw new Error("Choose a position to reset the group to.");
     await change(RESET, request);
     return `Reset ${name}.`;
   }
   return (
     <Dialog title={`Reset ${name}`} verb="Reset" isDisabled={!move.data && !move.error} isDangerous act={act}>
       <p>
-        The group gets every message from there on, also those it has acknowledged, and none from before. Its consumers
-        can stay connected.
+        The group receives every message from the new position onward, including acknowledged ones, and skips all
+        earlier messages. Consumers can stay connected.
       </p>
-      <Select label="Begin again from" options={KINDS} {...bind("kind")} />
+      <Select label="Reset to" options={KINDS} {...bind("kind")} />
       {draft.kind === "time" && (
         <TextField label="Time" type="datetime-local" hint="In your time zone." required {...bind("time")} />
       )}
       {draft.kind === "sequence" && <Amount label="Sequence" min={1} {...bind("sequence")} />}
-      {partitions.length > 1 && <Select label="In" options={choices} {...bind("partition")} value={partition} />}
+      {partitions.length > 1 && <Select label="Partition" options={choices} {...bind("partition")} value={partition} />}
       {request && (
         <Await loaded={move}>
           {(counts) =>
@@ -97,8 +92,8 @@ export function Skip(props: Target & { part: Group["partitions"][number]; sequen
   return (
     <Dialog title={`Skip sequence ${sequence}?`} verb="Skip" act={act}>
       <p>
-        The message becomes a dead letter of {group.name}, and can be resent. The group's other messages stay as they
-        are.
+        The message becomes a dead letter of {group.name}, and can be resent. The group's other messages are not
+        affected.
       </p>
     </Dialog>
   );
@@ -112,7 +107,10 @@ export function GroupRemoval({ station, group: { name } }: Target): VNode {
   }
   return (
     <Dialog title={`Remove ${name}?`} verb="Remove" isDangerous confirmWith={name} act={act}>
-      <p>Its position is forgotten. A consumer that comes back makes the group anew, from its own starting point.</p>
+      <p>
+        This deletes the group's position. If a consumer reconnects, it creates the group again at its own start
+        position.
+      </p>
     </Dialog>
   );
 }

@@ -6,18 +6,18 @@ import {
   MESSAGE_SIZE,
   REPLICA_COUNTS,
   STATION_SETTINGS,
-} from "../../../model/settings/index.ts";
-import { describeTieringOff, hasHistoryIn } from "../../../model/summaries/tiering-off.ts";
-import { change, type Overview, type Station } from "../../api.ts";
-import { plural, words } from "../../format.ts";
-import { Dialog } from "../../parts/dialog.tsx";
-import { Row, Select, TextField } from "../../parts/fields.tsx";
-import { SettingFields } from "../../parts/settings.tsx";
-import { Notice } from "../../parts/states.tsx";
-import { type Bind, type Binding, useDraft, within } from "../../state/draft.ts";
-import { editOf } from "../../state/edits.ts";
-import { FAST_POLL_MS, useRoute } from "../../state/load.ts";
-import { go } from "../../state/location.ts";
+} from "../../../../model/settings/index.ts";
+import { describeTieringOff, hasHistoryIn } from "../../../../model/summaries/tiering-off.ts";
+import { change, type Overview, type Station } from "../../../api.ts";
+import { plural, words } from "../../../format.ts";
+import { Dialog } from "../../../parts/dialog.tsx";
+import { Row, Select, TextField } from "../../../parts/fields.tsx";
+import { SettingFields } from "../../../parts/settings.tsx";
+import { Notice } from "../../../parts/states.tsx";
+import { type Bind, type Binding, useDraft, within } from "../../../state/draft.ts";
+import { editOf } from "../../../state/edits.ts";
+import { FAST_POLL_MS, useRoute } from "../../../state/load.ts";
+import { go } from "../../../state/location.ts";
 import { CompactionFields } from "./compaction.tsx";
 
 type Settings = Station["settings"];
@@ -72,7 +72,12 @@ export function StationForm({ overview, station }: { overview: Overview; station
       {!station && <TextField label="Name" placeholder="orders" required value={name} onChange={setName} />}
       <Row>
         <SettingFields table={{ partitions }} bind={bind} overrides={{ partitions: { min: leastPartitions } }} />
-        <Select label="Replicas" options={replicas} hint="Three survive a lost broker." {...bind("replicas")} />
+        <Select
+          label="Replicas"
+          options={replicas}
+          hint="Three replicas tolerate the loss of one broker."
+          {...bind("replicas")}
+        />
         <SettingFields table={{ storage }} bind={bind} overrides={{ storage: { disabled: !!station } }} />
       </Row>
       {station && draft.partitions > station.settings.partitions && (
@@ -87,7 +92,7 @@ export function StationForm({ overview, station }: { overview: Overview; station
       {station?.settings.tiering.enabled && !draft.tiering.enabled && <TieringOffNotice station={station.name} />}
       <SchemaFields bind={bind} />
       <details>
-        <summary>Dead letters, duplicates and NATS subjects</summary>
+        <summary>Dead letters, deduplication and NATS subjects</summary>
         <Row>
           <SettingFields table={{ ...DEAD_LETTERS, station: copiedTo }} bind={within(bind("deadLetter"))} />
         </Row>
@@ -127,7 +132,7 @@ function RetentionFields({ bind, isNew }: { bind: Bind<Settings>; isNew: boolean
       (key) => (value[key] || Infinity) < (opened[key] || Infinity),
     );
   return (
-    <Row legend="Retention, for each partition">
+    <Row legend="Retention per partition">
       <SettingFields table={LIMITS} bind={retention} />
       {value.maxMessages + value.maxBytes > 0 && <SettingFields table={{ discard }} bind={bind} />}
       <SettingFields table={{ untilAcked, ...(value.untilAcked && { minAgeMs }) }} bind={retention} />

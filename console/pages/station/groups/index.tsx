@@ -1,20 +1,20 @@
 // One group: why it is stuck, the message that it is stuck on, and the ways to fix it.
 
 import type { VNode } from "preact";
-import { isKafkaGroup } from "../../../model/settings/index.ts";
-import type { Group, StationStatus } from "../../api.ts";
-import { may } from "../../rights.ts";
-import { count, duration, plural } from "../../format.ts";
-import { ContentView } from "../../parts/content.tsx";
-import { openDialog } from "../../parts/dialog.tsx";
-import { Age, Card, FactsCard } from "../../parts/layout.tsx";
-import { Await, Empty, Notice } from "../../parts/states.tsx";
-import { Table } from "../../parts/table.tsx";
-import { IncompleteNotice } from "../../parts/uncertain.tsx";
-import { useRoute } from "../../state/load.ts";
-import { link } from "../../state/location.ts";
-import { Clients } from "./clients.tsx";
-import { GroupRemoval, Reset, Skip } from "./group-actions.tsx";
+import { isKafkaGroup } from "../../../../model/settings/index.ts";
+import type { Group, StationStatus } from "../../../api.ts";
+import { may } from "../../../rights.ts";
+import { count, duration, plural } from "../../../format.ts";
+import { ContentView } from "../../../parts/content.tsx";
+import { openDialog } from "../../../parts/dialog.tsx";
+import { Age, Card, FactsCard } from "../../../parts/layout.tsx";
+import { Await, Empty, Notice } from "../../../parts/states.tsx";
+import { Table } from "../../../parts/table.tsx";
+import { IncompleteNotice } from "../../../parts/uncertain.tsx";
+import { useRoute } from "../../../state/load.ts";
+import { link } from "../../../state/location.ts";
+import { Clients } from "../clients.tsx";
+import { GroupRemoval, Reset, Skip } from "./actions.tsx";
 import { PolicyCard } from "./policy.tsx";
 import { GroupState, progressColumns } from "./progress.tsx";
 
@@ -25,18 +25,18 @@ export function GroupView({ status, name }: { status: StationStatus; name: strin
   const group = status.groups.find((one) => one.name === name);
   if (!group) {
     return (
-      <Empty title={status.leaderless.length > 0 ? `Group “${name}” is unknown` : `There is no group “${name}”`}>
+      <Empty title={status.leaderless.length > 0 ? `Group “${name}” is unknown` : `Group “${name}” not found`}>
         {status.leaderless.length > 0 ? "Its partitions may have no leader." : "It may have been removed."}{" "}
-        <a href={link("stations", station)}>See the other groups</a>.
+        <a href={link("stations", station)}>View the other groups</a>.
       </Empty>
     );
   }
   const [, kind, owner] = /^(webhook|route):(.+):/.exec(name) ?? [];
   if (owner !== undefined) {
     return (
-      <Empty title={`This group is a ${kind}'s position`}>
+      <Empty title={`This group tracks a ${kind}'s position`}>
         <a href={link(`${kind}s`, owner)}>
-          See {kind} {owner}
+          View {kind} {owner}
         </a>
       </Empty>
     );
@@ -76,7 +76,7 @@ export function GroupView({ status, name }: { status: StationStatus; name: strin
           <FactsCard
             title="Kafka group"
             facts={[
-              ["Members with partitions here", count(members.size)],
+              ["Assigned members", count(members.size)],
               ["Last committed", <Age atMs={group.lastAcknowledgedAtMs} />],
               ["Shared with", group.sharedWith?.join(", ") || "Nobody"],
             ]}
@@ -85,12 +85,15 @@ export function GroupView({ status, name }: { status: StationStatus; name: strin
           <FactsCard
             title="Delivery"
             facts={[
-              ["Last asked for messages", <Age atMs={group.lastPulledAtMs} />],
+              ["Last pull", <Age atMs={group.lastPulledAtMs} />],
               ["Last acknowledged", <Age atMs={group.lastAcknowledgedAtMs} />],
               ["Ack timeout", duration(group.ackWaitMs)],
-              ["Shared with", group.sharedWith ? group.sharedWith.join(", ") || "Nobody" : "Every reader"],
-              ["Deliveries of a message", group.maxDeliveries ? `At most ${count(group.maxDeliveries)}` : "No limit"],
-              ["Messages in flight", group.maxInFlight ? `At most ${count(group.maxInFlight)}` : "No limit"],
+              [
+                "Shared with",
+                group.sharedWith ? group.sharedWith.join(", ") || "Nobody" : "All users who can read the station",
+              ],
+              ["Maximum deliveries", group.maxDeliveries ? count(group.maxDeliveries) : "No limit"],
+              ["Maximum in flight", group.maxInFlight ? count(group.maxInFlight) : "No limit"],
               ["Subjects", group.filters.join(", ") || undefined],
             ]}
           />
@@ -139,7 +142,9 @@ function Oldest({ station, group, part }: { station: string; group: Group; part:
   return (
     <Card title={`Waiting on sequence ${message?.sequence ?? query.sequence}`} actions={skip}>
       <div class="padded">
-        <Await loaded={loaded}>{() => (message ? <ContentView content={message} /> : "It has expired.")}</Await>
+        <Await loaded={loaded}>
+          {() => (message ? <ContentView content={message} /> : "The message has expired.")}
+        </Await>
       </div>
     </Card>
   );

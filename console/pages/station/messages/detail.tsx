@@ -1,0 +1,91 @@
+// One message, with its content and its journey.
+
+import type { VNode } from "preact";
+import { change, type Message } from "../../../api.ts";
+import { timestamp } from "../../../format.ts";
+import { ContentView } from "../../../parts/content.tsx";
+import { Dialog, openDialog } from "../../../parts/dialog.tsx";
+import { Card, Facts } from "../../../parts/layout.tsx";
+import { Await } from "../../../parts/states.tsx";
+import { may } from "../../../rights.ts";
+import { useRoute } from "../../../state/load.ts";
+import { JourneyView } from "./journey.tsx";
+
+function DeleteMessage({
+  station,
+  message,
+  onDeleted,
+}: {
+  station: string;
+  message: Message;
+  onDeleted: () => void;
+}): VNode {
+  const { partition, sequence } = message;
+  async function act(): Promise<string> {
+    await change("DELETE /stations/:station/messages/:sequence", {
+      station,
+      sequence: String(sequence),
+      query: { partition },
+    });
+    onDeleted();
+    return `Deleted message ${sequence}.`;
+  }
+  return (
+    <Dialog title={`Delete message ${sequence} of partition ${partition}?`} verb="Delete" isDangerous act={act}>
+      <p>This permanently deletes the message, even if a group has not read it. Its dead letter, if any, is kept.</p>
+    </Dialog>
+  );
+}
+
+/** A page decompresses only so much, and a message that is read alone may have all of that. */
+function ContentAlone({ station, message }: { station: string; message: Message }): VNode {
+  const request = { station, sequence: String(message.sequence), query: { partition: message.partition } };
+  return (
+    <Await loaded={useRoute("GET /stations/:station/messages/:sequence", request)}>
+      {(alone) => <ContentView content={alone} />}
+    </Await>
+  );
+}
+
+interface DetailProps {
+  station: string;
+  message: Message;
+  close: () => void;
+}
+
+export function Detail({ station, message, close }: DetailProps): VNode {
+  const { partition, sequence, timeMs, id, subject } = message;
+  const rules = useRoute("GET /stations/:station", { station }).data?.settings.stream;
+  const actions = (
+    <>
+      {may("admin", station) && !rules?.denyDelete && !rules?.sealed && (
+        <button
+          class="danger"
+          onClick={() => openDialog(<DeleteMessage station={station} message={message} onDeleted={close} />)}
+        >
+          Delete message
+        </button>
+      )}
+      <button onClick={close}>Close</button>
+    </>
+  );
+  return (
+    <Card title={`Sequence ${sequence} of partition ${partition}`} actions={actions}>
+      <div class="padded stack">
+        <Facts
+          facts={[
+            ["Stored", timestamp(timeMs)],
+            ["Id", id],
+            ["Subject", subject],
+          ]}
+        />
+        {message.decompressed?.problem === undefined ? (
+          <ContentView content={message} />
+        ) : (
+          <ContentAlone station={station} message={message} />
+        )}
+        <JourneyView station={station} message={message} />
+      </div>
+    </Card>
+  );
+}
