@@ -1,6 +1,6 @@
 // A message's payload and headers, to read and to write.
 
-import type { VNode } from "preact";
+import type { ComponentChildren, VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Message } from "../api.ts";
 import { bytes, timestamp } from "../format.ts";
@@ -31,18 +31,28 @@ export function keyTextOf({ encoding, data }: Payload): string {
   return encoding === "text" ? data : `${data} (base64)`;
 }
 
-export function ContentView({ content }: { content: Content }): VNode {
+interface ContentProps {
+  content: Content;
+  /** These come first, in one list with the key and the producer's timestamp. */
+  facts?: Parameters<typeof Facts>[0]["facts"];
+  /** Shown between the facts and the payload. */
+  children?: ComponentChildren;
+}
+
+export function ContentView({ content, facts = [], children }: ContentProps): VNode {
   const { key, tombstone, timestampMs, headers } = content;
   return (
     <div class="stack">
-      {(key !== undefined || timestampMs !== undefined) && (
+      {(facts.length > 0 || key !== undefined || timestampMs !== undefined) && (
         <Facts
           facts={[
+            ...facts,
             ["Key", key && keyTextOf(key)],
             ["Producer timestamp", timestampMs === undefined ? undefined : timestamp(timestampMs)],
           ]}
         />
       )}
+      {children}
       {tombstone ? <p class="muted">A tombstone: the message has no value.</p> : <PayloadView content={content} />}
       {headers.length > 0 && (
         <section class="headers" aria-label="Headers">

@@ -78,6 +78,11 @@ test("a group is made with a policy, shows what waits, and is edited", async () 
   await see(page, "Saved the policy");
   expect(await policy()).toMatchObject({ backoffMs: [3_600_000], orderBy: "Other", headerFilter: [] });
 
+  await button(page, "Edit settings").click();
+  await submit(page, "Save", { "Maximum deliveries": "7" });
+  await see(page, "Saved the settings");
+  expect((await stations.partitions("orders"))[1].groups[0]).toMatchObject({ maxDeliveries: 7, ackWaitMs: 600_000 });
+
   await follow(page.getByRole("navigation", { name: "Station", exact: true }), /Dead letters/);
   await see(page, "Redrive scheduled");
   await follow(page, /No such card/);

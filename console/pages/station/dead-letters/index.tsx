@@ -88,7 +88,7 @@ export function DeadLettersTab({ status, id }: { status: StationStatus; id: stri
       kind: "number",
       cell: (one) => (one.sequence ? (status.partitionCount > 1 ? `P${one.partition} ` : "") + one.sequence : "–"),
     },
-    { title: "Kind", cell: kindOf },
+    { title: "State", cell: kindOf },
     { title: "Age", kind: "number", cell: ({ createdAtMs }) => <Age atMs={createdAtMs} suffix="" /> },
   ];
   // These two never take the place of the buttons for all, and stay where they are when nothing is chosen.

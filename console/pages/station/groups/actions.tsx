@@ -1,9 +1,11 @@
 import type { VNode } from "preact";
+import { GROUP_SETTINGS } from "../../../../model/settings/index.ts";
 import { describeMove } from "../../../../model/summaries/group-move.ts";
 import { call, change, type Group, type Sent } from "../../../api.ts";
 import { localTime } from "../../../format.ts";
 import { Dialog } from "../../../parts/dialog.tsx";
 import { Amount, Select, TextField } from "../../../parts/fields.tsx";
+import { SettingFields } from "../../../parts/settings.tsx";
 import { Await, Notice } from "../../../parts/states.tsx";
 import { nowMs } from "../../../state/cluster.ts";
 import { useDraft } from "../../../state/draft.ts";
@@ -75,6 +77,22 @@ export function Reset({ station, group: { name, partitions, oldestUnacknowledged
           }
         </Await>
       )}
+    </Dialog>
+  );
+}
+
+export function SettingsForm({ station, group }: Target): VNode {
+  const { ackWaitMs, maxDeliveries } = GROUP_SETTINGS;
+  const [draft, bind] = useDraft({ ackWaitMs: group.ackWaitMs, maxDeliveries: group.maxDeliveries });
+  const ifEdited = (key: keyof typeof draft): number | undefined => (draft[key] === group[key] ? undefined : draft[key]);
+  async function act(): Promise<string> {
+    const body = { ackWaitMs: ifEdited("ackWaitMs"), maxDeliveries: ifEdited("maxDeliveries") };
+    await change("PATCH /stations/:station/groups/:group", { station, group: group.name, body });
+    return `Saved the settings of ${group.name}.`;
+  }
+  return (
+    <Dialog title={`Settings of ${group.name}`} verb="Save" act={act}>
+      <SettingFields table={{ ackWaitMs, maxDeliveries }} bind={bind} />
     </Dialog>
   );
 }

@@ -14,7 +14,7 @@ import { IncompleteNotice } from "../../../parts/uncertain.tsx";
 import { useRoute } from "../../../state/load.ts";
 import { link } from "../../../state/location.ts";
 import { Clients } from "../clients.tsx";
-import { GroupRemoval, Reset, Skip } from "./actions.tsx";
+import { GroupRemoval, Reset, SettingsForm, Skip } from "./actions.tsx";
 import { PolicyCard } from "./policy.tsx";
 import { GroupState, progressColumns } from "./progress.tsx";
 
@@ -84,6 +84,7 @@ export function GroupView({ status, name }: { status: StationStatus; name: strin
         ) : (
           <FactsCard
             title="Delivery"
+            actions={may("read", station) && <button onClick={() => openDialog(<SettingsForm station={station} group={group} />)}>Edit settings</button>}
             facts={[
               ["Last pull", <Age atMs={group.lastPulledAtMs} />],
               ["Last acknowledged", <Age atMs={group.lastAcknowledgedAtMs} />],

@@ -5,7 +5,7 @@ import { change, type Message } from "../../../api.ts";
 import { timestamp } from "../../../format.ts";
 import { ContentView } from "../../../parts/content.tsx";
 import { Dialog, openDialog } from "../../../parts/dialog.tsx";
-import { Card, Facts } from "../../../parts/layout.tsx";
+import { Card } from "../../../parts/layout.tsx";
 import { Await } from "../../../parts/states.tsx";
 import { may } from "../../../rights.ts";
 import { useRoute } from "../../../state/load.ts";
@@ -37,16 +37,6 @@ function DeleteMessage({
   );
 }
 
-/** A page decompresses only so much, and a message that is read alone may have all of that. */
-function ContentAlone({ station, message }: { station: string; message: Message }): VNode {
-  const request = { station, sequence: String(message.sequence), query: { partition: message.partition } };
-  return (
-    <Await loaded={useRoute("GET /stations/:station/messages/:sequence", request)}>
-      {(alone) => <ContentView content={alone} />}
-    </Await>
-  );
-}
-
 interface DetailProps {
   station: string;
   message: Message;
@@ -69,23 +59,22 @@ export function Detail({ station, message, close }: DetailProps): VNode {
       <button onClick={close}>Close</button>
     </>
   );
+  const view = (content: Message): VNode => (
+    <ContentView content={content} facts={[["Stored", timestamp(timeMs)], ["Id", id], ["Subject", subject]]}>
+      <JourneyView station={station} message={message} />
+    </ContentView>
+  );
   return (
     <Card title={`Sequence ${sequence} of partition ${partition}`} actions={actions}>
-      <div class="padded stack">
-        <Facts
-          facts={[
-            ["Stored", timestamp(timeMs)],
-            ["Id", id],
-            ["Subject", subject],
-          ]}
-        />
-        {message.decompressed?.problem === undefined ? (
-          <ContentView content={message} />
-        ) : (
-          <ContentAlone station={station} message={message} />
-        )}
-        <JourneyView station={station} message={message} />
+      <div class="padded">
+        {message.decompressed?.problem === undefined ? view(message) : <ReadAlone station={station} message={message} view={view} />}
       </div>
     </Card>
   );
+}
+
+/** A page decompresses only so much, and a message that is read alone may have all of that. */
+function ReadAlone({ station, message, view }: Omit<DetailProps, "close"> & { view: (alone: Message) => VNode }): VNode {
+  const request = { station, sequence: String(message.sequence), query: { partition: message.partition } };
+  return <Await loaded={useRoute("GET /stations/:station/messages/:sequence", request)}>{view}</Await>;
 }

@@ -33,6 +33,8 @@ export function MessageTable({ messages, hasPartitions, chosen, choose, empty }:
     title: "Key",
     cell: ({ key }: Message) => key && <code>{keyTextOf(key).slice(0, KEY_LENGTH_MAX)}</code>,
   };
+  const hasSubjects = messages.some(({ subject }) => subject !== undefined);
+  const subjects = { title: "Subject", cell: ({ subject }: Message) => subject };
   return (
     <Table
       label="Messages"
@@ -54,6 +56,7 @@ export function MessageTable({ messages, hasPartitions, chosen, choose, empty }:
           title: "Stored",
           cell: ({ timeMs }) => <span class="muted">{timestamp(timeMs).slice(chosen ? 11 : 0)}</span>,
         },
+        ...(hasSubjects && !chosen ? [subjects] : []),
         ...(hasKeys && !chosen ? [keys] : []),
         { title: "Payload", kind: "wide", cell: (message) => <code>{previewOf(message)}</code> },
       ]}
