@@ -326,7 +326,10 @@ export const STATION_SETTINGS = {
     description:
       "Whether a message that fails schema validation is rejected (enforce), or stored and counted (observe).",
     flag: ["--schema-mode <mode>", "reject schema violations, or only count them"],
-    field: { label: "On a schema violation", choices: { enforce: "Reject the message", observe: "Store it and count the violation" } },
+    field: {
+      label: "On a schema violation",
+      choices: { enforce: "Reject the message", observe: "Store it and count the violation" },
+    },
   },
   deadLetter: {
     kind: "section",

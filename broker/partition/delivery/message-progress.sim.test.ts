@@ -60,7 +60,10 @@ test("an outcome that has been forgotten is not reported as an acknowledgement",
   const { run, session, consume, states } = await start();
   await run(publish(session, ORDERS, numbered(600)));
   await consume(600, (writer) => {
-    for (let sequence = 1; sequence < 600; sequence += 2) (writer.terminate(sequence, "no"), writer.ack(sequence + 1));
+    for (let sequence = 1; sequence < 600; sequence += 2) {
+      writer.terminate(sequence, "no");
+      writer.ack(sequence + 1);
+    }
   });
   await run(session.deadLetters.dropMatching("orders", {}));
   expect(await states(1, 2, 599, 600)).toEqual(["settled", "settled", "discarded", "acknowledged"]);

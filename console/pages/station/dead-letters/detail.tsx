@@ -33,9 +33,18 @@ export function DeadLetterView({
     <Card
       title="Journey"
       actions={
-        <>{data && (
-          <DeadLetterActions station={station} filter={{ ids: [data.id], group }} isViolation={data.violation !== ""} />
-        )}<a class="button" href={link("stations", station, "dead-letters")}>Close</a></>
+        <>
+          {data && (
+            <DeadLetterActions
+              station={station}
+              filter={{ ids: [data.id], group }}
+              isViolation={data.violation !== ""}
+            />
+          )}
+          <a class="button" href={link("stations", station, "dead-letters")}>
+            Close
+          </a>
+        </>
       }
     >
       <div class="padded stack">

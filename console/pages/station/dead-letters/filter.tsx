@@ -43,10 +43,10 @@ export function FilterBar({
       <TextField label="Reason contains" value={draft.reason} onChange={(reason) => narrow({ reason })} />
       <Select label="Group" options={[...options]} value={draft.group} onChange={(group) => narrow({ group })} />
       <Select label="Sort" options={ORDERS} value={draft.order} onChange={(order) => narrow({ order })} />
-<div class="toolbar">
-      <TextField label="From" type="datetime-local" value={draft.from} onChange={(from) => narrow({ from })} />
-      <TextField label="Until" type="datetime-local" value={draft.to} onChange={(to) => narrow({ to })} />
-</div>
+      <div class="toolbar">
+        <TextField label="From" type="datetime-local" value={draft.from} onChange={(from) => narrow({ from })} />
+        <TextField label="Until" type="datetime-local" value={draft.to} onChange={(to) => narrow({ to })} />
+      </div>
     </div>
   );
 }

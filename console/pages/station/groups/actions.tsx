@@ -84,7 +84,8 @@ export function Reset({ station, group: { name, partitions, oldestUnacknowledged
 export function SettingsForm({ station, group }: Target): VNode {
   const { ackWaitMs, maxDeliveries } = GROUP_SETTINGS;
   const [draft, bind] = useDraft({ ackWaitMs: group.ackWaitMs, maxDeliveries: group.maxDeliveries });
-  const ifEdited = (key: keyof typeof draft): number | undefined => (draft[key] === group[key] ? undefined : draft[key]);
+  const ifEdited = (key: keyof typeof draft): number | undefined =>
+    draft[key] === group[key] ? undefined : draft[key];
   async function act(): Promise<string> {
     const body = { ackWaitMs: ifEdited("ackWaitMs"), maxDeliveries: ifEdited("maxDeliveries") };
     await change("PATCH /stations/:station/groups/:group", { station, group: group.name, body });

@@ -84,7 +84,13 @@ export function GroupView({ status, name }: { status: StationStatus; name: strin
         ) : (
           <FactsCard
             title="Delivery"
-            actions={may("read", station) && <button onClick={() => openDialog(<SettingsForm station={station} group={group} />)}>Edit settings</button>}
+            actions={
+              may("read", station) && (
+                <button onClick={() => openDialog(<SettingsForm station={station} group={group} />)}>
+                  Edit settings
+                </button>
+              )
+            }
             facts={[
               ["Last pull", <Age atMs={group.lastPulledAtMs} />],
               ["Last acknowledged", <Age atMs={group.lastAcknowledgedAtMs} />],

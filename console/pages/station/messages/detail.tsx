@@ -60,21 +60,36 @@ export function Detail({ station, message, close }: DetailProps): VNode {
     </>
   );
   const view = (content: Message): VNode => (
-    <ContentView content={content} facts={[["Stored", timestamp(timeMs)], ["Id", id], ["Subject", subject]]}>
+    <ContentView
+      content={content}
+      facts={[
+        ["Stored", timestamp(timeMs)],
+        ["Id", id],
+        ["Subject", subject],
+      ]}
+    >
       <JourneyView station={station} message={message} />
     </ContentView>
   );
   return (
     <Card title={`Sequence ${sequence} of partition ${partition}`} actions={actions}>
       <div class="padded">
-        {message.decompressed?.problem === undefined ? view(message) : <ReadAlone station={station} message={message} view={view} />}
+        {message.decompressed?.problem === undefined ? (
+          view(message)
+        ) : (
+          <ReadAlone station={station} message={message} view={view} />
+        )}
       </div>
     </Card>
   );
 }
 
 /** A page decompresses only so much, and a message that is read alone may have all of that. */
-function ReadAlone({ station, message, view }: Omit<DetailProps, "close"> & { view: (alone: Message) => VNode }): VNode {
+function ReadAlone({
+  station,
+  message,
+  view,
+}: Omit<DetailProps, "close"> & { view: (alone: Message) => VNode }): VNode {
   const request = { station, sequence: String(message.sequence), query: { partition: message.partition } };
   return <Await loaded={useRoute("GET /stations/:station/messages/:sequence", request)}>{view}</Await>;
 }
