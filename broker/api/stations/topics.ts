@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import type { Access } from "../../auth/access.ts";
-import { BrokerError } from "../../base/errors.ts";
+import { BrokerError, hasCode, toBrokerError } from "../../base/errors.ts";
+import { FIRST_FORMAT_VERSION } from "../../base/format-version.ts";
 import { defaultSettings, type Station, stayingBrokersOf } from "../../catalog/state/index.ts";
 import { firstGroupOf, namesakeOf, parseTopicName } from "../../catalog/state/stations/topic-names.ts";
 import type { Leaders } from "../../cluster/leaders.ts";
@@ -43,6 +44,12 @@ export function topicsOf(deps: TopicsDependencies, access: Access, stations: Sta
     return station && topicOf(name, station);
   }
 
+  /** A rolling upgrade ends by itself, so clients are to retry. */
+  function retryAfterUpgrade(error: unknown): never {
+    const isUpgrading = hasCode(error, "Conflict") && catalog.state.formatVersion === FIRST_FORMAT_VERSION;
+    throw isUpgrading ? new BrokerError("Unavailable", toBrokerError(error).message) : error;
+  }
+
   return {
     stationOf,
     known,
@@ -71,7 +78,9 @@ export function topicsOf(deps: TopicsDependencies, access: Access, stations: Sta
         if (free === tried)
           throw new BrokerError("Conflict", `Topic "${name}" needs station "${free}", which is another topic.`);
         const spelling = free === name ? {} : { kafkaTopic: name };
-        const { station, created } = await stations.ensure(free, { ...request, ...spelling, atLeastMinReplicas: true });
+        const { station, created } = await stations
+          .ensure(free, { ...request, ...spelling, atLeastMinReplicas: true })
+          .catch(retryAfterUpgrade);
         if (created) return { topic: topicOf(name, station), created };
         tried = free;
       }

@@ -21,7 +21,8 @@ const CHOICES = [
 
 export function describeCompaction(compaction: Compaction = OFF): string {
   if (compaction.by === "none") return "Off";
-  return `${compaction.keep > 0 ? `Latest ${compaction.keep}` : "All"} per ${compaction.by}; tombstones are kept for ${duration(compaction.tombstoneMs)}`;
+  const lag = compaction.minLagMs ? `, after a lag of ${duration(compaction.minLagMs)}` : "";
+  return `${compaction.keep > 0 ? `Latest ${compaction.keep}` : "All"} per ${compaction.by}${lag}; tombstones are kept for ${duration(compaction.tombstoneMs)}`;
 }
 
 export function CompactionFields({ value = OFF, onChange, isNew }: Binding<Compaction> & { isNew: boolean }): VNode {
