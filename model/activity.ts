@@ -42,12 +42,15 @@ export const lineage = z.object({
   links: listOf(lineageLink),
 });
 
+const historyRequest = z.strictObject({ station: string("Default: the cluster.").optional() });
+
 export const ACTIVITY_OPERATIONS = {
   getHistory: {
     summary: "Show the last hour's message rates for the cluster, or a station's rate and lag; works without a quorum",
     grpc: "GetHistory",
-    request: z.object({ station: string("Default: the cluster.").optional() }),
+    request: historyRequest,
     route: "GET /history",
+    query: historyRequest,
     response: listOf(historyPoint, "One for every 10 seconds, the oldest first."),
   },
   getLineage: {

@@ -3,6 +3,7 @@ import { MessagePacker, subjectAttribute } from "../../partition/state/index.ts"
 import { BACKUP, restoreOf } from "../../simulation/backup-scenario.ts";
 import { drain, publish } from "../../simulation/client.ts";
 import { SimulatedCluster } from "../../simulation/cluster.ts";
+import { NEVER_ABORTED } from "../../simulation/kafka-client.ts";
 import { ORDERS, startScenario, texts } from "../../simulation/scenario.ts";
 import { seedsToRun } from "../../simulation/seeds.ts";
 
@@ -247,7 +248,8 @@ test("a Kafka group goes on from its offset, and stays open to its users", async
   await run(publish(at.session, from, ["1", "2", "3"]));
   await run(users.put({ name: "shop", type: "application", permissions: { read: ["*"], write: [] } }, "shop"));
   const shop = await cluster.login(2, "shop", "shop");
-  await run(shop.kafkaGroups.commit("My group", undefined, [{ ...from, sequence: 3, leaderEpoch: -1, metadata: "" }]));
+  const offset = { ...from, sequence: 3, leaderEpoch: -1, metadata: "" };
+  await run(shop.kafkaGroups.commit("My group", undefined, [offset], NEVER_ABORTED));
   const [group] = (await run(imports.exportPartition(from))).groups;
   await run(shop.kafkaGroups.remove("My group"));
   await send(
@@ -259,7 +261,7 @@ test("a Kafka group goes on from its offset, and stays open to its users", async
   await call("openImport");
   expect(await run(shop.kafkaGroups.offsets("My group", [ORDERS]))).toMatchObject([{ sequence: 3 }]);
   const commit = { ...ORDERS, sequence: 4, leaderEpoch: -1, metadata: "" };
-  expect(await run(shop.kafkaGroups.commit("My group", undefined, [commit]))).toEqual([undefined]);
+  expect(await run(shop.kafkaGroups.commit("My group", undefined, [commit], NEVER_ABORTED))).toEqual([undefined]);
 });
 
 test("a schema keeps its ids and references in the registry, and takes no id that other content has", async () => {
