@@ -47,7 +47,12 @@ export class Backups {
   constructor(deps: EncryptionDependencies, store: BackupStore, options: BackupOptions & BackupKeys) {
     this.#deps = deps;
     this.#keys = options;
-    this.#shared = { store, rounds: new Budget(CHECKPOINTS_AT_ONCE), recoveryPointMs: options.recoveryPointMs };
+    this.#shared = {
+      store,
+      rounds: new Budget(CHECKPOINTS_AT_ONCE),
+      recoveryPointMs: options.recoveryPointMs,
+      progress: () => this.progress,
+    };
     const { clock } = deps.platform;
     this.progress = { recoveryPointMs: 0, sinceMs: Math.floor(clock.now()), lostAtMs: 0, problem: "" };
     this.#service = deps.replicator.peerRpc.register<"backup", BackupMethods>("backup", CALL_TIMEOUT_MS, {

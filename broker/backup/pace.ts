@@ -2,6 +2,10 @@
 
 /** An upload begins once a change has waited this share, which leaves the rest for the upload and for a retry. */
 export const UPLOAD_SHARE = 0.4;
+/** A backup that is this old has stalled. */
+export const STALLED_SHARE = 3;
+/** The recovery point comes from several brokers' clocks, which may differ by this share. */
+export const CLOCK_SKEW_SHARE = 0.1;
 
 const FIRST_RETRY_MS = 500;
 const SURVEY_MS_MAX = 5000;

@@ -7,7 +7,7 @@ import { FIRST_FORMAT_VERSION } from "../base/format-version.ts";
 import type { BackupProgress } from "../partition/term/backup-progress.ts";
 import type { LedPartition } from "../partition/term/led-partition.ts";
 import { CheckpointWriter } from "./checkpoint-writer.ts";
-import { retryDelayMs, UPLOAD_SHARE } from "./pace.ts";
+import { CLOCK_SKEW_SHARE, retryDelayMs, STALLED_SHARE, UPLOAD_SHARE } from "./pace.ts";
 import type { BackupStore } from "./store.ts";
 
 /** However often it is hurried, a partition writes no more checkpoints than one in this time. */
@@ -32,9 +32,12 @@ export interface SharedByPartitions {
   /** Bounds how many checkpoints are under way, since each holds its snapshot in memory. */
   readonly rounds: Budget;
   readonly recoveryPointMs: number;
+  /** How far the whole cluster's backup has come. */
+  progress(): { readonly recoveryPointMs: number; readonly sinceMs: number };
 }
 
 export class PartitionBackup implements BackupProgress {
+  readonly isEnabled = true;
   readonly #led: LedPartition;
   readonly #shared: SharedByPartitions;
   readonly #writer: CheckpointWriter;
@@ -69,6 +72,15 @@ export class PartitionBackup implements BackupProgress {
     if (this.#writer.unreadFrom === Infinity || this.#problem !== "") return Infinity;
     const mayHold = platform.disk.canSpare(replica.log.bytes + HOLD_MARGIN_BYTES);
     return mayHold ? this.#writer.unreadFrom : Infinity;
+  }
+
+  get isStalled(): boolean {
+    const { recoveryPointMs, sinceMs } = this.#shared.progress();
+    return this.#led.platform.clock.now() - (recoveryPointMs || sinceMs) > STALLED_SHARE * this.#shared.recoveryPointMs;
+  }
+
+  clusterCovers(timeMs: number): boolean {
+    return this.#shared.progress().recoveryPointMs > timeMs + CLOCK_SKEW_SHARE * this.#shared.recoveryPointMs;
   }
 
   covers(index: number): boolean {

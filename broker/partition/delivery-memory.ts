@@ -1,4 +1,4 @@
-// Reports to the broker's budget what one replica holds of scheduled messages, dead letters, groups, keys and producers.
+// Reports to the broker's budget what one replica holds of scheduled messages, dead letters, groups, routeHistories, keys and producers.
 
 import type { MemoryBudget, StateAccount } from "../base/memory/budget.ts";
 import type { Partition } from "./state/index.ts";
@@ -19,9 +19,10 @@ export class DeliveryMemory {
   }
 
   update(): void {
-    const { timetable, deadLetters, contents, groups, compaction, lifetimes, producers } = this.#state;
+    const { timetable, deadLetters, contents, groups, compaction, lifetimes, producers, routeHistories } = this.#state;
     let groupBytes = contents.gone.memoryBytes + contents.standIns.memoryBytes;
     for (const group of groups.values()) groupBytes += group.memoryBytes;
+    for (const history of routeHistories.values()) groupBytes += history.memoryBytes;
     this.#accounts.scheduled.resize(timetable.memoryBytes + lifetimes.memoryBytes);
     this.#accounts.deadLetters.resize(deadLetters.memoryBytes + contents.copies.memoryBytes);
     this.#accounts.groups.resize(groupBytes);

@@ -10,7 +10,7 @@ import { endBackoff } from "./delivery/end-backoff.ts";
 import { commit, confirm, type LedPartition, nextTurn } from "./term/led-partition.ts";
 import type { CopyTarget, LeaderCopying } from "./term/copying.ts";
 import type { LeaderRouting, RouteSource } from "./term/routing.ts";
-import { routeSourceOf } from "./delivery/route-source.ts";
+import { routedSequencesIn, routeSourceOf } from "./delivery/route-source.ts";
 import { LimitExpiry } from "./retention/limit-expiry.ts";
 import { MessageTimes, type ReportReads } from "./read/message-times.ts";
 import { flowOf, type PartitionFlow, reportOn } from "./report.ts";
@@ -209,7 +209,7 @@ export class PartitionLeader {
       (await this.serve({ value: { ...request, formatVersion: catalog.state.formatVersion }, bytes }, undefined)).value;
     // The term's first write must not be proposed from within the call that begins the term.
     const prepare = (): Promise<unknown> => nextTurn(led).then(() => serve({ method: "followCompaction" }));
-    this.#routing = deps.beginRouting(routeSourceOf(led, this.#dispatchers, prepare));
+    this.#routing = deps.beginRouting(routeSourceOf(led, this.#dispatchers, backup, prepare));
     this.#copying = deps.beginCopying({
       ...led,
       prepare,
@@ -365,6 +365,9 @@ export class PartitionLeader {
         return this.#repartitions.placedFrom(request.partitions);
       case "restoredEnd":
         return state.contents.tier.restoredEnd;
+      case "routedSequences":
+        await confirm(led);
+        return routedSequencesIn(led, request);
       case "extent":
         await confirm(led);
         return extentOf(state);

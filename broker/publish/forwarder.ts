@@ -163,7 +163,8 @@ export async function publishBatch(
   buffers: BatchBuffers,
   address: PartitionAddress,
   { writer, borrowed }: Pick<Batch, "writer" | "borrowed">,
-  origin: () => BatchOrigin & Pick<ArrivingBatch, "mark" | "refused" | "isWhole" | "producer" | "earlierFirst">,
+  origin: () => BatchOrigin &
+    Pick<ArrivingBatch, "mark" | "refused" | "isWhole" | "producer" | "earlierFirst" | "sources">,
   timeoutMs = LEADER_TIMEOUT_MS,
 ): Promise<BatchReceipt> {
   const { count, hasIds, hasExpectations, hasTimings, placedAmong, timestamps, users, records } = writer;

@@ -9,6 +9,7 @@ import { commit } from "../partition/term/led-partition.ts";
 import type { LeaderRouting, RouteSource } from "../partition/term/routing.ts";
 import { ticksIn } from "../replication/index.ts";
 import { FunctionLimiter } from "./functions/limiter.ts";
+import { awaitsReconciling, Periods } from "./reconcile.ts";
 import { Runner, type RunnerDependencies, type SharedState } from "./runner.ts";
 
 const SWEEP_TICKS = ticksIn(2000);
@@ -26,6 +27,7 @@ export class RouteHost {
   readonly #sources = new Map<RouteSource, Set<Runner>>();
   /** By id. */
   readonly #routes = new Map<number, HostedRoute>();
+  readonly #periods = new Periods();
   #isSweeping = false;
   #ticks = 0;
 
@@ -64,6 +66,7 @@ export class RouteHost {
     this.#isSweeping = true;
     // What fails for want of a leader comes up again.
     this.#sweep()
+      .then(() => this.#advancePeriods())
       .catch((error: unknown) => (error instanceof BrokerError ? undefined : this.#deps.platform.halt(error)))
       .finally(() => (this.#isSweeping = false));
   }
@@ -122,6 +125,17 @@ export class RouteHost {
     const hosted = { route, runners, counts, limiter: new FunctionLimiter(platform.clock, share) };
     this.#routes.set(route.id, hosted);
     return hosted;
+  }
+
+  async #advancePeriods(): Promise<void> {
+    const { state } = this.#deps.catalog;
+    const advancing = [...this.#routes.values()].flatMap(({ route, runners }) =>
+      [...runners.keys()].flatMap((source) => {
+        const group = source.state.groups.get(groupOfRoute(route));
+        return group && !awaitsReconciling(state, route, group) ? this.#periods.advance(source, group) : [];
+      }),
+    );
+    await Promise.all(advancing);
   }
 
   /** Removes what removed routes have left in the partitions that this broker leads. A group would hold up retention. */

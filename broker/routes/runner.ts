@@ -17,6 +17,7 @@ import type { FunctionLimiter } from "./functions/limiter.ts";
 import { ensureRouteGroup } from "./group.ts";
 import { HeldUp } from "./held-up.ts";
 import { accessOf } from "./owner.ts";
+import { awaitsReconciling, reconcile } from "./reconcile.ts";
 import { type Read, type ReadLimits, StepReader } from "./step-reader.ts";
 import { type RouteCounts, StepWriter, type Unfinished, type WriterDependencies } from "./step-writer.ts";
 import { bytesOfOutcome, type Messages } from "./step.ts";
@@ -116,7 +117,7 @@ export class Runner {
     this.#wake?.();
   }
 
-  /** Resolves once the version has ended. */
+  /** Resolves once the version has ended, or its group has been reconciled after a restore. */
   async #route(version: Version): Promise<void> {
     const {
       route,
@@ -126,10 +127,15 @@ export class Runner {
     await source.prepare();
     // A catalog that is behind would bring back a removed route's group, or take a destination for removed.
     await Promise.all([this.#deps.catalog.sync(), confirm(source)]);
+    const { catalog, platform } = this.#deps;
+    // Until a restore is done, any partition may have to begin again from its backup.
+    while (catalog.state.restored?.isDone === false && !signal.aborted)
+      await sleep(platform.clock, RETRY_MS.afterElection, signal);
     if (signal.aborted) return;
     if (!source.state.groups.has(groupOfRoute(route))) await ensureRouteGroup(route, source.address);
     const group = source.state.groups.get(groupOfRoute(route));
     if (!group) throw new BrokerError("Unavailable", "The route's group is being made.");
+    if (awaitsReconciling(catalog.state, route, group)) return reconcile(this.#deps, source, route, group);
     const writer = new StepWriter(this.#deps, source, group, route.id, this.#shared.counts);
     const reader = new StepReader(source, group);
     await writer.recover();

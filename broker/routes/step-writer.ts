@@ -6,6 +6,7 @@ import type { Station } from "../catalog/state/index.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
 import { clipReason } from "../partition/rpc/reason.ts";
 import { type Group, RangeSet, RecordWriter, routeSession, type RouteWrite } from "../partition/state/index.ts";
+import { type ArrivingBatch, sequencesOf } from "../partition/state/index.ts";
 import { commit } from "../partition/term/led-partition.ts";
 import type { RouteSource } from "../partition/term/routing.ts";
 import { diskFullRefusal, type ForwarderDependencies, publishBatch } from "../publish/forwarder.ts";
@@ -29,11 +30,6 @@ export interface Unfinished {
   places: readonly number[];
   /** The unsettled sequences that the step stands for, with those that have no message. */
   readonly owed: RangeSet;
-}
-
-function sequencesOf({ gaps }: RouteWrite): number[] {
-  let sequence = 0;
-  return gaps.map((gap) => (sequence += gap));
 }
 
 export class StepWriter {
@@ -153,10 +149,18 @@ export class StepWriter {
     });
     const { name: group, id, routeStep } = this.#group;
     const number = Math.max((routeStep?.number ?? 0) + 1, Math.floor(deps.platform.clock.now()));
-    await commit(this.#source, { op: "beginRouteStep", group, id, step: { number, writes } });
-    const sending = batches.map(async ({ address, writer, places }) => {
+    await commit(this.#source, {
+      op: "beginRouteStep",
+      group,
+      id,
+      step: { number, writes },
+      ...(this.#source.backup.isEnabled && { isBackedUp: true }),
+    });
+    const period = this.#group.routeStep?.period;
+    const sending = batches.map(async ({ address, writer, places }, place) => {
+      const sources = period === undefined ? undefined : { period, gaps: (writes[place] as RouteWrite).gaps };
       let refusal: BrokerError | undefined;
-      const count = await this.#publish(address, number, writer).catch((error: unknown) => {
+      const count = await this.#publish(address, number, writer, sources).catch((error: unknown) => {
         // An earlier attempt may still arrive, whatever this one was told.
         refusal = toBrokerError(error);
         return this.#close(address, number);
@@ -175,8 +179,13 @@ export class StepWriter {
   }
 
   /** Resolves with how many of the step's messages the partition has stored. */
-  async #publish(address: PartitionAddress, number: number, writer: RecordWriter): Promise<number> {
-    const origin = () => ({ session: this.#session, number, floor: number, isRouted: true as const });
+  async #publish(
+    address: PartitionAddress,
+    number: number,
+    writer: RecordWriter,
+    sources?: ArrivingBatch["sources"],
+  ): Promise<number> {
+    const origin = () => ({ session: this.#session, number, floor: number, isRouted: true as const, sources });
     const receipt = await publishBatch(
       this.#deps,
       this.#deps.publishing.buffers,

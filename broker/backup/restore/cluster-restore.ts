@@ -110,6 +110,7 @@ export class ClusterRestore {
         from: clusterId,
         contents,
         sequenceFloor,
+        recoveryPointMs,
         hold: holdAtRestore(chosen, contents.hold, readAtMs),
       },
       { user, action: "restore", kind: "broker", name: String(replicator.broker), detail },

@@ -142,7 +142,7 @@ export class PartitionDownload {
     for (let left, isFirst = true; (left = next - seed.end.nextSequence) > 0; isFirst = false)
       seed.add(EntryKind.empty, [], Math.min(left, SKIP_MAX), isFirst);
     // Taking an archive over marks the skipped sequences as gone too, but leaves those that the archive has.
-    const command: PartitionCommand = { op: "clusterRestored" };
+    const command: PartitionCommand = { op: "clusterRestored", recoveryPointMs: restored.recoveryPointMs ?? 0 };
     if (!awaitsArchive) seed.add(EntryKind.command, [encodeJson(command)], 0, true);
     await seed.finish();
   }

@@ -82,10 +82,10 @@ export function applyChange(
       return !catalog.stations.has(change.name) && restoreStation(catalog, change, commandInfo);
     case "beginRestore": {
       catalog.requireUnused();
-      const { from, sequenceFloor, hold } = change;
+      const { from, sequenceFloor, recoveryPointMs = 0, hold } = change;
       const { sequenceFloor: earlierFloor, hold: _, ...contents } = change.contents;
       const stations = placeRestored(catalog, change.contents, commandInfo);
-      const restored = { from, atMs: commandInfo.timeMs, sequenceFloor, earlierFloor, isDone: false };
+      const restored = { from, atMs: commandInfo.timeMs, sequenceFloor, earlierFloor, recoveryPointMs, isDone: false };
       restoreSnapshot(catalog, {
         ...snapshotOf(catalog),
         ...contents,

@@ -56,6 +56,7 @@ export type CatalogChange =
       readonly from: string;
       readonly contents: CatalogContents;
       readonly sequenceFloor: number;
+      readonly recoveryPointMs?: number;
       readonly hold?: RestoreHold | undefined;
     }
   | HoldChange

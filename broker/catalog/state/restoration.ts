@@ -50,6 +50,8 @@ export interface Restored {
   readonly sequenceFloor: number;
   /** That of the cluster which made the backup, or 0. */
   readonly earlierFloor: number;
+  /** Every change before this time was in the backup. 0 if that was never complete. */
+  readonly recoveryPointMs?: number;
   /** The Raft groups that came back empty, since the backup had no usable checkpoint of them. */
   readonly emptyGroups?: readonly number[];
   /** How often a lost volume has made partitions begin again. */

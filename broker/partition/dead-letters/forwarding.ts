@@ -17,6 +17,7 @@ import { MessageReader } from "../read/message-reader.ts";
 import type { CatalogReplica } from "../../catalog/replica.ts";
 import type { Publishing } from "../../publish/publishing.ts";
 import type { PartitionDirectory } from "../rpc/directory.ts";
+import { copyIdOf, noteForwardedCopies } from "./forwarded-copies.ts";
 import { STEP_BYTES, STEP_DEAD_LETTERS } from "./writer.ts";
 
 const RECEIPTS: Receipts<(error?: BrokerError) => void> = {
@@ -37,6 +38,9 @@ export async function forwardDeadLetters(
   const { state, address } = led;
   await catalog.sync();
   const station = catalog.state.stations.get(led.address.current?.settings.deadLetter?.station ?? "");
+  // Until a restore is done, any partition may have to begin again from its backup.
+  if (catalog.state.restored?.isDone === false) return;
+  if (state.forwarding.isUnchecked) return noteForwardedCopies(led, station ? partitions.addresses(station) : []);
   const reader = new MessageReader(led);
   const numbers: number[] = [];
   const sent = new Map<number, Promise<BrokerError | undefined>>();
@@ -55,7 +59,7 @@ export async function forwardDeadLetters(
     const attribute =
       subject && isSubjectOf(station.settings.subjects, subject) ? subjectAttribute(subject) : undefined;
     // A new leader forwards again what has no committed record, and the id keeps that from being stored twice.
-    const id = `$dead-letter-${address.raftGroup}-${deadLetter.number}`;
+    const id = copyIdOf(led, deadLetter);
     sent.set(
       deadLetter.number,
       new Promise((done) => {

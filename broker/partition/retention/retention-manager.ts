@@ -137,16 +137,22 @@ export class RetentionManager {
     // In a station that refuses messages when it is full, what is kept would take the room of new ones.
     const keepsRecent = settings.discard !== "new";
     const recentAtMs = keepsRecent ? this.#led.platform.clock.now() : undefined;
-    const hasAcknowledged = untilAcked && !tiering && state.acknowledgedByAll(oldEnough, recentAtMs).size > 0;
+    const { maxMessages, maxBytes } = settings.retention;
+    const keepsRouted = (keepsRecent || maxMessages + maxBytes === 0) && !this.#backup.isStalled;
+    const hasAcknowledged =
+      untilAcked && !tiering && state.acknowledgedByAll(oldEnough, recentAtMs, keepsRouted).size > 0;
     if (!hasAcknowledged && !this.#plan(tiering, cut)) return;
     // This broker's catalog may be behind, and what it deletes by old settings cannot be brought back.
     await this.#catalog.sync();
     const goesOn = (): boolean => this.#lasts(settings);
+    // No group of format 1 has one.
+    const hasRouteHistory = [...state.groups.values()].some(({ routeHistory }) => routeHistory);
     if (hasAcknowledged && goesOn())
       await commit(this.#led, {
         op: "expireAcknowledged",
         ...(oldEnough < Infinity && { before: oldEnough }),
         ...(keepsRecent && { keepsRecent }),
+        ...(keepsRouted && hasRouteHistory && { keepsRouted }),
       });
     for (let step = this.#plan(tiering, cut); step && goesOn(); step = this.#plan(tiering, cut))
       await this.#take(step, goesOn);

@@ -41,7 +41,9 @@ export class TierExpiry {
     if (!lasts()) return;
     // With `untilAcked` a message leaves the disk once it has been delivered, and then the bucket has its only copy.
     const groups = retention.untilAcked ? [...state.groups.values()] : [];
-    const unacknowledged = Math.min(...groups.map((group) => group.firstUnsettled));
+    const unacknowledged = Math.min(
+      ...groups.flatMap((group) => [group.firstUnsettled, group.firstNeededByRoute(true)]),
+    );
     const bound = Math.max(this.#bound, goesByBucket ? forced : 0);
     const before = Math.min(bound, kept?.sequence ?? endSequence, Math.max(forced, unacknowledged));
     if (before > contents.firstArchived) await this.#retention.expiry.expireBefore(before, lasts);

@@ -279,6 +279,8 @@ export interface PartitionRequests extends ImportRequests, SearchRequests {
   holdsRestored: { request: object; reply: boolean };
   /** The first sequence after the history that it took over from the bucket. An earlier release does not know it. */
   restoredEnd: { request: object; reply: number };
+  /** It is to be asked again from the end of the last range, while the reply is full. It is of format 2. */
+  routedSequences: { request: { session: number; from: number }; reply: { period: number; ranges: readonly Range[] } };
   addBarrier: { request: { ends: readonly number[] }; reply: null };
   groupInfo: {
     request: { group: string; withProgress?: true };

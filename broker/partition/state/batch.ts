@@ -4,6 +4,7 @@ import { readUint64, writeUint64 } from "../../base/bytes.ts";
 import { type BinaryHeader, binaryHeadersInBlock, isTombstoneBlock } from "../../base/message/record-headers.ts";
 import { keyInBlock, timestampInBlock } from "../../base/message/record-headers.ts";
 import { readUser, type UserRun, usersBytesOf, writeUsers } from "./batch-users.ts";
+import { type BatchSources, decodeSources, encodeSources } from "./restore-checks/batch-sources.ts";
 
 const BATCH_HEADER_BYTES = 36;
 const OMISSION_BYTES = 12;
@@ -36,6 +37,7 @@ const BatchFlag = {
   hasProducer: 16,
   isRouted: 32,
   hasUsers: 64,
+  hasSources: 128,
 } as const;
 
 export const OWNER_MAX = 2 ** 24 - 1;
@@ -113,24 +115,30 @@ export interface BatchHeader extends BatchOrigin {
   readonly hasTimings: boolean;
   /** It comes from a mirror or a source, as copied-batches.ts describes. */
   readonly isCopy?: true;
-  /** These three are of format 2. Decoding leaves the users to `userAt`. */
+  /** These four are of format 2. Decoding leaves the users to `userAt`. */
   readonly users?: readonly UserRun[] | undefined;
   readonly timestamps?: BatchTimestamps | undefined;
   readonly producer?: BatchProducer | undefined;
+  /** In a route's batch, while the cluster is backed up. */
+  readonly sources?: BatchSources | undefined;
   readonly omitted: readonly Omission[];
 }
 
 export function encodeBatchHeader(header: BatchHeader): Buffer {
   const { timestamps, producer, users } = header;
+  const sources = header.sources && encodeSources(header.sources);
   const flags =
     (header.hasIds ? BatchFlag.hasIds : 0) |
     (header.hasTimings ? BatchFlag.hasTimings : 0) |
     (header.isCopy ? BatchFlag.isCopy : 0) |
     (timestamps ? BatchFlag.hasTimestamps : 0) |
     (users ? BatchFlag.hasUsers : 0) |
+    (sources ? BatchFlag.hasSources : 0) |
     (producer ? BatchFlag.hasProducer : 0);
   const omissionsEnd = BATCH_HEADER_BYTES + OMISSION_BYTES * header.omitted.length;
-  const bytes = Buffer.allocUnsafe(omissionsEnd + optionalBytesOf(flags) + (users ? usersBytesOf(users) : 0));
+  const bytes = Buffer.allocUnsafe(
+    omissionsEnd + optionalBytesOf(flags) + (users ? usersBytesOf(users) : 0) + (sources?.length ?? 0),
+  );
   writeUint64(bytes, header.session, 0);
   writeUint64(bytes, header.number, 8);
   writeUint64(bytes, header.floor, 16);
@@ -148,6 +156,7 @@ export function encodeBatchHeader(header: BatchHeader): Buffer {
     bytes.writeUInt8(Number(timestamps.isOfAll), omissionsEnd + 8);
   }
   if (users) writeUsers(users, bytes, usersAt(bytes));
+  sources?.copy(bytes, sourcesAt(bytes));
   if (producer) {
     const at = bytes.length - PRODUCER_BYTES;
     writeUint64(bytes, producer.id, at);
@@ -189,6 +198,7 @@ export function decodeBatchHeader(batch: Buffer): BatchHeader {
     ...(flags & BatchFlag.hasTimestamps && {
       timestamps: { maxMs: readUint64(batch, end), isOfAll: batch[end + 8] === 1 },
     }),
+    ...(flags & BatchFlag.hasSources && { sources: decodeSources(batch, sourcesAt(batch)) }),
     ...(flags & BatchFlag.hasProducer && { producer: producerAt(batch, firstRecordAt(batch) - PRODUCER_BYTES) }),
   };
 }
@@ -203,11 +213,18 @@ export function hasTimings(batch: Buffer): boolean {
 
 export function firstRecordAt(batch: Buffer): number {
   const flags = batch.readUInt8(28);
-  const usersBytes = flags & BatchFlag.hasUsers ? batch.readUInt32LE(usersAt(batch)) : 0;
-  return BATCH_HEADER_BYTES + OMISSION_BYTES * batch.readUInt32LE(32) + optionalBytesOf(flags) + usersBytes;
+  const at = sourcesAt(batch);
+  const sourcesBytes = flags & BatchFlag.hasSources ? batch.readUInt32LE(at) : 0;
+  return at + sourcesBytes + (flags & BatchFlag.hasProducer ? PRODUCER_BYTES : 0);
 }
 
-/** They lie between the timestamps and the producer. */
+/** They lie between the users and the producer. */
+function sourcesAt(batch: Buffer): number {
+  const at = usersAt(batch);
+  return batch.readUInt8(28) & BatchFlag.hasUsers ? at + batch.readUInt32LE(at) : at;
+}
+
+/** They follow the timestamps. */
 function usersAt(batch: Buffer): number {
   const timestampsBytes = batch.readUInt8(28) & BatchFlag.hasTimestamps ? TIMESTAMPS_BYTES : 0;
   return BATCH_HEADER_BYTES + OMISSION_BYTES * batch.readUInt32LE(32) + timestampsBytes;

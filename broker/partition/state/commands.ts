@@ -106,7 +106,13 @@ export type RetentionCommand =
   /** The messages before this sequence can no longer be read. `isByLimit` makes each group count those that it missed. */
   | { readonly op: "expire"; readonly before: number; readonly isByLimit?: true }
   /** Nor can those that every group has acknowledged when this is applied, if they lie before the sequence. */
-  | { readonly op: "expireAcknowledged"; readonly before?: number; readonly keepsRecent?: true }
+  | {
+      readonly op: "expireAcknowledged";
+      readonly before?: number;
+      readonly keepsRecent?: true;
+      /** Spares what a route has written, until the backup holds its destination too. */
+      readonly keepsRouted?: true;
+    }
 
   /** The timetable forgets what is due or gone in the pages that begin at these sequences. */
   | { readonly op: "pruneTimetable"; readonly pages: readonly number[] }
@@ -197,13 +203,26 @@ export interface ForgetIdsCommand {
  */
 export interface ClusterRestoredCommand {
   readonly op: "clusterRestored";
+  /** Every change before this time was in the backup, in every partition. Left out if that is not known of any time. */
+  readonly recoveryPointMs?: number;
 }
+
+export type RouteCommand = OfGroup &
+  /** The writes that a route is about to make, in place of those of its last step. */
+  (
+    | { readonly op: "beginRouteStep"; readonly step: RouteStep; readonly isBackedUp?: true }
+    /** Both are as in `RouteHistory`. */
+    | { readonly op: "setRoutePeriod"; readonly period: number; readonly reconciledFloor?: number }
+    /** After a restore: no destination has the messages in `lost`, and one has those in `stored`. */
+    | { readonly op: "reconcileRoute"; readonly lost: readonly Range[]; readonly stored: readonly Range[] }
+  );
 
 export type CopyCommand =
   /** In a mirror: the sequences that the entry counts have no messages. */
   | { readonly op: "skipSequences" }
-  /** The writes that a route is about to make, in place of those of its last step. */
-  | ({ readonly op: "beginRouteStep"; readonly step: RouteStep } & OfGroup)
+  | RouteCommand
+  /** After a restore: every dead letter that the dead-letter station has a copy of is marked as forwarded. */
+  | { readonly op: "forwardingChecked" }
   /** Drops the receipts of routes that have been removed. */
   | { readonly op: "forgetRoutes"; readonly sessions: readonly number[] }
   /** Drops the positions of sources that are no longer in use. */

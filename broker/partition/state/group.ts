@@ -5,6 +5,7 @@ import type { GoneSet } from "./sets/gone-set.ts";
 import { MissedCount, type MissedSnapshot } from "./missed-count.ts";
 import { type GroupPolicy, NO_POLICY } from "./policy.ts";
 import type { RecentAcks } from "./recent-acks.ts";
+import { NOT_RECONCILED, RouteHistory, type RouteHistorySnapshot } from "./restore-checks/route-history.ts";
 import type { RouteStep } from "./routed-batches.ts";
 import { type Range, RangeSet, type RangeSetSnapshot } from "./sets/range-set.ts";
 import { InsertionOrder } from "./tables/insertion-order.ts";
@@ -88,6 +89,7 @@ export type GroupSnapshot = Beginning &
     readonly missed?: MissedSnapshot;
     readonly recentAcks?: RecentAcks;
     readonly routeStep?: RouteStep;
+    readonly routeHistory?: RouteHistorySnapshot;
     readonly commit?: Commit;
     readonly fence?: Fence;
   };
@@ -133,6 +135,7 @@ export class Group {
   recentAcks: RecentAcks;
   /** In a route's group: the last step that it has begun. */
   routeStep: RouteStep | undefined;
+  routeHistory: RouteHistory | undefined;
   /** These two are only a Kafka group's. The fence is that of its last commit or reset. */
   commit: Commit | undefined;
   fence: Fence | undefined;
@@ -170,6 +173,7 @@ export class Group {
     this.resetAlongWith = snapshot.resetAlongWith;
     this.recentAcks = snapshot.recentAcks ?? [];
     this.routeStep = snapshot.routeStep;
+    this.routeHistory = snapshot.routeHistory && new RouteHistory(snapshot.routeHistory);
     this.commit = snapshot.commit;
     this.fence = snapshot.fence;
     this.missed = new MissedCount(snapshot.missed);
@@ -187,7 +191,7 @@ export class Group {
 
   get memoryBytes(): number {
     const sets = this.settled.memoryBytes + this.counts.memoryBytes + this.delays.memoryBytes + this.resent.memoryBytes;
-    return sets + (this.commit?.metadata.length ?? 0);
+    return sets + (this.routeHistory?.memoryBytes ?? 0) + (this.commit?.metadata.length ?? 0);
   }
 
   /** Whether a Memphis SDK's consumer made it. Where that was not recorded, having members is the best sign of it. */
@@ -201,6 +205,12 @@ export class Group {
 
   get firstUnsettled(): number {
     return this.settled.firstAbsentFrom(0);
+  }
+
+  /** The first message that a route may have to write again after a restore, or Infinity. */
+  firstNeededByRoute(awaitsBackup: boolean): number {
+    const history = this.routeHistory;
+    return history && (awaitsBackup || history.reconciledFloor === NOT_RECONCILED) ? history.firstSequence : Infinity;
   }
 
   put(settings: GroupSettings, revision: number, member: string | undefined): void {
@@ -300,6 +310,7 @@ export class Group {
       ...(this.fence && { fence: this.fence }),
       ...(this.recentAcks.length > 0 && { recentAcks: this.recentAcks }),
       ...(this.routeStep && { routeStep: this.routeStep }),
+      ...(this.routeHistory && { routeHistory: this.routeHistory.snapshot() }),
     };
   }
 

@@ -40,4 +40,6 @@ export { TIMETABLE_ROW_BYTES } from "./delivery/timetable.ts";
 export type { Upload } from "./tier-state.ts";
 export { type Barrier, BARRIER_ENDS_MAX } from "./repartitions.ts";
 export * from "./routed-batches.ts";
+export { FORWARDING_SKEW_MS } from "./restore-checks/forwarding-history.ts";
+export { NOT_RECONCILED } from "./restore-checks/route-history.ts";
 export { importedIdOf } from "./importing/imported.ts";

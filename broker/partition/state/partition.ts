@@ -42,6 +42,9 @@ import { type Range, RangeSet } from "./sets/range-set.ts";
 import { firstRecentlyAcked, withAck } from "./recent-acks.ts";
 import { Repartitions, type RepartitionsSnapshot } from "./repartitions.ts";
 import { Sessions, type SessionsSnapshot } from "./sessions.ts";
+import { ForwardingHistory, type ForwardingSnapshot } from "./restore-checks/forwarding-history.ts";
+import { NOT_RECONCILED, RouteHistory, type RouteHistorySnapshot } from "./restore-checks/route-history.ts";
+import { applyRouteCommand } from "./restore-checks/route-rules.ts";
 import type { RouteReceipts } from "./routed-batches.ts";
 import type { TableSnapshot } from "./tables/number-table.ts";
 import { applyTierCommand } from "./tier-rules.ts";
@@ -73,6 +76,8 @@ export interface PartitionSnapshot {
   readonly imported?: ImportState;
   readonly sourcePositions?: readonly (readonly [id: number, sequence: number])[];
   readonly routeReceipts?: RouteReceipts;
+  readonly routeHistories?: readonly (readonly [session: number, history: RouteHistorySnapshot])[];
+  readonly forwarding?: ForwardingSnapshot;
 }
 
 export class Partition {
@@ -95,6 +100,9 @@ export class Partition {
   lifetimes = new Lifetimes();
   /** By the id of each source, oldest first: the origin's sequence to go on from. */
   sourcePositions = new Map<number, number>();
+  /** By the session of each route that writes here. */
+  routeHistories = new Map<number, RouteHistory>();
+  forwarding = new ForwardingHistory();
   imported: ImportState | undefined;
   /** For the leader: called with each batch, before that supersedes anything. It must not change the state. */
   onBatch: ((entry: EntryInfo, batch: Buffer) => void) | undefined;
@@ -120,7 +128,7 @@ export class Partition {
    * The readable messages that every group has settled. Those before every group's start were only skipped, and stay,
    * unless an age has given `before`. So do those that count as recently acknowledged at `recentAtMs`.
    */
-  acknowledgedByAll(before = Infinity, recentAtMs = Infinity): RangeSet {
+  acknowledgedByAll(before = Infinity, recentAtMs = Infinity, keepsRouted = false): RangeSet {
     const groups = [...this.groups.values()];
     const { gone, nextSequence } = this.contents;
     const from = Math.min(...groups.map((group) => (before < Infinity ? 0 : group.start)));
@@ -128,6 +136,7 @@ export class Partition {
       before,
       nextSequence,
       ...groups.map(({ recentAcks }) => firstRecentlyAcked(recentAcks, recentAtMs)),
+      ...groups.map((group) => group.firstNeededByRoute(keepsRouted)),
     );
     const readable = gone.expired.complement(from, end);
     for (const { settled } of groups) readable.removeAll(settled.complement(readable.firstPresentFrom(0), end));
@@ -146,7 +155,12 @@ export class Partition {
     const receipt = { number: header.number, sequence, omitted: header.omitted, ...(header.isRouted && { count }) };
     if (isCopy(batch)) this.sourcePositions.set(header.session, header.number);
     else this.sessions.record(header, receipt, timeMs);
-    const { producer } = header;
+    const { producer, sources } = header;
+    if (sources) {
+      const history = this.routeHistories.get(header.session) ?? new RouteHistory();
+      this.routeHistories.set(header.session, history);
+      history.addStored(sources.period, sources.gaps, count);
+    }
     if (producer) this.producers.set(producer, stateAfter(this.producers.get(producer), producer, entry));
     this.timestamps.add(entry, header.timestamps, this.contents);
     this.contents.nextSequence = sequence + count;
@@ -174,7 +188,11 @@ export class Partition {
         return;
       case "clusterRestored": {
         const skipped = this.contents.resumeAt(entry.sequence);
-        for (const group of this.groups.values()) group.settle(...skipped);
+        for (const group of this.groups.values()) {
+          group.settle(...skipped);
+          if (group.routeHistory) group.routeHistory.reconciledFloor = NOT_RECONCILED;
+        }
+        this.forwarding.afterRestore(this.deadLetters, command.recoveryPointMs ?? 0);
         return forgetEpochs(this);
       }
       case "skipSequences":
@@ -186,13 +204,18 @@ export class Partition {
       case "forgetSources":
         for (const id of command.ids) this.sourcePositions.delete(id);
         return;
-      case "beginRouteStep": {
-        const group = this.group(command);
-        if (group) group.routeStep = command.step;
+      case "beginRouteStep":
+      case "setRoutePeriod":
+      case "reconcileRoute":
+        return applyRouteCommand(this, command);
+      case "forwardingChecked":
+        this.forwarding.isUnchecked = false;
         return;
-      }
       case "forgetRoutes":
-        for (const session of command.sessions) this.sessions.routes.delete(session);
+        for (const session of command.sessions) {
+          this.sessions.routes.delete(session);
+          this.routeHistories.delete(session);
+        }
         return;
       case "putGroup": {
         const group = this.#ensureGroup(entry, command, command.start, command.only);
@@ -232,7 +255,9 @@ export class Partition {
           for (const group of this.groups.values()) group.countMissed(command.before, entry.timeMs, this.contents.gone);
         return this.#expire(new RangeSet([[0, command.before]]));
       case "expireAcknowledged":
-        return this.#expire(this.acknowledgedByAll(command.before, command.keepsRecent && entry.timeMs));
+        return this.#expire(
+          this.acknowledgedByAll(command.before, command.keepsRecent && entry.timeMs, command.keepsRouted),
+        );
       case "pruneTimetable":
         return this.timetable.prune(command.pages, entry.timeMs, this.contents.gone);
       case "placedAmong":
@@ -268,9 +293,12 @@ export class Partition {
           applyDeadLetterCommand(this, entry, command, trailing),
         );
       }
+      case "forwarded":
+        if (command.isCopied && this.formatVersion > FIRST_FORMAT_VERSION)
+          this.forwarding.note(entry.timeMs, command.numbers);
+        return applyDeadLetterCommand(this, entry, command, trailing);
       case "redrive":
       case "violation":
-      case "forwarded":
       case "dropLetters":
       case "dropOrphans":
       case "resendLetters":
@@ -286,6 +314,8 @@ export class Partition {
     const repartitions = this.repartitions.snapshot();
     const lifetimes = this.lifetimes.snapshot();
     const timestamps = this.timestamps.snapshot();
+    const forwarding = this.forwarding.snapshot();
+    const routeHistories = [...this.routeHistories].map(([session, one]) => [session, one.snapshot()] as const);
     return {
       holdings: this.contents.snapshot(this.formatVersion === FIRST_FORMAT_VERSION),
       groups: [...this.groups.values()].map((group) => group.snapshot()),
@@ -305,6 +335,8 @@ export class Partition {
       ...(this.imported && { imported: this.imported }),
       ...(this.sourcePositions.size > 0 && { sourcePositions: [...this.sourcePositions] }),
       ...(this.sessions.routes.size > 0 && { routeReceipts: [...this.sessions.routes] }),
+      ...(routeHistories.length > 0 && { routeHistories }),
+      ...(forwarding && { forwarding }),
     };
   }
 
@@ -320,6 +352,8 @@ export class Partition {
     this.lifetimes = new Lifetimes(snapshot.lifetimes);
     this.imported = snapshot.imported;
     this.sourcePositions = new Map(snapshot.sourcePositions);
+    this.routeHistories = new Map(snapshot.routeHistories?.map(([session, one]) => [session, new RouteHistory(one)]));
+    this.forwarding = new ForwardingHistory(snapshot.forwarding);
     this.groups = new Map(snapshot.groups.map((group) => [group.name, new Group(group)]));
     this.hasInherited = snapshot.hasInherited;
     this.removalFence = snapshot.removalFence;

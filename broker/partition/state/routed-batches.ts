@@ -19,7 +19,17 @@ export interface RouteStep {
   /** It rises, and is at least the time in milliseconds, so that it also rises across a restore from a backup. */
   readonly number: number;
   readonly writes: readonly RouteWrite[];
+  /** As in `RouteHistory`. The partition sets it, if the cluster is backed up. */
+  readonly period?: number;
 }
+
+export function sequencesOf({ gaps }: RouteWrite): number[] {
+  let sequence = 0;
+  return gaps.map((gap) => (sequence += gap));
+}
+
+/** After a restore, one reply or command has at most so many ranges of a route's sequences. */
+export const ROUTED_RANGES_AT_ONCE = 10_000;
 
 export type RouteReceipts = readonly (readonly [session: number, receipt: BatchReceipt])[];
 

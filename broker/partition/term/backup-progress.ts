@@ -6,6 +6,12 @@ export interface BackupProgress {
   readonly unreadFrom: number;
   /** Whether the backup holds the state as of this index, or a later one. */
   covers(index: number): boolean;
+  /** Whether the cluster is backed up at all. */
+  readonly isEnabled: boolean;
+  /** Whether the cluster's recovery point is so old that nothing should be kept on disk for the backup's sake. */
+  readonly isStalled: boolean;
+  /** Whether the backup holds every partition's changes up to this time. */
+  clusterCovers(timeMs: number): boolean;
   /** Has the present state saved soon, and not only by the recovery point. */
   hurry(): void;
 }
@@ -14,5 +20,8 @@ export const NO_BACKUP: BackupProgress = {
   expiredBefore: Infinity,
   unreadFrom: Infinity,
   covers: () => true,
+  isEnabled: false,
+  isStalled: false,
+  clusterCovers: () => true,
   hurry() {},
 };

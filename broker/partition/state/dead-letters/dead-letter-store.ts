@@ -164,7 +164,7 @@ export class DeadLetterStore {
     if (!this.#rows.has(number)) this.#admit(deadLetter);
     this.#rows.set(number, [createdAtMs, sequence, bytes, expiresAtMs, isCopied ? 1 : 0] satisfies Row);
     this.unforwarded[unforwarded ? "add" : "remove"](number, number + 1);
-    if (!unforwarded && (sequence === 0 || isCopied)) this.expendable.add(number, number + 1);
+    this.expendable[!unforwarded && (sequence === 0 || isCopied) ? "add" : "remove"](number, number + 1);
     this.#keepFailures(number, (name) => groups.some((failure) => failure.name === name));
     groups.forEach((failure, place) => {
       const failures = this.#failures.get(failure.name) ?? new GroupFailures(failure.name);
