@@ -11,15 +11,16 @@ import {
   ROUTE_SETTINGS,
   STATION_SETTINGS,
   USER_QUOTAS,
+  WEBHOOK_SETTINGS,
 } from "../model/settings/index.ts";
-import type { GroupInfo, Permissions, Route, Schema, Station, User } from "../model/types.ts";
+import type { GroupInfo, Permissions, Route, Schema, Station, User, Webhook } from "../model/types.ts";
 import { DECLARED_GROUP_SETTINGS } from "./consumer-group.ts";
 import { API_VERSION } from "./kind.ts";
 import { specOfSettings } from "./settings.ts";
 
 export interface ExportedResource {
   readonly apiVersion: string;
-  readonly kind: "Schema" | "Station" | "User" | "ConsumerGroup" | "Route";
+  readonly kind: "Schema" | "Station" | "User" | "ConsumerGroup" | "Route" | "Webhook";
   readonly metadata: { readonly name: string; readonly namespace?: string };
   readonly spec: Readonly<Record<string, unknown>>;
 }
@@ -71,7 +72,18 @@ export function groupResource(station: string, group: GroupInfo): ExportedResour
   return resource("ConsumerGroup", group.name, spec, managedGroupName(station, group.name));
 }
 
-/** The broker never gives a function's URL, secret or headers back, so the resource names a Secret for them. */
+/** The broker never gives an endpoint's URL, secret or headers back, so the resource names a Secret for them. */
+function endpointOf({ metadata }: ExportedResource, headerNames: readonly string[]): object {
+  const inSecret = (key: string) => ({ name: `${metadata.name}-endpoint`, key });
+  const headers = headerNames.map((name) => ({ name, valueSecret: inSecret(name.replace(/[^\w.-]/g, "_")) }));
+  return { urlSecret: inSecret("url"), signingSecret: inSecret("secret"), ...(headers.length > 0 && { headers }) };
+}
+
+export function webhookResource({ name, station, headerNames, settings }: Webhook): ExportedResource {
+  const exported = resource("Webhook", name, { station, ...specOfSettings(WEBHOOK_SETTINGS, settings) });
+  return { ...exported, spec: { ...exported.spec, ...endpointOf(exported, headerNames) } };
+}
+
 export function routeResource({ name, station, owner, settings, function: called }: Route): ExportedResource {
   const exported = resource("Route", name, {
     station,
@@ -79,16 +91,7 @@ export function routeResource({ name, station, owner, settings, function: called
     ...(owner !== "root" && { owner }),
   });
   if (!called) return exported;
-  const inSecret = (key: string) => ({ name: `${exported.metadata.name}-endpoint`, key });
-  const headers = called.headerNames.map((header) => ({
-    name: header,
-    valueSecret: inSecret(header.replace(/[^\w.-]/g, "_")),
-  }));
-  const endpoint = {
-    urlSecret: inSecret("url"),
-    signingSecret: inSecret("secret"),
-    ...(headers.length > 0 && { headers }),
-  };
+  const endpoint = endpointOf(exported, called.headerNames);
   return {
     ...exported,
     spec: { ...exported.spec, function: { ...endpoint, ...specOfSettings(FUNCTION_SETTINGS, called.settings) } },

@@ -23,6 +23,7 @@ export function registerImport(program: Command): void {
   clientCommand(program, "import [url]", "copy a running Memphis, NATS JetStream or Railhead into this cluster")
     .option("--dry-run", "only print the plan, the sizes and what cannot be carried")
     .option("--manifests <file>", "also write the schemas, stations, groups and users there, as manifests")
+    .option("--cutover-manifests <file>", "write the source's routes and webhooks there, to apply after --promote")
     .option("--station <pattern>", "only these stations and their schemas, and no users; * is any text", collect)
     .option("--replace", "give users and stations that exist here the source's rights, passwords and settings")
     .addOption(new Option("--follow", "go on copying, and show the lag, until Ctrl-C").conflicts("dryRun"))
@@ -31,6 +32,7 @@ export function registerImport(program: Command): void {
         "dryRun",
         "follow",
         "manifests",
+        "cutoverManifests",
         "replace",
       ]),
     )

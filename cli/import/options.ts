@@ -3,6 +3,7 @@ import type { ClientOptions } from "../connect.ts";
 export interface ImportOptions extends ClientOptions {
   readonly dryRun?: true;
   readonly manifests?: string;
+  readonly cutoverManifests?: string;
   readonly station?: readonly string[];
   readonly replace?: true;
   readonly follow?: true;

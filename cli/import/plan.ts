@@ -28,6 +28,7 @@ import { inParallel, PARTITIONS_AT_ONCE } from "./in-parallel.ts";
 import type { ImportOptions } from "./options.ts";
 import type {
   Chunk,
+  Inventory,
   Source,
   SourcePartition,
   SourceSchema,
@@ -49,7 +50,7 @@ export interface PlannedStation extends SourceStation {
   readonly existing: Station | undefined;
 }
 
-export interface Plan {
+export interface Plan extends Pick<Inventory, "cutoverResources"> {
   readonly stations: readonly PlannedStation[];
   readonly schemas: readonly (SourceSchema & { readonly action: Action })[];
   readonly users: readonly (SourceUser & { readonly action: Action })[];
@@ -231,5 +232,6 @@ export async function makePlan(source: Source, cluster: Cluster, options: Import
     ...user,
     action: userAction(user, here.users.get(user.name), replaces, notes.notCarried),
   }));
-  return { stations: stations.sort((a, b) => (a.name < b.name ? -1 : 1)), schemas, users, ...notes };
+  const { cutoverResources = [] } = inventory;
+  return { stations: stations.sort((a, b) => (a.name < b.name ? -1 : 1)), schemas, users, cutoverResources, ...notes };
 }

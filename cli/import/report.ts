@@ -4,7 +4,14 @@ import { writeFile } from "node:fs/promises";
 import { permissionsOf } from "../../broker/catalog/state/users/permissions.ts";
 import { describeSystemError } from "../../broker/platform/system-error.ts";
 import type { GroupInfo, PartitionRef } from "../../client/index.ts";
-import { groupResource, resourcesAsYaml, schemaResource, stationResource, userResource } from "../../crds/export.ts";
+import {
+  type ExportedResource,
+  groupResource,
+  resourcesAsYaml,
+  schemaResource,
+  stationResource,
+  userResource,
+} from "../../crds/export.ts";
 import { defaultsOf, GROUP_POLICY, GROUP_SETTINGS } from "../../model/settings/index.ts";
 import { isValidResource } from "../export/actions.ts";
 import { indented } from "../manifests/index.ts";
@@ -135,7 +142,12 @@ export async function writeManifests(path: string, { schemas, stations, users }:
     ...groups,
     ...users.map((user) => userResource({ ...user, permissions: permissionsOf(user) })),
   ];
-  await writeFile(path, resourcesAsYaml(resources.filter(isValidResource))).catch((cause: unknown) => {
+  await writeResources(path, resources);
+}
+
+export async function writeResources(path: string, resources: readonly ExportedResource[]): Promise<void> {
+  const text = resourcesAsYaml(resources.filter(isValidResource));
+  await writeFile(path, text).catch((cause: unknown) => {
     throw new Error(`Cannot write ${path}: ${describeSystemError(cause)}.`, { cause });
   });
 }

@@ -1,5 +1,6 @@
 // `railhead import`: plans, copies and compares, once or until it is stopped.
 
+import { isDeepStrictEqual } from "node:util";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../broker/base/errors.ts";
 import { hasCode } from "../../client/errors.ts";
@@ -14,7 +15,7 @@ import { Importer } from "./importer.ts";
 import type { ImportOptions } from "./options.ts";
 import { filterOf, makePlan, type Plan } from "./plan.ts";
 import { promote } from "./promote.ts";
-import { outlineOf, printPlan, printResult, resultOf, writeManifests } from "./report.ts";
+import { outlineOf, printPlan, printResult, resultOf, writeManifests, writeResources } from "./report.ts";
 import { type Source, SourceUnavailable } from "./source.ts";
 import { parseSourceUrl } from "./sources/address.ts";
 import { openSource } from "./sources/open.ts";
@@ -40,6 +41,10 @@ function refuseConflicts({ conflicts }: Plan): void {
   throw new Error(`The import would write over other data.${indented(conflicts)}\n${remedy}`);
 }
 
+async function writeCutoverManifests({ cutoverManifests: path }: ImportOptions, plan: Plan): Promise<void> {
+  if (path !== undefined) await writeResources(path, plan.cutoverResources ?? []);
+}
+
 class Run {
   readonly importer: Importer;
   readonly #makePlan: () => Promise<Plan>;
@@ -49,7 +54,12 @@ class Run {
 
   constructor(source: Source, cluster: Cluster, options: ImportOptions, plan: Plan) {
     this.importer = new Importer(source, cluster);
-    this.#makePlan = () => makePlan(source, cluster, options);
+    let last = plan;
+    this.#makePlan = async () => {
+      const next = await makePlan(source, cluster, options);
+      if (!isDeepStrictEqual(next.cutoverResources, last.cutoverResources)) await writeCutoverManifests(options, next);
+      return (last = next);
+    };
     this.#plan = plan;
   }
 
@@ -113,6 +123,7 @@ async function importFrom(source: Source, cluster: Cluster, options: ImportOptio
   const outline = { source: source.description, ...outlineOf(plan) };
   if (options.station && plan.stations.length === 0) throw new Error("No station of the source fits --station.");
   if (options.manifests !== undefined) await writeManifests(options.manifests, plan);
+  await writeCutoverManifests(options, plan);
   if (options.output !== "json") printPlan(source.description, plan);
   if (options.dryRun) answer(options, outline, () => remark("This was a dry run. Nothing was changed."));
   refuseConflicts(plan);

@@ -1,5 +1,6 @@
 // What an import needs of a source, in Railhead's terms. No call changes the source or consumes its messages.
 
+import type { ExportedResource } from "../../crds/export.ts";
 import type { RequestOf, ResponseOf } from "../../model/operations.ts";
 import type { Schema, StationRequest, User } from "../../model/types.ts";
 
@@ -72,6 +73,8 @@ export interface Inventory {
   readonly stations: readonly SourceStation[];
   readonly schemas: readonly SourceSchema[];
   readonly users: readonly SourceUser[];
+  /** Routes and webhooks. They must not run until the source has stopped, so they are only written as manifests. */
+  readonly cutoverResources?: readonly ExportedResource[];
   /** Sentences for people. */
   readonly notCarried: readonly string[];
 }

@@ -5,6 +5,7 @@ import { isInternalGroup } from "../../../broker/base/group-names/route-group.ts
 import { MessagePacker, subjectAttribute } from "../../../broker/partition/state/index.ts";
 import { hasCode } from "../../../client/errors.ts";
 import type { DeadLetter, DeadLetterSummary, Station } from "../../../client/index.ts";
+import { routeResource, webhookResource } from "../../../crds/export.ts";
 import type { ResponseOf } from "../../../model/operations.ts";
 import { sumOf } from "../../output/format.ts";
 import { Cluster } from "../cluster.ts";
@@ -16,6 +17,7 @@ import { requiredPassword, type SourceAddress, sourceTlsOf } from "./address.ts"
 
 const LISTED_AT_ONCE = 1000;
 const READ_AT_ONCE = 8;
+const AFTER_CUTOVER = "Create it after --promote, from the file that --cutover-manifests writes.";
 
 /** The next inventory will not have the station. */
 function rethrow(error: unknown): never {
@@ -65,10 +67,13 @@ class RailheadSource implements Source {
         stored: async () => (await this.#cluster.call("exportSchema", { name: schema.name })).schema,
       })),
       users: (await admin.users.list()).map((user) => ({ ...user, ...passwords.get(user.name) })),
+      cutoverResources: [...routes.map(routeResource), ...webhooks.map(webhookResource)],
       notCarried: [
-        ...copying.map(({ name }) => `Station ${name}: its mirror, sources or republishing. Its messages are carried.`),
-        ...webhooks.map(({ name }) => `Webhook ${name}, with its position. Make it again after the cutover.`),
-        ...routes.map(({ name }) => `Route ${name}, with its position. Make it again after the cutover.`),
+        ...copying.map(
+          ({ name }) => `Station ${name}: its mirror, sources or republish settings. Its messages are carried.`,
+        ),
+        ...webhooks.map(({ name }) => `Webhook ${name}, and its position. ${AFTER_CUTOVER}`),
+        ...routes.map(({ name }) => `Route ${name}, and its position. ${AFTER_CUTOVER}`),
         "Root's password, teams, the audit log, and the registry's modes and default level.",
         "The metadata of Kafka's offsets, and the topic configs that have no effect here.",
       ],

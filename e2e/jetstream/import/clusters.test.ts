@@ -1,6 +1,6 @@
 // `railhead import` into three broker processes, from a real nats-server and from another Railhead.
 
-import { readFile } from "node:fs/promises";
+import { appendFile, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { Kvm } from "@nats-io/kv";
 import { Objm } from "@nats-io/obj";
@@ -307,7 +307,10 @@ test("a standby follows another Railhead through the loss of a leader, takes ove
   await source.stations.update("grown", { partitions: 2 });
   await grow(2);
   const standby = shellAt(cluster(), 0, { RAILHEAD_SOURCE_PASSWORD: primary.rootPassword });
-  const following = standby.launch(`import railhead://${grpcAddressOf(primary, 0)} --follow --replace -o json`);
+  const cutover = join(await testDirectory(), "cutover.yaml");
+  const following = standby.launch(
+    `import railhead://${grpcAddressOf(primary, 0)} --follow --replace --cutover-manifests ${cutover} -o json`,
+  );
   await reached(following, cluster().admin(), "events", 6);
   const producing = (async () => {
     for (const _ of range(1, 20)) await produce(2, 200);
@@ -324,6 +327,8 @@ test("a standby follows another Railhead through the loss of a leader, takes ove
     async () => (await allMessages(source, "events-failed")).length === 2,
   );
   await source.users.remove("former");
+  const endpoint = { url: "http://127.0.0.1:1/", secret: `whsec_${Buffer.alloc(32).toString("base64")}` };
+  await source.webhooks.put("notify", { station: "grown", ...endpoint, settings: { paused: true, batchSize: 7 } });
   await source.messages.delete({ station: "grown", partition: 1 }, 2);
   expect(await following.kill("SIGTERM")).toMatchObject({ code: 0 });
   expect(JSON.parse(following.stdout)).toMatchObject({
@@ -362,6 +367,19 @@ test("a standby follows another Railhead through the loss of a leader, takes ove
   expect(await here.deadLetters.list("routed", { after: 0, limit: 9 })).toMatchObject([
     { violation: expect.stringContaining(ofRoute) },
   ]);
+
+  const origin = { name: "Origin", subjects: ["origin"] };
+  const { jsm } = await natsOf(primary);
+  for (const config of [origin, { name: "Mirrored", mirror: { name: "Origin" } }]) await jsm.streams.add(config);
+  const { notCarried } = await standby.json(`import railhead://${grpcAddressOf(primary, 0)} --dry-run`);
+  expect(notCarried.join("\n")).toMatch(/Station mirrored: its mirror.*\nWebhook notify.*\nRoute copy/);
+  expect([await here.routes.list(), await here.webhooks.list()]).toEqual([[], []]);
+  await standby.json("import --promote");
+  const secret = { apiVersion: "v1", kind: "Secret", metadata: { name: "notify-endpoint" }, stringData: endpoint };
+  await appendFile(cutover, `---\n${JSON.stringify(secret)}\n`);
+  expect(await standby.run(`apply -f ${cutover}`)).toMatchObject({ code: 0 });
+  expect((await here.routes.get("copy")).settings).toEqual((await source.routes.get("copy")).settings);
+  expect((await here.webhooks.get("notify")).settings).toEqual((await source.webhooks.get("notify")).settings);
 
   await here.messages.produceBatch({ station: "events", partition: 1 }, [{ payload: Buffer.from("{}") }]);
   const back = shellAt(primary, 0, { RAILHEAD_SOURCE_PASSWORD: cluster().rootPassword });
