@@ -53,6 +53,7 @@ export class LeaderTerm {
   /** The oldest commit that this broker's own disk may still lack, and the tick at which that was noted. */
   #awaitedSync = { index: 0, tick: 0 };
   #awaitedRead: { readonly read: object | undefined; readonly tick: number } = { read: undefined, tick: 0 };
+  #isBatching = false;
   #ticks = 0;
   #ended = false;
 
@@ -70,6 +71,17 @@ export class LeaderTerm {
     const result = new Promise((resolve, reject) => this.#proposals.set(index, { resolve, reject }));
     this.#context.advance();
     return result;
+  }
+
+  /** The entries that `work` proposes go to each follower in a few large appends, and not in one append each. */
+  batchProposals(work: () => void): void {
+    this.#isBatching = true;
+    try {
+      work();
+    } finally {
+      this.#isBatching = false;
+      this.#context.advance();
+    }
   }
 
   /** Whether `propose` would take an entry now. */
@@ -132,6 +144,7 @@ export class LeaderTerm {
   }
 
   advance(): void {
+    if (this.#isBatching) return;
     this.#sender.advance();
     if (this.#confirmations.length === 0) return;
     const { confirmedRound } = this.leadership;

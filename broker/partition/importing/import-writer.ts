@@ -161,11 +161,17 @@ export class ImportWriter {
     this.#requireOnlyImported();
     if (from <= replica.log.end.nextSequence) {
       this.#requireMemory(runs);
-      let at = 0;
-      for (const run of runs) {
+      let [place, at] = [0, 0];
+      const proposeWhileRoom = (): void => {
+        do {
+          const run = runs[place++] as ImportedRun;
+          this.#propose(run, records.subarray(at, (at += run.bytes)));
+        } while (place < runs.length && leaderTerm.hasRoom);
+      };
+      while (place < runs.length) {
         if (!leaderTerm.hasRoom) await this.#applied;
         this.#requireOnlyImported();
-        this.#propose(run, records.subarray(at, (at += run.bytes)));
+        leaderTerm.batchProposals(proposeWhileRoom);
       }
       this.#skipTo(next);
     }
