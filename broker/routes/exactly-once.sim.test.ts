@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { partitionOfKey } from "../base/message/partition-key.ts";
+import { BACKUP } from "../simulation/backup-scenario.ts";
 import { ROOT_PASSWORD } from "../simulation/cluster.ts";
 import { FaultInjector } from "../simulation/faults.ts";
 import { put } from "../simulation/keyed-client.ts";
@@ -24,7 +25,7 @@ test.each(seedsToRun(2))(
   async (seed) => {
     const { cluster, run, at, make, all, route, send, serve, status, deadLetters } = await startRouting(
       { partitions: 2 },
-      { seed, segmentBytes: 16 * 1024 },
+      { seed, segmentBytes: 16 * 1024, backup: BACKUP },
     );
     const { world } = cluster;
     const { random } = world;

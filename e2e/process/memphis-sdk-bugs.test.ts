@@ -1,4 +1,4 @@
-// What the JavaScript SDK gets wrong whatever the broker does. docs/get-started/from-memphis.md lists these.
+// What the JavaScript SDK gets wrong whatever the broker does. docs/reference/memphis.md lists these.
 
 import { describe, expect, test } from "vitest";
 import { Child } from "../support/child.ts";
