@@ -193,6 +193,7 @@ export class Partition {
           if (group.routeHistory) group.routeHistory.reconciledFloor = NOT_RECONCILED;
         }
         this.forwarding.afterRestore(this.deadLetters, command.recoveryPointMs ?? 0);
+        this.producers.markRestored();
         return forgetEpochs(this);
       }
       case "skipSequences":
@@ -275,6 +276,7 @@ export class Partition {
       case "setCompaction":
       case "indexKeys":
       case "dropTombstones":
+      case "supersedeOlder":
       case "pruneKeys":
       case "deleteMessages":
       case "restoreLifetimes":
