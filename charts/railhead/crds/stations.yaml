@@ -84,23 +84,23 @@ spec:
                   maxLength: 128
                   pattern: ^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
             spec:
-              description: What is wanted.
+              description: The desired state.
               default: {}
               type: object
               properties:
                 cluster:
-                  description: The BrokerCluster that holds it. May be left out where that is the only one of this namespace.
+                  description: The BrokerCluster that this resource belongs to. Optional if the namespace has only one.
                   type: string
                   maxLength: 40
                   pattern: ^[a-z]([a-z0-9-]*[a-z0-9])?$
                 clusterNamespace:
-                  description: The cluster's namespace, if that is another. The cluster must allow this one in spec.teams, and the names
-                    in this spec then get this namespace's name and a dot as their prefix.
+                  description: The BrokerCluster's namespace, if it differs from this resource's. The cluster must allow this namespace in
+                    spec.teams. Names in this spec then get the prefix NAMESPACE followed by a dot.
                   type: string
                   maxLength: 63
                   pattern: ^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$
                 name:
-                  description: Its name in the broker, where that is not a legal Kubernetes name. Defaults to metadata.name.
+                  description: The name in the broker, for names that Kubernetes does not allow. Defaults to metadata.name.
                   type: string
                   maxLength: 249
                   pattern: ^[a-z0-9_]([a-z0-9_.-]*[a-z0-9_])?$
@@ -112,8 +112,8 @@ spec:
                   maximum: 1000
                 replicas:
                   description: "The number of brokers that store each partition: 1, 3 or 5. It can be changed while the station is in use.
-                    The default is 3, or 1 in a cluster of fewer than 3 brokers. Left out: a new station takes the
-                    default, and an existing one keeps its own."
+                    The default is 3, or 1 in a cluster of fewer than 3 brokers. If omitted, a new object gets the
+                    default and an existing one keeps its value."
                   type: integer
                   minimum: 1
                 storage:
@@ -125,29 +125,29 @@ spec:
                     - disk
                     - memory
                 keyHash:
-                  description: "The hash that maps a key to a partition. murmur3 (the default) matches the Memphis SDKs, and murmur2
-                    matches Kafka's Java client. Cannot be changed. Left out: a new station takes the default, and an
-                    existing one keeps its own."
+                  description: The hash that maps a key to a partition. murmur3 (the default) matches the Memphis SDKs, and murmur2
+                    matches Kafka's Java client. Cannot be changed. If omitted, a new object gets the default and an
+                    existing one keeps its value.
                   type: string
                   enum:
                     - murmur3
                     - murmur2
                 retention:
-                  description: "When messages expire. The first limit that is reached applies. By default messages never expire. Left out:
-                    a new station takes the default, and an existing one keeps its own."
+                  description: When messages expire. The first limit that is reached applies. By default messages never expire. If
+                    omitted, a new object gets the default and an existing one keeps its value.
                   type: object
                   properties:
                     maxAge:
-                      description: "Messages expire at this age. A duration, such as 90s, 12h or 7d. Left out: no limit."
+                      description: "Messages expire at this age. A duration, such as 90s, 12h or 7d. If omitted: no limit."
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                     maxMessages:
-                      description: "The maximum number of messages in each partition. Left out: no limit."
+                      description: "The maximum number of messages in each partition. If omitted: no limit."
                       type: integer
                       minimum: 1
                     maxBytes:
-                      description: "The maximum size of the messages in each partition. A size, such as 512Mi or 5Gi. Left out: no limit."
+                      description: "The maximum size of the messages in each partition. A size, such as 512Mi or 5Gi. If omitted: no limit."
                       x-kubernetes-int-or-string: true
                       minimum: 0
                       pattern: ^[0-9]{1,15}(\.[0-9]{1,3})?([kMGT]B?|[KMGT]iB?|K?B)?$
@@ -161,8 +161,8 @@ spec:
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                 compaction:
-                  description: "Keeps only the newest messages of each key or subject. Partitions cannot be added to a compacted station.
-                    Left out: a new station takes the default, and an existing one keeps its own."
+                  description: Keeps only the newest messages of each key or subject. Partitions cannot be added to a compacted station.
+                    If omitted, a new object gets the default and an existing one keeps its value.
                   type: object
                   properties:
                     by:
@@ -192,8 +192,8 @@ spec:
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                 stream:
-                  description: "Options of NATS JetStream streams. They apply to clients of every protocol. Left out: a new station takes
-                    the default, and an existing one keeps its own."
+                  description: Options of NATS JetStream streams. They apply to clients of every protocol. If omitted, a new object gets
+                    the default and an existing one keeps its value.
                   type: object
                   properties:
                     workQueue:
@@ -201,11 +201,11 @@ spec:
                         subject. Cannot be changed.
                       type: boolean
                     maxGroups:
-                      description: "The maximum number of consumer groups on the station. Left out: only the general limit."
+                      description: "The maximum number of consumer groups on the station. If omitted: only the general limit."
                       type: integer
                       minimum: 1
                     firstSequence:
-                      description: "The sequence of the first message in the first partition. Cannot be changed. Left out: 1."
+                      description: "The sequence of the first message in the first partition. Cannot be changed. If omitted: 1."
                       type: integer
                       minimum: 1
                       maximum: 999999999999
@@ -220,7 +220,7 @@ spec:
                       type: boolean
                     deleteMarker:
                       description: "When the last message of a subject expires, an empty marker message is stored and kept for this long.
-                        Requires compaction by subject. A duration, such as 90s, 12h or 7d. Left out: no markers."
+                        Requires compaction by subject. A duration, such as 90s, 12h or 7d. If omitted: no markers."
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
@@ -234,12 +234,12 @@ spec:
                       description: "Makes the station read-only: no message is added or deleted. Cannot be turned off."
                       type: boolean
                     transformFrom:
-                      description: "The subjects that transformTo applies to. Wildcards are allowed. Left out: every subject."
+                      description: "The subjects that transformTo applies to. Wildcards are allowed. If omitted: every subject."
                       type: string
                       minLength: 1
                       maxLength: 1024
                     transformTo:
-                      description: "A template for the subject under which a message is stored, such as orders.{{wildcard(1)}}. Left out:
+                      description: "A template for the subject under which a message is stored, such as orders.{{wildcard(1)}}. If omitted:
                         none."
                       type: string
                       minLength: 1
@@ -249,16 +249,16 @@ spec:
                       type: boolean
                 discard:
                   description: "What happens at retention's maxMessages or maxBytes: old (the default) deletes the oldest message, and new
-                    rejects the new message with StationFull. Left out: a new station takes the default, and an existing
-                    one keeps its own."
+                    rejects the new message with StationFull. If omitted, a new object gets the default and an existing
+                    one keeps its value."
                   type: string
                   enum:
                     - old
                     - new
                 maxMessageSize:
                   description: "The maximum size of a message, including its headers: up to 64Mi. The default for a new station is 8Mi. A
-                    station created by release 0.1 has no value here and accepts 1Mi. A size, such as 512Mi or 5Gi. Left
-                    out: a new station takes the default, and an existing one keeps its own."
+                    station created by release 0.1 has no value here and accepts 1Mi. A size, such as 512Mi or 5Gi. If
+                    omitted, a new object gets the default and an existing one keeps its value."
                   x-kubernetes-int-or-string: true
                   minimum: 0
                   pattern: ^[0-9]{1,15}(\.[0-9]{1,3})?([kMGT]B?|[KMGT]iB?|K?B)?$
@@ -269,9 +269,9 @@ spec:
                   maxLength: 40
                   pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                 subjects:
-                  description: "The NATS subjects whose messages the station stores. Wildcards are allowed. The subjects of two stations
-                    must not overlap. By default there are none. Left out: a new station takes the default, and an
-                    existing one keeps its own."
+                  description: The NATS subjects whose messages the station stores. Wildcards are allowed. The subjects of two stations
+                    must not overlap. By default there are none. If omitted, a new object gets the default and an
+                    existing one keeps its value.
                   maxItems: 32
                   type: array
                   items:
@@ -279,13 +279,13 @@ spec:
                     minLength: 1
                     maxLength: 1024
                 kafkaTopic:
-                  description: "The topic name that Kafka clients use, if it contains upper-case letters. Left out: a new station takes
-                    the default, and an existing one keeps its own."
+                  description: The topic name that Kafka clients use, if it contains upper-case letters. If omitted, a new object gets the
+                    default and an existing one keeps its value.
                   type: string
                   maxLength: 249
                   pattern: ^[a-zA-Z0-9_.-]{1,249}$
                 schema:
-                  description: "The schema that every message is validated against, by its name in the broker. Left out: none."
+                  description: "The schema that every message is validated against, by its name in the broker. If omitted: none."
                   type: string
                   maxLength: 128
                   pattern: ^[a-z0-9]([a-z0-9_.-]*[a-z0-9])?$
@@ -311,12 +311,12 @@ spec:
                       type: boolean
                     station:
                       description: "A station that receives a copy of each dead letter, by its name in the broker. It is created if it does
-                        not exist. Left out: none."
+                        not exist. If omitted: none."
                       type: string
                       maxLength: 249
                       pattern: ^[a-z0-9_]([a-z0-9_.-]*[a-z0-9_])?$
                     maxAge:
-                      description: "Dead letters are deleted at this age. A duration, such as 90s, 12h or 7d. Left out: never."
+                      description: "Dead letters are deleted at this age. A duration, such as 90s, 12h or 7d. If omitted: never."
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
@@ -331,18 +331,18 @@ spec:
                       type: boolean
                     maxAge:
                       description: "Messages are deleted from the bucket at this age, provided that they have also expired on the brokers. A
-                        duration, such as 90s, 12h or 7d. Left out: never."
+                        duration, such as 90s, 12h or 7d. If omitted: never."
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                     uploadAfter:
                       description: "Messages are uploaded at this age even if they have not expired. This limits how much a restore can lose.
-                        A duration, such as 90s, 12h or 7d. Left out: when it expires."
+                        A duration, such as 90s, 12h or 7d. If omitted: when it expires."
                       type: string
                       maxLength: 40
                       pattern: ^(([0-9]{1,15}(\.[0-9]{1,3})?)(ms|s|m|h|d|w))+$
                     export:
-                      description: "Also exports uploaded messages for other programs, as Parquet or in Memphis's JSON format. Left out:
+                      description: "Also exports uploaded messages for other programs, as Parquet or in Memphis's JSON format. If omitted:
                         none."
                       type: string
                       enum:
@@ -350,36 +350,36 @@ spec:
                         - parquet
                         - memphis
                 restoreFrom:
-                  description: "If the station is missing, it is made from this archive in the cluster's bucket, and never empty: a
-                    station's name, or NAME/ID where the bucket has several of that name."
+                  description: If the station does not exist, restores it from this archive in the cluster's bucket instead of creating it
+                    empty. Use a station name, or NAME/ID if the bucket has several archives with that name.
                   type: string
                   maxLength: 377
                   pattern: ^[a-z0-9_]([a-z0-9_.-]*[a-z0-9_])?(\/[A-Za-z0-9_-]+)?$
                 acceptLossOf:
-                  description: The status.stationId of a station that is gone. It is then made again, empty, or the station that has taken
-                    its name is adopted. It names one station, so it has no effect on a later loss.
+                  description: Accepts the loss of the station with this status.stationId. The operator recreates the station empty, or
+                    adopts a station that has replaced it. Has no effect on a later loss.
                   type: string
                   minLength: 1
                   maxLength: 253
                 deletionPolicy:
                   default: Retain
-                  description: Whether deleting this resource keeps the station and its messages, or deletes them.
+                  description: With Retain, deleting this resource keeps the station and its messages. With Delete, they are deleted.
                   type: string
                   enum:
                     - Retain
                     - Delete
               x-kubernetes-validations:
                 - rule: "has(self.name) ? has(oldSelf.name) && self.name == oldSelf.name : !has(oldSelf.name)"
-                  message: spec.name cannot change; make a new resource instead
+                  message: spec.name cannot change; create a new resource instead
                 - rule: "!has(oldSelf.cluster) || (has(self.cluster) && self.cluster == oldSelf.cluster)"
-                  message: spec.cluster cannot change once it is set; make a new resource instead
+                  message: spec.cluster cannot change once it is set; create a new resource instead
                 - rule: "!has(oldSelf.clusterNamespace) || (has(self.clusterNamespace) && self.clusterNamespace ==
                     oldSelf.clusterNamespace)"
-                  message: spec.clusterNamespace cannot change once it is set; make a new resource instead
+                  message: spec.clusterNamespace cannot change once it is set; create a new resource instead
             status:
               default:
                 observedGeneration: -1
-              description: What the operator last saw.
+              description: The state that the operator last observed.
               type: object
               properties:
                 observedGeneration:
@@ -396,23 +396,23 @@ spec:
                     properties:
                       type:
                         type: string
-                        description: What the condition is about.
+                        description: The condition's type, such as Ready.
                       status:
                         type: string
                         enum:
                           - "True"
                           - "False"
                           - Unknown
-                        description: Whether it holds.
+                        description: Whether the condition is met.
                       reason:
                         type: string
-                        description: The cause, as one word for programs.
+                        description: A machine-readable cause.
                       message:
                         type: string
-                        description: The cause and the remedy, for people.
+                        description: A human-readable cause and remedy.
                       observedGeneration:
                         type: integer
-                        description: The metadata.generation that it was judged for.
+                        description: The metadata.generation that the condition is based on.
                       lastTransitionTime:
                         type: string
                         format: date-time
@@ -425,28 +425,28 @@ spec:
                       - observedGeneration
                       - lastTransitionTime
                 cluster:
-                  description: The BrokerCluster that holds it, as NAMESPACE/NAME if that is elsewhere.
+                  description: The BrokerCluster that this resource belongs to, as NAMESPACE/NAME if it is in another namespace.
                   type: string
                 brokerName:
-                  description: Its name in the broker, where that is not metadata.name.
+                  description: The name in the broker, if it differs from metadata.name.
                   type: string
                 stationId:
-                  description: Tells the station from an earlier or later one of its name.
+                  description: An id that distinguishes this station from earlier or later stations with the same name.
                   type: string
                 clusterId:
-                  description: The status.clusterId of the cluster in which it was last seen.
+                  description: The status.clusterId of the cluster in which the station was last seen.
                   type: string
                 partitions:
-                  description: The number of partitions that it has.
+                  description: The current number of partitions.
                   type: integer
                 replicas:
                   description: The number of brokers that hold each partition.
                   type: integer
                 storage:
-                  description: The storage that it has.
+                  description: The current storage type.
                   type: string
                 restoredFrom:
-                  description: The archive that its history came from, as NAME/ID.
+                  description: The archive that the station was restored from, as NAME/ID.
                   type: string
           description: A partitioned, replicated log of messages.
           x-kubernetes-validations:
