@@ -36,7 +36,7 @@ export const WEBHOOK_SETTINGS = {
     description: "The maximum number of concurrent requests, across all partitions.",
     label: "The limit on requests in flight",
     flag: ["--max-in-flight <n>", "maximum number of concurrent requests"],
-    field: { label: "Most in flight" },
+    field: { label: "Maximum in flight" },
   },
   rateLimit: {
     kind: "record",

@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
-import { NEVER_ABORTED } from "../../simulation/kafka-client.ts";
 import { MessagePacker, subjectAttribute } from "../../partition/state/index.ts";
 import { BACKUP, restoreOf } from "../../simulation/backup-scenario.ts";
 import { drain, publish } from "../../simulation/client.ts";
 import { SimulatedCluster } from "../../simulation/cluster.ts";
+import { NEVER_ABORTED } from "../../simulation/kafka-client.ts";
 import { ORDERS, startScenario, texts } from "../../simulation/scenario.ts";
 import { seedsToRun } from "../../simulation/seeds.ts";
 
@@ -248,14 +248,8 @@ test("a Kafka group goes on from its offset, and stays open to its users", async
   await run(publish(at.session, from, ["1", "2", "3"]));
   await run(users.put({ name: "shop", type: "application", permissions: { read: ["*"], write: [] } }, "shop"));
   const shop = await cluster.login(2, "shop", "shop");
-  await run(
-    shop.kafkaGroups.commit(
-      "My group",
-      undefined,
-      [{ ...from, sequence: 3, leaderEpoch: -1, metadata: "" }],
-      NEVER_ABORTED,
-    ),
-  );
+  const offset = { ...from, sequence: 3, leaderEpoch: -1, metadata: "" };
+  await run(shop.kafkaGroups.commit("My group", undefined, [offset], NEVER_ABORTED));
   const [group] = (await run(imports.exportPartition(from))).groups;
   await run(shop.kafkaGroups.remove("My group"));
   await send(
