@@ -82,11 +82,19 @@ export function applyChange(
       return !catalog.stations.has(change.name) && restoreStation(catalog, change, commandInfo);
     case "beginRestore": {
       catalog.requireUnused();
-      const { from, sequenceFloor, hold } = change;
+      const { from, sequenceFloor, recoveryPointMs = 0, hold } = change;
       const { sequenceFloor: earlierFloor, hold: _, ancestors: earlier = [], ...contents } = change.contents;
       const stations = placeRestored(catalog, change.contents, commandInfo);
       const ancestors = [...earlier, [from, contents.nextGroup] as const];
-      const restored = { from, atMs: commandInfo.timeMs, sequenceFloor, earlierFloor, ancestors, isDone: false };
+      const restored = {
+        from,
+        atMs: commandInfo.timeMs,
+        sequenceFloor,
+        earlierFloor,
+        recoveryPointMs,
+        ancestors,
+        isDone: false,
+      };
       restoreSnapshot(catalog, {
         ...snapshotOf(catalog),
         ...contents,
