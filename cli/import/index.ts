@@ -23,6 +23,7 @@ export function registerImport(program: Command): void {
   clientCommand(program, "import [url]", "copy a running Memphis, NATS JetStream or Railhead into this cluster")
     .option("--dry-run", "only print the plan, the sizes and what cannot be imported")
     .option("--manifests <file>", "also write the schemas, stations, groups and users to this file, as manifests")
+    .option("--cutover-manifests <file>", "write the source's routes and webhooks to this file, for after --promote")
     .option(
       "--station <pattern>",
       "import only these stations and their schemas, and no users; * matches any text",
@@ -35,6 +36,7 @@ export function registerImport(program: Command): void {
         "dryRun",
         "follow",
         "manifests",
+        "cutoverManifests",
         "replace",
       ]),
     )

@@ -1,6 +1,6 @@
 // A message's payload and headers, to read and to write.
 
-import type { VNode } from "preact";
+import type { ComponentChildren, VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Message } from "../api.ts";
 import { bytes, timestamp } from "../format.ts";
@@ -31,18 +31,28 @@ export function keyTextOf({ encoding, data }: Payload): string {
   return encoding === "text" ? data : `${data} (base64)`;
 }
 
-export function ContentView({ content }: { content: Content }): VNode {
+interface ContentProps {
+  content: Content;
+  /** These come first, in one list with the key and the producer's timestamp. */
+  facts?: Parameters<typeof Facts>[0]["facts"];
+  /** Shown between the facts and the payload. */
+  children?: ComponentChildren;
+}
+
+export function ContentView({ content, facts = [], children }: ContentProps): VNode {
   const { key, tombstone, timestampMs, headers } = content;
   return (
     <div class="stack">
-      {(key !== undefined || timestampMs !== undefined) && (
+      {(facts.length > 0 || key !== undefined || timestampMs !== undefined) && (
         <Facts
           facts={[
+            ...facts,
             ["Key", key && keyTextOf(key)],
-            ["Producer's time", timestampMs === undefined ? undefined : timestamp(timestampMs)],
+            ["Producer timestamp", timestampMs === undefined ? undefined : timestamp(timestampMs)],
           ]}
         />
       )}
+      {children}
       {tombstone ? <p class="muted">A tombstone: the message has no value.</p> : <PayloadView content={content} />}
       {headers.length > 0 && (
         <section class="headers" aria-label="Headers">
@@ -59,7 +69,7 @@ function PayloadView({ content }: { content: Content }): VNode {
   const [isRaw, setRaw] = useState(false);
   const payload = (isRaw ? undefined : decompressed?.payload) ?? content.payload;
   const expanded =
-    decompressed?.payloadBytes === undefined ? "" : ` of gzip, which hold ${bytes(decompressed.payloadBytes)}`;
+    decompressed?.payloadBytes === undefined ? "" : ` of gzip, ${bytes(decompressed.payloadBytes)} uncompressed`;
   const isDecoded = decoded?.text !== undefined && !isRaw;
   const text = (isDecoded ? decoded.text : undefined) ?? payload.data;
   const version = `${decoded?.schema}, version ${decoded?.version}`;
@@ -69,7 +79,7 @@ function PayloadView({ content }: { content: Content }): VNode {
       {decompressed?.problem !== undefined && <Notice tone="warning">{decompressed.problem}</Notice>}
       {decoded?.problem !== undefined && (
         <Notice tone="warning">
-          {decoded.version === 0 ? decoded.problem : `It does not meet schema ${version}: ${decoded.problem}`}
+          {decoded.version === 0 ? decoded.problem : `The payload does not match schema ${version}: ${decoded.problem}`}
         </Notice>
       )}
       <div class="subhead">
@@ -101,7 +111,7 @@ export function PayloadFields(binding: Binding<Payload>): VNode {
   return (
     <>
       <TextArea label="Payload" rows={7} {...bind("data")} />
-      <Select label="Written as" options={ENCODINGS} {...bind("encoding")} />
+      <Select label="Payload encoding" options={ENCODINGS} {...bind("encoding")} />
     </>
   );
 }

@@ -41,7 +41,7 @@ export const GROUP_SETTINGS = {
       "letter.",
     label: "The delivery limit",
     flag: ["--max-deliveries <n>", "maximum deliveries of a message; 0 is no limit"],
-    field: { label: "Deliveries of a message", empty: "No limit", hint: JOINING_HINT },
+    field: { label: "Maximum deliveries", empty: "No limit", hint: JOINING_HINT },
   },
   sharedWith: {
     kind: "list",

@@ -44,7 +44,7 @@ const RETENTION = {
     default: false,
     description: "A message also expires once every consumer group has acknowledged it.",
     flag: ["--until-acked", "a message expires once every group has acknowledged it"],
-    field: { label: "A message also expires once every group has acknowledged it" },
+    field: { label: "Also expire messages that all groups have acknowledged" },
   },
   minAgeMs: {
     kind: "integer",
@@ -54,7 +54,7 @@ const RETENTION = {
     description: "With untilAcked, acknowledged messages are kept until they reach this age.",
     label: "The retention's minimum age in milliseconds",
     flag: ["--min-age <duration>", "with --until-acked, keep acknowledged messages until this age"],
-    field: { label: "But not before this age", empty: "At once" },
+    field: { label: "Minimum age", empty: "None" },
   },
 } as const satisfies Settings;
 
@@ -66,7 +66,7 @@ const DEAD_LETTER = {
     isAlwaysExported: true,
     description: "Creates a dead letter when a message reaches the delivery limit or a consumer terminates it.",
     flag: ["--dls-undelivered", "keep messages that reach the delivery limit as dead letters"],
-    field: { label: "Keep messages that groups give up on" },
+    field: { label: "Keep messages that fail in a group" },
   },
   schemaViolations: {
     kind: "switch",
@@ -75,7 +75,7 @@ const DEAD_LETTER = {
     isAlwaysExported: true,
     description: "Creates a dead letter when a message fails schema validation.",
     flag: ["--dls-violations", "keep messages that fail schema validation as dead letters"],
-    field: { label: "Keep messages that the schema refuses" },
+    field: { label: "Keep messages that the schema rejects" },
   },
   station: {
     kind: "text",
@@ -86,7 +86,7 @@ const DEAD_LETTER = {
       "A station that receives a copy of each dead letter, by its name in the broker. It is created if it does " +
       "not exist.",
     flag: ["--dls-station <name>", 'station that receives a copy of each dead letter, or "" for none'],
-    field: { label: "Copy them to station", empty: "None" },
+    field: { label: "Copy dead letters to station", empty: "None" },
   },
   maxAgeMs: {
     kind: "integer",
@@ -141,7 +141,7 @@ const TIERING = {
     flag: ["--tier-export <format>", "also export uploaded messages for other programs"],
     field: {
       label: "Also export as",
-      choices: { none: "No other form", parquet: "Parquet", memphis: "Memphis's JSON" },
+      choices: { none: "None", parquet: "Parquet", memphis: "Memphis's JSON" },
     },
   },
 } as const satisfies Settings;
@@ -195,7 +195,7 @@ export const STATION_SETTINGS = {
     isAlwaysExported: true,
     description: "The number of partitions. It can be increased but not decreased.",
     flag: ["--partitions <n>", "number of partitions; it can be increased but not decreased"],
-    field: { label: "Partitions", hint: "They can only grow." },
+    field: { label: "Partitions", hint: "Can be increased, but not decreased." },
   },
   replicas: {
     kind: "integer",
@@ -218,7 +218,7 @@ export const STATION_SETTINGS = {
       "When a publish is acknowledged: after a majority of replicas has fsynced it (disk), or has written it " +
       "without waiting for fsync (memory). Cannot be changed.",
     flag: ["--storage <kind>", "whether a publish waits for fsync; cannot be changed later"],
-    field: { label: "Storage", hint: "It cannot change later.", choices: { disk: "Disk", memory: "Memory" } },
+    field: { label: "Storage", hint: "Cannot be changed later.", choices: { disk: "Disk", memory: "Memory" } },
   },
   keyHash: {
     kind: "choice",
@@ -231,8 +231,8 @@ export const STATION_SETTINGS = {
       "matches Kafka's Java client. Cannot be changed.",
     flag: ["--key-hash <hash>", "hash that maps a key to a partition; cannot be changed later"],
     field: {
-      label: "Keys are placed as by",
-      hint: "It cannot change later.",
+      label: "Key hash",
+      hint: "Cannot be changed later.",
       choices: { murmur3: "Memphis (murmur3)", murmur2: "Kafka (murmur2)" },
     },
   },
@@ -268,7 +268,7 @@ export const STATION_SETTINGS = {
       "What happens at retention's maxMessages or maxBytes: old (the default) deletes the oldest message, and " +
       "new rejects the new message with StationFull.",
     flag: ["--discard <which>", "at a retention limit, delete old messages or reject new ones"],
-    field: { label: "When it is full", choices: { old: "Drop the oldest", new: "Refuse new messages" } },
+    field: { label: "When a limit is reached", choices: { old: "Drop the oldest", new: "Reject new messages" } },
   },
   maxMessageSize: {
     kind: "integer",
@@ -282,7 +282,7 @@ export const STATION_SETTINGS = {
       "station created by release 0.1 has no value here and accepts 1Mi.",
     label: "The maximum message size in bytes",
     flag: ["--max-message-size <size>", "maximum size of a message, up to 64Mi"],
-    field: { label: "Largest message", hint: "Up to 64 MiB." },
+    field: { label: "Maximum message size", hint: "Up to 64 MiB." },
   },
   idempotencyWindowMs: {
     kind: "integer",
@@ -295,7 +295,7 @@ export const STATION_SETTINGS = {
       "The deduplication window: how long a message id is remembered in order to drop duplicates. At most 24h.",
     label: "The idempotency window in milliseconds",
     flag: ["--idempotency-window <duration>", "how long message ids are remembered for deduplication"],
-    field: { label: "Remember message ids for" },
+    field: { label: "Deduplication window" },
   },
   subjects: {
     kind: "list",
@@ -335,7 +335,10 @@ export const STATION_SETTINGS = {
     description:
       "Whether a message that fails schema validation is rejected (enforce), or stored and counted (observe).",
     flag: ["--schema-mode <mode>", "reject schema violations, or only count them"],
-    field: { label: "If a message breaks it", choices: { enforce: "Refuse it", observe: "Store and count it" } },
+    field: {
+      label: "On a schema violation",
+      choices: { enforce: "Reject the message", observe: "Store it and count the violation" },
+    },
   },
   deadLetter: {
     kind: "section",

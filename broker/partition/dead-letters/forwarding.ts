@@ -18,6 +18,7 @@ import { MessageReader } from "../read/message-reader.ts";
 import type { CatalogReplica } from "../../catalog/replica.ts";
 import type { Publishing } from "../../publish/publishing.ts";
 import type { PartitionDirectory } from "../rpc/directory.ts";
+import { copyIdOf, noteForwardedCopies } from "./forwarded-copies.ts";
 import { COPY_STEP_BYTES } from "../read/scan.ts";
 import { STEP_DEAD_LETTERS } from "./writer.ts";
 
@@ -44,6 +45,9 @@ async function forwardStep(
 ): Promise<void> {
   const { state, address } = led;
   const station = catalog.state.stations.get(led.address.current?.settings.deadLetter?.station ?? "");
+  // Until a restore is done, any partition may have to begin again from its backup.
+  if (catalog.state.restored?.isDone === false) return;
+  if (state.forwarding.isUnchecked) return noteForwardedCopies(led, station ? partitions.addresses(station) : []);
   const reader = new MessageReader(led);
   const numbers: number[] = [];
   const sent = new Map<number, Promise<BrokerError | undefined>>();
@@ -69,7 +73,7 @@ async function forwardStep(
     const attribute =
       subject && isSubjectOf(station.settings.subjects, subject) ? subjectAttribute(subject) : undefined;
     // A new leader forwards again what has no committed record, and the id keeps that from being stored twice.
-    const id = `$dead-letter-${address.raftGroup}-${deadLetter.number}`;
+    const id = copyIdOf(led, deadLetter);
     sent.set(
       deadLetter.number,
       new Promise((done) => {
