@@ -98,6 +98,26 @@ test("neighbouring headers that are corrupt on two replicas are repaired from ea
   expect(await numbersAt(cluster, 2)).toEqual(TWELVE);
 });
 
+test("a hard state that is corrupted while the replica waits for a repair is replaced too", async () => {
+  const { cluster, disk } = await filled();
+  for (const id of ALL) cluster.kill(id);
+  cutAt(disk(0), 12);
+  cluster.start(0);
+  const problems = () =>
+    cluster
+      .machine(0)
+      .broker?.status()
+      .replicas.filter(({ problem }) => problem) ?? [];
+  // With no copy of the entry to be had, the only repair is a cut, which needs the hard state.
+  const span = vi.spyOn(RepairSources.prototype, "span").mockResolvedValue(undefined);
+  onTestFinished(() => span.mockRestore());
+  expect(await cluster.world.runUntil(() => problems().length > 0, 10_000)).toBe(true);
+  flipBit(disk(0), PARTITION.hardState, 20);
+  for (const id of [1, 2]) cluster.start(id);
+  expect(await converges(cluster)).toBe(true);
+  expect(await numbersAt(cluster, 0)).toEqual(TWELVE);
+});
+
 test("a crash between the new hard state and the cut does not end the repair", async () => {
   const { cluster, disk } = await filled();
   for (const id of ALL) cluster.kill(id);

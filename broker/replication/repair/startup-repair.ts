@@ -168,7 +168,8 @@ export class StartupRepair {
   async #cut(corruption: EntryCorruption, acceptsLoss: boolean): Promise<string | undefined> {
     const { at } = corruption;
     const file = await this.#files.document<HardStateFile>("hardState");
-    if (!file) return undefined;
+    // It was intact when the log failed to open, and has been corrupted since.
+    if (!file) return this.repair({ kind: "hardState" }, acceptsLoss);
     const hardState = fromHardStateFile(file);
     if (hardState.cutAt !== at.index) {
       const refillSource = await this.#findRefillSource(corruption, hardState.term);
