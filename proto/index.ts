@@ -1,7 +1,6 @@
 // The public gRPC contract, as the client and the broker both use it.
 
 export * from "../model/error-codes.ts";
-export { BATCH_ITEMS_MAX } from "../model/settings/index.ts";
 export type * from "../model/types.ts";
 export { adminMethods } from "./admin-methods.ts";
 export { allocateData } from "./bulk.ts";

@@ -1,7 +1,7 @@
 // A batch of messages: the body of one log entry. docs/internals/storage-format.md gives the layout.
 
 import { readUint64, writeUint64 } from "../../base/bytes.ts";
-import { type BinaryHeader, binaryHeadersInBlock, isTombstoneBlock } from "../../base/message/record-headers.ts";
+import { isTombstoneBlock } from "../../base/message/record-headers.ts";
 import { keyInBlock, timestampInBlock } from "../../base/message/record-headers.ts";
 import { readUser, type UserRun, usersBytesOf, writeUsers } from "./batch-users.ts";
 import { type BatchSources, decodeSources, encodeSources } from "./restore-checks/batch-sources.ts";
@@ -318,10 +318,6 @@ export function timestampsIn(records: Buffer): BatchTimestamps | undefined {
     else maxMs = Math.max(maxMs, timestampMs);
   }
   return maxMs < 0 ? undefined : { maxMs, isOfAll };
-}
-
-export function binaryHeadersAt(records: Buffer, at: number): BinaryHeader[] {
-  return binaryHeadersInBlock(records, headersAt(records, at), payloadAt(records, at));
 }
 
 /** The version of a schema that a message passed when it was published. */

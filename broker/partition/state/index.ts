@@ -29,7 +29,7 @@ export { type AdmittedBatch, type ArrivingBatch, type Conditions, Intake, sender
 export * from "./partition.ts";
 export { backoffAfter, type GroupPolicy, NO_POLICY } from "./policy.ts";
 export { RangeList } from "./sets/range-list.ts";
-export { type Range, RangeSet, sizeOf } from "./sets/range-set.ts";
+export { type Range, RangeSet } from "./sets/range-set.ts";
 export { RecordReader, RecordWriter } from "./records.ts";
 export { firstNeededBatchIndex, planRetention, type RetentionStep } from "./retention.ts";
 export { DEFAULT_RULES, type DeliveryRules } from "./delivery/rules.ts";

@@ -2,7 +2,7 @@
 
 import { z } from "zod";
 import { BrokerError } from "../../../base/errors.ts";
-import { Refusal, unsupported } from "./errors.ts";
+import { Refusal } from "./errors.ts";
 
 /** Unlike `parseBody` it keeps the case of keys, since those of `metadata` are the user's. */
 export function parseRequest<Shape extends z.ZodType>(shape: Shape, text: string): z.output<Shape> {
@@ -39,11 +39,6 @@ const OFF: readonly unknown[] = [...EMPTY, -1, "none", "default", "0001-01-01T00
 export function isOff(value: unknown): boolean {
   if (typeof value !== "object" || value === null) return OFF.includes(value);
   return Object.values(value).every((member) => EMPTY.includes(member));
-}
-
-export function refuseIfSet(what: string, request: Readonly<Record<string, unknown>>, keys: readonly string[]): void {
-  const key = keys.find((each) => !isOff(request[each]));
-  if (key !== undefined) throw unsupported(`The ${what} ${key}`, "Leave it out.");
 }
 
 export function checkSameName(what: string, inSubject: string, inBody: string | undefined): void {

@@ -5,7 +5,7 @@ import { isStream } from "../../../../base/copy-settings.ts";
 import { hasCode, toBrokerError } from "../../../../base/errors.ts";
 import { patternsOverlap } from "../../../../base/message/subjects.ts";
 import { streamRefusalOf } from "../../../../base/refusals/stream-refusals.ts";
-import type { PartitionInfo, Station, StationChange } from "../../../../contract/index.ts";
+import type { Station, StationChange } from "../../../../contract/index.ts";
 import type { JetStreamContext } from "../context.ts";
 import { isMissingStream, Refusal, unsupported } from "../errors.ts";
 import { INFOS_PER_PAGE, NAMES_PER_PAGE, pageOf, pageShape, parseRequest } from "../requests.ts";
@@ -14,7 +14,7 @@ import { readCopyRequest } from "./copying.ts";
 import { findStream, type Found, missingStream } from "./find.ts";
 import { StreamError } from "./refusals.ts";
 import { isConfiguredAs, subjectsOf } from "./stream-config.ts";
-import { describe, infoOf } from "./stream-info.ts";
+import { infoOf } from "./stream-info.ts";
 
 export { findStream, type Found };
 
@@ -23,10 +23,6 @@ const infoShape = z.object({
   subjects_filter: z.string().default(""),
   deleted_details: z.boolean().default(false),
 });
-
-export function describePartition(context: JetStreamContext, { stream }: Found): Promise<PartitionInfo> {
-  return describe(context, stream.partition);
-}
 
 async function findChangeable(context: JetStreamContext, name: string, action: string): Promise<Found> {
   const found = await findStream(context, name);
