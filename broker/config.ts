@@ -125,7 +125,7 @@ function parseKeys(name: keyof Secrets, secrets: Secrets): string[] {
   const keys = secrets[name]?.split(",").map((key) => key.trim()) ?? [];
   if (keys.every((key, place) => key.length >= (place === 0 ? ENCRYPTION_KEY_LENGTH_MIN : 1))) return keys;
   const rule = `a key of at least ${ENCRYPTION_KEY_LENGTH_MIN} characters, and then any earlier keys, with commas between`;
-  throw new Error(`${name} must be ${rule}. This makes one: openssl rand -hex 32`);
+  throw new Error(`${name} must be ${rule}. To generate one, run: openssl rand -hex 32`);
 }
 
 function parseBucket(env: Environment) {
@@ -159,11 +159,11 @@ function parseBackup(secrets: Secrets, env: Environment): BackupOptions | undefi
 
 function checkMembership(id: number | undefined, peerCount: number | undefined): void {
   if (peerCount === undefined) {
-    if (id !== undefined && id !== 0) throw new Error("--id needs --peers, the list in which it is a place.");
+    if (id !== undefined && id !== 0) throw new Error("--id needs --peers, because it is an index into that list.");
   } else if (id === undefined) {
-    throw new Error("--peers needs --id, this broker's place in the list, counted from 0.");
+    throw new Error("--peers needs --id, this broker's index in the list, counted from 0.");
   } else if (id >= peerCount) {
-    throw new Error(`--id is a place in --peers, so it must be from 0 to ${peerCount - 1}, and is ${id}.`);
+    throw new Error(`--id is an index into --peers, so it must be from 0 to ${peerCount - 1}, and is ${id}.`);
   }
 }
 

@@ -36,5 +36,5 @@ export interface MajorityLoss {
 export function describeMajorityLoss({ kind, name, brokers, catalog, partitions }: MajorityLoss): string {
   const losers = [catalog && "the catalog", partitions > 0 && `${partitions} partition${partitions === 1 ? "" : "s"}`];
   const runs = `broker${brokers.length === 1 ? "" : "s"} ${brokers.join(", ")}`;
-  return `The failure of ${kind} ${name}, which runs ${runs}, would leave ${losers.filter(Boolean).join(" and ")} without a majority.`;
+  return `The failure of ${kind} ${name}, which runs ${runs}, would leave ${losers.filter(Boolean).join(" and ")} without a quorum.`;
 }

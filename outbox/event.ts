@@ -77,7 +77,8 @@ export function toStored(event: OutboxEvent, id: string, openTelemetry?: OpenTel
   const labels = labelsOf(event, id, openTelemetry);
   const headers = JSON.stringify(labels.headers);
   const size = Buffer.byteLength(payload) + Buffer.byteLength(headers);
-  if (size > EVENT_BYTES_MAX) throw invalid(`The event has ${size} bytes, and the outbox takes ${EVENT_BYTES_MAX}.`);
+  if (size > EVENT_BYTES_MAX)
+    throw invalid(`The event has ${size} bytes, and the outbox accepts at most ${EVENT_BYTES_MAX}.`);
   return {
     id: checkText("The event's id", id, LABEL_BYTES_MAX),
     // The broker takes the name in any case, and order is kept within one spelling.

@@ -60,7 +60,9 @@ export class Inbox {
   async record(client: Queryable, { station, id }: Identified): Promise<boolean> {
     checkIsNotPool(client);
     if (id === undefined || id === "") {
-      throw invalid("The message has no id, so a repeat cannot be told. Send it with one, or pass { station, id }.");
+      throw invalid(
+        "The message has no id, so a duplicate cannot be detected. Send it with one, or pass { station, id }.",
+      );
     }
     const inserted = await select(
       client,

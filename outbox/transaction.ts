@@ -5,7 +5,7 @@ import { OutboxError } from "./errors.ts";
 const WHY_NOT_COMMITTED: Readonly<Record<string, string>> = {
   "25P02":
     "A statement of the transaction failed and its error was caught, so PostgreSQL rolled all of it back. " +
-    "Let the error through, or use a savepoint.",
+    "Rethrow the error, or use a savepoint.",
   "25P01": "The transaction was ended by a COMMIT or ROLLBACK inside its work. Return to commit; throw to roll back.",
 };
 

@@ -25,7 +25,7 @@ export function backupsOf({ catalog, backup, partitions, platform }: BackupsDepe
 
   async function backUpNow(): Promise<void> {
     if (!status().enabled || !backup.backups) {
-      const remedy = "Take RAILHEAD_BACKUP=false away, or backup.enabled on Kubernetes.";
+      const remedy = "Remove RAILHEAD_BACKUP=false, or set backup.enabled to true on Kubernetes.";
       throw new BrokerError("Conflict", `The backup is switched off. ${remedy}`);
     }
     backup.restore.requireDone();
@@ -70,7 +70,7 @@ export function backupsOf({ catalog, backup, partitions, platform }: BackupsDepe
       const check = async (): Promise<void> =>
         requireRemovable(clusterId, { backups: await findBackups(store), restoredFrom, nowMs: platform.clock.now() });
       await check();
-      if (!restored) throw new Error("A cluster that was not restored has no ancestor.");
+      if (!restored) throw new Error("This cluster was not restored from a backup, so it has no original cluster.");
       await requireSuperseded(store, clusterId, restored);
       await requireCopied();
       // From then on this cluster's backup names nothing of the other's.

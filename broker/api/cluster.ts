@@ -51,8 +51,9 @@ export function clusterOf(deps: ClusterDependencies, access: Access): Cluster {
       return steps;
     },
     async bootstrap() {
-      if (access.username !== ROOT_USER) throw new BrokerError("PermissionDenied", "Only root may found a cluster.");
-      access.requireManager("found a cluster");
+      if (access.username !== ROOT_USER)
+        throw new BrokerError("PermissionDenied", "Only root may bootstrap a cluster.");
+      access.requireManager("bootstrap a cluster");
       await replicator.peers.bootstrap();
     },
     async addBroker(broker) {
@@ -60,7 +61,7 @@ export function clusterOf(deps: ClusterDependencies, access: Access): Cluster {
       const member = replicator.peers.memberAt(broker);
       if (member === undefined) {
         const remedy = `Start it with --id ${broker}, the cluster secret, and --peers that list it after the others.`;
-        throw new BrokerError("Conflict", `Broker ${broker} cannot be heard. ${remedy}`);
+        throw new BrokerError("Conflict", `Broker ${broker} is unreachable. ${remedy}`);
       }
       const auditEvent = stays(broker) ? undefined : access.auditEvent("add", "broker", String(broker));
       await catalog.change({ op: "addBroker", broker, member }, auditEvent);
@@ -74,7 +75,10 @@ export function clusterOf(deps: ClusterDependencies, access: Access): Cluster {
       await manage("set a broker's zone");
       if (!LOCATION_NAME.pattern.test(zone)) throw new BrokerError("InvalidArgument", `A zone ${LOCATION_NAME.rule}.`);
       if (!replicator.peers.known.includes(broker))
-        throw new BrokerError("InvalidArgument", `The cluster has no broker ${broker}, and cannot hear one.`);
+        throw new BrokerError(
+          "InvalidArgument",
+          `The cluster has no broker ${broker}, and no broker with that id is reachable.`,
+        );
       if (storedLocationOf(catalog.state.topology, broker).assignedZone === zone) return;
       await catalog.requireNewestFormat("A broker's zone");
       const auditEvent = access.auditEvent("update", "broker", String(broker), `zone ${zone || "unknown"}`);

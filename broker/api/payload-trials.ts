@@ -76,7 +76,10 @@ export class PayloadTrials {
       const names = { schema: writer.schema.name, version: writer.version.version };
       if (isValid) return { ...names, ...(await this.#shown(() => rules.decode(definition, frame))) };
     }
-    throw new BrokerError("SchemaNotFound", "The payload has no frame with the id of a schema that reads it.");
+    throw new BrokerError(
+      "SchemaNotFound",
+      "The payload does not begin with the registry id of a schema that can decode it.",
+    );
   }
 
   #writerOf(payload: Buffer, preferred?: string): Found | undefined {

@@ -92,7 +92,7 @@ export function routesOf(deps: RoutesDependencies, access: Access): Routes {
           if (!hasCode(error, "Conflict") || catalog.state.routes.get(name) === basis) throw error;
         }
       }
-      throw new BrokerError("Unavailable", `Others keep changing route "${name}". Repeat the request.`);
+      throw new BrokerError("Unavailable", `Route "${name}" is being changed concurrently. Retry the request.`);
     },
     async preview(text, request, limit = PREVIEW_MESSAGES.default) {
       checkInteger("The number of messages to preview", limit, 1, PREVIEW_MESSAGES.max);

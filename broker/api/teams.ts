@@ -55,7 +55,7 @@ export function teamsOf(catalog: CatalogReplica, access: Access): Teams {
       }
       const team = all().find((one) => one.name === name);
       if (team) return team;
-      throw new BrokerError("Conflict", `Team "${name}" has been removed meanwhile. Repeat the request.`);
+      throw new BrokerError("Conflict", `Team "${name}" was removed during the request. Retry the request.`);
     },
     async remove(text) {
       const name = await authorised(text);

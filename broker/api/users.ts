@@ -85,7 +85,7 @@ export function usersOf(deps: UsersDependencies, access: Access): Users {
     if (!before && DOT_SEGMENT.test(name))
       throw new BrokerError(
         "InvalidArgument",
-        `"${name}" cannot be a user's name, since no URL can hold it. Choose another.`,
+        `"${name}" cannot be a user name, because it cannot appear in a URL. Choose another name.`,
       );
     access.requireUnmanaged("user", name);
     const expected = userFieldsOf(catalog.state, name);

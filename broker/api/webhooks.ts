@@ -102,7 +102,7 @@ export function webhooksOf(deps: WebhooksDependencies, access: Access): Webhooks
           if (!hasCode(error, "Conflict") || basisOf(name) === basis) throw error;
         }
       }
-      throw new BrokerError("Unavailable", `Others keep changing webhook "${name}". Repeat the request.`);
+      throw new BrokerError("Unavailable", `Webhook "${name}" is being changed concurrently. Retry the request.`);
     },
     async remove(text) {
       const { name, id, station } = visible(await authorised(text));

@@ -186,7 +186,7 @@ export class Access {
   requireGroup(action: string, station: string, { name, owner }: { name: string; owner?: string | undefined }): void {
     if (this.mayManageGroup(station, owner)) return;
     const remedy = `Log in as that user, or as one that may also write station "${station}".`;
-    throw this.#denied(`${action} group "${name}", which user "${owner}" made`, remedy);
+    throw this.#denied(`${action} group "${name}", which user "${owner}" created`, remedy);
   }
 
   /** A schema belongs to the stations that use it. One that none uses is changed only by a user that writes every station. */
@@ -194,7 +194,7 @@ export class Access {
     if (this.permissions === null || this.permissions?.write.includes("*") || this.#hasProved("management")) return;
     const stations = [...this.#catalog.stations.values()].filter(({ settings }) => settings.schema === schema);
     if (stations.length > 0 && stations.every(({ name }) => this.may("write", name))) return;
-    const remedy = "That needs a station that uses the schema, and the right to write every such station.";
+    const remedy = "That requires a station that uses the schema, and write permission on every station that uses it.";
     throw this.#denied(`add a version to schema "${schema}"`, remedy);
   }
 
@@ -202,8 +202,10 @@ export class Access {
   requireProducer(action: string, stations: readonly string[]): void {
     if (this.#hasProved("management")) return;
     const unwritable = stations.find((station) => !this.may("write", station));
-    if (unwritable !== undefined) throw this.#denied(action, `That needs the right to write station "${unwritable}".`);
-    if (this.permissions?.write.length === 0) throw this.#denied(action, "That needs the right to write a station.");
+    if (unwritable !== undefined)
+      throw this.#denied(action, `That requires write permission on station "${unwritable}".`);
+    if (this.permissions?.write.length === 0)
+      throw this.#denied(action, "That requires write permission on a station.");
   }
 
   /** A team's application sees only the team's schemas, and those that stations which it may use have or registered. */
@@ -258,6 +260,6 @@ export function ownerAccess(catalog: Catalog, copying: Pick<CopySettings, "owner
   const { name = "", id } = copying?.owner ?? {};
   const user = id === ROOT_ID ? undefined : catalog.users.get(name);
   if (id === ROOT_ID || (user && user.id === id)) return new Access(catalog, { username: name, user, proof: "token" });
-  const problem = `User "${name}", who set up the copying, has been removed.`;
+  const problem = `User "${name}", who configured the mirror, source or republishing, has been removed.`;
   return new BrokerError("PermissionDenied", `${problem} Update the stream as another user.`);
 }

@@ -447,7 +447,7 @@ test("a reader shares another's group, and can reset or remove only its own", as
   await run(both.messages.ensureGroup("orders", "own", FROM_THE_START));
   cluster.cutPower(0);
   await expect(run(reader.messages.removeGroup("orders", "workers", 2))).rejects.toThrow(
-    'User "reader" may not remove group "workers", which user "root" made.',
+    'User "reader" may not remove group "workers", which user "root" created.',
   );
   await cluster.startAll();
   await run(reader.messages.resetGroup("orders", "own", { last: 0 }));

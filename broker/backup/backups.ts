@@ -102,7 +102,8 @@ export class Backups {
       if (this.progress.problem !== "" && waitedMs >= GIVE_UP_MS.failing)
         throw new BrokerError("ObjectStoreFailed", this.progress.problem);
       if (waitedMs >= GIVE_UP_MS.waiting || this.#deps.replicator.stopped) {
-        const remedy = "It goes on in the background. `railhead status` shows whether a partition has no leader.";
+        const remedy =
+          "The backup continues in the background. `railhead status` shows whether a partition has no leader.";
         throw new BrokerError("Unavailable", `The backup has not caught up. ${remedy}`);
       }
       if (waitedMs - askedAtMs >= ASK_AGAIN_MS) {

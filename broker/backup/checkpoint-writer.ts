@@ -232,7 +232,7 @@ export class CheckpointWriter {
     const pieces: Buffer[] = [];
     for (let piece = first; piece < Math.min(first + PIECES_PER_OBJECT, piecesOf(attachment)); piece++) {
       const blocks = await this.#led.replica.attachments.readPiece(attachment, piece);
-      if (!blocks) throw new BrokerError("Unavailable", "A file of the snapshot is damaged, and is being repaired.");
+      if (!blocks) throw new BrokerError("Unavailable", "A file of the snapshot is corrupt, and is being repaired.");
       pieces.push(blocks);
     }
     const name = this.#unique(`${FILES}${attachment.name}-${first / PIECES_PER_OBJECT}`);

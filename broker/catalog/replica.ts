@@ -352,7 +352,7 @@ export class CatalogReplica {
       });
       const cancelTimer = this.#replicator.platform.clock.after(LEADER_TIMEOUT_MS, () => {
         stopListening();
-        reject(new BrokerError("Unavailable", "This broker has fallen behind the catalog. Connect to another."));
+        reject(new BrokerError("Unavailable", "This broker has fallen behind the catalog. Connect to another broker."));
       });
     });
   }

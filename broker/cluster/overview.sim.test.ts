@@ -123,7 +123,7 @@ describe("a group", () => {
     ["flowing", "works through a backlog", 100, {}, (ackWriter, sequence) => ackWriter.ack(sequence), ""],
     ["flowing", "has its ack timeout left", 3, { ackWaitMs: 600_000 }, nothing, ""],
     ["flowing", "wants its messages later", 3, {}, (ackWriter, sequence) => ackWriter.nack(sequence, 3_600_000), ""],
-    ["failing", "lets them time out", 3, {}, nothing, "3 messages are delivered again and again, from sequence 1"],
+    ["failing", "lets them time out", 3, {}, nothing, "3 messages are redelivered repeatedly, from sequence 1"],
     [
       "blocked",
       "holds all that it may",

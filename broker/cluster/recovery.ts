@@ -120,12 +120,12 @@ export class Recovery {
       case "closed":
         return [
           ...steps,
-          step("none", plan.broker, `Broker ${plan.broker} has yet to open its replica. Recover again.`),
+          step("none", plan.broker, `Broker ${plan.broker} has not opened its replica yet. Run the recovery again.`),
         ];
       case "noSurvivor":
-        return [...steps, step("none", undefined, "No replica is left. Remove the station, and make it again.")];
+        return [...steps, step("none", undefined, "No replica is left. Remove the station, and create it again.")];
       case "stateAhead": {
-        const detail = `Broker ${plan.broker} was being refilled and cannot be used. Empty its data folder, and recover again.`;
+        const detail = `Broker ${plan.broker} was still copying its replica and cannot be used. Empty its data folder, and recover again.`;
         return [...steps, step("none", plan.broker, detail)];
       }
       case "force": {

@@ -24,18 +24,22 @@ export function readinessOf({ replicator, catalog, backup }: StatusDependencies,
   };
   if (peers.retiring) return because("The broker is stopping.");
   if (!peers.founding) {
-    const request = peers.manualBootstrap ? " No broker has data, and they found a new one only on request." : "";
-    return because(`The cluster is not founded yet.${waiting() || request}`);
+    const request = peers.manualBootstrap
+      ? " No broker has data, and they bootstrap a new cluster only on request."
+      : "";
+    return because(`The cluster is not bootstrapped yet.${waiting() || request}`);
   }
   const raft = catalog.replica?.raft;
   if (raft && !catalog.state.members[self] && (raft.leader === undefined || catalog.hasSynced)) {
-    return because(`This broker is not a member of the cluster. \`railhead broker add ${self}\` makes it one.`);
+    return because(`This broker is not a member of the cluster. Add it with \`railhead broker add ${self}\`.`);
   }
   if (raft?.leader === undefined) {
     if (peers.isWrittenOff)
-      return because("A recovery has gone on without this volume. Start the broker with an empty one.");
+      return because("The cluster was recovered without this volume. Start the broker with an empty volume.");
     const problem = problemOf(replicator, CATALOG_GROUP);
-    return because(`The catalog has no leader that this broker can hear.${problem === "" ? waiting() : ` ${problem}`}`);
+    return because(
+      `The catalog has no leader that this broker can reach.${problem === "" ? waiting() : ` ${problem}`}`,
+    );
   }
   if (!catalog.hasSynced || !raft.membership.voters.includes(raft.id))
     return because("The broker is catching up with the catalog.");
@@ -87,7 +91,7 @@ function problemOf({ hostedReplicas, peers }: Replicator, group: number): string
   if (leader !== undefined || isMajority(membership.voters, (voter) => !peers.isReplaced(voter)))
     return replica.problem;
   const lost = membership.voters.filter((voter) => peers.isReplaced(voter)).map(brokerOf);
-  const remedy = "Restore one, or go on from what is left with `railhead recover`.";
+  const remedy = "Restore one of those volumes, or run `railhead recover` to continue from the remaining data.";
   return `An election needs the volumes that broker ${lost.join(" and ")} had before. ${remedy}`;
 }
 

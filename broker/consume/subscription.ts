@@ -185,7 +185,7 @@ class StationSubscription implements Subscription {
         const maxMessages = await credit.turn(hasBacklog);
         if (credit !== this.#flow?.credit) return undefined;
         if (this.#parts.deps.replicator.stopped)
-          throw new BrokerError("Unavailable", "This broker is stopping. Connect to another.");
+          throw new BrokerError("Unavailable", "This broker is stopping. Connect to another broker.");
         // Each pull costs a round among the replicas, so it takes all that it may.
         return { maxMessages, waitMs: hasBacklog ? 0 : WATCH_MS, ampleBytes: PULLED_BYTES_MAX };
       },

@@ -212,7 +212,7 @@ describe("a mirror", () => {
     await make("a");
     await send(["y1"]);
     await cluster.world.run(6000);
-    expect((await status("copy"))[0].problem.message).toContain("made again");
+    expect((await status("copy"))[0].problem.message).toContain("has been recreated");
     await send(["y2", "y3"]);
     expect(await copied("copy")).toEqual(["x1", "x2", "y3"]);
     expect((await status("copy"))[0].problem).toBeUndefined();

@@ -137,8 +137,8 @@ export class Feed {
     this.lag = 0;
     if (last >= this.sequence || !this.#plan.isMirror) this.problem = undefined;
     else {
-      const problem = `Station "${this.#plan.origin.station}" has been made again, and ends at sequence ${last}.`;
-      const remedy = `The mirror gets only its messages after ${this.sequence}. Make the mirror again to get them all.`;
+      const problem = `Station "${this.#plan.origin.station}" has been recreated, and ends at sequence ${last}.`;
+      const remedy = `The mirror gets only its messages after ${this.sequence}. Recreate the mirror to get them all.`;
       this.#report(new BrokerError("Conflict", `${problem} ${remedy}`));
     }
     return false;

@@ -126,7 +126,7 @@ export class BatchAppender {
 
   #wait(batch: PlacedBatch, records: Buffer, findings: Promise<Findings> | undefined): Promise<BatchReceipt> {
     if (this.#waiting.length >= WAITING_BATCHES_MAX || this.#waitingBytes >= WAITING_BYTES_MAX)
-      throw new BrokerError("Unavailable", "The leader has more publishes waiting for its disk than it can take.");
+      throw new BrokerError("Unavailable", "The leader has too many publishes waiting for its disk.");
     this.#waitingBytes += records.length;
     const receipt = new Promise<BatchReceipt>((resolve, reject) =>
       this.#waiting.push({ batch, records, resolve, reject }),

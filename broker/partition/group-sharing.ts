@@ -44,7 +44,7 @@ export class GroupSharing {
     if (isSharedWith(group.settings, reader)) return;
     const { station } = this.#led.address;
     const users = [...(group.settings.sharedWith ?? []), reader].join(",");
-    const problem = `User "${reader}" may not consume as group "${name}", which user "${group.settings.owner}" made.`;
+    const problem = `User "${reader}" may not consume as group "${name}", which user "${group.settings.owner}" created.`;
     const command = `railhead group edit ${station} ${name} --shared-with '${users}'`;
     throw new BrokerError("PermissionDenied", `${problem} Use another group, or have it shared: ${command}`);
   }

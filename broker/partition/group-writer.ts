@@ -98,7 +98,7 @@ export class GroupWriter {
     if (groups.size < shareLimit(GROUPS_MAX, own + 1, owner === ROOT_USER)) return;
     const problem =
       groups.size >= GROUPS_MAX
-        ? `Station "${address.station}" has ${GROUPS_MAX} consumer groups, the most that it may have.`
+        ? `Station "${address.station}" has ${GROUPS_MAX} consumer groups, which is the limit.`
         : `Station "${address.station}" may have ${GROUPS_MAX} consumer groups, and has ${groups.size}. ${RESERVE_NOTE}`;
     throw new BrokerError("LimitExceeded", `${problem} Use an existing group.`);
   }

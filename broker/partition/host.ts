@@ -251,8 +251,8 @@ export class PartitionHost {
     if (!replica && !problem) return undefined;
     const what = replica ? "was lost with its volume." : `cannot be opened. ${problem}`;
     const remedy = replica
-      ? "Restore the volume, or remove the station and make it again with three replicas."
-      : "Restore the files, or give up what is damaged with `railhead recover`.";
+      ? "Restore the volume, or remove the station and create it again with three replicas."
+      : "Restore the files, or discard the corrupt data with `railhead recover`.";
     return new BrokerError("DataDamaged", `The only replica of ${address.description} ${what} ${remedy}`);
   }
 }

@@ -176,25 +176,23 @@ export class PartitionLeader {
     const deadLetterExpiry = new DeadLetterExpiry(led, catalog);
     const timetablePruner = new TimetablePruner(led);
     this.#tasks = [
-      new PeriodicTask(led, 100, "Cannot raise the partition's format", () => this.#formatUpgrade.run()),
+      new PeriodicTask(led, 100, "Cannot upgrade the partition's format", () => this.#formatUpgrade.run()),
       new PeriodicTask(led, 100, "Cannot take over the station's groups", () =>
         this.#groups.awaitsInheritance ? this.#groups.inherit() : undefined,
       ),
       new PeriodicTask(led, 1000, "Expired message ids cannot be freed", () => this.#appender.forgetExpiredIds()),
       new PeriodicTask(led, 500, "Cannot release a replica", () => releaseLeavingBrokers(led, catalog, desired)),
-      new PeriodicTask(led, 100, "Dead letters cannot be made, and their messages wait", () =>
+      new PeriodicTask(led, 100, "Cannot store dead letters, so their messages wait", () =>
         this.#deadLetterWriter.writeWaiting(),
       ),
-      new PeriodicTask(led, 100, "Dead letters cannot be forwarded, and wait", () =>
+      new PeriodicTask(led, 100, "Cannot forward dead letters yet", () =>
         led.state.deadLetters.unforwarded.size > 0 ? forwardDeadLetters(led, deps) : undefined,
       ),
-      new PeriodicTask(led, 500, "Dead letters cannot be redriven, and wait", () =>
-        isClosed(led) ? undefined : redrive.run(),
-      ),
+      new PeriodicTask(led, 500, "Cannot redrive dead letters yet", () => (isClosed(led) ? undefined : redrive.run())),
       new PeriodicTask(led, 500, "Compaction is blocked", () =>
         this.#restoration.isDue ? undefined : this.#compactor.round(),
       ),
-      new PeriodicTask(led, 200, "Messages whose TTL is up cannot be deleted", () => expireMessages(led, markers)),
+      new PeriodicTask(led, 200, "Cannot delete messages whose TTL has expired", () => expireMessages(led, markers)),
       new PeriodicTask(led, 1000, "The index of subjects cannot be dropped", () => this.#subjects.dropIfUnwanted()),
       new PeriodicTask(led, 1000, "Old dead letters cannot be dropped", () => deadLetterExpiry.run()),
       new PeriodicTask(led, 100, "A removed group's dead letters cannot be dropped", () => dropOrphans(led)),

@@ -94,7 +94,9 @@ test("short writes are continued where they stopped", async () => {
 });
 
 test("a write that makes no progress fails", async () => {
-  await expect(writeFully({ writev: async () => ({ bytesWritten: 0 }) }, [bytes("a")], 0)).rejects.toThrow("took none");
+  await expect(writeFully({ writev: async () => ({ bytesWritten: 0 }) }, [bytes("a")], 0)).rejects.toThrow(
+    "accepted no bytes",
+  );
 });
 
 test.runIf(process.platform === "linux")(

@@ -46,7 +46,7 @@ export async function writeFully(file: Writer, buffers: readonly Buffer[], posit
   let rest = withoutFirst(buffers, 0);
   for (let at = position; rest.length > 0;) {
     const { bytesWritten } = await file.writev(rest, at);
-    if (bytesWritten === 0) throw new Error("The file system took none of a write.");
+    if (bytesWritten === 0) throw new Error("The file system accepted no bytes of a write.");
     rest = withoutFirst(rest, bytesWritten);
     at += bytesWritten;
   }

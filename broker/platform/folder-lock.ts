@@ -97,6 +97,6 @@ export async function lockDataFolder(directory: string): Promise<FolderLock> {
   }
   if (lock !== undefined) return lock;
   throw new Error(
-    `The data folder ${directory} is in use by another process. Stop that one, or choose another --data.`,
+    `The data folder ${directory} is in use by another process. Stop that process, or choose another --data.`,
   );
 }

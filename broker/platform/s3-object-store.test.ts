@@ -125,7 +125,7 @@ test("a listing goes on without a NextMarker, and ends with an error where it wo
   const stuck = await endpointThat((_, response) => response.end(pageOf("a/1", true)));
   await expect(listed(open({ endpoint: stuck }).list("a/"))).rejects.toMatchObject({
     reason: "failed",
-    message: expect.stringContaining("does not say how to go on"),
+    message: expect.stringContaining("without a continuation token"),
   });
 });
 

@@ -176,7 +176,10 @@ export class S3ObjectStore implements ObjectStore {
       if (!page.IsTruncated) return;
       const next = page.NextMarker || [...keys, ...prefixes].sort().at(-1);
       if (next === undefined || next === Marker) {
-        throw new StoreFailure("failed", `Cannot list ${this.#urlOf(folder)}: the store does not say how to go on.`);
+        throw new StoreFailure(
+          "failed",
+          `Cannot list ${this.#urlOf(folder)}: the store returned an incomplete listing without a continuation token.`,
+        );
       }
       Marker = next;
     }
@@ -205,7 +208,8 @@ export class S3ObjectStore implements ObjectStore {
         for await (const chunk of Body as AsyncIterable<Buffer>) chunks.push(chunk);
         return { bytes: Buffer.concat(chunks), isPart: ContentRange !== undefined };
       } catch (cause) {
-        if (attempt === BODY_ATTEMPTS || abortSignal.aborted) throw new Error("the answer broke off", { cause });
+        if (attempt === BODY_ATTEMPTS || abortSignal.aborted)
+          throw new Error("the response was interrupted", { cause });
       }
     }
   }

@@ -31,7 +31,7 @@ test("client certificates are required exactly when there is an authority", asyn
 test.each<[string, Partial<Identity>, RegExp]>([
   ["an empty certificate file", { cert: "" }, /tls.crt holds no PEM certificate/],
   ["a key in the certificate's place", { cert: first.key }, /tls.crt holds no PEM certificate/],
-  ["a chain that is cut short", { cert: first.cert + first.ca.slice(0, 200) }, /tls.crt holds a damaged certificate/],
+  ["a chain that is cut short", { cert: first.cert + first.ca.slice(0, 200) }, /tls.crt holds a corrupt certificate/],
   ["a certificate in the key's place", { key: first.cert }, /tls.key holds no unencrypted PEM private key/],
   ["another certificate's key", { key: second.key }, /tls.key does not belong to the first certificate in .*tls.crt/],
   ["an authority that is not PEM", { ca: "ca.crt" }, /ca.crt holds no PEM certificate/],

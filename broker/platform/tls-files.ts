@@ -34,7 +34,7 @@ function checkCertificates(pem: string, path: string): X509Certificate {
     try {
       return new X509Certificate(block);
     } catch (cause) {
-      throw new Error(`The TLS file ${path} holds a damaged certificate.`, { cause });
+      throw new Error(`The TLS file ${path} holds a corrupt certificate.`, { cause });
     }
   });
   if (first === undefined) throw new Error(`The TLS file ${path} holds no PEM certificate.`);

@@ -87,7 +87,7 @@ test.each(["http", "https"])(
     const timeout = new AbortController();
     const abandoned = sender.post(request, timeout.signal);
     timeout.abort();
-    expect(await abandoned).toEqual({ failure: "The request was given up." });
+    expect(await abandoned).toEqual({ failure: "The request was aborted." });
     expect(await sender.post(request, NEVER)).toEqual({ failure: "The request ended with ECONNREFUSED." });
     expect(await Promise.all(closed)).toHaveLength(2);
   },
@@ -123,7 +123,7 @@ test.each([
 test("the signal ends a request that has no answer", async () => {
   const timeout = new AbortController();
   const { post, requests } = await setUp(() => timeout.abort());
-  expect(await post(undefined, timeout.signal)).toEqual({ failure: "The request was given up." });
+  expect(await post(undefined, timeout.signal)).toEqual({ failure: "The request was aborted." });
   await expect.poll(() => requests[0].socket.destroyed, { timeout: 30_000 }).toBe(true);
 });
 

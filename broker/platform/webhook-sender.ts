@@ -65,7 +65,7 @@ export class WebhookSender implements Http {
         resolve(answer ?? { failure });
       };
       const cutOff = (): void => {
-        end("The request was given up.");
+        end("The request was aborted.");
         sent.destroy();
       };
       signal.addEventListener("abort", cutOff);

@@ -164,7 +164,7 @@ export class ClientAccount {
   async reserve(bytes: number, readBytes: number): Promise<Lease> {
     const { input, backlog } = this.#memory.budget;
     if (this.#isClosed || backlog.heldBytes + readBytes > backlog.limitBytes * WAITING_SHARE_MAX) {
-      const problem = "Too many requests are waiting for this broker's memory, and it has not taken this one.";
+      const problem = "Too many requests are waiting for this broker's memory, so this request was not accepted.";
       throw new BrokerError("Unavailable", `${problem} Repeat it.`);
     }
     const read = backlog.charge(readBytes);
@@ -246,7 +246,7 @@ export class ClientAccount {
     this.#isClosed = true;
     this.unshare(Infinity);
     this.notReceiving();
-    this.#waiting?.abort(new BrokerError("Unavailable", "The client has gone."));
+    this.#waiting?.abort(new BrokerError("Unavailable", "The client has disconnected."));
     this.#reservation?.release();
     for (const lease of this.#leases.keys()) this.release(lease);
   }

@@ -207,8 +207,8 @@ export function diskFullRefusal(
   const full = brokers.filter((broker) => (peers.spaceAt(broker) ?? "ample") !== "ample");
   if (full.length === 0 || 2 * brokers.filter((broker) => peers.spaceAt(broker) === "ample").length > brokers.length)
     return undefined;
-  const problem = `The disk of broker ${full.join(" and ")} is nearly full, so ${description} takes no messages.`;
-  return new BrokerError("DiskFull", `${problem} Enlarge it, or free some by purging or by shorter retention.`);
+  const problem = `The disk of broker ${full.join(" and ")} is nearly full, so ${description} accepts no messages.`;
+  return new BrokerError("DiskFull", `${problem} Enlarge the disk, purge a station or shorten its retention.`);
 }
 
 function acknowledge({ receipts, tags }: Batch, { sequence, omitted }: BatchReceipt): void {
@@ -241,7 +241,7 @@ export function refusalFor(cause: number, lastSequence: number): BrokerError {
   }
   if (cause === OmissionCause.noRoomForKey) {
     const problem =
-      "The broker has no memory for more keys, and takes only messages for the keys that the station has.";
+      "The broker has no memory for more keys, and accepts only messages for the keys that the station already has.";
     return new BrokerError("LimitExceeded", `${problem} Raise the brokers' memory limit, or delete keys.`);
   }
   if (cause === OmissionCause.unexpectedId) return streamRefusal("wrongLastId");
@@ -259,7 +259,7 @@ export function refusalFor(cause: number, lastSequence: number): BrokerError {
     const problem = "The partition's leader has no memory left for more messages with a TTL.";
     return new BrokerError(
       "LimitExceeded",
-      `${problem} Wait until some have gone, or raise the brokers' memory limit.`,
+      `${problem} Wait until some have expired, or raise the brokers' memory limit.`,
     );
   }
   if (cause === OmissionCause.scheduleFull) {

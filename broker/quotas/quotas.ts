@@ -67,7 +67,7 @@ export class Quotas {
     const limit = quotaOf(access.user?.quotas, "connections");
     if (user && account && account.connections >= limit) {
       this.#countRefusal(user.name, "connections");
-      const problem = `It has ${account.connections} to broker ${this.#replicator.broker}.`;
+      const problem = `The user has ${account.connections} to broker ${this.#replicator.broker}.`;
       throw quotaExceeded(user.name, "connections", limit, problem);
     }
     if (user) this.#teams.requireConnectionRoom(user.name, this.#accounts);
@@ -187,7 +187,7 @@ export class Quotas {
     rate.team = this.#teams.rateOf(name);
     const groups = new GroupQuota(
       async () => (await this.#usage.groups(name)).get(name) ?? [],
-      (quota, own) => quotaExceeded(name, "groups", quota, `It has made ${own}. Remove or reuse one.`),
+      (quota, own) => quotaExceeded(name, "groups", quota, `The user has created ${own}. Remove or reuse one.`),
     );
     const account = { id, rate, groups, connections: 0, refusals: {} };
     // A session of a removed user must not replace the account of its namesake.

@@ -82,14 +82,14 @@ export class StoredBytes {
       const use = broker === undefined ? undefined : full?.brokers.get(broker);
       if (!full || !use) continue;
       const holding =
-        `hold ${use.used} bytes on broker ${broker}, so ${address.description} takes no ` +
+        `hold ${use.used} bytes on broker ${broker}, so ${address.description} accepts no ` +
         "messages until a purge or retention has freed some.";
       const { name } = full;
       return typeof key === "string"
         ? { error: teamQuotaExceeded(name, "storedBytes", use.limit, `Its stations ${holding}`) }
         : {
             user: name,
-            error: quotaExceeded(name, "storedBytes", use.limit, `The partitions that it made ${holding}`),
+            error: quotaExceeded(name, "storedBytes", use.limit, `The partitions that the user created ${holding}`),
           };
     }
     return undefined;

@@ -189,7 +189,7 @@ export class Applier {
     const entries = await view.read("index", this.appliedIndex + 1, APPLY_BYTES).catch((error: unknown) => {
       if (this.#stopped) return [];
       if (!hasCode(error, "DataDamaged")) throw error;
-      const problem = `The log of group ${group} is damaged, and is repaired at the next start.`;
+      const problem = `The log of group ${group} is corrupt, and will be repaired at the next start.`;
       throw new Error(`${problem} ${messageOf(error)}`, { cause: error });
     });
     this.#reading = false;

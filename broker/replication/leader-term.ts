@@ -94,7 +94,7 @@ export class LeaderTerm {
   /** Throws what `propose` would throw now. */
   assertHasRoom(): void {
     if (!this.#mayPropose) throw notLeader();
-    if (!this.hasRoom) throw new BrokerError("Unavailable", "The leader has more writes waiting than it can take.");
+    if (!this.hasRoom) throw new BrokerError("Unavailable", "The leader has too many writes waiting.");
   }
 
   /** Resolves once a majority has confirmed that this broker still led after the call was made. */

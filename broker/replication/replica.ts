@@ -417,7 +417,7 @@ export class Replica {
       case "sendAfterSync":
         return this.#log.afterSync(() => this.#send(effect.to, effect.message));
       case "entriesLost":
-        return this.#host.onRepaired(this.group, "found its log damaged, since entries that it had accepted are gone");
+        return this.#host.onRepaired(this.group, "found its log corrupt, since entries that it had accepted are gone");
       case "sendSnapshot":
         return this.#transfer.send(effect.to);
     }

@@ -37,7 +37,7 @@ export function planRoute(deps: EncryptionDependencies, edit: Edit): RoutePlan {
   if (before && station !== before.station)
     throw new BrokerError(
       "Conflict",
-      `Route "${name}" reads station "${before.station}", which cannot change. Make another route.`,
+      `Route "${name}" reads station "${before.station}", which cannot change. Create another route.`,
     );
   const earlier = before?.settings ?? defaultsOf(ROUTE_SETTINGS);
   const settings = { ...earlier, ...parseSettings(ROUTE_SETTINGS, request.settings ?? {}) };
@@ -127,6 +127,6 @@ function checkDefinition({ station, settings, function: called }: RouteDefinitio
     throw invalid('Without selectStation, messages go to the first destination, which therefore cannot hold "*".');
   if (!called && to.length > 1)
     throw invalid(
-      "A message goes to one station, so several destinations need selectStation. To write to each, make a route for each.",
+      "A message goes to one station, so several destinations need selectStation. To write to each, create a route for each.",
     );
 }

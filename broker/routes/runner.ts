@@ -134,7 +134,7 @@ export class Runner {
     if (signal.aborted) return;
     if (!source.state.groups.has(groupOfRoute(route))) await ensureRouteGroup(route, source.address);
     const group = source.state.groups.get(groupOfRoute(route));
-    if (!group) throw new BrokerError("Unavailable", "The route's group is being made.");
+    if (!group) throw new BrokerError("Unavailable", "The route's group is being created.");
     if (awaitsReconciling(catalog.state, route, group)) return reconcile(this.#deps, source, route, group);
     const writer = new StepWriter(this.#deps, source, group, route.id, this.#shared.counts);
     const reader = new StepReader(source, group);

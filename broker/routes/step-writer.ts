@@ -171,7 +171,7 @@ export class StepWriter {
       const reason = refusal?.message ?? "It has reached a limit.";
       return new BrokerError(
         refusal?.code ?? "Unavailable",
-        `Station "${address.station}" takes no more messages now. ${reason}`,
+        `Station "${address.station}" is not accepting messages. ${reason}`,
       );
     });
     await Promise.allSettled(sending);

@@ -14,7 +14,7 @@ test("with manual bootstrap, brokers found a cluster only at the moment when the
   }
 
   await start(0, 1);
-  await expect(bootstrapAt(0)).rejects.toThrow("Broker 2 cannot be heard");
+  await expect(bootstrapAt(0)).rejects.toThrow("Broker 2 is unreachable");
   await start(2);
   await expect(bootstrapAt(1)).rejects.toThrow("Only broker 0");
   expect(clusterIds()).toEqual([""]);

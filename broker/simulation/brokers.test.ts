@@ -61,7 +61,7 @@ test("a cluster of one grows to three, and shrinks to another one", async () => 
 });
 
 test.each([
-  ["a broker that is not running", (cluster) => cluster.addBroker(7), "Broker 7 cannot be heard"],
+  ["a broker that is not running", (cluster) => cluster.addBroker(7), "Broker 7 is unreachable"],
   ["a broker that there never was", (cluster) => cluster.removeBroker(7), "has no broker 7"],
   ["a broker that a station needs", (cluster) => cluster.removeBroker(2), '"orders" has 3 replicas, and 2 broker(s)'],
 ])("a change is refused for %s", async (_, change, message) => {

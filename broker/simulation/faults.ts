@@ -67,7 +67,7 @@ export class FaultInjector {
     this.#victim = random.pick(cluster.machines);
     const { onHalted } = cluster;
     cluster.onHalted = (machine, error) => {
-      const isExpected = machine.disk.broken || (corruptsFiles(kinds) && messageOf(error).includes("is damaged"));
+      const isExpected = machine.disk.broken || (corruptsFiles(kinds) && /is corrupt(:|, and)/.test(messageOf(error)));
       if (!isExpected) return onHalted(machine, error);
       cluster.note(machine.id, "debug", `HALTED ${messageOf(error)}`);
       // A kernel drops the pages that it failed to write.

@@ -62,7 +62,9 @@ describe("with two volumes lost", () => {
       const { cluster, run } = await afterLoss(Array.from(lost, Number), Array.from(order, Number));
       const survivor = cluster.machines.find(({ id }) => !lost.includes(`${id}`)).id;
       for (const { broker } of cluster.machines) {
-        expect(broker.readiness().reason).toContain(`broker ${lost[0]} and ${lost[1]} had before. Restore one, or`);
+        expect(broker.readiness().reason).toContain(
+          `broker ${lost[0]} and ${lost[1]} had before. Restore one of those`,
+        );
       }
       const session = await cluster.login(Number(order[0]));
       const steps = ["", "orders"].map((station) => ({ station, action: "rebuild", broker: survivor }));
@@ -138,7 +140,7 @@ test("two volumes that turn up after a recovery stop serving when they meet the 
   await run(publish(await cluster.login(0), ORDERS, ["another", "history"]));
   cluster.start(2);
   await cluster.world.run(5000);
-  for (const id of [0, 1]) expect(cluster.broker(id).readiness().reason).toContain("gone on without this volume");
+  for (const id of [0, 1]) expect(cluster.broker(id).readiness().reason).toContain("recovered without this volume");
   swap(fresh);
   await cluster.startAll();
   expect(texts(await run(drain(await cluster.login(2), GROUP)))).toEqual(["on all", "after"]);

@@ -180,7 +180,7 @@ test("a volume that comes back after a recovery does not keep its own history", 
     cluster.start(0);
     await cluster.world.run(5000);
   }
-  expect([halts, cluster.broker(0).readiness().reason]).toEqual([[], expect.stringContaining("with an empty one")]);
+  expect([halts, cluster.broker(0).readiness().reason]).toEqual([[], expect.stringContaining("with an empty volume")]);
   expect(await numbersAt(cluster, 2)).toEqual([1, 2, 3, 4, 105, 106, 107, 108]);
 });
 
@@ -219,7 +219,7 @@ test("a corrupt snapshot that is removed during its repair stops nothing", async
   cluster.kill(1);
   flipBit(disk(1), snapshot, 20);
   cluster.start(1);
-  await cluster.world.runUntil(() => cluster.log.some(({ text }) => text.includes("snapshot is damaged")), 5000);
+  await cluster.world.runUntil(() => cluster.log.some(({ text }) => text.includes("snapshot is corrupt")), 5000);
   disk(1).tamper(snapshot, undefined);
   expect(await converges(cluster)).toBe(true);
 });

@@ -55,9 +55,8 @@ export function unseal(magic: Magic, bytes: Buffer, name: string): Buffer | unde
   return bytes.subarray(ENVELOPE_BYTES, end);
 }
 
-/** Users read "damaged" for corrupt data, to match the error code `DataDamaged` and the alert `ReplicaDamaged`. */
 export function describeCorruption(name: string, problem: string): string {
-  return `${name} is damaged: ${problem}. Nothing has been deleted.`;
+  return `${name} is corrupt: ${problem}. Nothing has been deleted.`;
 }
 
 export function corruptionError(name: string, problem: string): BrokerError {

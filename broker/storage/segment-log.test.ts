@@ -194,8 +194,8 @@ describe("corruption to synced data is reported, and nothing is changed", () => 
     ],
     ["a missing last segment", layout.segment(4), () => undefined, /entries 4 to 6 were synced/],
     ["a missing first segment", layout.segment(1), () => undefined, /entries 1 to 3 are missing/],
-    ["a missing hard state", layout.hardState, () => undefined, /ballot is damaged: the file is missing/],
-    ["a flipped bit in the hard state", layout.hardState, flip(-2), /ballot is damaged/],
+    ["a missing hard state", layout.hardState, () => undefined, /ballot is corrupt: the file is missing/],
+    ["a flipped bit in the hard state", layout.hardState, flip(-2), /ballot is corrupt/],
   ])("%s", async (_, path, change, message) => {
     const bench = await sixEntries();
     bench.edit(path, change);

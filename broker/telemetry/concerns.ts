@@ -135,7 +135,7 @@ function* ofStation(findings: Findings, { name: station, partitions, leaderless 
   const isSettled = findings.takenAtMs - findings.createdAtMs(station) >= SETTLING_MS;
   if (leaderless.length > 0 && isSettled && catalogLeader !== undefined) {
     const problem = `Station "${station}" has no leader for ${numbered(leaderless)}, so clients wait.`;
-    yield concern("critical", "NoLeader", `${problem} If this persists, start a majority of the station's brokers.`, {
+    yield concern("critical", "NoLeader", `${problem} If this persists, start a quorum of the station's brokers.`, {
       station,
     });
   }

@@ -101,7 +101,7 @@ export class TierReader {
       if (!head) throw corruptionError(`The object ${key}`, "its head fails its checksum");
       const named = spanOfKey(key);
       if (named?.firstSequence === head.ref.firstSequence && named.endSequence === head.ref.endSequence) return head;
-      throw corruptionError(`The object ${key}`, "it holds other messages than its name says");
+      throw corruptionError(`The object ${key}`, "its messages do not match its name");
     });
   }
 

@@ -79,14 +79,14 @@ test("an object under another's name is corrupt", async () => {
   const { upload, reader, objects } = bucket();
   const refs = [await upload(1, [Buffer.from("a")]), await upload(2, [Buffer.from("b")])];
   objects.set(refs[0].key, objects.get(refs[1].key));
-  await expect(reader.read(refs, 1, false)).rejects.toThrow("other messages than its name says");
+  await expect(reader.read(refs, 1, false)).rejects.toThrow("messages do not match its name");
 });
 
 test("a document that is changed, or from a later release, is refused by name", () => {
   const text = encodeDocument({ count: 1 }).toString();
   const read = (changed) => () => decodeDocument("a.json", Buffer.from(changed));
   expect(read(text)()).toEqual({ count: 1 });
-  for (const bad of [text.replace('"count":1', '"count":2'), "", "null"]) expect(read(bad)).toThrow(/a\.json.*damaged/);
+  for (const bad of [text.replace('"count":1', '"count":2'), "", "null"]) expect(read(bad)).toThrow(/a\.json.*corrupt/);
   expect(read(text.replace('"format":1', '"format":3'))).toThrow("a.json has format version 3");
 });
 

@@ -143,7 +143,8 @@ async function readMessages({ log, firstIndex, endIndex }: UploadJob): Promise<E
   const messages: Entry[] = [];
   for (let index = firstIndex; index < endIndex;) {
     const entries = (await log.read("index", index, READ_BYTES)).filter((entry) => entry.index < endIndex);
-    if (entries[0]?.index !== index) throw new BrokerError("Unavailable", "The messages went before they were read.");
+    if (entries[0]?.index !== index)
+      throw new BrokerError("Unavailable", "The messages were deleted before they could be read.");
     // An object is compressed in blocks of its own.
     for (const entry of entries)
       if (entry.kind === EntryKind.messages && entry.count > 0) messages.push(uncompressed(entry));

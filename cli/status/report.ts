@@ -73,7 +73,7 @@ function describeStatus(overview: Overview): string[] {
   const tiered = `${formatBytes(sumOf(partitions, ({ tieredBytes }) => tieredBytes))} tiered`;
   return lines.concat(
     alignColumns([
-      ["Cluster:", overview.clusterId || "not founded yet"],
+      ["Cluster:", overview.clusterId || "not bootstrapped yet"],
       ["Quorum:", `${answering}, ${quorum} must; ${leader}`],
       ["Holds:", totals.join(", ")],
       ["Bucket:", overview.hasObjectStore ? tiered : "none"],

@@ -153,7 +153,7 @@ export const NODE_FAULTS = {
 
 /** Changes the victim's files while it is frozen, and then either lets it go on or kills it. */
 async function corrupt({ chaosRun, victim, random, hold }: FaultContext, corruptFile: () => string): Promise<void> {
-  victim.mayHalt = /is damaged/;
+  victim.mayHalt = /is corrupt(:|, and)/;
   await victim.freeze();
   let action = "nothing";
   // The file that is chosen may be one that this replica does not have yet.

@@ -118,7 +118,7 @@ function harness(title) {
       const { passed, output } = run("e2e/chaos/run.sh", ["scenarios", "--testNamePattern", title], env);
       const broken = /Broken: +(\d.*)/.exec(output)?.[1];
       if (broken !== undefined) return broken;
-      const damage = /"problem":"(\S+ is damaged: [^."]*)/.exec(output)?.[1];
+      const damage = /"problem":"(\S+ is corrupt: [^."]*)/.exec(output)?.[1];
       if (damage !== undefined) return damage;
       if (!passed) throw new Error(`The harness failed, but found no broken rule:\n${output}`);
     }

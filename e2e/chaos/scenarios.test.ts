@@ -206,9 +206,10 @@ test("two wiped brokers found no second cluster, and recovery keeps what the thi
     await Promise.all([a.wipe(), b.wipe(), c.kill()]);
 
     for (const machine of [a, b]) machine.start();
-    for (const machine of [a, b]) await expect.poll(() => machine.unreadiness(), POLL).toContain("not founded yet");
+    for (const machine of [a, b])
+      await expect.poll(() => machine.unreadiness(), POLL).toContain("not bootstrapped yet");
     await sleep(QUIET_MS / 2);
-    expect(await a.unreadiness()).toContain("not founded yet. Waiting for broker 2");
+    expect(await a.unreadiness()).toContain("not bootstrapped yet. Waiting for broker 2");
     c.start();
     for (const machine of cluster.members) {
       await expect.poll(() => machine.unreadiness(), POLL).toMatch(/broker 0 and 1 had before.*railhead recover/);

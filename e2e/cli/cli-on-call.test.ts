@@ -104,7 +104,7 @@ test("following the commands' own hints finds a stuck consumer's cause, and fixe
   await bill();
   const diagnosis = await run(hintIn(status.stdout, "is stuck.*\\s+See"));
   expect(diagnosis.code).toBe(2);
-  expect(diagnosis.stdout).toMatch(/Partition 2: 1 message is delivered again and again.*poison \\u001b\[2J/s);
+  expect(diagnosis.stdout).toMatch(/Partition 2: 1 message is redelivered repeatedly.*poison \\u001b\[2J/s);
   expect(await json("group list")).toMatchObject([{ name: "billing", stuck: true, lag: 1, unacknowledged: 1 }]);
 
   const skipped = await onTerminal(hintIn(diagnosis.stdout, "To skip it"), ["[y/N]", "y"]);

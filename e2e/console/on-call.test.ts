@@ -77,7 +77,7 @@ test("every page loads, labels its fields, and fits a desk and a phone", async (
 test("a stuck consumer is found and fixed in three clicks", async () => {
   const page = await asRoot();
   await follow(page.getByRole("listitem").filter({ hasText: "billing" }), "Diagnose");
-  await see(page, "delivered again and again, from sequence 1");
+  await see(page, "redelivered repeatedly, from sequence 1");
   expect(JSON.parse(await region(page, "Payload").innerText())).toEqual(JSON.parse(BAD_ORDER));
   await photograph(page, "group");
   await button(page, "Skip this message").click();

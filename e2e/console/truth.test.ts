@@ -121,7 +121,7 @@ test("a user is offered only what it may do, hears why its sign-in ended, and ke
   const root = await asRoot("/users");
   await button(root, "New user").click();
   await submit(root, "Create", { Name: "..", Password: "secret" });
-  await see(root.getByRole("alert"), "cannot be a user's name");
+  await see(root.getByRole("alert"), "cannot be a user name");
 });
 
 test("a webhook shows its next attempt and is retried now, and the audit filter finds that on the broker", async () => {

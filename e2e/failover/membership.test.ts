@@ -101,7 +101,7 @@ test("under traffic a fourth broker joins and the first is removed and stopped, 
   async function replaceFirst(): Promise<void> {
     expect(await railhead("broker", "remove", "0")).toEqual(failed(/has 3 replicas.*Add a broker first/));
     expect(await railhead("broker", "remove", "")).toEqual(failed(/must be a whole number/));
-    expect(await railhead("broker", "add", "3")).toEqual(failed(/cannot be heard.*--id 3/));
+    expect(await railhead("broker", "add", "3")).toEqual(failed(/is unreachable.*--id 3/));
     const newcomer = cluster.broker(3);
     newcomer.start();
     await expect.poll(async () => (await newcomer.monitor("/readyz")).body, WAIT).toContain("railhead broker add 3");

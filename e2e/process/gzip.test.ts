@@ -64,6 +64,6 @@ test("without a schema any payload is stored, and whoever reads it is protected"
   expect((await web.ok("GET /stations/blobs/messages?partition=1")).messages).toMatchObject([
     { decompressed: { payload: { encoding: "text", data: "hello" }, payloadBytes: 5 } },
     { decompressed: { problem: expect.stringContaining("not valid gzip") } },
-    { decompressed: { problem: expect.stringContaining("no room") } },
+    { decompressed: { problem: expect.stringContaining("too large for this page") } },
   ]);
 });

@@ -399,7 +399,7 @@ test("what is wrong or not supported is named in an error, and changes nothing",
     ["STREAM.CREATE.bad", "{", "not valid JSON"],
     ["STREAM.CREATE.bad", { name: "other" }, "not the one in its subject"],
     ["STREAM.CREATE.bad", { max_msgs: "many" }, "max_msgs"],
-    ["STREAM.CREATE.bad", { subjects: [">"] }, "keeps for itself"],
+    ["STREAM.CREATE.bad", { subjects: [">"] }, "reserved for the broker"],
     ["STREAM.CREATE.bad", { subjects: ["a..b"] }, "not a valid subject"],
     ["STREAM.CREATE.bad", { allow_msg_counter: true }, "A stream of counters (allow_msg_counter) is not supported"],
     [

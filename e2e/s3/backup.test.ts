@@ -95,7 +95,10 @@ test("railhead backup --remove deletes the lost cluster's objects, which the res
 
   const cluster = await start({ env: { RAILHEAD_RESTORE_FROM: "latest" } });
   const { run } = shellAt(cluster);
-  expect(await run("backup --remove other")).toMatchObject({ code: 1, stderr: expect.stringContaining("left alone") });
+  expect(await run("backup --remove other")).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("was not deleted"),
+  });
   await waitFor("the removal", async () => (await run(`backup --remove ${clusterId}`)).code === 0, WAIT);
   expect((await s3.keys()).filter((key) => key.includes(clusterId))).toEqual([]);
   expect(await browseAll(cluster.admin())).toEqual(textsFrom(1, 200));

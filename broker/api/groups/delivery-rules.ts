@@ -29,7 +29,7 @@ export function checkRules(rules: DeliveryRules): DeliveryRules {
   const invalid = pushSubject === "" ? undefined : invalidSubject(pushSubject);
   if (invalid) throw invalid;
   if (isReserved(pushSubject))
-    throw new BrokerError("InvalidArgument", "A consumer cannot push to a subject that the server keeps for itself.");
+    throw new BrokerError("InvalidArgument", "A consumer cannot push to a subject that is reserved for the server.");
   return rules;
 }
 

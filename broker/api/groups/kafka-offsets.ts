@@ -161,7 +161,10 @@ export function kafkaOffsetsOf(
         const writer = member ? `${member.generation} ${member.memberId.slice(-16)}` : "";
         const request = { group, commit: { sequence, leaderEpoch, metadata, writer }, consumer, ...approval };
         if ((await address.ask("commitOffset", () => request, { timeoutMs: TIMEOUT_MS })).value) return undefined;
-        throw new BrokerError("Unavailable", `Group "${group}" changed while the offset was on its way. Commit again.`);
+        throw new BrokerError(
+          "Unavailable",
+          `Group "${group}" changed while the offset was being committed. Commit again.`,
+        );
       };
       return Promise.all(offsets.map((offset, place) => store(offset, place).catch(toBrokerError)));
     },

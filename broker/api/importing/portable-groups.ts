@@ -48,7 +48,7 @@ export function toPortable(
 
 export function rangesOf(what: string, ends: readonly number[]): Range[] {
   if (ends.length % 2 > 0 || ends.some((end, place) => end <= (ends[place - 1] ?? -1)))
-    throw new BrokerError("InvalidArgument", `${what} must be pairs of numbers that rise.`);
+    throw new BrokerError("InvalidArgument", `${what} must be pairs of numbers in ascending order.`);
   return ends.flatMap((from, place): Range[] => (place % 2 === 0 ? [[from, ends[place + 1] ?? from]] : []));
 }
 

@@ -25,8 +25,8 @@ export function requireValid(message: PackedReader, nowMs: number): void {
   const start = headersAt(packed, at);
   let refusal = message.refusal() ?? sizeRefusal(ANY_MESSAGE, end - start, payloadAt(packed, at) - start);
   if (timeMs > nowMs + AHEAD_MS_MAX) {
-    const problem = `Its time is ${Math.round((timeMs - nowMs) / 1000)} s ahead of this cluster's.`;
-    refusal ??= new BrokerError("InvalidArgument", `${problem} Set both clocks right, and import again.`);
+    const problem = `Its timestamp is ${Math.round((timeMs - nowMs) / 1000)} s ahead of this cluster's clock.`;
+    refusal ??= new BrokerError("InvalidArgument", `${problem} Correct the clocks of both clusters, and import again.`);
   }
   if (refusal) throw new BrokerError(refusal.code, `Message ${sequence} cannot be imported. ${refusal.message}`);
 }

@@ -119,7 +119,7 @@ export function archivesOf(deps: ArchivesDependencies, access: Access): Archives
       }
       if (settings.maxMessageSize !== undefined) await catalog.requireNewestFormat("A station's maxMessageSize");
       if (isCompacted(settings) && settings.partitions > station.settings.partitions) {
-        const problem = "A compacted station cannot get more partitions, and nor can its copy.";
+        const problem = "A compacted station cannot get more partitions, even when it is restored.";
         throw new BrokerError("Conflict", `${problem} Set partitions to ${station.settings.partitions}.`);
       }
       if (settings.keyHash) await catalog.requireNewestFormat("A station's keyHash");
@@ -152,7 +152,7 @@ async function takenOver(addresses: readonly PartitionAddress[]): Promise<void> 
 /** Each partition is compacted by itself, so a key's value in a partition that the key has left would stay for ever. */
 function requireKeysInPlace({ archive }: Archive, station: ArchivedStation): void {
   if (!mayMoveKeys(station, station.settings.partitions)) return;
-  const problem = `The archive ${archive} may hold messages from before its last partitions were added, when keys fell elsewhere.`;
+  const problem = `The archive ${archive} may hold messages from before its last partitions were added, when keys mapped to other partitions.`;
   throw new BrokerError("Conflict", `${problem} Restore it without compaction, and copy it to a new station.`);
 }
 

@@ -58,8 +58,11 @@ async function requireKeysInPlace({ partitions }: Dependencies, station: Station
   for (const address of partitions.addresses(station).slice(0, -1)) {
     const { from } = (await address.ask("placedFrom", () => ({ partitions: station.placements.length }))).value;
     if ((await address.ask("describe", () => ({}))).value.firstSequence >= from) continue;
-    const problem = `Station "${station.name}" holds messages from before its last partitions were added, when keys fell elsewhere.`;
-    throw new BrokerError("Conflict", `${problem} Compact it once those are gone, or copy it to a new station.`);
+    const problem = `Station "${station.name}" holds messages from before its last partitions were added, when keys mapped to other partitions.`;
+    throw new BrokerError(
+      "Conflict",
+      `${problem} Enable compaction once those messages have expired, or copy them to a new station.`,
+    );
   }
 }
 
@@ -73,6 +76,9 @@ async function requireRestoredKeysInPlace({ partitions, tier }: Dependencies, st
     .readSettings<ArchivedStation>({ station: name, id })
     .catch((error: unknown) => (hasCode(error, "DataDamaged") ? undefined : Promise.reject(error)));
   if (archived && !mayMoveKeys(archived, station.placements.length)) return;
-  const problem = `Station "${station.name}" holds restored messages that may be from before its last partitions were added, when keys fell elsewhere.`;
-  throw new BrokerError("Conflict", `${problem} Compact it once those are gone, or copy it to a new station.`);
+  const problem = `Station "${station.name}" holds restored messages that may be from before its last partitions were added, when keys mapped to other partitions.`;
+  throw new BrokerError(
+    "Conflict",
+    `${problem} Enable compaction once those messages have expired, or copy them to a new station.`,
+  );
 }

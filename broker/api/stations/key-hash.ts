@@ -20,5 +20,5 @@ export function withoutKeyHash(name: string, present: Settings, { keyHash, ...ot
   const own = present.keyHash ?? DEFAULT_KEY_HASH;
   if ((keyHash ?? own) === own) return others;
   const problem = `The key hash of station "${name}" cannot be changed, since its keys would move.`;
-  throw new BrokerError("Conflict", `${problem} Set keyHash to ${own}, or make a new station.`);
+  throw new BrokerError("Conflict", `${problem} Set keyHash to ${own}, or create a new station.`);
 }

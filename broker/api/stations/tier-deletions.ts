@@ -15,7 +15,8 @@ const POLL_MS = 100;
 const PURGE_WAIT_MS = 2000;
 /** After this long without a leader, a removal looks at whether it needs one. */
 const LEADER_WAIT_MS = 2000;
-const SET_A_BUCKET = "The brokers have no bucket set. Set it again or, if it no longer exists, set an empty one.";
+const SET_A_BUCKET =
+  "The brokers have no bucket configured. Configure the bucket again or, if it no longer exists, an empty one.";
 
 export interface TierDeletionDependencies {
   readonly platform: GuardedPlatform;
@@ -100,7 +101,7 @@ async function requireNotInArchive(
   const key = await deps.tier.archives.firstKeyBefore(origin, end);
   if (key === undefined) return;
   const remedy = `Delete ${key} from the bucket, and any others of its folder up to sequence ${end - 1}.`;
-  throw refusal("Conflict", station, `Partition ${partition} is damaged or lost, and cannot delete them. ${remedy}`);
+  throw refusal("Conflict", station, `Partition ${partition} is corrupt or lost, and cannot delete them. ${remedy}`);
 }
 
 /** Resolves with the leader's last answer, and whether the deletions that were committed at the start are done by then. */

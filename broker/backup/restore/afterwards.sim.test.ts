@@ -132,7 +132,7 @@ test("a copy does not remove the backup of an original that took more messages",
   await run(publish(session, ORDERS, ["only in the original"]));
   await run(session.backups.backUp());
   await copy.cluster.world.run(BACKUP.recoveryPointMs + 45_000);
-  await expect(copy.run(copy.session.backups.remove(idOf(cluster)))).rejects.toThrow("ran on after the restore");
+  await expect(copy.run(copy.session.backups.remove(idOf(cluster)))).rejects.toThrow("kept running after the restore");
 });
 
 test("the archive of a station that came back empty outlasts the removal of its backup", async () => {

@@ -77,7 +77,10 @@ export function chooseBackup(name: string, all: readonly FoundBackup[]): FoundBa
   if (only.problem !== "") throw new BrokerError("DataDamaged", only.problem);
   if (isPartialCopy(only)) {
     const problem = `Cluster ${name} was restored, and its own backup was never complete.`;
-    throw new BrokerError("Conflict", `${problem} Restore from ${only.restoredFrom}, as it was.`);
+    throw new BrokerError(
+      "Conflict",
+      `${problem} Restore from ${only.restoredFrom}, the backup that it was restored from.`,
+    );
   }
   return only;
 }
@@ -106,7 +109,7 @@ export async function reserveSequences(
   const step = Math.max(taken, source.sequenceFloor / SEQUENCE_STEP + ahead) + 1;
   if (step > STEPS_MAX) {
     const problem = "Earlier restores from this bucket have used up the range of sequences.";
-    throw new BrokerError("LimitExceeded", `${problem} Delete those of rehearsals from ${RESTORES_FOLDER}.`);
+    throw new BrokerError("LimitExceeded", `${problem} Delete the backups of test restores from ${RESTORES_FOLDER}.`);
   }
   await store.objects.put(`${RESTORES_FOLDER}${step}-${clusterId}`, Buffer.from(`${step * SEQUENCE_STEP}\n`));
   return step * SEQUENCE_STEP;

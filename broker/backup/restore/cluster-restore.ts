@@ -182,7 +182,7 @@ export class ClusterRestore {
       return "";
     }
     const problems = answers.flatMap(({ problem }) => problem ?? []);
-    return `${all.length - waiting.length} of ${all.length} partitions are back. ${problems[0] ?? ""}`.trim();
+    return `${all.length - waiting.length} of ${all.length} partitions are restored. ${problems[0] ?? ""}`.trim();
   }
 
   /** The attempts that this broker leads, and that a majority of their brokers holds. */

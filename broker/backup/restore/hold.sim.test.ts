@@ -57,7 +57,7 @@ test("after a recent loss the hold shows with its remedy, and ends by itself", a
   expect((await run(session.cluster.overview())).concerns).toMatchObject([{ code: "RestoreHold", message: text }]);
   expect((await run(session.webhooks.get("shop"))).status).toMatchObject({ state: "held", hold: text, waiting: 1 });
   expect((await run(session.routes.get("r"))).status).toMatchObject({ state: "held", problem: text });
-  await expect(run(session.routes.preview("r", {}, 1))).rejects.toThrow("The function is held");
+  await expect(run(session.routes.preview("r", {}, 1))).rejects.toThrow("The function is on hold");
   expect(cluster.broker(2).isOnRestoreHold()).toBe(true);
   expect(await calledWithin(TARGET_MS - 5000)).toEqual(BOTH);
   expect(cluster.broker(2).isOnRestoreHold()).toBe(false);
@@ -86,7 +86,7 @@ test("once the original has written, the hold outlasts silence, restarts and a f
   const second = await copyOf(cluster, { laterMs: TARGET_MS });
   expect(await second.calledWithin(5000)).toEqual(NONE);
 
-  expect((await run(session.webhooks.get("shop"))).status.hold).toContain(`${from}, which still ran`);
+  expect((await run(session.webhooks.get("shop"))).status.hold).toContain(`${from}, which was still running`);
   expect(await run(session.backups.endHold())).toEqual({ wasHeld: true });
   expect(await calledWithin(500)).toEqual(BOTH);
   expect(await run(session.backups.endHold())).toEqual({ wasHeld: false });

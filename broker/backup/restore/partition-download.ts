@@ -47,7 +47,7 @@ export class PartitionDownload {
     } catch (error) {
       if (!hasCode(error, "DataDamaged")) throw error;
       const marker = this.#folder + SKIP_MARKER;
-      const remedy = `Put it back. To go on without this partition's messages and groups, make an object ${marker}.`;
+      const remedy = `Put it back. To continue without this partition's messages and groups, create an object ${marker}.`;
       if (!(await store.objects.get(marker))) throw new BrokerError("DataDamaged", `${messageOf(error)} ${remedy}`);
       const fields = { station: address.station, partition: address.partition, reason: messageOf(error) };
       replicator.platform.logger.error(fields, "A partition is restored empty because its backup is corrupt");

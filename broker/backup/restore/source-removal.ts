@@ -26,7 +26,10 @@ export function requireRemovable(clusterId: string, { backups, restoredFrom, now
   for (let id = restoredFrom; id && !ancestors.has(id); id = backupOf(id)?.restoredFrom) ancestors.add(id);
   if (!ancestors.has(clusterId)) {
     const remedy = "`railhead backup --list` shows what each cluster was restored from.";
-    throw new BrokerError("Conflict", `This cluster was not restored from that backup, so it is left alone. ${remedy}`);
+    throw new BrokerError(
+      "Conflict",
+      `This cluster was not restored from that backup, so the backup was not deleted. ${remedy}`,
+    );
   }
   const backup = backupOf(clusterId);
   if (!backup) return;
@@ -35,7 +38,7 @@ export function requireRemovable(clusterId: string, { backups, restoredFrom, now
     const problem = `Cluster ${clusterId} wrote to its backup at ${new Date(backup.writtenAtMs).toISOString()}, and may still run.`;
     throw new BrokerError(
       "Conflict",
-      `${problem} Try again ${backup.targetMs / 1000} s after it has stopped for good.`,
+      `${problem} Try again ${backup.targetMs / 1000} s after it has stopped permanently.`,
     );
   }
   // Otherwise `latest` would no longer know that the older one has been replaced.
@@ -54,7 +57,7 @@ export async function requireSuperseded(store: BackupStore, clusterId: string, r
       (error: unknown) => (hasCode(error, "DataDamaged") ? undefined : Promise.reject(error)),
     );
     if (!checkpoint || checkpoint.takenAtMs <= restoredAtMs) continue;
-    const problem = `Cluster ${clusterId} ran on after the restore, so its backup may have messages that this cluster lacks.`;
+    const problem = `Cluster ${clusterId} kept running after the restore, so its backup may have messages that this cluster lacks.`;
     const remedy = `If nobody needs them, delete ${BACKUPS_FOLDER}${clusterId}/ and stations/*/${clusterId}-*/ from the bucket.`;
     throw new BrokerError("Conflict", `${problem} ${remedy}`);
   }

@@ -18,6 +18,6 @@ export function mismatches(current: object | undefined, expected: object): strin
 export function requireExpected(subject: string, current: object | undefined, expected: object | undefined): void {
   const paths = mismatches(current, expected ?? {});
   if (paths.length === 0) return;
-  const problem = `Someone else has changed ${paths.join(", ")} of ${subject} meanwhile, so nothing was saved.`;
-  throw new BrokerError("Conflict", `${problem} Look at the present values, and make the edit again.`);
+  const problem = `Someone else has changed ${paths.join(", ")} of ${subject} in the meantime, so nothing was saved.`;
+  throw new BrokerError("Conflict", `${problem} Review the current values, and repeat the edit.`);
 }

@@ -68,7 +68,7 @@ test("one user cannot take a listener's last connections, and each is given back
   const held = Array.from({ length: 180 }, () => logIn("greedy"));
   expect(() => logIn("greedy")).toThrow('has none left for user "greedy"');
   for (let place = 0; place < 15; place++) logIn(`small-${place}`);
-  expect(() => logIn("another")).toThrow("kept for root");
+  expect(() => logIn("another")).toThrow("reserved for root");
   for (let place = 0; place < 5; place++) logIn("root");
   held[0].connection.logIn(user("greedy", count));
   expect(counted).toBe(200);
@@ -76,5 +76,5 @@ test("one user cannot take a listener's last connections, and each is given back
   held[0].socket.emit("close");
   expect(counted).toBe(199);
   logIn("root");
-  expect(() => logIn("root")).toThrow("takes 200 connections");
+  expect(() => logIn("root")).toThrow("accepts 200 connections");
 });

@@ -122,7 +122,7 @@ export class TrackedConnection {
     this.#leaveLoggedIn ??= loggedIn.take(user);
     if (!this.#leaveLoggedIn) {
       uncount();
-      const problem = `This port takes ${limits.loggedIn} connections, and has none left for user "${user.username}".`;
+      const problem = `This port accepts ${limits.loggedIn} connections, and has none left for user "${user.username}".`;
       throw new BrokerError("LimitExceeded", `${problem} ${RESERVE_NOTE} Close some, or connect to another broker.`);
     }
     this.#users.set(user.username, uncount);

@@ -23,7 +23,7 @@ export function shareLimit(capacity: number, own: number, isRoot: boolean): numb
 }
 
 /** Says why `shareLimit` refused before the capacity was reached. */
-export const RESERVE_NOTE = "The last of them are kept for root and for users that have few.";
+export const RESERVE_NOTE = "The remaining capacity is reserved for root and for users that use little of it.";
 
 export interface Holder {
   readonly username: string;

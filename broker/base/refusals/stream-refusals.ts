@@ -4,20 +4,29 @@
 import { BrokerError, type ErrorCode } from "../errors.ts";
 
 const REFUSALS = {
-  sealed: ["Conflict", "The station is sealed, so it takes no messages and loses none."],
+  sealed: ["Conflict", "The station is sealed, so messages cannot be added or deleted."],
   deleteDenied: ["Conflict", "The station's rules deny deleting a message."],
   purgeDenied: ["Conflict", "The station's rules deny purging it."],
   rollupDenied: ["InvalidArgument", "The station allows no rollups. Set allow_rollup_hdrs on its stream."],
   ttlDenied: ["InvalidArgument", "The station allows no per-message TTL. Set allow_msg_ttl on its stream."],
   wrongLastId: ["WrongSequence", "The last message does not have the expected id."],
   tooManyGroups: ["LimitExceeded", "The station has as many consumer groups as its rules allow."],
-  queueTaken: ["Conflict", "The station is a work queue that has a group, so another needs subjects of its own."],
-  subjectsTaken: ["Conflict", "The station is a work queue, and another group takes some of these subjects."],
-  mirrorReadOnly: ["Conflict", "The station is a mirror, and takes only its origin's messages. Publish to the origin."],
-  mirrorFixed: ["Conflict", "A mirror can be removed, but not added or changed. Make a new station."],
+  queueTaken: [
+    "Conflict",
+    "The station is a work queue that already has a group, so another group needs its own subject filter.",
+  ],
+  subjectsTaken: [
+    "Conflict",
+    "The station is a work queue, and another group already consumes some of these subjects.",
+  ],
+  mirrorReadOnly: [
+    "Conflict",
+    "The station is a mirror, and accepts only its origin's messages. Publish to the origin.",
+  ],
+  mirrorFixed: ["Conflict", "A mirror can be removed, but not added or changed. Create a new station."],
   mirrorHasSubjects: ["Conflict", "A mirror cannot have subjects. Use a source to mix copies with other messages."],
   mirrorHasSources: ["Conflict", "A mirror cannot also have sources."],
-  mirrorHasFirstSequence: ["Conflict", "A mirror has its origin's sequences, so it cannot be given a first one."],
+  mirrorHasFirstSequence: ["Conflict", "A mirror keeps its origin's sequences, so its first sequence cannot be set."],
   duplicateSource: ["Conflict", "Two sources have the same origin, filter and transforms."],
 } as const satisfies Record<string, readonly [ErrorCode, string]>;
 

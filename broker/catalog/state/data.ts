@@ -99,7 +99,7 @@ export class CatalogData implements Roster {
 
   requireUnused(): void {
     if (this.isUnused) return;
-    const problem = "The cluster has had stations, schemas or users, and a restore would replace them.";
+    const problem = "The cluster is not new: it has had stations, schemas or users, and a restore would replace them.";
     throw new BrokerError("Conflict", `${problem} Restore into brokers with empty volumes.`);
   }
 }

@@ -30,7 +30,7 @@ export function parseName(
   text: string,
 ): string {
   if (kind === "group" && isKafkaGroup(text)) {
-    const problem = `Group ${quoted(text)} is a Kafka group, whose messages and offsets only Kafka's clients take and commit.`;
+    const problem = `Group ${quoted(text)} is a Kafka group, so only Kafka clients can consume its messages and commit its offsets.`;
     throw new BrokerError("InvalidArgument", `${problem} Use a group of another name.`);
   }
 

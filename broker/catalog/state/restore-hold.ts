@@ -42,13 +42,13 @@ export function markRestored(
 export function describeHold({ originals, running }: RestoreHold): string {
   const command = "run `railhead backup --end-hold`.";
   if (running) {
-    const cause = `This cluster is a restored copy of cluster ${running}, which still ran after the restore began.`;
-    return `${cause} If this one is to send in its place, ${command}`;
+    const cause = `This cluster is a restored copy of cluster ${running}, which was still running after the restore began.`;
+    return `${cause} If this cluster should send in place of the original, ${command}`;
   }
   const ids = originals.map(({ clusterId }) => clusterId).join(" and ");
   const seconds = Math.max(...originals.map(({ targetMs }) => targetMs)) / 1000;
-  const cause = `This cluster is a restored copy of cluster ${ids}, which may still run.`;
-  return `${cause} The hold ends once the bucket shows that it has written nothing for ${seconds} s. If it is lost, you can ${command}`;
+  const cause = `This cluster is a restored copy of cluster ${ids}, which may still be running.`;
+  return `${cause} The hold ends once the original cluster has written nothing to the bucket for ${seconds} s. If the original is lost, you can ${command}`;
 }
 
 /** Why nothing may be sent to this webhook or function, or "". */

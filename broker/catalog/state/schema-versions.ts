@@ -35,7 +35,10 @@ export function latestNumberOf(schema: Schema | undefined): number {
 
 export function checkVersionRoom(name: string, before: Schema | undefined): void {
   if ((before?.versions.length ?? 0) < VERSIONS_MAX) return;
-  throw new BrokerError("LimitExceeded", `Schema "${name}" has ${VERSIONS_MAX} versions, the most. Use a new name.`);
+  throw new BrokerError(
+    "LimitExceeded",
+    `Schema "${name}" has ${VERSIONS_MAX} versions, which is the limit. Use a new name.`,
+  );
 }
 
 export function findVersion(schema: Schema, { definition, message = "" }: SchemaRequest): SchemaVersion | undefined {

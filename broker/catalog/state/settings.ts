@@ -40,7 +40,7 @@ const FORMATS: Record<TextSetting["format"], (text: string) => string> = {
   schemaName: (text) => parseName("schema", text),
   subject(text) {
     if (isSubjectPattern(text)) return text;
-    const rule = 'Join tokens without spaces by dots, with ">" only as the last.';
+    const rule = 'Use tokens without spaces, separated by dots. ">" may only be the last token.';
     throw invalid(`${quoted(text)} is not a valid subject. ${rule}`);
   },
   // Whether it suits its source is for the station's rules to say.

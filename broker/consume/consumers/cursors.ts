@@ -237,7 +237,7 @@ export class Cursors {
     const problem =
       count < PER_USER_MAX
         ? `This broker has no memory for another ordered consumer of user "${owner}".`
-        : `User "${owner}" has ${count} ordered consumers on this broker, the most that it may have.`;
+        : `User "${owner}" has ${count} ordered consumers on this broker, which is the limit.`;
     throw new BrokerError(
       "LimitExceeded",
       `${problem} Stop watchers that are no longer needed, or use another broker.`,

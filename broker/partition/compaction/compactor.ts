@@ -118,7 +118,7 @@ export class Compactor {
     const { state, platform } = this.#led;
     while (state.compaction === compaction && !compaction.isIndexed) {
       if (!platform.memory.stateMayGrow(KEY_ROW_BYTES * STEP_MESSAGES)) {
-        const problem = "The station has more keys than the broker's memory takes, and is compacted only in part.";
+        const problem = "The station has more keys than fit in the broker's memory, and is only partly compacted.";
         throw new BrokerError("LimitExceeded", `${problem} Raise the brokers' memory limit.`);
       }
       const [from, to] = compaction.unindexed;

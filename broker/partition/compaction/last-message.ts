@@ -61,5 +61,8 @@ async function search(led: LedPartition, by: CompactionRule["by"], key: Buffer):
 
 function tooFar({ address }: LedPartition, by: CompactionRule["by"], searched: number): BrokerError {
   const problem = `None of the newest ${searched} messages of ${address.description} has that ${by}, and a search goes no further.`;
-  return new BrokerError("LimitExceeded", `${problem} A station that is compacted by ${by} finds any.`);
+  return new BrokerError(
+    "LimitExceeded",
+    `${problem} To find older messages, use a station that is compacted by ${by}.`,
+  );
 }

@@ -51,7 +51,7 @@ export function diagnose(
     const remedy = "Start a consumer, or remove the group if it is no longer used.";
     return {
       state: "noConsumer",
-      diagnosis: `${messages(pending + unacknowledged)} waiting, and no consumer asks. ${remedy}`,
+      diagnosis: `${messages(pending + unacknowledged)} waiting, and no consumer is requesting any. ${remedy}`,
     };
   }
   const skip = "or skip them.";
@@ -61,12 +61,12 @@ export function diagnose(
     pending > group.waitingForKey &&
     unacknowledged - delayed >= maxInFlight
   ) {
-    const problem = `${messages(maxInFlight)} in flight, which is the group's limit, so no more go out.`;
+    const problem = `${messages(maxInFlight)} in flight, which is the group's limit, so no more are delivered.`;
     return { state: "blocked", diagnosis: `${problem} Make the consumer acknowledge them, ${skip}` };
   }
   if (redelivered > 0) {
     const first = failingSequence || group.oldestUnacknowledgedSequence || group.ackFloor + 1;
-    const problem = `${messages(redelivered)} delivered again and again, from sequence ${first}.`;
+    const problem = `${messages(redelivered)} redelivered repeatedly, from sequence ${first}.`;
     return { state: "failing", diagnosis: `${problem} Fix the consumer, lengthen its ack timeout, ${skip}` };
   }
   if (awaitedPartition !== undefined) {
@@ -76,7 +76,7 @@ export function diagnose(
   if (unacknowledged === 0) return { state: "flowing", diagnosis: "" };
   return {
     state: "silent",
-    diagnosis: `${messages(unacknowledged)} with consumers, who acknowledge none. Check that they call ack.`,
+    diagnosis: `${messages(unacknowledged)} with consumers that acknowledge none. Check that they call ack.`,
   };
 }
 

@@ -184,7 +184,7 @@ export class IdStore {
   /** A merge can wait. If it took the last of the disk, it would also stop the purge that could make room. */
   #requireRoom(bytes: number): void {
     if (!this.#host.platform.disk.canSpare(bytes))
-      throw new BrokerError("DiskFull", "The disk has too little room to merge files of message ids.");
+      throw new BrokerError("DiskFull", "The disk has too little free space to merge files of message ids.");
   }
 
   async #repair(replica: Replica, ids: MessageIds, files: RunFiles, run: IdRun): Promise<readonly IdRun[]> {

@@ -144,5 +144,5 @@ export class RunRepair {
 }
 
 function noCopyYet(): BrokerError {
-  return new BrokerError("Unavailable", "No replica that has the message ids of a damaged file can be reached.");
+  return new BrokerError("Unavailable", "No replica that has the message ids of a corrupt file can be reached.");
 }

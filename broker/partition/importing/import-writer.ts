@@ -276,7 +276,10 @@ export class ImportWriter {
         releases.push(release);
         this.#requireOnlyImported();
         if (deadLetter.sequence >= state.contents.nextSequence)
-          throw new BrokerError("Conflict", `Dead letter ${deadLetter.id} is of a message that is not imported yet.`);
+          throw new BrokerError(
+            "Conflict",
+            `Dead letter ${deadLetter.id} refers to a message that is not imported yet.`,
+          );
         this.#track(commit(this.#led, { op: "importDeadLetter", ...deadLetter }, [record]));
       }
       await this.#applied;

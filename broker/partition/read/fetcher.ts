@@ -115,7 +115,7 @@ export class Fetcher {
   #requireRoomToWait(): void {
     if (this.#hasEnded) throw notLeader();
     if (this.#waiters.size >= WAITING_MAX) {
-      const problem = `${WAITING_MAX} readers are waiting at ${this.#led.address.description}, the most that it takes.`;
+      const problem = `${WAITING_MAX} readers are waiting at ${this.#led.address.description}, which is the limit.`;
       throw new BrokerError("LimitExceeded", `${problem} Share readers, or use a consumer group.`);
     }
   }

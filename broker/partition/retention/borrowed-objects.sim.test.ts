@@ -52,7 +52,7 @@ test.each([
   await run(session.archives.restore("copy", { from: "orders", settings: { partitions: restored } }));
   const compact = () => run(session.stations.update("copy", { compaction: { by: "key" } }));
   const refusal = await compact().then(() => "", String);
-  expect(refusal.includes("when keys fell elsewhere")).toBe(isRefused);
+  expect(refusal.includes("when keys mapped to other partitions")).toBe(isRefused);
   await run(session.stations.purge("copy"));
   expect((await compact()).settings.compaction).toMatchObject({ by: "key" });
 });

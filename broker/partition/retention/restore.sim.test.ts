@@ -186,7 +186,7 @@ describe("a station that is purged and removed at once leaves no message in the 
     cluster.bucket.down = true;
     await run(session.stations.purge("orders"));
     const connect = vi.spyOn(cluster.bucket, "connect").mockReturnValue(undefined);
-    await expect(run((await restart()).remove("orders"))).rejects.toThrow("no bucket set");
+    await expect(run((await restart()).remove("orders"))).rejects.toThrow("no bucket configured");
     connect.mockRestore();
     cluster.bucket.down = false;
     await run((await restart()).remove("orders"));

@@ -121,10 +121,11 @@ export class TierManager {
       return { reason: "slow", problem: `An upload has taken more than ${SLOW_MS / 1000} s.` };
     }
     if (station.settings.tiering.enabled || waiting === 0) return HEALTHY;
-    const problem = "Tiering is off while the bucket holds history, so later messages stay on disk to leave no hole.";
+    const problem =
+      "Tiering is off while the bucket holds older messages, so later messages stay on disk to avoid a gap.";
     return {
       reason: "paused",
-      problem: `${problem} Switch it on, or set tiering.maxAge to let the history go.`,
+      problem: `${problem} Switch tiering on, or set tiering.maxAge to expire the messages in the bucket.`,
     };
   }
 

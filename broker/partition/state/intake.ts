@@ -89,7 +89,7 @@ export class Intake {
     }
     if (owner !== undefined && last === 0 && sessions.clients.mayHaveForgotten(owner, sentAfterMs)) {
       const problem = "The partition has had to forget some of this user's producers, perhaps this one.";
-      throw new BrokerError("Conflict", `${problem} Keep producers open, rather than making one for each message.`);
+      throw new BrokerError("Conflict", `${problem} Keep producers open, rather than creating one for each message.`);
     }
     if (number === last + 1 || (number === floor && number > last)) return;
     throw new BrokerError("Unavailable", "An earlier batch has yet to arrive.");

@@ -10,7 +10,7 @@ export function isClosed({ state, replica }: LedPartition): boolean {
 
 export function requireOpen(led: LedPartition): void {
   if (!isClosed(led)) return;
-  const problem = `Station "${led.address.station}" is being imported, and neither takes nor delivers messages yet.`;
+  const problem = `Station "${led.address.station}" is being imported, and neither accepts nor delivers messages yet.`;
   throw new BrokerError("Unsupported", `${problem} Let the import end, or run: railhead import --promote`);
 }
 

@@ -19,7 +19,7 @@ export interface Callee {
 }
 
 async function firstReachable({ host, addresses, port }: Callee, tls: PeerTls | undefined): Promise<PeerStream> {
-  let failure: unknown = new Error("Its name has no address.");
+  let failure: unknown = new Error("The peer's host name does not resolve to an address.");
   for (const { address } of addresses) {
     const stream = new PeerStream((onread) => {
       const options = { host: address, port, onread };
@@ -47,7 +47,7 @@ export async function dial(
 ): Promise<{ stream: PeerStream; peer: ProvenPeer }> {
   signal.throwIfAborted();
   const stream = await firstReachable(callee, tls);
-  const abandon = (): void => stream.close(new Error("It did not finish the handshake in time."));
+  const abandon = (): void => stream.close(new Error("The peer did not finish the handshake in time."));
   const deadline = setTimeout(abandon, signal.aborted ? 0 : HANDSHAKE_TIMEOUT_MS);
   signal.addEventListener("abort", abandon);
   let isSecuring = tls !== undefined;

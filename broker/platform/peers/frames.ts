@@ -79,7 +79,8 @@ export class FrameReader {
     this.#target = this.#length;
     if (target !== this.#length) return this.#deliver(target);
     const length = target.readUInt32BE(0);
-    if (length > this.frameBytesMax) throw new Error(`It sent a frame of ${length} bytes, which is over the limit.`);
+    if (length > this.frameBytesMax)
+      throw new Error(`The peer sent a frame of ${length} bytes, which is over the limit.`);
     this.#target = Buffer.allocUnsafe(length);
     if (length === 0) this.#advance(0);
   }

@@ -66,7 +66,7 @@ export async function greet(stream: PeerStream, self: Identity, callee: number):
   const hello = send(stream, { hello: { caller, callee, incarnation, nonce: randomBytes(NONCE_BYTES) } });
   const answer = await stream.next();
   const { challenge } = PeerMessage.decode(answer);
-  if (challenge === null) throw new Error("It did not answer with a challenge.");
+  if (challenge === null) throw new Error("The peer did not answer with a challenge.");
   const transcript = [hello, answer];
   send(stream, { proof: { mac: mac(self.secret, "caller", transcript) } });
   await expectProof(stream, mac(self.secret, "callee", transcript));
@@ -76,7 +76,7 @@ export async function greet(stream: PeerStream, self: Identity, callee: number):
 export async function answer(stream: PeerStream, self: Identity): Promise<ProvenPeer> {
   const greeting = await stream.next();
   const { hello } = PeerMessage.decode(greeting);
-  if (hello === null) throw new Error("It did not begin with a greeting.");
+  if (hello === null) throw new Error("The peer did not begin with a greeting.");
   const challenge = send(stream, { challenge: { incarnation: self.incarnation, nonce: randomBytes(NONCE_BYTES) } });
   const transcript = [greeting, challenge];
   await expectProof(stream, mac(self.secret, "caller", transcript));

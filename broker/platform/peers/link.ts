@@ -47,7 +47,7 @@ export class Link {
     this.#silentTicks = stream.hasHeard ? 1 : this.#silentTicks + 1;
     stream.hasHeard = false;
     if (this.#silentTicks > SILENT_TICKS_MAX) {
-      return stream.close(new Error(`It was silent for ${SILENT_TICKS_MAX * TICK_MS} ms.`));
+      return stream.close(new Error(`The peer was silent for ${SILENT_TICKS_MAX * TICK_MS} ms.`));
     }
     if (!this.#wroteSinceTick && stream.socket.writableLength === 0) this.send([]);
     this.#wroteSinceTick = false;

@@ -141,7 +141,7 @@ test("a connection that dies in silence is noticed and replaced", async () => {
   const { a, b, cables } = await startCabledPair();
   await reachBothWays(a, b);
   for (const cable of cables) cable.cut();
-  await waitFor("the silence to be noticed", () => a.logged("It was silent").length > 0);
+  await waitFor("the silence to be noticed", () => a.logged("The peer was silent").length > 0);
   for (const cable of cables) cable.heal();
   await reachBothWays(a, b);
   expect([...a.halts, ...b.halts]).toEqual([]);

@@ -145,7 +145,7 @@ export class PeerNetwork implements Network {
       this.#loggedAtMs.delete(`dial ${peer}`);
     }
     const link = new Link(stream, (frame) => this.#deliver(peer, frame), this.#options.memory?.open());
-    contact[side]?.stream.close(new Error("A newer connection took its place."));
+    contact[side]?.stream.close(new Error("A newer connection replaced this one."));
     contact[side] = link;
     void stream.ended.then((cause) => {
       if (this.#contacts.get(peer) !== contact || contact[side] !== link) return;
@@ -162,7 +162,8 @@ export class PeerNetwork implements Network {
   #forget(peer: number): void {
     const contact = this.#contacts.get(peer);
     this.#contacts.delete(peer);
-    for (const link of [contact?.answered, contact?.dialled]) link?.stream.close(new Error("It is no longer wanted."));
+    for (const link of [contact?.answered, contact?.dialled])
+      link?.stream.close(new Error("The connection is no longer needed."));
   }
 
   #deliver(from: number, frame: Buffer): void {

@@ -95,7 +95,7 @@ export class PeerStream {
     try {
       take();
     } catch (cause) {
-      this.close(new Error(`It does not speak the peers' protocol. ${messageOf(cause)}`, { cause }));
+      this.close(new Error(`The other side does not use the peer protocol. ${messageOf(cause)}`, { cause }));
     }
     return true;
   }

@@ -84,7 +84,7 @@ function notFound(_request: FastifyRequest, reply: FastifyReply): FastifyReply {
 
 function reserve({ port }: Site, request: FastifyRequest, bytes: number): void {
   if (port.reserve(request.raw, LIMITS.headerBytes + bytes)) return;
-  throw new BrokerError("Unavailable", "This broker is busy or stopping. Repeat the request.");
+  throw new BrokerError("Unavailable", "This broker is busy or stopping. Retry the request.");
 }
 
 /** An asset's name holds a hash of its content. */

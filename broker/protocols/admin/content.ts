@@ -29,7 +29,7 @@ export const newAllowance = (): { bytes: number } => ({ bytes: SHOWN_CONTENT_BYT
 function decompress(payload: Buffer, allowance: { bytes: number }): Promise<Buffer | string> {
   return decompressions.run(1, async () => {
     const isFirst = allowance.bytes === SHOWN_CONTENT_BYTES_MAX;
-    const noRoom = "This page has no room for the gzip payload's content. Ask for the message by its sequence.";
+    const noRoom = "The decompressed gzip payload is too large for this page. Request the message by its sequence.";
     if (allowance.bytes === 0) return noRoom;
     try {
       const content = await gunzipInPool(payload, allowance.bytes, DECOMPRESSION_MS);

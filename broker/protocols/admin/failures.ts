@@ -58,7 +58,7 @@ function describeIssue(issue: z.core.$ZodRawIssue): string {
     case "too_big":
       return `must ${SIZED.includes(issue.origin) ? "have a length of" : "be"} at most ${issue.maximum}`;
     default:
-      return issue.input === undefined ? "is missing" : "has none of the forms that it may have";
+      return issue.input === undefined ? "is missing" : "matches none of the allowed forms";
   }
 }
 

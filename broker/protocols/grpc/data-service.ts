@@ -29,8 +29,8 @@ export function addDataService(register: RegisterAuthenticated, logger: Logger):
       if (stopping) return stream.end(stopping);
       const giveBack = limit.take(session);
       if (!giveBack) {
-        const problem = `This broker takes ${STREAMS_MAX} streams, and has none left for user "${session.username}". ${RESERVE_NOTE}`;
-        return stream.end(new BrokerError("Unavailable", `${problem} Connect to another, or share producers.`));
+        const problem = `This broker accepts ${STREAMS_MAX} streams, and has none left for user "${session.username}". ${RESERVE_NOTE}`;
+        return stream.end(new BrokerError("Unavailable", `${problem} Connect to another broker, or share producers.`));
       }
       streams.add(stream);
       void stream.closed.then(() => streams.delete(stream)).then(giveBack);
@@ -43,7 +43,7 @@ export function addDataService(register: RegisterAuthenticated, logger: Logger):
   serve(readMethod, openReading);
   return {
     drain() {
-      stopping = new BrokerError("Unavailable", "This broker is stopping. Connect to another.");
+      stopping = new BrokerError("Unavailable", "This broker is stopping. Connect to another broker.");
       for (const stream of streams) stream.end(stopping);
     },
   };

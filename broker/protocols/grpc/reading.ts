@@ -132,7 +132,7 @@ export async function openReading(
     return openReadingLast(stream, session, open.station, { key, subject, partition: open.partition || undefined });
   const { createdAtMs, placements } = await session.stations.get(open.station);
   if (open.stationCreatedAtMs !== 0 && open.stationCreatedAtMs !== createdAtMs)
-    throw new BrokerError("StationNotFound", `Station "${open.station}" has been removed, and made again.`);
+    throw new BrokerError("StationNotFound", `Station "${open.station}" has been removed and created again.`);
   const readers = new PartitionReaders(stream, session, open);
   const cursors = await readers.findCursors(placements.length);
   void stream.send({ opened: { stationCreatedAtMs: createdAtMs, cursors } });

@@ -38,7 +38,7 @@ export function failureHandler(
 
 export function requestErrorOf(thrown: unknown, request: FastifyRequest): BrokerError {
   if (thrown instanceof errorCodes.FST_ERR_CTP_BODY_TOO_LARGE) {
-    const problem = `The body of this request may have ${request.routeOptions.bodyLimit} bytes, and has more.`;
+    const problem = `The body of this request exceeds the limit of ${request.routeOptions.bodyLimit} bytes.`;
     return new BrokerError("MessageTooLarge", `${problem} Send less at a time.`);
   }
   if (thrown instanceof errorCodes.FST_ERR_CTP_INVALID_MEDIA_TYPE) {

@@ -136,7 +136,7 @@ export class HttpPort {
     if (!exchange || !this.reserve(request, headerBytes + (carriesMessages ? 0 : bodyBytes))) {
       throw new BrokerError(
         "Unavailable",
-        "This broker is busy or stopping, and has not taken the request. Repeat it.",
+        "This broker is busy or stopping, and has not accepted the request. Retry it.",
       );
     }
     if (!carriesMessages || bodyBytes === 0) return;

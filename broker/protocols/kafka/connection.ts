@@ -77,7 +77,7 @@ export class Connection {
       socket.once("close", () => {
         this.#input.stop();
         clearTimeout(this.#closeTimer);
-        this.#ending.abort(new BrokerError("Unavailable", "The client has gone."));
+        this.#ending.abort(new BrokerError("Unavailable", "The client has disconnected."));
         this.#account.close();
         resolve();
       });
@@ -146,7 +146,7 @@ export class Connection {
   #serve(name: ApiName, api: Api<ApiName>, { header, reader, lease, frameBytes }: Arrival): void {
     if (!this.#context) {
       const remedy = "Set its security.protocol to SASL_PLAINTEXT or SASL_SSL, with a user name and a password.";
-      throw new ProtocolError(`It sent ${name} without logging in. ${remedy}`);
+      throw new ProtocolError(`The client sent ${name} without logging in. ${remedy}`);
     }
     const request = readRequest(reader, name, header.version);
     const releaseRequest = this.#hold(name, lease, frameBytes, reader.elements * ELEMENT_BYTES);

@@ -64,7 +64,7 @@ export async function startKafkaPort(options: KafkaPortOptions): Promise<KafkaPo
     if (!upgrader) return serve(socket);
     if (tls?.plaintext) return upgrader.admitEither(socket, serve);
     upgrader.admit(socket, serve, () => {
-      const reason = "It did not start TLS. Set its security.protocol to SASL_SSL.";
+      const reason = "The client did not start TLS. Set its security.protocol to SASL_SSL.";
       logger.info({ source: tracked.source, reason }, "Refused a Kafka client");
       socket.destroy();
     });

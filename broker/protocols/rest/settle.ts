@@ -45,7 +45,7 @@ function readReceipts(texts: readonly string[]): Iterable<Origin & { sequences: 
   const origins = new Map<string, Origin & { sequences: number[] }>();
   for (const [place, text] of texts.entries()) {
     const [, sequence, key, partition, groupToken = "", group = ""] = RECEIPT.exec(text) ?? [];
-    if (key === undefined) throw invalid(`Receipt ${place + 1} is not one that a fetch gave.`);
+    if (key === undefined) throw invalid(`Receipt ${place + 1} was not returned by a fetch.`);
     const origin = origins.get(key) ?? { partition: Number(partition), group, groupToken, sequences: [] };
     origins.set(key, origin);
     origin.sequences.push(Number(sequence));

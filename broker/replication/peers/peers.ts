@@ -199,10 +199,14 @@ export class Peers {
   async bootstrap(): Promise<void> {
     this.#foundIfAllBlank();
     if (this.founding || this.#saving) return this.#saving;
-    if (brokerOf(this.member) !== 0) throw new BrokerError("Conflict", "Only broker 0 founds a cluster. Ask that one.");
+    if (brokerOf(this.member) !== 0)
+      throw new BrokerError("Conflict", "Only broker 0 can bootstrap a cluster. Send the request to broker 0.");
     const blank = this.#blankMembers().map(brokerOf);
     const absent = this.brokers.filter((broker) => !blank.includes(broker)).join(" and ");
-    throw new BrokerError("Conflict", `Broker ${absent} cannot be heard, and may hold a cluster. Start every broker.`);
+    throw new BrokerError(
+      "Conflict",
+      `Broker ${absent} is unreachable, and may hold a cluster's data. Start every broker.`,
+    );
   }
 
   /** Returns an empty volume to the state before it joined. */

@@ -74,7 +74,7 @@ export class ReadRepair {
     const result = await log.check(segment, { copies: (at) => this.#copies(at), pace });
     if (!result) return;
     const file = log.stored.layout.segment(segment.first.index);
-    if (result.repaired > 0) this.#parts.onRepaired(`wrote ${result.repaired} part(s) of ${file} or its index anew`);
+    if (result.repaired > 0) this.#parts.onRepaired(`rewrote ${result.repaired} part(s) of ${file} or its index`);
     const reason = describeHoles(result.holes);
     if (result.holes.length > 0 && reason !== known)
       platform.logger.error({ group, file, reason }, "A segment is corrupt");

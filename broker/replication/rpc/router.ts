@@ -72,10 +72,10 @@ export class Router {
         this.#hints.delete(group);
       }
       await this.#pause(group, Math.min(LONGEST_PAUSE_MS, FIRST_PAUSE_MS * 2 ** attempt));
-      if (this.#stopped) throw new BrokerError("Unavailable", "This broker is stopping. Connect to another.");
+      if (this.#stopped) throw new BrokerError("Unavailable", "This broker is stopping. Connect to another broker.");
       if (signal?.aborted || this.#clock.monotonic() >= deadline) {
         const problem = `No leader of ${route.description} answered in time, so a write may or may not have been stored.`;
-        throw new BrokerError("Unavailable", `${problem} Check that a majority of its brokers is running.`);
+        throw new BrokerError("Unavailable", `${problem} Check that a quorum of its brokers is running.`);
       }
     }
   }

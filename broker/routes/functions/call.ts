@@ -33,7 +33,7 @@ export class FunctionCalls {
   /** Throws if this broker cannot decrypt the function's secrets, or a restore holds the function. */
   constructor(deps: EncryptionDependencies, route: StoredRoute, { settings, encrypted }: StoredFunction) {
     const hold = holdOn(deps.catalog.state, route.function);
-    if (hold) throw new BrokerError("Conflict", `The function is held. ${hold}`);
+    if (hold) throw new BrokerError("Conflict", `The function is on hold. ${hold}`);
     const secrets = decryptFunctionSecrets(deps.keyring, route);
     if (!secrets) {
       const problem = `Broker ${deps.replicator.broker} lacks the encryption key of the function, whose id is ${encrypted.keyId}.`;

@@ -25,7 +25,7 @@ export class SimulatedEndpoints {
           this.#open.delete(connection);
           resolve(answer);
         };
-        signal.addEventListener("abort", () => end({ failure: "The request was given up." }));
+        signal.addEventListener("abort", () => end({ failure: "The request was aborted." }));
         this.#open.add(connection);
         const inFlight = [...this.#open].filter((other) => other.url === request.url && !other.proc.ended).length;
         const arrival = { ...request, atMs: world.nowMs, inFlight };

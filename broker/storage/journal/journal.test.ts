@@ -309,7 +309,7 @@ describe("torn or corrupt", () => {
     bench.cutPower();
     bench.edit(FIRST, (bytes) => bytes.fill(0, FRAMES_START));
     await bench.open();
-    expect(await bench.contents()).toEqual(thrice(expect.stringMatching(/is damaged/)));
+    expect(await bench.contents()).toEqual(thrice(expect.stringMatching(/is corrupt:/)));
   });
 
   test("one corrupt header costs nothing", async () => {
@@ -417,7 +417,7 @@ test("whatever is done to the journal, each log reports corruption or gives back
     await bench.open();
     for (const content of await bench.contents()) {
       outcomes.add(typeof content);
-      expect(String(content).includes("is damaged") ? written : content).toEqual(written);
+      expect(String(content).includes("is corrupt:") ? written : content).toEqual(written);
     }
   };
   const sizes = fc.array(fc.nat(900), { minLength: 1, maxLength: 10 });

@@ -53,7 +53,7 @@ export function requireUnreferenced(catalog: Schemas, schema: Schema, number?: n
   const referrer = referrers.find((one) => number !== undefined || one.schema !== schema);
   if (!referrer) return;
   const problem = `The schema with id ${referrer.version.id} refers to subject ${quoted(subject)}.`;
-  throw new RegistryError("referenced", `${problem} Delete that one first.`);
+  throw new RegistryError("referenced", `${problem} Delete the referring schema first.`);
 }
 
 export function requireWritable(catalog: Subjects, subject: string | undefined): void {
@@ -77,7 +77,10 @@ function adopt(catalog: CatalogView, schema: Schema): RegistryOutcome {
   const taken = schema.versions.find((version) => isIdOfOther(catalog, schema.type, version));
   if (taken) {
     const problem = `Version ${taken.version} of schema "${schema.name}" has the id ${taken.id}, which belongs to another schema in this cluster.`;
-    throw new BrokerError("Conflict", `${problem} Its messages would be read by that one. Delete it first.`);
+    throw new BrokerError(
+      "Conflict",
+      `${problem} Its messages would be decoded with the wrong schema. Delete the other schema first.`,
+    );
   }
   requireFreeSubject(catalog, schema);
   requireTeamSchemaRoom(catalog, catalog.schemas, schema);
@@ -146,7 +149,10 @@ export function versionsToDelete(schema: Schema, { subject, version, permanent }
   if (permanent && live.length > 0)
     throw new RegistryError(`${kind}NotSoftDeleted`, `${what} must first be deleted without permanent=true.`);
   if (!permanent && live.length === 0)
-    throw new RegistryError(`${kind}SoftDeleted`, `${what} is soft-deleted. Add permanent=true to delete it for good.`);
+    throw new RegistryError(
+      `${kind}SoftDeleted`,
+      `${what} is soft-deleted. Add permanent=true to delete it permanently.`,
+    );
   return permanent ? chosen : live;
 }
 

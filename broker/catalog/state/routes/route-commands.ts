@@ -31,10 +31,10 @@ export function routeAfter(catalog: RouteView, change: RouteChange, timeMs: numb
   const encrypted = definition.function?.encrypted;
   if (encrypted && encrypted.ciphertext !== before?.function?.encrypted.ciphertext)
     if (encrypted.keyId !== catalog.encryption?.keyId)
-      throw new BrokerError("Conflict", "The cluster's encryption key has just changed. Repeat the request.");
+      throw new BrokerError("Conflict", "The cluster's encryption key has just changed. Retry the request.");
   // The sequences of an earlier station of that name would skip this one's first messages.
   if (beginning && catalog.station(definition.station).placements[0]?.id !== beginning.group)
-    throw new BrokerError("Conflict", `Station "${definition.station}" has just been made anew. Repeat the request.`);
+    throw new BrokerError("Conflict", `Station "${definition.station}" has just been recreated. Retry the request.`);
   if (!before) requireTeamRoom(catalog, { name, quota: "routes", added: 1 }, catalog.routes);
   if (!before) checkRoom(catalog.routes, ROUTES_MAX, "routes");
   const { id = catalog.nextRoute, createdAtMs = timeMs, starts = beginning?.starts ?? [], revision = 0 } = before ?? {};

@@ -114,7 +114,7 @@ function checkOwnPaths(paths: readonly Path[], owner: Path["owner"], teams: Team
 }
 
 function tooManyPaths(who: string, limit: number): BrokerError {
-  const problem = `${who} may have ${limit} mirrors, sources and stations that take republished messages.`;
+  const problem = `${who} may have at most ${limit} mirrors, sources and stations that receive republished messages.`;
   return new BrokerError("LimitExceeded", `${problem} A source counts once for each of its transforms.`);
 }
 

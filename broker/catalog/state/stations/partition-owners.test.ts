@@ -13,7 +13,7 @@ test("users that ask for all they can get leave partitions for small users, and 
   expect(made(Array.from({ length: 40 }, () => create(1, 1000)))).toBe(1);
   expect(made([2, 3, 4].map((id) => create(id, 1000)))).toBe(2);
   expect(made([create(4, 600)])).toBe(1);
-  expect(create(4, 1)).toMatchObject({ code: "LimitExceeded", message: expect.stringContaining("kept for root") });
+  expect(create(4, 1)).toMatchObject({ code: "LimitExceeded", message: expect.stringContaining("reserved for root") });
   expect(made(Array.from({ length: 20 }, (_, place) => create(10 + place, 20)))).toBe(15);
   expect(made([create(0, 100), create(0, 1)])).toBe(1);
 });

@@ -60,7 +60,7 @@ export class StationDraft {
     }
     if (settings.storage !== before.storage) {
       const problem = `The storage of station "${station.name}" cannot be changed.`;
-      throw new BrokerError("Conflict", `${problem} Set storage to ${before.storage}, or make a new station.`);
+      throw new BrokerError("Conflict", `${problem} Set storage to ${before.storage}, or create a new station.`);
     }
     if (settings.partitions > before.partitions && isCompacted(settings)) {
       const problem = `Station "${station.name}" is compacted, and a key that moved to an added partition would leave its old value behind.`;
@@ -106,7 +106,7 @@ export class StationDraft {
     if (forwardTo === name) {
       throw new BrokerError(
         "InvalidArgument",
-        `Station "${name}" cannot take its own dead letters. Name another station.`,
+        `Station "${name}" cannot receive its own dead letters. Name another station.`,
       );
     }
     if (settings.compaction?.by === "subject" && settings.partitions > 1) {

@@ -36,7 +36,7 @@ export function checkStreamChange({ name, settings: before }: Station, after: St
   const lifted = ONE_WAY.find((rule) => before.stream?.[rule] && !after.stream?.[rule]);
   if (lifted) throw conflict(name, `has the rule ${lifted}, which cannot be turned off`);
   const changed = FIXED.find((rule) => Number(before.stream?.[rule] ?? 0) !== Number(after.stream?.[rule] ?? 0));
-  if (changed) throw conflict(name, `cannot change its rule ${changed}. Make a new one`);
+  if (changed) throw conflict(name, `cannot change its rule ${changed}. Create a new station`);
   const fixed = before.stream?.sealed && FIXED_BY_SEAL.find((key) => !isDeepStrictEqual(before[key], after[key]));
   if (fixed) throw conflict(name, `is sealed, so its ${fixed} cannot change`);
 }

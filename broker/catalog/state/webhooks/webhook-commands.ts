@@ -24,7 +24,7 @@ export function webhookAfter(catalog: WebhookView, change: WebhookChange, timeMs
   const before = beginning ? catalog.webhooks.get(name) : catalog.webhook(name);
   const fresh = { name, id: catalog.nextWebhook, starts: beginning?.starts ?? [], timeMs };
   const keyChanged = (): never => {
-    throw new BrokerError("Conflict", "The cluster's encryption key has just changed. Repeat the request.");
+    throw new BrokerError("Conflict", "The cluster's encryption key has just changed. Retry the request.");
   };
   let after: StoredWebhook;
   if (change.op === "putWebhook") {
@@ -39,7 +39,7 @@ export function webhookAfter(catalog: WebhookView, change: WebhookChange, timeMs
   }
   // The sequences of an earlier station of that name would skip this one's first messages.
   if (beginning && catalog.station(after.station).placements[0]?.id !== beginning.group)
-    throw new BrokerError("Conflict", `Station "${after.station}" has just been made anew. Repeat the request.`);
+    throw new BrokerError("Conflict", `Station "${after.station}" has just been recreated. Retry the request.`);
   if (!before) checkRoom(catalog.webhooks, WEBHOOKS_MAX, "webhooks");
   return after;
 }

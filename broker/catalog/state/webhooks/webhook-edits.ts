@@ -38,7 +38,7 @@ export function stationAfter(name: string, before: WebhookRecord | undefined, st
   if (!before || (station ?? before.station) === before.station)
     return station ?? before?.station ?? needed(name, "a station");
   const problem = `Webhook "${name}" sends station "${before.station}", which cannot change.`;
-  throw new BrokerError("Conflict", `${problem} Make another webhook.`);
+  throw new BrokerError("Conflict", `${problem} Create another webhook.`);
 }
 
 export function secretsAfter(
@@ -95,7 +95,7 @@ export function requireExpected(name: string, webhook: WebhookRecord | undefined
     wanted !== undefined && !isDeepStrictEqual(wanted, actual);
   const actual: Record<string, unknown> = { ...webhook?.settings };
   const changed = [
-    ...(differs(expected.id, webhook?.id ?? 0) ? ["it was made or removed"] : []),
+    ...(differs(expected.id, webhook?.id ?? 0) ? ["it was created or removed"] : []),
     ...(differs(expected.secretsRevision, revisionOf(webhook)) ? ["it has another URL, secret or headers"] : []),
     ...Object.entries(expected.settings ?? {})
       .filter(([key, value]) => differs(value, actual[key]))

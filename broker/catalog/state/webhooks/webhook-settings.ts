@@ -50,7 +50,7 @@ export function parseWebhookSecret(text: string): string {
   const canonical = key.toString("base64");
   const isBase64 = canonical.replace(/=+$/, "") === encoded.replace(/=+$/, "");
   if (isBase64 && key.length >= 24 && key.length <= 64) return SECRET_PREFIX + canonical;
-  const remedy = `This makes one: echo "${SECRET_PREFIX}$(openssl rand -base64 32)"`;
+  const remedy = `To generate one, run: echo "${SECRET_PREFIX}$(openssl rand -base64 32)"`;
   throw invalid(`A signing secret must be ${SECRET_PREFIX} and 24 to 64 random bytes in base64. ${remedy}`);
 }
 
@@ -61,7 +61,7 @@ export function parseWebhookHeaders(headers: readonly HeaderField[], kind = "web
     // A name that is none may be a whole header, with its value.
     if (!HTTP_TOKEN.test(name))
       throw invalid(`The name of header ${place + 1} is not valid. Use letters, digits and "-", without the colon.`);
-    if (RESERVED_HEADER.test(name)) throw invalid(`The header ${quoted(name)} is the broker's to set. Leave it out.`);
+    if (RESERVED_HEADER.test(name)) throw invalid(`The header ${quoted(name)} is set by the broker. Leave it out.`);
     if (seen.has(name.toLowerCase())) throw invalid(`The header ${quoted(name)} is given twice.`);
     seen.add(name.toLowerCase());
     if (!/^[\t -~]*$/.test(value.trim()))

@@ -39,7 +39,7 @@ test("what an edit may not do changes nothing", () => {
   expect(put(catalog, { ...WHOLE, station: "none" }, "new")).toMatchObject({ code: "StationNotFound" });
   expect(put(catalog, { ...WHOLE, secret: undefined }, "new").message).toContain("needs a signing secret");
   expect(apply(catalog, { op: "removeWebhook", name: "shop", id: 7 })).toMatchObject({ code: "WebhookNotFound" });
-  expect(put(catalog, WHOLE, "new", { starts: [], group: 9 }).message).toContain("made anew");
+  expect(put(catalog, WHOLE, "new", { starts: [], group: 9 }).message).toContain("recreated");
   expect(put(catalog, WHOLE, "new", null)).toMatchObject({ code: "WebhookNotFound" });
   expect([...catalog.webhooks.values()]).toEqual([before]);
   expect(put(catalog, { url: "https://shop.test/b" })).toEqual({ added: false });
@@ -80,10 +80,10 @@ test.each([
   [() => parseWebhookSecret("whsec_hidden"), "24 to 64"],
   [() => parseWebhookSecret(`${"hidden password ".repeat(3)}`), "base64"],
   [() => parseWebhookSecret("hidden".repeat(16)), "24 to 64"],
-  [header("Webhook-Signature"), "the broker's to set"],
-  [header("content-length"), "the broker's to set"],
-  [header("Transfer-Encoding"), "the broker's to set"],
-  [header("Host"), "the broker's to set"],
+  [header("Webhook-Signature"), "set by the broker"],
+  [header("content-length"), "set by the broker"],
+  [header("Transfer-Encoding"), "set by the broker"],
+  [header("Host"), "set by the broker"],
   [header("Authorization: hidden"), "header 1 is not valid"],
   [header("A", "hidden\r\nB: c"), "one line"],
   [header("A", "hidden".repeat(700)), "size"],

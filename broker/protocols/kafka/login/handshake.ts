@@ -52,7 +52,7 @@ export class Handshake {
       encodeResponse("SaslHandshake", header, { errorCode, mechanisms });
     if (this.#hasChosen) return { parts: answer(KafkaCode.IllegalSaslState), refusal: "It sent SaslHandshake twice." };
     if (!begin) {
-      const refusal = `It asked for a SASL mechanism other than ${mechanisms.join(", ")}.`;
+      const refusal = `The client requested a SASL mechanism other than ${mechanisms.join(", ")}.`;
       return { parts: answer(KafkaCode.UnsupportedSaslMechanism), refusal };
     }
     this.#hasChosen = true;

@@ -64,7 +64,8 @@ class RecordCursor implements MessageCursor {
   #limit = 0;
 
   constructor(records: Buffer, count: number, baseTimestampMs: number) {
-    if (count * RECORD_BYTES_MIN > records.length) throw invalid("The batch has fewer records than it says.");
+    if (count * RECORD_BYTES_MIN > records.length)
+      throw invalid("The batch has fewer records than its header declares.");
     this.source = new Words(records);
     this.count = count;
     this.bytes = records.length + count * TIMESTAMP_BLOCK_BYTES;
@@ -84,7 +85,7 @@ class RecordCursor implements MessageCursor {
     const { source } = this;
     this.#limit = source.length;
     if (this.#place === this.count) {
-      if (this.#at < source.length) throw invalid("The batch has more records than it says.");
+      if (this.#at < source.length) throw invalid("The batch has more records than its header declares.");
       return false;
     }
     const length = this.#length(0);

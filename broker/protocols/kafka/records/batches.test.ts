@@ -225,7 +225,7 @@ test.each([
   ["a batch that is cut short", encodeBatch(one).subarray(0, -1), "CorruptMessage"],
   ["an old format", Buffer.from(encodeBatch(one).with(16, 1)), "InvalidRecord"],
   [
-    "more records than it says",
+    "more records than its header declares",
     encodeBatch(one, { compress: (bytes) => Buffer.concat([bytes, bytes]) }),
     "InvalidRecord",
   ],

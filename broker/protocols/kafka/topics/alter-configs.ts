@@ -73,7 +73,7 @@ function alterWith(basis: (present: Configs) => Configs) {
       ({ resourceType, resourceName }) => ({ resourceType, resourceName }),
       async ({ resourceType, resourceName, configs }) => {
         if (resourceType !== RESOURCE_TYPES.topic) {
-          const remedy = "A broker takes its settings from its flags, or from its BrokerCluster.";
+          const remedy = "A broker reads its settings from its flags, or from its BrokerCluster.";
           throw new KafkaError(KafkaCode.InvalidRequest, `Only a topic's configs can be altered. ${remedy}`);
         }
         await alterTopic(context, resourceName, (present) => edited(basis(present), configs), request.validateOnly);

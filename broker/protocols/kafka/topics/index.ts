@@ -10,7 +10,7 @@ import { describeCluster, metadata } from "./metadata.ts";
 /** What a Kafka without an authorizer says, which MirrorMaker and the consoles for Kafka know to pass over. */
 const NO_ACLS = {
   errorCode: KafkaCode.SecurityDisabled,
-  errorMessage: "Railhead has no ACLs. A user's rights are its permissions: see `railhead user`.",
+  errorMessage: "Railhead has no ACLs. Set a user's permissions with `railhead user`.",
 };
 
 export const topicApis: Apis = {

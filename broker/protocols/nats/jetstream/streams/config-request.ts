@@ -225,11 +225,11 @@ function isReserved(naming: Naming, subject: string): boolean {
 
 function checkDestination(naming: Naming, pattern: string): void {
   if (isReserved(naming, pattern))
-    throw invalid("A stream cannot republish to subjects that the broker keeps for itself.");
+    throw invalid("A stream cannot republish to subjects that are reserved for the broker.");
 }
 
 function checkCapturable(naming: Naming, subject: string): void {
   if (!isReserved(naming, subject) && !patternsOverlap(subject.split("."), API_SUBJECTS)) return;
-  const problem = `The subject ${JSON.stringify(subject)} overlaps those that the broker keeps for itself.`;
-  throw invalid(`${problem} Begin it with a word of your own.`);
+  const problem = `The subject ${JSON.stringify(subject)} overlaps subjects that are reserved for the broker.`;
+  throw invalid(`${problem} Begin it with a literal token of your own.`);
 }

@@ -15,7 +15,7 @@ const deleteShape = z.object({ seq: z.int().min(1) });
 
 export async function purgeStream(context: JetStreamContext, name: string, body: string): Promise<object> {
   const { filter, seq, keep } = parseRequest(purgeShape, body);
-  if (seq > 0 && keep > 0) throw new BrokerError("InvalidArgument", "A purge takes seq or keep, but not both.");
+  if (seq > 0 && keep > 0) throw new BrokerError("InvalidArgument", "A purge accepts seq or keep, but not both.");
   const found = await findStream(context, name);
   const bound = keep > 0 ? { keep } : seq > 0 ? { before: seq } : undefined;
   if (bound && partitionsOf(found).length > 1)

@@ -56,7 +56,7 @@ export class Pushes {
         const problem = `On one connection, ${SHARING_FEEDS_MAX} consumers may share a deliver_subject with another.`;
         return this.#context.connection.writer.forbidSubscription(
           subscription,
-          `${problem} This subscription gets no further one.`,
+          `${problem} This subscription receives from no more consumers.`,
         );
       }
       if (feeds.size > 0) this.#sharingFeeds++;
