@@ -177,7 +177,7 @@ function Brokers({ overview: { brokers, catalogLeader } }: { overview: Overview 
         label="Brokers"
         rows={brokers}
         keyOf={({ id }) => id}
-        empty="The cluster has not been initialized yet."
+        empty="The cluster has not been bootstrapped yet."
         columns={[
           {
             title: "Broker",
