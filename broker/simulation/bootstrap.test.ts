@@ -37,8 +37,8 @@ test("with manual bootstrap, brokers found a cluster only at the moment when the
 
 describe("with manual bootstrap, when volumes are lost one after another", () => {
   /** Brokers 0 and 1 have joined the cluster on empty volumes, and broker 2 has the only copy. */
-  async function withOneVolumeLeft() {
-    const cluster = new SimulatedCluster({ seed: 1, manualBootstrap: true });
+  async function withOneVolumeLeft(options = { seed: 1, manualBootstrap: true }) {
+    const cluster = new SimulatedCluster(options);
     const run = (work) => cluster.world.finish(work);
     const clusterIds = () => cluster.machines.map(({ broker }) => broker?.status().clusterId);
     async function start(...ids) {
@@ -83,6 +83,18 @@ describe("with manual bootstrap, when volumes are lost one after another", () =>
     },
   );
 
+  test("no broker leaves while a blank one would bootstrap unasked", async () => {
+    const options = { seed: 1, manualBootstrap: true };
+    const { cluster, start, clusterIds, lost } = await withOneVolumeLeft(options);
+    cluster.wipe(2);
+    cluster.wipe(0);
+    await start();
+    await start(2);
+    options.manualBootstrap = false;
+    await start(0);
+    expect(clusterIds()).toEqual(["", lost, ""]);
+  });
+
   test("no broker leaves while the last volume is down, and those that left join it when it is attached again", async () => {
     const { cluster, run, start, clusterIds, lost } = await withOneVolumeLeft();
     cluster.kill(2);
@@ -102,4 +114,26 @@ describe("with manual bootstrap, when volumes are lost one after another", () =>
     await cluster.startAll();
     expect(texts(await run(readAll(await cluster.login(0), ORDERS, "all")))).toEqual(["old"]);
   });
+});
+
+test("empty founders do not leave when the only broker with data, which they do not list, goes down", async () => {
+  const cluster = new SimulatedCluster({ seed: 1, spareCount: 1, manualBootstrap: true });
+  const run = (work) => cluster.world.finish(work);
+  const founders = [0, 1, 2];
+  async function start(...ids) {
+    for (const id of ids) cluster.start(id);
+    await cluster.world.run(10_000);
+  }
+  await start(...founders);
+  await run((await cluster.login(0)).cluster.bootstrap());
+  await start(3);
+  await run((await cluster.login(0)).cluster.addBroker(3));
+  await start();
+  const { clusterId } = cluster.broker(3).status();
+  for (const id of founders) cluster.wipe(id);
+  await start(...founders);
+  cluster.kill(3);
+  await start();
+  await run((await cluster.login(0)).cluster.bootstrap());
+  expect(founders.map((id) => cluster.broker(id).status().clusterId)).toEqual(founders.map(() => clusterId));
 });

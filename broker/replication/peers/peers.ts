@@ -38,7 +38,7 @@ interface Hello extends BrokerProfile {
   /** Names the key that it would encrypt with. A release that does not encrypt leaves it out. */
   readonly encryptionKeyId?: string;
   readonly formatVersion?: number;
-  /** As `Peers.isEmpty`. Left out when false. */
+  /** It has no data of any cluster, and founds one only on request. Left out when false. */
   readonly isEmpty?: true;
 }
 
@@ -106,14 +106,16 @@ export class Peers {
     return [...new Set([...this.brokers, ...this.#listed, ...heard])].sort((a, b) => a - b);
   }
 
-  /** Whether this volume is empty, every broker in `--peers` answers, and no broker that answers holds data. */
+  /**
+   * Whether this volume is empty, every broker in `--peers` answers, and every broker ever heard last said that it is
+   * empty. A blank broker without `manualBootstrap` does not say so, because it would found a cluster once the others left.
+   */
   get areAllEmpty(): boolean {
-    const lacksData = (broker: number): boolean => {
-      const status = this.#status(broker);
-      if (!status) return broker === brokerOf(this.member) || broker >= this.#options.founderCount;
-      return !status.founding || status.isEmpty === true;
-    };
-    return this.isEmpty && this.known.every(lacksData);
+    return (
+      this.isEmpty &&
+      this.#listed.every((broker) => this.memberAt(broker) !== undefined) &&
+      [...this.#statuses.values()].every(({ isEmpty }) => isEmpty)
+    );
   }
 
   /** Undefined if the broker has not been heard lately. */
@@ -217,6 +219,7 @@ export class Peers {
     logger.warn({ cluster: this.founding?.clusterId }, "Left the cluster, because no broker has any of its data");
     this.founding = null;
     this.isEmpty = false;
+    this.isWrittenOff = false;
     this.brokers = this.#listed;
     this.#saving = undefined;
   }
@@ -268,7 +271,7 @@ export class Peers {
       agreedMs: clock.trusted ? clock.now() : null,
       encryptionKeyId: this.#options.encryptionKeyId,
       formatVersion: FORMAT_VERSION,
-      ...(this.isEmpty && { isEmpty: true }),
+      ...((this.founding ? this.isEmpty : this.manualBootstrap) && { isEmpty: true }),
       ...this.#options.profile,
     };
     const helloPacket = packet(PacketType.hello, 0, [], [encodeJson(hello)]);
