@@ -169,8 +169,7 @@ export class Compaction {
       const hash = rows.subarray(at, at + KEY_ROW_WORDS);
       if (done.has(nameOf(hash))) continue;
       done.add(nameOf(hash));
-      const old = this.index.sequencesOf(hash).filter((sequence) => sequence < before);
-      old.sort((a, b) => a - b);
+      const old = this.index.sequencesOf(hash, before).toSorted((a, b) => a - b);
       for (let place = 0; place < old.length - keepAfterLag; place++, this.stale++)
         this.#remove(old[place] as number, old[place + 1]);
     }

@@ -79,3 +79,15 @@ test("hashes that differ in any one of their three words are different keys, als
   hashes.forEach((hash, place) => index.add(hash, 2 ** 47 + place));
   expect(hashes.map((hash) => [...index.sequencesOf(hash)])).toEqual([0, 1, 2, 3].map((place) => [2 ** 47 + place]));
 });
+
+test("a step of the minimum lag does not look up a busy key's messages that are still within the lag", () => {
+  const rule = { by: "key", keep: 0, keepAfterLag: 1 } as const;
+  const { compaction, gone, add } = open({ rule, seed: "ab".repeat(16), unindexed: [0, 0] }, new GoneSet([[0, 1]]));
+  for (let sequence = 1; sequence <= 5000; sequence++) add(7, sequence);
+  const row = new Uint32Array(KEY_ROW_WORDS);
+  writeRow(row, 0, compaction.hashOf(Buffer.from("7")), 10);
+  const has = vi.spyOn(gone, "has");
+  compaction.supersedeOlder(11, row);
+  expect(has).toHaveBeenCalledTimes(10);
+  expect([...gone.within(0, 5001)]).toEqual([[0, 10]]);
+});

@@ -107,12 +107,12 @@ export class KeyIndex {
     });
   }
 
-  /** The key's readable messages, in no order. The list is valid until the next call. */
-  sequencesOf(hash: KeyHash): readonly number[] {
+  /** The key's readable messages before the sequence, in no order. The list is valid until the next call. */
+  sequencesOf(hash: KeyHash, before = Infinity): readonly number[] {
     const { base, delta, deltaEnd } = this.#shards[this.#placeOf(hash[0] ?? 0)] as Shard;
     this.#found.length = 0;
-    this.#gather(base, base.length, hash);
-    this.#gather(delta, deltaEnd, hash);
+    this.#gather(base, base.length, hash, before);
+    this.#gather(delta, deltaEnd, hash, before);
     return this.#found;
   }
 
@@ -162,10 +162,10 @@ export class KeyIndex {
     return lastPlaceWhere(this.#shards, ({ start }) => start <= word);
   }
 
-  #gather(rows: Uint32Array, end: number, hash: KeyHash): void {
+  #gather(rows: Uint32Array, end: number, hash: KeyHash, before: number): void {
     for (let at = lowerBound(rows, end, hash[0] ?? 0); at < end && rows[at] === hash[0]; at += KEY_ROW_WORDS) {
       const sequence = sequenceInRow(rows, at);
-      if (isRowOf(rows, at, hash) && !this.#gone.has(sequence)) this.#found.push(sequence);
+      if (sequence < before && isRowOf(rows, at, hash) && !this.#gone.has(sequence)) this.#found.push(sequence);
     }
   }
 
