@@ -1,5 +1,5 @@
 // The backup's way to the bucket. It bounds how much is in transit, and charges that to the memory budget without
-// waiting for it, so that a bucket which does not answer holds up no other background work.
+// waiting for it, so that tiering's uploads do not hold up a backup.
 
 import { Budget } from "../base/budget.ts";
 import type { MemoryPool } from "../base/memory/pool.ts";
@@ -10,7 +10,7 @@ import type { Chunk } from "./layout.ts";
 const TRANSFERS_AT_ONCE = 4;
 /** A chunk is in memory as entries, joined, and compressed. */
 const COPIES = 3;
-/** All transfers together take about this share of the memory for background work. */
+/** All transfers together take about this share of the memory for uploads. */
 const MEMORY_SHARE = 0.5;
 const CHUNK_BYTES = { min: 512 * 1024, max: 8 * 1024 * 1024 };
 const DELETIONS_AT_ONCE = 8;
@@ -28,8 +28,8 @@ export class BackupStore {
   constructor(objects: ObjectStore, { compression, memory }: Pick<Platform, "compression" | "memory">) {
     this.objects = objects;
     this.#compression = compression;
-    this.#memory = memory.background;
-    const share = Math.floor((memory.background.limitBytes * MEMORY_SHARE) / (TRANSFERS_AT_ONCE * COPIES));
+    this.#memory = memory.uploads;
+    const share = Math.floor((memory.uploads.limitBytes * MEMORY_SHARE) / (TRANSFERS_AT_ONCE * COPIES));
     this.chunkBytes = Math.max(CHUNK_BYTES.min, Math.min(CHUNK_BYTES.max, share));
   }
 

@@ -58,7 +58,7 @@ export class TierWriter {
 
   /** Waits until so many bytes of messages may be held in memory for the bucket. */
   #withRoom<Result>(bytes: number, work: () => Promise<Result>): Promise<Result> {
-    return this.#tools.memory.background.run(2 * Math.max(bytes, UPLOAD_BYTES_MIN), work);
+    return this.#tools.memory.uploads.run(2 * Math.max(bytes, UPLOAD_BYTES_MIN), work);
   }
 
   async export(

@@ -18,6 +18,8 @@ const SHARES = {
   webhooks: 0.15,
   reads: 0.2,
   bucketReads: 0.15,
+  uploads: 0.25,
+  searches: 0.25,
   replication: 0.25,
   background: 0.25,
   state: 0.75,
@@ -77,9 +79,13 @@ export class MemoryBudget {
   readonly reads: MemoryPool;
   /** The same from the bucket, which may be slow and must not hold those up. */
   readonly bucketReads: MemoryPool;
+  /** Tiering's uploads and the backup's transfers, which hold their memory for as long as the bucket takes. */
+  readonly uploads: MemoryPool;
+  /** Searches, which may wait for the bucket too, and must not wait for uploads. */
+  readonly searches: MemoryPool;
   /** Raft's entries and the frames between brokers. It is only charged, since nothing may hold Raft up. */
   readonly replication: MemoryPool;
-  /** Uploads, snapshots, compaction and other work that can wait. */
+  /** Snapshots, compaction and other work on the local disk that can wait. */
   readonly background: MemoryPool;
   readonly totals = { evictedBytes: 0, refusedGrowths: 0, droppedReaders: 0, droppedSenders: 0 };
   readonly #held = { transit: 0, cache: 0, state: 0 };
@@ -102,6 +108,8 @@ export class MemoryBudget {
     this.webhooks = new MemoryPool(limitBytes * SHARES.webhooks, parent);
     this.reads = new MemoryPool(limitBytes * SHARES.reads, parent);
     this.bucketReads = new MemoryPool(limitBytes * SHARES.bucketReads, parent);
+    this.uploads = new MemoryPool(limitBytes * SHARES.uploads, parent);
+    this.searches = new MemoryPool(limitBytes * SHARES.searches, parent);
     this.replication = new MemoryPool(limitBytes * SHARES.replication, parent);
     this.background = new MemoryPool(limitBytes * SHARES.background, parent);
   }
@@ -114,12 +122,9 @@ export class MemoryBudget {
     return this.limitBytes * SHARES.state;
   }
 
-  get pools(): Record<
-    "input" | "output" | "backlog" | "webhooks" | "reads" | "bucketReads" | "replication" | "background",
-    MemoryPool
-  > {
-    const { input, output, backlog, webhooks, reads, bucketReads, replication, background } = this;
-    return { input, output, backlog, webhooks, reads, bucketReads, replication, background };
+  get pools(): Record<Exclude<keyof typeof SHARES, "state" | "cache">, MemoryPool> {
+    const { input, output, backlog, webhooks, reads, bucketReads, uploads, searches, replication, background } = this;
+    return { input, output, backlog, webhooks, reads, bucketReads, uploads, searches, replication, background };
   }
 
   /**
@@ -191,6 +196,8 @@ export class MemoryBudget {
     this.output.admit();
     this.reads.admit();
     this.bucketReads.admit();
+    this.uploads.admit();
+    this.searches.admit();
     this.replication.admit();
     this.background.admit();
   }

@@ -33,7 +33,7 @@ function rangesOf({ state, replica }: LedPartition): Bounded[] {
 
 export async function findTimestamp(led: LedPartition, request: Search["request"]): Promise<Search["reply"]> {
   await confirm(led);
-  return led.platform.memory.background.run(SCAN_BYTES, () => search(led, request));
+  return led.platform.memory.searches.run(SCAN_BYTES, () => search(led, request));
 }
 
 async function search(led: LedPartition, { atLeastMs, from }: Search["request"]): Promise<Search["reply"]> {

@@ -92,7 +92,7 @@ export class SparseObjects {
   }
 
   #withRoom<Result>(work: (reserve: Reserve) => Promise<Result>): Promise<Result> {
-    return withRoomForCopies(this.#led, work, SPARSE_OBJECT.bytes);
+    return withRoomForCopies(this.#led, work, SPARSE_OBJECT.bytes, this.#led.platform.memory.uploads);
   }
 
   #omittedFrom({ fromSequence, endSequence }: Upload, messages: readonly TimedRecord[]): number[] {

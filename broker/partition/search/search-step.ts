@@ -40,7 +40,7 @@ export async function searchStep(
   const range = [start, Math.min(end, led.state.contents.nextSequence)] as const;
   const matcher = new Matcher(request.query, formatOf);
   const work = () => scanRange(led, filters, matcher, range, request.limit, signal);
-  return led.platform.memory.background.run(MEMORY_BYTES, work, signal);
+  return led.platform.memory.searches.run(MEMORY_BYTES, work, signal);
 }
 
 async function rangeOf(led: LedPartition, { query: { fromMs, toMs } }: Request): Promise<readonly [number, number]> {

@@ -63,3 +63,24 @@ test("the space of deleted messages is reclaimed with one large copy at a time",
   for (const target of TARGETS)
     expect((await run(browseAll(session, target))).map(({ text }) => text === LARGE)).toEqual([true]);
 });
+
+test("uploads to a bucket that hangs hold up neither the copies that reclaim space nor a search", async () => {
+  const { cluster, run, session, mostCopiesIn } = await start({ subjects: ["orders.>"] });
+  const tiering = { enabled: true, uploadAfterMs: 1000 };
+  await run(session.stations.ensure("tiered", { partitions: 2, tiering }));
+  // An upload begins only once the station's description is in the bucket.
+  await cluster.world.run(3000);
+  cluster.bucket.latencyMs = 3_600_000;
+  for (const partition of [1, 2]) await run(put(session, { station: "tiered", partition }, [[undefined, LARGE]]));
+  const [target] = TARGETS;
+  const garbage = [undefined, "y".repeat(MIB), { subject: "orders.old" }];
+  await run(put(session, target, [garbage, garbage, garbage]));
+  await cluster.world.run(10_000);
+  const { pools } = cluster.broker(0).platform.memory;
+  expect(Object.values(pools).some((pool) => pool.waitingCount > 0)).toBe(true);
+  for (const sequence of [2, 3, 4]) await run(session.stations.deleteMessage(target, sequence));
+  cluster.machine(0).disk.syncMs = 200;
+  expect(await mostCopiesIn(20_000)).toBe(1);
+  const found = await run(session.messages.search("orders", { query: { key: Buffer.from("none") } }));
+  expect(found).toMatchObject({ messages: [], problems: [] });
+});

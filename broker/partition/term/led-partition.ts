@@ -1,5 +1,5 @@
 import { encodeJson } from "../../base/bytes.ts";
-import type { Reserve } from "../../base/memory/pool.ts";
+import type { MemoryPool, Reserve } from "../../base/memory/pool.ts";
 import { EntryKind } from "../../storage/index.ts";
 import { encodeWithRecords, type Partition, type PartitionCommand } from "../state/index.ts";
 import { notLeader, type LeaderTerm, type Replica, type GuardedPlatform } from "../../replication/index.ts";
@@ -24,7 +24,7 @@ export const SKIP_MAX = 2 ** 32 - 1;
 
 /** A record is held as it was read, and as it is encoded. */
 const HELD_COPIES = 2;
-/** Small, so that the usual step uses the pool's room for small requests, and does not wait behind uploads. */
+/** Small, so that the usual step uses the pool's room for small requests, and does not wait behind large copies. */
 const FIRST_COPY_BYTES = 8 * 1024;
 
 /** Proposes an entry that holds messages or their copies, compressed if the station says so. */
@@ -61,10 +61,9 @@ export function withRoomForCopies<Result>(
   { platform }: LedPartition,
   work: (reserve: Reserve) => Promise<Result>,
   expectedBytes = FIRST_COPY_BYTES,
+  pool: MemoryPool = platform.memory.background,
 ): Promise<Result> {
-  return platform.memory.background.runGrowing(HELD_COPIES * expectedBytes, (reserve) =>
-    work((bytes) => reserve(HELD_COPIES * bytes)),
-  );
+  return pool.runGrowing(HELD_COPIES * expectedBytes, (reserve) => work((bytes) => reserve(HELD_COPIES * bytes)));
 }
 
 /** Lets other work run. It throws if this broker no longer leads by then. */
