@@ -192,7 +192,7 @@ export class PartitionHost {
       leader: undefined,
     };
     const ids = deps.idStores.add(address.raftGroup, hosted.state);
-    const filters = this.#filterStores.add(address.raftGroup, generation, hosted.founder ?? "", () => hosted.replica);
+    const filters = this.#filterStores.add(address.raftGroup, generation, hosted.founder ?? "", hosted);
     let placement = first;
     const wanted = (): DesiredMembership => {
       const present = address.placement;

@@ -1,8 +1,9 @@
-import { expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { publish } from "../../simulation/client.ts";
 import { cutShort, entriesOn, flipBit } from "../../simulation/corruption.ts";
 import { numbered, ORDERS, startScenario } from "../../simulation/scenario.ts";
 import { Layout } from "../../storage/index.ts";
+import { FilterFiles } from "./filter-files.ts";
 
 const PARTITION = new Layout(1);
 const [MANIFEST, FILTERS] = ["groups/1/filters", "groups/1/0000000000000000.flt"];
@@ -83,4 +84,53 @@ test("filters are not used once a recovery has given their sequences to other me
   await cluster.startAll();
   expect(await find("new100")).toEqual([lost.sequence + 99]);
   expect(await find("k2000")).toEqual([]);
+});
+
+describe("files are deleted", () => {
+  const FILE_MESSAGES = 128 * 4096;
+
+  /** Files 0 to 2 have a filter each. The partition stands in for one with millions of messages. */
+  async function withThreeFiles() {
+    const { cluster, run } = await startScenario({}, { brokerCount: 1 });
+    const { platform, replicator } = cluster.broker(0);
+    const { raft, appliedIndex } = replicator.replicaOf(1);
+    const start = { nextSequence: 1 };
+    const contents = { nextSequence: 2 * FILE_MESSAGES + 5000, countBetween: (from, to) => to - from };
+    const files = new FilterFiles(platform, PARTITION, "a", { replica: { raft, log: { start } }, state: { contents } });
+    const add = (blocks, firstBlock = 0) => {
+      const filters = blocks.map((block) => [block, Buffer.alloc(8192, 1)]);
+      return run(files.add(filters, { index: appliedIndex, term: raft.term }, firstBlock));
+    };
+    async function saved() {
+      const read = await run(Promise.all([0, 1, 2].map((file) => files.read(file, () => true))));
+      const blocks = read.flat().map(([block]) => block);
+      const names = await run(platform.disk.list(PARTITION.directory));
+      expect(names.filter((name) => name.endsWith(".flt"))).toHaveLength(blocks.length);
+      return blocks;
+    }
+    await add([0, 128, 256]);
+    expect(await saved()).toEqual([0, 128, 256]);
+    return { platform, start, contents, add, saved };
+  }
+
+  test("once compaction has left few of their messages, and are not saved again", async () => {
+    const { contents, add, saved } = await withThreeFiles();
+    contents.countBetween = (from) => (from === 0 ? 4096 : 10);
+    await add([129]);
+    expect(await saved()).toEqual([0, 256]);
+  });
+
+  test("once they lie far before the start of the log on disk", async () => {
+    const { start, add, saved } = await withThreeFiles();
+    start.nextSequence = 65 * FILE_MESSAGES;
+    await add([1]);
+    expect(await saved()).toEqual([128, 256]);
+  });
+
+  test("even while the disk has no room for new filters", async () => {
+    const { platform, add, saved } = await withThreeFiles();
+    vi.spyOn(platform.disk, "canSpare").mockReturnValue(false);
+    await add([257], 256);
+    expect(await saved()).toEqual([256]);
+  });
 });

@@ -4,15 +4,21 @@
 // guard every read. The manifest has each file's length and checksum, which rejects torn, corrupt and left-over files.
 // It also names a Raft entry that follows everything that the filters were built from. If the log does not lead
 // through that entry, as after `railhead recover`, sequences may have been given to other messages, and all is ignored.
+//
+// Compaction and tiering free the log's space while the first sequence stays, so files are also deleted for those.
 
 import { crc32 } from "node:zlib";
 import { messageOf } from "../../base/errors.ts";
 import { sortableName } from "../../base/bytes.ts";
 import type { GuardedPlatform, Replica } from "../../replication/index.ts";
 import { encodeDocument, type Layout, Magic, readIntactDocument } from "../../storage/index.ts";
-import { type Range, RangeSet } from "../state/index.ts";
+import { type Partition, type Range, RangeSet } from "../state/index.ts";
 
+export const BLOCK_MESSAGES = 4096;
 const BLOCKS_PER_FILE = 128;
+const FILE_MESSAGES = BLOCKS_PER_FILE * BLOCK_MESSAGES;
+/** So many files, of 1 MiB each, are kept for the messages from before the start of the log on disk. */
+const FILES_BEFORE_LOG_MAX = 64;
 const MANIFEST = "filters";
 const EXTENSION = ".flt";
 /** A record has its block's place in the file (2), the filter's length (2), and the filter. */
@@ -26,6 +32,12 @@ export type BlockFilter = readonly [block: number, bits: Buffer];
 export interface LogPlace {
   readonly index: number;
   readonly term: number;
+}
+
+/** The replica whose filters these are. */
+export interface FilteredReplica {
+  readonly replica: Replica | undefined;
+  readonly state: Pick<Partition, "contents">;
 }
 
 interface Manifest {
@@ -56,16 +68,16 @@ export class FilterFiles {
   readonly #platform: GuardedPlatform;
   readonly #directory: string;
   readonly #founder: string;
-  readonly #replica: () => Replica | undefined;
+  readonly #hosted: FilteredReplica;
   #writes = Promise.resolve();
   #queued = 0;
   #isClosed = false;
 
-  constructor(platform: GuardedPlatform, { directory }: Layout, founder: string, replica: () => Replica | undefined) {
+  constructor(platform: GuardedPlatform, { directory }: Layout, founder: string, hosted: FilteredReplica) {
     this.#platform = platform;
     this.#directory = directory;
     this.#founder = founder;
-    this.#replica = replica;
+    this.#hosted = hosted;
   }
 
   /** The filters in a file. It reads none unless one of them is wanted. */
@@ -89,14 +101,13 @@ export class FilterFiles {
     return filters;
   }
 
-  /** Appends the filters that it lacks, and deletes the files before `firstBlock`. It may do nothing, and never fails. */
+  /** Appends the filters that it lacks, and deletes the files that are not worth keeping. It may do nothing, and never fails. */
   add(filters: readonly BlockFilter[], builtBefore: LogPlace, firstBlock: number): Promise<void> {
     if (this.#queued >= QUEUED_MAX) return Promise.resolve();
     const bytes = filters.reduce((sum, [, bits]) => sum + RECORD_HEADER_BYTES + bits.length, 0);
     const lease = this.#platform.memory.background.charge(bytes);
-    const work = async (): Promise<void> => {
-      if (this.#platform.disk.canSpare(bytes)) await this.#add(filters, builtBefore, fileOf(firstBlock));
-    };
+    const work = (): Promise<void> =>
+      this.#add(this.#platform.disk.canSpare(bytes) ? filters : [], builtBefore, fileOf(firstBlock));
     return this.#enqueue(work).finally(() => lease.release());
   }
 
@@ -108,12 +119,19 @@ export class FilterFiles {
 
   async #add(filters: readonly BlockFilter[], place: LogPlace, firstFile: number): Promise<void> {
     const before = await this.#manifest();
-    const replica = this.#replica();
+    const { replica } = this.#hosted;
     // A follower that is behind cannot tell yet whether these are of its own log.
     if (!replica || !leadsThrough(replica, place) || (!before && filters.length === 0)) return;
-    const blocks = new RangeSet(before?.blocks).slice(firstFile * BLOCKS_PER_FILE);
-    const files = new Map(before?.files.filter(([file]) => file >= firstFile).map((one) => [one[0], one]));
-    const missing = filters.filter(([block]) => fileOf(block) >= firstFile && !blocks.has(block));
+    const oldestFile = Math.floor(replica.log.start.nextSequence / FILE_MESSAGES) - FILES_BEFORE_LOG_MAX;
+    const isKept = (file: number): boolean => file >= Math.max(firstFile, oldestFile) && !this.#isSparse(file);
+    const blocks = new RangeSet(before?.blocks);
+    const files = new Map(before?.files.map((one) => [one[0], one]));
+    const dropped = [...files.keys()].filter((file) => !isKept(file));
+    for (const file of dropped) {
+      files.delete(file);
+      blocks.remove(...blocksOf(file));
+    }
+    const missing = filters.filter(([block]) => !blocks.has(block) && isKept(fileOf(block)));
     for (const file of new Set(missing.map(([block]) => fileOf(block)))) {
       const added = Buffer.concat(missing.filter(([block]) => fileOf(block) === file).flatMap(encodeRecord));
       const [, bytes = 0, checksum = 0] = files.get(file) ?? [];
@@ -123,10 +141,17 @@ export class FilterFiles {
     for (const [block] of missing) blocks.add(block, block + 1);
     const builtBefore = before && before.builtBefore.index > place.index ? before.builtBefore : place;
     await this.#save({ founder: this.#founder, builtBefore, blocks: blocks.ranges, files: [...files.values()] });
-    if (before?.files.every(([file]) => file >= firstFile)) return;
+    if (before && dropped.length === 0) return;
     const kept = new Set([...files.keys()].map(nameOf));
     for (const name of await this.#platform.disk.list(this.#directory))
       if (name.endsWith(EXTENSION) && !kept.has(name)) await this.#platform.disk.remove(this.#path(name));
+  }
+
+  /** Whether so few of a complete file's messages are left that a search may as well read them. */
+  #isSparse(file: number): boolean {
+    const { contents } = this.#hosted.state;
+    const end = (file + 1) * FILE_MESSAGES;
+    return end <= contents.nextSequence && contents.countBetween(end - FILE_MESSAGES, end) < BLOCK_MESSAGES;
   }
 
   async #discard(file: number): Promise<void> {
@@ -142,7 +167,7 @@ export class FilterFiles {
   async #manifest(): Promise<Manifest | undefined> {
     const reading = readIntactDocument<Manifest>(this.#platform.disk, this.#path(MANIFEST), Magic.keyFilters);
     const manifest = await reading.catch(() => undefined);
-    const replica = this.#replica();
+    const { replica } = this.#hosted;
     return replica && manifest?.founder === this.#founder && leadsThrough(replica, manifest.builtBefore)
       ? manifest
       : undefined;

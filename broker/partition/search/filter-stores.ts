@@ -2,10 +2,10 @@
 // therefore hash nothing and still have the filters when they become leader. A filter that is lost on the way is not
 // sent again: the first search that needs it rebuilds it.
 
-import type { GuardedPlatform, PeerService, Replica, Replicator } from "../../replication/index.ts";
+import type { GuardedPlatform, PeerService, Replicator } from "../../replication/index.ts";
 import { Layout } from "../../storage/index.ts";
 import type { LedPartition } from "../term/led-partition.ts";
-import { type BlockFilter, FilterFiles, type LogPlace } from "./filter-files.ts";
+import { type BlockFilter, type FilteredReplica, FilterFiles, type LogPlace } from "./filter-files.ts";
 
 const TIMEOUT_MS = 5000;
 
@@ -47,8 +47,8 @@ export class FilterStores {
     });
   }
 
-  add(group: number, generation: number, founder: string, replica: () => Replica | undefined): FilterStore {
-    const files = new FilterFiles(this.#platform, new Layout(group, generation), founder, replica);
+  add(group: number, generation: number, founder: string, hosted: FilteredReplica): FilterStore {
+    const files = new FilterFiles(this.#platform, new Layout(group, generation), founder, hosted);
     this.#stores.set(group, { founder, files });
     return {
       read: (file, isWanted) => files.read(file, isWanted),

@@ -9,10 +9,9 @@ import { MessageReader, type RecordSpan } from "../read/message-reader.ts";
 import { Attribute, attributeAt, idEnd, idStart, RECORD_HEADER_BYTES } from "../state/index.ts";
 import { headersAt, payloadAt } from "../state/index.ts";
 import { type LedPartition, nextTurn } from "../term/led-partition.ts";
-import { type BlockFilter, fileOf } from "./filter-files.ts";
+import { BLOCK_MESSAGES, type BlockFilter, fileOf } from "./filter-files.ts";
 import type { FilterStore } from "./filter-stores.ts";
 
-export const BLOCK_MESSAGES = 4096;
 /** 16 bits for each message. One block in 400 is read in vain, or one in 40 where messages have both a key and an id. */
 const FILTER_WORDS = BLOCK_MESSAGES / 2;
 const BIT_MASK = 32 * FILTER_WORDS - 1;
@@ -133,12 +132,12 @@ export class KeyFilters {
 
   /** Adds the new messages that are still in memory, and reads nothing. Undefined if it has done so already. */
   follow(): Promise<void> | undefined {
-    const { contents } = this.#led.state;
+    const { contents, formatVersion } = this.#led.state;
     const firstBlock = blockOf(contents.firstSequence);
     if (firstBlock > this.#prunedBefore) this.#dropWhere((number) => number < firstBlock);
     this.#prunedBefore = firstBlock;
-    if (!this.#isSaving && (this.#unsaved.size > 0 || fileOf(firstBlock) > this.#firstSavedFile))
-      this.#save(firstBlock);
+    const hasExpiredFiles = formatVersion > FIRST_FORMAT_VERSION && fileOf(firstBlock) > this.#firstSavedFile;
+    if (!this.#isSaving && (this.#unsaved.size > 0 || hasExpiredFiles)) this.#save(firstBlock);
     return this.#next < contents.nextSequence ? this.#follow(contents.nextSequence) : undefined;
   }
 
