@@ -125,7 +125,10 @@ export const restoreRequest = z.strictObject({
   settings: stationRequest.optional().describe("Overrides the archived settings."),
 });
 
-const stationAnswer = station.omit({ placements: true }).extend({ manager });
+const stationAnswer = station.omit({ placements: true }).extend({
+  manager,
+  isMirror: boolean("It mirrors another station, and so rejects publishes. Omitted if false.").optional(),
+});
 const ofStation = z.strictObject({ station: string() });
 const expected = stationRequest
   .optional()

@@ -194,6 +194,31 @@ test("a key-value bucket lists its keys with their values, and a key's history",
   await see(page.getByRole("alert"), "Remove the wildcard");
 });
 
+test("a mirror takes no messages, and a compaction's minimum lag is set and cleared", async () => {
+  await admin().stations.ensure("profiles", { compaction: { by: "key" } });
+  const { host, ports } = cluster().broker(0);
+  const nats = await connect({ servers: `${host}:${ports.client}`, user: "root", pass: cluster().rootPassword });
+  onTestFinished(() => nats.close());
+  const { streams } = await nats.jetstreamManager({ timeout: WAIT.timeout });
+  await streams.add({ name: "original", subjects: ["original.>"] });
+  await streams.add({ name: "mirrored", mirror: { name: "original" } });
+  const page = await asRoot("/stations/mirrored");
+  await button(page, "Edit").waitFor();
+  expect(await button(page, "Produce a message").count()).toBe(0);
+
+  await page.goto(page.url().replace("mirrored", "profiles/settings"));
+  await button(page, "Produce a message").waitFor();
+  await button(page, "Edit").click();
+  await submit(page, "Save", { "Minimum lag": "2h" });
+  await see(page, "after a lag of");
+  expect((await admin().stations.get("profiles")).settings.compaction.minLagMs).toBe(7_200_000);
+  await button(page, "Edit").click();
+  await field(page, "Minimum lag").fill("");
+  await see(page.getByRole("dialog"), "are deleted as soon as you save.");
+  await submit(page, "Save");
+  await see(page, "per key; tombstones");
+});
+
 test("a time is looked for in every partition, Go reads again, and a key in a header chooses the partition", async () => {
   const page = await asRoot("/stations/orders/messages");
   await field(page, "Show").selectOption("From a time");

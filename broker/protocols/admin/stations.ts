@@ -6,14 +6,20 @@ import type { Session, Station } from "../../contract/index.ts";
 import { operations } from "../operations.ts";
 import { type Handlers, managersOf, taken } from "./calls.ts";
 
-async function withManager(session: Session, station: Station): Promise<Station & { manager: string }> {
-  return { ...station, manager: (await managersOf(session, "station"))(station.name) };
+type StationAnswer = Station & { manager: string; isMirror?: boolean };
+
+function answerOf(station: Station, manager: string): StationAnswer {
+  return { ...station, manager, ...(station.settings.copying?.mirror && { isMirror: true }) };
+}
+
+async function withManager(session: Session, station: Station): Promise<StationAnswer> {
+  return answerOf(station, (await managersOf(session, "station"))(station.name));
 }
 
 export const stationHandlers = {
   async "GET /stations"({ session }) {
     const [stations, managerOf] = await Promise.all([operations.listStations(session), managersOf(session, "station")]);
-    return stations.map((station) => ({ ...station, manager: managerOf(station.name) }));
+    return stations.map((station) => answerOf(station, managerOf(station.name)));
   },
   async "POST /stations"({ session, body }) {
     const { station, created } = await operations.ensureStation(session, body);

@@ -99,7 +99,7 @@ function Actions({ station }: { station: Station }): VNode {
       <a class="button" href={link("lineage", station.name)}>
         Lineage
       </a>
-      {may("write", station.name) && !stream?.sealed && (
+      {may("write", station.name) && !stream?.sealed && !station.isMirror && (
         <button class="primary" onClick={() => openDialog(<Produce station={station} />)}>
           Produce a message
         </button>

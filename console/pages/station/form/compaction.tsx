@@ -29,13 +29,29 @@ export function CompactionFields({ value = OFF, onChange, isNew }: Binding<Compa
   const [opened] = useState(value);
   const bind = within<NonNullable<Compaction>>({ value, onChange });
   const isOn = value.by !== "none";
+  const { minLagMs = 0 } = value;
+  const keepsFewer = value.by !== opened.by || value.keep < (opened.keep || Infinity);
+  const deletesMore = isOn && !isNew && value.keep > 0 && (keepsFewer || minLagMs < (opened.minLagMs ?? 0));
   return (
     <Row legend="Compaction">
       <Select label="Keep" options={CHOICES} {...bind("by")} />
       {isOn && <Amount label={`Messages per ${value.by}`} hint="0 keeps all." {...bind("keep")} />}
       {isOn && <Amount label="Keep tombstones for" units={TIME_UNITS} {...bind("tombstoneMs")} />}
-      {isOn && !isNew && (value.by !== opened.by || value.keep < (opened.keep || Infinity)) && value.keep > 0 && (
-        <Notice tone="warning">Older messages with the same {value.by} are deleted as soon as you save.</Notice>
+      {isOn && (
+        <Amount
+          label="Minimum lag"
+          hint="An older message stays until the message that replaces it is this old."
+          placeholder="None"
+          units={TIME_UNITS}
+          value={minLagMs}
+          onChange={(ms) => onChange({ ...value, minLagMs: ms })}
+        />
+      )}
+      {deletesMore && (
+        <Notice tone="warning">
+          Older messages with the same {value.by} are deleted as soon as you save
+          {minLagMs > 0 && ", unless they are within the minimum lag"}.
+        </Notice>
       )}
     </Row>
   );
