@@ -1,5 +1,6 @@
 import { inflateRawSync } from "node:zlib";
 import { expect, test } from "vitest";
+import { StoreFailure } from "../platform/store-failure.ts";
 import { awaitRestore, BACKUP, restoreOf, successorOf } from "../simulation/backup-scenario.ts";
 import { keysOf } from "../simulation/checks/bucket-audit.ts";
 import { FROM_THE_START, publish } from "../simulation/client.ts";
@@ -257,6 +258,49 @@ test("a backup that someone has deleted is made again, also of idle partitions",
   await backUp();
   await pass(1000);
   cluster.bucket.objects.clear();
+  await pass(6000);
+  expect(await restored()).toEqual(["a"]);
+});
+
+test("a deleted backup is made again although the catalog's leader changes before it notices", async () => {
+  const { cluster, session, run, send, pass, backUp, restored } = await start({}, { recoveryPointMs: 300_000 });
+  await run(session.stations.ensure("wide", { partitions: 6 }));
+  await send(["a"]);
+  await pass(20_000);
+  await backUp();
+  const checkpoints = () => keysOf(cluster, /\/checkpoint\//).length;
+  cluster.bucket.objects.clear();
+  const { id } = cluster.machines.find(({ broker }) => broker.catalog.replica.leaderTerm);
+  cluster.cutPower(id);
+  await pass(3000);
+  await run((await cluster.login((id + 1) % 3)).backups.backUp());
+  expect(checkpoints()).toBe(7);
+  expect(await restored()).toEqual(["a"]);
+});
+
+test("a deleted backup is made again although a write of its summary fails after it has arrived", async () => {
+  const { cluster, send, pass, backUp, restored } = await start();
+  await send(["a"]);
+  await backUp();
+  cluster.bucket.objects.clear();
+  const { objects } = cluster.bucket;
+  objects.set = (key, bytes) => {
+    Map.prototype.set.call(objects, key, bytes);
+    if (!key.includes("/summary/")) return objects;
+    delete objects.set;
+    throw new StoreFailure("slow", "no answer");
+  };
+  await pass(10_000);
+  await backUp();
+  expect(await restored()).toEqual(["a"]);
+});
+
+test("a backup is made again if all but its summary has been deleted", async () => {
+  const { cluster, send, pass, backUp, restored } = await start();
+  await send(["a"]);
+  await backUp();
+  await pass(1000);
+  for (const key of keysOf(cluster, /\/(catalog|partitions)\//)) cluster.bucket.objects.delete(key);
   await pass(6000);
   expect(await restored()).toEqual(["a"]);
 });

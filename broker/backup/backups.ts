@@ -25,7 +25,7 @@ const ASK_AGAIN_MS = 2000;
 const GIVE_UP_MS = { failing: 10_000, waiting: 30 * 60_000 };
 
 interface BackupMethods {
-  survey: { request: object; reply: PartitionReport[] };
+  survey: { request: { lostAtMs: number }; reply: PartitionReport[] };
   announce: { request: { progress: Progress }; reply: null };
   now: { request: object; reply: number };
   hurry: { request: { beforeMs: number }; reply: null };
@@ -39,6 +39,8 @@ export class Backups {
   readonly #service: PeerService<BackupMethods>;
   readonly #partitions = new Set<PartitionBackup>();
   #coordinator: Coordinator | undefined;
+  /** The latest `Progress.lostAtMs` that the partitions here have been told of. */
+  #notedLossAtMs = 0;
   /** Infinity during a round. */
   #nextRoundAtMs = 0;
   /** Someone waits for the changes before this time. */
@@ -56,9 +58,12 @@ export class Backups {
     const { clock } = deps.platform;
     this.progress = { recoveryPointMs: 0, sinceMs: Math.floor(clock.now()), lostAtMs: 0, problem: "" };
     this.#service = deps.replicator.peerRpc.register<"backup", BackupMethods>("backup", CALL_TIMEOUT_MS, {
-      survey: () => [...this.#partitions].flatMap((partition) => (partition.isOver ? [] : partition.report())),
+      survey: ({ lostAtMs }) => {
+        this.#noteLoss(lostAtMs);
+        return [...this.#partitions].flatMap((partition) => (partition.isOver ? [] : partition.report()));
+      },
       announce: ({ progress }) => {
-        if (progress.lostAtMs > this.progress.lostAtMs) for (const partition of this.#partitions) partition.distrust();
+        this.#noteLoss(progress.lostAtMs);
         this.progress = progress;
         return null;
       },
@@ -113,6 +118,12 @@ export class Backups {
     }
   }
 
+  #noteLoss(lostAtMs: number): void {
+    if (lostAtMs <= this.#notedLossAtMs) return;
+    this.#notedLossAtMs = lostAtMs;
+    for (const partition of this.#partitions) partition.distrust();
+  }
+
   #coordinate(wantedAtMs: number): void {
     const { catalog, platform } = this.#deps;
     const leaderTerm = catalog.replica?.leaderTerm;
@@ -120,7 +131,8 @@ export class Backups {
     const isAwaited = wantedAtMs > this.progress.recoveryPointMs && this.progress.problem === "";
     if (!isAwaited && platform.clock.monotonic() < this.#nextRoundAtMs) return;
     if (this.#coordinator?.leaderTerm !== leaderTerm) {
-      const survey = async (): Promise<PartitionReport[]> => (await this.#askAll("survey", {})).flat();
+      const survey = async (lostAtMs: number): Promise<PartitionReport[]> =>
+        (await this.#askAll("survey", { lostAtMs })).flat();
       this.#coordinator = new Coordinator(this.#deps, { ...this.#shared, keys: this.#keys, survey }, leaderTerm);
     }
     this.#nextRoundAtMs = Infinity;

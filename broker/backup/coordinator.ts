@@ -14,6 +14,7 @@ import type { BackupStore } from "./store.ts";
 
 /** A removed partition's leader may still have had an upload under way, so its folder is looked for again. */
 const SWEEP_MS = { again: 60_000, always: 3_600_000 };
+const NO_SUMMARY = { writtenAtMs: 0, recoveryPointMs: 0, raftGroups: [] };
 
 /** What the catalog's leader tells every broker. */
 export interface Progress {
@@ -21,7 +22,7 @@ export interface Progress {
   readonly recoveryPointMs: number;
   /** Since when the first complete backup has been awaited. */
   readonly sinceMs: number;
-  /** When the bucket was last found to have lost the backup, or 0. */
+  /** When the bucket was last found to lack the summary or the catalog, or 0. */
   readonly lostAtMs: number;
   readonly problem: string;
 }
@@ -30,8 +31,8 @@ export interface CoordinatorParts {
   readonly store: BackupStore;
   readonly keys: BackupKeys;
   readonly recoveryPointMs: number;
-  /** From every broker that answers. */
-  survey(): Promise<PartitionReport[]>;
+  /** From every broker that answers. None counts on what it knew of the bucket before `lostAtMs`. */
+  survey(lostAtMs: number): Promise<PartitionReport[]>;
 }
 
 export class Coordinator {
@@ -62,13 +63,14 @@ export class Coordinator {
     if (catalog.state.isUnused) return { ...before, recoveryPointMs: nowMs, sinceMs: nowMs, problem: "" };
     let progress = before;
     try {
-      if (!this.#summary) progress = await this.#load(progress);
+      if (!this.#summary) progress = await this.#load(progress, nowMs);
       const hasChanged = await this.#saveCatalog(nowMs);
-      const reports = await this.#parts.survey();
+      const reports = await this.#parts.survey(progress.lostAtMs);
       const recoveryPointMs = Math.max(progress.recoveryPointMs, this.#oldestOf(reports));
       const isWanted = (this.#summary?.recoveryPointMs ?? 0) < wantedAtMs && recoveryPointMs >= wantedAtMs;
       if (hasChanged || isWanted || this.#isSummaryDue(recoveryPointMs)) {
-        if (!(await this.#saveSummary(recoveryPointMs))) return this.#startAgain(nowMs);
+        if (await this.#isLost()) return this.#startAgain(nowMs);
+        await this.#saveSummary(recoveryPointMs);
       }
       this.#sweepIfDue();
       const problem = reports.find((report) => report.problem !== "")?.problem ?? this.#sweepProblem;
@@ -83,19 +85,31 @@ export class Coordinator {
     return this.#deps.replicator.clusterId;
   }
 
-  async #load(progress: Progress): Promise<Progress> {
+  async #load(progress: Progress, nowMs: number): Promise<Progress> {
     const found = await readRevision<Summary>(this.#parts.store.objects, summaryFolder(this.#cluster)).catch(
       (error: unknown) => (hasCode(error, "DataDamaged") ? undefined : Promise.reject(error)),
     );
-    this.#summary = found ?? { writtenAtMs: 0, recoveryPointMs: 0, raftGroups: [] };
+    this.#summary = found ?? NO_SUMMARY;
     if (found?.recoveryPointMs)
       return { ...progress, recoveryPointMs: Math.max(found.recoveryPointMs, progress.recoveryPointMs) };
-    return { ...progress, recoveryPointMs: 0, sinceMs: Math.max(progress.sinceMs, progress.recoveryPointMs) };
+    const sinceMs = Math.max(progress.sinceMs, progress.recoveryPointMs);
+    // The backup may have been deleted before an earlier coordinator could notice.
+    return { ...progress, recoveryPointMs: 0, sinceMs, lostAtMs: found ? progress.lostAtMs : nowMs };
+  }
+
+  /** Whether the last summary or the catalog has gone from the bucket. */
+  async #isLost(): Promise<boolean> {
+    if (!this.#summary?.writtenAtMs) return false;
+    const listings = [summaryFolder, catalogFolder].map((folderOf) =>
+      this.#parts.store.namesIn(folderOf(this.#cluster)),
+    );
+    return (await Promise.all(listings)).some((names) => names.length === 0);
   }
 
   #startAgain(nowMs: number): Progress {
     this.#deps.platform.logger.warn({}, "The backup was deleted from the bucket, so it is being created again");
     this.#savedAtMs.clear();
+    this.#summary = NO_SUMMARY;
     this.#catalog = { ...this.#catalog, index: 0, savedAtMs: 0 };
     return { recoveryPointMs: 0, sinceMs: nowMs, lostAtMs: nowMs, problem: "" };
   }
@@ -136,24 +150,21 @@ export class Coordinator {
     return this.#deps.platform.clock.now() - writtenAtMs >= UPLOAD_SHARE * this.#parts.recoveryPointMs;
   }
 
-  /** Resolves with false if the one before has gone from the bucket, and then claims nothing. */
-  async #saveSummary(recoveryPointMs: number): Promise<boolean> {
+  async #saveSummary(recoveryPointMs: number): Promise<void> {
     const { catalog, platform } = this.#deps;
     const { restored, stations } = catalog.state;
-    const folder = summaryFolder(this.#cluster);
-    const isLost = Boolean(this.#summary?.writtenAtMs) && (await this.#parts.store.namesIn(folder)).length === 0;
     const earlier = new Set(this.#summary?.raftGroups);
     const saved = [...this.#savedAtMs].flatMap(([id, atMs]) => (atMs > 0 || earlier.has(id) ? id : []));
     const summary: Summary = {
       writtenAtMs: Math.floor(platform.clock.now()),
-      ...(isLost ? { recoveryPointMs: 0, raftGroups: [] } : { recoveryPointMs, raftGroups: saved }),
+      recoveryPointMs,
+      raftGroups: saved,
       targetMs: this.#parts.recoveryPointMs,
       stations: stations.size,
       restored: restored && { from: restored.from, atMs: restored.atMs },
     };
-    await this.#write(folder, summary);
+    await this.#write(summaryFolder(this.#cluster), summary);
     this.#summary = summary;
-    return !isLost;
   }
 
   async #write(folder: string, content: object): Promise<void> {

@@ -43,6 +43,8 @@ export class PartitionBackup implements BackupProgress {
   readonly #writer: CheckpointWriter;
   #savedAtMs = 0;
   #loadedAtMs = -Infinity;
+  /** How often the bucket has been found empty. A round that was under way then may count on objects that are gone. */
+  #losses = 0;
   /** By the wall clock, as the ages of chunks are. */
   #foundCurrentAtMs = 0;
   #hurriedThrough = 0;
@@ -93,6 +95,7 @@ export class PartitionBackup implements BackupProgress {
 
   /** Has the next round look at the bucket again. */
   distrust(): void {
+    this.#losses++;
     this.#loadedAtMs = -Infinity;
     this.#writer.last = undefined;
     this.#savedAtMs = 0;
@@ -125,7 +128,7 @@ export class PartitionBackup implements BackupProgress {
   #noteIfSaved(): number {
     const { replica, platform } = this.#led;
     const { last } = this.#writer;
-    if (!last) return (this.#savedAtMs = 0);
+    if (!last || this.#loadedAtMs === -Infinity) return (this.#savedAtMs = 0);
     const atMs = last.index === replica.appliedIndex ? Math.floor(platform.clock.now()) : last.takenAtMs;
     return (this.#savedAtMs = Math.max(this.#savedAtMs, atMs));
   }
@@ -154,8 +157,9 @@ export class PartitionBackup implements BackupProgress {
     if (this.isOver) return;
     try {
       if (this.#mustLoad) {
+        const losses = this.#losses;
         await this.#writer.load();
-        this.#loadedAtMs = platform.clock.monotonic();
+        if (losses === this.#losses) this.#loadedAtMs = platform.clock.monotonic();
       }
       const writer = this.#writer;
       if (!this.covers(replica.appliedIndex) || writer.mayHaveGarbage || writer.hasStaleChunks) await writer.write();
