@@ -2,6 +2,7 @@
 // While one waits for a lookup on disk, those that arrive after it wait behind it.
 
 import { BrokerError } from "../base/errors.ts";
+import type { Catalog } from "../catalog/state/index.ts";
 import { refusalFor } from "../publish/forwarder.ts";
 import { EntryKind } from "../storage/index.ts";
 import { type ArrivingBatch, type BatchReceipt, type Conditions, Intake } from "./state/index.ts";
@@ -37,6 +38,7 @@ type Findings = Pick<Conditions, "duplicates"> & { readonly facts?: ConditionFac
 
 export class BatchAppender {
   readonly #led: LedPartition;
+  readonly #catalog: Catalog;
   readonly #ids: IdStore;
   readonly #intake: Intake;
   readonly #size: StoredSize;
@@ -55,6 +57,7 @@ export class BatchAppender {
 
   constructor(
     led: LedPartition,
+    catalog: Catalog,
     ids: IdStore,
     compactor: Compactor,
     repartitions: RepartitionWriter,
@@ -64,6 +67,7 @@ export class BatchAppender {
     this.#repartitions = repartitions;
     this.#compactor = compactor;
     this.#led = led;
+    this.#catalog = catalog;
     this.#ids = ids;
     this.#size = new StoredSize(led);
     this.#intake = new Intake(led.state);
@@ -166,6 +170,7 @@ export class BatchAppender {
       room: this.#room(batch),
       keys: this.#compactor.checkKeys(batch.hasExpectations, findings.facts),
       isScheduleFull: batch.hasTimings && !maySchedule(this.#led, batch.count),
+      freshProducersFrom: this.#catalog.freshProducersFrom,
     };
     const admitted = this.#intake.admit(batch, records, conditions);
     if (admitted.stoppedBy?.[0] === 0) {

@@ -150,7 +150,7 @@ export class PartitionLeader {
     this.#finder = new Finder(led, this.#subjects);
     this.#keyFilters = new KeyFilters(led, filters);
     this.#catalog = catalog;
-    this.#appender = new BatchAppender(led, ids, this.#compactor, this.#repartitions, this.#subjects);
+    this.#appender = new BatchAppender(led, catalog.state, ids, this.#compactor, this.#repartitions, this.#subjects);
     const markers = new DeleteMarkers(led, (batch, records) => this.#appender.append(batch, records));
     this.#groups = new GroupWriter(led);
     this.#imports = new ImportWriter(led, this.#groups);

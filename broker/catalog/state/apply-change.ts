@@ -51,6 +51,7 @@ export function applyChange(
     case "reserveProducerIds":
       if (change.from < catalog.nextProducerId) throw new BrokerError("Conflict", "Those producer ids are taken.");
       catalog.nextProducerId = change.end;
+      catalog.freshProducersFrom ??= change.from;
       return false;
     case "writeOff":
       catalog.writtenOff = [...new Set([...catalog.writtenOff, ...change.members])];
@@ -69,6 +70,7 @@ export function applyChange(
       editStations(catalog, commandInfo, (draft) => draft.remove(catalog.station(change.name), change.purgedBefore));
       removeReadersOf(catalog, change.name, commandInfo, auditEvent);
       catalog.kafkaGroups.forgetStation(change.name);
+      if (catalog.freshProducersFrom !== undefined) catalog.freshProducersFrom = catalog.nextProducerId;
       for (const entry of catalog.managed.values())
         if (entry.kind === "group" && stationOfManagedGroup(entry.name) === change.name)
           setManager(catalog, { ...entry, manager: "" });
@@ -102,6 +104,7 @@ export function applyChange(
         stations,
         restored: { ...restored, ...(hold && { hold }) },
         registry: afterRestore(contents.registry),
+        freshProducersFrom: undefined,
       });
       return false;
     }

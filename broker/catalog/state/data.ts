@@ -50,6 +50,11 @@ export class CatalogData implements Roster {
   nextRoute = 1;
   /** Every id of an idempotent producer that has been given out is lower. */
   nextProducerId = 0;
+  /**
+   * The first id that this cluster has given out since it last removed a station. A producer with a lower one may have
+   * written to a partition that no longer exists. Undefined until this cluster has given out any.
+   */
+  freshProducersFrom: number | undefined;
   /** Undefined until there has been a webhook, and every broker has had the same key. */
   encryption: Encryption | undefined;
   /** Nothing of a later format may go into a log, to a peer or into the bucket. */

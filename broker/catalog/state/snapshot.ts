@@ -31,6 +31,7 @@ export interface CatalogSnapshot extends Roster {
   readonly routes?: readonly StoredRoute[];
   readonly nextRoute?: number;
   readonly nextProducerId?: number;
+  readonly freshProducersFrom?: number | undefined;
   readonly encryption?: Encryption;
   readonly teams?: readonly StoredTeam[];
   readonly registry?: RegistryState;
@@ -60,6 +61,7 @@ export function snapshotOf(catalog: CatalogData): CatalogSnapshot {
     ...(catalog.nextWebhook > 1 && { webhooks: [...catalog.webhooks.values()], nextWebhook: catalog.nextWebhook }),
     ...(catalog.nextRoute > 1 && { routes: [...catalog.routes.values()], nextRoute: catalog.nextRoute }),
     ...(catalog.nextProducerId > 0 && { nextProducerId: catalog.nextProducerId }),
+    ...(catalog.freshProducersFrom !== undefined && { freshProducersFrom: catalog.freshProducersFrom }),
     ...(catalog.teams.size > 0 && { teams: [...catalog.teams.values()] }),
     ...(catalog.registry !== NEW_REGISTRY && { registry: catalog.registry }),
     ...(kafkaGroups && { kafkaGroups }),
@@ -92,6 +94,7 @@ export function restoreSnapshot(catalog: CatalogData, snapshot: CatalogSnapshot)
   catalog.routes = byName(snapshot.routes ?? []);
   catalog.nextRoute = snapshot.nextRoute ?? 1;
   catalog.nextProducerId = snapshot.nextProducerId ?? 0;
+  catalog.freshProducersFrom = snapshot.freshProducersFrom;
   catalog.encryption = snapshot.encryption;
   catalog.formatVersion = snapshot.formatVersion ?? FIRST_FORMAT_VERSION;
   catalog.restored = snapshot.restored;

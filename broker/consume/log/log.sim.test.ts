@@ -44,6 +44,46 @@ describe("appending", () => {
     expect(texts(messagesOf(await read(1)))).toEqual(numbered(6));
   });
 
+  test("a new producer's second batch does not pass its first, which waits at a leader that is cut off", async () => {
+    const { cluster, run, session, read } = await start();
+    const id = await run(session.log.newProducerId());
+    const [old, next] = [await cluster.login(0), logOf({ run, session: await cluster.login(2) })];
+    cluster.network.isolate(0);
+    old.log.append(ORDERS, wholeBatch(["1"], { id, epoch: 0, first: 0 })).catch(() => undefined);
+    expect(await next.append(["2"], { id, epoch: 0, first: 1 })).toEqual({ kind: "outOfOrder", expected: 0 });
+    expect(await next.append(["1"], { id, epoch: 0, first: 0 })).toEqual(stored(1));
+    expect(await next.append(["2"], { id, epoch: 0, first: 1 })).toEqual(stored(2));
+    expect(texts(messagesOf(await read(1)))).toEqual(["1", "2"]);
+  });
+
+  test.each(["its station was replaced", "it was idle for a day", "the cluster was restored"])(
+    "a producer goes on after %s, and a new one still begins at 0",
+    async (cause) => {
+      const scenario = await start({}, { backup: BACKUP });
+      const { cluster, run, session, append } = scenario;
+      const [id, other] = [await run(session.log.newProducerId()), await run(session.log.newProducerId())];
+      await run(session.backups.backUp());
+      const objects = new Map(cluster.bucket.objects);
+      await append(["a"], { id, epoch: 0, first: 0 });
+      if (cause.includes("replaced")) {
+        await run(session.stations.remove("orders"));
+        await run(session.stations.ensure("orders", {}));
+      } else if (cause.includes("idle")) {
+        await append(["a"], { id: other, epoch: 0, first: 0 });
+        for (const machine of cluster.machines) machine.clockErrorMs += 25 * 3_600_000;
+        await cluster.world.run(5000);
+        await append(["a"], { id: 1, epoch: 0, first: 0 });
+      }
+      const after = cause.includes("restored") ? await restoreOf(cluster, { objects }) : scenario;
+      const send = (one) => logOf(after).append(["b"], { id: one, epoch: 0, first: 1 });
+      expect(await send(await after.run(after.session.log.newProducerId()))).toEqual({
+        kind: "outOfOrder",
+        expected: 0,
+      });
+      expect(await send(id)).toMatchObject({ kind: "stored" });
+    },
+  );
+
   test("another user's producer with the same id is another producer", async () => {
     const { cluster, run, session, append } = await start();
     await run(

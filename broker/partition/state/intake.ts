@@ -40,6 +40,8 @@ export interface Conditions {
   /** The timetable has no room for more scheduled messages, nor the table of TTLs for more of those. */
   readonly isScheduleFull?: boolean;
   readonly keys?: KeyCheck | undefined;
+  /** As in the catalog. */
+  readonly freshProducersFrom?: number | undefined;
 }
 
 export interface AdmittedBatch {
@@ -100,8 +102,12 @@ export class Intake {
     const { producer, count } = batch;
     if (!producer) return this.#admitMessages(batch, records, conditions);
     const key = `${producer.owner} ${producer.id}`;
-    const before = this.#proposedProducers.get(key) ?? this.#partition.producers.get(producer);
-    const omission = judgeProducer(before, producer, count, batch.earlierFirst);
+    const { producers } = this.#partition;
+    const before = this.#proposedProducers.get(key) ?? producers.get(producer);
+    // A producer that cannot have stored anything begins at 0. Its first batch may be waiting at another broker.
+    const isNew =
+      !before && producer.id >= Math.max(producers.forgottenBelow, conditions.freshProducersFrom ?? Infinity);
+    const omission = judgeProducer(before, producer, count, isNew ? 0 : batch.earlierFirst);
     if (omission) return this.#omitAll(batch, omission);
     const admitted = this.#admitMessages(batch, records, conditions);
     if (admitted.count === 0) return admitted;

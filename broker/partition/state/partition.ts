@@ -71,6 +71,7 @@ export interface PartitionSnapshot {
   readonly compaction?: CompactionSnapshot;
   readonly lifetimes?: LifetimesSnapshot;
   readonly producers?: ProducersSnapshot;
+  readonly producersForgottenBelow?: number;
   readonly timestamps?: TimestampsSnapshot;
   readonly repartitions?: RepartitionsSnapshot;
   readonly imported?: ImportState;
@@ -334,6 +335,7 @@ export class Partition {
       ...(this.compaction && { compaction: this.compaction.snapshot() }),
       ...(lifetimes && { lifetimes }),
       ...(this.producers.size > 0 && { producers: this.producers.snapshot() }),
+      ...(this.producers.forgottenBelow > 0 && { producersForgottenBelow: this.producers.forgottenBelow }),
       ...(timestamps && { timestamps }),
       ...(this.imported && { imported: this.imported }),
       ...(this.sourcePositions.size > 0 && { sourcePositions: [...this.sourcePositions] }),
@@ -365,7 +367,7 @@ export class Partition {
     this.sessions = new Sessions(snapshot.sessions, snapshot.clientSessions, snapshot.routeReceipts);
     this.ids = "key" in snapshot.ids ? new MessageIds(snapshot.ids, snapshot.storedIds) : new IdWindow(snapshot.ids);
     this.timetable = new Timetable(snapshot.timetable);
-    this.producers = new ProducerTable(snapshot.producers);
+    this.producers = new ProducerTable(snapshot.producers, snapshot.producersForgottenBelow);
     this.timestamps = new TimestampIndex(snapshot.timestamps);
     this.#followFormat();
   }

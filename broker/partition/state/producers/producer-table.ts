@@ -26,7 +26,7 @@ export const numberAfter = (first: number, count: number): number => (first + co
 
 /**
  * Why a batch may not be stored after this state, if it may not. An unknown producer may begin anywhere, since it may have
- * been forgotten or have outlived a station, unless its broker knows of an earlier batch that has to come first.
+ * been forgotten or have outlived a station, unless `earlierFirst` names a batch that has to come first.
  * A restored one may skip ahead in the same way, since librdkafka takes a gap that it did not cause for a fatal error.
  */
 export function judgeProducer(
@@ -61,10 +61,13 @@ export function stateAfter(
 
 export class ProducerTable {
   size = 0;
+  /** No producer with this id or a higher one has been forgotten. */
+  forgottenBelow: number;
   /** Both the owners and their producers are in the order of their last use. */
   readonly #owners = new Map<number, Map<number, ProducerState>>();
 
-  constructor(snapshot: ProducersSnapshot = []) {
+  constructor(snapshot: ProducersSnapshot = [], forgottenBelow = 0) {
+    this.forgottenBelow = forgottenBelow;
     for (const [owner, producers] of snapshot) {
       this.#owners.set(owner, new Map(producers));
       this.size += producers.length;
@@ -118,6 +121,7 @@ export class ProducerTable {
     const oldest = producers?.entries().next().value;
     if (!producers || !oldest || oldest[1].usedAtMs >= beforeMs) return false;
     producers.delete(oldest[0]);
+    this.forgottenBelow = Math.max(this.forgottenBelow, oldest[0] + 1);
     this.size--;
     if (producers.size === 0) this.#owners.delete(owner);
     return true;

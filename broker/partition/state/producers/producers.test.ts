@@ -45,6 +45,7 @@ test("a user's flood of producers pushes out only its own, and idle ones go afte
   ]);
   use(2, 0, 86_400_001);
   expect(sizes(table).map(([owner]) => owner)).toEqual([2]);
+  expect(table.forgottenBelow).toBe(20_000 - 3996);
 });
 
 test("the timestamp index stays small, and its bounds hold for every batch", () => {
