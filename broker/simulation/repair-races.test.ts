@@ -98,6 +98,26 @@ test("neighbouring headers that are corrupt on two replicas are repaired from ea
   expect(await numbersAt(cluster, 2)).toEqual(TWELVE);
 });
 
+test("a hard state that is corrupted while the replica waits for a repair is replaced too", async () => {
+  const { cluster, disk } = await filled();
+  for (const id of ALL) cluster.kill(id);
+  cutAt(disk(0), 12);
+  cluster.start(0);
+  const problems = () =>
+    cluster
+      .machine(0)
+      .broker?.status()
+      .replicas.filter(({ problem }) => problem) ?? [];
+  // With no copy of the entry to be had, the only repair is a cut, which needs the hard state.
+  const span = vi.spyOn(RepairSources.prototype, "span").mockResolvedValue(undefined);
+  onTestFinished(() => span.mockRestore());
+  expect(await cluster.world.runUntil(() => problems().length > 0, 10_000)).toBe(true);
+  flipBit(disk(0), PARTITION.hardState, 20);
+  for (const id of [1, 2]) cluster.start(id);
+  expect(await converges(cluster)).toBe(true);
+  expect(await numbersAt(cluster, 0)).toEqual(TWELVE);
+});
+
 test("a crash between the new hard state and the cut does not end the repair", async () => {
   const { cluster, disk } = await filled();
   for (const id of ALL) cluster.kill(id);
@@ -180,7 +200,7 @@ test("a volume that comes back after a recovery does not keep its own history", 
     cluster.start(0);
     await cluster.world.run(5000);
   }
-  expect([halts, cluster.broker(0).readiness().reason]).toEqual([[], expect.stringContaining("with an empty one")]);
+  expect([halts, cluster.broker(0).readiness().reason]).toEqual([[], expect.stringContaining("with an empty volume")]);
   expect(await numbersAt(cluster, 2)).toEqual([1, 2, 3, 4, 105, 106, 107, 108]);
 });
 
@@ -219,7 +239,7 @@ test("a corrupt snapshot that is removed during its repair stops nothing", async
   cluster.kill(1);
   flipBit(disk(1), snapshot, 20);
   cluster.start(1);
-  await cluster.world.runUntil(() => cluster.log.some(({ text }) => text.includes("snapshot is damaged")), 5000);
+  await cluster.world.runUntil(() => cluster.log.some(({ text }) => text.includes("snapshot is corrupt")), 5000);
   disk(1).tamper(snapshot, undefined);
   expect(await converges(cluster)).toBe(true);
 });
