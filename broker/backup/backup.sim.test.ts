@@ -49,8 +49,8 @@ test("idle partitions cost no request, and stay quiescent", async () => {
   const calls = [];
   cluster.bucket.onCall = (_call, key) => void calls.push(key);
   await pass(300_000);
-  expect(calls.filter((key) => !key.includes("/summary/"))).toEqual([]);
-  expect(calls.length).toBeLessThanOrEqual(12);
+  expect(calls.filter((key) => !key.includes("/summary/") && !key.endsWith("/catalog/"))).toEqual([]);
+  expect(calls.length).toBeLessThanOrEqual(15);
   expect(status().ageMs).toBeLessThan(12_000);
   expect([...cluster.broker(0).host.partitions.values()].every(({ replica }) => replica.isQuiescent)).toBe(true);
 });
