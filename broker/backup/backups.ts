@@ -4,6 +4,7 @@
 import { Budget } from "../base/budget.ts";
 import { BrokerError } from "../base/errors.ts";
 import { FIRST_FORMAT_VERSION } from "../base/format-version.ts";
+import { placementsOf } from "../catalog/state/index.ts";
 import type { BackupOptions } from "../contract/index.ts";
 import type { BackupProgress } from "../partition/term/backup-progress.ts";
 import type { LedPartition } from "../partition/term/led-partition.ts";
@@ -15,6 +16,7 @@ import { partitionFolder } from "./layout.ts";
 import { surveyIntervalMs } from "./pace.ts";
 import { PartitionBackup, type PartitionReport, type SharedByPartitions } from "./partition-backup.ts";
 import type { BackupStore } from "./store.ts";
+import { confirmedReports, type SurveyReply } from "./survey.ts";
 
 const CHECKPOINTS_AT_ONCE = 32;
 const CALL_TIMEOUT_MS = 2000;
@@ -25,7 +27,7 @@ const ASK_AGAIN_MS = 2000;
 const GIVE_UP_MS = { failing: 10_000, waiting: 30 * 60_000 };
 
 interface BackupMethods {
-  survey: { request: { lostAtMs: number }; reply: PartitionReport[] };
+  survey: { request: { lostAtMs: number }; reply: SurveyReply };
   announce: { request: { progress: Progress }; reply: null };
   now: { request: object; reply: number };
   hurry: { request: { beforeMs: number }; reply: null };
@@ -38,6 +40,8 @@ export class Backups {
   readonly #shared: SharedByPartitions;
   readonly #service: PeerService<BackupMethods>;
   readonly #partitions = new Set<PartitionBackup>();
+  /** For each group, an index of the catalog by which its owner had been removed. */
+  readonly #ownerRemovals = new WeakMap<object, number>();
   #coordinator: Coordinator | undefined;
   /** The latest `Progress.lostAtMs` that the partitions here have been told of. */
   #notedLossAtMs = 0;
@@ -56,11 +60,16 @@ export class Backups {
       progress: () => this.progress,
     };
     const { clock } = deps.platform;
-    this.progress = { recoveryPointMs: 0, sinceMs: Math.floor(clock.now()), lostAtMs: 0, problem: "" };
+    this.progress = { recoveryPointMs: 0, sinceMs: Math.floor(clock.now()), lostAtMs: 0, catalogIndex: 0, problem: "" };
     this.#service = deps.replicator.peerRpc.register<"backup", BackupMethods>("backup", CALL_TIMEOUT_MS, {
       survey: ({ lostAtMs }) => {
         this.#noteLoss(lostAtMs);
-        return [...this.#partitions].flatMap((partition) => (partition.isOver ? [] : partition.report()));
+        const reports = [...this.#partitions].flatMap((partition) => (partition.isOver ? [] : partition.report()));
+        const terms = placementsOf(deps.catalog.state.stations).flatMap(({ id }) => {
+          const replica = deps.replicator.replicaOf(id);
+          return replica ? [[id, replica.raft.term] as const] : [];
+        });
+        return { broker: deps.replicator.broker, reports, terms };
       },
       announce: ({ progress }) => {
         this.#noteLoss(progress.lostAtMs);
@@ -82,6 +91,13 @@ export class Backups {
     const partition = new PartitionBackup(led, this.#shared, folder);
     this.#partitions.add(partition);
     return partition;
+  }
+
+  /** As in `CatalogBackup`. A failing backup is not waited for, since the group holds up retention. */
+  hasOwnerRemoval(group: object): boolean {
+    const index = this.#ownerRemovals.get(group) ?? this.#deps.catalog.replica?.appliedIndex ?? 0;
+    this.#ownerRemovals.set(group, index);
+    return this.progress.catalogIndex >= index || this.progress.problem !== "";
   }
 
   /** Nothing is saved while `isPaused`. */
@@ -133,7 +149,7 @@ export class Backups {
     if (!isAwaited && platform.clock.monotonic() < this.#nextRoundAtMs) return;
     if (this.#coordinator?.leaderTerm !== leaderTerm) {
       const survey = async (lostAtMs: number): Promise<PartitionReport[]> =>
-        (await this.#askAll("survey", { lostAtMs })).flat();
+        confirmedReports(await this.#askAll("survey", { lostAtMs }));
       this.#coordinator = new Coordinator(this.#deps, { ...this.#shared, keys: this.#keys, survey }, leaderTerm);
     }
     this.#nextRoundAtMs = Infinity;

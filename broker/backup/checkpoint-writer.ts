@@ -83,7 +83,8 @@ export class CheckpointWriter {
     this.#stored = undefined;
     const checkpoint = await this.#upload(stored);
     const name = CHECKPOINTS + revisionName({ term: this.#led.replica.raft.term, count: ++this.#count });
-    this.#requireLead();
+    // A successor believes the checkpoint's time, which is true only if this broker still led then.
+    await confirm(this.#led);
     const body = encodeDocument(checkpoint, DOCUMENT_FORMAT);
     await this.#store.holding(body.length, () => this.#store.objects.put(this.#folder + name, body));
     const all = stored ?? (await this.#store.namesIn(this.#folder));

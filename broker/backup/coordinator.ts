@@ -24,6 +24,8 @@ export interface Progress {
   readonly sinceMs: number;
   /** When the bucket was last found to lack the summary or the catalog, or 0. */
   readonly lostAtMs: number;
+  /** The backup holds the catalog as of this index. */
+  readonly catalogIndex: number;
   readonly problem: string;
 }
 
@@ -64,9 +66,11 @@ export class Coordinator {
     let progress = before;
     try {
       if (!this.#summary) progress = await this.#load(progress, nowMs);
+      // A successor may have changed the catalog.
+      await this.leaderTerm.confirm();
       const hasChanged = await this.#saveCatalog(nowMs);
       const reports = await this.#parts.survey(progress.lostAtMs);
-      const recoveryPointMs = Math.max(progress.recoveryPointMs, this.#oldestOf(reports));
+      const recoveryPointMs = Math.max(progress.recoveryPointMs, this.#oldestOf(reports, nowMs));
       const isWanted = (this.#summary?.recoveryPointMs ?? 0) < wantedAtMs && recoveryPointMs >= wantedAtMs;
       if (hasChanged || isWanted || this.#isSummaryDue(recoveryPointMs)) {
         if (await this.#isLost()) return this.#startAgain(nowMs);
@@ -74,7 +78,7 @@ export class Coordinator {
       }
       this.#sweepIfDue();
       const problem = reports.find((report) => report.problem !== "")?.problem ?? this.#sweepProblem;
-      return { ...progress, recoveryPointMs, problem };
+      return { ...progress, recoveryPointMs, catalogIndex: this.#catalog.index, problem };
     } catch (error) {
       if (hasCode(error, "NotLeader")) return progress;
       return { ...progress, problem: `Cannot back up the catalog. ${messageOf(error)}` };
@@ -111,7 +115,7 @@ export class Coordinator {
     this.#savedAtMs.clear();
     this.#summary = NO_SUMMARY;
     this.#catalog = { ...this.#catalog, index: 0, savedAtMs: 0 };
-    return { recoveryPointMs: 0, sinceMs: nowMs, lostAtMs: nowMs, problem: "" };
+    return { recoveryPointMs: 0, sinceMs: nowMs, lostAtMs: nowMs, catalogIndex: 0, problem: "" };
   }
 
   /** Resolves with whether it had changed. */
@@ -136,10 +140,11 @@ export class Coordinator {
     return true;
   }
 
-  #oldestOf(reports: readonly PartitionReport[]): number {
+  /** The reports are confirmed only up to `askedAtMs`. */
+  #oldestOf(reports: readonly PartitionReport[], askedAtMs: number): number {
     const known = new Map([...this.#catalog.raftGroups].map((id) => [id, this.#savedAtMs.get(id) ?? 0]));
     for (const { raftGroup, savedAtMs } of reports)
-      if (savedAtMs > (known.get(raftGroup) ?? Infinity)) known.set(raftGroup, savedAtMs);
+      if (savedAtMs > (known.get(raftGroup) ?? Infinity)) known.set(raftGroup, Math.min(savedAtMs, askedAtMs));
     this.#savedAtMs = known;
     return [...known.values()].reduce((oldest, atMs) => Math.min(oldest, atMs), this.#catalog.savedAtMs);
   }

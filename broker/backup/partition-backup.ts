@@ -6,6 +6,7 @@ import { hasCode, messageOf } from "../base/errors.ts";
 import { FIRST_FORMAT_VERSION } from "../base/format-version.ts";
 import type { BackupProgress } from "../partition/term/backup-progress.ts";
 import type { LedPartition } from "../partition/term/led-partition.ts";
+import { brokerOf } from "../replication/index.ts";
 import { CheckpointWriter } from "./checkpoint-writer.ts";
 import { CLOCK_SKEW_SHARE, retryDelayMs, STALLED_SHARE, UPLOAD_SHARE } from "./pace.ts";
 import type { BackupStore } from "./store.ts";
@@ -25,6 +26,9 @@ export interface PartitionReport {
   /** Every change before this time is in the bucket. 0 if that is not known of any time. */
   readonly savedAtMs: number;
   readonly problem: string;
+  /** The leader's Raft term, and the brokers of its voters. */
+  readonly term: number;
+  readonly voters: readonly number[];
 }
 
 export interface SharedByPartitions {
@@ -104,7 +108,8 @@ export class PartitionBackup implements BackupProgress {
   report(): PartitionReport {
     const { raftGroup, description } = this.#led.address;
     const problem = this.#problem && `Cannot back up ${description}. ${this.#problem}`;
-    return { raftGroup, savedAtMs: this.#noteIfSaved(), problem };
+    const { term, membership } = this.#led.replica.raft;
+    return { raftGroup, savedAtMs: this.#noteIfSaved(), problem, term, voters: membership.voters.map(brokerOf) };
   }
 
   /** Someone waits for the changes before `wantedAtMs`. */
