@@ -193,7 +193,7 @@ export class LocalBroker implements Broker {
       idStores: new IdStores(platform, replicator, options.idTableRows),
     }));
     const pulling: PullDependencies = { platform, replicator, catalog, counters, busy, abandonedPulls: new Map() };
-    const webhooks = (this.#webhooks = new WebhookHost({ ...pulling, keyring, partitions }, host));
+    const webhooks = (this.#webhooks = new WebhookHost({ ...pulling, keyring, partitions }, host, backup));
     const monitor = new ClusterMonitor(
       { platform, replicator, catalog, counters, clients, incidents, backup },
       host,
@@ -238,7 +238,7 @@ export class LocalBroker implements Broker {
       sessionTokens: new SessionTokens(platform, catalog, options, this.#previousPasswords),
       status: () => this.status(),
     };
-    this.#routes = new RouteHost(this.#session);
+    this.#routes = new RouteHost(this.#session, backup);
   }
 
   async login(username: string, password: string, source = "", agent?: string): Promise<Session> {

@@ -4,7 +4,7 @@ import { NO_PASSWORD, type Placement } from "../catalog/state/index.ts";
 import type { BackupOptions, BackupStatus, BrokerOptions } from "../contract/index.ts";
 import type { HostedBackup } from "../partition/host.ts";
 import type { PartitionAddress } from "../partition/rpc/address.ts";
-import { type BackupProgress, NO_BACKUP } from "../partition/term/backup-progress.ts";
+import { type BackupProgress, type CatalogBackup, NO_BACKUP } from "../partition/term/backup-progress.ts";
 import type { LedPartition } from "../partition/term/led-partition.ts";
 import { ticksIn } from "../replication/index.ts";
 import type { EncryptionDependencies } from "../webhooks/encryption.ts";
@@ -18,7 +18,7 @@ export { removeSource, requireRemovable, requireSuperseded } from "./restore/sou
 
 const ROUND_TICKS = ticksIn(200);
 
-export class BackupService implements HostedBackup {
+export class BackupService implements HostedBackup, CatalogBackup {
   /** Undefined without a bucket. */
   readonly store: BackupStore | undefined;
   /** Undefined unless this cluster is backed up. */
@@ -46,6 +46,10 @@ export class BackupService implements HostedBackup {
 
   follow(led: LedPartition): BackupProgress {
     return this.backups?.follow(led) ?? NO_BACKUP;
+  }
+
+  hasOwnerRemoval(group: object): boolean {
+    return this.backups?.hasOwnerRemoval(group) ?? true;
   }
 
   prepare(address: PartitionAddress, placement: Placement): Promise<boolean> {

@@ -5,11 +5,12 @@ import { groupOfRoute, routeOfGroup } from "../base/group-names/route-group.ts";
 import type { StoredRoute } from "../catalog/state/index.ts";
 import type { RunningRoute } from "../contract/index.ts";
 import { routeIdOf } from "../partition/state/index.ts";
+import type { CatalogBackup } from "../partition/term/backup-progress.ts";
 import { commit } from "../partition/term/led-partition.ts";
 import type { LeaderRouting, RouteSource } from "../partition/term/routing.ts";
 import { ticksIn } from "../replication/index.ts";
 import { FunctionLimiter } from "./functions/limiter.ts";
-import { awaitsReconciling, Periods } from "./reconcile.ts";
+import { awaitsReconciling, KeptDeadLetters, Periods } from "./reconcile.ts";
 import { Runner, type RunnerDependencies, type SharedState } from "./runner.ts";
 
 const SWEEP_TICKS = ticksIn(2000);
@@ -28,10 +29,13 @@ export class RouteHost {
   /** By id. */
   readonly #routes = new Map<number, HostedRoute>();
   readonly #periods = new Periods();
+  readonly #keptDeadLetters = new KeptDeadLetters();
+  readonly #backup: CatalogBackup;
   #isSweeping = false;
   #ticks = 0;
 
-  constructor(deps: RunnerDependencies) {
+  constructor(deps: RunnerDependencies, backup: CatalogBackup) {
+    this.#backup = backup;
     this.#deps = deps;
     deps.catalog.onChange(() => this.#assign([...this.#sources.keys()]));
   }
@@ -66,7 +70,7 @@ export class RouteHost {
     this.#isSweeping = true;
     // What fails for want of a leader comes up again.
     this.#sweep()
-      .then(() => this.#advancePeriods())
+      .then(() => this.#forgetBackedUp())
       .catch((error: unknown) => (error instanceof BrokerError ? undefined : this.#deps.platform.halt(error)))
       .finally(() => (this.#isSweeping = false));
   }
@@ -127,12 +131,13 @@ export class RouteHost {
     return hosted;
   }
 
-  async #advancePeriods(): Promise<void> {
+  async #forgetBackedUp(): Promise<void> {
     const { state } = this.#deps.catalog;
     const advancing = [...this.#routes.values()].flatMap(({ route, runners }) =>
       [...runners.keys()].flatMap((source) => {
         const group = source.state.groups.get(groupOfRoute(route));
-        return group && !awaitsReconciling(state, route, group) ? this.#periods.advance(source, group) : [];
+        if (!group || awaitsReconciling(state, route, group)) return [];
+        return [this.#periods.advance(source, group), this.#keptDeadLetters.release(source, group)];
       }),
     );
     await Promise.all(advancing);
@@ -147,8 +152,9 @@ export class RouteHost {
     const isRemoved = (id = Infinity): boolean => id < nextRoute && !ids.has(id);
     for (const source of this.#sources.keys()) {
       const { address, state } = source;
-      for (const { name: group, id } of state.groups.values())
-        if (isRemoved(routeOfGroup(group)?.id)) await address.ask("removeGroup", () => ({ group, id }));
+      for (const group of state.groups.values())
+        if (isRemoved(routeOfGroup(group.name)?.id) && this.#backup.hasOwnerRemoval(group))
+          await address.ask("removeGroup", () => ({ group: group.name, id: group.id }));
       const sessions = [...state.sessions.routes]
         .filter(
           ([session, { number }]) => isRemoved(routeIdOf(session)) && number + RECEIPT_KEPT_MS < platform.clock.now(),

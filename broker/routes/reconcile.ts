@@ -5,7 +5,7 @@ import { type Catalog, isDestination, type StoredRoute } from "../catalog/state/
 import type { PartitionAddress } from "../partition/rpc/address.ts";
 import type { PartitionDirectory } from "../partition/rpc/directory.ts";
 import { type Group, NOT_RECONCILED, type Range, RangeSet, routeSession } from "../partition/state/index.ts";
-import { ROUTED_RANGES_AT_ONCE, sequencesOf } from "../partition/state/index.ts";
+import { DEAD_LETTERS_PER_ENTRY, ROUTED_RANGES_AT_ONCE, sequencesOf } from "../partition/state/index.ts";
 import { commit } from "../partition/term/led-partition.ts";
 import type { RouteSource } from "../partition/term/routing.ts";
 
@@ -59,6 +59,29 @@ function* pagesOf(sequences: RangeSet): Generator<Range[]> {
   for (let from = 0, page; (page = sequences.within(from, Infinity, ROUTED_RANGES_AT_ONCE)).length > 0;) {
     yield page;
     from = (page.at(-1) as Range)[1];
+  }
+}
+
+/** Drops the resent dead letters that a route has written, once the backup holds their destinations or has stalled. */
+export class KeptDeadLetters {
+  /** By this time, these had been stored. */
+  readonly #written = new WeakMap<Group, { readonly sequences: RangeSet; readonly atMs: number }>();
+
+  async release(source: RouteSource, group: Group): Promise<void> {
+    const { routeHistory: history, name, id } = group;
+    if (!history?.keptDeadLetters.size) return;
+    const { backup, platform } = source;
+    const written = this.#written.get(group) ?? {
+      sequences: history.keptDeadLetters.slice(),
+      atMs: platform.clock.now(),
+    };
+    this.#written.set(group, written);
+    if (!backup.clusterCovers(written.atMs) && !backup.isStalled) return;
+    for (let sequences; (sequences = written.sequences.firstValues(DEAD_LETTERS_PER_ENTRY)).length > 0;) {
+      await commit(source, { op: "releaseDeadLetters", group: name, id, sequences });
+      written.sequences.remove(0, (sequences.at(-1) as number) + 1);
+    }
+    this.#written.delete(group);
   }
 }
 

@@ -6,6 +6,7 @@ import type { StoredWebhook } from "../catalog/state/index.ts";
 import { type PeerService, ticksIn } from "../replication/index.ts";
 import type { SentWebhook } from "../contract/index.ts";
 import type { PartitionHost } from "../partition/host.ts";
+import type { CatalogBackup } from "../partition/term/backup-progress.ts";
 import { reencryptSecrets } from "./encryption.ts";
 import { ACK_WAIT_MS } from "./group.ts";
 import { Sender, type SenderDependencies } from "./sender.ts";
@@ -24,13 +25,15 @@ export class WebhookHost {
   readonly #peers: PeerService<PeerMethods>;
   readonly #deps: SenderDependencies;
   readonly #host: PartitionHost;
+  readonly #backup: CatalogBackup;
   /** By the webhook's id. */
   readonly #senders = new Map<number, Sender>();
   #sweeping: Promise<void> | undefined;
   #ticks = 0;
   #retired = false;
 
-  constructor(deps: SenderDependencies, host: PartitionHost) {
+  constructor(deps: SenderDependencies, host: PartitionHost, backup: CatalogBackup) {
+    this.#backup = backup;
     this.#deps = deps;
     this.#host = host;
     deps.catalog.onChange(() => this.#assign());
@@ -113,11 +116,13 @@ export class WebhookHost {
   async #sweep(): Promise<void> {
     const { catalog } = this.#deps;
     for (const { address, state, leader } of this.#host.partitions.values()) {
-      for (const { name: group, id } of leader ? state.groups.values() : []) {
-        const owner = webhookOfGroup(group);
+      for (const group of leader ? state.groups.values() : []) {
+        const owner = webhookOfGroup(group.name);
         // An id that this copy of the catalog has yet to give out belongs to a webhook that it has not heard of.
-        if (owner && owner.id < catalog.state.nextWebhook && catalog.state.webhooks.get(owner.name)?.id !== owner.id)
-          await address.ask("removeGroup", () => ({ group, id }));
+        const isRemoved =
+          owner && owner.id < catalog.state.nextWebhook && catalog.state.webhooks.get(owner.name)?.id !== owner.id;
+        if (isRemoved && this.#backup.hasOwnerRemoval(group))
+          await address.ask("removeGroup", () => ({ group: group.name, id: group.id }));
       }
     }
   }

@@ -133,7 +133,8 @@ export class ClusterRestore {
       try {
         const { store } = this.#requireSource();
         const recordEmpty = () => catalog.change({ op: "restoredEmpty", raftGroup: address.raftGroup });
-        await new PartitionDownload({ replicator, store, restored, address, generation, isStopped, recordEmpty }).run();
+        const parts = { replicator, store, restored, catalog: catalog.state, address, generation };
+        await new PartitionDownload({ ...parts, isStopped, recordEmpty }).run();
         break;
       } catch (error) {
         if (!(error instanceof BrokerError)) throw error;

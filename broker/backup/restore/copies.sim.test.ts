@@ -97,19 +97,28 @@ describe.each(["in", "out"])("with the older backup of %s", (older) => {
     expect([...calls.values()].filter((count) => count > 1)).toHaveLength(older === "out" ? 10 : 0);
   });
 
-  test("a resent dead letter of a route is written once, and is then no dead letter", async () => {
-    const scenario = await startRouting({}, { backup });
-    const { run, at, route, send } = scenario;
-    await route({ filter: "payload.absent" });
-    await send(numbers(0, 3));
-    const earlier = await save(scenario);
-    await route({ filter: "" });
-    await run(at.session.deadLetters.resend("in", "all"));
+  test.each([
+    ["is still there", {}],
+    ["retention has removed", { retention: { untilAcked: true } }],
+  ])(
+    "a route's resent dead letter, whose message %s, is written once and is then no dead letter",
+    async (_, settings) => {
+      const scenario = await startRouting(settings, { backup });
+      const { run, at, route, send } = scenario;
+      await route({ filter: "payload.absent" });
+      await send(numbers(0, 3));
+      const earlier = await save(scenario);
+      await route({ filter: "" });
+      await run(at.session.deadLetters.resend("in", "all"));
 
-    const next = await restoreWithOlder(scenario, older, earlier);
-    expect(await next.texts("out")).toEqual(numbers(0, 3));
-    expect(await next.run(next.session.deadLetters.list("in", { after: 0, limit: 10 }))).toEqual([]);
-  });
+      const next = await restoreWithOlder(scenario, older, earlier);
+      expect(await next.texts("out")).toEqual(numbers(0, 3));
+      await next.cluster.world.run(65_000);
+      await save(next);
+      await next.cluster.world.run(5000);
+      expect(await next.run(next.session.deadLetters.list("in", { after: 0, limit: 10 }))).toEqual([]);
+    },
+  );
 
   test.each([
     ["mirror", { mirror: ORIGIN }],
@@ -167,6 +176,23 @@ describe.each(["in", "out"])("with the older backup of %s", (older) => {
 
     expect(await (await restoreWithOlder(second, older, earlier)).texts("out")).toEqual(numbers(0, 14));
   });
+});
+
+test.each([
+  ["the backup holds its destination", false],
+  ["the backup has stalled", true],
+])("a route's resent dead letter goes once %s", async (_, isDown) => {
+  const { cluster, run, at, route, send, routed, deadLetters } = await startRouting({}, { backup: BACKUP });
+  await route({ filter: "payload.absent" });
+  await send(["1"]);
+  await cluster.world.run(3000);
+  await route({ filter: "" });
+  cluster.bucket.down = isDown;
+  await run(at.session.deadLetters.resend("in", "all"));
+  expect(await routed("out", 500)).toEqual(["1"]);
+  expect(await deadLetters()).toMatchObject([{ groups: [{ resent: true }] }]);
+  expect(await routed("out", 20_000)).toEqual(["1"]);
+  expect(await deadLetters()).toEqual([]);
 });
 
 test("a dead letter that gets the number of a lost one is forwarded too", async () => {

@@ -3,7 +3,7 @@
 
 import { encodeJson } from "../../base/bytes.ts";
 import { BrokerError, hasCode, messageOf } from "../../base/errors.ts";
-import type { Restored } from "../../catalog/state/index.ts";
+import type { Catalog, Restored } from "../../catalog/state/index.ts";
 import type { PartitionAddress } from "../../partition/rpc/address.ts";
 import { archiveOf } from "../../partition/retention/restoration.ts";
 import { SKIP_MAX } from "../../partition/term/led-partition.ts";
@@ -20,6 +20,7 @@ export interface DownloadParts {
   readonly replicator: Replicator;
   readonly store: BackupStore;
   readonly restored: Restored;
+  readonly catalog: Pick<Catalog, "nextRoute" | "nextWebhook">;
   readonly address: PartitionAddress;
   /** Of the replica whose files it makes. */
   readonly generation: number;
@@ -130,7 +131,7 @@ export class PartitionDownload {
 
   /** Ends the log with entries that pass over every sequence which the lost cluster may have handed out. */
   async #finish(seed: ReplicaSeed, awaitsArchive: boolean): Promise<void> {
-    const { restored, address } = this.#parts;
+    const { restored, address, catalog } = this.#parts;
     const settings = address.current?.settings;
     const { nextSequence } = seed.end;
     // The backup may be from before the partition went on to its stream's first sequence.
@@ -142,7 +143,15 @@ export class PartitionDownload {
     for (let left, isFirst = true; (left = next - seed.end.nextSequence) > 0; isFirst = false)
       seed.add(EntryKind.empty, [], Math.min(left, SKIP_MAX), isFirst);
     // Taking an archive over marks the skipped sequences as gone too, but leaves those that the archive has.
-    const command: PartitionCommand = { op: "clusterRestored", recoveryPointMs: restored.recoveryPointMs ?? 0 };
+    const command: PartitionCommand = {
+      op: "clusterRestored",
+      recoveryPointMs: restored.recoveryPointMs ?? 0,
+      catalog: {
+        nextRoute: catalog.nextRoute,
+        nextWebhook: catalog.nextWebhook,
+        partitions: address.current?.placements.length ?? address.partition,
+      },
+    };
     if (!awaitsArchive) seed.add(EntryKind.command, [encodeJson(command)], 0, true);
     await seed.finish();
   }

@@ -207,6 +207,15 @@ export interface ClusterRestoredCommand {
   readonly op: "clusterRestored";
   /** Every change before this time was in the backup, in every partition. Left out if that is not known of any time. */
   readonly recoveryPointMs?: number;
+  readonly catalog?: RestoredCatalog;
+}
+
+/** The partition may have been backed up later than the catalog, and know of routes, webhooks and partitions past these. */
+export interface RestoredCatalog {
+  readonly nextRoute: number;
+  readonly nextWebhook: number;
+  /** Of the partition's station. */
+  readonly partitions: number;
 }
 
 export type RouteCommand = OfGroup &
@@ -217,6 +226,8 @@ export type RouteCommand = OfGroup &
     | { readonly op: "setRoutePeriod"; readonly period: number; readonly reconciledFloor?: number }
     /** After a restore: no destination has the messages in `lost`, and one has those in `stored`. */
     | { readonly op: "reconcileRoute"; readonly lost: readonly Range[]; readonly stored: readonly Range[] }
+    /** Drops these of `RouteHistory.keptDeadLetters`. */
+    | { readonly op: "releaseDeadLetters"; readonly sequences: readonly number[] }
   );
 
 export type CopyCommand =

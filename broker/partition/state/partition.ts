@@ -43,6 +43,7 @@ import { firstRecentlyAcked, withAck } from "./recent-acks.ts";
 import { Repartitions, type RepartitionsSnapshot } from "./repartitions.ts";
 import { Sessions, type SessionsSnapshot } from "./sessions.ts";
 import { ForwardingHistory, type ForwardingSnapshot } from "./restore-checks/forwarding-history.ts";
+import { dropNewerThanCatalog } from "./restore-checks/newer-than-catalog.ts";
 import { NOT_RECONCILED, RouteHistory, type RouteHistorySnapshot } from "./restore-checks/route-history.ts";
 import { applyRouteCommand } from "./restore-checks/route-rules.ts";
 import type { RouteReceipts } from "./routed-batches.ts";
@@ -188,6 +189,8 @@ export class Partition {
       case "forgetIds":
         return;
       case "clusterRestored": {
+        if (command.catalog)
+          dropNewerThanCatalog(this, command.catalog, (group) => this.#removeGroup(group, undefined));
         const skipped = this.contents.resumeAt(entry.sequence);
         for (const group of this.groups.values()) {
           group.settle(...skipped);
@@ -209,7 +212,8 @@ export class Partition {
       case "beginRouteStep":
       case "setRoutePeriod":
       case "reconcileRoute":
-        return applyRouteCommand(this, command);
+      case "releaseDeadLetters":
+        return applyRouteCommand(this, entry, command);
       case "forwardingChecked":
         this.forwarding.isUnchecked = false;
         return;
@@ -459,7 +463,12 @@ export class Partition {
     const recovered = owed.flatMap((sequence) => this.deadLetters.withCopyKey(sequence) ?? []);
     group.settle(from, to);
     for (const sequence of owed) group.outcomes?.givenUp.remove(sequence);
-    for (const deadLetter of recovered) removeGroupFrom(this, deadLetter, group.name);
+    for (const deadLetter of recovered) {
+      const { sequence } = deadLetter;
+      // A restore may have to write it again, and retention may have left no other copy.
+      if (group.routeHistory?.has(sequence)) group.routeHistory.keptDeadLetters.add(sequence, sequence + 1);
+      else removeGroupFrom(this, deadLetter, group.name);
+    }
   }
 
   #expire(sequences: RangeSet): number {

@@ -73,6 +73,12 @@ export class Repartitions {
     return sequence;
   }
 
+  /** Forgets the partitions after so many. A group would wait for them for ever. */
+  limitTo(partitions: number): void {
+    this.placed = { ...this.placed, partitions: Math.min(this.placed.partitions, partitions) };
+    this.barriers = this.barriers.map(({ from, ends }) => ({ from, ends: ends.slice(0, partitions) }));
+  }
+
   /** Undefined for a partition whose station has never grown. */
   snapshot(): RepartitionsSnapshot | undefined {
     const { placed, barriers } = this;

@@ -16,6 +16,14 @@ export interface BackupProgress {
   hurry(): void;
 }
 
+export interface CatalogBackup {
+  /**
+   * Whether the group of a removed route or webhook may go. If it left the backup before its owner, a restore would bring
+   * the owner back without a position, to send every message again.
+   */
+  hasOwnerRemoval(group: object): boolean;
+}
+
 export const NO_BACKUP: BackupProgress = {
   expiredBefore: Infinity,
   unreadFrom: Infinity,

@@ -23,6 +23,7 @@ export interface RouteHistorySnapshot {
   readonly current: RangeSetSnapshot;
   readonly stations: readonly (readonly [name: string, period: number])[];
   readonly reconciledFloor: number;
+  readonly keptDeadLetters?: RangeSetSnapshot;
 }
 
 export class RouteHistory {
@@ -31,6 +32,8 @@ export class RouteHistory {
   reconciledFloor: number;
   /** In a source: the stations that were written, each with the last period in which it was. */
   readonly stations: Map<string, number>;
+  /** In a source: the resent dead letters that have been written, and stay until the backup holds their destination. */
+  readonly keptDeadLetters: RangeSet;
   #previous: RangeSet;
   #current: RangeSet;
 
@@ -38,17 +41,22 @@ export class RouteHistory {
     this.period = snapshot?.period ?? 0;
     this.reconciledFloor = snapshot?.reconciledFloor ?? 0;
     this.stations = new Map(snapshot?.stations);
+    this.keptDeadLetters = new RangeSet(snapshot?.keptDeadLetters);
     this.#previous = new RangeSet(snapshot?.previous);
     this.#current = new RangeSet(snapshot?.current);
   }
 
   get memoryBytes(): number {
-    return this.#previous.memoryBytes + this.#current.memoryBytes;
+    return this.#previous.memoryBytes + this.#current.memoryBytes + this.keptDeadLetters.memoryBytes;
   }
 
   /** Infinity if it is empty. */
   get firstSequence(): number {
     return Math.min(this.#previous.firstPresentFrom(0), this.#current.firstPresentFrom(0));
+  }
+
+  has(sequence: number): boolean {
+    return this.#current.has(sequence) || this.#previous.has(sequence);
   }
 
   /** A new set of the sequences that would be left in this period, which must be no earlier than its own. */
@@ -85,7 +93,8 @@ export class RouteHistory {
   snapshot(): RouteHistorySnapshot {
     const { period, reconciledFloor } = this;
     const [previous, current] = [this.#previous.snapshot(), this.#current.snapshot()];
-    return { period, previous, current, stations: [...this.stations], reconciledFloor };
+    const kept = this.keptDeadLetters.size > 0 && { keptDeadLetters: this.keptDeadLetters.snapshot() };
+    return { period, previous, current, stations: [...this.stations], reconciledFloor, ...kept };
   }
 
   #add(gaps: readonly number[], count: number): RangeSet {

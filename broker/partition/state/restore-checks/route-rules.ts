@@ -1,12 +1,13 @@
 // The commands that change a route's group in the partition that it reads. They are of format 2.
 
 import { type DeadLetterState, removeGroupFrom } from "../dead-letters/dead-letter-rules.ts";
-import type { RouteCommand } from "../commands.ts";
+import type { EntryInfo, RouteCommand } from "../commands.ts";
 import { Group } from "../group.ts";
 import { RouteHistory } from "./route-history.ts";
 
 export function applyRouteCommand(
   state: DeadLetterState & { readonly groups: Map<string, Group> },
+  { index }: EntryInfo,
   command: RouteCommand,
 ): void {
   const group = state.group(command);
@@ -22,8 +23,18 @@ export function applyRouteCommand(
     history.reconciledFloor = command.reconciledFloor;
     // A new object makes the leader work out afresh which messages the group has yet to settle.
     state.groups.set(group.name, new Group(group.snapshot()));
+  } else if (command.op === "releaseDeadLetters") {
+    for (const sequence of command.sequences) {
+      const deadLetter = history.keptDeadLetters.has(sequence) && state.deadLetters.withCopyKey(sequence);
+      history.keptDeadLetters.remove(sequence, sequence + 1);
+      if (deadLetter) removeGroupFrom(state, deadLetter, group.name);
+    }
   } else {
     const { copies, gone } = state.contents;
+    for (const range of command.lost)
+      for (const sequence of history.keptDeadLetters.slice(...range).firstValues(Infinity))
+        if (state.deadLetters.hasCopyKey(sequence)) group.revive(sequence, index);
+    for (const range of [...command.lost, ...command.stored]) history.keptDeadLetters.remove(...range);
     for (const range of command.lost) for (const kept of gone.expired.gaps(...range)) group.settled.remove(...kept);
     for (const range of command.stored) {
       group.settle(...range);
