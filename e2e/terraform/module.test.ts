@@ -27,11 +27,14 @@ afterAll(() => kubernetes?.stop());
 const operatorOf = (name: string) =>
   kubernetes.call("GET", `/apis/apps/v1/namespaces/${name}/deployments/${name}-operator`);
 
-async function mayChangeBrokers(name: string, namespace: string): Promise<boolean> {
+async function operatorMay(name: string, resourceAttributes: object): Promise<boolean> {
   const user = `system:serviceaccount:${name}:${name}-operator`;
-  const spec = { user, resourceAttributes: { namespace, verb: "patch", group: "apps", resource: "statefulsets" } };
+  const spec = { user, resourceAttributes };
   return (await kubernetes.call("POST", "/apis/authorization.k8s.io/v1/subjectaccessreviews", { spec })).status.allowed;
 }
+
+const mayChangeBrokers = (name: string, namespace: string) =>
+  operatorMay(name, { namespace, verb: "patch", group: "apps", resource: "statefulsets" });
 
 test("an apply after a failed first install succeeds, and needs only an image", async () => {
   const refused = { helm_values: { cluster: { spec: { storage: { deletionPolicy: "Sometimes" } } } } };
@@ -55,7 +58,10 @@ test("an edit to only a template is installed", async () => {
 });
 
 test("a second operator is refused while the first serves every namespace", async () => {
-  expect(await mayChangeBrokers("railhead", "second")).toBe(true);
+  const watching = { namespace: "second", verb: "watch", group: "railhead.dev", resource: "brokerclusters" };
+  expect(await operatorMay("railhead", watching)).toBe(true);
+  // It gets that permission only once the namespace has a BrokerCluster.
+  expect(await mayChangeBrokers("railhead", "second")).toBe(false);
   await expect(second.apply(SECOND)).rejects.toThrow(wrapped("namespace railhead serves all namespaces"));
   expect(await operatorOf("second")).toMatchObject({ reason: "NotFound" });
 });
