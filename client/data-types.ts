@@ -255,7 +255,7 @@ export interface Reader<Value = unknown> extends AsyncIterable<ReceivedMessage<V
 }
 
 export type LastOptions = ({ readonly key: string | Uint8Array } | { readonly subject: string }) & {
-  /** The default is the key's partition, or every partition for a subject. */
+  /** Searches only this partition. The default is whichever partition has the key or subject. */
   readonly partition?: number | undefined;
   readonly signal?: AbortSignal | undefined;
 };

@@ -53,7 +53,7 @@ export const lastQuery = z
   .strictObject({
     key: bytes().optional(),
     subject: string("Without wildcards.").optional(),
-    partition: number("Default: the key's partition, or every partition for a subject.").optional(),
+    partition: number("Search only this partition. Default: whichever partition has the key or subject.").optional(),
   })
   .describe("Specify either a key or a subject.");
 
@@ -210,7 +210,9 @@ export const MESSAGE_OPERATIONS = {
       key: string("Give one of key, keyBase64 and subject.").optional(),
       keyBase64: string().optional(),
       subject: lastQuery.shape.subject,
-      partition: queryNumber.optional().describe("Default: the key's partition, or every partition for a subject."),
+      partition: queryNumber
+        .optional()
+        .describe("Search only this partition. Default: whichever partition has the key or subject."),
     }),
     answer: jsonMessage,
   },

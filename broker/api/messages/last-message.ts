@@ -1,10 +1,12 @@
 // Finds a station's newest message with a key or a subject, in whichever partitions may have it.
 
+import { crc32 } from "node:zlib";
+import { KEY_HASHES } from "../../../model/settings/choices.ts";
 import { BrokerError } from "../../base/errors.ts";
 import { partitionOfKey } from "../../base/message/partition-key.ts";
 import type { CatalogReplica } from "../../catalog/replica.ts";
 import { withPassedVersions } from "../../catalog/schema-stamps.ts";
-import { isCompacted, type Station } from "../../catalog/state/index.ts";
+import type { Station } from "../../catalog/state/index.ts";
 import { HEADER_BYTES_MAX, type LastMessage, type LastQuery } from "../../contract/index.ts";
 import type { PartitionDirectory } from "../../partition/rpc/directory.ts";
 import { BUCKET_HOLD_MS } from "../../partition/rpc/requests.ts";
@@ -13,6 +15,16 @@ import { messageAt } from "./browsed-page.ts";
 
 /** Each may have to search its messages. */
 const PARTITIONS_AT_ONCE = 4;
+
+/**
+ * The partitions to ask first. Kafka and Memphis clients ignore the station's `keyHash`, so two clients may have written one
+ * key to different partitions. With an index it is cheap to compare them; without one, each partition would be scanned.
+ */
+function likelyPartitions({ placements: { length: count }, settings }: Station, key: Buffer): number[] {
+  if (settings.compaction?.by !== "key") return [partitionOfKey(key, count, settings.keyHash)];
+  const ofLibrdkafka = (crc32(key) % count) + 1;
+  return [...new Set([ofLibrdkafka, ...KEY_HASHES.map((hash) => partitionOfKey(key, count, hash))])];
+}
 
 export async function lastMessageOf(
   { catalog, partitions }: { readonly catalog: CatalogReplica; readonly partitions: PartitionDirectory },
@@ -43,11 +55,10 @@ export async function lastMessageOf(
   }
 
   const all = station.placements.map((_, place) => place + 1);
-  const own = partition ?? (key && partitionOfKey(key, all.length, station.settings.keyHash));
-  let found = await newestIn(own === undefined ? all : [own]);
-  // The key may last have been written when it fell elsewhere. A compacted station has no such messages.
-  const hasMoved = station.placements.at(-1)?.added && !isCompacted(station.settings);
-  if (!found && key && partition === undefined && hasMoved) found = await newestIn(all.filter((one) => one !== own));
+  const first = partition === undefined ? (key ? likelyPartitions(station, wanted) : all) : [partition];
+  // A producer may choose any partition, and adding partitions moves keys.
+  const others = partition === undefined ? all.filter((one) => !first.includes(one)) : [];
+  const found = (await newestIn(first)) ?? (await newestIn(others));
   const [message] = found ? await withPassedVersions(catalog, station.name, [found]) : [];
   if (message) return message;
   throw new BrokerError("MessageNotFound", `Station "${station.name}" has no message with that ${by}.`);
