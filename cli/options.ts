@@ -91,7 +91,7 @@ export function addBrokerOptions(command: Command): Command {
     .addOption(
       flag(
         "--min-replicas <n>",
-        "the minimum replicas of a station that a Memphis, NATS or REST client creates (default: 3)",
+        "the minimum replicas of a station that a Memphis, NATS, Kafka or REST client creates (default: 3)",
       ),
     )
     .addOption(flag("--segment-bytes <n>", "the size at which a log starts a new segment file"))
@@ -101,6 +101,11 @@ export function addBrokerOptions(command: Command): Command {
         "the interval between checks of all stored data for corruption (default: 6 hours)",
       ),
     )
-    .addOption(flag("--memory-limit <size>", "the broker's memory limit (default: the container's limit)"))
+    .addOption(
+      flag(
+        "--memory-limit <size>",
+        "the broker's memory limit (default: the container's limit, or half of the machine's memory up to 4 GiB)",
+      ),
+    )
     .addOption(flag("--log-level <level>", "debug, info, warn or error"));
 }

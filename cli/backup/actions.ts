@@ -17,8 +17,8 @@ const seconds = (ms: number): string => `${Math.ceil(ms / 1000)} s`;
 export function describeBackup({ enabled, restoring, recoveryPointMs, ageMs, targetMs }: BackupStatus): string {
   if (restoring !== "") return "being restored";
   if (!enabled) return "off";
-  if (recoveryPointMs === 0) return `the first is under way, for ${seconds(ageMs)} so far`;
-  return `${seconds(ageMs)} old, and may be ${seconds(targetMs)}`;
+  if (recoveryPointMs === 0) return `the first backup has been running for ${seconds(ageMs)}`;
+  return `${seconds(ageMs)} old; the recovery point objective is ${seconds(targetMs)}`;
 }
 
 async function list({ backups }: AdminClient, options: OutputOptions): Promise<void> {

@@ -43,8 +43,11 @@ function nameOf({ name, resent, redriveAtMs }: FailedGroup): string {
   return redriveAtMs === 0 ? name : `${name}(redrive in ${formatAge(Date.now(), redriveAtMs)})`;
 }
 
+/** It would fill the column, and leave no room for the invalid field. */
+const VIOLATION_LEAD = /^(?:Schema validation failed against version \d+ of schema "[^"]+": )?/;
+
 function rowOf({ id, partition, sequence, createdAtMs, bytes, violation, groups }: DeadLetterSummary) {
-  const reason = violation === "" ? (groups[0]?.reason ?? "") : `Schema: ${violation}`;
+  const reason = violation === "" ? (groups[0]?.reason ?? "") : violation.replace(VIOLATION_LEAD, "Schema violation: ");
   const names = groups.map(nameOf).join(",");
   const age = formatAge(createdAtMs, Date.now());
   return [id, partition, sequence || "-", age, formatBytes(bytes), names || "-", clip(reason, REASON_SHOWN_MAX)];

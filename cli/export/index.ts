@@ -4,14 +4,14 @@ import { examples } from "../options.ts";
 
 const HELP = `
 Both railhead apply and kubectl accept the output. It contains no passwords, messages or group positions, and only the
-active version of each schema. Exporting a station also exports its schema.
+active version of each schema. Exporting a station also exports its schema. Webhooks are not exported.
 ${examples(
   "railhead export > railhead.yaml",
   "railhead export station/orders users --namespace shop | kubectl apply -f -",
 )}`;
 
 export function registerExport(program: Command): void {
-  clientCommand(program, "export", "print schemas, stations, groups and users as manifests", ["yaml", "json"])
+  clientCommand(program, "export", "print schemas, stations, groups, users and routes as manifests", ["yaml", "json"])
     .argument(
       "[kind[/name]...]",
       "what to export, such as stations, user/shop or group/orders/billing (default: everything)",

@@ -60,7 +60,7 @@ export function printPlan(source: string, plan: Plan): void {
     `${source} has ${counted(messages, "message")} (${formatBytes(bytes)}) in ${counted(stations.length, "station")}.\n`,
   );
   printTable(
-    ["STATION", "PARTITIONS", "MESSAGES", "SIZE", "GROUPS", "DEAD LETTERS", "HERE"],
+    ["STATION", "PARTITIONS", "MESSAGES", "SIZE", "GROUPS", "DEAD LETTERS", "DESTINATION"],
     stations.map((one) => [
       one.name,
       one.partitions,
@@ -83,7 +83,7 @@ export function printPlan(source: string, plan: Plan): void {
     "Users",
     users.map((one) => `${one.name} (${one.type}): ${ACTIONS[one.action]}`),
   );
-  list("Not carried", notCarried);
+  list("Not imported", notCarried);
 }
 
 export function resultOf(copies: readonly PartitionCopy[]): PartitionResult[] {
@@ -94,7 +94,7 @@ export function printResult(partitions: readonly PartitionResult[]): void {
   const checksum = (value: number): string => value.toString(16).padStart(8, "0");
   say();
   printTable(
-    ["STATION", "PARTITION", "COPIED", "SOURCE", "HERE", "SOURCE'S CHECKSUM", "CHECKSUM HERE", "RESULT"],
+    ["STATION", "PARTITION", "COPIED", "SOURCE", "DESTINATION", "SOURCE CHECKSUM", "DESTINATION CHECKSUM", "RESULT"],
     partitions.map((one) => [
       one.station,
       one.partition,

@@ -143,8 +143,8 @@ async function importFrom(source: Source, cluster: Cluster, options: ImportOptio
   const opened = options.follow || run.differs ? [] : await promote(cluster, (name) => names.has(name));
   const notCarried = [...plan.notCarried, ...importer.notCarried];
   answer(options, { ...outline, notCarried, partitions, deadLetters: importer.deadLetters, lag, opened }, () => {
-    if (importer.deadLetters > 0) say(`Carried ${counted(importer.deadLetters, "dead letter")}.`);
-    if (importer.notCarried.size > 0) say(`Not carried either:${indented([...importer.notCarried])}`);
+    if (importer.deadLetters > 0) say(`Imported ${counted(importer.deadLetters, "dead letter")}.`);
+    if (importer.notCarried.size > 0) say(`Also not imported:${indented([...importer.notCarried])}`);
     if (lag > 0) say(`The source has received ${counted(lag, "message")} more. Stop its producers, and import again.`);
     if (run.differs) say("A copy differs from its source. Delete that station here, and import again.");
     else if (importer.copies.every(({ isOpen }) => isOpen)) say("The stations are open to clients.");

@@ -52,7 +52,7 @@ const listed = (...parts: (string | false)[]): string => parts.filter(Boolean).j
 
 export function describeSettings(settings: StationSettings): Record<string, Cell> {
   const { retention, compaction, deadLetter, tiering, schema } = settings;
-  const kept = listed(deadLetter.undelivered && "undelivered messages", deadLetter.schemaViolations && "violations");
+  const kept = listed(deadLetter.undelivered && "failed messages", deadLetter.schemaViolations && "schema violations");
   return {
     Partitions: settings.partitions,
     Replicas: settings.replicas,
@@ -67,7 +67,7 @@ export function describeSettings(settings: StationSettings): Record<string, Cell
         retention.untilAcked && "until acknowledged",
         retention.untilAcked && retention.minAgeMs !== undefined && `at least ${durationText(retention.minAgeMs)}`,
         settings.discard === "new" && "refuses messages when full",
-      ) || "for ever",
+      ) || "unlimited",
     ...(compaction && {
       Compaction:
         compaction.by === "none"

@@ -75,7 +75,7 @@ export async function show(client: AdminClient, text: string, options: OutputOpt
   const { name, settings } = station;
   const [partitions, managerOf] = await Promise.all([client.stations.partitions(name), managersOf(client, "station")]);
   answer(options, { ...station, manager: managerOf(name), partitions }, () => {
-    const origin = { Made: formatTime(station.createdAtMs), "Restored from": station.restoredFrom };
+    const origin = { Created: formatTime(station.createdAtMs), "Restored from": station.restoredFrom };
     const store = describeStore(station);
     printFields({
       Name: name,

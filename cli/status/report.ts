@@ -74,8 +74,8 @@ function describeStatus(overview: Overview): string[] {
   return lines.concat(
     alignColumns([
       ["Cluster:", overview.clusterId || "not bootstrapped yet"],
-      ["Quorum:", `${answering}, ${quorum} must; ${leader}`],
-      ["Holds:", totals.join(", ")],
+      ["Quorum:", `${answering}, and a quorum needs ${quorum}; ${leader}`],
+      ["Data:", totals.join(", ")],
       ["Bucket:", overview.hasObjectStore ? tiered : "none"],
       ...(overview.backup ? [["Backup:", describeBackup(overview.backup)]] : []),
     ]),

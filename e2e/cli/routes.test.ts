@@ -25,6 +25,19 @@ async function storedIn(station: string) {
 const drained = (name: string) =>
   waitFor(`route ${name}`, async () => (await cluster().admin().routes.get(name)).status.waiting === 0);
 
+test("a destination that does not exist is named when the route is created or changed", async () => {
+  const { run } = shellAt(cluster());
+  for (const name of ["early", "present"]) await cluster().admin().stations.ensure(name, {});
+  const warned = {
+    code: 0,
+    stderr: 'Station "absent" does not exist yet. To create it: railhead station create absent\n',
+  };
+  expect(await run("route create soon early --to absent")).toMatchObject(warned);
+  expect(await run("route update soon --to present")).toMatchObject({ code: 0, stderr: "" });
+  expect(await run("route update soon --to present,absent,other-* --select-station key")).toMatchObject(warned);
+  await cluster().admin().routes.remove("soon");
+});
+
 test("a route is previewed, made, changed, exported, applied and deleted", async () => {
   const { run, json, feed } = shellAt(cluster());
   for (const name of ["orders", "large"]) await cluster().admin().stations.ensure(name, {});

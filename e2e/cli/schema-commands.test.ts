@@ -68,6 +68,8 @@ test("a schema is attached, observed, changed, rolled back, detached and deleted
   );
   expect((await schema("attach", "bill", "bills", "--mode", "enforce")).stdout).toContain("refuses");
   await expect(publish()).rejects.toThrow("total");
+  const reasons = async () => (await commandsAt(cluster(), 0)("dls", "list", "bills")).stdout;
+  await expect.poll(reasons, { timeout: 30_000, interval: 500 }).toMatch(/ Schema violation: \/total /);
 
   expect((await schema("create", "bill", await file("2.json", json("number")), "--activate")).stdout).toContain(
     "Version 2 is active",

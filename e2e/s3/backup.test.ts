@@ -65,7 +65,7 @@ test("railhead backup and railhead restore --cluster move a cluster, with its ti
   const { clusterId } = await old.admin().brokerStatus();
   const before = shellAt(old);
   expect((await before.run("backup")).stdout).toMatch(new RegExp(`cluster ${clusterId} holds .*\n.* the backup key`));
-  expect((await before.run("status")).stdout).toMatch(/Backup: +\d+ s old, and may be 300 s/);
+  expect((await before.run("status")).stdout).toMatch(/Backup: +\d+ s old; the recovery point objective is 300 s/);
   expect(await before.run("restore --cluster")).toMatchObject({ code: 1, stderr: expect.stringContaining("replace") });
   await old.broker(0).kill();
   const keys = await s3.keys();

@@ -22,9 +22,12 @@ export const WEBHOOK_SETTINGS = {
     manifest: "default",
     description:
       "The maximum number of messages in one request. With 1, the body is the message's payload. With more, it " +
-      "is a JSON array.",
+      "is a JSON object with the fields station and messages.",
     label: "The batch size",
-    flag: ["--batch-size <n>", "maximum messages in one request; above 1, the body is a JSON array"],
+    flag: [
+      "--batch-size <n>",
+      "maximum messages in one request; above 1, the body is a JSON object with station and messages",
+    ],
     field: { label: "Batch size" },
   },
   maxInFlight: {

@@ -182,7 +182,7 @@ spec:
                 batchSize:
                   default: 1
                   description: The maximum number of messages in one request. With 1, the body is the message's payload. With more, it is
-                    a JSON array.
+                    a JSON object with the fields station and messages.
                   type: integer
                   minimum: 1
                   maximum: 1000

@@ -70,7 +70,7 @@ class RailheadSource implements Source {
       cutoverResources: [...routes.map(routeResource), ...webhooks.map(webhookResource)],
       notCarried: [
         ...copying.map(
-          ({ name }) => `Station ${name}: its mirror, sources or republish settings. Its messages are carried.`,
+          ({ name }) => `Station ${name}: its mirror, sources or republish settings. Its messages are imported.`,
         ),
         ...webhooks.map(({ name }) => `Webhook ${name}, and its position. ${AFTER_CUTOVER}`),
         ...routes.map(({ name }) => `Route ${name}, and its position. ${AFTER_CUTOVER}`),

@@ -126,10 +126,10 @@ test("stations, schemas, users, messages, positions and dead letters come from M
   const broker = await testBroker();
   const shell = shellAt(broker, 0, { RAILHEAD_SOURCE_PASSWORD: SOURCE_PASSWORD });
   expect((await shell.run(`${line} --dry-run`)).stdout).toMatch(
-    /Not carried:.*Station cache: a stream that Memphis has lost.*Give --memphis-users/s,
+    /Not imported:.*Station cache: a stream that Memphis has lost.*Give --memphis-users/s,
   );
   const result = await shell.run(`${line} --memphis-users ${pathOf("pg-users")}`);
-  expect(result).toMatchObject({ code: 0, stdout: expect.stringContaining("Carried 6 dead letters.") });
+  expect(result).toMatchObject({ code: 0, stdout: expect.stringContaining("Imported 6 dead letters.") });
   expect(result.stdout + result.stderr).not.toContain("App-pass1!");
   const overviews = asked.filter(({ pathname }) => pathname.includes("Overview"));
   expect(new Set(overviews.map(({ searchParams }) => searchParams.get("station_name")))).toEqual(

@@ -31,7 +31,7 @@ export function withSafeReplicas({ replicas = 0, ...rest }: StationRequest): Sta
 function withoutUnsupported(given: StreamInfo["config"], leaveOut: (what: string) => void): object {
   const config: Record<string, unknown> = { ...given, sealed: false };
   for (const key of [...Object.keys(UNSUPPORTED), "mirror", "sources", "republish"]) {
-    if (!isOff(config[key])) leaveOut(`its setting ${key}. Its messages are carried`);
+    if (!isOff(config[key])) leaveOut(`its setting ${key}. Its messages are imported`);
     delete config[key];
   }
   if (Number(config["max_msgs_per_subject"]) > STATION_SETTINGS.compaction.fields.keep.max) {

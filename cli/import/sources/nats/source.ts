@@ -62,7 +62,7 @@ export async function openNats({ server }: SourceAddress, options: ImportOptions
       );
       notCarried
         .sort()
-        .push("Users and their rights, which are in the server's configuration. Create them with railhead user.");
+        .push("Users and their permissions, which are in the server's configuration. Create them with railhead user.");
       const stations = found.flatMap((station) => (station ? withMessageSize(station, max_payload) : []));
       return { stations, schemas: [], users: [], notCarried };
     },
