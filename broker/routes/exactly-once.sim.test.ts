@@ -86,6 +86,8 @@ test.each(seedsToRun(2))(
     await run(at.session.deadLetters.resend("in", "all"));
     await world.run(5000);
     expect(textsOf((await all("right")).slice(written[2].length)).sort(byNumber)).toEqual(failedTexts.sort(byNumber));
+    // They are kept until the backup holds their destination.
+    await world.run(20_000);
     expect(await deadLetters()).toEqual([]);
   },
 );
