@@ -390,8 +390,8 @@ test("at rest the operator writes nothing", async () => {
   await ready("user/resting", "station/resting");
   const writes = () =>
     requestCount(/verb="(APPLY|PATCH)"/, /group="railhead.dev"|resource="(secrets|configmaps|services|statefulsets)"/);
-  // Each round on the timer reads the bucket's credentials once.
-  const rounds = () => requestCount(/verb="GET"/, /resource="secrets"/);
+  // Each round on the timer reads the bucket's credentials once. The operator's checks of its permissions get 404.
+  const rounds = () => requestCount(/code="200".*verb="GET"/, /resource="secrets"/);
   const awaitRounds = async (count: number) => {
     const target = (await rounds()) + count;
     await waitFor("the operator's timer", async () => (await rounds()) >= target, SLOW);

@@ -72,6 +72,19 @@ test("a queue group on three brokers, and ordered consumers, go on while the lea
     .toMatchObject({ ack_floor: { stream_seq: last }, push_bound: true });
 });
 
+test("ordered consumers whose names differ only in case, as generated ones can, are separate", async () => {
+  const { js, manager, publish } = await withStream("cased");
+  await publish(numbers(3));
+  const pushed = [await js.consumers.getPushConsumer("cased", { name_prefix: "oc_aB" })];
+  pushed.push(await js.consumers.getPushConsumer("cased", { name_prefix: "oc_Ab" }));
+  const names = async () => (await manager.consumers.list("cased").next()).map(({ name }) => name).sort();
+  expect(await names()).toEqual(["oc_Ab_1", "oc_aB_1"]);
+  const got = await Promise.all(pushed.map((consumer) => collect(consumer)));
+  await expect.poll(() => got, TIMEOUT).toEqual([numbers(3), numbers(3)]);
+  await manager.consumers.delete("cased", "oc_aB_1");
+  expect(await names()).toEqual(["oc_Ab_1"]);
+});
+
 test("ephemeral and ordered consumers follow a client that reconnects to another broker", async () => {
   const { manager, leader, followers, publish } = await withStream("moved");
   const { nats, js } = await open(followers[1]);

@@ -100,10 +100,10 @@ export function consumersOf(deps: ConsumersDependencies, access: Access, message
     async describe(target, { askPeers = true } = {}) {
       const name = parseName("group", target.name);
       const partitions = await locate("browse", target);
-      const local = cursors.local(partitions, name);
+      const local = cursors.local(partitions, target.name);
       if (local) return local.describe(access);
       return describeGroup(partitions, name).catch(
-        async (error: unknown) => (await cursorInstead(error, partitions, name, askPeers)).info,
+        async (error: unknown) => (await cursorInstead(error, partitions, target.name, askPeers)).info,
       );
     },
     async list(scope) {
@@ -116,7 +116,7 @@ export function consumersOf(deps: ConsumersDependencies, access: Access, message
       return [...groups.filter(({ name }) => !isInternalGroup(name) && !isKafkaGroup(name)), ...unstored];
     },
     async createCursor(target, request) {
-      const name = parseName("group", target.name);
+      const name = parseCursorName(target.name);
       const checked = { ...request, ...checkDefinition(request), start: parsePosition(request.start) };
       const partitions = await locate("read", target);
       await catalog.requireNewestFormat("An ordered consumer");
@@ -134,7 +134,7 @@ export function consumersOf(deps: ConsumersDependencies, access: Access, message
       const checked = checkDefinition(definition);
       const partitions = await locate("read", target);
       const missing = new BrokerError("GroupNotFound", `There is no ordered consumer "${target.name}".`);
-      const found = await cursorInstead(missing, partitions, parseName("group", target.name));
+      const found = await cursorInstead(missing, partitions, parseCursorName(target.name));
       access.requireGroup("change", partitions.first.station, found.info);
       requirePushRight(access, found.info, checked.rules);
       await cursors.change(found, checked);
@@ -143,13 +143,13 @@ export function consumersOf(deps: ConsumersDependencies, access: Access, message
       const name = parseName("group", target.name);
       const partitions = await locate("read", target);
       const { station } = partitions.first;
-      const local = cursors.local(partitions, name);
+      const local = cursors.local(partitions, target.name);
       if (local) {
         access.requireGroup("remove", station, { name, owner: local.owner });
         return cursors.removeLocal(local);
       }
       await messages.removeGroup(station, name, target.partition).catch(async (error: unknown) => {
-        const found = await cursorInstead(error, partitions, name);
+        const found = await cursorInstead(error, partitions, target.name);
         access.requireGroup("remove", station, found.info);
         await cursors.remove(found);
       });
@@ -157,13 +157,13 @@ export function consumersOf(deps: ConsumersDependencies, access: Access, message
     async open(target, subscribedUntil) {
       const name = parseName("group", target.name);
       const partitions = await locate("read", target);
-      const local = cursors.local(partitions, name);
+      const local = cursors.local(partitions, target.name);
       if (local) return readerOf(local, subscribedUntil);
       const opening = GroupReader.open(deps, access, partitions, name).then((reader) =>
         subscribedUntil ? asSubscriber(reader, partitions, subscribedUntil) : reader,
       );
       return opening.catch(async (error: unknown) => {
-        const found = await cursorInstead(error, partitions, name);
+        const found = await cursorInstead(error, partitions, target.name);
         access.requireGroup("read as", partitions.first.station, found.info);
         return readerOf(await cursors.takeOver(partitions, found), subscribedUntil);
       });
@@ -188,6 +188,12 @@ export function consumersOf(deps: ConsumersDependencies, access: Access, message
       return cancel;
     },
   };
+}
+
+/** Unlike a group's name it keeps its case, since the names that clients generate can differ only in that. */
+function parseCursorName(text: string): string {
+  parseName("group", text);
+  return text;
 }
 
 function checkDefinition({ filters, annotation, rules }: ConsumerDefinition): ConsumerDefinition {
