@@ -26,9 +26,9 @@ const brokerPods = () =>
 test("the chart renders the same each time, and refuses a misspelt value", async () => {
   const render = (...flags: string[]) => helm("template", RELEASE, inRepository("charts/railhead"), ...flags);
   const rendered = await render();
-  expect(rendered).toContain("kind: BrokerCluster");
+  expect(rendered).toMatch(/^kind: BrokerCluster$/m);
   expect(await render()).toBe(rendered);
-  expect(await render("--set", "cluster.enabled=false")).not.toContain("kind: BrokerCluster");
+  expect(await render("--set", "cluster.enabled=false")).not.toMatch(/^kind: BrokerCluster$/m);
   await expect(render("--set", "cluster.replicas=5")).rejects.toThrow("replicas");
 });
 

@@ -397,7 +397,8 @@ test("at rest the operator writes nothing", async () => {
     await waitFor("the operator's timer", async () => (await rounds()) >= target, SLOW);
   };
 
-  await awaitRounds(1);
+  // A round reads before it writes, so the first has ended only when the second begins.
+  await awaitRounds(2);
   const before = await writes();
   await awaitRounds(2);
   expect(before).toBeGreaterThan(0);

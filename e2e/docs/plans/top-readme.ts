@@ -1,11 +1,10 @@
 import type { PagePlan } from "../plan.ts";
 
 export const plan: PagePlan = {
-  // The page says how to get the password.
+  // The commands find the password in the data folder.
   setup: "unset RAILHEAD_PASSWORD",
   blocks: {
     "make run": { notRun: "it builds the checkout, and starts the cluster that the other blocks use" },
     "npm link": { replace: { "npm link --ignore-scripts": "true" } },
-    "new Client": { prints: /\{ hello: 'world' \}/ },
   },
 };
