@@ -30,3 +30,15 @@ test("a prefix matches only if every byte does, within the range", () => {
     }),
   );
 });
+
+test("a range repeats an earlier one only if every byte does", () => {
+  fc.assert(
+    fc.property(count, fc.nat(), (length, place) => {
+      const half = randomBytes(length + 1);
+      const words = new Words(Buffer.concat([half, half]));
+      expect(words.repeats(half.length, 0, half.length)).toBe(true);
+      words.bytes[place % half.length] ^= 1;
+      expect(words.repeats(half.length, 0, half.length)).toBe(false);
+    }),
+  );
+});

@@ -2,7 +2,7 @@
 // than a Buffer's own methods, which make an object or call into the runtime.
 
 /** From here on, the runtime's copy is the quicker. */
-const LOOP_BYTES_MAX = 256;
+const LOOP_BYTES_MAX = 192;
 
 /** A buffer with the view through which its words are reached. Making one costs about as much as ten copies. */
 export class Words {
@@ -27,9 +27,27 @@ export class Words {
       return at + count;
     }
     const last = count - 4;
-    for (let place = 0; place < last; place += 4) to.setInt32(at + place, from.getInt32(start + place, true), true);
+    let place = 0;
+    for (; place + 16 <= count; place += 16) {
+      to.setInt32(at + place, from.getInt32(start + place, true), true);
+      to.setInt32(at + place + 4, from.getInt32(start + place + 4, true), true);
+      to.setInt32(at + place + 8, from.getInt32(start + place + 8, true), true);
+      to.setInt32(at + place + 12, from.getInt32(start + place + 12, true), true);
+    }
+    for (; place < last; place += 4) to.setInt32(at + place, from.getInt32(start + place, true), true);
     to.setInt32(at + last, from.getInt32(start + last, true), true);
     return at + count;
+  }
+
+  /** Whether the `count` bytes at `start` equal those at `earlier`. */
+  repeats(start: number, earlier: number, count: number): boolean {
+    const { view } = this;
+    let place = 0;
+    for (; place + 4 <= count; place += 4) {
+      if (view.getInt32(start + place, true) !== view.getInt32(earlier + place, true)) return false;
+    }
+    for (; place < count; place++) if (view.getUint8(start + place) !== view.getUint8(earlier + place)) return false;
+    return true;
   }
 
   /** Whether the bytes from `start`, which end at `end`, begin with all of `prefix`. */

@@ -2,6 +2,7 @@
 // unread. They are a cache: the leader adds new messages while those are in memory, and a search adds what it reads.
 // The filter of a complete block is saved on every replica, and a search loads it from there when memory lacks it.
 
+import { Words } from "../../base/binary/words.ts";
 import type { CacheAccount } from "../../base/memory/budget.ts";
 import { FIRST_FORMAT_VERSION } from "../../base/format-version.ts";
 import { idInBlock, visitKeyAndId } from "../../base/message/record-headers.ts";
@@ -113,14 +114,20 @@ export class KeyFilters {
     if (block.end >= end || state.contents.gone.firstAbsentFrom(Math.max(1, block.end)) < first) return;
     const bytesBefore = known ? bytesOf(known) : 0;
     const note = (bytes: Buffer, from: number, to: number): void => set(block, hashOf(bytes, from, to));
-    const view = new DataView(records.buffer, records.byteOffset, records.length);
+    const words = new Words(records);
+    const { view } = words;
+    let [lastHeaders, lastHeaderBytes] = [0, 0];
     for (let at = start, sequence = first; sequence < end; sequence++) {
       const headerBytes = view.getUint32(at, true);
       const attributeBytes = view.getUint16(at + 8, true);
       const idAt = attributeBytes > 0 ? idStart(records, at) : -1;
       if (idAt >= 0) note(records, idAt, idEnd(records, idAt));
       const headers = at + RECORD_HEADER_BYTES + attributeBytes;
-      if (headerBytes > 0) visitKeyAndId(records, headers, headers + headerBytes, note);
+      // Kafka records without keys mostly have the same headers, which hold only their timestamp.
+      const isRepeat = headerBytes === lastHeaderBytes && words.repeats(headers, lastHeaders, headerBytes);
+      if (headerBytes > 0 && !isRepeat) visitKeyAndId(records, headers, headers + headerBytes, note);
+      lastHeaders = headers;
+      lastHeaderBytes = headerBytes;
       at = headers + headerBytes + view.getUint32(at + 4, true);
     }
     block.end = Math.min(blockEndOf(first), state.contents.gone.firstAbsentFrom(end));
