@@ -244,7 +244,7 @@ test("a reader deletes its own consumer and not another's, and a viewer only loo
   const reader = await logIn("own-reader", "application", { read: ["owned"], write: [] });
   const settings = { durable_name: "mine", ack_policy: "explicit" };
   await reader.manager.consumers.add("owned", settings);
-  await expect(reader.manager.consumers.delete("owned", "roots")).rejects.toThrow('which user "root" made');
+  await expect(reader.manager.consumers.delete("owned", "roots")).rejects.toThrow('which user "root" created');
   expect(await reader.manager.consumers.delete("owned", "mine")).toBe(true);
 
   const viewer = await logIn("own-viewer", "viewer", { read: ["*"], write: [] });
