@@ -82,8 +82,12 @@ export class TierWorkload {
   async #untilInOrder({ stations }: Session, station: string): Promise<void> {
     const { world } = this.#cluster;
     let faults: string[] = [];
-    for (const deadline = world.nowMs + CATCH_UP_MS; world.nowMs < deadline; await world.run(300)) {
+    let mostUploaded = 0;
+    for (let deadline = world.nowMs + CATCH_UP_MS; world.nowMs < deadline; await world.run(300)) {
       const partitions = await world.finish(stations.partitions(station));
+      // A heavy run leaves hundreds of small segments to upload, so only time without progress counts.
+      const uploaded = partitions.reduce((sum, { tiering }) => sum + tiering.uploadedSequence, 0);
+      if (uploaded > mostUploaded) [mostUploaded, deadline] = [uploaded, world.nowMs + CATCH_UP_MS];
       const behind = partitions.filter(({ tiering, lastSequence }) => tiering.uploadedSequence < lastSequence);
       faults = [...behind.map((one) => JSON.stringify(one)), ...discrepancies(this.#cluster, station)];
       if (faults.length === 0) return;
